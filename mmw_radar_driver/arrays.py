@@ -1,0 +1,34 @@
+"""Frozen dataclasses whose arrays are the columns of a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+_T = TypeVar("_T", bound="Table")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Every array field has one entry a row; other fields hold for all rows."""
+
+    def _columns(self) -> dict[str, Array]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def __len__(self) -> int:
+        return len(next(value for value in vars(self).values() if isinstance(value, np.ndarray)))
+
+    def __getitem__(self: _T, rows: slice | Array) -> _T:
+        return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+
+
+def concatenate(tables: Sequence[_T]) -> _T:
+    """The rows of all the tables, with the other fields of the first."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    joined = {name: np.concatenate([vars(t)[name] for t in tables]) for name in first._columns()}
+    return replace(first, **joined)

@@ -1,0 +1,1 @@
+"""The signal chain, from sweeps to echoes. Private."""

@@ -1,0 +1,65 @@
+"""What the library raises and warns when the fault is in its input."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A file, setting or array cannot be used. The message is one line: the cause and the fix."""
+
+
+class InputWarning(UserWarning):
+    """The input was used, but something about it deserves a look."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The fix for an unknown name: its nearest spelling, or else the whole list."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(word, names, n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"use one of: {', '.join(names)}"
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn a parser's failure into an InputError that names the file.
+
+    The parsers are other people's, and a damaged file makes them raise almost anything.
+    """
+    if not path.exists():
+        raise InputError(f"{path}: no such file; check the path")
+    try:
+        if path.is_file() and path.stat().st_size == 0:
+            raise InputError("the file is empty; copy or record it again")
+        yield
+    except InputError as error:
+        if str(error).startswith(str(path)):
+            raise
+        raise InputError(f"{path}: {error}") from error
+    except (PermissionError, IsADirectoryError) as error:
+        raise InputError(f"{path}: {error.strerror}; give a file that you can read") from error
+    except Exception as error:
+        cause = " ".join(str(error).split())[:160] or type(error).__name__
+        raise InputError(
+            f"{path}: not readable as {kind} ({cause}); if it is cut or damaged, copy it again"
+        ) from error
+
+
+def require(module: str, extra: str = "tools") -> ModuleType:
+    """Import an optional dependency when it is first needed, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{error.name} is not installed; in the checkout, run: pip install '.[{extra}]'"
+        ) from error
+    except ImportError as error:
+        raise InputError(f"{module} cannot load ({error}); install that system library") from error

@@ -1,0 +1,1 @@
+"""The radar equations, shared by the driver, the simulator and `budget`. Private."""

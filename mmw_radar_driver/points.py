@@ -1,0 +1,63 @@
+"""Echoes as points in the radar's frame, and their layout on the `points` topic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array, Table
+from mmw_radar_driver.errors import InputError
+
+# Topic field -> attribute, for all but position and time.
+FIELDS = {
+    "intensity": "power_db",
+    "range": "range_m",
+    "snr": "snr_db",
+    "spread": "spread_m",
+    "coupling": "coupling_s",
+    "clipped": "clipped",
+}
+_LAYOUT = ("x", "y", "z", "intensity", "range", "snr", "time", "spread", "coupling", "clipped")
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Table):
+    xyz_m: Array
+    time_s: Array
+    range_m: Array
+    power_db: Array
+    snr_db: Array
+    spread_m: Array  # rms extent of the echo along the beam
+    coupling_s: Array  # apparent range per m/s of range rate, not yet removed
+    clipped: Array
+
+
+def beam_directions(azimuth_rad: Array, elevation_rad: Array) -> Array:
+    """Unit vectors in the radar's frame (REP 103)."""
+    level = np.cos(elevation_rad)
+    axes = level * np.cos(azimuth_rad), level * np.sin(azimuth_rad), np.sin(elevation_rad)
+    return np.stack(axes, axis=-1)
+
+
+def to_table(points: Points, stamp_s: float) -> Array:
+    table = np.empty(len(points), [(name, "<f4") for name in _LAYOUT])
+    table["x"], table["y"], table["z"] = points.xyz_m.T
+    table["time"] = points.time_s - stamp_s
+    for name, attribute in FIELDS.items():
+        table[name] = getattr(points, attribute)
+    return table
+
+
+def from_table(table: Array, stamp_s: float) -> Points:
+    """Points from any cloud with x, y and z. Absent fields read as zero."""
+    names = table.dtype.names or ()
+    if not {"x", "y", "z"} <= set(names):
+        raise InputError("the cloud has no x, y and z fields; use the points topic")
+    columns = {
+        name: table[name].astype(np.float64) if name in names else np.zeros(len(table))
+        for name in _LAYOUT
+    }
+    xyz = np.column_stack([columns[axis] for axis in "xyz"])
+    columns["range"] = np.linalg.norm(xyz, axis=1)
+    values = {attribute: columns[name] for name, attribute in FIELDS.items()}
+    points = Points(xyz, stamp_s + columns["time"], **values)
+    return points[np.isfinite(points.range_m + points.time_s) & (points.range_m > 0)]

@@ -1,0 +1,64 @@
+"""The four radars of Brooker, Bishop and Hennessy, as changes to the default settings.
+
+Chirps, linearity, range, receiver band and noise figure are the paper's tables 3 and 4. The
+sample rates, scan patterns and detector settings are ours.
+"""
+
+from typing import Any
+
+PROFILES: dict[str, dict[str, Any]] = {
+    "orepass": {
+        "chirp.bandwidth_hz": 250e6,
+        "chirp.sweep_time_s": 1.1e-3,
+        "chirp.sample_rate_hz": 512 / 1.1e-3,
+        "radar.linearity": 0.0025,
+        "radar.max_range_m": 120.0,
+        "radar.receiver_band_hz": 1.95e3,
+        "radar.noise_figure_db": 20.0,
+        "scanner.mode": "fixed",
+        "processing.integrate": 16,
+        "processing.min_range_m": 2.0,
+    },
+    "shovel": {
+        "chirp.bandwidth_hz": 1e9,
+        "chirp.sweep_time_s": 220e-6,
+        "chirp.sample_rate_hz": 256 / 220e-6,
+        "radar.linearity": 0.01,
+        "radar.max_range_m": 16.0,
+        "radar.receiver_band_hz": 12.7e3,
+        "scanner.mode": "line",
+        "scanner.speed_rev_s": 20.0,
+        "processing.blind_bins": 6,
+        "processing.min_range_m": 1.5,
+        "processing.select": "strongest",
+        "processing.estimator": "centroid",
+    },
+    "dragline": {
+        "chirp.bandwidth_hz": 320e6,
+        "chirp.sweep_time_s": 440e-6,
+        "chirp.sample_rate_hz": 512 / 440e-6,
+        "radar.linearity": 0.003,
+        "radar.max_range_m": 100.0,
+        "radar.receiver_band_hz": 6.34e3,
+        "processing.cfar": "os",
+        "processing.min_range_m": 3.0,
+        "processing.select": "strongest",
+        "processing.estimator": "centroid",
+    },
+    "stope": {
+        "chirp.bandwidth_hz": 530e6,
+        "chirp.sweep_time_s": 1.76e-3,
+        "chirp.sample_rate_hz": 2048 / 1.76e-3,
+        "radar.linearity": 0.005,
+        "radar.max_range_m": 250.0,
+        "radar.receiver_band_hz": 1.59e3,
+        "scanner.speed_rev_s": 1.0,
+        "scanner.elevation_min_deg": -88.0,
+        "scanner.elevation_max_deg": 0.0,
+        "scanner.nod_period_s": 120.0,
+        "processing.cfar": "os",
+        "processing.min_range_m": 3.0,
+        "processing.select": "strongest",
+        "processing.estimator": "centroid",
+    },
+}

@@ -1,0 +1,58 @@
+"""Sweeps as a table with a row a sweep: the layout of the `sweeps` topic and its bags."""
+
+from dataclasses import asdict, fields
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.sweeps import Sweeps
+
+VERSION = 1
+_CHIRP = [item.name for item in fields(Chirp)]
+_PER_SWEEP = {
+    "time_s": "<f8",
+    "azimuth_rad": "<f8",
+    "elevation_rad": "<f8",
+    "gain_db": "<f4",
+    "sequence": "<u4",
+    "ends_scan": "u1",
+}
+
+
+def to_table(sweeps: Sweeps) -> Array:
+    samples = sweeps.samples
+    parts = {"samples": samples.real}
+    if np.iscomplexobj(samples):
+        parts["samples_q"] = samples.imag
+    kind = "<i2" if samples.dtype == np.int16 else "<f4"
+    layout: list[tuple] = [(name, "<f8") for name in _CHIRP]
+    layout += [*_PER_SWEEP.items(), ("adc_bits", "u1"), ("version", "<u2")]
+    layout += [(name, kind, samples.shape[1:]) for name in parts]
+    table = np.empty(len(sweeps), layout)
+    columns = {name: getattr(sweeps, name) for name in (*_PER_SWEEP, "adc_bits")}
+    for name, values in {**asdict(sweeps.chirp), **columns, "version": VERSION, **parts}.items():
+        table[name] = values
+    return table
+
+
+def from_table(table: Array) -> Sweeps:
+    names = table.dtype.names or ()
+    missing = [name for name in ("samples", "time_s", *_CHIRP[:3]) if name not in names]
+    if missing:
+        raise InputError(f"the cloud has no field {', '.join(missing)}; use the sweeps topic")
+    if len(table) == 0:
+        raise InputError("the message holds no sweeps; publish at least one")
+    if "version" in names and table["version"][0] != VERSION:
+        raise InputError(f"sweeps version {table['version'][0]} is not known; upgrade mmw_radar")
+    chirp = {name: table[name] for name in _CHIRP if name in names}
+    if any((values != values[0]).any() for values in chirp.values()):
+        raise InputError("the chirp changes inside one message; publish each chirp separately")
+    samples = np.ascontiguousarray(table["samples"])
+    return Sweeps.of(
+        samples + 1j * table["samples_q"] if "samples_q" in names else samples,
+        Chirp(**{name: float(values[0]) for name, values in chirp.items()}),
+        adc_bits=int(table["adc_bits"][0]) if "adc_bits" in names else 12,
+        **{name: table[name] for name in _PER_SWEEP if name in names},
+    )

@@ -1,0 +1,90 @@
+"""Raw sweeps: what the driver publishes and the signal chain takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmw_radar_driver.arrays import Array, Table
+from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.physics.chirp import Chirp
+
+MIN_SAMPLES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Sweeps(Table):
+    """A block of sweeps with one chirp. `Sweeps.of` makes one from arrays, and checks them."""
+
+    samples: Array  # [sweeps, n], real or IQ, centred on zero
+    chirp: Chirp
+    time_s: Array  # at mid-sweep
+    azimuth_rad: Array
+    elevation_rad: Array
+    gain_db: Array  # applied before the ADC
+    sequence: Array
+    ends_scan: Array  # true on the last sweep of a mirror turn
+    adc_bits: int
+
+    @classmethod
+    def of(
+        cls,
+        samples: ArrayLike,
+        chirp: Chirp,
+        *,
+        time_s: ArrayLike | None = None,
+        azimuth_rad: ArrayLike = 0.0,
+        elevation_rad: ArrayLike = 0.0,
+        gain_db: ArrayLike = 0.0,
+        sequence: ArrayLike | None = None,
+        ends_scan: ArrayLike = False,
+        adc_bits: int = 12,
+    ) -> "Sweeps":
+        """Each keyword but `adc_bits` is one value for all sweeps, or one for each."""
+        block = _checked_samples(np.atleast_2d(samples))
+        count = len(block)
+        numbers = _column("sequence", np.arange(count) if sequence is None else sequence, count)
+        if time_s is None:
+            time_s = (numbers + 0.5) * chirp.sweep_time_s
+        if not 2 <= adc_bits <= 32:
+            raise InputError(f"adc_bits is {adc_bits}; it must be from 2 to 32")
+        return cls(
+            block,
+            chirp,
+            _column("time_s", time_s, count),
+            _column("azimuth_rad", azimuth_rad, count),
+            _column("elevation_rad", elevation_rad, count),
+            _column("gain_db", gain_db, count, limit=150),
+            numbers.astype(np.uint32),
+            _column("ends_scan", ends_scan, count).astype(bool),
+            adc_bits,
+        )
+
+
+def _checked_samples(samples: Array) -> Array:
+    if samples.dtype.kind not in "iufc":
+        raise InputError(f"the samples are of type {samples.dtype}; give numbers")
+    if samples.ndim != 2 or samples.shape[1] < MIN_SAMPLES:
+        raise InputError(
+            f"the samples have shape {samples.shape}; "
+            f"give [sweeps, n], a row of at least {MIN_SAMPLES} samples for each sweep"
+        )
+    if samples.dtype.kind in "fc" and not np.isfinite(samples).all():
+        sweep, sample = np.argwhere(~np.isfinite(samples))[0]
+        raise InputError(f"sweep {sweep} is NaN or infinite at sample {sample}; remove that sweep")
+    return samples
+
+
+def _column(name: str, values: ArrayLike, count: int, limit: float = np.inf) -> Array:
+    given = np.asarray(values)
+    if given.dtype.kind not in "biuf":
+        raise InputError(f"{name} is of type {given.dtype}; give real numbers")
+    if given.ndim and given.size != count:
+        raise InputError(f"{name} has {given.size} values for {count} sweeps; give one a sweep")
+    column = given.astype(np.float64).ravel() if given.ndim else np.full(count, float(given))
+    usable = np.abs(column) < limit
+    if not usable.all():
+        sweep = int(np.argmin(usable))
+        value = "NaN" if np.isnan(column[sweep]) else f"{column[sweep]:g}"
+        raise InputError(f"{name} is {value} at sweep {sweep}; correct or remove that sweep")
+    return column

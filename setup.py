@@ -1,0 +1,56 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "mmw_radar"
+
+ROS = ["ros-jazzy-rclpy", "ros-jazzy-common-interfaces", "ros-jazzy-rmw-fastrtps-cpp"]
+TOOLS = [
+    "laspy[lazrs]>=2.5",
+    "matplotlib>=3.6",
+    "open3d-cpu>=0.19; platform_machine == 'x86_64'",
+    "open3d>=0.19; platform_machine != 'x86_64'",
+    "pypcd4",
+    "rasterio>=1.3",
+    "rich",
+    "rosbags>=0.10",
+    "shapely>=2",
+    "typer>=0.12",
+]
+DEV = [
+    "colcon-core",
+    "colcon-python-setup-py",
+    "colcon-ros",
+    "cyclonedds",
+    "mypy",
+    "pytest<9",  # Jazzy's launch_testing does not load under pytest 9
+    "ruff",
+    "types-PyYAML",
+]
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="ROS 2 driver and perception stack for 94 GHz FMCW radar on mining machines",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=["mmw_radar_*"]),
+    package_data={"": ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*")),
+    ],
+    install_requires=["numba>=0.58", "numpy>=1.26", "PyYAML", "scipy>=1.11"],
+    extras_require={"ros": ROS, "tools": TOOLS, "all": ROS + TOOLS, "dev": DEV, "test": ["pytest"]},
+    entry_points={
+        "console_scripts": [
+            "mmw-radar = mmw_radar_tools.__main__:main",
+            "driver_node = mmw_radar_driver.ros.driver_node:main",
+            "processing_node = mmw_radar_driver.ros.processing_node:main",
+            "terrain_node = mmw_radar_perception.ros.terrain_node:main",
+            "emulator_node = mmw_radar_sim.ros.emulator_node:main",
+        ]
+    },
+)
