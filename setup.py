@@ -6,6 +6,7 @@ PACKAGE = "mmw_radar"
 
 ROS = ["ros-jazzy-rclpy", "ros-jazzy-common-interfaces", "ros-jazzy-rmw-fastrtps-cpp"]
 TOOLS = [
+    "h5py",
     "laspy[lazrs]>=2.5",
     "matplotlib>=3.6",
     "open3d-cpu>=0.19; platform_machine == 'x86_64'",
@@ -13,8 +14,12 @@ TOOLS = [
     "pypcd4",
     "rasterio>=1.3",
     "rich",
-    "rosbags>=0.10",
+    "rosbags>=0.11",
+    "ruamel.yaml",
     "shapely>=2",
+    "pyshp>=2.3",
+    "ezdxf>=1.1",
+    "trimesh>=4",
     "typer>=0.12",
 ]
 DEV = [
@@ -22,6 +27,7 @@ DEV = [
     "colcon-python-setup-py",
     "colcon-ros",
     "cyclonedds",
+    "jsonschema",
     "mypy",
     "pytest<9",  # Jazzy's launch_testing does not load under pytest 9
     "ruff",
@@ -47,10 +53,10 @@ setup(
     entry_points={
         "console_scripts": [
             "mmw-radar = mmw_radar_tools.__main__:main",
-            "driver_node = mmw_radar_driver.ros.driver_node:main",
-            "processing_node = mmw_radar_driver.ros.processing_node:main",
-            "terrain_node = mmw_radar_perception.ros.terrain_node:main",
-            "emulator_node = mmw_radar_sim.ros.emulator_node:main",
+            "driver_node = mmw_radar_driver.ros.main:driver",
+            "processing_node = mmw_radar_driver.ros.main:processing",
+            "terrain_node = mmw_radar_perception.ros.main:terrain",
+            "emulator_node = mmw_radar_sim.ros.main:emulator",
         ]
     },
 )

@@ -13,7 +13,7 @@ _T = TypeVar("_T", bound="Table")
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Every array field has one entry a row; other fields hold for all rows."""
+    """Every array field has one entry a row; other fields are left alone by slicing."""
 
     def _columns(self) -> dict[str, Array]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

@@ -17,7 +17,12 @@ _CODES = {np.dtype(kind): code for code, kind in _DATATYPES.items()}
 def describe(dtype: np.dtype) -> list[dict[str, Any]]:
     """The arguments of a PointField for each field of a record."""
     return [
-        {"name": name, "offset": offset, "datatype": _CODES[kind.base], "count": (*kind.shape, 1)[0]}
+        {
+            "name": name,
+            "offset": offset,
+            "datatype": _CODES[kind.base],
+            "count": (*kind.shape, 1)[0],
+        }
         for name, (kind, offset, *_) in (dtype.fields or {}).items()
     ]
 
@@ -41,4 +46,6 @@ def read_cloud(message: Any) -> Array:
             raise ValueError("too few bytes")
         return np.ndarray(shape, np.dtype(layout), message.data, strides=strides).reshape(-1)
     except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"the cloud's fields do not fit its data ({error}); fix its publisher") from error
+        raise InputError(
+            f"the cloud's fields do not fit its data ({error}); fix its publisher"
+        ) from error

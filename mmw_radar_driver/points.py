@@ -38,6 +38,12 @@ def beam_directions(azimuth_rad: Array, elevation_rad: Array) -> Array:
     return np.stack(axes, axis=-1)
 
 
+def beam_angles(directions: Array) -> tuple[Array, Array]:
+    """Azimuth and elevation of vectors of any length."""
+    x, y, z = directions.T
+    return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+
+
 def to_table(points: Points, stamp_s: float) -> Array:
     table = np.empty(len(points), [(name, "<f4") for name in _LAYOUT])
     table["x"], table["y"], table["z"] = points.xyz_m.T

@@ -49,7 +49,7 @@ def from_table(table: Array) -> Sweeps:
     chirp = {name: table[name] for name in _CHIRP if name in names}
     if any((values != values[0]).any() for values in chirp.values()):
         raise InputError("the chirp changes inside one message; publish each chirp separately")
-    samples = np.ascontiguousarray(table["samples"])
+    samples = table["samples"]
     return Sweeps.of(
         samples + 1j * table["samples_q"] if "samples_q" in names else samples,
         Chirp(**{name: float(values[0]) for name, values in chirp.items()}),

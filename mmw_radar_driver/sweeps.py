@@ -41,9 +41,11 @@ class Sweeps(Table):
         adc_bits: int = 12,
     ) -> "Sweeps":
         """Each keyword but `adc_bits` is one value for all sweeps, or one for each."""
-        block = _checked_samples(np.atleast_2d(samples))
+        block = checked_samples(samples)
         count = len(block)
-        numbers = _column("sequence", np.arange(count) if sequence is None else sequence, count)
+        numbers = checked_column(
+            "sequence", np.arange(count) if sequence is None else sequence, count
+        )
         if time_s is None:
             time_s = (numbers + 0.5) * chirp.sweep_time_s
         if not 2 <= adc_bits <= 32:
@@ -51,17 +53,18 @@ class Sweeps(Table):
         return cls(
             block,
             chirp,
-            _column("time_s", time_s, count),
-            _column("azimuth_rad", azimuth_rad, count),
-            _column("elevation_rad", elevation_rad, count),
-            _column("gain_db", gain_db, count, limit=150),
+            checked_column("time_s", time_s, count),
+            checked_column("azimuth_rad", azimuth_rad, count),
+            checked_column("elevation_rad", elevation_rad, count),
+            checked_column("gain_db", gain_db, count, limit=150),
             numbers.astype(np.uint32),
-            _column("ends_scan", ends_scan, count).astype(bool),
+            checked_column("ends_scan", ends_scan, count).astype(bool),
             adc_bits,
         )
 
 
-def _checked_samples(samples: Array) -> Array:
+def checked_samples(given: ArrayLike, first: int = 0) -> Array:
+    samples = np.atleast_2d(given)
     if samples.dtype.kind not in "iufc":
         raise InputError(f"the samples are of type {samples.dtype}; give numbers")
     if samples.ndim != 2 or samples.shape[1] < MIN_SAMPLES:
@@ -71,11 +74,13 @@ def _checked_samples(samples: Array) -> Array:
         )
     if samples.dtype.kind in "fc" and not np.isfinite(samples).all():
         sweep, sample = np.argwhere(~np.isfinite(samples))[0]
-        raise InputError(f"sweep {sweep} is NaN or infinite at sample {sample}; remove that sweep")
+        raise InputError(
+            f"sweep {first + sweep} is NaN or infinite at sample {sample}; remove that sweep"
+        )
     return samples
 
 
-def _column(name: str, values: ArrayLike, count: int, limit: float = np.inf) -> Array:
+def checked_column(name: str, values: ArrayLike, count: int, limit: float = np.inf) -> Array:
     given = np.asarray(values)
     if given.dtype.kind not in "biuf":
         raise InputError(f"{name} is of type {given.dtype}; give real numbers")

@@ -63,7 +63,9 @@ def detection_range_m(
     needed_dbm = noise_power_dbm(radar, radar.receiver_band_hz) + snr_db
 
     def margin_db(log_range: float) -> float:
-        echo = echo_power_dbm(radar, wavelength_m, 10**log_range, reflectivity_db, attenuation_db_km)
+        echo = echo_power_dbm(
+            radar, wavelength_m, 10**log_range, reflectivity_db, attenuation_db_km
+        )
         return float(echo - needed_dbm)
 
     return float(10 ** optimize.brentq(margin_db, -50, 50))

@@ -1,0 +1,49 @@
+"""Whether the settings can work, by the paper's equations."""
+
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.devices.protocol import MAX_SAMPLES
+from mmw_radar_driver.devices.settings import Scanner
+from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.physics.link_budget import FrontEnd, mirror_doppler_hz
+
+_LEAST_SAMPLES = 32
+# The spread is from rim to rim, and the beam's taper puts most power in its middle half.
+# At 4 bins that half is as wide as the Hamming window's own lobe.
+_DOPPLER_WARN_BINS, _DOPPLER_REFUSE_BINS = 4.0, 16.0
+
+
+def check_feasible(config: Config) -> list[str]:
+    """Refuse what cannot work, and return warnings of what will work poorly."""
+    chirp, radar, scanner = config.get(Chirp), config.get(FrontEnd), config.get(Scanner)
+    if not _LEAST_SAMPLES <= chirp.samples <= MAX_SAMPLES:
+        raise InputError(
+            f"a sweep would hold {chirp.samples} samples, not {_LEAST_SAMPLES} to {MAX_SAMPLES}; "
+            "change chirp.sweep_time_s or chirp.sample_rate_hz"
+        )
+    if radar.max_range_m > chirp.nyquist_range_m:
+        raise InputError(
+            f"radar.max_range_m ({radar.max_range_m:g} m) is past the Nyquist range "
+            f"({chirp.nyquist_range_m:.1f} m); "
+            "raise chirp.sample_rate_hz or lower chirp.bandwidth_hz"
+        )
+    if scanner.mode == "fixed":
+        return []
+    warnings = []
+    rim_hz = mirror_doppler_hz(radar, chirp.wavelength_m, scanner.speed_rev_s)
+    spread = 2 * rim_hz * chirp.sweep_time_s
+    if spread > _DOPPLER_WARN_BINS:
+        advice = (
+            f"the mirror's Doppler spreads each echo over {spread:.1f} bins; lower "
+            f"scanner.speed_rev_s to {scanner.speed_rev_s * _DOPPLER_WARN_BINS / spread:.3g}"
+        )
+        if spread > _DOPPLER_REFUSE_BINS:
+            raise InputError(advice)
+        warnings.append(advice)
+    step_deg = 360 * scanner.speed_rev_s * chirp.sweep_time_s
+    if step_deg > 2 * radar.beamwidth_deg:
+        warnings.append(
+            f"the beam moves {step_deg:.1f}° in a sweep, over two beamwidths; "
+            "lower scanner.speed_rev_s"
+        )
+    return warnings

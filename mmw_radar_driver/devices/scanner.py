@@ -1,0 +1,44 @@
+"""The swash-plate scanner: what to ask of it, and where its encoders say that the beam points.
+
+The antenna shines along +z, the spin axis, on to a flat mirror. At tilt 0 the mirror stands at
+45° and sweeps the beam round the xy plane. Tilting it raises the beam by twice the tilt.
+"""
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.devices.protocol import Identity
+from mmw_radar_driver.devices.settings import Scanner
+from mmw_radar_driver.points import beam_angles, beam_directions
+
+
+def scan_request(scanner: Scanner) -> dict[str, float]:
+    """The values of SCAN, which are in the encoders' own angles."""
+    fixed, nods = scanner.mode == "fixed", scanner.mode == "3d"
+    low, high = (
+        (elevation - scanner.elevation_offset_deg) / 2 if nods else 0.0
+        for elevation in (scanner.elevation_min_deg, scanner.elevation_max_deg)
+    )
+    return {
+        "speed_rev_s": 0.0 if fixed else scanner.speed_rev_s,
+        "from_deg": (scanner.azimuth_min_deg - scanner.azimuth_offset_deg) % 360,
+        "width_deg": 360.0 if fixed else scanner.azimuth_max_deg - scanner.azimuth_min_deg,
+        "tilt_min_deg": low,
+        "tilt_max_deg": high,
+        "nod_period_s": scanner.nod_period_s,
+    }
+
+
+def encoder_angles(identity: Identity, spin_count: Array, tilt_count: Array) -> tuple[Array, Array]:
+    turn = 2 * np.pi
+    return spin_count * (turn / identity.spin_counts), tilt_count * (turn / identity.tilt_counts)
+
+
+def pointing(scanner: Scanner, spin_rad: Array, tilt_rad: Array) -> tuple[Array, Array]:
+    """Azimuth and elevation of the beam: the feed's ray, reflected in the mirror."""
+    azimuth, elevation = np.radians([scanner.azimuth_offset_deg, scanner.elevation_offset_deg])
+    if scanner.mode == "fixed":
+        return np.full(len(spin_rad), azimuth), np.full(len(spin_rad), elevation)
+    normal = beam_directions(spin_rad + azimuth, tilt_rad + elevation / 2 - np.pi / 4)
+    feed = np.append(np.tan(np.radians(scanner.feed_tilt_deg)), 1.0)
+    return beam_angles(feed - 2 * (normal @ feed)[:, None] * normal)

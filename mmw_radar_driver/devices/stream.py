@@ -1,0 +1,85 @@
+"""The UDP stream of one session: packets in, checked, in order, and every one accounted for."""
+
+import secrets
+import select
+import socket
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.devices.protocol import decode_packets, packet_type
+
+_BUFFER_BYTES = 4 << 20  # the kernel caps this at net.core.rmem_max
+_MOST_PACKETS = 512
+_WRAP = 1 << 32
+
+
+@dataclass
+class Counts:
+    received: int = 0
+    lost: int = 0  # sequence numbers that were passed over
+    late: int = 0  # repeats, and packets that came after a later one had gone on
+    corrupt: int = 0
+    foreign: int = 0  # from another address or an earlier session
+    overflow: int = 0  # received, but dropped because publishing fell behind
+
+
+class PacketStream:
+    def __init__(
+        self, local: tuple[str, int], device_host: str, samples: int, counts: Counts
+    ) -> None:
+        self._device_host, self._samples, self._counts = device_host, samples, counts
+        self._next = 0
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+            self._socket.bind(local)
+        except OSError:
+            self.close()
+            raise
+        self._socket.setblocking(False)
+        self.port: int = self._socket.getsockname()[1]
+        self.session = secrets.randbits(32)
+
+    def waiting(self, timeout_s: float = 0.0) -> bool:
+        return bool(select.select([self._socket], [], [], timeout_s)[0])
+
+    def read(self) -> Array:
+        """The good packets that are waiting. Never blocks."""
+        datagrams = self._drain()
+        packets = decode_packets(datagrams, self._samples)
+        ours = packets["session"] == self.session
+        self._counts.corrupt += len(datagrams) - len(packets)
+        self._counts.foreign += len(packets) - int(ours.sum())
+        return self._in_order(packets if ours.all() else packets[ours])
+
+    def finish(self, sent: int) -> None:
+        """Count what was lost after the last packet that arrived."""
+        self._counts.lost += (sent - self._next) % _WRAP
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _drain(self) -> list[bytes]:
+        datagrams, size = [], packet_type(self._samples).itemsize + 1  # too long must show
+        for _ in range(_MOST_PACKETS):
+            try:
+                datagram, (host, _) = self._socket.recvfrom(size)
+            except BlockingIOError:
+                break
+            if host == self._device_host:
+                datagrams.append(datagram)
+            else:
+                self._counts.foreign += 1
+        return datagrams
+
+    def _in_order(self, packets: Array) -> Array:
+        ahead, first = np.unique(packets["sequence"] - np.uint32(self._next), return_index=True)
+        new = int(np.searchsorted(ahead, _WRAP // 2))
+        span = int(ahead[new - 1]) + 1 if new else 0
+        self._next = (self._next + span) % _WRAP
+        self._counts.received += new
+        self._counts.lost += span - new
+        self._counts.late += len(packets) - new
+        return packets[first[:new]]

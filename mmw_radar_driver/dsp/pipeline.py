@@ -1,0 +1,54 @@
+"""Sweeps to scans, with a tally: what the processing node and the offline commands both run."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.dsp.echoes import Echoes
+from mmw_radar_driver.dsp.processor import Processor
+from mmw_radar_driver.dsp.scans import Scan, ScanCutter
+from mmw_radar_driver.dsp.settings import Processing
+from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.sweeps import Sweeps
+
+_MOST_WARMED = 16
+
+
+class ScanPipeline:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._processor = Processor(config)
+        self._cutter = ScanCutter(config.get(Processing).max_scan_s)
+        self._sequence = np.empty(0, np.uint32)
+        self.counts = {"sweeps_processed": 0, "sweeps_missed": 0, "clipped": 0, "points": 0}
+
+    def add(self, sweeps: Sweeps) -> list[Scan]:
+        """The scans that these sweeps complete."""
+        scans = self._cut(self._processor.process(sweeps))
+        steps = np.diff(np.concatenate([self._sequence, sweeps.sequence])).astype(np.int32)
+        self._sequence = sweeps.sequence[-1:]
+        self.counts["sweeps_processed"] += len(sweeps)
+        self.counts["sweeps_missed"] += int((steps[steps > 1] - 1).sum())  # back is a restart
+        return scans
+
+    def flush(self) -> list[Scan]:
+        return self._cut(self._processor.flush()) + self._cutter.flush()
+
+    def run(self, blocks: Iterable[Sweeps]) -> Iterator[Scan]:
+        for sweeps in blocks:
+            yield from self.add(sweeps)
+        yield from self.flush()
+
+    def warm_up(self) -> None:
+        """Compile the kernels, and work out the thresholds for the configured chirp."""
+        chirp, most = self._config.get(Chirp), self._config.get(Processing).integrate
+        scratch = ScanPipeline(self._config)
+        for count in {*range(1, min(most, _MOST_WARMED)), min(most, 4096)}:
+            scratch.add(Sweeps.of(np.zeros((count, chirp.samples), np.int16), chirp))
+            scratch.flush()
+
+    def _cut(self, echoes: Echoes) -> list[Scan]:
+        self.counts["clipped"] += int(echoes.measurements.clipped.sum())
+        self.counts["points"] += len(echoes)
+        return self._cutter.add(echoes)

@@ -1,0 +1,1 @@
+"""Sweeps on disk: our own files, rosbag2, and what other tools save. Private."""
