@@ -1,0 +1,1 @@
+"""The files of surveyors and mine planners. Private."""

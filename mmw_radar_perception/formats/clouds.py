@@ -1,0 +1,115 @@
+"""Reading point clouds: PLY, PCD, LAS, LAZ, CSV and NumPy."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.errors import InputError, reading, require, warn
+from mmw_radar_driver.text import TextTable, read_table
+
+TEXT = (".csv", ".txt", ".xyz", ".tsv")
+CLOUDS = (".ply", ".pcd", ".las", ".laz", *TEXT)
+_NAMES = {
+    "x": ("x", "e", "east", "easting"),
+    "y": ("y", "n", "north", "northing"),
+    "z": ("z", "h", "rl", "elev", "elevation", "height", "level"),
+}
+
+
+def read_cloud_file(path: Path) -> dict[str, Array]:
+    """Each field of the points by name, with at least x, y and z."""
+    with reading(path, "a point cloud"):
+        columns = _columns(path)
+        if not set("xyz") <= set(columns):
+            raise InputError(f"it has no x, y and z among {list(columns)}; name those columns")
+        whole = np.isfinite(columns["x"] + columns["y"] + columns["z"])
+        if not whole.any():
+            raise InputError("it holds no points; check that this is the right file")
+        if not whole.all():
+            warn(f"{path}: {(~whole).sum()} points with a NaN coordinate are left out")
+        return {name: values[whole].astype(np.float64) for name, values in columns.items()}
+
+
+def read_xyz(path: Path) -> Array:
+    columns = read_cloud_file(path)
+    return np.column_stack([columns[axis] for axis in "xyz"])
+
+
+def _columns(path: Path) -> dict[str, Array]:
+    suffix = path.suffix.lower()
+    if suffix in TEXT:
+        return _text_columns(read_table(path))
+    if suffix == ".ply":
+        return _ply_columns(path)
+    if suffix == ".pcd":
+        cloud = require("pypcd4").PointCloud.from_path(path)
+        return _whole(_records(np.atleast_1d(cloud.pc_data)), cloud.metadata.points)
+    if suffix in (".las", ".laz"):
+        return _las_columns(path)
+    if suffix in (".npy", ".npz"):
+        return _array_columns(path)
+    raise InputError(f"points cannot be read from a '{suffix}' file; give {', '.join(CLOUDS)}")
+
+
+def _records(table: Array) -> dict[str, Array]:
+    return {
+        name: table[name] for name in table.dtype.names or () if table[name].dtype.kind in "iuf"
+    }
+
+
+def _ply_columns(path: Path) -> dict[str, Array]:
+    with path.open("rb") as file:
+        loaded = require("trimesh.exchange.ply").load_ply(file, skip_materials=True)
+    vertex = loaded["metadata"]["_ply_raw"]["vertex"]
+    data = vertex["data"]  # records if the file is binary, a dict if it is text
+    columns = _records(data) if isinstance(data, np.ndarray) else data
+    return _whole({name: np.ravel(values) for name, values in columns.items()}, vertex["length"])
+
+
+def _whole(columns: dict[str, Array], promised: int) -> dict[str, Array]:
+    found = len(next(iter(columns.values())))
+    if found < promised:
+        raise InputError(f"the file is cut short ({found} of {promised} points); copy it again")
+    return columns
+
+
+def _las_columns(path: Path) -> dict[str, Array]:
+    with require("laspy").open(path) as file:
+        promised, las = file.header.point_count, file.read()
+    names = ["x", "y", "z", *las.point_format.extra_dimension_names]
+    columns = {name: np.asarray(las[name]) for name in names}
+    if "gps_time" in las.point_format.dimension_names:
+        columns["time"] = np.asarray(las.gps_time)
+    return _whole(columns, promised)
+
+
+def _array_columns(path: Path) -> dict[str, Array]:
+    loaded = np.load(path, allow_pickle=False)
+    if not isinstance(loaded, np.ndarray):
+        with loaded:
+            names = ["ground"] if "ground" in loaded else list(loaded)
+            if len(names) != 1:
+                raise InputError(
+                    f"it holds {names}; save one array, or call the right one 'ground'"
+                )
+            loaded = loaded[names[0]]
+    if loaded.ndim != 2 or loaded.shape[1] != 3:
+        raise InputError(f"the array has shape {loaded.shape}; give N × 3 points")
+    return dict(zip("xyz", loaded.T, strict=True))
+
+
+def _text_columns(table: TextTable) -> dict[str, Array]:
+    if not table.names:
+        if table.values.shape[1] > 3:
+            warn("the file has no header; its first three columns are taken as x, y and z")
+        return dict(zip("xyz", table.values.T, strict=False))
+    if any(re.search(r"[^a-z](ft|feet|mm|km)\b", name) for name in table.names):
+        raise InputError(f"the header {table.names} is not in metres; convert the file to metres")
+    names = [re.sub(r"[\s_]*[(\[]?(?<![a-z])m[)\]]?$", "", name) for name in table.names]
+    columns = dict(zip(names, table.values.T, strict=True))
+    for axis, aliases in _NAMES.items():
+        if alias := next((name for name in aliases if name in columns), None):
+            columns[axis] = columns.pop(alias)
+    return columns

@@ -1,0 +1,34 @@
+"""Triangle meshes in float64, so that they can hold map coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import Delaunay, QhullError
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    vertices: Array
+    triangles: Array
+
+    @classmethod
+    def of_grid(cls, xyz: Array) -> "Mesh":
+        """From points [rows, columns, 3]. Triangles that touch a NaN are left out."""
+        index = np.arange(xyz.shape[0] * xyz.shape[1]).reshape(xyz.shape[:2])
+        a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]
+        triangles = np.stack([a, c, b, a, d, c], axis=-1).reshape(-1, 3)
+        vertices = xyz.reshape(-1, 3)
+        known = np.isfinite(vertices.sum(axis=1))
+        renumbered = np.cumsum(known) - 1
+        return cls(vertices[known], renumbered[triangles[known[triangles].all(axis=1)]])
+
+    @classmethod
+    def of_ground(cls, xyz: Array) -> "Mesh":
+        """The triangulated surface through points on the ground."""
+        try:
+            return cls(xyz, Delaunay(xyz[:, :2] - xyz[:, :2].mean(axis=0)).simplices)
+        except QhullError:
+            raise InputError("the points span no area; give three or more, not in line") from None

@@ -1,0 +1,155 @@
+"""Where the radar was at each moment, and its points in the site frame."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mmw_radar_driver.arrays import Array, Table
+from mmw_radar_driver.errors import InputError, reading
+from mmw_radar_driver.output import atomic
+from mmw_radar_driver.points import Points
+from mmw_radar_driver.settings import Settings, setting
+from mmw_radar_driver.text import read_table
+
+# Velocity is a difference over this time to each side: long enough to average a GNSS receiver's
+# jitter, short enough to follow a swaying boom.
+VELOCITY_SPAN_S = 0.1
+_OVERHANG_S = 0.02  # poses are carried on this far past their ends
+
+
+@dataclass(frozen=True)
+class PoseSettings(Settings):
+    """Where poses come from, and how the radar sits on the frame that they describe."""
+
+    section = "pose"
+    source: str = setting(
+        "odometry",
+        "An Odometry topic, a PoseStamped topic or tf2",
+        choices=("odometry", "pose", "tf"),
+    )
+    topic: str = setting("odom", "The topic, for those two sources")
+    site_frame: str = setting("map", "The fixed frame, z up")
+    mount_xyz_m: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The radar's position on the posed frame; unused with tf2", "m", length=3
+    )
+    mount_rpy_deg: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "Its roll, pitch and yaw there, as in URDF", "deg", length=3
+    )
+    max_gap_s: float = setting(1.5, "Poses farther apart are not interpolated", "s", above=0)
+    max_wait_s: float = setting(2.0, "How long a cloud waits for its poses", "s", low=0, high=30)
+
+    @property
+    def mount(self) -> tuple[Array, Rotation]:
+        return np.array(self.mount_xyz_m), Rotation.from_euler(
+            "xyz", self.mount_rpy_deg, degrees=True
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory(Table):
+    """A frame's poses in the site frame, in order of time. A single pose holds for all time."""
+
+    time_s: Array
+    position_m: Array
+    quaternion: Array  # x, y, z, w
+
+    @classmethod
+    def of(cls, rows: Array) -> "Trajectory":
+        """From rows of `time x y z qx qy qz qw`."""
+        return cls(rows[:, 0], rows[:, 1:4], rows[:, 4:8])
+
+    def mounted(self, offset_m: Array, rotation: Rotation) -> "Trajectory":
+        """The poses of a frame that is fixed to this one."""
+        own = Rotation.from_quat(self.quaternion)
+        return Trajectory(
+            self.time_s, self.position_m + own.apply(offset_m), (own * rotation).as_quat()
+        )
+
+    def covers(self, time_s: Array, max_gap_s: float) -> Array:
+        if len(self) == 1:
+            return np.ones(len(time_s), bool)
+        before = self._before(time_s)
+        start, end = self.time_s[before], self.time_s[before + 1]
+        at_a_pose = np.minimum(np.abs(time_s - start), np.abs(time_s - end)) <= _OVERHANG_S
+        return at_a_pose | ((start <= time_s) & (time_s <= end) & (end - start <= max_gap_s))
+
+    def position(self, time_s: Array) -> Array:
+        return self._blend(self.position_m, time_s)
+
+    def rotation(self, time_s: Array) -> Rotation:
+        return Rotation.from_quat(self._blend(self.quaternion, time_s, turns=True))
+
+    def velocity(self, time_s: Array) -> Array:
+        ends = (time_s - VELOCITY_SPAN_S, time_s + VELOCITY_SPAN_S)
+        early, late = (np.clip(end, self.time_s[0], self.time_s[-1]) for end in ends)
+        return (self.position(late) - self.position(early)) / np.maximum(late - early, 1e-9)[
+            :, None
+        ]
+
+    def _before(self, time_s: Array) -> Array:
+        return np.clip(np.searchsorted(self.time_s, time_s) - 1, 0, len(self) - 2)
+
+    def _blend(self, values: Array, time_s: Array, turns: bool = False) -> Array:
+        if len(self) == 1:
+            return np.repeat(values, len(time_s), axis=0)
+        before = self._before(time_s)
+        share = (time_s - self.time_s[before]) / (self.time_s[before + 1] - self.time_s[before])
+        start, end, share = values[before], values[before + 1], share[:, None]
+        if not turns:
+            return start + share * (end - start)
+        cosine = np.einsum("ij,ij->i", start, end)[:, None]  # q and -q are one rotation
+        arc = np.arccos(np.minimum(np.abs(cosine), 1)) / np.pi
+        towards = np.copysign(share * np.sinc(share * arc), cosine * share)
+        return (1 - share) * np.sinc((1 - share) * arc) * start + towards * end  # slerp, unscaled
+
+
+@dataclass(frozen=True, eq=False)
+class SitePoints(Points):
+    """Points in the site frame, each with the ray that measured it."""
+
+    direction: Array
+
+
+def place(points: Points, trajectory: Trajectory, max_gap_s: float) -> SitePoints:
+    """Each point by the pose at its own time. Points at times with no pose are left out.
+
+    The radar's motion towards a still target shortens the apparent range; that is undone here.
+    """
+    points = points[trajectory.covers(points.time_s, max_gap_s)]
+    if len(points) == 0:
+        return SitePoints(**vars(points), direction=np.empty((0, 3)))
+    beam = points.xyz_m / np.maximum(np.linalg.norm(points.xyz_m, axis=1, keepdims=True), 1e-9)
+    direction = trajectory.rotation(points.time_s).apply(beam)
+    closing = np.einsum("ij,ij->i", trajectory.velocity(points.time_s), direction)
+    range_m = points.range_m + closing * points.coupling_s
+    xyz_m = trajectory.position(points.time_s) + direction * range_m[:, None]
+    moved = {"xyz_m": xyz_m, "range_m": range_m, "coupling_s": np.zeros(len(points))}
+    return SitePoints(**vars(points) | moved, direction=direction)
+
+
+def read_tum(path: Path) -> Trajectory:
+    with reading(path, "poses"):
+        rows = read_table(path).values
+        if rows.shape[1] != 8 or rows.dtype.kind == "c":
+            raise InputError(f"a pose has {rows.shape[1]} numbers; give: time x y z qx qy qz qw")
+        length = np.linalg.norm(rows[:, 4:], axis=1, keepdims=True)
+        faults = {
+            "is NaN or infinite": ~np.isfinite(rows).all(axis=1),
+            "has a quaternion that is not of length 1": np.abs(length[:, 0] - 1) > 0.02,
+        }
+        for fault, bad in faults.items():
+            if bad.any():
+                raise InputError(f"pose {bad.argmax() + 1} {fault}; correct or remove it")
+        rows = np.unique(np.hstack([rows[:, :4], rows[:, 4:] / length]), axis=0)  # sorts by time
+        if (repeats := np.diff(rows[:, 0]) == 0).any():
+            time_s = rows[repeats.argmax(), 0]
+            raise InputError(f"two poses differ at time {time_s:f}; write times with more digits")
+        return Trajectory.of(rows)
+
+
+def write_tum(path: Path, poses: Trajectory) -> None:
+    rows = np.column_stack([poses.time_s, poses.position_m, poses.quaternion])
+    with atomic(path) as scratch:
+        np.savetxt(scratch, rows, ["%.6f"] * 4 + ["%.9f"] * 4, header="time x y z qx qy qz qw")

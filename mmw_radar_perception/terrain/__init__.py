@@ -1,0 +1,1 @@
+"""The height map of the ground round a dragline. Private."""

@@ -1,0 +1,1 @@
+"""Scenes, echo synthesis and the device emulator. The modules are private."""

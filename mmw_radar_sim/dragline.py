@@ -1,0 +1,135 @@
+"""A dragline at work: swing to the face, dig, swing to the spoil, dump."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_perception.mesh import Mesh
+from mmw_radar_perception.poses import Trajectory
+from mmw_radar_sim.bodies import Body, Hits, bar, join
+from mmw_radar_sim.settings import Sim
+
+_REACH_M, _TIP_HEIGHT_M = 80.0, 40.0
+_DIG_RAD, _DUMP_RAD = np.radians([-22.0, 23.0])
+_DIG_REACH_M, _DUMP_REACH_M = 60.0, 68.0
+_DWELL_S = 2.0
+_BUCKET_M = np.array([6.0, 4.0, 3.0])
+_CYCLES_WORKED = 6  # after these the ground stays as it is
+_WORK_RADIUS_M = 11.0
+_ROCKS = 12
+_Z = np.array([0.0, 0.0, 1.0])
+
+
+class DraglineScene:
+    """The radar hangs level under the boom tip, x outwards. Time starts over the spoil."""
+
+    def __init__(self, ground: Mesh, centre_m: Array, sim: Sim) -> None:
+        self._sim, self._centre = sim, centre_m
+        self.swing_s = np.pi / 2 * _REACH_M * (_DUMP_RAD - _DIG_RAD) / sim.tip_speed_m_s
+        self._stroke_s = self.swing_s + _DWELL_S
+        self._grounds = [Body(ground)]
+        self._mesh = ground
+        arc = self._on_boom(np.linspace(_DIG_RAD, _DUMP_RAD, 30), np.c_[_DIG_REACH_M:_REACH_M:30j])
+        highest = np.nanmax(
+            self._grounds[0].height_m(arc[..., 0], arc[..., 1]), initial=centre_m[2]
+        )
+        self._tip_m = max(centre_m[2] + _TIP_HEIGHT_M, highest + 25) + sim.position_m[2]
+        self._carry_m = highest + 7
+        sites = np.array([self._site(0), self._site(1)])
+        heights = self._grounds[0].height_m(sites[:, 0], sites[:, 1])
+        self._face_m, self._spoil_m = np.nan_to_num(heights, nan=centre_m[2])
+
+        foot = np.array([-_REACH_M + 8, 0, centre_m[2] + 4 - self._tip_m])
+        self._fairlead = foot + 3 * _Z
+        house = bar(foot - [22, 0, -2], foot + 2 * _Z, 16, 10)
+        self._boom = Body(join(bar(foot, np.array([0, 0, 2.5]), 3, 2), house))
+        half = np.array([_BUCKET_M[0] / 2, 0, 0])
+        self._bucket = Body(bar(-half, half, *_BUCKET_M[1:]))
+        self._scatter = np.random.default_rng(sim.seed).uniform(size=(_ROCKS, 3))
+
+    def poses(self, time_s: Array) -> Trajectory:
+        heading = self._heading(time_s)
+        position = self._on_boom(heading, _REACH_M)
+        position[:, 2] = self._tip_m + 0.05 * np.sin(2 * np.pi * 0.6 * time_s)  # the boom sways
+        return Trajectory(time_s, position, Rotation.from_rotvec(heading[:, None] * _Z).as_quat())
+
+    def bucket_m(self, time_s: Array) -> Array:
+        """The true centre of the bucket."""
+        phase = time_s % (2 * self._stroke_s)
+        swing, stroke = self.swing_s, self._stroke_s
+        times = np.array([0, swing - 3, swing, stroke, stroke + 3, stroke + swing, 2 * stroke])
+        reach = np.interp(phase, times, np.array([8, 5, 2, -2, -2, 8, 8]) + _DIG_REACH_M)
+        down, up = self._face_m + _BUCKET_M[2] / 2, self._carry_m
+        position = self._on_boom(self._heading(time_s), reach)
+        position[:, 2] = np.interp(phase, times, [up, up, down, down, up, up, up])
+        return position
+
+    def ground(self, time_s: float) -> Body:
+        """It changes half-way through each dig and each dump."""
+        stage = int(np.clip((time_s + _DWELL_S / 2) // self._stroke_s, 0, 2 * _CYCLES_WORKED))
+        while self._sim.dig_m3 and len(self._grounds) <= stage:
+            self._mesh = self._worked(len(self._grounds) - 1)
+            self._grounds.append(Body(self._mesh))
+        return self._grounds[min(stage, len(self._grounds) - 1)]
+
+    def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
+        hits = self.ground(time_s[0]).cast(origins, directions)
+        if not self._sim.machine:
+            return hits
+        to_site = Rotation.from_rotvec(self._heading(time_s)[:, None] * _Z).as_matrix()
+        rays = directions @ to_site  # in the radar's frame
+        bucket = (self.bucket_m(time_s)[:, None] - origins) @ to_site
+        tip_velocity = (self.poses(time_s + 1e-3).position_m - origins[:, 0]) / 1e-3
+        bucket_velocity = (self.bucket_m(time_s + 1e-3) - self.bucket_m(time_s)) / 1e-3
+        parts = [
+            (self._boom.cast(np.zeros(3), rays), tip_velocity),
+            (self._bucket.cast(-bucket, rays), bucket_velocity),
+            (_rope(rays, bucket, np.array([1.5, 0, 2])), bucket_velocity),
+            (_rope(rays, bucket, self._fairlead), bucket_velocity),
+        ]
+        if time_s[0] % (2 * self._stroke_s) > 2 * self._stroke_s - _DWELL_S:
+            parts += [(hit, np.array([[0, 0, -8.0]])) for hit in self._spoil(time_s, rays, bucket)]
+        for part, velocity in parts:
+            receding = np.einsum("...ri,...i->...r", directions, velocity)
+            hits = hits.nearer(Hits(part.range_m, part.cosine, receding))
+        return hits
+
+    def _heading(self, time_s: Array) -> Array:
+        stroke, elapsed = np.divmod(np.maximum(time_s, 0), self._stroke_s)
+        done = (1 - np.cos(np.pi * np.minimum(elapsed / self.swing_s, 1))) / 2
+        return _DIG_RAD + (_DUMP_RAD - _DIG_RAD) * np.where(stroke % 2, done, 1 - done)
+
+    def _on_boom(self, heading: Array, reach: Array | float) -> Array:
+        outwards = np.stack([np.cos(heading), np.sin(heading), 0 * heading], axis=-1)
+        return self._centre + np.asarray(reach)[..., None] * outwards
+
+    def _site(self, stroke: int) -> Array:
+        """Where a stroke digs (even) or dumps (odd)."""
+        heading, reach = ((_DIG_RAD, _DIG_REACH_M), (_DUMP_RAD, _DUMP_REACH_M))[stroke % 2]
+        return self._on_boom(np.array(heading), reach + (0, 7, -7)[stroke // 2 % 3])
+
+    def _worked(self, stroke: int) -> Mesh:
+        vertices = self._mesh.vertices.copy()
+        radius = np.linalg.norm(vertices[:, :2] - self._site(stroke)[:2], axis=1) / _WORK_RADIUS_M
+        shape = (1 + np.cos(np.pi * np.minimum(radius, 1))) / 2
+        depth = self._sim.dig_m3 / (_WORK_RADIUS_M**2 * (np.pi / 2 - 2 / np.pi))
+        vertices[:, 2] += shape * (depth if stroke % 2 else -depth)
+        return Mesh(vertices, self._mesh.triangles)
+
+    def _spoil(self, time_s: Array, rays: Array, bucket: Array) -> list[Hits]:
+        """Rocks between the bucket and the ground, as short lengths of thick rope."""
+        fallen = (self._scatter[:, 2] + time_s[0]) % 1 * (self._carry_m - self._spoil_m)
+        offsets = np.column_stack([4 * self._scatter[:, :2] - 2, -fallen])
+        return [_rope(rays, bucket + offset, bucket + offset + 0.6 * _Z, 0.3) for offset in offsets]
+
+
+def _rope(rays: Array, start: Array, end: Array, radius_m: float = 0.06) -> Hits:
+    """Rays from the origin that pass within a radius of the line between two points."""
+    length = np.linalg.norm(end - start, axis=-1)
+    along = (end - start) / length[..., None]
+    slant, ahead, foot = (rays * along).sum(-1), (rays * start).sum(-1), (start * along).sum(-1)
+    range_m = (ahead - slant * foot) / np.maximum(1 - slant**2, 1e-9)
+    place = range_m * slant - foot
+    miss = np.linalg.norm(start + place[..., None] * along - range_m[..., None] * rays, axis=-1)
+    hit = (miss < radius_m) & (place > 0) & (place < length) & (range_m > 0)
+    return Hits(np.where(hit, range_m, np.inf), np.sqrt(np.abs(1 - slant**2)), np.zeros(hit.shape))

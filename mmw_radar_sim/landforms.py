@@ -1,0 +1,65 @@
+"""Procedural ground: a strip mine, a muck bank, an ore pass and a stope."""
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_perception.mesh import Mesh
+from mmw_radar_sim.bodies import join
+
+REPOSE = np.tan(np.radians(35))
+
+
+class Waves:
+    """A smooth random field of variance 1, with features between two sizes."""
+
+    def __init__(self, random: np.random.Generator, shortest_m: float, longest_m: float) -> None:
+        count = 16
+        headings = random.normal(size=(3, count))
+        lengths = np.geomspace(shortest_m, longest_m, count)
+        self._waves = 2 * np.pi * headings / np.linalg.norm(headings, axis=0) / lengths
+        self._phases = random.uniform(0, 2 * np.pi, count)
+
+    def __call__(self, *coordinates: Array) -> Array:
+        phases = np.stack(coordinates, axis=-1) @ self._waves[: len(coordinates)] + self._phases
+        phases -= 2 * np.pi * np.rint(phases / (2 * np.pi))  # so that float32's fast sine will do
+        return np.sin(phases.astype(np.float32)).sum(axis=-1) * np.sqrt(2 / len(self._phases))
+
+
+def pit(random: np.random.Generator) -> Mesh:
+    """A bench at height 0 round the origin, then a face down to the coal, then rows of spoil."""
+    x, y = np.meshgrid(np.arange(-40.0, 190), np.arange(170.0, -150, -1))
+    across = (x + y * random.uniform(0.25, 0.45)) / 1.06 + 2.5 * Waves(random, 40, 150)(x, y)
+    depth, crest = random.uniform(14, 20), random.uniform(42, 50)
+    face = np.clip((crest - across) * random.uniform(1.2, 1.9), -depth, 0)
+    height = face + 0.35 * Waves(random, 15, 60)(x, y)
+    for along in np.arange(-140, 170, 27):
+        east = crest + 78 - 0.35 * along + random.normal(0, 4)
+        radius = np.hypot(np.hypot(x - east, y - along - random.normal(0, 4)), 2.5)
+        heap = random.uniform(13, 20) - depth - REPOSE * radius
+        height = np.logaddexp(2 * height, 2 * heap) / 2  # the larger, with a rounded toe
+    return Mesh.of_grid(np.stack([x, y, height + 0.06 * Waves(random, 3, 12)(x, y)], axis=-1))
+
+
+def muck_bank(random: np.random.Generator) -> Mesh:
+    """Level floor, and blasted rock rising from 3 m along x."""
+    x, y = np.meshgrid(np.arange(-15, 20, 0.2), np.arange(15, -15, -0.2))
+    bank = np.clip((x - 3) * REPOSE, 0, 9)
+    height = bank + (0.02 + 0.15 * np.tanh(bank)) * Waves(random, 0.8, 5)(x, y)
+    return Mesh.of_grid(np.stack([x, y, height], axis=-1))
+
+
+def cavity(random: np.random.Generator, radius_m: float, depth_m: float, squareness: float) -> Mesh:
+    """A rough shaft down from height 0, with a cone of broken rock at the bottom."""
+    turn, z = np.meshgrid(np.linspace(0, 2 * np.pi, 121), np.linspace(2, -depth_m - radius_m, 200))
+    cosine, sine = np.cos(turn), np.sin(turn)
+    radius = radius_m / (np.abs(cosine) ** squareness + np.abs(sine) ** squareness) ** (
+        1 / squareness
+    )
+    radius *= 1 + 0.04 * Waves(random, 0.4 * radius_m, 4 * radius_m)(
+        radius * cosine, radius * sine, z
+    )
+    walls = np.stack([radius * cosine, radius * sine, z], axis=-1)
+    x, y = np.meshgrid(*[np.linspace(-1.3, 1.3, 80) * radius_m] * 2)
+    floor = -depth_m - REPOSE * np.minimum(np.hypot(x, y), 0.6 * radius_m)
+    floor += 0.1 * Waves(random, 0.5, 4)(x, y)
+    return join(Mesh.of_grid(walls), Mesh.of_grid(np.stack([x, y, floor], axis=-1)))

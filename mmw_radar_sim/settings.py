@@ -1,0 +1,34 @@
+"""The settings of the simulated world."""
+
+from dataclasses import dataclass
+
+from mmw_radar_driver.physics.atmosphere import FOG, ROCK_DUST, absorption_db_km
+from mmw_radar_driver.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class Sim(Settings):
+    """What the simulator and the emulator show the radar. Nothing else reads these."""
+
+    section = "sim"
+    seed: int = setting(0, "Chooses the scene and all noise", low=0)
+    scene: str = setting("", "A mesh, DEM or ground cloud in place of the procedural scene")
+    attenuation_db_km: float = setting(12.0, "One-way loss in the air", "dB/km", low=0, high=1e4)
+    fog_g_m3: float = setting(0.0, "Fog, whose loss is added to that", "g/m³", low=0, high=1e3)
+    dust_g_m3: float = setting(0.0, "Rock dust, likewise", "g/m³", low=0, high=1e4)
+    reflectivity_db: float = setting(-20.0, "Median reflectivity of rock", "dB", low=-100, high=40)
+    patchiness_db: float = setting(36.0, "Dullest patch to brightest", "dB", low=0, high=80)
+    leakage_dbm: float = setting(-62.0, "Transmit leakage at the receiver", "dBm", high=20)
+    rays: int = setting(48, "Rays across the beam", low=1, high=4096)
+    position_m: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "Moves the radar, or the dragline, from its usual place", "m", length=3
+    )
+    tip_speed_m_s: float = setting(10.0, "The boom tip's top speed", "m/s", above=0, high=30)
+    machine: bool = setting(True, "Show the dragline's boom, ropes, bucket and falling spoil")
+    dig_m3: float = setting(600.0, "Ground that each swing cycle moves", "m³", low=0, high=5000)
+
+    def total_attenuation_db_km(self, wavelength_m: float) -> float:
+        fog = absorption_db_km(FOG, self.fog_g_m3, wavelength_m)
+        return (
+            self.attenuation_db_km + fog + absorption_db_km(ROCK_DUST, self.dust_g_m3, wavelength_m)
+        )

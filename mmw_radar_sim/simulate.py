@@ -1,0 +1,57 @@
+"""A recording made offline, with the driver's own decoding and gain control."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.devices.feasibility import check_feasible
+from mmw_radar_driver.devices.gain import GainControl
+from mmw_radar_driver.devices.scanner import scan_request
+from mmw_radar_driver.devices.session import to_sweeps
+from mmw_radar_driver.devices.settings import Gain, Scanner
+from mmw_radar_driver.errors import warn
+from mmw_radar_driver.sweeps import Sweeps
+from mmw_radar_perception.poses import PoseSettings, Trajectory
+from mmw_radar_sim.mirror import Pattern
+from mmw_radar_sim.scene import Scene
+from mmw_radar_sim.sensor import IDENTITY, Sensor
+
+POSE_PERIOD_S = 0.02
+_BLOCK_S = 0.05  # as often as the live driver sets the gain
+
+
+class Simulation:
+    def __init__(self, config: Config) -> None:
+        for warning in check_feasible(config):
+            warn(warning)
+        self._config, self._sensor = config, Sensor(config)
+        self._sensor.mirror = self._sensor.mirror.told(
+            -10, Pattern(**scan_request(config.get(Scanner)))
+        )
+        self.scene = self._sensor.scene
+
+    def sweeps(self, start_s: float, end_s: float) -> Iterator[Sweeps]:
+        sensor, scanner = self._sensor, self._config.get(Scanner)
+        gain, period_s = GainControl(self._config.get(Gain)), sensor.chirp.sweep_time_s
+        count, step, sent = int((end_s - start_s) / period_s), int(_BLOCK_S / period_s) + 1, 0
+        for first in range(0, count, step):
+            time_s = start_s + (np.arange(first, min(first + step, count)) + 0.5) * period_s
+            sensor.gain_db = min(max(gain.gain_db, IDENTITY.gain_min_db), IDENTITY.gain_max_db)
+            if len(packets := sensor.sweep(time_s, time_s)):
+                packets["sequence"] = sent + np.arange(len(packets))
+                sent += len(packets)
+                sweeps = to_sweeps(packets, sensor.chirp, IDENTITY, scanner, 0.0)
+                gain.observe(sweeps)
+                yield sweeps
+
+    def poses(self, start_s: float, end_s: float) -> Trajectory:
+        time_s = np.arange(start_s, end_s + POSE_PERIOD_S, POSE_PERIOD_S)
+        return navigation(self.scene, time_s, self._config.get(PoseSettings))
+
+
+def navigation(scene: Scene, time_s: Array, settings: PoseSettings) -> Trajectory:
+    """What the machine reports: the poses of the frame that the radar is mounted on."""
+    offset_m, rotation = settings.mount
+    return scene.poses(time_s).mounted(-rotation.inv().apply(offset_m), rotation.inv())

@@ -1,0 +1,59 @@
+"""The scene for each profile, over procedural ground or the user's."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.errors import InputError
+from mmw_radar_perception.formats.clouds import read_xyz
+from mmw_radar_perception.formats.meshes import MESHES, read_mesh
+from mmw_radar_perception.formats.rasters import RASTERS, read_raster
+from mmw_radar_perception.mesh import Mesh
+from mmw_radar_sim import landforms
+from mmw_radar_sim.bodies import Body
+from mmw_radar_sim.dragline import DraglineScene
+from mmw_radar_sim.scene import Scene, StillScene
+from mmw_radar_sim.settings import Sim
+
+# For each still radar: its procedural ground, its height over the top of the user's, and its
+# roll, pitch and yaw. The ore pass's beam points down; the shovel's scan plane is upright.
+_STILL = {
+    "orepass": (lambda random: landforms.cavity(random, 2.5, 60, 2), 0.0, (0, 90, 0)),
+    "shovel": (landforms.muck_bank, 9.0, (90, 0, 0)),
+    "stope": (lambda random: landforms.cavity(random, 20, 90, 6), 0.0, (0, 0, 0)),
+}
+
+
+def make_scene(config: Config) -> Scene:
+    sim = config.get(Sim)
+    random, moved = np.random.default_rng([sim.seed, 0]), np.array(sim.position_m)
+    given = _read_ground(Path(sim.scene)) if sim.scene else None
+    if config.profile == "dragline":
+        if given is None:
+            return DraglineScene(landforms.pit(random), moved * [1, 1, 0], sim)
+        centre = _middle(given) + moved - [70, 0, 0]  # the boom tip swings over the middle
+        nearest = np.linalg.norm(given.vertices[:, :2] - centre[:2], axis=1).argmin()
+        return DraglineScene(given, np.append(centre[:2], given.vertices[nearest, 2]), sim)
+    procedural, height_m, angles = _STILL[config.profile]
+    position = moved + np.array([0, 0, height_m]) + (_middle(given) if given else 0)
+    rotation = Rotation.from_euler("xyz", angles, degrees=True)
+    return StillScene(Body(given or procedural(random)), position, rotation)
+
+
+def _middle(mesh: Mesh) -> np.ndarray:
+    """Of the top of the mesh's bounding box."""
+    low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+    return np.append((low[:2] + high[:2]) / 2, high[2])
+
+
+def _read_ground(path: Path) -> Mesh:
+    suffix = path.suffix.lower()
+    if suffix in RASTERS:
+        mesh = read_raster(path).mesh()
+    else:
+        mesh = (read_mesh(path) if suffix in MESHES else None) or Mesh.of_ground(read_xyz(path))
+    if len(mesh.triangles) == 0:
+        raise InputError(f"{path}: it holds no surface; give a scene with known heights")
+    return mesh
