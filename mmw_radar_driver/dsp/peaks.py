@@ -41,42 +41,26 @@ def find_peaks(spectra: Spectra, settings: Processing) -> Peaks:
 
 
 def _cfar_peaks(power: Array, axis: Axis, settings: Processing, sweeps: int) -> Peaks:
-    cfar = fit_cfar(settings, axis, sweeps)
-    rows, bins = _summits(power, cfar.crossings(power), axis)
-    return Peaks(rows, bins, cfar.noise(power, rows, bins))
+    return _without_sidelobes(Peaks(*fit_cfar(settings, axis, sweeps).detect(power)), power, axis)
 
 
 def _k_strongest(power: Array, axis: Axis, settings: Processing) -> Peaks:
     """For log-power radars, whose clipped and smoothed noise fits no CFAR's statistics."""
-    usable = power[:, axis.first : axis.stop]
-    noise = np.median(usable, axis=1).astype(np.float64)
-    over = np.zeros(power.shape, bool)
-    over[:, axis.first : axis.stop] = usable > noise[:, None] * 10 ** (settings.k_min_snr_db / 10)
-    rows, bins = _summits(power, over, axis)
-    by_strength = np.lexsort((-power[rows, bins], rows))
-    place = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    kept = np.sort(by_strength[place < settings.k_strongest])
-    return Peaks(rows[kept], bins[kept], noise[rows[kept]])
+    before, cells, after = (power[:, axis.first + i : axis.stop + i] for i in (-1, 0, 1))
+    noise = np.median(cells, axis=1).astype(np.float64)
+    over = cells > noise[:, None] * 10 ** (settings.k_min_snr_db / 10)
+    rows, bins = np.nonzero(over & (cells > before) & (cells >= after))
+    peaks = _without_sidelobes(Peaks(rows.copy(), bins + axis.first, noise[rows]), power, axis)
+    by_strength = np.lexsort((-power[peaks.row, peaks.bin], peaks.row))
+    place = np.arange(len(peaks)) - np.searchsorted(peaks.row, peaks.row)
+    return peaks[np.sort(by_strength[place < settings.k_strongest])]
 
 
-def _summits(power: Array, over: Array, axis: Axis) -> tuple[Array, Array]:
-    rows, bins = _local_maxima(power, np.flatnonzero(over))
+def _without_sidelobes(peaks: Peaks, power: Array, axis: Axis) -> Peaks:
     if not axis.fft_size:
-        return rows, bins
-    real = ~_sidelobes(power, rows, bins, axis.fft_size, axis.mirrored)
-    return rows[real], bins[real]
-
-
-@njit(cache=True)
-def _local_maxima(power: Array, cells: Array) -> tuple[Array, Array]:
-    rows, bins = np.empty_like(cells), np.empty_like(cells)
-    count = 0
-    for cell in cells:
-        row, at = divmod(cell, power.shape[1])
-        if power[row, at - 1] < power[row, at] >= power[row, at + 1]:
-            rows[count], bins[count] = row, at
-            count += 1
-    return rows[:count], bins[:count]
+        return peaks
+    leaked = _sidelobes(power, peaks.row, peaks.bin, axis.fft_size, axis.mirrored)
+    return peaks[~leaked] if np.count_nonzero(leaked) else peaks
 
 
 @njit(cache=True)

@@ -21,8 +21,8 @@ def interpolate(peaks: Peaks, spectra: Spectra) -> Echoes:
 
     On magnitudes that errs by 0.07 bin, so the power is first bent to make the lobe a parabola.
     """
-    position, level = _vertices(spectra.power, peaks.row, peaks.bin, spectra.axis.fft_size > 0)
-    return _echoes(spectra, peaks, position, level, level, np.zeros(len(level)))
+    found = _vertices(spectra.power, peaks.row, peaks.bin, spectra.axis.fft_size > 0)
+    return _echoes(spectra, peaks, found)
 
 
 def centroid(peaks: Peaks, spectra: Spectra) -> Echoes:
@@ -34,41 +34,44 @@ def centroid(peaks: Peaks, spectra: Spectra) -> Echoes:
     order = np.lexsort((-top, peaks.row))
     found = _moments(spectra.power, peaks.row, peaks.bin, peaks.noise, order, axis.first, axis.stop)
     kept = found[0] > 0
-    peaks, (total, position, variance) = peaks[kept], found[:, kept]
+    total, position, variance = found[:, kept]
     if axis.fft_size:
         total, variance = total / hamming.NOISE_BINS, variance - hamming.LOBE_VARIANCE
-    return _echoes(spectra, peaks, position, total, top[kept], np.sqrt(np.maximum(variance, 0)))
+    spread = np.sqrt(np.maximum(variance, 0))
+    return _echoes(spectra, peaks[kept], np.array([position, total, top[kept], spread]))
 
 
-def _echoes(
-    spectra: Spectra, peaks: Peaks, position: Array, level: Array, top: Array, spread: Array
-) -> Echoes:
-    axis = spectra.axis
-    return Echoes(
-        peaks.row,
-        axis.start_m + axis.bin_m * position,
-        10 * np.log10(level),
-        10 * np.log10(top / (peaks.noise + _TINY)),
-        axis.bin_m * spread,
-        spectra.measurements,
-    )
+def _echoes(spectra: Spectra, peaks: Peaks, found: Array) -> Echoes:
+    """`found` has rows of position in bins, level, greatest power, and spread in bins."""
+    columns = _in_units(found, peaks.noise, spectra.axis.start_m, spectra.axis.bin_m)
+    return Echoes(peaks.row, *columns, measurements=spectra.measurements)
 
 
 @njit(cache=True)
-def _vertices(power: Array, rows: Array, bins: Array, windowed: bool) -> tuple[Array, Array]:
-    position, level = np.empty(len(rows)), np.empty(len(rows))
-    exponent = hamming.PARABOLA_EXPONENT
+def _in_units(
+    found: Array, noise: Array, start_m: float, bin_m: float
+) -> tuple[Array, Array, Array, Array]:
+    decibels = 10 / math.log(10)
+    power_db, snr_db = decibels * np.log(found[1]), decibels * np.log(found[2] / (noise + _TINY))
+    return start_m + bin_m * found[0], power_db, snr_db, bin_m * found[3]
+
+
+@njit(cache=True)
+def _vertices(power: Array, rows: Array, bins: Array, windowed: bool) -> Array:
+    found = np.zeros((4, len(rows)))
+    position, level, exponent = found[0], found[1], np.float32(hamming.PARABOLA_EXPONENT)
     for n in range(len(rows)):
         cells, at = power[rows[n]], bins[n]
-        before = (np.float64(cells[at - 1]) / cells[at]) ** exponent
-        after = (np.float64(cells[at + 1]) / cells[at]) ** exponent
-        offset = (after - before) / (2 * (2 - before - after))
+        before = (cells[at - 1] / cells[at]) ** exponent
+        after = (cells[at + 1] / cells[at]) ** exponent
+        offset = (after - before) / (2 * (2 - before - after) + _TINY)
         position[n] = at + offset
         if windowed:
             level[n] = cells[at] / hamming.response(offset) ** 2
         else:
             level[n] = cells[at] * (1 + (after - before) * offset / 4) ** (1 / exponent)
-    return position, level
+    found[2] = level
+    return found
 
 
 @njit(cache=True)

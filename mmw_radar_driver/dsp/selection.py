@@ -11,7 +11,7 @@ from mmw_radar_driver.dsp.settings import Processing
 def select(echoes: Echoes, settings: Processing) -> Echoes:
     """Those inside the range window, and of them all, the strongest, the first or the last."""
     inside = (echoes.range_m >= settings.min_range_m) & (echoes.range_m <= settings.max_range_m)
-    if not inside.all():
+    if np.count_nonzero(inside) < len(inside):
         echoes = echoes[inside]
     if settings.select == "all":
         return echoes

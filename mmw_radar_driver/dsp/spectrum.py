@@ -1,10 +1,10 @@
 """From FMCW sweeps to power spectra: window, FFT, and the gain undone."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 import scipy.fft
+import scipy.fftpack
 from numba import njit
 
 from mmw_radar_driver.arrays import Array
@@ -19,16 +19,20 @@ _END_BINS = 2  # the last bins overlap their own image, or for IQ the leakage th
 def power_spectra(sweeps: Sweeps, blind_bins: int, chirp_error: tuple[float, ...]) -> Spectra:
     chirp, given = sweeps.chirp, sweeps.samples.dtype
     real = given.kind != "c"
-    kind = given if given == np.int16 else np.float32 if real else np.complex64
-    samples = np.require(sweeps.samples, kind, ["C", "A", "W"])  # other layouts compile anew
+    kind = np.int16 if given == np.int16 else np.float32 if real else np.complex64
+    samples = sweeps.samples
+    if given != kind or not samples.flags.carray:  # each layout would be compiled anew
+        samples = np.array(samples, kind, order="C")
     count, size = samples.shape
     bins = size // 2 if real else size
 
     if any(chirp_error):
         spectrum = resampler(chirp_error, size, real).transform(samples)
     else:
-        transform = scipy.fft.rfft if real else scipy.fft.fft
+        # Only fftpack's real transform works in place, which keeps a block in the cache.
+        transform = scipy.fftpack.rfft if real else scipy.fft.fft
         spectrum = transform(_windowed(samples, _window(size, real)), overwrite_x=True)
+    power = _power(spectrum.view(np.float32), bins, spectrum.dtype.kind == "f", sweeps.gain_db)
 
     bin_m = chirp.metres_per_hz * chirp.sample_rate_hz / size
     axis = Axis(bin_m, 0.0, blind_bins, bins - _END_BINS, hamming.CORRELATION, size, real)
@@ -41,7 +45,7 @@ def power_spectra(sweeps: Sweeps, blind_bins: int, chirp_error: tuple[float, ...
         sweeps.ends_scan,
         chirp.coupling_s,
     )
-    return Spectra(_power(spectrum.view(np.float32), bins, sweeps.gain_db), axis, measurements)
+    return Spectra(power, axis, measurements)
 
 
 @lru_cache(maxsize=8)
@@ -72,10 +76,15 @@ def _clipped(samples: Array, rail: int) -> Array:
 
 
 @njit(cache=True)
-def _power(parts: Array, bins: int, gain_db: Array) -> Array:
+def _power(parts: Array, bins: int, packed: bool, gain_db: Array) -> Array:
+    """From rows of real and imaginary parts. Bin 0 of a packed row has no imaginary part."""
     power = np.empty((len(parts), bins), np.float32)
+    undo, undone_db = np.float32(1), 0.0
     for row in range(len(parts)):
-        undo = np.float32(math.exp(-gain_db[row] * math.log(10) / 10))
-        for i in range(bins):
-            power[row, i] = (parts[row, 2 * i] ** 2 + parts[row, 2 * i + 1] ** 2) * undo
+        if gain_db[row] != undone_db:
+            undo, undone_db = np.float32(10 ** (-gain_db[row] / 10)), gain_db[row]
+        given, out = parts[row, 2 - packed :], power[row, 1:]
+        power[row, 0] = (parts[row, 0] ** 2 + (0 if packed else parts[row, 1] ** 2)) * undo
+        for i in range(bins - 1):
+            out[i] = (given[2 * i] ** 2 + given[2 * i + 1] ** 2) * undo
     return power
