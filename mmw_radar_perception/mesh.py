@@ -32,3 +32,8 @@ class Mesh:
             return cls(xyz, Delaunay(xyz[:, :2] - xyz[:, :2].mean(axis=0)).simplices)
         except QhullError:
             raise InputError("the points span no area; give three or more, not in line") from None
+
+    def longest_edges(self) -> Array:
+        """Of each triangle, in plan."""
+        corners = self.vertices[self.triangles, :2]
+        return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)

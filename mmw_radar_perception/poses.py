@@ -1,6 +1,6 @@
 """Where the radar was at each moment, and its points in the site frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -37,14 +37,20 @@ class PoseSettings(Settings):
     mount_rpy_deg: tuple[float, ...] = setting(
         (0.0, 0.0, 0.0), "Its roll, pitch and yaw there, as in URDF", "deg", length=3
     )
+    position_sigma_m: float = setting(0.0, "The poses' error on each axis", "m", low=0)
+    angle_sigma_deg: float = setting(0.0, "And about each axis", "deg", low=0)
+    delay_s: float = setting(0.0, "How much later than its moment a pose is stamped", "s")
     max_gap_s: float = setting(1.5, "Poses farther apart are not interpolated", "s", above=0)
     max_wait_s: float = setting(2.0, "How long a cloud waits for its poses", "s", low=0, high=30)
 
     @property
     def mount(self) -> tuple[Array, Rotation]:
-        return np.array(self.mount_xyz_m), Rotation.from_euler(
-            "xyz", self.mount_rpy_deg, degrees=True
-        )
+        rotation = Rotation.from_euler("xyz", self.mount_rpy_deg, degrees=True)
+        return np.array(self.mount_xyz_m), rotation
+
+    def of_radar(self, reported: "Trajectory") -> "Trajectory":
+        """The radar's poses, from those that the machine reports."""
+        return replace(reported, time_s=reported.time_s - self.delay_s).mounted(*self.mount)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +90,8 @@ class Trajectory(Table):
     def velocity(self, time_s: Array) -> Array:
         ends = (time_s - VELOCITY_SPAN_S, time_s + VELOCITY_SPAN_S)
         early, late = (np.clip(end, self.time_s[0], self.time_s[-1]) for end in ends)
-        return (self.position(late) - self.position(early)) / np.maximum(late - early, 1e-9)[
-            :, None
-        ]
+        span_s = np.maximum(late - early, 1e-9)
+        return (self.position(late) - self.position(early)) / span_s[:, None]
 
     def _before(self, time_s: Array) -> Array:
         return np.clip(np.searchsorted(self.time_s, time_s) - 1, 0, len(self) - 2)
@@ -109,7 +114,8 @@ class Trajectory(Table):
 class SitePoints(Points):
     """Points in the site frame, each with the ray that measured it."""
 
-    direction: Array
+    direction: Array  # zero where a cloud does not tell
+    heading_rad: Array  # of the radar's x axis, were it not pitched
 
 
 def place(points: Points, trajectory: Trajectory, max_gap_s: float) -> SitePoints:
@@ -119,14 +125,16 @@ def place(points: Points, trajectory: Trajectory, max_gap_s: float) -> SitePoint
     """
     points = points[trajectory.covers(points.time_s, max_gap_s)]
     if len(points) == 0:
-        return SitePoints(**vars(points), direction=np.empty((0, 3)))
+        return SitePoints(**vars(points), direction=np.empty((0, 3)), heading_rad=np.empty(0))
     beam = points.xyz_m / np.maximum(np.linalg.norm(points.xyz_m, axis=1, keepdims=True), 1e-9)
-    direction = trajectory.rotation(points.time_s).apply(beam)
+    to_site = trajectory.rotation(points.time_s).as_matrix()
+    direction = np.einsum("nij,nj->ni", to_site, beam)
     closing = np.einsum("ij,ij->i", trajectory.velocity(points.time_s), direction)
     range_m = points.range_m + closing * points.coupling_s
     xyz_m = trajectory.position(points.time_s) + direction * range_m[:, None]
     moved = {"xyz_m": xyz_m, "range_m": range_m, "coupling_s": np.zeros(len(points))}
-    return SitePoints(**vars(points) | moved, direction=direction)
+    heading_rad = np.arctan2(-to_site[:, 0, 1], to_site[:, 1, 1])
+    return SitePoints(**vars(points) | moved, direction=direction, heading_rad=heading_rad)
 
 
 def read_tum(path: Path) -> Trajectory:

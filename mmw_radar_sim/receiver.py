@@ -88,9 +88,8 @@ class Receiver:
     def _rays(self, azimuth: Array, elevation: Array) -> Array:
         """A sunflower of rays, as dense as the two-way Gaussian beam is strong."""
         count, sweeps = self._sim.rays, len(azimuth)
-        sigma = self._radar.beamwidth_rad / (4 * np.sqrt(np.log(2)))
         inside = (np.arange(count) + self._random.uniform(size=(sweeps, 1))) / count
-        off_axis = sigma * np.sqrt(-2 * np.log1p(-inside))
+        off_axis = self._radar.beam_sigma_rad * np.sqrt(-2 * np.log1p(-inside))
         around = _GOLDEN_ANGLE * np.arange(count) + self._random.uniform(0, 2 * np.pi, (sweeps, 1))
         local = np.stack(
             [np.ones_like(around), off_axis * np.cos(around), off_axis * np.sin(around)], -1

@@ -32,6 +32,11 @@ class FrontEnd(Settings):
     def beamwidth_rad(self) -> float:
         return math.radians(self.beamwidth_deg)
 
+    @property
+    def beam_sigma_rad(self) -> float:
+        """The standard deviation of the two-way Gaussian beam's power."""
+        return self.beamwidth_rad / (4 * math.sqrt(math.log(2)))
+
 
 def echo_power_dbm(
     radar: FrontEnd,

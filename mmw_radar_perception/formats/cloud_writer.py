@@ -12,6 +12,7 @@ from numpy.lib import recfunctions
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.errors import require
 from mmw_radar_driver.output import atomic
+from mmw_radar_perception.formats.crs import crs_wkt
 
 WRITABLE = (".ply", ".pcd", ".las", ".laz", ".csv")
 _CHUNK = 1 << 16
@@ -111,8 +112,7 @@ def _write_las(path: Path, spool: _Spool, crs: str) -> None:
     header.add_extra_dims([laspy.ExtraBytesParams(n, "f4") for n in names[3:] if n != "gps_time"])
     header.global_encoding.wkt = True
     if crs:
-        wkt = require("rasterio.crs").CRS.from_user_input(crs).to_wkt()
-        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(wkt))
+        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(crs_wkt(crs)))
     with laspy.open(path, "w", header=header) as file:
         for rows in spool:
             record = laspy.ScaleAwarePointRecord.zeros(len(rows), header=header)

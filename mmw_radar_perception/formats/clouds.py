@@ -8,6 +8,7 @@ import numpy as np
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.errors import InputError, reading, require, warn
 from mmw_radar_driver.text import TextTable, read_table
+from mmw_radar_perception.formats.crs import check_crs, crs_name
 
 TEXT = (".csv", ".txt", ".xyz", ".tsv")
 CLOUDS = (".ply", ".pcd", ".las", ".laz", *TEXT)
@@ -35,6 +36,20 @@ def read_cloud_file(path: Path) -> dict[str, Array]:
 def read_xyz(path: Path) -> Array:
     columns = read_cloud_file(path)
     return np.column_stack([columns[axis] for axis in "xyz"])
+
+
+def cloud_crs(path: Path) -> str:
+    """The coordinate system that a LAS file names, as WKT or as a GeoTIFF key."""
+    if path.suffix.lower() not in (".las", ".laz"):
+        return ""
+    with reading(path, "a point cloud"), require("laspy").open(path) as file:
+        records = file.header.vlrs
+        keys = [key for record in records.get("GeoKeyDirectoryVlr") for key in record.geo_keys]
+        names = [record.string for record in records.get("WktCoordinateSystemVlr")]
+        names += [f"EPSG:{k.value_offset}" for k in keys if k.id == 3072 and k.value_offset < 32767]
+        if names:
+            check_crs(names[0])
+        return crs_name(names[0]) if names else ""
 
 
 def _columns(path: Path) -> dict[str, Array]:

@@ -3,29 +3,22 @@
 import warnings
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.errors import InputError, reading, require
 from mmw_radar_driver.output import atomic
-from mmw_radar_perception.surface import Surface
+from mmw_radar_perception.formats.crs import check_crs
+from mmw_radar_perception.surface import MOST_CELLS, Surface
 
 GEOTIFF = (".tif", ".tiff")
 RASTERS = (*GEOTIFF, ".asc", ".dem", ".zip")
-MOST_CELLS = 100_000_000
+# Naming the driver keeps GDAL from opening formats that point at other files or hosts.
+_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".dem": "USGSDEM"}
 _NODATA = -9999.0
 _VERSION = 1
-
-
-def check_crs(crs: str) -> None:
-    rasterio = require("rasterio")
-    try:
-        with rasterio.Env():  # sends GDAL's own complaint to the log
-            system = rasterio.crs.CRS.from_user_input(crs)
-    except ValueError:
-        raise InputError(f"'{crs}' is no coordinate system; give one such as EPSG:32755") from None
-    if system.is_geographic or (system.is_projected and system.linear_units_factor[1] != 1):
-        raise InputError(f"{crs} is not in metres; give a projected coordinate system that is")
 
 
 def write_geotiff(path: Path, surface: Surface) -> None:
@@ -53,18 +46,44 @@ def write_geotiff(path: Path, surface: Surface) -> None:
             file.set_band_unit(1, "metre")
 
 
-def read_raster(path: Path) -> Surface:
+def read_raster(path: Path, metres_per_unit: float | None = None) -> Surface:
+    """Heights are in the unit that the file states, or else metres, unless a unit is given."""
     rasterio = require("rasterio")
-    with reading(path, "a height grid"), rasterio.open(_dataset(path)) as file:
-        grid = file.transform
-        if file.crs:
-            check_crs(file.crs.to_string())
-        if grid.b or grid.d or not np.isclose(grid.a, -grid.e, rtol=1e-6):
-            raise InputError("its cells are not square and north-up; resample it with gdalwarp")
-        if file.width * file.height > MOST_CELLS:
-            raise InputError(f"it has over {MOST_CELLS} cells; crop it or make them larger")
-        height = file.read(1, masked=True).astype(np.float64).filled(np.nan)
-        return Surface(height, grid.c, grid.f, grid.a, file.crs.to_string() if file.crs else "")
+    with reading(path, "a height grid"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        name = _dataset(path)
+        with rasterio.open(name, driver=_DRIVERS[Path(name).suffix.lower()]) as file:
+            grid, crs = file.transform, file.crs.to_string() if file.crs else ""
+            if crs:
+                check_crs(crs)
+            if grid.b or grid.d or not np.isclose(grid.a, -grid.e, rtol=1e-6):
+                raise InputError("its cells are not square and north-up; resample it with gdalwarp")
+            if file.width * file.height > MOST_CELLS:
+                raise InputError(f"it has over {MOST_CELLS} cells; crop it or make them larger")
+            bands = {
+                name if number > 1 else "": _band(file, number)
+                for number, name in enumerate(file.descriptions, 1)
+                if number == 1 or name in ("sigma_m", "count", "age_s")
+            }
+            height_m = bands.pop("") * (metres_per_unit or _stated_unit(file.units[0]))
+            if (np.abs(height_m) == -_NODATA).any():
+                raise InputError("it has heights of ±9999 that are not marked nodata; mark them")
+            return Surface(height_m, grid.c, grid.f, grid.a, crs, bands)
+
+
+def _band(file: Any, number: int) -> Array:
+    values = file.read(number, masked=True).astype(np.float64).filled(np.nan)
+    values[np.isinf(values)] = np.nan
+    return values * file.scales[number - 1] + file.offsets[number - 1]
+
+
+def _stated_unit(name: str | None) -> float:
+    name = (name or "m").lower()
+    if name in ("m", "metre", "metres", "meter", "meters"):
+        return 1.0
+    if name in ("ft", "foot", "feet", "us survey foot", "ftus"):
+        return 1200 / 3937 if "us" in name else 0.3048
+    raise InputError(f"its heights are in '{name}', which is not known; give the unit")
 
 
 def _dataset(path: Path) -> str:

@@ -1,1 +1,1 @@
-"""The height map of the ground round a dragline. Private."""
+"""The dragline's height map, its volumes and its bucket. Private."""

@@ -1,0 +1,150 @@
+"""Where new points contradict the map: ground dug or dumped, or an object standing on it."""
+
+import math
+
+import numpy as np
+from numba import njit
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from mmw_radar_driver.arrays import Array
+
+SURPRISE_M = 1.0  # one point this far from the map, and 4 sigmas, contradicts it
+_CHANGE_M = 0.4  # so does this much in the mean of a neighbourhood
+_SIGMAS = 4.0
+_LEAST_POINTS = 3
+_RENEWED_S = 10.0  # cells cleared this lately already hold the new ground
+_CONFIRMED_S = 2.0
+_NEAR, _BESIDE, _CHANGED = 1, 2, 3
+_OBJECT_M = 14.0  # a bucket, smeared by its motion, is no longer than this
+_REPOSE = 0.9
+_EIGHT = np.ones((3, 3), bool)
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def rises(cells: Array, cell_m: float, grid: Array, z_m: Array, variance: Array) -> Array:
+    """How far each point is over the nearest cell, along the local plane; and the variance.
+
+    The variance is infinite where the map has nothing near. One cell sets the level, so that a
+    stale one cannot hide among fresh neighbours.
+    """
+    found, reach = np.zeros((2, len(grid))), min(max(round(2 / cell_m), 1), 3)
+    for n in range(len(grid)):
+        column, row = int(grid[n, 0]), int(grid[n, 1])
+        count = x = y = z = xx = xy = yy = xz = yz = 0.0
+        nearest, near_x, near_y, near_z, near_weight = np.inf, 0.0, 0.0, 0.0, 1.0
+        for i in range(row - reach, row + reach + 1):
+            for j in range(column - reach, column + reach + 1):
+                cell = cells[np.uint64(i), np.uint64(j)]
+                if cell["count"]:
+                    dx = (j + 0.5 + cell["east"] - grid[n, 0]) * cell_m
+                    dy = (i + 0.5 + cell["north"] - grid[n, 1]) * cell_m
+                    dz = cell["z_m"] - z_m[n]
+                    count, x, y, z = count + 1, x + dx, y + dy, z + dz
+                    xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
+                    xz, yz = xz + dx * dz, yz + dy * dz
+                    if dx * dx + dy * dy < nearest:
+                        nearest, near_x, near_y, near_z = dx * dx + dy * dy, dx, dy, dz
+                        near_weight = cell["weight"]
+        found[1, n] = np.inf
+        if count:
+            xx, yy, xy = xx - x * x / count + 0.2, yy - y * y / count + 0.2, xy - x * y / count
+            xz, yz, scale = xz - x * z / count, yz - y * z / count, 1 / (xx * yy - xy * xy)
+            east, north = (yy * xz - xy * yz) * scale, (xx * yz - xy * xz) * scale
+            doubt = 0.05 + 0.15 * (xx + yy) * scale + 0.1 * (east**2 + north**2)  # of the slope
+            found[0, n] = east * near_x + north * near_y - near_z
+            found[1, n] = variance[n] + 1 / near_weight + doubt * nearest
+    return found
+
+
+def surprises(rise: Array) -> Array:
+    """+1 for each point that is well over the map, -1 well under it, else 0."""
+    limit_m = np.maximum(SURPRISE_M, _SIGMAS * np.sqrt(rise[1]))
+    return (rise[0] > limit_m).astype(np.int8) - (rise[0] < -limit_m)
+
+
+def objects(xyz_m: Array, raised: Array, bins: Array, bin_m: float) -> Array:
+    """Which of the raised points are no heap: a few alone, or a small patch with steep sides."""
+    is_object = np.zeros(len(raised), bool)
+    if np.count_nonzero(raised) < 2 * _LEAST_POINTS:
+        return raised
+    top, at = xyz_m[raised], bins[raised] - bins[raised].min(axis=0)
+    occupied = np.zeros(at.max(axis=0) + 1, bool)
+    occupied[tuple(at.T)] = True
+    patch = ndimage.label(ndimage.binary_dilation(occupied), _EIGHT)[0][tuple(at.T)]
+    for label in np.unique(patch):
+        members = top[patch == label]
+        small = np.hypot(*np.ptp(members[:, :2], axis=0)) < _OBJECT_M
+        if len(members) < 2 * _LEAST_POINTS or (small and _steep(members, xyz_m[~raised], bin_m)):
+            is_object[np.flatnonzero(raised)[patch == label]] = True
+    return is_object
+
+
+def _steep(top: Array, ground: Array, slack_m: float) -> bool:
+    near = ground[(np.abs(ground[:, :2] - top[0, :2]) < _OBJECT_M).all(axis=1)]
+    if len(near) == 0:
+        return False
+    distance, nearest = KDTree(near[:, :2]).query(top[:, :2])
+    return bool(np.mean(top[:, 2] - near[nearest, 2] > _REPOSE * distance + slack_m / 4) > 0.15)
+
+
+def changed_bins(shape: tuple[int, ...], bins: Array, rise: Array, surprise: Array) -> Array:
+    """How far each bin has risen or fallen; zero unless its neighbourhood agrees."""
+    at = bins[:, 1] * shape[1] + bins[:, 0]
+    sums = [
+        np.bincount(at, values, shape[0] * shape[1]).reshape(shape)
+        for values in (1 / rise[1], rise[0] / rise[1], surprise)
+    ]
+    return _agreed(*sums, np.zeros(shape))
+
+
+@njit(cache=True)
+def _agreed(weight: Array, total: Array, votes: Array, change_m: Array) -> Array:
+    for row in range(1, len(total) - 1):
+        for column in range(1, total.shape[1] - 1):
+            if abs(total[row, column]) > _CHANGE_M * weight[row, column]:
+                sign = 1 if total[row, column] > 0 else -1
+                near_weight = near_total = near_votes = 0.0
+                for i in range(row - 1, row + 2):
+                    for j in range(column - 1, column + 2):
+                        near_weight += weight[i, j]
+                        near_total += sign * total[i, j]
+                        near_votes += sign * votes[i, j]
+                # The points of a bin share the errors of the cells that they are held against.
+                needed = max(_CHANGE_M * near_weight, 1.5 * _SIGMAS * math.sqrt(near_weight))
+                if near_total > needed or (near_votes >= _LEAST_POINTS and votes[row, column]):
+                    change_m[row, column] = abs(total[row, column]) / weight[row, column]
+    return change_m
+
+
+def stale_cells(cells: Array, per_bin: int, change_m: Array, ceiling: Array, time_s: float) -> Array:
+    """Cells that hang in the air, lie in a changed bin, or lie where that change fades out.
+
+    A deep change cannot end abruptly, so it casts doubt a bin farther for each 2 m of depth. That
+    far, only cells that the beam has not just confirmed are given up.
+    """
+    doubt = np.zeros(change_m.shape, np.int8)
+    if change_m.any():
+        reach = np.where(change_m > 0, np.minimum(1 + change_m // 2, 4), -1)
+        for _ in range(int(reach.max())):
+            reach = np.maximum(reach, ndimage.maximum_filter(reach, 3) - 1)
+        doubt[reach >= 0] = _NEAR
+        doubt[ndimage.maximum_filter(change_m, 3) > 0] = _BESIDE
+        doubt[change_m > 0] = _CHANGED
+    stale = np.empty(cells.shape, bool)
+    _mark_stale(stale, cells, np.arange(max(cells.shape)) // per_bin, doubt, ceiling, time_s)
+    return np.flatnonzero(stale)
+
+
+@njit(cache=True)
+def _mark_stale(
+    stale: Array, cells: Array, bin_of: Array, doubt: Array, ceiling: Array, time_s: float
+) -> None:
+    for row in range(len(cells)):
+        for column in range(cells.shape[1]):
+            cell, at = cells[row, column], (np.uint64(bin_of[row]), np.uint64(bin_of[column]))
+            stale[row, column] = (cell["count"] > 0) & (cell["z_m"] > ceiling[at])
+            if doubt[at]:
+                renewed = cell["cleared_s"] != 0 and abs(time_s - cell["cleared_s"]) < _RENEWED_S
+                confirmed = doubt[at] == _NEAR and abs(time_s - cell["seen_s"]) < _CONFIRMED_S
+                stale[row, column] |= doubt[at] == _CHANGED or not (renewed or confirmed)

@@ -1,0 +1,81 @@
+"""Surfaces from, and to, every kind of file that a mine planner uses."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.errors import InputError, suggest
+from mmw_radar_driver.points import FIELDS
+from mmw_radar_perception.formats import cloud_writer, meshes, rasters
+from mmw_radar_perception.formats.clouds import cloud_crs, read_cloud_file
+from mmw_radar_perception.mesh import Mesh
+from mmw_radar_perception.poses import SitePoints
+from mmw_radar_perception.surface import Surface
+from mmw_radar_perception.terrain import store
+from mmw_radar_perception.terrain.height_map import HeightMap
+from mmw_radar_perception.terrain.survey import Survey
+
+UNITS = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
+WRITABLE = (*rasters.GEOTIFF, *meshes.WRITABLE, ".pcd", ".las", ".laz", ".csv")
+BEAM = ("beam_x", "beam_y", "beam_z")
+_LONGEST_EDGES = 8  # times the median edge; a longer triangle spans ground that was not surveyed
+
+
+def read_surface(path: Path, cell_m: float | None = None, unit: str | None = None) -> Surface:
+    """`cell_m` is for meshes and clouds, and `unit` overrides what the file says of its heights."""
+    if unit is not None and unit not in UNITS:
+        raise InputError(f"no unit '{unit}'; {suggest(unit, UNITS)}")
+    suffix, scale = path.suffix.lower(), UNITS[unit] if unit else None
+    if suffix in rasters.RASTERS:
+        return rasters.read_raster(path, scale)
+    if store.is_map(path):
+        saved = store.read_map(path)
+        heights = HeightMap(Config(values={"terrain.cell_m": saved.cell_m, "terrain.crs": saved.crs}))
+        saved.restore(heights)
+        return heights.surface()
+    if suffix in meshes.MESHES and (mesh := meshes.read_mesh(path)):
+        surface = Surface.of_mesh(mesh, cell_m)
+    else:
+        surface = replace(_of_cloud(read_cloud_file(path), cell_m), crs=cloud_crs(path))
+    return replace(surface, height_m=surface.height_m * (scale or 1))
+
+
+def _of_cloud(columns: dict[str, Array], cell_m: float | None) -> Surface:
+    if BEAM[0] in columns:  # our own points, which need the map's filter and fit
+        survey = Survey(Config().updated({"terrain.cell_m": cell_m}), track_bucket=False)
+        survey.add_placed(site_points(columns))
+        survey.flush()
+        return survey.map.surface()
+    mesh = Mesh.of_ground(np.column_stack([columns[axis] for axis in "xyz"]))
+    edges = mesh.longest_edges()
+    kept = mesh.triangles[edges <= _LONGEST_EDGES * np.median(edges)]
+    return Surface.of_mesh(Mesh(mesh.vertices, kept), cell_m)
+
+
+def site_points(columns: dict[str, Array]) -> SitePoints:
+    """A cloud in site coordinates, in order of time. Only ours tell the beam and the echo."""
+    zero = np.zeros(len(columns["x"]))
+    known = {"power_db": "intensity"}  # as LAS names it
+    radar = {known.get(name, name): v for name, v in columns.items()} if BEAM[0] in columns else {}
+    points = SitePoints(
+        np.column_stack([columns[axis] for axis in "xyz"]),
+        np.nan_to_num(columns.get("time", zero)),
+        direction=np.column_stack([radar.get(name, zero) for name in BEAM]),
+        heading_rad=zero,
+        **{attribute: radar.get(name, zero) for name, attribute in FIELDS.items()},
+    )
+    return points[np.argsort(points.time_s, kind="stable")]
+
+
+def write_surface(path: Path, surface: Surface) -> None:
+    suffix = path.suffix.lower()
+    if suffix in rasters.GEOTIFF:
+        rasters.write_geotiff(path, surface)
+    elif suffix in meshes.WRITABLE:
+        meshes.write_mesh(path, surface.mesh())
+    else:
+        columns = surface.known_cells()
+        cloud_writer.write_cloud(path, list(columns), [columns], surface.crs)

@@ -1,0 +1,42 @@
+"""The settings of the height map, and of the machine that must stay out of it."""
+
+from dataclasses import dataclass
+
+from mmw_radar_driver.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class Terrain(Settings):
+    """The height map, and what the terrain node does with it."""
+
+    section = "terrain"
+    cell_m: float = setting(1.0, "Width of a cell", "m", low=0.05, high=100)
+    max_sigma_m: float = setting(0.15, "Level ground less certain stays unknown", "m", above=0)
+    fill_m: float = setting(4.0, "Widest gap between echoes that is filled", "m", low=0, high=10)
+    max_memory_mb: float = setting(
+        1000.0, "Past this, new ground is refused and counted", "MB", low=1
+    )
+    crs: str = setting("", "The site frame's coordinate system, such as EPSG:32755")
+    file: str = setting("", "An .npz where the node keeps the map between runs")
+    save_period_s: float = setting(60.0, "How often it is saved there", "s", low=0.5)
+    publish_period_s: float = setting(2.0, "How often the map is published", "s", low=0.1)
+    view_m: float = setting(150.0, "It is published this far round the radar", "m", low=10)
+    design: str = setting("", "A file with the design surface")
+    outline: str = setting("", "A file with the outline within which volumes count")
+    colour: str = setting("height", "What colours the mesh", choices=("height", "design"))
+
+
+@dataclass(frozen=True)
+class Machine(Settings):
+    """The dragline's own parts."""
+
+    section = "machine"
+    bucket_size_m: tuple[float, ...] = setting(
+        (6.0, 4.0, 3.0), "The bucket's length, width and height", "m", low=0.5, high=20, length=3
+    )
+    bucket_lost_s: float = setting(6.0, "Unseen this long, the bucket is lost", "s", above=0)
+    boom_foot_m: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The boom's foot in the radar's frame; zeros mask nothing", "m", length=3
+    )
+    boom_radius_m: float = setting(3.0, "Masked round the line from radar to foot", "m", low=0)
+    house_radius_m: float = setting(0.0, "Masked round the foot itself", "m", low=0)

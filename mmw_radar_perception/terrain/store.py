@@ -1,0 +1,82 @@
+"""The map on disk: an .npz of its cells, from which it carries on exactly where it was."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.errors import InputError, reading
+from mmw_radar_driver.output import atomic
+from mmw_radar_perception.surface import Surface
+from mmw_radar_perception.terrain.cells import CELL
+from mmw_radar_perception.terrain.height_map import HeightMap
+from mmw_radar_perception.terrain.tiles import TILE, Key
+
+VERSION = 1
+_MARK = "terrain_map_version"
+
+
+@dataclass(frozen=True, eq=False)
+class SavedMap:
+    cell_m: float
+    crs: str
+    time_s: float
+    cells: dict[Key, Array]
+    reference: Surface | None
+
+    @classmethod
+    def of(cls, heights: HeightMap, reference: Surface | None = None) -> "SavedMap":
+        """A copy, which another thread can write while the map goes on."""
+        cells = {key: tile.copy() for key, tile in heights.cells.items()}
+        return cls(heights.settings.cell_m, heights.settings.crs, heights.time_s, cells, reference)
+
+    def restore(self, heights: HeightMap) -> None:
+        wanted = heights.settings
+        if self.cell_m != wanted.cell_m:
+            raise InputError(
+                f"the saved map has {self.cell_m:g} m cells, not {wanted.cell_m:g} m; "
+                "set terrain.cell_m to match, or start a new file"
+            )
+        if self.crs and wanted.crs and self.crs != wanted.crs:
+            raise InputError(
+                f"the saved map is in {self.crs}, not {wanted.crs}; "
+                "set terrain.crs to match, or start a new file"
+            )
+        heights.reset()
+        heights.cells.update(self.cells)
+        heights.time_s = self.time_s
+
+
+def is_map(path: Path) -> bool:
+    if path.suffix.lower() != ".npz":
+        return False
+    with reading(path, "an .npz"), np.load(path, allow_pickle=False) as file:
+        return _MARK in file
+
+
+def write_map(path: Path, saved: SavedMap) -> None:
+    arrays: dict = {_MARK: VERSION, "cell_m": saved.cell_m, "crs": saved.crs, "time_s": saved.time_s}
+    arrays["tiles"] = np.array(list(saved.cells), np.int64).reshape(-1, 2)
+    arrays["cells"] = np.array(list(saved.cells.values()), CELL).reshape(-1, TILE, TILE)
+    if reference := saved.reference:
+        arrays["reference_corner_m"] = [reference.west_m, reference.north_m]
+        arrays["reference_m"] = [reference.height_m, reference.layers["sigma_m"]]
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def read_map(path: Path) -> SavedMap:
+    with reading(path, "a terrain map"), np.load(path, allow_pickle=False) as file:
+        if _MARK not in file:
+            raise InputError("it is not a terrain map; give a file that `terrain` wrote")
+        if file[_MARK] != VERSION:
+            raise InputError(f"map version {file[_MARK]} is not known; upgrade mmw_radar")
+        cell_m, crs, cells, reference = float(file["cell_m"]), str(file["crs"]), file["cells"], None
+        if cells.dtype != CELL or cells.shape[1:] != (TILE, TILE):
+            raise InputError("its cells are not those of its version; restore it from a backup")
+        if "reference_m" in file:
+            (height_m, sigma_m), (west, north) = file["reference_m"], file["reference_corner_m"]
+            reference = Surface(height_m, west, north, cell_m, crs, {"sigma_m": sigma_m})
+        tiles = dict(zip(map(tuple, file["tiles"].tolist()), cells, strict=True))
+        return SavedMap(cell_m, crs, float(file["time_s"]), tiles, reference)

@@ -1,0 +1,72 @@
+"""Clouds and poses to a map: what the terrain node and the `terrain` command both run."""
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array, concatenate
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.points import Points
+from mmw_radar_perception.poses import PoseSettings, SitePoints, Trajectory, place
+from mmw_radar_perception.terrain.bucket import BucketTracker
+from mmw_radar_perception.terrain.height_map import HeightMap
+from mmw_radar_perception.terrain.settings import Machine
+
+LOOK_S = 1.0
+
+
+class Survey:
+    """Points reach the map a whole second at a time, however they were cut into clouds."""
+
+    def __init__(self, config: Config, track_bucket: bool = True) -> None:
+        self._machine, self._max_gap_s = config.get(Machine), config.get(PoseSettings).max_gap_s
+        self.map, self.bucket = HeightMap(config), BucketTracker(self._machine)
+        self._track_bucket = track_bucket
+        self._look: list[SitePoints] = []
+        self._second = np.nan
+        self._counts = {"received": 0, "masked": 0, "without_pose": 0}
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return self._counts | self.map.counts
+
+    def add(self, points: Points, poses: Trajectory | None) -> None:
+        """Points in the radar's frame, and the radar's poses if any are known."""
+        outside = points[~on_machine(points.xyz_m, self._machine)]
+        placed = place(outside, poses, self._max_gap_s) if poses is not None else None
+        self._counts["masked"] += len(points) - len(outside)
+        self._counts["without_pose"] += len(outside) - len(placed or ())
+        self._counts["received"] += len(points) - len(placed or ())
+        if placed:
+            self.add_placed(placed)
+
+    def add_placed(self, points: SitePoints) -> None:
+        self._counts["received"] += len(points)
+        seconds = points.time_s // LOOK_S
+        starts = np.flatnonzero(np.diff(seconds, prepend=np.nan) != 0)
+        for start, stop in zip(starts, [*starts[1:], len(points)], strict=False):
+            if seconds[start] != self._second:
+                self._close_look()
+            self._second = seconds[start]
+            self._look.append(points[start:stop])
+
+    def flush(self) -> None:
+        """Call it when the stream ends or pauses."""
+        self._close_look()
+        self.bucket.flush()
+
+    def _close_look(self) -> None:
+        look, self._look = self._look, []
+        if look:
+            points = concatenate(look)
+            not_ground = self.map.add(points)
+            if self._track_bucket:
+                self.bucket.add(points, not_ground, self.map.time_s)
+
+
+def on_machine(xyz_m: Array, machine: Machine) -> Array:
+    """Which points of the radar's frame lie on the boom or the house."""
+    foot = np.array(machine.boom_foot_m)
+    if not foot.any():
+        return np.zeros(len(xyz_m), bool)
+    along = np.clip(xyz_m @ foot / (foot @ foot), 0, 1)
+    on_boom = np.linalg.norm(xyz_m - along[:, None] * foot, axis=1) < machine.boom_radius_m
+    return on_boom | (np.linalg.norm(xyz_m - foot, axis=1) < machine.house_radius_m)
