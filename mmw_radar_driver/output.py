@@ -1,6 +1,8 @@
-"""Writing a file so that it is either whole or not there."""
+"""Writing results: files that are either whole or not there, and strict JSON."""
 
+import json
 import os
+import shutil
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -25,7 +27,7 @@ def check_output(path: Path, suffixes: Collection[str]) -> None:
 def atomic(path: Path) -> Iterator[Path]:
     """A scratch path of the same name, which replaces `path` once the block has succeeded."""
     try:
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as folder:
+        with tempfile.TemporaryDirectory(prefix=_prefix(path), dir=path.parent) as folder:
             scratch = Path(folder, path.name)
             yield scratch
             _sync(scratch)
@@ -34,6 +36,22 @@ def atomic(path: Path) -> Iterator[Path]:
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"{path}: cannot write ({cause}); choose another place") from error
+
+
+def remove_leftovers(path: Path) -> None:
+    """Delete what writers of this path left when they were killed."""
+    for folder in path.parent.iterdir():
+        if folder.name.startswith(_prefix(path)):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def to_json(value: object, indent: int | None = None) -> str:
+    """Strict JSON, in which a number that is unknown or infinite is null."""
+    return json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None), indent=indent)
+
+
+def _prefix(path: Path) -> str:
+    return f".writing-{path.name[:100]}-"
 
 
 def _sync(path: Path) -> None:

@@ -66,6 +66,11 @@ class Trajectory(Table):
         """From rows of `time x y z qx qy qz qw`."""
         return cls(rows[:, 0], rows[:, 1:4], rows[:, 4:8])
 
+    @classmethod
+    def still(cls) -> "Trajectory":
+        """At the origin, for all time."""
+        return cls.of(np.eye(8)[7:])
+
     def mounted(self, offset_m: Array, rotation: Rotation) -> "Trajectory":
         """The poses of a frame that is fixed to this one."""
         own = Rotation.from_quat(self.quaternion)

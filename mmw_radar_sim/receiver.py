@@ -2,6 +2,7 @@
 
 import numpy as np
 from numba import njit
+from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.physics.chirp import Chirp
@@ -65,7 +66,7 @@ class Receiver:
         poses, sim = self._scene.poses(time_s), self._sim
         origins = poses.position_m[:, None]
         velocity = (self._scene.poses(time_s + 1e-3).position_m[:, None] - origins) / 1e-3
-        to_site = poses.rotation(time_s).as_matrix().transpose(0, 2, 1)
+        to_site = Rotation.from_quat(poses.quaternion).as_matrix().transpose(0, 2, 1)
         rays = self._rays(azimuth, elevation) @ to_site
         hits = self._scene.cast(time_s, origins, rays)
         found = np.isfinite(hits.range_m)

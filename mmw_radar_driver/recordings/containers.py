@@ -41,6 +41,13 @@ def open_container(path: Path, variable: str | None) -> Contents:
     raise InputError(f"sweeps cannot be read from a '{suffix}' file; give {known}")
 
 
+def array_shapes(path: Path) -> list[tuple[int, ...]]:
+    """Of the arrays in an .npy or .npz, which are not read."""
+    if path.suffix.lower() == ".npz":
+        return [array.shape for array in _npz_arrays(path).values()]
+    return [open_container(path, None).samples.shape]
+
+
 def _choose(arrays: Mapping[str, Stored], variable: str | None) -> Contents:
     if variable is None:
         large = [name for name, a in arrays.items() if a.size >= MIN_SAMPLES and name not in EXTRAS]

@@ -4,6 +4,7 @@ import importlib
 import os
 import signal
 import sys
+from pathlib import Path
 
 from mmw_radar_driver.errors import InputError, require
 
@@ -28,7 +29,10 @@ def run(module: str, name: str) -> None:
         rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
         node = getattr(importlib.import_module(module), name)()
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        if report := os.environ.get("MMW_RADAR_ERROR_FILE"):  # `mmw-radar run` says it once
+            Path(report).write_text(str(error))
+        else:
+            print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
 
     signals: list[int] = []

@@ -7,6 +7,7 @@ import numpy as np
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.errors import InputError, reading, require, warn
+from mmw_radar_driver.recordings.containers import array_shapes
 from mmw_radar_driver.text import TextTable, read_table
 from mmw_radar_perception.formats.crs import check_crs, crs_name
 
@@ -17,6 +18,15 @@ _NAMES = {
     "y": ("y", "n", "north", "northing"),
     "z": ("z", "h", "rl", "elev", "elevation", "height", "level"),
 }
+
+
+def is_cloud(path: Path) -> bool:
+    """Whether it holds points, not sweeps. A NumPy file may hold either."""
+    if path.suffix.lower() not in (".npy", ".npz"):
+        return path.suffix.lower() in CLOUDS
+    with reading(path, "a NumPy file"):
+        shapes = array_shapes(path)
+    return bool(shapes) and all(shape[1:] == (3,) for shape in shapes)
 
 
 def read_cloud_file(path: Path) -> dict[str, Array]:

@@ -8,9 +8,7 @@ from mmw_radar_driver.errors import InputError, require
 def check_crs(crs: str) -> None:
     system = _parse(crs)
     if system.is_geographic or (system.is_projected and system.linear_units_factor[1] != 1):
-        raise InputError(
-            f"{crs[:40]} is not in metres; use a projected coordinate system that is"
-        )
+        raise InputError(f"{crs[:40]} is not in metres; use a projected coordinate system that is")
 
 
 def same_crs(first: str, second: str) -> bool:

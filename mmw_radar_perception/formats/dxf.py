@@ -29,7 +29,9 @@ def read_faces(path: Path) -> Mesh:
     points = [point.dxf.location.xyz for point in space.query("POINT")]
     points += [point for line in _lines(space) for point in line]
     if not points:
-        raise InputError("it holds no faces, lines or points; explode any blocks, and save it again")
+        raise InputError(
+            "it holds no faces, lines or points; explode any blocks, and save it again"
+        )
     return Mesh.of_ground(np.array(points))
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.errors import InputError, reading, require
 from mmw_radar_driver.text import read_text
@@ -42,7 +41,10 @@ def read_outline(path: Path) -> Outline:
     with reading(path, "an outline"):
         geometries, crs = _geometries(path)
         shapes = [shapely.force_2d(shapely.geometry.shape(geometry)) for geometry in geometries]
-        shapes = [shapely.Polygon(s.coords) if s.geom_type == "LineString" and s.is_closed else s for s in shapes]
+        shapes = [
+            shapely.Polygon(s.coords) if s.geom_type == "LineString" and s.is_closed else s
+            for s in shapes
+        ]
         polygons = [shape for shape in shapes if shape.geom_type.endswith("Polygon")]
         if not polygons:
             raise InputError("it holds no polygon or closed line; close the outline")

@@ -91,11 +91,11 @@ def _steep(top: Array, ground: Array, slack_m: float) -> bool:
 def changed_bins(shape: tuple[int, ...], bins: Array, rise: Array, surprise: Array) -> Array:
     """How far each bin has risen or fallen; zero unless its neighbourhood agrees."""
     at = bins[:, 1] * shape[1] + bins[:, 0]
-    sums = [
+    weight, total, votes = (
         np.bincount(at, values, shape[0] * shape[1]).reshape(shape)
         for values in (1 / rise[1], rise[0] / rise[1], surprise)
-    ]
-    return _agreed(*sums, np.zeros(shape))
+    )
+    return _agreed(weight, total, votes, np.zeros(shape))
 
 
 @njit(cache=True)
@@ -117,7 +117,9 @@ def _agreed(weight: Array, total: Array, votes: Array, change_m: Array) -> Array
     return change_m
 
 
-def stale_cells(cells: Array, per_bin: int, change_m: Array, ceiling: Array, time_s: float) -> Array:
+def stale_cells(
+    cells: Array, per_bin: int, change_m: Array, ceiling: Array, time_s: float
+) -> Array:
     """Cells that hang in the air, lie in a changed bin, or lie where that change fades out.
 
     A deep change cannot end abruptly, so it casts doubt a bin farther for each 2 m of depth. That

@@ -8,19 +8,17 @@ import numpy as np
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.errors import InputError, suggest
-from mmw_radar_driver.points import FIELDS
 from mmw_radar_perception.formats import cloud_writer, meshes, rasters
 from mmw_radar_perception.formats.clouds import cloud_crs, read_cloud_file
 from mmw_radar_perception.mesh import Mesh
-from mmw_radar_perception.poses import SitePoints
 from mmw_radar_perception.surface import Surface
 from mmw_radar_perception.terrain import store
 from mmw_radar_perception.terrain.height_map import HeightMap
+from mmw_radar_perception.terrain.point_files import BEAM, site_points
 from mmw_radar_perception.terrain.survey import Survey
 
 UNITS = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
 WRITABLE = (*rasters.GEOTIFF, *meshes.WRITABLE, ".pcd", ".las", ".laz", ".csv")
-BEAM = ("beam_x", "beam_y", "beam_z")
 _LONGEST_EDGES = 8  # times the median edge; a longer triangle spans ground that was not surveyed
 
 
@@ -33,8 +31,11 @@ def read_surface(path: Path, cell_m: float | None = None, unit: str | None = Non
         return rasters.read_raster(path, scale)
     if store.is_map(path):
         saved = store.read_map(path)
-        heights = HeightMap(Config(values={"terrain.cell_m": saved.cell_m, "terrain.crs": saved.crs}))
+        heights = HeightMap(
+            Config(values={"terrain.cell_m": saved.cell_m, "terrain.crs": saved.crs})
+        )
         saved.restore(heights)
+        heights.fitted.update(saved.fitted)  # as the machine's own settings made them
         return heights.surface()
     if suffix in meshes.MESHES and (mesh := meshes.read_mesh(path)):
         surface = Surface.of_mesh(mesh, cell_m)
@@ -53,21 +54,6 @@ def _of_cloud(columns: dict[str, Array], cell_m: float | None) -> Surface:
     edges = mesh.longest_edges()
     kept = mesh.triangles[edges <= _LONGEST_EDGES * np.median(edges)]
     return Surface.of_mesh(Mesh(mesh.vertices, kept), cell_m)
-
-
-def site_points(columns: dict[str, Array]) -> SitePoints:
-    """A cloud in site coordinates, in order of time. Only ours tell the beam and the echo."""
-    zero = np.zeros(len(columns["x"]))
-    known = {"power_db": "intensity"}  # as LAS names it
-    radar = {known.get(name, name): v for name, v in columns.items()} if BEAM[0] in columns else {}
-    points = SitePoints(
-        np.column_stack([columns[axis] for axis in "xyz"]),
-        np.nan_to_num(columns.get("time", zero)),
-        direction=np.column_stack([radar.get(name, zero) for name in BEAM]),
-        heading_rad=zero,
-        **{attribute: radar.get(name, zero) for name, attribute in FIELDS.items()},
-    )
-    return points[np.argsort(points.time_s, kind="stable")]
 
 
 def write_surface(path: Path, surface: Surface) -> None:

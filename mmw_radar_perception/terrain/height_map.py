@@ -1,6 +1,7 @@
 """The height map. Taking points in is cheap; heights are fitted when they are asked for."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,10 +26,10 @@ class HeightMap:
     def __init__(self, config: Config) -> None:
         self.settings = config.get(Terrain)
         beam_sigma_rad = config.get(FrontEnd).beam_sigma_rad
-        self._estimator = Estimator(self.settings, config.get(PoseSettings), beam_sigma_rad)
+        self.estimator = Estimator(self.settings, config.get(PoseSettings), beam_sigma_rad)
         self._per_bin = cells_per_bin(self.settings.cell_m)
         self.cells: dict[Key, Array] = {}
-        self._heights: dict[Key, Array] = {}  # of tiles that have not changed since their fit
+        self.fitted: dict[Key, Array] = {}  # of tiles that have not changed since their fit
         self.time_s = 0.0
         self.counts = {"ground": 0, "not_ground": 0, "stray": 0, "tiles_refused": 0}
 
@@ -40,7 +41,12 @@ class HeightMap:
             self._add(points, np.arange(len(points)), others)
         return others
 
-    def surface(self, centre_m: Array | None = None, radius_m: float = 0.0) -> Surface:
+    def surface(
+        self,
+        centre_m: Array | None = None,
+        radius_m: float = 0.0,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+    ) -> Surface:
         """All of the map, or the tiles near a point, cropped to the cells that are known."""
         cell_m, keys = self.settings.cell_m, list(self.cells)
         if centre_m is not None:
@@ -53,11 +59,12 @@ class HeightMap:
                 f"the map spans {window.columns} × {window.rows} cells, over {MOST_CELLS}; "
                 "check the poses for a jump, or use larger cells"
             )
-        for key in keys:
-            if key not in self._heights:
-                around = Window.around([key], self._estimator.margin)
-                self._heights[key] = self._estimator.heights(gather(self.cells, around, _EMPTY))
-        heights = gather({key: self._heights[key] for key in keys}, window, UNKNOWN)[::-1]
+        for done, key in enumerate(keys):
+            if key not in self.fitted:
+                progress(done, len(keys))
+                around = Window.around([key], self.estimator.margin)
+                self.fitted[key] = self.estimator.heights(gather(self.cells, around, _EMPTY))
+        heights = gather({key: self.fitted[key] for key in keys}, window, UNKNOWN)[::-1]
         counts = {key: self.cells[key]["count"].astype(np.float32) for key in keys}
         layers = {
             "sigma_m": heights["sigma_m"],
@@ -68,9 +75,14 @@ class HeightMap:
         corner = window.west * cell_m, (window.south + window.rows) * cell_m
         return Surface(heights["height_m"], *corner, cell_m, self.settings.crs, layers).cropped()
 
+    def last_place_m(self) -> Array:
+        """The middle of the tile that was seen last."""
+        north, east = max(self.cells, key=lambda k: self.cells[k]["seen_s"].max(), default=(0, 0))
+        return (np.array([east, north]) + 0.5) * TILE * self.settings.cell_m
+
     def reset(self) -> None:
         self.cells.clear()
-        self._heights.clear()
+        self.fitted.clear()
 
     def _add(self, points: SitePoints, rows: Array, others: Array) -> None:
         grid = points.xyz_m[:, :2] / self.settings.cell_m
@@ -89,7 +101,7 @@ class HeightMap:
 
     def _update(self, window: Window, points: SitePoints, grid: Array) -> Array:
         cells = gather(self.cells, window, _EMPTY)
-        variance = height_variance(points, self._estimator.beam_sigma_rad)
+        variance = height_variance(points, self.estimator.beam_sigma_rad)
         verdict = judge(cells, self.settings.cell_m, points, grid, variance, self.time_s)
         clear(cells.reshape(-1), verdict.stale, self.time_s)
         ground = np.flatnonzero(verdict.ground)
@@ -103,8 +115,8 @@ class HeightMap:
 
     def _prepare(self, window: Window, touched: Array) -> None:
         """Make the tiles that these cells of the window lie in, and forget the fits they shape."""
-        for key in window.tiles_near(touched, self._estimator.margin):
-            self._heights.pop(key, None)
+        for key in window.tiles_near(touched, self.estimator.margin):
+            self.fitted.pop(key, None)
         for key in window.tiles_near(touched, 2):  # a filled gap may lie in the next tile
             if key in self.cells:
                 continue

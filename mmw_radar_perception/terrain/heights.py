@@ -12,6 +12,7 @@ from mmw_radar_perception.terrain.settings import Terrain
 
 HEIGHT = np.dtype([("height_m", "<f4"), ("sigma_m", "<f4"), ("seen_s", "<f8")])
 UNKNOWN = np.array((np.nan, np.nan, np.nan), HEIGHT)
+_METHOD = 1  # raise it when the fit changes, so that saved maps are fitted again
 _SURVEY_FILL_M = 6.0  # points with no beam come from a survey, which is meant to be interpolated
 
 
@@ -25,6 +26,13 @@ class Estimator:
     def margin(self) -> int:
         """Cells beyond a tile that still shape it."""
         return min(max(round(5 / self.settings.cell_m), 4), 8)
+
+    @property
+    def signature(self) -> str:
+        """Equal for estimators that fit the same heights."""
+        terrain, pose = self.settings, self.pose
+        values = terrain.max_sigma_m, terrain.fill_m, pose.position_sigma_m, pose.angle_sigma_deg
+        return repr((_METHOD, *values, self.beam_sigma_rad))
 
     def heights(self, cells: Array) -> Array:
         """For a tile, given with its margin."""

@@ -1,5 +1,6 @@
 """The map on disk: an .npz of its cells, from which it carries on exactly where it was."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from mmw_radar_driver.output import atomic
 from mmw_radar_perception.surface import Surface
 from mmw_radar_perception.terrain.cells import CELL
 from mmw_radar_perception.terrain.height_map import HeightMap
+from mmw_radar_perception.terrain.heights import HEIGHT
 from mmw_radar_perception.terrain.tiles import TILE, Key
 
 VERSION = 1
@@ -23,13 +25,16 @@ class SavedMap:
     crs: str
     time_s: float
     cells: dict[Key, Array]
+    fitted: dict[Key, Array]  # only spares the work of fitting again
+    signature: str  # of the estimator that fitted them
     reference: Surface | None
 
     @classmethod
     def of(cls, heights: HeightMap, reference: Surface | None = None) -> "SavedMap":
         """A copy, which another thread can write while the map goes on."""
         cells = {key: tile.copy() for key, tile in heights.cells.items()}
-        return cls(heights.settings.cell_m, heights.settings.crs, heights.time_s, cells, reference)
+        settings, fits = heights.settings, (dict(heights.fitted), heights.estimator.signature)
+        return cls(settings.cell_m, settings.crs, heights.time_s, cells, *fits, reference)
 
     def restore(self, heights: HeightMap) -> None:
         wanted = heights.settings
@@ -46,6 +51,8 @@ class SavedMap:
         heights.reset()
         heights.cells.update(self.cells)
         heights.time_s = self.time_s
+        if self.signature == heights.estimator.signature:
+            heights.fitted.update(self.fitted)
 
 
 def is_map(path: Path) -> bool:
@@ -56,9 +63,16 @@ def is_map(path: Path) -> bool:
 
 
 def write_map(path: Path, saved: SavedMap) -> None:
-    arrays: dict = {_MARK: VERSION, "cell_m": saved.cell_m, "crs": saved.crs, "time_s": saved.time_s}
-    arrays["tiles"] = np.array(list(saved.cells), np.int64).reshape(-1, 2)
-    arrays["cells"] = np.array(list(saved.cells.values()), CELL).reshape(-1, TILE, TILE)
+    arrays: dict = {
+        _MARK: VERSION,
+        "cell_m": saved.cell_m,
+        "crs": saved.crs,
+        "time_s": saved.time_s,
+    }
+    arrays["signature"] = saved.signature
+    for name, tiles, kind in (("cells", saved.cells, CELL), ("fitted", saved.fitted, HEIGHT)):
+        arrays[f"{name}_at"] = np.array(list(tiles), np.int64).reshape(-1, 2)
+        arrays[name] = np.array(list(tiles.values()), kind).reshape(-1, TILE, TILE)
     if reference := saved.reference:
         arrays["reference_corner_m"] = [reference.west_m, reference.north_m]
         arrays["reference_m"] = [reference.height_m, reference.layers["sigma_m"]]
@@ -72,11 +86,18 @@ def read_map(path: Path) -> SavedMap:
             raise InputError("it is not a terrain map; give a file that `terrain` wrote")
         if file[_MARK] != VERSION:
             raise InputError(f"map version {file[_MARK]} is not known; upgrade mmw_radar")
-        cell_m, crs, cells, reference = float(file["cell_m"]), str(file["crs"]), file["cells"], None
-        if cells.dtype != CELL or cells.shape[1:] != (TILE, TILE):
-            raise InputError("its cells are not those of its version; restore it from a backup")
+        cell_m, crs, reference = float(file["cell_m"]), str(file["crs"]), None
         if "reference_m" in file:
             (height_m, sigma_m), (west, north) = file["reference_m"], file["reference_corner_m"]
             reference = Surface(height_m, west, north, cell_m, crs, {"sigma_m": sigma_m})
-        tiles = dict(zip(map(tuple, file["tiles"].tolist()), cells, strict=True))
-        return SavedMap(cell_m, crs, float(file["time_s"]), tiles, reference)
+        tiles = _tiles(file, "cells", CELL), _tiles(file, "fitted", HEIGHT)
+        return SavedMap(
+            cell_m, crs, float(file["time_s"]), *tiles, str(file["signature"]), reference
+        )
+
+
+def _tiles(file: Mapping[str, Array], name: str, kind: np.dtype) -> dict[Key, Array]:
+    tiles = file[name]
+    if tiles.dtype != kind or tiles.shape[1:] != (TILE, TILE):
+        raise InputError(f"its {name} are not those of its version; restore it from a backup")
+    return dict(zip(map(tuple, file[f"{name}_at"].tolist()), tiles, strict=True))

@@ -4,7 +4,7 @@ import numpy as np
 
 from mmw_radar_driver.arrays import Array, concatenate
 from mmw_radar_driver.config import Config
-from mmw_radar_driver.points import Points
+from mmw_radar_driver.points import Points, from_table
 from mmw_radar_perception.poses import PoseSettings, SitePoints, Trajectory, place
 from mmw_radar_perception.terrain.bucket import BucketTracker
 from mmw_radar_perception.terrain.height_map import HeightMap
@@ -60,6 +60,16 @@ class Survey:
             not_ground = self.map.add(points)
             if self._track_bucket:
                 self.bucket.add(points, not_ground, self.map.time_s)
+
+
+def warm_up() -> None:
+    """Compile the kernels, on a few points of level ground."""
+    table = np.zeros(64, [(axis, "f4") for axis in "xyz"])
+    (table["x"], table["y"]), table["z"] = np.indices((8, 8)).reshape(2, -1), -10
+    scratch = Survey(Config())
+    scratch.add(from_table(table, 0.0), Trajectory.still())
+    scratch.flush()
+    scratch.map.surface()
 
 
 def on_machine(xyz_m: Array, machine: Machine) -> Array:

@@ -5,7 +5,7 @@ connected change that stands out from the noise is counted here. Inside it and r
 every cell counts with its sign, so that noise cancels.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy import ndimage
@@ -35,7 +35,10 @@ class Volumes:
     change: Surface  # after - before; its layer `counted` is -1 in cut and +1 in fill
 
     def figures(self) -> dict[str, float]:
-        return {name: value for name, value in vars(self).items() if name != "change"}
+        return {name: float(getattr(self, name)) for name in FIGURES}
+
+
+FIGURES = [item.name for item in fields(Volumes) if item.name != "change"]
 
 
 def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1.0) -> Volumes:
@@ -69,7 +72,9 @@ def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1
         totals.append((volume, float(np.sqrt(random + (offset_m * part.sum()) ** 2))))
     compared_m2 = float(share[known].sum() * area_m2)
     layers = {"counted": np.where(np.isfinite(change_m), counted * (share > 0), np.nan)}
-    change = Surface(change_m, difference.west_m, difference.north_m, difference.cell_m, difference.crs, layers)
+    change = Surface(
+        change_m, difference.west_m, difference.north_m, difference.cell_m, difference.crs, layers
+    )
     (cut, cut_sigma), (fill, fill_sigma) = totals
     fraction = min(compared_m2 / whole_m2, 1.0)
     return Volumes(cut, fill, cut_sigma, fill_sigma, fraction, compared_m2, offset_m, change)

@@ -1,0 +1,68 @@
+"""One radar's link budget, in one set of conditions."""
+
+import math
+from dataclasses import dataclass
+
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.devices.settings import Scanner
+from mmw_radar_driver.dsp.settings import Processing
+from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.physics import atmosphere, detection, link_budget
+from mmw_radar_driver.physics.chirp import Chirp, best_bandwidth_hz, range_resolution_m
+
+DESIGN_SNR_DB = 9.5  # the paper's: an even chance of detection at a false-alarm rate of 1e-4
+
+
+@dataclass(frozen=True)
+class Budget:
+    noise_floor_dbm: float
+    detection_range_m: float  # of one sweep
+    integrated_range_m: float  # with the sweeps that the config integrates
+    range_resolution_m: float  # this and the rest at `max_range_m`
+    max_range_m: float
+    snr_db: float
+    detection_probability: float
+    signal_to_fog_db: float
+    best_bandwidth_hz: float
+    nyquist_range_m: float
+    mirror_doppler_hz: float
+
+
+def budget(
+    config: Config, *, attenuation_db_km: float = 12.0, reflectivity_db: float = -20.0
+) -> Budget:
+    """The defaults are the paper's design case: thick mist, and a dull rock face."""
+    if not 0 <= attenuation_db_km <= 1e4:
+        raise InputError(f"attenuation is {attenuation_db_km:g}; it must be 0 to 10000 dB/km")
+    if not -100 <= reflectivity_db <= 60:
+        raise InputError(f"reflectivity is {reflectivity_db:g}; it must be -100 to 60 dB")
+    chirp, radar = config.get(Chirp), config.get(link_budget.FrontEnd)
+    sweeps, pfa = config.get(Processing).integrate, config.get(Processing).pfa
+    scanner, conditions = config.get(Scanner), (reflectivity_db, attenuation_db_km)
+    noise_dbm = link_budget.noise_power_dbm(radar, radar.receiver_band_hz)
+    echo_dbm = link_budget.echo_power_dbm(radar, chirp.wavelength_m, radar.max_range_m, *conditions)
+    resolution_m = range_resolution_m(chirp.bandwidth_hz, radar.linearity, radar.max_range_m)
+    single, integrated = (
+        link_budget.detection_range_m(radar, chirp.wavelength_m, *conditions, snr_db)
+        for snr_db in (
+            DESIGN_SNR_DB,
+            DESIGN_SNR_DB - detection.integration_gain_db(sweeps, 0.5, pfa),
+        )
+    )
+    per_hz = radar.linearity / chirp.bandwidth_hz
+    speed_rev_s = 0.0 if scanner.mode == "fixed" else scanner.speed_rev_s
+    return Budget(
+        noise_dbm,
+        single,
+        integrated,
+        resolution_m,
+        radar.max_range_m,
+        float(echo_dbm - noise_dbm),
+        detection.detection_probability(min(echo_dbm - noise_dbm, 40), pfa, sweeps),
+        atmosphere.signal_to_clutter_db(
+            reflectivity_db, resolution_m, atmosphere.FOG_BACKSCATTER_DB
+        ),
+        best_bandwidth_hz(radar.max_range_m, per_hz) if per_hz else math.inf,
+        chirp.nyquist_range_m,
+        link_budget.mirror_doppler_hz(radar, chirp.wavelength_m, speed_rev_s),
+    )

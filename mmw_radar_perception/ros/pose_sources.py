@@ -1,0 +1,90 @@
+"""The radar's poses, from a topic or from tf2. Neither ever blocks."""
+
+import math
+from collections import deque
+from importlib.util import find_spec
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, Quaternion, Vector3
+from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.time import Time
+
+from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.ros.messages import SUBSCRIBE, seconds
+from mmw_radar_perception.poses import PoseSettings, Trajectory
+
+_HISTORY_S = 60.0
+_MOST_POSES = 20_000
+_TF_STEP_S = 0.02
+
+
+class TopicPoses:
+    """The site frame is the one that the messages name."""
+
+    def __init__(self, node: Node, settings: PoseSettings) -> None:
+        self._settings, self.frame = settings, settings.site_frame
+        self._rows: deque[tuple[float, ...]] = deque(maxlen=_MOST_POSES)
+        kind = PoseStamped if settings.source == "pose" else Odometry
+        self.name = node.create_subscription(
+            kind, settings.topic, self._on_pose, SUBSCRIBE
+        ).topic_name
+
+    def latest_s(self, frame: str) -> float:
+        return self._rows[-1][0] - self._settings.delay_s if self._rows else -math.inf
+
+    def between(self, frame: str, start_s: float, end_s: float) -> Trajectory | None:
+        earliest_s, rows = start_s + self._settings.delay_s, []
+        for row in reversed(self._rows):
+            rows.append(row)
+            if row[0] < earliest_s and len(rows) > 1:
+                break
+        return self._settings.of_radar(Trajectory.of(np.array(rows[::-1]))) if rows[1:] else None
+
+    def _on_pose(self, message: Odometry | PoseStamped) -> None:
+        pose = message.pose.pose if isinstance(message, Odometry) else message.pose
+        row = _row(seconds(message.header.stamp), pose.position, pose.orientation)
+        if not math.isfinite(sum(row)) or abs(math.hypot(*row[4:]) - 1) > 0.02:
+            return  # a receiver with no fix; the gap shows as points without a pose
+        if self._rows and row[0] < self._rows[-1][0] - self._settings.max_gap_s:
+            self._rows.clear()  # a bag has looped
+        if not self._rows or row[0] > self._rows[-1][0]:
+            self._rows.append(row)
+            self.frame = message.header.frame_id or self.frame
+
+
+class TfPoses:
+    def __init__(self, node: Node, settings: PoseSettings) -> None:
+        if not find_spec("tf2_ros"):
+            raise InputError("pose.source is tf, but tf2_ros is not installed; use odometry")
+        import tf2_ros
+
+        self._delay_s, self.frame, self.name = settings.delay_s, settings.site_frame, "tf"
+        self._buffer, self._missing = (
+            tf2_ros.Buffer(Duration(seconds=_HISTORY_S), node),
+            tf2_ros.TransformException,
+        )
+        self._listener = tf2_ros.TransformListener(self._buffer, node)
+
+    def latest_s(self, frame: str) -> float:
+        try:
+            stamp = self._buffer.lookup_transform(self.frame, frame, Time()).header.stamp
+        except self._missing:
+            return -math.inf
+        return seconds(stamp) - self._delay_s if seconds(stamp) else math.inf  # static
+
+    def between(self, frame: str, start_s: float, end_s: float) -> Trajectory | None:
+        rows = []
+        for time_s in np.arange(max(start_s, 0), end_s + _TF_STEP_S, _TF_STEP_S).tolist():
+            moment = Time(nanoseconds=max(round((time_s + self._delay_s) * 1e9), 1))
+            try:
+                found = self._buffer.lookup_transform(self.frame, frame, moment).transform
+            except self._missing:
+                continue
+            rows.append(_row(time_s, found.translation, found.rotation))
+        return Trajectory.of(np.array(rows)) if rows[1:] else None
+
+
+def _row(time_s: float, at: Vector3, turn: Quaternion) -> tuple[float, ...]:
+    return time_s, at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w

@@ -1,0 +1,102 @@
+"""A live survey with what the planner adds to it: a reference, a design, an outline and a file."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.errors import InputError, reading
+from mmw_radar_driver.output import check_output, remove_leftovers
+from mmw_radar_perception.formats.crs import check_crs
+from mmw_radar_perception.formats.outlines import read_outline
+from mmw_radar_perception.surface import Surface
+from mmw_radar_perception.terrain.comparison import compare
+from mmw_radar_perception.terrain.files import read_surface
+from mmw_radar_perception.terrain.settings import Machine, Terrain
+from mmw_radar_perception.terrain.store import SavedMap, read_map, write_map
+from mmw_radar_perception.terrain.survey import Survey
+from mmw_radar_perception.terrain.volumes import FIGURES
+
+
+class Worksite:
+    def __init__(self, config: Config) -> None:
+        settings, self._machine = config.get(Terrain), config.get(Machine)
+        if settings.crs:
+            check_crs(settings.crs)
+        if settings.colour == "design" and not settings.design:
+            raise InputError("terrain.colour is design, but there is none; set terrain.design")
+        self.survey = Survey(config)
+        self.reference: Surface | None = None
+        self.design = (
+            read_surface(_path(settings.design), settings.cell_m) if settings.design else None
+        )
+        self._outline = read_outline(_path(settings.outline)) if settings.outline else None
+        self.file = _path(settings.file) if settings.file else None
+        self._writer = ThreadPoolExecutor(1)
+        if self.file:
+            self._open(self.file)
+
+    def save(self, file: Path | None = None) -> Future:
+        """Starts to write the map as it is now."""
+        if self.file is None:
+            raise InputError("the map has no file; set terrain.file")
+        saved = SavedMap.of(self.survey.map, self.reference)
+        return self._writer.submit(write_map, file or self.file, saved)
+
+    def reset(self) -> Path | None:
+        """Forget the map and the reference. Returns where a last copy of them was put."""
+        backup = self.file.with_suffix(".before-reset.npz") if self.file else None
+        self.survey.flush()
+        if backup and self.survey.map.cells:
+            self.save(backup).result()
+        self.survey.map.reset()
+        self.reference = None
+        return backup
+
+    def set_reference(self) -> None:
+        """Cut and fill count from the map as it is now."""
+        surface = self.survey.map.surface()
+        if not np.isfinite(surface.height_m).any():
+            raise InputError("the map is empty; let the radar scan first")
+        self.reference = surface
+
+    def volumes(self) -> dict[str, Any]:
+        """What has moved since the reference, and what is left to move to reach the design."""
+        now = self.survey.map.surface() if self.reference or self.design else None
+        design = self._figures(now, self.design) if self.design else None
+        return {**self._figures(self.reference, now), "design": design}
+
+    def bucket(self, view: Surface, time_s: float) -> dict[str, Any]:
+        """The last sighting. `height_m` is from the bucket's underside to the map."""
+        tracker = self.survey.bucket
+        seen, lost = tracker.latest, tracker.is_lost(time_s)
+        if seen is None or lost:
+            return {"lost": True} | dict.fromkeys(("time_s", "position_m", "sigma_m", "height_m"))
+        x, y, z = seen.position_m[:, None]
+        height_m = float((z - view.sample(x, y))[0]) - self._machine.bucket_size_m[2] / 2
+        found = {"time_s": seen.time_s, "position_m": seen.position_m.tolist()}
+        return {"lost": False, **found, "sigma_m": seen.sigma_m, "height_m": height_m}
+
+    def _figures(self, before: Surface | None, after: Surface | None) -> dict[str, Any]:
+        unknown = dict.fromkeys(FIGURES)
+        if before is None or after is None:
+            return unknown | {"problem": "no reference is set; call terrain/set_reference"}
+        try:
+            return compare(before, after, self._outline).figures() | {"problem": None}
+        except InputError as error:
+            return unknown | {"problem": str(error)}
+
+    def _open(self, file: Path) -> None:
+        check_output(file, [".npz"])
+        remove_leftovers(file)
+        if file.exists():
+            saved = read_map(file)
+            with reading(file, "a terrain map"):
+                saved.restore(self.survey.map)
+            self.reference = saved.reference
+
+
+def _path(setting: str) -> Path:
+    return Path(setting).expanduser()

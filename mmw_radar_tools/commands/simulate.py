@@ -1,0 +1,51 @@
+"""`simulate`: a recording from the simulator."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from mmw_radar_driver.errors import InputError
+from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.terminal import counted, show
+
+_LONGEST_S = 600  # the recording is held in memory, at 2.3 MB/s
+
+
+def simulate(
+    profile: o.ProfileName,
+    output: Annotated[
+        Path, Option("--output", "-o", help="An .npz; the poses go beside it as .tum.")
+    ],
+    duration: Annotated[float, Option(help="A dragline's swing takes 10 s.", metavar="S")] = 10.0,
+    start: Annotated[float, Option(help="The scene's time at the start.", metavar="S")] = 0.0,
+    seed: o.Seed = None,
+    scene: o.Scene = None,
+    config_file: o.ConfigFile = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write a simulated recording, with its poses."""
+    from mmw_radar_driver.arrays import concatenate
+    from mmw_radar_driver.output import check_output
+    from mmw_radar_driver.physics.chirp import Chirp
+    from mmw_radar_driver.recordings.npz import write_sweeps
+    from mmw_radar_perception.poses import write_tum
+    from mmw_radar_sim.simulate import Simulation
+    from mmw_radar_tools.inputs import refuse_overwrite
+    from mmw_radar_tools.sections import choose_config
+
+    if not (0 < duration <= _LONGEST_S and 0 <= start <= 1e6):
+        raise InputError(f"--duration must be above 0 and at most {_LONGEST_S}, and --start from 0")
+    check_output(output, [".npz"])
+    refuse_overwrite([output], [scene])
+    config = choose_config(
+        profile, config_file, {"sim.seed": seed, "sim.scene": scene and str(scene)}
+    )
+    simulation, total = Simulation(config), duration / config.get(Chirp).sweep_time_s
+    blocks = list(counted(simulation.sweeps(start, start + duration), "simulating", lambda: total))
+    if not blocks:
+        raise InputError(f"no sweep falls within {duration:g} s; raise --duration")
+    sweeps, tum = concatenate(blocks), output.with_suffix(".tum")
+    write_sweeps(output, sweeps)
+    write_tum(tum, simulation.poses(start, start + duration))
+    show({"output": str(output), "poses": str(tum), "sweeps": len(sweeps)}, as_json)

@@ -1,0 +1,65 @@
+"""From a command's options to the recording, poses and echoes that they mean."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.dsp.pipeline import ScanPipeline
+from mmw_radar_driver.errors import InputError, warn
+from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.points import Points
+from mmw_radar_driver.recordings.recording import Recording
+from mmw_radar_driver.sweeps import Sweeps
+from mmw_radar_perception.poses import PoseSettings, Trajectory, read_tum
+from mmw_radar_tools.terminal import counted
+
+
+def open_recording(
+    path: Path,
+    config: Config | None,
+    chirp: tuple[float | None, ...] = (),
+    samples: str | None = None,
+    **layout: Any,
+) -> Recording:
+    """`chirp` is bandwidth, sweep time and sample rate. The config's fills what is missing."""
+    given = zip(("bandwidth_hz", "sweep_time_s", "sample_rate_hz"), chirp, strict=False)
+    overrides = {name: value for name, value in given if value is not None}
+    fallback = config.get(Chirp) if config else None
+    return Recording(path, fallback, overrides, keep=_span(samples), **layout)
+
+
+def sweeps_of(recording: Recording) -> Iterator[Sweeps]:
+    return counted(recording.sweeps(), recording.path.name, lambda: recording.total)
+
+
+def scans_of(recording: Recording, pipeline: ScanPipeline) -> Iterator[Points]:
+    yield from (scan.points for scan in pipeline.run(sweeps_of(recording)))
+    if clipped := pipeline.counts["clipped"]:
+        warn(f"{recording.path}: the ADC clipped in {clipped} measurements; their levels are low")
+
+
+def radar_poses(path: Path, config: Config) -> Trajectory:
+    return config.get(PoseSettings).of_radar(read_tum(path))
+
+
+def check_posed(without_pose: int, total: int, poses: Trajectory) -> None:
+    span = f"the poses run from {poses.time_s[0]:.3f} to {poses.time_s[-1]:.3f} s"
+    if without_pose and without_pose == total:
+        raise InputError(f"no point has a pose at its time ({span}); give poses on the same clock")
+    if without_pose:
+        warn(f"{without_pose} of {total} points have no pose and are left out; {span}")
+
+
+def refuse_overwrite(outputs: list[Path], inputs: list[Path | None]) -> None:
+    for path in outputs:
+        if any(given and path.resolve() == given.resolve() for given in inputs):
+            raise InputError(f"{path} is an input, and would be lost; choose another output")
+
+
+def _span(text: str | None) -> slice:
+    try:
+        start, stop = (int(part) if part.strip() else None for part in (text or ":").split(":"))
+    except ValueError:
+        raise InputError(f"--samples is '{text}'; write A:B, such as 16:528") from None
+    return slice(start, stop)

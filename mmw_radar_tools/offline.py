@@ -1,0 +1,147 @@
+"""The work of `points` and `terrain`, on the objects that the nodes run."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.dsp.pipeline import ScanPipeline
+from mmw_radar_driver.errors import InputError, warn
+from mmw_radar_driver.output import check_output
+from mmw_radar_driver.points import Points
+from mmw_radar_perception.formats import cloud_writer
+from mmw_radar_perception.formats.clouds import cloud_crs, is_cloud, read_cloud_file
+from mmw_radar_perception.formats.crs import check_crs
+from mmw_radar_perception.poses import PoseSettings, Trajectory, place
+from mmw_radar_perception.terrain import files, point_files, store
+from mmw_radar_perception.terrain.settings import Terrain
+from mmw_radar_perception.terrain.survey import Survey
+from mmw_radar_tools.inputs import (
+    check_posed,
+    open_recording,
+    radar_poses,
+    refuse_overwrite,
+    scans_of,
+)
+from mmw_radar_tools.pictures.terrain import draw_map
+from mmw_radar_tools.terminal import Progress
+
+
+def write_points(
+    file: Path, variable: str | None, tum: Path | None, output: Path, config: Config
+) -> dict[str, Any]:
+    check_output(output, cloud_writer.WRITABLE)
+    refuse_overwrite([output], [file, tum])
+    crs, pipeline = _checked_crs(config), ScanPipeline(config)
+    scans = scans_of(open_recording(file, config, variable=variable), pipeline)
+    if tum is not None:
+        scans = _placed(scans, radar_poses(tum, config), config.get(PoseSettings).max_gap_s)
+    names, parts = point_files.field_names(tum is not None), map(point_files.to_columns, scans)
+    count = cloud_writer.write_cloud(output, names, parts, crs if tum else "")
+    if count == 0:
+        warn("no echo was found; check the chirp values and the range limits")
+    sweeps = pipeline.counts["sweeps_processed"]
+    return {
+        "output": str(output),
+        "frame": "site" if tum else "radar",
+        "sweeps": sweeps,
+        "points": count,
+    }
+
+
+def write_terrain(
+    file: Path,
+    variable: str | None,
+    tum: Path | None,
+    outputs: list[Path],
+    plot: Path | None,
+    config: Config,
+) -> dict[str, Any]:
+    for output in outputs:
+        check_output(output, (*files.WRITABLE, ".npz"))
+    if plot:
+        check_output(plot, [".png"])
+    refuse_overwrite(outputs, [file, tum])
+    _checked_crs(config)
+    survey = _survey(file, variable, tum, config)
+    if survey.counts["tiles_refused"]:
+        raise InputError("the map needs more than terrain.max_memory_mb; raise it, or use --cell")
+    with Progress("fitting") as progress:
+        surface = survey.map.surface(progress=progress.update)
+    known = np.isfinite(surface.height_m)
+    if not known.any():
+        raise InputError(f"{file}: it shows too little ground for a map; check it, and its poses")
+    for output in outputs:
+        if output.suffix.lower() == ".npz":
+            store.write_map(output, store.SavedMap.of(survey.map))
+        else:
+            files.write_surface(output, surface)
+    if plot:
+        draw_map(plot, surface)
+    return {
+        "outputs": [str(output) for output in outputs],
+        "cell_m": surface.cell_m,
+        "known_m2": float(known.sum() * surface.cell_m**2),
+        "lowest_m": float(np.nanmin(surface.height_m)),
+        "highest_m": float(np.nanmax(surface.height_m)),
+        "median_sigma_m": float(np.nanmedian(surface.layers["sigma_m"])),
+        "points": {name: n for name, n in survey.counts.items() if name != "tiles_refused"},
+    }
+
+
+def _survey(file: Path, variable: str | None, tum: Path | None, config: Config) -> Survey:
+    if store.is_map(file):
+        saved = store.read_map(file)
+        own = {"terrain.cell_m": saved.cell_m, "terrain.crs": saved.crs}
+        survey = Survey(replace(config, values={**own, **config.values}))
+        saved.restore(survey.map)
+        return survey
+    if not is_cloud(file):
+        recording = open_recording(file, config, variable=variable)
+        return _mapped(scans_of(recording, ScanPipeline(config)), tum or _beside(file), config)
+    columns = read_cloud_file(file)
+    if tum is not None:
+        return _mapped([point_files.radar_points(columns)], tum, config)
+    survey = Survey(
+        config.updated({"terrain.crs": config.get(Terrain).crs or cloud_crs(file)}), False
+    )
+    survey.add_placed(point_files.site_points(columns))
+    survey.flush()
+    return survey
+
+
+def _mapped(scans: Iterable[Points], tum: Path | None, config: Config) -> Survey:
+    survey = Survey(config, track_bucket=False)
+    poses = radar_poses(tum, config) if tum else Trajectory.still()
+    for points in scans:
+        survey.add(points, poses)
+    survey.flush()
+    counts = survey.counts
+    check_posed(counts["without_pose"], counts["received"] - counts["masked"], poses)
+    if tum is None:
+        warn("with no --poses, the radar is taken to be still and level at the origin")
+    return survey
+
+
+def _beside(recording: Path) -> Path | None:
+    """The poses that `simulate` leaves with a recording."""
+    tum = recording.parent / f"{recording.stem}.tum"
+    return tum if tum.is_file() else None
+
+
+def _placed(scans: Iterable[Points], poses: Trajectory, max_gap_s: float) -> Iterator[Points]:
+    total = kept = 0
+    for points in scans:
+        placed = place(points, poses, max_gap_s)
+        total, kept = total + len(points), kept + len(placed)
+        yield placed
+    check_posed(total - kept, total, poses)
+
+
+def _checked_crs(config: Config) -> str:
+    if crs := config.get(Terrain).crs:
+        check_crs(crs)
+    return crs

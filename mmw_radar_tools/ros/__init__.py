@@ -1,0 +1,1 @@
+"""The tools' own ROS clients. Private."""

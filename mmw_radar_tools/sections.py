@@ -1,0 +1,43 @@
+"""Every section of the config, and the config that a command's options choose."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mmw_radar_driver.config import Config, from_parameters, read_parameters
+from mmw_radar_driver.devices.settings import Device, Gain, Scanner
+from mmw_radar_driver.dsp.settings import Calibration, Processing
+from mmw_radar_driver.errors import reading
+from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.physics.link_budget import FrontEnd
+from mmw_radar_driver.settings import Settings
+from mmw_radar_perception.poses import PoseSettings
+from mmw_radar_perception.terrain.settings import Machine, Terrain
+from mmw_radar_sim.settings import Sim
+
+SECTIONS: tuple[type[Settings], ...] = (
+    *(Chirp, FrontEnd, Device, Scanner, Gain, Processing, Calibration),
+    *(PoseSettings, Terrain, Machine, Sim),
+)
+
+
+def choose_config(
+    profile: str | None,
+    file: Path | None,
+    options: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, Any] | None = None,
+) -> Config:
+    """Options win over the file, it over the command's defaults, and those over the profile."""
+    config = Config(profile or "dragline", defaults or {})
+    if file is not None:
+        with reading(file, "YAML"):
+            stored = from_parameters(read_parameters(file))
+            _check(stored)
+        config = Config(profile or stored.profile, {**config.values, **stored.values})
+    return _check(config.updated(options or {}))
+
+
+def _check(config: Config) -> Config:
+    for section in SECTIONS:
+        config.get(section)
+    return config

@@ -1,0 +1,84 @@
+"""A machine's nodes as child processes, which never outlive their parent."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import IO
+
+import yaml
+
+from mmw_radar_driver.config import Config, to_parameters
+from mmw_radar_driver.devices.feasibility import check_feasible
+from mmw_radar_driver.errors import InputError, require
+
+# In the order in which they stop: the driver first, while the sensor can still hear it.
+_PACKAGES = {
+    "driver": "mmw_radar_driver",
+    "processing": "mmw_radar_driver",
+    "terrain": "mmw_radar_perception",
+    "emulator": "mmw_radar_sim",
+}
+# prctl(PR_SET_PDEATHSIG, SIGTERM): the kernel stops the node even if we are killed.
+_START = (
+    "import sys; sys.path[:] = filter(None, sys.path); "
+    "import ctypes; ctypes.CDLL(None).prctl(1, 15); import {0}.ros.main as m; m.{1}()"
+)
+_STOP_S = 20.0
+
+
+class Nodes:
+    def __init__(
+        self, config: Config, namespace: str, sim: bool, log: IO[str] | None = None
+    ) -> None:
+        if not re.fullmatch(r"/?|(/?[A-Za-z_]\w*)(/[A-Za-z_]\w*)*", namespace, re.ASCII):
+            raise InputError(f"'{namespace}' is no ROS namespace; use letters, digits, _ and /")
+        check_feasible(config)
+        require("rclpy", "ros")
+        skipped = {"terrain": config.profile != "dragline", "emulator": not sim}
+        self._names = [name for name in _PACKAGES if not skipped.get(name)]
+        self._config, self._namespace, self._log = config, "/" + namespace.lstrip("/"), log
+        self._folder = tempfile.TemporaryDirectory(prefix="mmw-radar-")
+        self._children: dict[str, subprocess.Popen] = {}
+
+    def __enter__(self) -> "Nodes":
+        file = Path(self._folder.name, "parameters.yaml")
+        parameters = {"/**": {"ros__parameters": to_parameters(self._config)}}
+        file.write_text(yaml.safe_dump(parameters))
+        arguments = ["--ros-args", "--params-file", str(file), "-r", f"__ns:={self._namespace}"]
+        for name in self._names:
+            self._children[name] = subprocess.Popen(
+                [sys.executable, "-c", _START.format(_PACKAGES[name], name), *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=self._log or sys.stderr,
+                stderr=self._log,
+                env=os.environ | {"MMW_RADAR_ERROR_FILE": str(self._error_file(name))},
+                start_new_session=True,  # Ctrl-C reaches us alone, and we stop them in order
+            )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for child in self._children.values():
+            child.send_signal(signal.SIGINT)
+            try:
+                child.wait(_STOP_S)
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()
+        self._folder.cleanup()
+
+    def check(self) -> None:
+        """Raise if a node has ended."""
+        for name, child in self._children.items():
+            if child.poll() is None:
+                continue
+            if self._error_file(name).exists():
+                raise InputError(self._error_file(name).read_text())
+            where = f"; see {self._log.name}" if self._log else ""
+            raise SystemExit(f"error: the {name} node ended with status {child.returncode}{where}")
+
+    def _error_file(self, name: str) -> Path:
+        return Path(self._folder.name, f"{name}.error")

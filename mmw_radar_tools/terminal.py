@@ -1,0 +1,82 @@
+"""What commands show: a result on standard output, and progress on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from typing import Any, TypeVar
+
+from mmw_radar_driver.output import to_json
+
+_T = TypeVar("_T", bound=Sized)
+_UNITS = {"m": "m", "m2": "m²", "m3": "m³", "s": "s", "hz": "Hz", "db": "dB", "dbm": "dBm"}
+_QUIET_S = 2.0  # short work shows no progress
+_LOG_PERIOD_S = 10.0
+
+
+def show(result: Mapping[str, Any], as_json: bool) -> None:
+    """One JSON object, or a table of names, values and units."""
+    if as_json:
+        print(to_json(result))
+        return
+    rows = list(_rows(result))
+    width = max(len(name) for name, _ in rows)
+    print("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
+
+
+def _rows(result: Mapping[str, Any], indent: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in result.items():
+        stem, _, ending = key.rpartition("_")
+        name = indent + (stem if ending in _UNITS else key).replace("_", " ")
+        if isinstance(value, Mapping):
+            yield name, ""
+            yield from _rows(value, indent + "  ")
+        elif value is None or value != value:
+            yield name, "unknown"
+        else:
+            yield name, f"{_text(value)} {_UNITS.get(ending, '')}".rstrip()
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value))
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return str(value)
+
+
+class Progress:
+    """A line that updates in a terminal, and repeats now and then in a log."""
+
+    def __init__(self, label: str) -> None:
+        self._label, self._live = label, sys.stderr.isatty()
+        self._due_s = time.monotonic() + (_QUIET_S if self._live else _LOG_PERIOD_S)
+        self._shown = False
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown and self._live:
+            print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+    def update(self, done: float, total: float | None) -> None:
+        if time.monotonic() >= self._due_s:
+            self._due_s = time.monotonic() + (0.2 if self._live else _LOG_PERIOD_S)
+            text = f"{self._label}: " + (f"{done / total:.0%}" if total else f"{done:,.0f}")
+            print(
+                f"\r\033[K{text}" if self._live else f"{text}\n",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
+            self._shown = True
+
+
+def counted(blocks: Iterable[_T], label: str, total: Callable[[], float | None]) -> Iterator[_T]:
+    """The blocks, with progress by their lengths."""
+    done = 0
+    with Progress(label) as progress:
+        for block in blocks:
+            yield block
+            done += len(block)
+            progress.update(done, total())
