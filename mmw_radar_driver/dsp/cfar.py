@@ -25,6 +25,9 @@ from mmw_radar_driver.errors import InputError
 _METHODS = {"ca": CA, "go": GO, "so": SO, "os": OS}
 _LEAST_SIDE = 4  # a side with fewer cells than this is not used
 _LEAST_FAR = 6
+# The sidelobes of strong transmit leakage make a hump in the nearest bins, which stands up to
+# 4 dB over the training cells beyond it.
+_HUMP_BINS, _HUMP, _STRONG_LEAKAGE = 12, 2.5, 100.0
 
 
 @dataclass(frozen=True)
@@ -138,5 +141,7 @@ def _judge(
     for n in range(len(rows)):
         row, at, estimate = rows[n], bins[n], noise[n]
         rows[count], bins[count], noise[count] = row, at, estimate / mean[at - first]
+        if at < _HUMP_BINS and power[row, 1] > _STRONG_LEAKAGE * power[row, at]:
+            estimate *= _HUMP
         count += power[row, at] > factor[at - first] * estimate
     return rows[:count], bins[:count], noise[:count]

@@ -70,7 +70,7 @@ def _vertices(power: Array, rows: Array, bins: Array, windowed: bool) -> Array:
             level[n] = cells[at] / hamming.response(offset) ** 2
         else:
             level[n] = cells[at] * (1 + (after - before) * offset / 4) ** (1 / exponent)
-    found[2] = level
+        found[2, n] = level[n]
     return found
 
 

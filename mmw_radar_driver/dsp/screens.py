@@ -62,12 +62,16 @@ def screen_ranks(
     power: Array, first: int, guard: int, sides: Array, order: Array, factor: Array
 ) -> tuple[Array, Array]:
     """Counts the training cells under cell / factor, which decides the same as sorting them."""
-    size, most = len(order), sides.max()
+    size, most = len(order), 0
+    for count in sides.flat:
+        most = max(most, count)
     whole = size + -size % _VECTORS
     passed = np.zeros((len(power), whole), np.bool_)
     padded, level = np.zeros(whole + 2 * (guard + most), np.float32), np.zeros(whole, np.float32)
     near, far, under = np.zeros((3, whole), np.int32)
-    near[:size], far[:size], middle = sides[0], sides[1], padded[guard + most :]
+    middle = padded[guard + most :]
+    for i in range(size):
+        near[i], far[i] = sides[0, i], sides[1, i]
     for row in range(len(power)):
         cells = power[row, first - 1 :]
         for i in range(size):

@@ -42,7 +42,8 @@ def calibrate(
     estimate = _estimate(method, rank, sides)
     total = sum(energy[side, count - 1] for side, count in enumerate((near, far)) if count)
 
-    weights, edges = np.histogram(np.log(estimate / total), bins=128)
+    logs = np.log(estimate / total, dtype=np.float64)  # all alike, for a mean of independent cells
+    weights, edges = np.histogram(logs, 128, (logs.min() - 1e-6, logs.max() + 1e-6))
     ratios, shape = np.exp((edges[:-1] + edges[1:]) / 2), sweeps * (near + far)
 
     def excess(log_factor: float) -> float:

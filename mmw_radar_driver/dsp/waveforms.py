@@ -28,11 +28,12 @@ def stepped_spectra(
         raise InputError("stepped-frequency samples are real; give I and Q as complex numbers")
     steps = np.arange(bursts.shape[1])
     window = hamming.window(steps / len(steps))
-    from_gate = np.exp(-4j * np.pi * step_hz * start_m / speed_of_light * steps)
+    bin_m = speed_of_light / (2 * step_hz * len(steps))
+    first_m = start_m + bin_m / 2  # so that the first bin's edge is the gate's
+    from_gate = np.exp(-4j * np.pi * step_hz * first_m / speed_of_light * steps)
     power = np.abs(scipy.fft.fft(bursts * from_gate * window / window.sum())) ** 2
     # The spectrum is a circle: a copied bin at each end gives every true bin two neighbours.
-    bin_m = speed_of_light / (2 * step_hz * len(steps))
-    axis = Axis(bin_m, start_m - bin_m, 1, len(steps) + 1, hamming.CORRELATION, len(steps))
+    axis = Axis(bin_m, first_m - bin_m, 1, len(steps) + 1, hamming.CORRELATION, len(steps))
     return _spectra(np.pad(power, ((0, 0), (1, 1)), "wrap"), axis, time_s)
 
 

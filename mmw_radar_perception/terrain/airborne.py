@@ -17,79 +17,80 @@ _MAY_RISE_M = 4.0  # over the map, between two looks
 _WRAP = 64  # voxels this far apart share a counter
 
 
-@njit(cache=True)
 def company(xyz_m: Array) -> Array:
     """How many points, itself included, lie in the 27 voxels round each."""
-    counts = np.zeros((_WRAP, _WRAP, _WRAP // 2), np.uint8)
-    voxels, found = np.floor(xyz_m / BIN_M).astype(np.int64), np.zeros(len(xyz_m), np.int64)
+    counts, found = np.zeros((_WRAP, _WRAP, _WRAP), np.uint8), np.zeros(len(xyz_m), np.int64)
+    _count(np.floor(xyz_m / BIN_M).astype(np.int64, order="C"), counts, found)
+    return found
+
+
+def ceilings(cells: Array, per_bin: int, bin_m: float, bins: Array, z_m: Array) -> Array:
+    """The greatest height that ground can have in each bin, by the map and these new points."""
+    bin_of = np.arange(max(cells.shape)) // per_bin
+    old, new, ceiling = np.full(
+        (3, bin_of[len(cells) - 1] + 1, bin_of[cells.shape[1] - 1] + 1), np.inf
+    )
+    _lowest(cells, bin_of, old, bins, z_m, new)
+    limit = np.minimum(new, old + _MAY_RISE_M) + _SLACK * bin_m
+    _lower_to_cones(limit, _STEEP * bin_m)
+    height = np.where(np.isfinite(new), new, old)
+    doubtful = np.isfinite(height) & (height > limit)
+    doubtful[:2] = doubtful[-2:] = doubtful[:, :2] = doubtful[:, -2:] = (
+        False  # support may be outside
+    )
+    ground = np.where(np.isfinite(height) & ~doubtful, height, -np.inf)
+    _attach(ground, height, np.flatnonzero(doubtful), _GENTLE * bin_m)
+    top = np.maximum(np.maximum(ground[:-2], ground[1:-1]), ground[2:])
+    top = np.maximum(np.maximum(top[:, :-2], top[:, 1:-1]), top[:, 2:])
+    ceiling[1:-1, 1:-1] = np.where(top > -np.inf, top + _SLACK * bin_m, limit[1:-1, 1:-1])
+    return ceiling
+
+
+@njit(cache=True)
+def _count(voxels: Array, counts: Array, found: Array) -> None:
     for n in range(len(voxels)):
-        at = voxels[n, 0] % _WRAP, voxels[n, 1] % _WRAP, voxels[n, 2] % (_WRAP // 2)
+        at = voxels[n, 0] % _WRAP, voxels[n, 1] % _WRAP, voxels[n, 2] % _WRAP
         counts[at] += counts[at] < 255
     for n in range(len(voxels)):
         for x in range(voxels[n, 0] - 1, voxels[n, 0] + 2):
             for y in range(voxels[n, 1] - 1, voxels[n, 1] + 2):
                 for z in range(voxels[n, 2] - 1, voxels[n, 2] + 2):
-                    found[n] += counts[x % _WRAP, y % _WRAP, z % (_WRAP // 2)]
-    return found
+                    found[n] += counts[x & _WRAP - 1, y & _WRAP - 1, z & _WRAP - 1]
 
 
 @njit(cache=True)
-def ceilings(cells: Array, per_bin: int, bin_m: float, bins: Array, z_m: Array) -> Array:
-    """The greatest height that ground can have in each bin, by the map and these new points."""
-    shape = (len(cells) - 1) // per_bin + 1, (cells.shape[1] - 1) // per_bin + 1
-    old, new = np.full(shape, np.inf), np.full(shape, np.inf)
-    across = np.arange(cells.shape[1]) // per_bin
+def _lowest(cells: Array, bin_of: Array, old: Array, bins: Array, z_m: Array, new: Array) -> None:
     for row in range(len(cells)):
-        down = row // per_bin
-        for column, at in enumerate(across):
-            if cells[row, column]["count"]:
-                old[down, at] = min(old[down, at], cells[row, column]["z_m"])
+        for column in range(cells.shape[1]):
+            cell, at = cells[row, column], (np.uint64(bin_of[row]), np.uint64(bin_of[column]))
+            if cell["count"] and cell["z_m"] < old[at]:
+                old[at] = cell["z_m"]
     for n in range(len(z_m)):
-        new[bins[n, 1], bins[n, 0]] = min(new[bins[n, 1], bins[n, 0]], z_m[n])
-    limit = _cones(np.minimum(new, old + _MAY_RISE_M), _STEEP * bin_m)
-    ground = _supported(np.where(np.isfinite(new), new, old), limit + _SLACK * bin_m, bin_m)
-    ceiling = np.full(shape, np.inf)  # the border is not judged: its support may lie outside
-    for row in range(1, shape[0] - 1):
-        for column in range(1, shape[1] - 1):
-            top = -np.inf
-            for i in range(row - 1, row + 2):
-                top = max(top, ground[i, column - 1], ground[i, column], ground[i, column + 1])
-            ceiling[row, column] = (top if top > -np.inf else limit[row, column]) + _SLACK * bin_m
-    return ceiling
+        if z_m[n] < new[bins[n, 1], bins[n, 0]]:
+            new[bins[n, 1], bins[n, 0]] = z_m[n]
 
 
 @njit(cache=True)
-def _cones(height: Array, rise: float) -> Array:
-    """The lowest of the cones that open upwards from every bin (a chamfer transform)."""
-    rows, columns = height.shape
-    limit = np.full((rows + 2, columns + 2), np.inf)
-    limit[1:-1, 1:-1] = height
-    for step, first_row, first_column in ((1, 1, 1), (-1, rows, columns)):
-        for i in range(first_row, first_row + step * rows, step):
-            for j in range(first_column, first_column + step * columns, step):
+def _lower_to_cones(limit: Array, rise: float) -> None:
+    """To the lowest of the cones that open upwards from every bin (a chamfer transform)."""
+    rows, columns = limit.shape
+    for step, first_row, first_column in ((1, 1, 1), (-1, rows - 2, columns - 2)):
+        for i in range(first_row, first_row + step * (rows - 2), step):
+            for j in range(first_column, first_column + step * (columns - 2), step):
                 straight = min(limit[i - step, j], limit[i, j - step]) + rise
                 diagonal = min(limit[i - step, j - 1], limit[i - step, j + 1]) + 1.414 * rise
-                limit[i, j] = min(limit[i, j], straight, diagonal)
-    return limit[1:-1, 1:-1]
+                limit[i, j] = min(limit[i, j], min(straight, diagonal))
 
 
 @njit(cache=True)
-def _supported(height: Array, limit: Array, bin_m: float) -> Array:
-    """The height of each bin that is ground, and -inf elsewhere."""
-    ground, doubtful = np.where(np.isfinite(height), height, -np.inf), []
-    for row in range(2, len(height) - 2):
-        for column in range(2, height.shape[1] - 2):
-            if ground[row, column] > limit[row, column]:
-                ground[row, column] = -np.inf
-                doubtful.append((row, column))
-    while True:
-        left = []
-        for row, column in doubtful[::-1]:  # each round runs the other way
-            beside = ground[row - 2 : row + 3, column - 2 : column + 3].max()
-            if height[row, column] <= beside + _GENTLE * bin_m:
-                ground[row, column] = height[row, column]
-            else:
-                left.append((row, column))
-        if len(left) == len(doubtful):
-            return ground
-        doubtful = left
+def _attach(ground: Array, height: Array, doubtful: Array, rise: float) -> None:
+    """Give each doubtful bin its height back once ground within two bins is nearly as high."""
+    grown = True
+    while grown:
+        grown = False
+        for n in range(1 - len(doubtful), len(doubtful)):  # there and back
+            row, column = divmod(doubtful[abs(n)], height.shape[1])
+            for i in range(row - 2, row + 3):
+                for j in range(column - 2, column + 3):
+                    if ground[row, column] < height[row, column] <= ground[i, j] + rise:
+                        ground[row, column], grown = height[row, column], True

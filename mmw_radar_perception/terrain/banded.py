@@ -9,30 +9,34 @@ from mmw_radar_driver.arrays import Array
 _RIDGE = 1e-7  # keeps a grid with too few equations solvable
 
 
-def solve(stencils: Array, weights: Array, targets: Array) -> tuple[Array, Array, Array]:
+class Solution:
     """Nodes [rows + 2, columns + 2] that minimise Σ weight × (stencil · nodes − target)².
 
     `stencils` is [rows, columns, equations, 9]. Each position's first equation has a target; the
-    others aim at zero. Also returns each node's variance, and that of each first equation.
+    others aim at zero.
     """
-    band, right = _normal_equations(stencils, weights, targets)
-    factor, _ = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
-    nodes, _ = lapack.dpbtrs(factor, right, lower=1)
-    covariance = _band_of_inverse(np.ascontiguousarray(factor.T))
-    shape = len(stencils) + 2, stencils.shape[1] + 2
-    variance = covariance[: len(nodes), len(factor) - 1]
-    return nodes.reshape(shape), variance.reshape(shape), _fitted_variance(stencils, covariance)
 
+    def __init__(self, stencils: Array, weights: Array, targets: Array) -> None:
+        shape = len(stencils) + 2, stencils.shape[1] + 2
+        self._stencils = stencils
+        self._offsets = (shape[1] * np.arange(3)[:, None] + np.arange(3)).ravel()
+        band, right = _normal_equations(stencils, self._offsets, weights, targets)
+        self._factor, _ = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+        self.nodes: Array = lapack.dpbtrs(self._factor, right, lower=1)[0].reshape(shape)
 
-@njit(cache=True)
-def _offsets(width: int) -> Array:
-    return np.array([row * width + column for row in range(3) for column in range(3)])
+    def variances(self) -> tuple[Array, Array]:
+        """Of each node, and of the fitted value of each first equation."""
+        covariance = _band_of_inverse(np.ascontiguousarray(self._factor.T))
+        nodes = covariance[: self.nodes.size, len(self._factor) - 1].reshape(self.nodes.shape)
+        return nodes, _fitted_variance(self._stencils, self._offsets, covariance)
 
 
 @njit(cache=True, fastmath=True)
-def _normal_equations(stencils: Array, weights: Array, targets: Array) -> tuple[Array, Array]:
+def _normal_equations(
+    stencils: Array, offsets: Array, weights: Array, targets: Array
+) -> tuple[Array, Array]:
     rows, columns, equations = weights.shape
-    offsets, size = _offsets(columns + 2), (rows + 2) * (columns + 2)
+    size = (rows + 2) * (columns + 2)
     band, right = np.zeros((size, offsets[-1] + 1)), np.zeros(size)
     band[:, 0] = _RIDGE
     for row, column, equation in np.ndindex(rows, columns, equations):
@@ -65,12 +69,16 @@ def _band_of_inverse(factor: Array) -> Array:
 
 
 @njit(cache=True, fastmath=True)
-def _fitted_variance(stencils: Array, covariance: Array) -> Array:
+def _fitted_variance(stencils: Array, offsets: Array, covariance: Array) -> Array:
     rows, columns = stencils.shape[:2]
-    offsets, reach = _offsets(columns + 2), covariance.shape[1] // 2
+    reach = covariance.shape[1] // 2
     variance = np.zeros((rows, columns))
-    for row, column, i, j in np.ndindex(rows, columns, 9, 9):
-        node = row * (columns + 2) + column + offsets[i]
-        product = stencils[row, column, 0, i] * stencils[row, column, 0, j]
-        variance[row, column] += product * covariance[node, reach + offsets[j] - offsets[i]]
+    for row, column in np.ndindex(rows, columns):
+        for i in range(9):
+            node, total = row * (columns + 2) + column + offsets[i], 0.0
+            for j in range(9):
+                total += (
+                    stencils[row, column, 0, j] * covariance[node, reach + offsets[j] - offsets[i]]
+                )
+            variance[row, column] += stencils[row, column, 0, i] * total
     return variance

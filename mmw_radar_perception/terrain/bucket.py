@@ -20,7 +20,7 @@ _LEAST_POINTS, _MOST_POINTS = 12, 60
 _LEAST_WIDTH = 0.2  # rms, in bucket widths; a rope looks only as wide as the beam
 _FIT_M = 0.45  # how far echoes lie from a plain box
 _INDEPENDENT = 20  # neighbouring echoes share that error, so no more than this many count
-_MOST_SIGMA_M = 0.7
+_MOST_SIGMA_M = 1.0
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.terrain.banded import solve
+from mmw_radar_perception.terrain.banded import Solution
 
 _XX = np.array([0, 0, 0, 1, -2, 1, 0, 0, 0.0])
 _YY = _XX.reshape(3, 3).T.ravel()
@@ -45,7 +45,8 @@ def fit_surface(cells: Array, cell_m: float, beam_sigma_rad: float) -> Fit:
     measured = target = np.where(seen, cells["z_m"] - level_m, 0).astype(np.float64)
     weights, noise = _weights(given, _FIRST_CURVATURE * cell_m), 1.0
     for remaining in reversed(range(_ROUNDS)):
-        nodes, variance, fitted_variance = solve(stencils, weights, target)
+        solution = Solution(stencils, weights, target)
+        nodes, (variance, fitted_variance) = solution.nodes, solution.variances()
         around = _neighbourhoods(nodes)
         slope = around @ _SLOPES.T / cell_m
         if remaining:
@@ -93,7 +94,7 @@ def _brightening(cells: Array, stencils: Array, cell_m: float) -> Array:
     log_power = cells["power_db"].astype(np.float64) * (np.log(10) / 10)
     log_power -= log_power[cells["count"] > 0].mean()
     weights = _weights(np.minimum(cells["count"], 16), cell_m)  # speckle's log varies by about 1
-    smooth = solve(stencils, weights, log_power)[0]
+    smooth = Solution(stencils, weights, log_power).nodes
     return np.clip(_neighbourhoods(smooth) @ _SLOPES.T / cell_m, -2, 2)
 
 

@@ -11,7 +11,7 @@ from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.poses import PoseSettings, SitePoints
 from mmw_radar_perception.surface import MOST_CELLS, Surface
-from mmw_radar_perception.terrain.cells import CELL, accumulate, clear, height_variance, readings
+from mmw_radar_perception.terrain.cells import CELL, accumulate, clear, height_variance
 from mmw_radar_perception.terrain.heights import HEIGHT, UNKNOWN, Estimator
 from mmw_radar_perception.terrain.judge import cells_per_bin, judge
 from mmw_radar_perception.terrain.settings import Terrain
@@ -85,8 +85,8 @@ class HeightMap:
         self.fitted.clear()
 
     def _add(self, points: SitePoints, rows: Array, others: Array) -> None:
-        grid = points.xyz_m[:, :2] / self.settings.cell_m
-        low, high = (np.array([end(grid[:, 0]), end(grid[:, 1])]) for end in (np.min, np.max))
+        grid = np.divide(points.xyz_m[:, :2], self.settings.cell_m, order="F")  # quick by column
+        low, high = grid.min(axis=0), grid.max(axis=0)
         if (high - low).max() > _WIDEST:
             axis = int((high - low).argmax())
             first = grid[:, axis] < (low + high)[axis] / 2
@@ -105,8 +105,9 @@ class HeightMap:
         verdict = judge(cells, self.settings.cell_m, points, grid, variance, self.time_s)
         clear(cells.reshape(-1), verdict.stale, self.time_s)
         ground = np.flatnonzero(verdict.ground)
-        accumulate(cells, ground, grid, readings(points, grid), variance, points.time_s)
-        touched = np.concatenate([grid[ground].astype(int) @ [1, window.columns], verdict.stale])
+        accumulate(cells, ground, points, grid, variance)
+        east, north = grid.T.astype(int)
+        touched = np.concatenate([(north * window.columns + east)[ground], verdict.stale])
         self._prepare(window, touched)
         scatter(self.cells, window, cells)
         for name in ("ground", "not_ground", "stray"):

@@ -37,7 +37,7 @@ def judge(
     expected = np.isfinite(rise[1]) & (np.abs(rise[0]) < change.SURPRISE_M)
     real = firm | expected | (points.range_m == 0)  # a survey may be sparse
 
-    ceiling = airborne.ceilings(cells, per_bin, bin_m, bins[firm], z_m[firm])
+    ceiling = airborne.ceilings(cells, per_bin, bin_m, bins, np.where(firm, z_m, np.inf))
     ground = real & (z_m <= ceiling[bins[:, 1], bins[:, 0]])
     if (raised := surprise[ground] > 0).any():
         ground[ground] = ~change.objects(points.xyz_m[ground], raised, bins[ground], bin_m)

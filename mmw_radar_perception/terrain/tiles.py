@@ -60,8 +60,10 @@ def _spans(start: int, length: int) -> Iterator[tuple[int, slice, slice]]:
 
 def gather(tiles: dict[Key, Array], window: Window, blank: Array) -> Array:
     """A copy of the window, with `blank` where there is no tile."""
-    raw = f"V{blank.itemsize}"  # records copy far faster as plain bytes
-    out = np.full((window.rows, window.columns), blank.view(raw))
+    raw = np.dtype((np.void, blank.itemsize))  # records copy far faster as plain bytes
+    out = np.zeros((window.rows, window.columns), raw)
+    if any(blank.tobytes()):
+        out[:] = blank.view(raw)
     for key, here, there in window.overlaps():
         if (tile := tiles.get(key)) is not None:
             out[here] = tile.view(raw)[there]
@@ -70,7 +72,7 @@ def gather(tiles: dict[Key, Array], window: Window, blank: Array) -> Array:
 
 def scatter(tiles: dict[Key, Array], window: Window, values: Array) -> None:
     """Write the window back into those tiles that exist."""
-    raw = values.view(f"V{values.itemsize}")
+    raw = values.view((np.void, values.itemsize))
     for key, here, there in window.overlaps():
         if (tile := tiles.get(key)) is not None:
             tile.view(raw.dtype)[there] = raw[here]

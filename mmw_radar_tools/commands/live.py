@@ -16,7 +16,7 @@ from mmw_radar_tools.terminal import show
 
 def demo(
     machine: Annotated[str, Argument(help="dragline.", metavar="MACHINE")],
-    duration: Annotated[float, Option(help="How long the radar scans.", metavar="S")] = 42.0,
+    duration: Annotated[float, Option(help="How long the radar scans.", metavar="S")] = 33.0,
     out: Annotated[Path, Option(help="Where results go.", metavar="DIR")] = Path("demo-output"),
     seed: o.Seed = None,
     scene: o.Scene = None,

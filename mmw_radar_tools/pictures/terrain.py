@@ -64,7 +64,7 @@ def draw_demo(
 def _heights(axes: Any, surface: Surface, title: str, scale: Surface) -> None:
     limits = np.nanmin(scale.height_m), np.nanmax(scale.height_m)
     image = _plan(
-        axes, surface, surface.height_m, title, "Height (m)", cmap="gist_earth", clim=limits
+        axes, surface, surface.height_m, title, "Height (m)", cmap="YlOrBr_r", clim=limits
     )
     height_m = _thinned(surface.height_m)
     if min(height_m.shape) < 2 or limits[0] == limits[1]:

@@ -1,0 +1,60 @@
+import json
+import os
+import signal
+import sys
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 39)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("MMW_RADAR_DATA")
+    if not folder:
+        pytest.skip("needs the real data sets; name their folder in MMW_RADAR_DATA")
+    return Path(folder).resolve()
+
+
+@dataclass
+class Cli:
+    """Runs `mmw-radar` in this process, in a folder of its own."""
+
+    capture: object
+    monkeypatch: object
+    warned: str = ""
+
+    def __call__(self, *arguments):
+        from mmw_radar_tools.__main__ import main
+
+        self.monkeypatch.setattr(sys, "argv", ["mmw-radar", *map(str, arguments)])
+        handler = signal.getsignal(signal.SIGTERM)
+        with warnings.catch_warnings(record=True) as caught, pytest.raises(SystemExit) as ended:
+            main()
+        signal.signal(signal.SIGTERM, handler)
+        self.warned = "\n".join(str(warning.message) for warning in caught)
+        return (ended.value.code or 0, *self.capture.readouterr())
+
+    def json(self, *arguments):
+        code, out, err = self(*arguments, "--json")
+        assert code == 0, err
+        return json.loads(out, parse_constant=pytest.fail)
+
+    def refuses(self, *arguments):
+        """The one line of a refusal, which must leave nothing behind."""
+        before = set(Path().rglob("*"))
+        code, out, err = self(*arguments)
+        assert (code, out, err.count("\n")) == (2, "", 1), err
+        assert set(Path().rglob("*")) == before
+        return err
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    return Cli(capfd, monkeypatch)
