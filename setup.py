@@ -29,6 +29,7 @@ DEV = [
     "cyclonedds",
     "jsonschema",
     "mypy",
+    "psutil",
     "pytest<9",  # Jazzy's launch_testing does not load under pytest 9
     "ruff",
     "types-PyYAML",

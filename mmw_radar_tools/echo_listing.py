@@ -14,6 +14,7 @@ import numpy as np
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.dsp.echoes import Echoes
 from mmw_radar_driver.dsp.processor import Processor
+from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Spectra
 from mmw_radar_driver.dsp.waveforms import pulsed_spectra, stepped_spectra
 from mmw_radar_driver.errors import InputError, suggest
@@ -55,7 +56,7 @@ def list_echoes(
     as_json: bool,
 ) -> None:
     """Nothing is printed until all has been read, so a fault late in a file leaves no half."""
-    picture = SpectrumPicture() if plot else None
+    picture = SpectrumPicture(config.get(Processing).max_range_m) if plot else None
     with tempfile.TemporaryFile("w+") as spool:
         spool.write('{"measurements": [' if as_json else _HEADER)
         for number, row in enumerate(_measurements(blocks, Processor(config), as_one, picture)):

@@ -5,6 +5,7 @@ reflectivity with sharp edges, no mirror Doppler, and UTM coordinates with Unix 
 """
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 C = 299_792_458.0
@@ -17,8 +18,8 @@ RAYS = 24
 def benches(seed):
     """Height over x and y, from ORIGIN: rolling ground with a ramp and two heaps."""
     random = np.random.default_rng(seed)
-    waves = random.normal(0, 0.22, (8, 2)), random.uniform(0, 7, 8)
-    heaps = random.uniform([55, -40], [100, 40], (2, 2))
+    waves = random.normal(0, 0.22, (8, 2)).astype("f4"), random.uniform(0, 7, 8).astype("f4")
+    heaps = random.uniform([55, -40], [100, 40], (2, 2)).tolist()
 
     def height(x, y):
         z = 0.15 * np.sin(np.stack([x, y], -1) @ waves[0].T + waves[1]).sum(-1)
@@ -55,7 +56,7 @@ def record(height, seed, start_s=0.0, end_s=10.0, bucket=False):
     azimuth = np.radians(35) * _triangle(time_s / 0.09)
     elevation = np.radians(38) * _triangle(time_s / 3.7)
     patches = random.uniform(-35, -3, (64, 64))
-    parts = np.array_split(np.arange(len(time_s)), len(time_s) // 1000 + 1)
+    parts = np.array_split(np.arange(len(time_s)), len(time_s) // 200 + 1)
     samples = [
         _sweeps(height, patches, random, time_s[i], azimuth[i], elevation[i], bucket) for i in parts
     ]
@@ -90,7 +91,7 @@ def _sweeps(height, patches, random, time_s, azimuth, elevation, bucket):
     range_m = np.full(up.shape, 20.0)
     for _ in range(25):
         x, y, z = np.moveaxis(position[:, None] + range_m[..., None] * rays, -1, 0)
-        range_m += 0.7 * (z - height(x, y))
+        range_m += 0.7 * (z - height(x.astype("f4"), y.astype("f4")))
     level_db = patches[(x // 9).astype(int) % 64, (y // 9).astype(int) % 64]
     rate = -(rays * velocity[:, None]).sum(-1)
     if bucket:
@@ -103,6 +104,21 @@ def _sweeps(height, patches, random, time_s, azimuth, elevation, bucket):
     snr_db = 12.9 + level_db + 20 - 20 * np.log10(range_m / 227) - 0.024 * (range_m - 227)
     amplitude = np.sqrt(4 / 512 * 10 ** (snr_db / 10) / RAYS)
     cycles = (2 * 320e6 * range_m / C + 2 * 94e9 * rate / C * 440e-6)[..., None] / 512
-    phase = 2 * np.pi * cycles * np.arange(512) + random.uniform(0, 2 * np.pi, (*up.shape, 1))
-    signal = np.einsum("sr,srn->sn", amplitude, np.cos(phase.astype(np.float32)))
+    phase = (2 * np.pi * cycles).astype("f4") * np.arange(512, dtype="f4")
+    phase += random.uniform(0, 2 * np.pi, (*up.shape, 1)).astype("f4")
+    signal = (amplitude[:, None].astype("f4") @ np.cos(phase, out=phase))[:, 0]
     return (signal + random.standard_normal(signal.shape)).astype(np.float32)
+
+
+def in_site(height):
+    return lambda x, y: height(x - ORIGIN[0], y - ORIGIN[1]) + ORIGIN[2]
+
+
+def disturbed(rows, seed, position_m, angle_deg):
+    """Poses with errors that last about a second, as a navigation system's do."""
+    width = 1 / np.diff(rows[:2, 0])[0] / 2
+    white = np.random.default_rng(seed).normal(size=(len(rows), 6))
+    noise = ndimage.gaussian_filter1d(white, width, axis=0, mode="wrap")
+    noise /= np.sqrt(np.mean(noise**2, axis=0))
+    turned = Rotation.from_rotvec(angle_deg * noise[:, 3:], True) * Rotation.from_quat(rows[:, 4:])
+    return np.column_stack([rows[:, 0], rows[:, 1:4] + position_m * noise[:, :3], turned.as_quat()])

@@ -18,8 +18,8 @@ class Budget:
     noise_floor_dbm: float
     detection_range_m: float  # of one sweep
     integrated_range_m: float  # with the sweeps that the config integrates
-    range_resolution_m: float  # this and the rest at `max_range_m`
-    max_range_m: float
+    range_resolution_m: float  # this and the rest at `working_range_m`
+    working_range_m: float
     snr_db: float
     detection_probability: float
     signal_to_fog_db: float
@@ -40,8 +40,10 @@ def budget(
     sweeps, pfa = config.get(Processing).integrate, config.get(Processing).pfa
     scanner, conditions = config.get(Scanner), (reflectivity_db, attenuation_db_km)
     noise_dbm = link_budget.noise_power_dbm(radar, radar.receiver_band_hz)
-    echo_dbm = link_budget.echo_power_dbm(radar, chirp.wavelength_m, radar.max_range_m, *conditions)
-    resolution_m = range_resolution_m(chirp.bandwidth_hz, radar.linearity, radar.max_range_m)
+    echo_dbm = link_budget.echo_power_dbm(
+        radar, chirp.wavelength_m, radar.working_range_m, *conditions
+    )
+    resolution_m = range_resolution_m(chirp.bandwidth_hz, radar.linearity, radar.working_range_m)
     single, integrated = (
         link_budget.detection_range_m(radar, chirp.wavelength_m, *conditions, snr_db)
         for snr_db in (
@@ -56,13 +58,13 @@ def budget(
         single,
         integrated,
         resolution_m,
-        radar.max_range_m,
+        radar.working_range_m,
         float(echo_dbm - noise_dbm),
         detection.detection_probability(min(echo_dbm - noise_dbm, 40), pfa, sweeps),
         atmosphere.signal_to_clutter_db(
             reflectivity_db, resolution_m, atmosphere.FOG_BACKSCATTER_DB
         ),
-        best_bandwidth_hz(radar.max_range_m, per_hz) if per_hz else math.inf,
+        best_bandwidth_hz(radar.working_range_m, per_hz) if per_hz else math.inf,
         chirp.nyquist_range_m,
         link_budget.mirror_doppler_hz(radar, chirp.wavelength_m, speed_rev_s),
     )

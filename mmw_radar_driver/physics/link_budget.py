@@ -19,6 +19,9 @@ class FrontEnd(Settings):
 
     section = "radar"
     max_range_m: float = required("The farthest range that the radar must reach", "m", above=0)
+    working_range_m: float = required(
+        "The usual range, at which the budget is quoted", "m", above=0
+    )
     linearity: float = required("Spread of the ramp's slope over its least", low=0, high=0.2)
     receiver_band_hz: float = required("Noise bandwidth in the link budget", "Hz", above=0)
     noise_figure_db: float = setting(30.0, "Receiver noise figure", "dB", low=0, high=100)

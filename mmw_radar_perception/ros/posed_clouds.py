@@ -1,6 +1,5 @@
 """Clouds paired with their poses, which may come later than they do."""
 
-import time
 from collections import deque
 from collections.abc import Callable
 
@@ -31,16 +30,18 @@ class PosedClouds:
         self._deliver, self._max_wait_s = deliver, settings.max_wait_s
         self.poses = (TfPoses if settings.source == "tf" else TopicPoses)(node, settings)
         self._waiting: deque[tuple[float, str, Points]] = deque()
-        self.refusal = ""
+        self._waited_s, self.refusal = 0.0, ""
         node.create_subscription(PointCloud2, "points", self._on_cloud, SUBSCRIBE)
         node.create_timer(_POLL_S, self.release)
 
     def release(self, wait: bool = True) -> None:
+        # By ticks, not the clock: while the node is busy, the poses are only waiting to be read.
+        self._waited_s += _POLL_S
         while self._waiting:
             deadline_s, frame, points = self._waiting[0]
             start_s = float(points.time_s.min()) - VELOCITY_SPAN_S
             end_s = float(points.time_s.max()) + VELOCITY_SPAN_S
-            patient = wait and time.monotonic() < deadline_s and len(self._waiting) < _MOST_WAITING
+            patient = wait and self._waited_s < deadline_s and len(self._waiting) < _MOST_WAITING
             if patient and self.poses.latest_s(frame) < end_s:
                 return
             self._waiting.popleft()
@@ -55,5 +56,5 @@ class PosedClouds:
             self.refusal = f"a cloud was refused: {error}"
             return
         if len(points):
-            deadline_s = time.monotonic() + self._max_wait_s
+            deadline_s = self._waited_s + self._max_wait_s
             self._waiting.append((deadline_s, message.header.frame_id, points))

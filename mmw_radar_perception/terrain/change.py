@@ -17,6 +17,7 @@ _RENEWED_S = 10.0  # cells cleared this lately already hold the new ground
 _CONFIRMED_S = 2.0
 _NEAR, _BESIDE, _CHANGED = 1, 2, 3
 _OBJECT_M = 14.0  # a bucket, smeared by its motion, is no longer than this
+_OVER_OBJECT_M = 9.0  # a window this wide cannot lie on it
 _REPOSE = 0.9
 _EIGHT = np.ones((3, 3), bool)
 
@@ -78,6 +79,26 @@ def objects(xyz_m: Array, raised: Array, bins: Array, bin_m: float) -> Array:
         if len(members) < 2 * _LEAST_POINTS or (small and _steep(members, xyz_m[~raised], bin_m)):
             is_object[np.flatnonzero(raised)[patch == label]] = True
     return is_object
+
+
+def standing(cells: Array, cell_m: float) -> Array:
+    """Cells on a bucket that was resting on the ground when the radar first saw that place.
+
+    They rise over what a wide window can reach from below, and have steep sides.
+    """
+    seen, width = cells["count"] > 0, 2 * round(_OVER_OBJECT_M / 2 / cell_m) + 1
+    z_m = np.where(seen, cells["z_m"], np.inf)
+    floor = ndimage.minimum_filter(z_m, width, mode="constant", cval=np.inf)
+    over_m = np.where(seen, cells["z_m"] - ndimage.maximum_filter(floor, width), 0)
+    high, found = over_m > 1.5 * SURPRISE_M, np.zeros(cells.shape, bool)
+    xyz_m = np.dstack([*np.indices(cells.shape) * cell_m, z_m])
+    patches, count = ndimage.label(ndimage.binary_dilation(high, iterations=round(1 / cell_m) + 1))
+    for patch in (patches == label for label in range(1, count + 1)):
+        top, foot = xyz_m[patch & high], seen & ~(patch & (over_m > _CHANGE_M))
+        small = np.hypot(*np.ptp(top[:, :2], axis=0)) < _OBJECT_M
+        if small and len(top) >= _LEAST_POINTS and _steep(top, xyz_m[foot], 2.0):
+            found |= seen & ~foot
+    return found
 
 
 def _steep(top: Array, ground: Array, slack_m: float) -> bool:

@@ -7,6 +7,8 @@ from scipy import ndimage
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_perception.poses import PoseSettings
+from mmw_radar_perception.terrain.cells import clear
+from mmw_radar_perception.terrain.change import standing
 from mmw_radar_perception.terrain.fit import Fit, fit_surface
 from mmw_radar_perception.terrain.settings import Terrain
 
@@ -35,13 +37,15 @@ class Estimator:
         return repr((_METHOD, *values, self.beam_sigma_rad))
 
     def heights(self, cells: Array) -> Array:
-        """For a tile, given with its margin."""
+        """For a tile, given as a copy with its margin."""
         inner, cell_m = (slice(self.margin, -self.margin),) * 2, self.settings.cell_m
+        if radar := cells["range_m"].any():
+            clear(cells, standing(cells, cell_m), 0.0)
         out, seen = np.full(cells.shape, UNKNOWN), cells["count"] > 0
         if not seen.any():
             return out[inner].copy()
         gap_m, indices = ndimage.distance_transform_edt(~seen, cell_m, return_indices=True)
-        nearest, radar = cells[tuple(indices)], cells["range_m"].any()
+        nearest = cells[tuple(indices)]
         known = _enclosed(gap_m, self.settings.fill_m if radar else _SURVEY_FILL_M, cell_m)
         if known[inner].any():
             fit = fit_surface(cells, cell_m, self.beam_sigma_rad)

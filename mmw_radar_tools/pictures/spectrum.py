@@ -13,7 +13,8 @@ _MOST_ECHOES = 20_000
 
 
 class SpectrumPicture:
-    def __init__(self) -> None:
+    def __init__(self, max_range_m: float) -> None:
+        self._max_range_m = max_range_m
         self._range_m, self._total, self._sweeps = np.empty(0), np.empty(0), 0
         self._echoes: Array = np.empty((2, 0))
 
@@ -34,7 +35,8 @@ class SpectrumPicture:
     def save(self, path: Path) -> None:
         with canvas(path, 1, 1, (10, 4.5)) as (axes,):
             power_db = 10 * np.log10(np.maximum(self._total / self._sweeps, 1e-30))
-            axes.plot(self._range_m, power_db, lw=0.9, label=f"mean of {self._sweeps} sweeps")
+            shown, label = self._range_m <= self._max_range_m, f"mean of {self._sweeps} sweeps"
+            axes.plot(self._range_m[shown], power_db[shown], lw=0.9, label=label)
             axes.plot(*self._echoes, "v", color="C3", ms=4, label="echoes")
             axes.set(xlabel="Range (m)", ylabel="Power (dB over one count)")
             axes.grid(alpha=0.3)

@@ -23,16 +23,17 @@ class Observer:
 
     def __init__(self, namespace: str, tick: Callable[[], None]) -> None:
         rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
-        self._node, self._tick = rclpy.create_node("observer", namespace=namespace), tick
+        self.node, self._tick = rclpy.create_node("observer", namespace=namespace), tick
         self.values: dict[str, dict[str, str]] = {}  # each node's latest diagnostics
+        self.messages: dict[str, str] = {}
         self.report: dict[str, Any] = {}
         self.bucket: list[list[float]] = []  # time, x, y, z
-        self._node.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, 50)
-        self._node.create_subscription(String, "terrain/report", self._on_report, LATCHED)
-        self._node.create_subscription(PoseStamped, "terrain/bucket/pose", self._on_bucket, PUBLISH)
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, 50)
+        self.node.create_subscription(String, "terrain/report", self._on_report, LATCHED)
+        self.node.create_subscription(PoseStamped, "terrain/bucket/pose", self._on_bucket, PUBLISH)
 
     def close(self) -> None:
-        self._node.destroy_node()
+        self.node.destroy_node()
         rclpy.try_shutdown()
 
     def value(self, node: str, key: str) -> float:
@@ -44,19 +45,19 @@ class Observer:
             self._tick()
             if time.monotonic() > deadline_s:
                 return False
-            rclpy.spin_once(self._node, timeout_sec=0.05)
+            rclpy.spin_once(self.node, timeout_sec=0.05)
         return True
 
     def change_driver(self, transition: str) -> None:
         request = ChangeState.Request(transition=Transition(label=transition))
-        if not self._call(ChangeState, "driver/change_state", request).success:
+        if not self.call(ChangeState, "driver/change_state", request).success:
             raise SystemExit(f"error: the driver refused to {transition}")
 
     def trigger(self, service: str) -> bool:
-        return bool(self._call(Trigger, service, Trigger.Request()).success)
+        return bool(self.call(Trigger, service, Trigger.Request()).success)
 
-    def _call(self, kind: Any, name: str, request: Any) -> Any:
-        client = self._node.create_client(kind, name)
+    def call(self, kind: Any, name: str, request: Any) -> Any:
+        client = self.node.create_client(kind, name)
         if self.wait(client.service_is_ready, _SERVICE_S):
             future = client.call_async(request)
             if self.wait(future.done, _SERVICE_S):
@@ -66,7 +67,8 @@ class Observer:
     def _on_status(self, message: DiagnosticArray) -> None:
         for status in message.status:
             namespace, _, name = status.name.rpartition("/")
-            if namespace == self._node.get_namespace():
+            if namespace == self.node.get_namespace():
+                self.messages[name] = status.message
                 self.values[name] = {pair.key: pair.value for pair in status.values}
                 self.values[name]["stamp_s"] = str(seconds(message.header.stamp))
 
