@@ -11,6 +11,7 @@ TOOLS = [
     "matplotlib>=3.6",
     "open3d-cpu>=0.19; platform_machine == 'x86_64'",
     "open3d>=0.19; platform_machine != 'x86_64'",
+    "pymodbus>=3.11",
     "pypcd4",
     "rasterio>=1.3",
     "rich",
@@ -21,14 +22,18 @@ TOOLS = [
     "ezdxf>=1.1",
     "trimesh>=4",
     "typer>=0.12",
+    "viser>=1",
 ]
 DEV = [
     "colcon-core",
     "colcon-python-setup-py",
     "colcon-ros",
     "cyclonedds",
+    "hypothesis",
     "jsonschema",
     "mypy",
+    "openradar",  # the benchmark's yardstick
+    "playwright",
     "psutil",
     "pytest<9",  # Jazzy's launch_testing does not load under pytest 9
     "ruff",

@@ -52,7 +52,7 @@ def node(name, config, namespace):
 
 
 @contextmanager
-def started(arguments, log):
+def started(arguments, log, echo=True):
     with log.open("a") as file:
         process = psutil.Popen(arguments, stdout=file, stderr=file, start_new_session=True)
     try:
@@ -65,7 +65,8 @@ def started(arguments, log):
             process.wait(30)
         except (psutil.TimeoutExpired, subprocess.TimeoutExpired):
             process.kill()
-        print(log.read_text())
+        if echo:
+            print(log.read_text())
 
 
 def alive(processes):

@@ -122,3 +122,10 @@ def disturbed(rows, seed, position_m, angle_deg):
     noise /= np.sqrt(np.mean(noise**2, axis=0))
     turned = Rotation.from_rotvec(angle_deg * noise[:, 3:], True) * Rotation.from_quat(rows[:, 4:])
     return np.column_stack([rows[:, 0], rows[:, 1:4] + position_m * noise[:, :3], turned.as_quat()])
+
+
+def trail_m(surface, height, x, y):
+    """The map's highest error along a path, away from faces, whose toes the beam rounds off."""
+    around = [height(x + dx, y + dy) for dx in (-2, 0, 2) for dy in (-2, 0, 2)]
+    error = (surface.sample(x, y) - height(x, y))[np.ptp(around, axis=0) < 2]
+    return np.nanmax(error, initial=0)

@@ -76,7 +76,7 @@ def test_a_client_written_from_the_protocols_page_gets_sweeps():
         magic, version, _, session, time_ns, sequence, *_, gain, count = HEADER.unpack_from(first)
         assert (magic, version, session, sequence, gain, count) == (b"MW", 1, 77, 0, 1250, 500)
         assert HEADER.unpack_from(second)[4:6] == (pytest.approx(time_ns + 1e6, abs=1), 1)
-        assert first[28 + 1000 :] == struct.pack("<I", zlib.crc32(first[:-4]))
+        assert first[32 + 1000 :] == struct.pack("<I", zlib.crc32(first[:-4]))
         until(lambda: firmware.port is None)  # the watchdog, since we have fallen silent
 
 

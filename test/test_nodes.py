@@ -66,7 +66,6 @@ def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path
         assert -21 < np.median(cells["z"]) < -13  # the pit's floor
         assert len(got["markers"][-1].markers[0].points) > 3000
         check_rviz_file(ros, ROOT / "config/dragline.rviz")
-        check_another_dds_gets_points(ros.namespace)
 
         request = DescribeParameters.Request(names=["chirp.bandwidth_hz"])
         described = ros.call(DescribeParameters, "driver/describe_parameters", request).descriptors
@@ -113,13 +112,16 @@ def check_rviz_file(ros, file):
         )
 
 
-def check_another_dds_gets_points(namespace):
-    if not find_spec("cyclonedds"):
-        return
+@pytest.mark.skipif(not find_spec("cyclonedds"), reason="needs cyclonedds")
+def test_another_dds_receives_the_clouds(tmp_path):
+    config = write_config(tmp_path / "a.yaml", **SLOW)
     script = Path(__file__).with_name("cyclone_subscriber.py")
-    result = subprocess.run(
-        [sys.executable, script, f"rt{namespace}/points"], capture_output=True, timeout=120
-    )
+    with ExitStack() as stack:
+        for name in ("emulator", "driver", "processing"):
+            stack.enter_context(started(node(name, config, "/cyclone"), tmp_path / "log"))
+        result = subprocess.run(
+            [sys.executable, script, "rt/cyclone/points"], capture_output=True, timeout=120
+        )
     assert result.returncode == 0, result.stderr
     cloud = json.loads(result.stdout)
     assert cloud["fields"][:7] == ["x", "y", "z", "intensity", "range", "snr", "time"]

@@ -70,9 +70,7 @@ def test_colcon_installs_executables_launch_and_config_files(tmp_path):
         "terrain_node",
         "emulator_node",
     }
-    script = (
-        "source install/local_setup.bash && install/mmw_radar/lib/mmw_radar/mmw-radar budget stope"
-    )
+    script = ". install/local_setup.sh && install/mmw_radar/lib/mmw_radar/mmw-radar budget stope"
     assert "detection range" in subprocess.check_output(
-        ["bash", "-c", script], cwd=tmp_path, text=True
+        ["sh", "-c", script], cwd=tmp_path, text=True
     )

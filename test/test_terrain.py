@@ -117,7 +117,7 @@ def test_the_simulated_machine_is_tracked_and_stays_out_of_the_map():
     score = score_map(surface, truth)
     assert score["rms_error_m"] < 0.1 and 0.9 < score["within_two_sigma"] < 0.99
     x, y, _ = simulation.scene.bucket_m(np.arange(0, 10.8, 0.05)).T
-    assert np.nanmax(surface.sample(x, y) - truth(x, y)) < 0.3
+    assert survey.trail_m(surface, truth, x, y) < 0.3
     seen = list(site.bucket.sightings)
     true = simulation.scene.bucket_m(np.array([sighting.time_s for sighting in seen]))
     assert len(seen) >= 3
