@@ -14,7 +14,9 @@ sys.path.append(str(Path(__file__).parent.parent / "test"))  # the second genera
 NAMES = sorted(file.stem[6:] for file in Path(__file__).parent.glob("bench_*.py"))
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; dsp if none")
-parser.add_argument("--seed", type=int, default=1000, help="the first; those under 1000 were tuned")
+parser.add_argument(
+    "--seed", type=int, default=5000, help="the first; lower ones served for tuning"
+)
 arguments = parser.parse_args()
 if unknown := set(arguments.names) - set(NAMES):
     parser.error(f"no benchmark {unknown.pop()}; use {', '.join(NAMES)}")

@@ -39,12 +39,15 @@ FIGURES = {
     "One swing: rms error, m": ".3f",
     "Within two sigmas": ".1%",
     "Highest cell under the bucket's path, m": ".2f",
-    "Bucket: rms error, m": ".2f",
+    "Bucket: median error, m": ".2f",
+    "Bucket: sightings within 1 m": ".0%",
     "Bucket: worst error, m": ".2f",
-    "Cut of 500 m³ or more: error": "+.1%",
-    "Fill: error": "+.1%",
+    "Share of the dig and the dump that both maps show": ".0%",
+    "Cut of 500 to 600 m³, if 95 % is shown: error": "+.1%",
+    "Fill, likewise": "+.1%",
+    "Cut and fill, shown or not: greatest error in sigmas": ".1f",
     "Unchanged ground, m³ a hectare": ".0f",
-    "Cells dug by 2 m, next swing: rms error, m": ".2f",
+    "Cells dug by 2 m, once seen again: rms error, m": ".2f",
     "Poses off by 0.1° and 5 cm: rms error, m": ".3f",
     "Within two sigmas then": ".1%",
     "Poses 50 ms late: rms error, m": ".3f",
@@ -105,10 +108,16 @@ def measured(swing, work, repeat, poses, before, after, bucket, start_s, config=
     misses = np.linalg.norm(
         [s.position_m for s in seen] - bucket(np.array([s.time_s for s in seen])), axis=1
     )
-    moved, (cut, fill) = compare(first, last), true_volumes(last, before, after)
+    moved, true = compare(first, last), np.array(true_volumes(last, before, after))
+    errors = [moved.cut_m3, moved.fill_m3] - true
+    shown = (
+        true_volumes(last, lambda *xy: before(*xy) + 0 * (first.sample(*xy) + last.height_m), after)
+        / true
+    )
     still = compare(first, surveyed(repeat, poses, config).map.surface())
     grid = last.centres()
-    dug = (last.height_m - after(*grid))[before(*grid) - after(*grid) > 2]
+    fresh = last.layers["age_s"] < WORKED_S - SWING_S - 1
+    dug = (last.height_m - after(*grid))[fresh & (before(*grid) - after(*grid) > 2)]
 
     rows = np.column_stack([poses.time_s, poses.position_m, poses.quaternion])
     noisy = config.updated({"pose.position_sigma_m": 0.05, "pose.angle_sigma_deg": 0.1})
@@ -118,8 +127,10 @@ def measured(swing, work, repeat, poses, before, after, bucket, start_s, config=
     values = (
         *(score["rms_error_m"], score["within_two_sigma"]),
         survey.trail_m(first, before, x, y),
-        *(rms(misses), misses.max()),
-        *(moved.cut_m3 / cut - 1, moved.fill_m3 / fill - 1),
+        *(np.median(misses), np.mean(misses < 1), misses.max()),
+        min(shown),
+        *np.where(shown > 0.95, errors / true, np.nan),
+        np.max(np.abs(errors) / np.maximum([moved.cut_sigma_m3, moved.fill_sigma_m3], 1)),
         (still.cut_m3 + still.fill_m3) / still.compared_m2 * 1e4,
         rms(dug[np.isfinite(dug)]),
         *(noisy_score["rms_error_m"], noisy_score["within_two_sigma"]),

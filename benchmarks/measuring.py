@@ -47,12 +47,17 @@ def row(*cells):
 
 
 def span(values, style):
-    low, high = (format(value, style) for value in (min(values), max(values)))
-    return low if low == high else f"{low} to {high}"
+    """The least and the greatest. NaN marks a run that has no such figure."""
+    known = [value for value in values if np.isfinite(value)]
+    if not known:
+        return "none"
+    low, high = (format(value, style) for value in (min(known), max(known)))
+    count = f" (of {len(known)})" if len(known) < len(values) else ""
+    return (low if low == high else f"{low} to {high}") + count
 
 
 def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))
+    return float(np.sqrt(np.mean(np.square(values)))) if len(values) else np.nan
 
 
 def data_folder():

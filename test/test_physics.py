@@ -1,4 +1,4 @@
-"""Against the figures of Brooker, Bishop and Hennessy, recomputed where the paper rounds or errs."""
+"""Against the figures of Brooker, Bishop and Hennessy, recomputed where they round or err."""
 
 import math
 from pathlib import Path

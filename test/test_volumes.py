@@ -73,6 +73,14 @@ def test_noise_does_not_add_up_to_volume(cli):
     assert still["cut_m3"] + still["fill_m3"] < 20
 
 
+def test_change_that_runs_into_unseen_ground_widens_the_sigma(cli):
+    after = ground(True)
+    after.height_m[:, :30] = np.nan  # half of the cut
+    found = volume(cli, ground(), after)
+    assert found["cut_m3"] == pytest.approx(CUT_M3 / 2, rel=0.005)
+    assert CUT_M3 / 4 < found["cut_sigma_m3"] < CUT_M3 and found["fill_sigma_m3"] < 5
+
+
 def write_shapefile(name):
     with shapefile.Writer(name) as file:
         file.field("name")

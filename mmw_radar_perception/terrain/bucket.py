@@ -1,7 +1,7 @@
 """Finding the bucket among the points that are not ground.
 
 It swings with the boom, so it is sought in a level frame that turns with the radar. There it
-moves little while the beam crosses it, and lies along x.
+moves little while the beam crosses it, hangs near the xz plane, and lies along x.
 """
 
 from collections import deque
@@ -21,6 +21,7 @@ _LEAST_WIDTH = 0.2  # rms, in bucket widths; a rope looks only as wide as the be
 _FIT_M = 0.45  # how far echoes lie from a plain box
 _INDEPENDENT = 20  # neighbouring echoes share that error, so no more than this many count
 _MOST_SIGMA_M = 1.0
+_ROPE_M_S = 6.0  # no hoist or drag is faster; what jumps farther is the brink of a cliff
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,13 @@ class Sighting:
     position_m: Array  # of the centre, in the site frame
     heading_rad: float
     sigma_m: float
+    from_radar_m: Array  # in the level frame that turns with it
 
 
 class BucketTracker:
     def __init__(self, machine: Machine) -> None:
         self._half_m, self._lost_s = np.array(machine.bucket_size_m) / 2, machine.bucket_lost_s
+        self._aside_m = machine.bucket_sway_m + self._half_m[1]
         self._waiting: list[SitePoints] = []
         self._looks: list[SitePoints] = []
         self.sightings: deque[Sighting] = deque()  # for the caller to take
@@ -44,9 +47,10 @@ class BucketTracker:
 
     def add(self, points: SitePoints, not_ground: Array, until_s: float) -> None:
         """A look that is complete up to `until_s`, and which of its points are not ground."""
-        beamed = points.range_m > 0
+        outwards, aside, _ = _local(points).T
+        under_boom = (points.range_m > 0) & (np.maximum(outwards, np.abs(aside)) < self._aside_m)
         self._looks = [*self._looks[-1:], points]
-        self._waiting.append(points[not_ground & beamed])
+        self._waiting.append(points[not_ground & under_boom])
         self._search(until_s)
 
     def flush(self) -> None:
@@ -60,7 +64,8 @@ class BucketTracker:
             if abs(until_s - middle_s) < _CROSSING_S:
                 break  # the beam may still be on it
             rays = concatenate(self._looks)
-            if sighting := self._fit(crossing, rays[np.abs(rays.time_s - middle_s) < _CROSSING_S]):
+            sighting = self._fit(crossing, rays[np.abs(rays.time_s - middle_s) < _CROSSING_S])
+            if sighting and self._follows(sighting):
                 self.sightings.append(sighting)
                 self.latest = sighting
             points = points[points.time_s > middle_s + _CROSSING_S]
@@ -104,7 +109,13 @@ class BucketTracker:
         radar_m = (points.xyz_m - points.direction * points.range_m[:, None]).mean(axis=0)
         heading = float(np.angle(np.exp(1j * points.heading_rad).mean()))
         position_m = radar_m + Rotation.from_euler("z", heading).apply(centre)
-        return Sighting(float(points.time_s.mean()), position_m, heading, sigma_m)
+        return Sighting(float(points.time_s.mean()), position_m, heading, sigma_m, centre)
+
+    def _follows(self, seen: Sighting) -> bool:
+        if (last := self.latest) is None:
+            return True
+        reach_m = self._half_m.max() + _ROPE_M_S * abs(seen.time_s - last.time_s)
+        return bool(np.linalg.norm(seen.from_radar_m - last.from_radar_m) < reach_m)
 
 
 def _local(points: SitePoints) -> Array:

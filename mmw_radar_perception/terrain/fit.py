@@ -1,7 +1,7 @@
 """The surface that best explains a patch of cells, and how well it is known.
 
 It is a thin-plate spline whose stiffness is learned from place to place: stiff on a floor, so
-that speckle averages away, and limp across a crest but stiff along it. docs/terrain.md has the
+that speckle averages away, and limp across a crest but stiff along it. docs/dragline.md has the
 method.
 """
 

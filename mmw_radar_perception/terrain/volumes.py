@@ -20,6 +20,7 @@ _EDGE_SIGMAS, _CELL_SIGMAS, _PATCH_SIGMAS = 2.0, 4.0, 5.0
 _OFFSET_M = 0.15  # two noisy surveys may differ this much throughout, with no ground moved
 _FRINGE = 2  # cells
 _SHADOW = 4  # gaps within this many cells of change on all sides are bridged
+_FADE = 0.7  # twice the slope at which change is taken to fade out
 _EXACT_M = 1e-3
 
 
@@ -69,7 +70,8 @@ def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1
         part = share[inside] * area_m2
         random = kept**2 * patch_cells * np.sum((sigma_m[inside] * part) ** 2)
         volume = max(float(sign * change_m[inside] @ part), 0.0)
-        totals.append((volume, float(np.sqrt(random + (offset_m * part.sum()) ** 2))))
+        unseen = _unseen_m3(change_m, inside, share, difference.cell_m)
+        totals.append((volume, float(np.sqrt(random + (offset_m * part.sum()) ** 2 + unseen**2))))
     compared_m2 = float(share[known].sum() * area_m2)
     layers = {"counted": np.where(np.isfinite(change_m), counted * (share > 0), np.nan)}
     change = Surface(
@@ -78,6 +80,13 @@ def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1
     (cut, cut_sigma), (fill, fill_sigma) = totals
     fraction = min(compared_m2 / whole_m2, 1.0)
     return Volumes(cut, fill, cut_sigma, fill_sigma, fraction, compared_m2, offset_m, change)
+
+
+def _unseen_m3(change_m: Array, inside: Array, share: Array, cell_m: float) -> float:
+    """What may lie beyond, where change runs on into ground that could not be compared."""
+    wanted = np.pad(np.isnan(change_m) & (share > 0), 1, constant_values=True)
+    edge = inside & ndimage.binary_dilation(wanted)[1:-1, 1:-1]
+    return float(change_m[edge] ** 2 @ share[edge] * cell_m / _FADE)
 
 
 def _noise(values: Array, grain: float) -> float:
