@@ -1,5 +1,6 @@
 """The emulator, the driver and the processing node, live at the shovel's full rate."""
 
+import sys
 import tempfile
 import time
 from contextlib import ExitStack, closing, contextmanager
@@ -14,7 +15,7 @@ from mmw_radar_driver.cloud_fields import read_cloud
 from mmw_radar_driver.ros.messages import SUBSCRIBE, seconds
 from mmw_radar_tools.ros.observer import Observer
 
-FULL_RATE = {"scanner_azimuth_min_deg": -180, "scanner_azimuth_max_deg": 180, "sim_rays": 4}
+FULL_RATE = {"scanner_azimuth_min_deg": -180, "scanner_azimuth_max_deg": 180}
 
 
 @contextmanager
@@ -24,16 +25,17 @@ def live(**values):
         config = write_config(Path(folder, "a.yaml"), "shovel", **FULL_RATE | values)
         ros = stack.enter_context(closing(Observer("/bench", lambda: None)))
         nodes = {}
-        for name in ("emulator", "processing", "driver"):
+        sensor = [sys.executable, Path(__file__).with_name("quick_sensor.py"), "--config", config]
+        stack.enter_context(started(sensor, Path(folder, "log"), echo=False))
+        for name in ("processing", "driver"):
             arguments = node(name, config, "/bench")
             nodes[name] = stack.enter_context(started(arguments, Path(folder, "log"), echo=False))
             assert ros.wait(lambda name=name: name in ros.values, 120)
-        del nodes["emulator"]
-        ros.wait(lambda: False, 5)
+        assert ros.wait(lambda: ros.value("driver", "speed_rev_s") == 20, 120)
         yield ros, nodes
 
 
-def main(seed, duration_s=60):
+def main(seed, duration_s=40):
     arrivals = []
     with live(sim_seed=seed) as (ros, nodes):
         ros.node.create_subscription(

@@ -37,5 +37,6 @@ def main(seed):
             row(f"{cell_m} m", f"{count:,}", *(f"{count / time_s / 1e6:.2f}" for time_s in times))
     table("1 km² at 0.5 m", "Peak MB of the process")
     make = "from bench_map_speed import site; heights = site(1000, 0.5)"
+    row("Python and the kernels alone", f"{peak_mb(make.replace('1000', '100')):.0f}")
     row("Taken in", f"{peak_mb(make):.0f}")
     row("And fitted whole", f"{peak_mb(make + '; heights.surface()'):.0f}")

@@ -49,9 +49,11 @@ class Emulator:
         pending, heard_s, tick_s = b"", time.monotonic(), 0.0
         while not stop.is_set() and time.monotonic() - heard_s < WATCHDOG_S:
             if time.monotonic() >= tick_s:
-                tick_s = time.monotonic() + _TICK_S
+                start_s = time.monotonic()
                 for datagram in self.firmware.due():
                     data.sendto(datagram, (host, self.firmware.port))
+                # Small batches are prompt, and large ones cheap.
+                tick_s = start_s + min(4 * (time.monotonic() - start_s) + 5e-4, _TICK_S)
             if select.select([control], [], [], max(tick_s - time.monotonic(), 0))[0]:
                 received, heard_s = control.recv(4096), time.monotonic()
                 *lines, pending = (pending + received).split(b"\n")

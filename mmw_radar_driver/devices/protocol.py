@@ -104,3 +104,8 @@ def decode_packets(datagrams: Sequence[bytes], samples: int) -> Array:
         and zlib.crc32(datagram) == residue
     ]
     return np.frombuffer(b"".join(whole), kind)
+
+
+def ends_scan(datagram: bytes) -> bool:
+    """A glance at a datagram that has not been checked yet."""
+    return len(datagram) > 3 and bool(datagram[3] & ENDS_SCAN)

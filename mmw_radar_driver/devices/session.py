@@ -82,15 +82,12 @@ class Session:
         self, stream: PacketStream, done: threading.Event, deliver: Callable[[Sweeps], None]
     ) -> None:
         while not done.is_set():
-            # Sleeping through a block costs one wake-up, not one for every sweep.
-            if stream.waiting(_CONTROL_PERIOD_S):
-                time.sleep(self._device.block_s)
-                if len(packets := stream.read()):
-                    self._heard_s = time.monotonic()
-                    identity, offset_s = self._module.identity, self._clock.offset_s
-                    sweeps = to_sweeps(packets, self._chirp, identity, self._scanner, offset_s)
-                    self._gain.observe(sweeps)
-                    deliver(sweeps)
+            if len(packets := stream.read(self._device.block_s)):
+                self._heard_s = time.monotonic()
+                identity, offset_s = self._module.identity, self._clock.offset_s
+                sweeps = to_sweeps(packets, self._chirp, identity, self._scanner, offset_s)
+                self._gain.observe(sweeps)
+                deliver(sweeps)
 
 
 def to_sweeps(

@@ -16,7 +16,9 @@ class Device(Settings):
     data_port: int = setting(0, "Our UDP port for sweeps; 0 takes a free one", low=0, high=65535)
     frame_id: str = setting("radar", "The radar's frame")
     autostart: bool = setting(True, "Configure and activate without a lifecycle manager")
-    block_s: float = setting(0.008, "Sweeps are gathered this long", "s", low=0.001, high=0.1)
+    block_s: float = setting(
+        0.05, "Sweeps are gathered this long, or until their scan ends", "s", low=0.001, high=0.1
+    )
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,18 @@
 """The UDP stream of one session: packets in, checked, in order, and every one accounted for."""
 
 import secrets
-import select
 import socket
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.devices.protocol import decode_packets, packet_type
+from mmw_radar_driver.devices.protocol import decode_packets, ends_scan, packet_type
 
 _BUFFER_BYTES = 4 << 20  # the kernel caps this at net.core.rmem_max
 _MOST_PACKETS = 512
+_POLL_S = 0.003
 _WRAP = 1 << 32
 
 
@@ -42,12 +43,15 @@ class PacketStream:
         self.port: int = self._socket.getsockname()[1]
         self.session = secrets.randbits(32)
 
-    def waiting(self, timeout_s: float = 0.0) -> bool:
-        return bool(select.select([self._socket], [], [], timeout_s)[0])
-
-    def read(self) -> Array:
-        """The good packets that are waiting. Never blocks."""
-        datagrams = self._drain()
+    def read(self, longest_s: float = 0.0) -> Array:
+        """The good packets that come within this time. The end of a scan cuts it short."""
+        end_s, datagrams = time.monotonic() + longest_s, []
+        while True:
+            datagrams += (new := self._drain())
+            full = len(datagrams) >= _MOST_PACKETS or any(map(ends_scan, new))
+            if full or time.monotonic() >= end_s:
+                break
+            time.sleep(_POLL_S)  # waking for every sweep would cost more than all the rest
         packets = decode_packets(datagrams, self._samples)
         ours = packets["session"] == self.session
         self._counts.corrupt += len(datagrams) - len(packets)

@@ -76,7 +76,9 @@ def objects(xyz_m: Array, raised: Array, bins: Array, bin_m: float) -> Array:
     for label in np.unique(patch):
         members = top[patch == label]
         small = np.hypot(*np.ptp(members[:, :2], axis=0)) < _OBJECT_M
-        if len(members) < 2 * _LEAST_POINTS or (small and _steep(members, xyz_m[~raised], bin_m)):
+        if len(members) < 2 * _LEAST_POINTS or (
+            small and _steep(members, xyz_m[~raised], bin_m) > 0.15
+        ):
             is_object[np.flatnonzero(raised)[patch == label]] = True
     return is_object
 
@@ -96,17 +98,18 @@ def standing(cells: Array, cell_m: float) -> Array:
     for patch in (patches == label for label in range(1, count + 1)):
         top, foot = xyz_m[patch & high], seen & ~(patch & (over_m > _CHANGE_M))
         small = np.hypot(*np.ptp(top[:, :2], axis=0)) < _OBJECT_M
-        if small and len(top) >= _LEAST_POINTS and _steep(top, xyz_m[foot], 2.0):
+        if small and _steep(top, xyz_m[foot], 2.0) > 0.5:
             found |= seen & ~foot
     return found
 
 
-def _steep(top: Array, ground: Array, slack_m: float) -> bool:
+def _steep(top: Array, ground: Array, slack_m: float) -> float:
+    """The share of `top` that stands too high over the nearest ground to be a heap."""
     near = ground[(np.abs(ground[:, :2] - top[0, :2]) < _OBJECT_M).all(axis=1)]
     if len(near) == 0:
-        return False
+        return 0.0
     distance, nearest = KDTree(near[:, :2]).query(top[:, :2])
-    return bool(np.mean(top[:, 2] - near[nearest, 2] > _REPOSE * distance + slack_m / 4) > 0.15)
+    return float(np.mean(top[:, 2] - near[nearest, 2] > _REPOSE * distance + slack_m / 4))
 
 
 def changed_bins(shape: tuple[int, ...], bins: Array, rise: Array, surprise: Array) -> Array:

@@ -12,12 +12,11 @@ from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.poses import PoseSettings, SitePoints
 from mmw_radar_perception.surface import MOST_CELLS, Surface
 from mmw_radar_perception.terrain.cells import CELL, accumulate, clear, height_variance
-from mmw_radar_perception.terrain.heights import HEIGHT, UNKNOWN, Estimator
+from mmw_radar_perception.terrain.heights import HEIGHT, Estimator
 from mmw_radar_perception.terrain.judge import cells_per_bin, judge
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.tiles import TILE, Key, Window, gather, scatter
 
-_EMPTY = np.zeros((), CELL)
 _TILE_BYTES = TILE**2 * (CELL.itemsize + HEIGHT.itemsize) + 600
 _WIDEST = 600  # cells; a wider batch is taken in halves
 
@@ -59,21 +58,15 @@ class HeightMap:
                 f"the map spans {window.columns} × {window.rows} cells, over {MOST_CELLS}; "
                 "check the poses for a jump, or use larger cells"
             )
+        grids = np.full((4, window.rows, window.columns), np.nan, np.float32)
+        places = {key: here for key, here, _ in window.overlaps()}
         for done, key in enumerate(keys):
-            if key not in self.fitted:
-                progress(done, len(keys))
-                around = Window.around([key], self.estimator.margin)
-                self.fitted[key] = self.estimator.heights(gather(self.cells, around, _EMPTY))
-        heights = gather({key: self.fitted[key] for key in keys}, window, UNKNOWN)[::-1]
-        counts = {key: self.cells[key]["count"].astype(np.float32) for key in keys}
-        layers = {
-            "sigma_m": heights["sigma_m"],
-            "count": gather(counts, window, np.zeros((), np.float32))[::-1],
-            "age_s": np.maximum(self.time_s - heights["seen_s"], 0).astype(np.float32),
-        }
-        layers["count"][np.isnan(heights["height_m"])] = np.nan
+            progress(done, len(keys))
+            grids[(slice(None), *places[key])] = self._layers(key)
+        height_m, *others = grids[:, ::-1]
+        layers = dict(zip(("sigma_m", "count", "age_s"), others, strict=True))
         corner = window.west * cell_m, (window.south + window.rows) * cell_m
-        return Surface(heights["height_m"], *corner, cell_m, self.settings.crs, layers).cropped()
+        return Surface(height_m, *corner, cell_m, self.settings.crs, layers).cropped()
 
     def last_place_m(self) -> Array:
         """The middle of the tile that was seen last."""
@@ -83,6 +76,14 @@ class HeightMap:
     def reset(self) -> None:
         self.cells.clear()
         self.fitted.clear()
+
+    def _layers(self, key: Key) -> tuple[Array, ...]:
+        if key not in self.fitted:
+            around = Window.around([key], self.estimator.margin)
+            self.fitted[key] = self.estimator.heights(gather(self.cells, around))
+        fit = self.fitted[key]
+        count = np.where(np.isnan(fit["height_m"]), np.nan, self.cells[key]["count"])
+        return fit["height_m"], fit["sigma_m"], count, np.maximum(self.time_s - fit["seen_s"], 0)
 
     def _add(self, points: SitePoints, rows: Array, others: Array) -> None:
         grid = np.divide(points.xyz_m[:, :2], self.settings.cell_m, order="F")  # quick by column
@@ -100,7 +101,7 @@ class HeightMap:
         others[rows] = self._update(window, points, grid - corner)
 
     def _update(self, window: Window, points: SitePoints, grid: Array) -> Array:
-        cells = gather(self.cells, window, _EMPTY)
+        cells = gather(self.cells, window)
         variance = height_variance(points, self.estimator.beam_sigma_rad)
         verdict = judge(cells, self.settings.cell_m, points, grid, variance, self.time_s)
         clear(cells.reshape(-1), verdict.stale, self.time_s)

@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from mmw_radar_driver.arrays import Array
+from mmw_radar_perception.terrain.cells import CELL
 
 TILE = 24
 Key = tuple[int, int]  # north, east
@@ -58,16 +59,14 @@ def _spans(start: int, length: int) -> Iterator[tuple[int, slice, slice]]:
         yield index, slice(low - start, high - start), slice(low % TILE, high - index * TILE)
 
 
-def gather(tiles: dict[Key, Array], window: Window, blank: Array) -> Array:
-    """A copy of the window, with `blank` where there is no tile."""
-    raw = np.dtype((np.void, blank.itemsize))  # records copy far faster as plain bytes
+def gather(tiles: dict[Key, Array], window: Window) -> Array:
+    """A copy of the window, with empty cells where there is no tile."""
+    raw = np.dtype((np.void, CELL.itemsize))  # records copy far faster as plain bytes
     out = np.zeros((window.rows, window.columns), raw)
-    if any(blank.tobytes()):
-        out[:] = blank.view(raw)
     for key, here, there in window.overlaps():
         if (tile := tiles.get(key)) is not None:
             out[here] = tile.view(raw)[there]
-    return out.view(blank.dtype)
+    return out.view(CELL)
 
 
 def scatter(tiles: dict[Key, Array], window: Window, values: Array) -> None:

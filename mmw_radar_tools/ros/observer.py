@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
+from rclpy.executors import SingleThreadedExecutor
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -24,6 +25,8 @@ class Observer:
     def __init__(self, namespace: str, tick: Callable[[], None]) -> None:
         rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
         self.node, self._tick = rclpy.create_node("observer", namespace=namespace), tick
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self.node)
         self.values: dict[str, dict[str, str]] = {}  # each node's latest diagnostics
         self.messages: dict[str, str] = {}
         self.report: dict[str, Any] = {}
@@ -45,7 +48,7 @@ class Observer:
             self._tick()
             if time.monotonic() > deadline_s:
                 return False
-            rclpy.spin_once(self.node, timeout_sec=0.05)
+            self._executor.spin_once(timeout_sec=0.05)
         return True
 
     def change_driver(self, transition: str) -> None:

@@ -1,0 +1,26 @@
+"""`emulate`, with the echoes of one turn worked out beforehand.
+
+Casting rays takes milliseconds, which would count as the driver's latency. Hardware does not wait.
+"""
+
+import sys
+
+import numpy as np
+
+from mmw_radar_sim.receiver import Receiver
+from mmw_radar_tools.__main__ import main
+
+STEPS = 1024
+render, turns = Receiver.listen, {}
+
+
+def listen(self, chirp, time_s, azimuth, elevation, spin_rev_s, gain_db):
+    if (key := (chirp, gain_db)) not in turns:
+        around, one = np.linspace(0, 2 * np.pi, STEPS, endpoint=False), np.ones(STEPS)
+        turns[key] = render(self, chirp, 0 * one, around, 0 * one, 20 * one, gain_db)
+    return turns[key][(azimuth / (2 * np.pi) * STEPS).astype(int) % STEPS]
+
+
+Receiver.listen = listen
+sys.argv[1:1] = ["emulate", "shovel"]
+main()
