@@ -62,6 +62,10 @@ setup(
             "driver_node = mmw_radar_driver.ros.main:driver",
             "processing_node = mmw_radar_driver.ros.main:processing",
             "terrain_node = mmw_radar_perception.ros.main:terrain",
+            "bucket_node = mmw_radar_perception.ros.main:bucket",
+            "orepass_node = mmw_radar_perception.ros.main:orepass",
+            "stope_node = mmw_radar_perception.ros.main:stope",
+            "guard_node = mmw_radar_perception.ros.main:guard",
             "emulator_node = mmw_radar_sim.ros.main:emulator",
         ]
     },

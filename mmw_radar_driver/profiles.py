@@ -31,8 +31,9 @@ PROFILES: dict[str, dict[str, Any]] = {
         "scanner.mode": "line",
         "scanner.speed_rev_s": 20.0,
         "processing.blind_bins": 6,
+        "processing.cfar": "os",
         "processing.min_range_m": 1.5,
-        "processing.select": "strongest",
+        "processing.max_scan_s": 0.06,
         "processing.estimator": "centroid",
     },
     "dragline": {

@@ -37,3 +37,20 @@ class Mesh:
         """Of each triangle, in plan."""
         corners = self.vertices[self.triangles, :2]
         return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+
+
+def join(*meshes: Mesh) -> Mesh:
+    starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])])
+    triangles = [mesh.triangles + start for mesh, start in zip(meshes, starts, strict=True)]
+    return Mesh(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(triangles))
+
+
+def bar(
+    start: Array, end: Array, width_m: float, depth_m: float, taper: tuple[float, float] = (1, 1)
+) -> Mesh:
+    """A closed box along a line parallel to the xz plane. `taper` scales its far end."""
+    along = (end - start) / np.linalg.norm(end - start)
+    axes = np.array([[0.0, width_m / 2, 0.0], np.cross(along, [0, depth_m / 2, 0])])
+    ring = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]])
+    near, far = ring @ axes, ring * taper @ axes
+    return Mesh.of_grid(np.array([start + 0 * near, start + near, end + far, end + 0 * far]))

@@ -26,8 +26,8 @@ class PoseSettings(Settings):
     section = "pose"
     source: str = setting(
         "odometry",
-        "An Odometry topic, a PoseStamped topic or tf2",
-        choices=("odometry", "pose", "tf"),
+        "An Odometry topic, a PoseStamped topic, tf2, or the mount alone",
+        choices=("odometry", "pose", "tf", "fixed"),
     )
     topic: str = setting("odom", "The topic, for those two sources")
     site_frame: str = setting("map", "The fixed frame, z up")
@@ -77,6 +77,12 @@ class Trajectory(Table):
         return Trajectory(
             self.time_s, self.position_m + own.apply(offset_m), (own * rotation).as_quat()
         )
+
+    def relative_to(self, frame: "Trajectory", time_s: Array) -> "Trajectory":
+        """Its poses at these times, as seen from another moving frame."""
+        back = frame.rotation(time_s).inv()
+        position_m = back.apply(self.position(time_s) - frame.position(time_s))
+        return Trajectory(time_s, position_m, (back * self.rotation(time_s)).as_quat())
 
     def covers(self, time_s: Array, max_gap_s: float) -> Array:
         if len(self) == 1:

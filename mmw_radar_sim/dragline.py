@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_perception.mesh import Mesh, bar, join
 from mmw_radar_perception.poses import Trajectory
-from mmw_radar_sim.bodies import Body, Hits, bar, join
+from mmw_radar_sim.bodies import Body, Hits, rope
 from mmw_radar_sim.settings import Sim
 
 _REACH_M, _TIP_HEIGHT_M = 80.0, 40.0
@@ -84,14 +84,14 @@ class DraglineScene:
         parts = [
             (self._boom.cast(np.zeros(3), rays), tip_velocity),
             (self._bucket.cast(-bucket, rays), bucket_velocity),
-            (_rope(rays, bucket, np.array([1.5, 0, 2])), bucket_velocity),
-            (_rope(rays, bucket, self._fairlead), bucket_velocity),
+            (rope(rays, bucket, np.array([1.5, 0, 2])), bucket_velocity),
+            (rope(rays, bucket, self._fairlead), bucket_velocity),
         ]
         if time_s[0] % (2 * self._stroke_s) > 2 * self._stroke_s - _DWELL_S:
             parts += [(hit, np.array([[0, 0, -8.0]])) for hit in self._spoil(time_s, rays, bucket)]
         for part, velocity in parts:
             receding = np.einsum("...ri,...i->...r", directions, velocity)
-            hits = hits.nearer(Hits(part.range_m, part.cosine, receding))
+            hits = hits.nearer(Hits(part.range_m, part.brightness, receding))
         return hits
 
     def _heading(self, time_s: Array) -> Array:
@@ -120,16 +120,4 @@ class DraglineScene:
         """Rocks between the bucket and the ground, as short lengths of thick rope."""
         fallen = (self._scatter[:, 2] + time_s[0]) % 1 * (self._carry_m - self._spoil_m)
         offsets = np.column_stack([4 * self._scatter[:, :2] - 2, -fallen])
-        return [_rope(rays, bucket + offset, bucket + offset + 0.6 * _Z, 0.3) for offset in offsets]
-
-
-def _rope(rays: Array, start: Array, end: Array, radius_m: float = 0.06) -> Hits:
-    """Rays from the origin that pass within a radius of the line between two points."""
-    length = np.linalg.norm(end - start, axis=-1)
-    along = (end - start) / length[..., None]
-    slant, ahead, foot = (rays * along).sum(-1), (rays * start).sum(-1), (start * along).sum(-1)
-    range_m = (ahead - slant * foot) / np.maximum(1 - slant**2, 1e-9)
-    place = range_m * slant - foot
-    miss = np.linalg.norm(start + place[..., None] * along - range_m[..., None] * rays, axis=-1)
-    hit = (miss < radius_m) & (place > 0) & (place < length) & (range_m > 0)
-    return Hits(np.where(hit, range_m, np.inf), np.sqrt(np.abs(1 - slant**2)), np.zeros(hit.shape))
+        return [rope(rays, bucket + offset, bucket + offset + 0.6 * _Z, 0.3) for offset in offsets]

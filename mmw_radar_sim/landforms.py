@@ -3,8 +3,7 @@
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.mesh import Mesh
-from mmw_radar_sim.bodies import join
+from mmw_radar_perception.mesh import Mesh, join
 
 REPOSE = np.tan(np.radians(35))
 
@@ -41,9 +40,9 @@ def pit(random: np.random.Generator) -> Mesh:
 
 
 def muck_bank(random: np.random.Generator) -> Mesh:
-    """Level floor, and blasted rock rising from 3 m along x."""
+    """Level floor, and blasted rock rising from 8 m along x."""
     x, y = np.meshgrid(np.arange(-15, 20, 0.2), np.arange(15, -15, -0.2))
-    bank = np.clip((x - 3) * REPOSE, 0, 9)
+    bank = np.clip((x - 8) * REPOSE, 0, 9)
     height = bank + (0.02 + 0.15 * np.tanh(bank)) * Waves(random, 0.8, 5)(x, y)
     return Mesh.of_grid(np.stack([x, y, height], axis=-1))
 

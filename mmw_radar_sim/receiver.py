@@ -79,7 +79,7 @@ class Receiver:
         power_dbm = echo_power_dbm(
             self._radar, chirp.wavelength_m, np.maximum(range_m, _NEAREST_M), reflectivity_db, loss
         )
-        share = found * hits.cosine / sim.rays  # Lambert's law
+        share = found * hits.brightness / sim.rays
         return (
             range_m,
             hits.receding_m_s - (rays * velocity).sum(axis=-1),

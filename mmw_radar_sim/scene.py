@@ -22,7 +22,7 @@ class Scene(Protocol):
         """The true ground, for scoring."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class StillScene:
     body: Body
     position_m: Array

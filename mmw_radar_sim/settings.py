@@ -26,6 +26,12 @@ class Sim(Settings):
     tip_speed_m_s: float = setting(10.0, "The boom tip's top speed", "m/s", above=0, high=30)
     machine: bool = setting(True, "Show the dragline's boom, ropes, bucket and falling spoil")
     dig_m3: float = setting(600.0, "Ground that each swing cycle moves", "m³", low=0, high=5000)
+    bucket_speed_m_s: tuple[float, ...] = setting(
+        (0.5, 2.0), "The shovel's slowest and fastest pass", "m/s", low=0.1, high=5, length=2
+    )
+    bucket_error_m: float = setting(0.0, "How far off its bucket's poses are", "m", low=0, high=1)
+    bucket_error_deg: float = setting(0.0, "And how far turned", "deg", low=0, high=10)
+    lost_tooth_pass: int = setting(-1, "From this pass on, counted from 0, a tooth is gone", low=-1)
 
     def total_attenuation_db_km(self, wavelength_m: float) -> float:
         fog = absorption_db_km(FOG, self.fog_g_m3, wavelength_m)

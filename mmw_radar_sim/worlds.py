@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.errors import InputError
+from mmw_radar_perception.bucket.settings import Bucket
 from mmw_radar_perception.formats.clouds import read_xyz
 from mmw_radar_perception.formats.meshes import MESHES, read_mesh
 from mmw_radar_perception.formats.rasters import RASTERS, read_raster
@@ -16,12 +17,12 @@ from mmw_radar_sim.bodies import Body
 from mmw_radar_sim.dragline import DraglineScene
 from mmw_radar_sim.scene import Scene, StillScene
 from mmw_radar_sim.settings import Sim
+from mmw_radar_sim.shovel import ShovelScene
 
 # For each still radar: its procedural ground, its height over the top of the user's, and its
 # roll, pitch and yaw. The ore pass's beam points down; the shovel's scan plane is upright.
 _STILL = {
     "orepass": (lambda random: landforms.cavity(random, 2.5, 60, 2), 0.0, (0, 90, 0)),
-    "shovel": (landforms.muck_bank, 9.0, (90, 0, 0)),
     "stope": (lambda random: landforms.cavity(random, 20, 90, 6), 0.0, (0, 0, 0)),
 }
 
@@ -36,6 +37,11 @@ def make_scene(config: Config) -> Scene:
         centre = _middle(given) + moved - [70, 0, 0]  # the boom tip swings over the middle
         nearest = np.linalg.norm(given.vertices[:, :2] - centre[:2], axis=1).argmin()
         return DraglineScene(given, np.append(centre[:2], given.vertices[nearest, 2]), sim)
+    if config.profile == "shovel":
+        foot_m = _middle(given) if given else np.zeros(3)
+        return ShovelScene(
+            Body(given or landforms.muck_bank(random)), foot_m, config.get(Bucket), sim
+        )
     procedural, height_m, angles = _STILL[config.profile]
     position = moved + np.array([0, 0, height_m]) + (_middle(given) if given else 0)
     rotation = Rotation.from_euler("xyz", angles, degrees=True)

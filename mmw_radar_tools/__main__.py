@@ -10,7 +10,16 @@ from typing import NoReturn
 import typer
 
 from mmw_radar_driver.errors import InputError, InputWarning
-from mmw_radar_tools.commands import budget, calibrate, clouds, live, ranges, simulate, volume
+from mmw_radar_tools.commands import (
+    bucket,
+    budget,
+    calibrate,
+    clouds,
+    live,
+    ranges,
+    simulate,
+    volume,
+)
 
 app = typer.Typer(
     help="A 94 GHz FMCW radar driver and perception stack for mining machines.",
@@ -28,6 +37,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "points": clouds.points,
     "terrain": clouds.terrain,
     "volume": volume.volume,
+    "bucket": bucket.bucket,
     "calibrate": calibrate.calibrate,
     "budget": budget.budget,
 }

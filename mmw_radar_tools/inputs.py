@@ -6,9 +6,9 @@ from typing import Any
 
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
+from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.errors import InputError, warn
 from mmw_radar_driver.physics.chirp import Chirp
-from mmw_radar_driver.points import Points
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_perception.poses import PoseSettings, Trajectory, read_tum
@@ -33,14 +33,28 @@ def sweeps_of(recording: Recording) -> Iterator[Sweeps]:
     return counted(recording.sweeps(), recording.path.name, lambda: recording.total)
 
 
-def scans_of(recording: Recording, pipeline: ScanPipeline) -> Iterator[Points]:
-    yield from (scan.points for scan in pipeline.run(sweeps_of(recording)))
+def scans_in(path: Path, variable: str | None, config: Config) -> Iterator[Scan]:
+    return scans_of(open_recording(path, config, variable=variable), ScanPipeline(config))
+
+
+def scans_of(recording: Recording, pipeline: ScanPipeline) -> Iterator[Scan]:
+    yield from pipeline.run(sweeps_of(recording))
     if clipped := pipeline.counts["clipped"]:
         warn(f"{recording.path}: the ADC clipped in {clipped} measurements; their levels are low")
 
 
-def radar_poses(path: Path, config: Config) -> Trajectory:
-    return config.get(PoseSettings).of_radar(read_tum(path))
+def radar_poses(path: Path | None, config: Config) -> Trajectory:
+    """With no file, the radar is where its mount puts it."""
+    settings = config.get(PoseSettings)
+    if path is None and settings.source != "fixed":
+        warn("with no --poses, the radar is taken to stand still where pose.mount_* puts it")
+    return settings.of_radar(read_tum(path) if path else Trajectory.still())
+
+
+def beside(recording: Path) -> Path | None:
+    """The poses that `simulate` and `record` leave with a recording."""
+    tum = recording / "poses.tum" if recording.is_dir() else recording.with_suffix(".tum")
+    return tum if tum.is_file() else None
 
 
 def check_posed(without_pose: int, total: int, poses: Trajectory) -> None:

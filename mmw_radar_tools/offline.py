@@ -20,10 +20,12 @@ from mmw_radar_perception.terrain import files, point_files, store
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.survey import Survey
 from mmw_radar_tools.inputs import (
+    beside,
     check_posed,
     open_recording,
     radar_poses,
     refuse_overwrite,
+    scans_in,
     scans_of,
 )
 from mmw_radar_tools.pictures.terrain import draw_map
@@ -36,7 +38,9 @@ def write_points(
     check_output(output, cloud_writer.WRITABLE)
     refuse_overwrite([output], [file, tum])
     crs, pipeline = _checked_crs(config), ScanPipeline(config)
-    scans = scans_of(open_recording(file, config, variable=variable), pipeline)
+    scans: Iterable[Points] = (
+        scan.points for scan in scans_of(open_recording(file, config, variable=variable), pipeline)
+    )
     if tum is not None:
         scans = _placed(scans, radar_poses(tum, config), config.get(PoseSettings).max_gap_s)
     names, parts = point_files.field_names(tum is not None), map(point_files.to_columns, scans)
@@ -100,8 +104,8 @@ def _survey(file: Path, variable: str | None, tum: Path | None, config: Config) 
         saved.restore(survey.map)
         return survey
     if not is_cloud(file):
-        recording = open_recording(file, config, variable=variable)
-        return _mapped(scans_of(recording, ScanPipeline(config)), tum or _beside(file), config)
+        scans = (scan.points for scan in scans_in(file, variable, config))
+        return _mapped(scans, tum or beside(file), config)
     columns = read_cloud_file(file)
     if tum is not None:
         return _mapped([point_files.radar_points(columns)], tum, config)
@@ -115,21 +119,13 @@ def _survey(file: Path, variable: str | None, tum: Path | None, config: Config) 
 
 def _mapped(scans: Iterable[Points], tum: Path | None, config: Config) -> Survey:
     survey = Survey(config, track_bucket=False)
-    poses = radar_poses(tum, config) if tum else Trajectory.still()
+    poses = radar_poses(tum, config)
     for points in scans:
         survey.add(points, poses)
     survey.flush()
     counts = survey.counts
     check_posed(counts["without_pose"], counts["received"] - counts["masked"], poses)
-    if tum is None:
-        warn("with no --poses, the radar is taken to be still and level at the origin")
     return survey
-
-
-def _beside(recording: Path) -> Path | None:
-    """The poses that `simulate` leaves with a recording."""
-    tum = recording.parent / f"{recording.stem}.tum"
-    return tum if tum.is_file() else None
 
 
 def _placed(scans: Iterable[Points], poses: Trajectory, max_gap_s: float) -> Iterator[Points]:

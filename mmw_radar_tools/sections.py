@@ -11,13 +11,14 @@ from mmw_radar_driver.errors import reading
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.settings import Settings
+from mmw_radar_perception.bucket.settings import Bucket, Shovel
 from mmw_radar_perception.poses import PoseSettings
 from mmw_radar_perception.terrain.settings import Machine, Terrain
 from mmw_radar_sim.settings import Sim
 
 SECTIONS: tuple[type[Settings], ...] = (
     *(Chirp, FrontEnd, Device, Scanner, Gain, Processing, Calibration),
-    *(PoseSettings, Terrain, Machine, Sim),
+    *(PoseSettings, Terrain, Machine, Bucket, Shovel, Sim),
 )
 
 
@@ -26,12 +27,13 @@ def choose_config(
     file: Path | None,
     options: Mapping[str, Any] | None = None,
     defaults: Mapping[str, Any] | None = None,
+    own: str = "dragline",
 ) -> Config:
     """Options win over the file, it over the command's defaults, and those over the profile."""
-    config = Config(profile or "dragline", defaults or {})
+    config = Config(profile or own, defaults or {})
     if file is not None:
         with reading(file, "YAML"):
-            stored = from_parameters(read_parameters(file))
+            stored = from_parameters({"profile": profile or own} | read_parameters(file))
             _check(stored)
         config = Config(profile or stored.profile, {**config.values, **stored.values})
     return _check(config.updated(options or {}))

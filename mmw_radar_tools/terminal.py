@@ -8,7 +8,17 @@ from typing import Any, TypeVar
 from mmw_radar_driver.output import to_json
 
 _T = TypeVar("_T", bound=Sized)
-_UNITS = {"m": "m", "m2": "m²", "m3": "m³", "s": "s", "hz": "Hz", "db": "dB", "dbm": "dBm"}
+_UNITS = {
+    "m": "m",
+    "m2": "m²",
+    "m3": "m³",
+    "s": "s",
+    "hz": "Hz",
+    "db": "dB",
+    "dbm": "dBm",
+    "t": "t",
+}
+_UNITS |= {"m_s": "m/s", "m3_h": "m³/h", "t_h": "t/h"}
 _QUIET_S = 2.0  # short work shows no progress
 _LOG_PERIOD_S = 10.0
 
@@ -18,27 +28,46 @@ def show(result: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         print(to_json(result))
         return
-    rows = list(_rows(result))
-    width = max(len(name) for name, _ in rows)
+    listed = {
+        k: v for k, v in result.items() if isinstance(v, list) and v and isinstance(v[0], dict)
+    }
+    for entries in listed.values():
+        print(*_columns(entries), "", sep="\n")
+    rows = list(_rows({key: value for key, value in result.items() if key not in listed}))
+    width = max((len(name) for name, _ in rows), default=0)
     print("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
+
+
+def _columns(entries: list[dict]) -> Iterator[str]:
+    heads = [f"{name} ({unit})" if unit else name for name, unit in map(_named, entries[0])]
+    lines = [heads, *([_text(value, key) for key, value in entry.items()] for entry in entries)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return ("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def _named(key: str) -> tuple[str, str]:
+    ending = max((ending for ending in _UNITS if key.endswith(f"_{ending}")), key=len, default="")
+    return key.removesuffix(f"_{ending}").replace("_", " "), _UNITS.get(ending, "")
 
 
 def _rows(result: Mapping[str, Any], indent: str = "") -> Iterator[tuple[str, str]]:
     for key, value in result.items():
-        stem, _, ending = key.rpartition("_")
-        name = indent + (stem if ending in _UNITS else key).replace("_", " ")
+        name, unit = _named(key)
         if isinstance(value, Mapping):
-            yield name, ""
+            yield indent + name, ""
             yield from _rows(value, indent + "  ")
-        elif value is None or value != value:
-            yield name, "unknown"
         else:
-            yield name, f"{_text(value)} {_UNITS.get(ending, '')}".rstrip()
+            text = _text(value, key)
+            yield indent + name, text if text == "unknown" else f"{text} {unit}".rstrip()
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, key: str = "") -> str:
+    if value is None or value != value:
+        return "unknown"
+    if key == "time_s":
+        return f"{value:.2f}"
     if isinstance(value, list | tuple):
-        return ", ".join(map(_text, value))
+        return ", ".join(map(_text, value)) or "none"
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return str(value)

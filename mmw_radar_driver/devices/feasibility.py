@@ -13,6 +13,13 @@ _LEAST_SAMPLES = 32
 _DOPPLER_WARN_BINS, _DOPPLER_REFUSE_BINS = 4.0, 16.0
 
 
+def fastest_mirror_rev_s(config: Config) -> float:
+    """The speed past which the mirror's Doppler costs resolution."""
+    chirp = config.get(Chirp)
+    rim_hz = mirror_doppler_hz(config.get(FrontEnd), chirp.wavelength_m, 1.0)
+    return _DOPPLER_WARN_BINS / (2 * rim_hz * chirp.sweep_time_s)
+
+
 def check_feasible(config: Config) -> list[str]:
     """Refuse what cannot work, and return warnings of what will work poorly."""
     chirp, radar, scanner = config.get(Chirp), config.get(FrontEnd), config.get(Scanner)
@@ -30,12 +37,11 @@ def check_feasible(config: Config) -> list[str]:
     if scanner.mode == "fixed":
         return []
     warnings = []
-    rim_hz = mirror_doppler_hz(radar, chirp.wavelength_m, scanner.speed_rev_s)
-    spread = 2 * rim_hz * chirp.sweep_time_s
+    spread = _DOPPLER_WARN_BINS * scanner.speed_rev_s / fastest_mirror_rev_s(config)
     if spread > _DOPPLER_WARN_BINS:
         advice = (
             f"the mirror's Doppler spreads each echo over {spread:.1f} bins; lower "
-            f"scanner.speed_rev_s to {scanner.speed_rev_s * _DOPPLER_WARN_BINS / spread:.3g}"
+            f"scanner.speed_rev_s to {fastest_mirror_rev_s(config):.3g}"
         )
         if spread > _DOPPLER_REFUSE_BINS:
             raise InputError(advice)

@@ -14,6 +14,11 @@ class Scan:
     start_s: float
     points: Points  # may be empty: the radar looked and saw nothing
 
+    @property
+    def end_s(self) -> float:
+        """Of its last echo."""
+        return float(self.points.time_s.max(initial=self.start_s))
+
 
 class ScanCutter:
     """Cuts where the mirror's turn ends, and by time where it never does."""

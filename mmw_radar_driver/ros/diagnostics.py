@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+
+from mmw_radar_driver.ros.messages import STEADY
 
 PERIOD_S = 1.0
 
@@ -25,7 +26,7 @@ class Diagnostics:
         self._node, self._hardware_id, self._check = node, hardware_id, check
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged = ""
-        node.create_timer(PERIOD_S, self._publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        node.create_timer(PERIOD_S, self._publish, clock=STEADY)
 
     def _publish(self) -> None:
         health = self._check()

@@ -13,16 +13,14 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth, Health
 from mmw_radar_driver.ros.messages import PUBLISH, cloud, header
-from mmw_radar_driver.ros.parameters import declare_settings
+from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 
 
 class DriverNode(LifecycleNode):
     """While active, the sensor transmits and its mirror turns; in any other state it does not."""
 
     def __init__(self) -> None:
-        super().__init__(
-            "driver", namespace="radar", automatically_declare_parameters_from_overrides=True
-        )
+        super().__init__("driver", **AUTOMATIC)
         config = declare_settings(self, Device, Chirp, FrontEnd, Scanner, Gain)
         for warning in check_feasible(config):
             self.get_logger().warning(warning)

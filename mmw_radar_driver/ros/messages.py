@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
@@ -16,6 +18,11 @@ from mmw_radar_driver.cloud_fields import describe
 PUBLISH = QoSProfile(depth=64)
 SUBSCRIBE = QoSProfile(depth=512, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # for watchdogs: ROS time may stop or jump
+
+
+def now_s(node: Node) -> float:
+    return float(node.get_clock().now().nanoseconds / 1e9)
 
 
 def header(time_s: float, frame_id: str) -> Header:

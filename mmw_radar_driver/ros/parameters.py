@@ -3,6 +3,7 @@
 import math
 import sys
 from dataclasses import fields
+from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.node import Node
@@ -10,12 +11,15 @@ from rclpy.node import Node
 from mmw_radar_driver.config import Config, from_parameters
 from mmw_radar_driver.settings import Settings, Spec
 
+# Every node's options. Declaring what it was given is how a misspelt key is seen.
+AUTOMATIC: dict[str, Any] = {
+    "namespace": "radar",
+    "automatically_declare_parameters_from_overrides": True,
+}
+
 
 def declare_settings(node: Node, *sections: type[Settings]) -> Config:
-    """Check the node's parameters, and declare these sections with their effective values.
-
-    The node must declare its overrides automatically: that is how a misspelt key is seen.
-    """
+    """Check the node's parameters, and declare these sections with their effective values."""
     given = {name: node.get_parameter(name).value for name in node.get_parameters_by_prefix("")}
     config = from_parameters(given)
     for name in given:

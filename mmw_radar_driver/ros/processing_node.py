@@ -13,14 +13,12 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth, Health
 from mmw_radar_driver.ros.messages import PUBLISH, SUBSCRIBE, cloud, header, seconds
-from mmw_radar_driver.ros.parameters import declare_settings
+from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 
 
 class ProcessingNode(Node):
     def __init__(self) -> None:
-        super().__init__(
-            "processing", namespace="radar", automatically_declare_parameters_from_overrides=True
-        )
+        super().__init__("processing", **AUTOMATIC)
         config = declare_settings(self, Processing, Calibration, Chirp, FrontEnd)
         self._pipeline = ScanPipeline(config)
         self._pipeline.warm_up()  # before subscribing, so that no sweep waits for the compiler

@@ -1,4 +1,4 @@
-"""The radar's poses, from a topic or from tf2. Neither ever blocks."""
+"""A frame's poses, from a topic, from tf2 or from joints. None ever blocks."""
 
 import math
 from collections import deque
@@ -10,9 +10,12 @@ from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
+from sensor_msgs.msg import JointState
 
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.ros.messages import SUBSCRIBE, seconds
+from mmw_radar_perception.bucket.kinematics import bucket_pose
+from mmw_radar_perception.bucket.settings import Shovel
 from mmw_radar_perception.poses import PoseSettings, Trajectory
 
 _HISTORY_S = 60.0
@@ -23,10 +26,10 @@ _TF_STEP_S = 0.02
 class TopicPoses:
     """The site frame is the one that the messages name."""
 
-    def __init__(self, node: Node, settings: PoseSettings) -> None:
+    def __init__(self, node: Node, settings: PoseSettings, kind: type | None = None) -> None:
         self._settings, self.frame = settings, settings.site_frame
         self._rows: deque[tuple[float, ...]] = deque(maxlen=_MOST_POSES)
-        kind = PoseStamped if settings.source == "pose" else Odometry
+        kind = kind or (PoseStamped if settings.source == "pose" else Odometry)
         self.name = node.create_subscription(
             kind, settings.topic, self._on_pose, SUBSCRIBE
         ).topic_name
@@ -44,20 +47,54 @@ class TopicPoses:
 
     def _on_pose(self, message: Odometry | PoseStamped) -> None:
         pose = message.pose.pose if isinstance(message, Odometry) else message.pose
-        row = _row(seconds(message.header.stamp), pose.position, pose.orientation)
+        self._keep(_row(seconds(message.header.stamp), pose.position, pose.orientation))
+        self.frame = message.header.frame_id or self.frame
+
+    def _keep(self, row: tuple[float, ...]) -> None:
         if not math.isfinite(sum(row)) or abs(math.hypot(*row[4:]) - 1) > 0.02:
             return  # a receiver with no fix; the gap shows as points without a pose
         if self._rows and row[0] < self._rows[-1][0] - self._settings.max_gap_s:
             self._rows.clear()  # a bag has looped
         if not self._rows or row[0] > self._rows[-1][0]:
             self._rows.append(row)
-            self.frame = message.header.frame_id or self.frame
+
+
+class JointPoses(TopicPoses):
+    def __init__(self, node: Node, settings: PoseSettings, shovel: Shovel) -> None:
+        super().__init__(node, settings, JointState)
+        self._shovel = shovel
+
+    def _on_pose(self, message: JointState) -> None:
+        joints = dict(zip(message.name, message.position, strict=False))
+        lengths = (
+            joints.get(name, 0) for name in (self._shovel.crowd_joint, self._shovel.hoist_joint)
+        )
+        if pose := bucket_pose(self._shovel, *lengths):
+            self._keep((seconds(message.header.stamp), *pose))
+
+
+class FixedPoses:
+    def __init__(self, _: Node, settings: PoseSettings) -> None:
+        self._poses, self.frame, self.name = (
+            settings.of_radar(Trajectory.still()),
+            settings.site_frame,
+            "pose",
+        )
+
+    def latest_s(self, frame: str) -> float:
+        return math.inf
+
+    def between(self, frame: str, start_s: float, end_s: float) -> Trajectory | None:
+        return self._poses
 
 
 class TfPoses:
-    def __init__(self, node: Node, settings: PoseSettings) -> None:
+    """Of the cloud's frame, unless another is named."""
+
+    def __init__(self, node: Node, settings: PoseSettings, child: str = "") -> None:
+        self._child = child
         if not find_spec("tf2_ros"):
-            raise InputError("pose.source is tf, but tf2_ros is not installed; use odometry")
+            raise InputError("a source is tf, but tf2_ros is not installed; use odometry")
         import tf2_ros
 
         self._delay_s, self.frame, self.name = settings.delay_s, settings.site_frame, "tf"
@@ -69,7 +106,9 @@ class TfPoses:
 
     def latest_s(self, frame: str) -> float:
         try:
-            stamp = self._buffer.lookup_transform(self.frame, frame, Time()).header.stamp
+            stamp = self._buffer.lookup_transform(
+                self.frame, self._child or frame, Time()
+            ).header.stamp
         except self._missing:
             return -math.inf
         return seconds(stamp) - self._delay_s if seconds(stamp) else math.inf  # static
@@ -79,11 +118,21 @@ class TfPoses:
         for time_s in np.arange(max(start_s, 0), end_s + _TF_STEP_S, _TF_STEP_S).tolist():
             moment = Time(nanoseconds=max(round((time_s + self._delay_s) * 1e9), 1))
             try:
-                found = self._buffer.lookup_transform(self.frame, frame, moment).transform
+                found = self._buffer.lookup_transform(
+                    self.frame, self._child or frame, moment
+                ).transform
             except self._missing:
                 continue
             rows.append(_row(time_s, found.translation, found.rotation))
         return Trajectory.of(np.array(rows)) if rows[1:] else None
+
+
+Poses = TopicPoses | FixedPoses | TfPoses
+
+
+def pose_source(node: Node, settings: PoseSettings) -> Poses:
+    kinds: dict[str, type[Poses]] = {"tf": TfPoses, "fixed": FixedPoses}
+    return kinds.get(settings.source, TopicPoses)(node, settings)
 
 
 def _row(time_s: float, at: Vector3, turn: Quaternion) -> tuple[float, ...]:

@@ -1,60 +1,78 @@
 """Clouds paired with their poses, which may come later than they do."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_driver.cloud_fields import read_cloud
+from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.points import Points, from_table
-from mmw_radar_driver.ros.messages import SUBSCRIBE, seconds
-from mmw_radar_perception.poses import VELOCITY_SPAN_S, PoseSettings, Trajectory
-from mmw_radar_perception.ros.pose_sources import TfPoses, TopicPoses
+from mmw_radar_driver.points import from_table
+from mmw_radar_driver.ros.messages import STEADY, SUBSCRIBE, seconds
+from mmw_radar_perception.poses import VELOCITY_SPAN_S, PoseSettings
+from mmw_radar_perception.ros.pose_sources import Poses, pose_source
 
 _MOST_WAITING = 1024
 _LONGEST_CLOUD_S = 120.0
-_POLL_S = 0.05
+_POLL_S = 0.025
 
 
 class PosedClouds:
-    """Subscribes to `points`. Each cloud is delivered once its poses are in, or its wait is up."""
+    """Subscribes to `points`. Each cloud is delivered once its poses are in, or its wait is up.
+
+    `deliver` gets the scan, the radar's poses, and those of the `others`. They reach `lead_s`
+    past the cloud's end.
+    """
 
     def __init__(
         self,
         node: Node,
         settings: PoseSettings,
-        deliver: Callable[[Points, Trajectory | None], None],
+        deliver: Callable[..., None],
+        others: Sequence[Poses] = (),
+        lead_s: float = VELOCITY_SPAN_S,
     ) -> None:
-        self._deliver, self._max_wait_s = deliver, settings.max_wait_s
-        self.poses = (TfPoses if settings.source == "tf" else TopicPoses)(node, settings)
-        self._waiting: deque[tuple[float, str, Points]] = deque()
-        self._waited_s, self.refusal = 0.0, ""
+        self._deliver, self._max_wait_s, self._lead_s = deliver, settings.max_wait_s, lead_s
+        self.poses = pose_source(node, settings)
+        self._sources = self.poses, *others
+        self._waiting: deque[tuple[float, str, Scan]] = deque()
+        self._waited_s, self._refusal, self.count = 0.0, "", 0
+        self.frame_id = ""  # of the last cloud
         node.create_subscription(PointCloud2, "points", self._on_cloud, SUBSCRIBE)
-        node.create_timer(_POLL_S, self.release)
+        node.create_timer(_POLL_S, self._tick, clock=STEADY)
+
+    def refusal(self) -> str:
+        """Why a cloud was refused since the last call, if one was."""
+        refusal, self._refusal = self._refusal, ""
+        return refusal
 
     def release(self, wait: bool = True) -> None:
-        # By ticks, not the clock: while the node is busy, the poses are only waiting to be read.
-        self._waited_s += _POLL_S
         while self._waiting:
-            deadline_s, frame, points = self._waiting[0]
-            start_s = float(points.time_s.min()) - VELOCITY_SPAN_S
-            end_s = float(points.time_s.max()) + VELOCITY_SPAN_S
+            deadline_s, frame, scan = self._waiting[0]
+            start_s, end_s = scan.start_s - VELOCITY_SPAN_S, scan.end_s + self._lead_s
             patient = wait and self._waited_s < deadline_s and len(self._waiting) < _MOST_WAITING
-            if patient and self.poses.latest_s(frame) < end_s:
+            if patient and any(source.latest_s(frame) < end_s for source in self._sources):
                 return
             self._waiting.popleft()
-            self._deliver(points, self.poses.between(frame, start_s, end_s))
+            self._deliver(scan, *(poses.between(frame, start_s, end_s) for poses in self._sources))
+
+    def _tick(self) -> None:
+        # By ticks, not the clock: while the node is busy, the poses are only waiting to be read.
+        self._waited_s += _POLL_S
+        self.release()
 
     def _on_cloud(self, message: PointCloud2) -> None:
+        stamp_s, self.frame_id = seconds(message.header.stamp), message.header.frame_id
         try:
-            points = from_table(read_cloud(message), seconds(message.header.stamp))
-            if len(points) and points.time_s.max() - points.time_s.min() > _LONGEST_CLOUD_S:
+            points = from_table(read_cloud(message), stamp_s)
+            scan = Scan(float(points.time_s.min(initial=stamp_s)), points)
+            if scan.end_s - scan.start_s > _LONGEST_CLOUD_S:
                 raise InputError("its `time` is not in seconds from the stamp; fix its publisher")
         except InputError as error:
-            self.refusal = f"a cloud was refused: {error}"
+            self._refusal = f"a cloud was refused: {error}"
             return
-        if len(points):
-            deadline_s = self._waited_s + self._max_wait_s
-            self._waiting.append((deadline_s, message.header.frame_id, points))
+        self.count += 1
+        self._waiting.append((self._waited_s + self._max_wait_s, self.frame_id, scan))
+        self.release()

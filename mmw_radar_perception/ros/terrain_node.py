@@ -1,21 +1,18 @@
 """The terrain node: `points` and poses in; the map, its volumes and the bucket out."""
 
 import time
-from collections.abc import Callable
 from concurrent.futures import Future
-from functools import partial
 from typing import Any
 
 from rclpy.node import Node
-from std_srvs.srv import Trigger
 
-from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.points import Points
 from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth, Health
 from mmw_radar_driver.ros.messages import header
-from mmw_radar_driver.ros.parameters import declare_settings
+from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.poses import PoseSettings, Trajectory
+from mmw_radar_perception.ros.answers import attempt
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
 from mmw_radar_perception.ros.terrain_topics import TerrainTopics
 from mmw_radar_perception.terrain.settings import Machine, Terrain
@@ -27,9 +24,7 @@ _VOLUME_DUTY = 0.2  # volumes span the whole site, so on a large one they are me
 
 class TerrainNode(Node):
     def __init__(self) -> None:
-        super().__init__(
-            "terrain", namespace="radar", automatically_declare_parameters_from_overrides=True
-        )
+        super().__init__("terrain", **AUTOMATIC)
         config = declare_settings(self, Terrain, Machine, PoseSettings, FrontEnd)
         self._settings, self._site = config.get(Terrain), Worksite(config)
         self._survey, self._risen = self._site.survey, Growth()
@@ -41,8 +36,7 @@ class TerrainNode(Node):
         self._volumes: dict[str, Any] = {}
         self._saving: Future | None = None
         services = {"save": self._save, "reset": self._reset, "set_reference": self._set_reference}
-        for name, action in services.items():
-            self.create_service(Trigger, f"terrain/{name}", partial(self._serve, action))
+        self._topics.serve(services)
         self.create_timer(self._settings.publish_period_s, self._publish)
         if self._site.file:
             self.create_timer(self._settings.save_period_s, self._save_in_background)
@@ -51,12 +45,12 @@ class TerrainNode(Node):
     def destroy_node(self) -> None:
         self._clouds.release(wait=False)
         if self._site.file:
-            self.get_logger().info(self._serve(self._save, None, Trigger.Response()).message)
+            self.get_logger().info(attempt(self._save).message)
         super().destroy_node()
 
-    def _on_cloud(self, points: Points, poses: Trajectory | None) -> None:
-        self._survey.add(points, poses)
-        if poses is not None:
+    def _on_cloud(self, scan: Scan, poses: Trajectory | None) -> None:
+        self._survey.add(scan.points, poses)
+        if poses is not None and len(scan.points):
             self._radar_m, self._heard_s = poses.position_m[-1], time.monotonic()
         while self._survey.bucket.sightings:
             self._topics.sighting(self._survey.bucket.sightings.popleft(), self._clouds.poses.frame)
@@ -71,17 +65,7 @@ class TerrainNode(Node):
         design = self._site.design if self._settings.colour == "design" else None
         seen = None if bucket["lost"] else self._survey.bucket.latest
         self._topics.map(view, design, seen, header(heights.time_s, self._clouds.poses.frame))
-        self._topics.report({"version": 1, **self._volumes, "bucket": bucket})
-
-    def _serve(
-        self, action: Callable[[], str], _: Any, response: Trigger.Response
-    ) -> Trigger.Response:
-        try:
-            response.success, response.message = True, action()
-        except InputError as error:
-            response.success, response.message = False, str(error)
-        self._volumes_due_s = 0.0
-        return response
+        self._topics.figures({**self._volumes, "bucket": bucket})
 
     def _save(self) -> str:
         self._survey.flush()
@@ -94,13 +78,14 @@ class TerrainNode(Node):
             self._saving = self._site.save()
 
     def _reset(self) -> str:
-        backup = self._site.reset()
+        backup, self._volumes_due_s = self._site.reset(), 0.0
         if backup:
             self._save()
         return f"reset; the old map is in {backup}" if backup else "reset"
 
     def _set_reference(self) -> str:
         self._site.set_reference()
+        self._volumes_due_s = 0.0
         if self._site.file:
             self._saving = self._site.save()
         return "cut and fill now count from this map"
@@ -113,7 +98,7 @@ class TerrainNode(Node):
             warning = "waiting for points"
         elif "without_pose" in risen:
             warning = f"points have no pose at their time; check {self._clouds.poses.name}"
-        error, self._clouds.refusal = self._clouds.refusal, ""
+        error = self._clouds.refusal()
         if "tiles_refused" in risen:
             error = "new ground is refused; raise terrain.max_memory_mb, or reset the map"
         if self._saving and self._saving.done() and self._saving.exception():

@@ -8,15 +8,15 @@ import numpy as np
 from geometry_msgs.msg import PointStamped, Pose, PoseStamped, Quaternion, TransformStamped, Vector3
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Bool, ColorRGBA, Float64, Header, String
-from visualization_msgs.msg import Marker, MarkerArray
+from std_msgs.msg import Bool, ColorRGBA, Float64, Header
+from visualization_msgs.msg import Marker
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.output import to_json
 from mmw_radar_driver.ros.messages import LATCHED, PUBLISH, header
+from mmw_radar_perception.ros.answers import Answers
+from mmw_radar_perception.ros.markers import point
 from mmw_radar_perception.ros.surface_messages import (
     fill_grid_map,
-    point,
     surface_cloud,
     surface_marker,
 )
@@ -27,8 +27,6 @@ from mmw_radar_perception.terrain.settings import Machine
 _LATCHED = {
     "map": PointCloud2,
     "origin": PointStamped,
-    "markers": MarkerArray,
-    "report": String,
     "cut_volume": Float64,
     "fill_volume": Float64,
     "bucket/height": Float64,
@@ -37,22 +35,20 @@ _LATCHED = {
 _ORIGIN_STEP_M = 8192.0  # within half of this, float32 resolves a quarter of a millimetre
 
 
-class TerrainTopics:
+class TerrainTopics(Answers):
     def __init__(self, node: Node, machine: Machine) -> None:
-        self._to: dict[str, Any] = {
-            name: node.create_publisher(kind, f"terrain/{name}", LATCHED)
-            for name, kind in _LATCHED.items()
-        }
+        super().__init__(node, "terrain", _LATCHED)
         self._to["bucket/pose"] = node.create_publisher(PoseStamped, "terrain/bucket/pose", PUBLISH)
-        self._size_m, self._origin_m, self._node = machine.bucket_size_m, np.zeros(3), node
+        self._size_m, self._origin_m = machine.bucket_size_m, np.zeros(3)
         if find_spec("grid_map_msgs"):
             from grid_map_msgs.msg import GridMap
 
             self._to["grid_map"] = node.create_publisher(GridMap, "terrain/grid_map", LATCHED)
 
     def sighting(self, seen: Sighting, frame: str) -> None:
-        message = PoseStamped(header=header(seen.time_s, frame), pose=_pose(seen))
-        self._to["bucket/pose"].publish(message)
+        self.publish(
+            {"bucket/pose": PoseStamped(header=header(seen.time_s, frame), pose=_pose(seen))}
+        )
 
     def map(
         self, view: Surface, design: Surface | None, seen: Sighting | None, head: Header
@@ -60,18 +56,15 @@ class TerrainTopics:
         moved = Header(stamp=head.stamp, frame_id=self._cloud_frame(view, head))
         self._to["origin"].publish(PointStamped(header=head, point=point(self._origin_m)))
         self._to["map"].publish(surface_cloud(view, self._origin_m, moved))
-        markers = [surface_marker(view, design, head), self._bucket_marker(seen, head)]
-        self._to["markers"].publish(MarkerArray(markers=markers))
+        self.show([surface_marker(view, design), self._bucket_marker(seen)], head)
         if grid := self._to.get("grid_map"):
             grid.publish(fill_grid_map(grid.msg_type(header=head), view))
 
-    def report(self, report: dict[str, Any]) -> None:
+    def figures(self, report: dict[str, Any]) -> None:
+        self.publish({"cut_volume": report["cut_m3"], "fill_volume": report["fill_m3"]})
         bucket = report["bucket"]
-        figures = {"cut_volume": report["cut_m3"], "fill_volume": report["fill_m3"]}
-        for name, value in {**figures, "bucket/height": bucket["height_m"]}.items():
-            self._to[name].publish(Float64(data=math.nan if value is None else value))
-        self._to["bucket/lost"].publish(Bool(data=bucket["lost"]))
-        self._to["report"].publish(String(data=to_json(report)))
+        self.publish({"bucket/height": bucket["height_m"], "bucket/lost": bucket["lost"]})
+        self.report(report)
 
     def _cloud_frame(self, view: Surface, head: Header) -> str:
         """The site frame, or for large coordinates one that is shifted to a round origin."""
@@ -88,8 +81,8 @@ class TerrainTopics:
                 self._to["tf"].sendTransform(shift)
         return frame if self._origin_m.any() else str(head.frame_id)
 
-    def _bucket_marker(self, seen: Sighting | None, head: Header) -> Marker:
-        marker = Marker(header=head, ns="bucket", type=Marker.CUBE, action=Marker.DELETE)
+    def _bucket_marker(self, seen: Sighting | None) -> Marker:
+        marker = Marker(ns="bucket", type=Marker.CUBE, action=Marker.DELETE)
         if seen:
             marker.action, marker.pose = Marker.ADD, _pose(seen)
             marker.scale, marker.color = (

@@ -15,7 +15,7 @@ from mmw_radar_driver.devices.settings import Device
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.ros.diagnostics import Diagnostics, Health
 from mmw_radar_driver.ros.messages import PUBLISH, header
-from mmw_radar_driver.ros.parameters import declare_settings
+from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.poses import PoseSettings, Trajectory
 from mmw_radar_sim.emulator import Emulator
 from mmw_radar_sim.settings import Sim
@@ -24,9 +24,7 @@ from mmw_radar_sim.simulate import POSE_PERIOD_S, navigation
 
 class EmulatorNode(Node):
     def __init__(self) -> None:
-        super().__init__(
-            "emulator", namespace="radar", automatically_declare_parameters_from_overrides=True
-        )
+        super().__init__("emulator", **AUTOMATIC)
         config = declare_settings(self, Sim, Device, PoseSettings)
         self._settings, self._frame_id = config.get(PoseSettings), config.get(Device).frame_id
         self._tf = None

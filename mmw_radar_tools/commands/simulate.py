@@ -29,7 +29,11 @@ def simulate(
     from mmw_radar_driver.output import check_output
     from mmw_radar_driver.physics.chirp import Chirp
     from mmw_radar_driver.recordings.npz import write_sweeps
+    from mmw_radar_perception.bucket.dipper import dipper
+    from mmw_radar_perception.bucket.settings import Bucket
+    from mmw_radar_perception.formats.meshes import write_mesh
     from mmw_radar_perception.poses import write_tum
+    from mmw_radar_sim.shovel import ShovelScene
     from mmw_radar_sim.simulate import Simulation
     from mmw_radar_tools.inputs import refuse_overwrite
     from mmw_radar_tools.sections import choose_config
@@ -47,5 +51,13 @@ def simulate(
         raise InputError(f"no sweep falls within {duration:g} s; raise --duration")
     sweeps, tum = concatenate(blocks), output.with_suffix(".tum")
     write_sweeps(output, sweeps)
-    write_tum(tum, simulation.poses(start, start + duration))
-    show({"output": str(output), "poses": str(tum), "sweeps": len(sweeps)}, as_json)
+    write_tum(tum, poses := simulation.poses(start, start + duration))
+    made = {"output": output, "poses": tum}
+    if isinstance(simulation.scene, ShovelScene):
+        made |= {
+            "bucket_poses": output.with_suffix(".bucket.tum"),
+            "bucket": output.with_suffix(".bucket.ply"),
+        }
+        write_tum(made["bucket_poses"], simulation.scene.bucket_poses(poses.time_s))
+        write_mesh(made["bucket"], dipper(config.get(Bucket)))
+    show({**{name: str(path) for name, path in made.items()}, "sweeps": len(sweeps)}, as_json)

@@ -1,0 +1,1 @@
+"""The shovel's loads and teeth. Private."""

@@ -1,0 +1,98 @@
+"""Finding each pass of the bucket through the scan plane.
+
+The poses decide when a pass begins and ends, not the echoes, so a bucket that stops, or a radar
+that goes blind for a moment, still gives one pass.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array, concatenate
+from mmw_radar_driver.points import Points
+from mmw_radar_perception.bucket.beams import Beams
+from mmw_radar_perception.bucket.shape import Shape
+from mmw_radar_perception.poses import Trajectory, place
+
+_CLEAR_M = 0.3  # of the plane, the bucket has left it
+_MARGIN_M = 0.5  # round the mesh, for the pose's error and the beam's width
+_MOST_BEAMS = 12_000
+_PAUSE_S, _FASTEST_M_S = 2.0, 5.0  # a longer gap or a faster jump cuts a pass
+_RETURN_S = 5.0  # a bucket that backs right out and returns within this time has made one pass
+
+
+@dataclass
+class Pass:
+    beams: list[Beams] = field(default_factory=list)
+    first: float = np.inf  # the part of the mouth that crossed the plane, from 0 to 1
+    last: float = -np.inf
+    middle_s: float = np.nan  # when its middle was nearest to the plane
+    nearest_m: float = np.inf
+
+    @property
+    def swept(self) -> float:
+        return self.last - self.first
+
+
+class PassFinder:
+    def __init__(self, shape: Shape, max_gap_s: float, max_range_m: float) -> None:
+        self._shape, self._max_gap_s, self._max_range_m = shape, max_gap_s, max_range_m
+        self._outline = shape.mesh.vertices[:: len(shape.mesh.vertices) // 5000 + 1]
+        self._mouth = np.column_stack([shape.columns.xy_m, shape.lid_m(shape.columns.xy_m)])[::20]
+        heap_m = np.ptp(self._mouth[:, :2], axis=0).min() / 2
+        self._box = shape.low_m - _MARGIN_M, shape.high_m + _MARGIN_M + [0, 0, heap_m]
+        self._spread = np.zeros((3, 3))  # of the beam's directions, which shows the scan plane
+        self._open: Pass | None = None
+        self._backed_out: Pass | None = None
+        self._time_s, self._offset_m, self._left_s = -np.inf, 0.0, 0.0
+        self.speed_m_s: float | None = None  # through the plane, while the bucket is near it
+
+    def add(self, points: Points, radar: Trajectory) -> list[Pass]:
+        """A cloud, and the radar's poses in the bucket's frame up to its end."""
+        directions = points.xyz_m / points.range_m[:, None]
+        self._spread += directions.T @ directions
+        sizes, axes = np.linalg.eigh(self._spread)
+        if not sizes[1] > 1e-3 * sizes[2]:
+            return []
+        time_s, origin_m = radar.time_s[-1:], radar.position_m[-1]
+        normal = radar.rotation(time_s).apply(axes[:, 0])[0]
+        normal *= np.sign(axes[np.abs(axes[:, 0]).argmax(), 0])
+        outline_m, mouth_m = ((part - origin_m) @ normal for part in (self._outline, self._mouth))
+        offset_m = float(mouth_m.mean())
+        clear_m = max(outline_m.min(), -outline_m.max())
+        if np.linalg.norm(self._shape.centre_m - origin_m) > self._max_range_m:
+            clear_m = np.inf
+        speed_m_s = abs(float(radar.velocity(time_s)[0] @ normal))
+        self.speed_m_s = speed_m_s if clear_m < _CLEAR_M + 0.5 * speed_m_s else None
+
+        elapsed_s = time_s[0] - self._time_s
+        jumped = abs(offset_m - self._offset_m) > 1 + _FASTEST_M_S * elapsed_s
+        left_unseen = elapsed_s > 0.5 and clear_m > 0 and self._open
+        done = self.flush() if jumped or left_unseen or not 0 <= elapsed_s < _PAUSE_S else []
+        self._time_s, self._offset_m = float(time_s[0]), offset_m
+        if self._open is None and clear_m < _CLEAR_M / 2:
+            self._open, self._backed_out = Pass(), None
+        if self._open:
+            self._extend(self._open, points, radar, mouth_m)
+        return done + (self._leave() if clear_m > _CLEAR_M else [])
+
+    def flush(self) -> list[Pass]:
+        """The pass that is under way, if it has come to anything."""
+        cut, self._open, self._backed_out = self._open or self._backed_out, None, None
+        return [cut] if cut and cut.swept > 0.15 else []
+
+    def _extend(self, open: Pass, points: Points, radar: Trajectory, mouth_m: Array) -> None:
+        share = float(np.clip(-mouth_m.min() / np.ptp(mouth_m), 0, 1))
+        open.first, open.last = min(open.first, share), max(open.last, share)
+        if abs(self._offset_m) < open.nearest_m:
+            open.middle_s, open.nearest_m = self._time_s, abs(self._offset_m)
+        open.beams.append(Beams.of(place(points, radar, self._max_gap_s), *self._box))
+        if len(open.beams) > 1000 or sum(map(len, open.beams)) > 2 * _MOST_BEAMS:  # it is parked
+            beams = concatenate(open.beams).with_silences()
+            open.beams = [beams.thinned(self._shape.centre_m[2], _MOST_BEAMS)]
+
+    def _leave(self) -> list[Pass]:
+        if self._open and self._open.swept < 0.8:
+            self._open, self._backed_out, self._left_s = None, self._open, self._time_s
+        waiting = self._backed_out and self._time_s - self._left_s < _RETURN_S
+        return [] if waiting else self.flush()
