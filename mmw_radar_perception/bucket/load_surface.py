@@ -74,7 +74,8 @@ class SurfaceFitter:
         bare = ~steel & (np.abs(mean_m - beams.range_m) < np.minimum(near_m, 0.25) * 2)
         bare &= mean_m - beams.range_m < near_m
         load = ~steel & ~bare & ((np.isfinite(behind_m) & (behind_m > 0)) @ WEIGHTS > 0.5)
-        return load, bare | (steel & ~at_rim & (self._shape.inset_m(xyz_m) > -0.1)), steel
+        entered = self._shape.inset_m(beams.at_height(self._shape.centre_m[2])) > 0.2
+        return load, entered & (bare | (steel & ~at_rim)), steel
 
     def _robust_fit(self, xyz_m: Array, bare: Array) -> tuple[Array, Array, float]:
         """Starts from local medians, which a rope or a falling rock cannot move."""
