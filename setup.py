@@ -11,7 +11,7 @@ TOOLS = [
     "matplotlib>=3.6",
     "open3d-cpu>=0.19; platform_machine == 'x86_64'",
     "open3d>=0.19; platform_machine != 'x86_64'",
-    "pymodbus>=3.11",
+    "pymodbus>=3.16,<4",
     "pypcd4",
     "rasterio>=1.3",
     "rich",

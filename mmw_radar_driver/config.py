@@ -15,7 +15,7 @@ from mmw_radar_driver.text import read_text
 VERSION = 1
 SECTIONS = (
     *("chirp", "radar", "device", "scanner", "gain", "processing", "calibration"),
-    *("pose", "terrain", "machine", "bucket", "shovel", "sim"),
+    *("pose", "terrain", "machine", "bucket", "shovel", "orepass", "modbus", "stope", "sim"),
 )
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _S = TypeVar("_S", bound=Settings)

@@ -1,9 +1,9 @@
-"""Procedural ground: a strip mine, a muck bank, an ore pass and a stope."""
+"""Procedural ground: a strip mine and a muck bank."""
 
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.mesh import Mesh, join
+from mmw_radar_perception.mesh import Mesh
 
 REPOSE = np.tan(np.radians(35))
 
@@ -45,20 +45,3 @@ def muck_bank(random: np.random.Generator) -> Mesh:
     bank = np.clip((x - 8) * REPOSE, 0, 9)
     height = bank + (0.02 + 0.15 * np.tanh(bank)) * Waves(random, 0.8, 5)(x, y)
     return Mesh.of_grid(np.stack([x, y, height], axis=-1))
-
-
-def cavity(random: np.random.Generator, radius_m: float, depth_m: float, squareness: float) -> Mesh:
-    """A rough shaft down from height 0, with a cone of broken rock at the bottom."""
-    turn, z = np.meshgrid(np.linspace(0, 2 * np.pi, 121), np.linspace(2, -depth_m - radius_m, 200))
-    cosine, sine = np.cos(turn), np.sin(turn)
-    radius = radius_m / (np.abs(cosine) ** squareness + np.abs(sine) ** squareness) ** (
-        1 / squareness
-    )
-    radius *= 1 + 0.04 * Waves(random, 0.4 * radius_m, 4 * radius_m)(
-        radius * cosine, radius * sine, z
-    )
-    walls = np.stack([radius * cosine, radius * sine, z], axis=-1)
-    x, y = np.meshgrid(*[np.linspace(-1.3, 1.3, 80) * radius_m] * 2)
-    floor = -depth_m - REPOSE * np.minimum(np.hypot(x, y), 0.6 * radius_m)
-    floor += 0.1 * Waves(random, 0.5, 4)(x, y)
-    return join(Mesh.of_grid(walls), Mesh.of_grid(np.stack([x, y, floor], axis=-1)))

@@ -18,13 +18,10 @@ class Scene(Protocol):
     def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
         """Rays [sweeps, rays, 3] from origins [sweeps, 1, 3], in the site frame."""
 
-    def ground(self, time_s: float) -> Body:
-        """The true ground, for scoring."""
-
 
 @dataclass
 class StillScene:
-    body: Body
+    body: Body | None
     position_m: Array
     rotation: Rotation
 
@@ -35,7 +32,5 @@ class StillScene:
         )
 
     def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
+        assert self.body
         return self.body.cast(origins, directions)
-
-    def ground(self, time_s: float) -> Body:
-        return self.body

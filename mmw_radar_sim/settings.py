@@ -21,7 +21,7 @@ class Sim(Settings):
     leakage_dbm: float = setting(-62.0, "Transmit leakage at the receiver", "dBm", high=20)
     rays: int = setting(48, "Rays across the beam", low=1, high=4096)
     position_m: tuple[float, ...] = setting(
-        (0.0, 0.0, 0.0), "Moves the radar, or the dragline, from its usual place", "m", length=3
+        (0.0, 0.0, 0.0), "Moves a machine, or a radar over your own scene", "m", length=3
     )
     tip_speed_m_s: float = setting(10.0, "The boom tip's top speed", "m/s", above=0, high=30)
     machine: bool = setting(True, "Show the dragline's boom, ropes, bucket and falling spoil")
@@ -32,6 +32,13 @@ class Sim(Settings):
     bucket_error_m: float = setting(0.0, "How far off its bucket's poses are", "m", low=0, high=1)
     bucket_error_deg: float = setting(0.0, "And how far turned", "deg", low=0, high=10)
     lost_tooth_pass: int = setting(-1, "From this pass on, counted from 0, a tooth is gone", low=-1)
+    hang_ups_a_day: float = setting(4.0, "In the ore pass", low=0, high=100)
+    stope_depth_m: float = setting(
+        90.0, "From the radar to the fill, at first", "m", low=25, high=300
+    )
+    burst_sweeps: int = setting(16, "With `pause_s`, the radar sweeps in bursts this long", low=1)
+    pause_s: float = setting(0.0, "Between bursts. The emulator's clock skips it.", "s", low=0)
+    speed: float = setting(1.0, "How fast the emulator's clock runs", low=0.01, high=100)
 
     def total_attenuation_db_km(self, wavelength_m: float) -> float:
         fog = absorption_db_km(FOG, self.fog_g_m3, wavelength_m)

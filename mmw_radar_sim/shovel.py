@@ -138,7 +138,7 @@ class ShovelScene(StillScene):
             -0.3,
         ]:
             parts.append(rope(rays, rock - radar, rock + 0.2 * np.eye(3)[0] - radar, 0.1))
-        hits = self.body.cast(origins, directions)
+        hits = super().cast(time_s, origins, directions)
         receding = np.einsum("nri,ni->nr", directions, (later.position_m - poses.position_m) / 1e-3)
         for part in parts:
             hits = hits.nearer(Hits(part.range_m, part.brightness, receding))

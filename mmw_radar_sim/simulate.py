@@ -15,8 +15,10 @@ from mmw_radar_driver.errors import warn
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_perception.poses import PoseSettings, Trajectory
 from mmw_radar_sim.mirror import Pattern
-from mmw_radar_sim.scene import Scene
+from mmw_radar_sim.scene import Scene, StillScene
 from mmw_radar_sim.sensor import IDENTITY, Sensor
+from mmw_radar_sim.settings import Sim
+from mmw_radar_sim.shovel import ShovelScene
 
 POSE_PERIOD_S = 0.02
 _BLOCK_S = 0.05  # as often as the live driver sets the gain
@@ -35,9 +37,8 @@ class Simulation:
     def sweeps(self, start_s: float, end_s: float) -> Iterator[Sweeps]:
         sensor, scanner = self._sensor, self._config.get(Scanner)
         gain, period_s = GainControl(self._config.get(Gain)), sensor.chirp.sweep_time_s
-        count, step, sent = int((end_s - start_s) / period_s), int(_BLOCK_S / period_s) + 1, 0
-        for first in range(0, count, step):
-            time_s = start_s + (np.arange(first, min(first + step, count)) + 0.5) * period_s
+        sent = 0
+        for time_s in self._times(start_s, end_s, period_s):
             sensor.gain_db = min(max(gain.gain_db, IDENTITY.gain_min_db), IDENTITY.gain_max_db)
             if len(packets := sensor.sweep(time_s, time_s)):
                 packets["sequence"] = sent + np.arange(len(packets))
@@ -46,8 +47,18 @@ class Simulation:
                 gain.observe(sweeps)
                 yield sweeps
 
+    def _times(self, start_s: float, end_s: float, period_s: float) -> Iterator[Array]:
+        sim, step = self._config.get(Sim), int(_BLOCK_S / period_s) + 1
+        burst_s = sim.burst_sweeps * period_s if sim.pause_s else end_s - start_s
+        for from_s in np.arange(start_s, end_s, burst_s + sim.pause_s):
+            count = int(min(burst_s, end_s - from_s) / period_s + 1e-6)
+            for first in range(0, count, step):
+                yield from_s + (np.arange(first, min(first + step, count)) + 0.5) * period_s
+
     def poses(self, start_s: float, end_s: float) -> Trajectory:
-        time_s = np.arange(start_s, end_s + POSE_PERIOD_S, POSE_PERIOD_S)
+        time_s = np.array([start_s])
+        if not isinstance(self.scene, StillScene) or isinstance(self.scene, ShovelScene):
+            time_s = np.arange(start_s, end_s + POSE_PERIOD_S, POSE_PERIOD_S)
         return navigation(self.scene, time_s, self._config.get(PoseSettings))
 
 

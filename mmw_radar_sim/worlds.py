@@ -12,19 +12,15 @@ from mmw_radar_perception.formats.clouds import read_xyz
 from mmw_radar_perception.formats.meshes import MESHES, read_mesh
 from mmw_radar_perception.formats.rasters import RASTERS, read_raster
 from mmw_radar_perception.mesh import Mesh
+from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_sim import landforms
 from mmw_radar_sim.bodies import Body
 from mmw_radar_sim.dragline import DraglineScene
+from mmw_radar_sim.orepass import OrePassScene
 from mmw_radar_sim.scene import Scene, StillScene
 from mmw_radar_sim.settings import Sim
 from mmw_radar_sim.shovel import ShovelScene
-
-# For each still radar: its procedural ground, its height over the top of the user's, and its
-# roll, pitch and yaw. The ore pass's beam points down; the shovel's scan plane is upright.
-_STILL = {
-    "orepass": (lambda random: landforms.cavity(random, 2.5, 60, 2), 0.0, (0, 90, 0)),
-    "stope": (lambda random: landforms.cavity(random, 20, 90, 6), 0.0, (0, 0, 0)),
-}
+from mmw_radar_sim.stope import StopeScene
 
 
 def make_scene(config: Config) -> Scene:
@@ -42,10 +38,12 @@ def make_scene(config: Config) -> Scene:
         return ShovelScene(
             Body(given or landforms.muck_bank(random)), foot_m, config.get(Bucket), sim
         )
-    procedural, height_m, angles = _STILL[config.profile]
-    position = moved + np.array([0, 0, height_m]) + (_middle(given) if given else 0)
-    rotation = Rotation.from_euler("xyz", angles, degrees=True)
-    return StillScene(Body(given or procedural(random)), position, rotation)
+    if given is not None:  # the radar is over its middle; the ore pass's beam points down
+        pitch = Rotation.from_euler("y", 90 * (config.profile == "orepass"), degrees=True)
+        return StillScene(Body(given), moved + _middle(given), pitch)
+    return (
+        OrePassScene(config.get(OrePass), sim) if config.profile == "orepass" else StopeScene(sim)
+    )
 
 
 def _middle(mesh: Mesh) -> np.ndarray:

@@ -18,6 +18,7 @@ from mmw_radar_tools.commands import (
     live,
     ranges,
     simulate,
+    underground,
     volume,
 )
 
@@ -38,6 +39,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "terrain": clouds.terrain,
     "volume": volume.volume,
     "bucket": bucket.bucket,
+    "level": underground.level,
+    "stope": underground.stope,
     "calibrate": calibrate.calibrate,
     "budget": budget.budget,
 }

@@ -1,6 +1,6 @@
 """From a command's options to the recording, poses and echoes that they mean."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from mmw_radar_driver.errors import InputError, warn
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Sweeps
-from mmw_radar_perception.poses import PoseSettings, Trajectory, read_tum
+from mmw_radar_perception.poses import PoseSettings, SitePoints, Trajectory, place, read_tum
 from mmw_radar_tools.terminal import counted
 
 
@@ -55,6 +55,15 @@ def beside(recording: Path) -> Path | None:
     """The poses that `simulate` and `record` leave with a recording."""
     tum = recording / "poses.tum" if recording.is_dir() else recording.with_suffix(".tum")
     return tum if tum.is_file() else None
+
+
+def placed(scans: Iterable[Scan], poses: Trajectory, config: Config) -> Iterator[SitePoints]:
+    total, kept, max_gap_s = 0, 0, config.get(PoseSettings).max_gap_s
+    for scan in scans:
+        points = place(scan.points, poses, max_gap_s)
+        total, kept = total + len(scan.points), kept + len(points)
+        yield points
+    check_posed(total - kept, total, poses)
 
 
 def check_posed(without_pose: int, total: int, poses: Trajectory) -> None:

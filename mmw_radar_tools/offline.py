@@ -1,6 +1,6 @@
 """The work of `points` and `terrain`, on the objects that the nodes run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,6 @@ from mmw_radar_driver.points import Points
 from mmw_radar_perception.formats import cloud_writer
 from mmw_radar_perception.formats.clouds import cloud_crs, is_cloud, read_cloud_file
 from mmw_radar_perception.formats.crs import check_crs
-from mmw_radar_perception.poses import PoseSettings, Trajectory, place
 from mmw_radar_perception.terrain import files, point_files, store
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.survey import Survey
@@ -23,6 +22,7 @@ from mmw_radar_tools.inputs import (
     beside,
     check_posed,
     open_recording,
+    placed,
     radar_poses,
     refuse_overwrite,
     scans_in,
@@ -38,12 +38,9 @@ def write_points(
     check_output(output, cloud_writer.WRITABLE)
     refuse_overwrite([output], [file, tum])
     crs, pipeline = _checked_crs(config), ScanPipeline(config)
-    scans: Iterable[Points] = (
-        scan.points for scan in scans_of(open_recording(file, config, variable=variable), pipeline)
-    )
-    if tum is not None:
-        scans = _placed(scans, radar_poses(tum, config), config.get(PoseSettings).max_gap_s)
-    names, parts = point_files.field_names(tum is not None), map(point_files.to_columns, scans)
+    scans = scans_of(open_recording(file, config, variable=variable), pipeline)
+    clouds = placed(scans, radar_poses(tum, config), config) if tum else (s.points for s in scans)
+    names, parts = point_files.field_names(tum is not None), map(point_files.to_columns, clouds)
     count = cloud_writer.write_cloud(output, names, parts, crs if tum else "")
     if count == 0:
         warn("no echo was found; check the chirp values and the range limits")
@@ -126,15 +123,6 @@ def _mapped(scans: Iterable[Points], tum: Path | None, config: Config) -> Survey
     counts = survey.counts
     check_posed(counts["without_pose"], counts["received"] - counts["masked"], poses)
     return survey
-
-
-def _placed(scans: Iterable[Points], poses: Trajectory, max_gap_s: float) -> Iterator[Points]:
-    total = kept = 0
-    for points in scans:
-        placed = place(points, poses, max_gap_s)
-        total, kept = total + len(points), kept + len(placed)
-        yield placed
-    check_posed(total - kept, total, poses)
 
 
 def _checked_crs(config: Config) -> str:

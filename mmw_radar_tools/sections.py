@@ -12,13 +12,15 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.settings import Settings
 from mmw_radar_perception.bucket.settings import Bucket, Shovel
+from mmw_radar_perception.orepass.settings import Modbus, OrePass
 from mmw_radar_perception.poses import PoseSettings
+from mmw_radar_perception.stope.settings import Stope
 from mmw_radar_perception.terrain.settings import Machine, Terrain
 from mmw_radar_sim.settings import Sim
 
 SECTIONS: tuple[type[Settings], ...] = (
     *(Chirp, FrontEnd, Device, Scanner, Gain, Processing, Calibration),
-    *(PoseSettings, Terrain, Machine, Bucket, Shovel, Sim),
+    *(PoseSettings, Terrain, Machine, Bucket, Shovel, OrePass, Modbus, Stope, Sim),
 )
 
 

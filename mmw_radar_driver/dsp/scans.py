@@ -36,10 +36,9 @@ class ScanCutter:
         while begin < len(rows):
             if not self._parts:
                 self._start_s = float(rows.time_s[begin])
-            outside = np.abs(rows.time_s[begin:] - self._start_s) >= self._longest_s
-            cuts = np.flatnonzero(
-                np.append(outside, False) | np.append(False, rows.ends_scan[begin:])
-            )
+            outside = np.abs(rows.time_s[begin:] - self._start_s) > self._longest_s
+            ends = rows.ends_scan[begin:] | (self._longest_s == 0)
+            cuts = np.flatnonzero(np.append(outside, False) | np.append(False, ends))
             end = begin + int(cuts[0]) if len(cuts) else len(rows)
             self._parts.append(points[slice(*np.searchsorted(echoes.measurement, (begin, end)))])
             if len(cuts):

@@ -41,7 +41,9 @@ class Processing(Settings):
     )
     min_range_m: float = setting(0.0, "Nearer echoes are dropped", "m", low=0)
     max_range_m: float = setting(math.inf, "Farther ones too", "m", above=0, high=math.inf)
-    max_scan_s: float = setting(0.25, "Longest time that one cloud spans", "s", low=0.001, high=60)
+    max_scan_s: float = setting(
+        0.25, "Longest time that a cloud spans; 0: one measurement", "s", low=0, high=60
+    )
 
     def _check(self) -> None:
         self._check_order("min_range_m", "max_range_m")

@@ -21,7 +21,7 @@ _GONE, _SOUND = _SHARES < 0.3, _SHARES > 0.5  # a lost tooth leaves its adapter'
 _FAINT = 10 ** (-13 / 10)  # of a tooth that fills the beam; under it, a beam has gone past
 _NEAR_M = 0.25
 _MOST_BEAMS, _INDEPENDENT = 40, 20  # for each tooth; neighbours share the model's errors
-_ALARM = 8.0  # log of the odds that a tooth is gone, summed over passes
+_ALARM = 7.0  # log of the odds that a tooth is gone, summed over passes
 
 
 class TeethWatch:

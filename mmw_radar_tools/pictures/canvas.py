@@ -10,9 +10,11 @@ from mmw_radar_driver.output import atomic
 
 
 @contextmanager
-def canvas(path: Path, rows: int, columns: int, size: tuple[float, float]) -> Iterator[list[Any]]:
+def canvas(
+    path: Path, rows: int, columns: int, size: tuple[float, float], **layout: Any
+) -> Iterator[list[Any]]:
     """The axes, row by row. `size` is in inches."""
     figure = require("matplotlib.figure").Figure(size, dpi=100, layout="constrained")
-    yield list(figure.subplots(rows, columns, squeeze=False).flat)
+    yield list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
     with atomic(path) as scratch:
         figure.savefig(scratch, format="png")

@@ -1,0 +1,1 @@
+"""The level of ore in a pass, its alarms and the plant link. Private."""

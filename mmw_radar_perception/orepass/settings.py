@@ -1,0 +1,42 @@
+"""The settings of the ore pass, and of its link to the plant."""
+
+from dataclasses import dataclass
+
+from mmw_radar_driver.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class OrePass(Settings):
+    """The pass, measured along the beam from the radar at its top."""
+
+    section = "orepass"
+    depth_m: float = setting(120.0, "From the radar to the draw point", "m", above=0)
+    diameters_m: tuple[float, ...] = setting(
+        (5.0,), "At even steps from top to bottom; one for a plain shaft", "m", above=0
+    )
+    density_t_m3: float = setting(1.8, "Loose density of the ore", "t/m³", above=0, high=10)
+    low_level_m: float = setting(15.0, "Under this level the buffer is low", "m", low=0)
+    full_range_m: float = setting(8.0, "Nearer to the radar than this the pass is full", "m", low=0)
+    hysteresis_m: float = setting(1.5, "How far back the ore must go to clear either", "m", low=0)
+    hold_s: float = setting(
+        30.0, "With no echo or no data this long, there is no level", "s", above=0
+    )
+    draw_t_h: float = setting(1500.0, "The greatest rate at which ore is drawn", "t/h", above=0)
+    draw_timeout_s: float = setting(15.0, "An older draw signal is unknown", "s", above=0)
+    max_void_m: float = setting(5.0, "A hang-up is raised before its void is this high", "m", low=3)
+    publish_period_s: float = setting(0.2, "Least time between reports", "s", low=0, high=60)
+
+    def _check(self) -> None:
+        self._check_order("low_level_m", "depth_m")
+        self._check_order("full_range_m", "depth_m")
+
+
+@dataclass(frozen=True)
+class Modbus(Settings):
+    """The ore pass's Modbus TCP server. Modbus has no authentication."""
+
+    section = "modbus"
+    enabled: bool = setting(False, "Serve it")
+    host: str = setting("127.0.0.1", "The address to listen on")
+    port: int = setting(5020, "The port; Modbus's own 502 needs privileges", low=1, high=65535)
+    draw_coil: bool = setting(False, "Let the plant write the draw signal to coil 0")

@@ -1,0 +1,92 @@
+"""Echoes that last from one reading to the next."""
+
+from dataclasses import dataclass
+
+from mmw_radar_driver.points import Points
+
+GATE_M = 1.1
+FIRM, MOST = 3, 10  # scores: a hit adds 1, and a miss takes 2
+CLEAR_SNR_DB = 8.0
+_FASTEST_M_S = 0.05  # of the surface between steps
+_LASTING_S = 0.5  # a falling rock leaves the gate within this time
+_BOUNCE_DB = 10.0  # at least this much is lost in a second trip
+_MOST_TRACKS = 64
+
+
+@dataclass(eq=False)
+class Track:
+    range_m: float
+    power_db: float
+    snr_db: float
+    born_s: float
+    seen_s: float
+    score: int = 1
+    hits: int = 1
+    misses: int = 0  # in a row
+    beside: int = 0  # readings in which it was seen together with the ore
+    ledge_m: float = float("nan")  # where it then lay
+    jolt: bool = False  # it changed suddenly, as when ore lands on a ledge
+    bounce: float = 0.0  # how often, of late, it lay at a multiple of a stronger echo's range
+    own_s: float = float("-inf")  # when it was last sure to be no bounce
+
+    def hit(self, time_s: float, range_m: float, power_db: float, snr_db: float) -> None:
+        self.jolt |= abs(range_m - self.range_m) > 0.35 or power_db > self.power_db + 6
+        self.hits += 1
+        elapsed_s = abs(time_s - self.seen_s)
+        self.range_m += max(1 / self.hits, elapsed_s / (elapsed_s + 5), 0.05) * (
+            range_m - self.range_m
+        )
+        self.power_db += 0.4 * (power_db - self.power_db)
+        self.snr_db += 0.4 * (snr_db - self.snr_db)
+        self.seen_s, self.score, self.misses = time_s, min(self.score + 1, MOST), 0
+
+    @property
+    def firm(self) -> bool:
+        return self.score >= FIRM and self.seen_s - self.born_s >= _LASTING_S
+
+    @property
+    def is_bounce(self) -> bool:
+        return self.bounce > 0.3
+
+    def could_echo(self, source: "Track") -> bool:
+        """Whether it lies where one more round trip than the source's would put it."""
+        trips = (2, 1.5, 4 / 3) if source.is_bounce else (2,)
+        placed = any(abs(self.range_m - times * source.range_m) < 0.9 for times in trips)
+        return placed and source.power_db > self.power_db + _BOUNCE_DB
+
+
+def follow(
+    tracks: list[Track], echoes: Points, time_s: float, elapsed_s: float, kept: Track | None
+) -> list[Track]:
+    """The tracks after one more reading. `kept` stays among them however often it is missed."""
+    gate_m = GATE_M + min(_FASTEST_M_S * elapsed_s, 1.0)
+    columns = echoes.range_m.tolist(), echoes.power_db.tolist(), echoes.snr_db.tolist()
+    # Another sensor's points have no SNR, and are taken to be clear.
+    free = {
+        k: (m, power, snr or 30.0) for k, (m, power, snr) in enumerate(zip(*columns, strict=True))
+    }
+    pairs = [  # firm tracks have a head start over chance neighbours
+        (abs(echo[0] - track.range_m) + 0.3 * (not track.firm), n, k)
+        for n, track in enumerate(tracks)
+        for k, echo in free.items()
+        if abs(echo[0] - track.range_m) < gate_m
+    ]
+    for track in tracks:
+        track.misses += 1
+    for _, n, k in sorted(pairs):
+        if k in free and tracks[n].misses:
+            tracks[n].hit(time_s, *free.pop(k))
+    for track in tracks:
+        if track.misses:  # a faint echo is expected to come and go
+            track.score = max(track.score - 1 - (track.snr_db > CLEAR_SNR_DB), 0)
+    tracks = [track for track in tracks if track.score or track is kept]
+    tracks = (tracks + [Track(*echo, time_s, time_s) for echo in free.values()])[:_MOST_TRACKS]
+    present = [track for track in tracks if not track.misses]
+    for track in present:
+        sources = (s for s in present if s.hits > 1 or track.hits == 1)  # not a passing rock
+        track.bounce += max(1 / track.hits, 0.2) * (
+            any(map(track.could_echo, sources)) - track.bounce
+        )
+        if track.hits > FIRM and track.bounce < 0.05:
+            track.own_s = time_s
+    return tracks

@@ -1,0 +1,1 @@
+"""A stope's cavity and its fill. Private."""

@@ -1,0 +1,170 @@
+"""From one scan to the cavity under the radar: its walls, floor, closed mesh and void."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.errors import InputError, require
+from mmw_radar_perception.mesh import Mesh
+from mmw_radar_perception.poses import SitePoints
+from mmw_radar_perception.stope.floor import Floor, fit_floor, lowest_level_m
+from mmw_radar_perception.stope.walls import BEARINGS, Walls, fit_walls
+
+_MOST_POINTS = 60_000
+_FLOOR_RINGS = 24
+_HIGHEST_CONE = 0.9  # times the stope's half width
+
+
+@dataclass(frozen=True, eq=False)
+class Cavity:
+    """Its parts are placed from the radar, which is at `origin_m` on the site."""
+
+    origin_m: Array
+    walls: Walls
+    floor: Floor
+    echoes_m: Array
+    on_floor: Array  # which of those
+    beam_sigma_rad: float
+
+    @classmethod
+    def of(cls, points: SitePoints, beam_sigma_rad: float) -> "Cavity":
+        origin_m = np.median(points.xyz_m - points.direction * points.range_m[:, None], axis=0)
+        xyz_m = _supported(
+            points.xyz_m[:: len(points) // _MOST_POINTS + 1] - origin_m, beam_sigma_rad
+        )
+        if len(xyz_m) < 200 or (level_m := lowest_level_m(xyz_m[:, 2])) > -1:
+            raise InputError(
+                "the scan shows no cavity under the radar; check the poses and the scan"
+            )
+        beam_m = -level_m * beam_sigma_rad
+        out_m = np.linalg.norm(xyz_m[:, :2], axis=1)
+        clear_of_fill_m = min(level_m + _HIGHEST_CONE * np.percentile(out_m, 90), level_m / 3)
+        on_wall = xyz_m[:, 2] > clear_of_fill_m
+        for _ in range(2):  # the upper walls show which of the lower echoes are floor
+            if np.count_nonzero(on_wall) < 50:
+                raise InputError(
+                    "the scan shows too little of the walls; scan up to the horizontal"
+                )
+            walls = fit_walls(xyz_m[on_wall], level_m - 1, beam_sigma_rad)
+            low = xyz_m[:, 2] < max(clear_of_fill_m, level_m / 2 if level_m > -40 else -np.inf)
+            on_floor = low & (walls.clearance_m(xyz_m) > 2.5 + 2 * beam_m)
+            floor = fit_floor(xyz_m[on_floor], level_m, beam_m)
+            on_wall = ~on_floor & (xyz_m[:, 2] > floor.height_m(xyz_m[:, :2]) + 1.5 + 2 * beam_m)
+        return cls(origin_m, walls, floor, xyz_m, on_floor, beam_sigma_rad)
+
+    @cached_property
+    def foot_m(self) -> Array:
+        """Where the walls meet the fill, at each bearing."""
+        ring = self.walls.ring(np.array(self.floor.level_m))
+        for _ in range(3):
+            ring = self.walls.ring(np.minimum(self.floor_height_m(ring[:, :2]), -0.01))
+        return ring
+
+    def floor_height_m(self, xy_m: Array) -> Array:
+        """The cone and the level, and what else the echoes clearly show, such as another cone."""
+        height_m, echoes = self.floor.height_m(xy_m), self.echoes_m[self.on_floor]
+        if len(echoes) < 7:
+            return height_m
+        apart_m, near = KDTree(echoes[:, :2]).query(xy_m, 7)
+        over_m = np.median((echoes[:, 2] - self.floor.height_m(echoes[:, :2]))[near], axis=-1)
+        blur_m = -self.floor.level_m * self.beam_sigma_rad
+        return height_m + over_m * (
+            (np.abs(over_m) > 0.5 + blur_m) & (apart_m[..., -1] < 3 + blur_m)
+        )
+
+    @cached_property
+    def rings(self) -> tuple[Array, Array]:
+        """[ring, bearing, 3] of the floor from its middle outwards, and of the walls upwards."""
+        axis_m, foot_m = self.walls.axis_m, self.foot_m
+        plan_m = axis_m + np.linspace(0, 1, _FLOOR_RINGS)[:, None, None] * (foot_m[:, :2] - axis_m)
+        floor = np.dstack([plan_m, np.minimum(self.floor_height_m(plan_m), -0.01)])
+        walls = self.walls.ring(np.linspace(1, 0, len(self.walls.z_m))[:, None] * foot_m[:, 2])
+        around = [*range(len(BEARINGS)), 0]
+        return floor[:, around], walls[:, around]
+
+    def sketch(self) -> tuple[Mesh, Mesh]:
+        """The walls, coarsely, and the floor, on the site."""
+        floor, walls = (rings + self.origin_m for rings in self.rings)
+        rows = np.linspace(0, len(walls) - 1, 30).astype(int)
+        return Mesh.of_grid(walls[rows, ::2]), Mesh.of_grid(floor)
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """Closed, with its roof at the radar's height, and its faces turned outwards."""
+        floor, walls = self.rings
+        roof = np.broadcast_to([*self.walls.axis_m, 0], (1, *floor.shape[1:]))
+        loose = Mesh.of_grid(np.concatenate([floor[:-1], walls, roof]))
+        open3d = require("open3d")
+        vectors = open3d.utility.Vector3dVector, open3d.utility.Vector3iVector
+        closed = open3d.geometry.TriangleMesh(
+            vectors[0](loose.vertices), vectors[1](loose.triangles[:, ::-1])
+        )
+        closed.remove_duplicated_vertices().remove_degenerate_triangles()
+        return Mesh(np.array(closed.vertices), np.array(closed.triangles))
+
+    @cached_property
+    def plan(self) -> tuple[Array, float]:
+        """The middles of small cells that cover the floor, and their area."""
+        low_m, high_m = self.foot_m[:, :2].min(axis=0), self.foot_m[:, :2].max(axis=0)
+        cell_m = (high_m - low_m).max() / 160
+        xy_m = np.stack(np.meshgrid(*map(np.arange, low_m, high_m, [cell_m] * 2)), -1).reshape(
+            -1, 2
+        )
+        xyz_m = np.column_stack([xy_m, self.floor.height_m(xy_m)])
+        return xy_m[self.walls.clearance_m(xyz_m) > 0], float(cell_m**2)
+
+    def figures(self) -> dict[str, Any]:
+        a, b, c = self.mesh.vertices[self.mesh.triangles].transpose(1, 0, 2)
+        area_m2, middle_m = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2, (a + b + c) / 3
+        below = middle_m[:, 2] < 0
+        near_m = 2 + 2 * self.beam_sigma_rad * np.linalg.norm(middle_m, axis=1)
+        seen = KDTree(self.echoes_m).query(middle_m)[0] < near_m
+
+        (xy_m, cell_m2), floor, walls = self.plan, self.floor, self.walls
+        rings = walls.ring(walls.z_m[:, None])
+        around_m = np.linalg.norm(rings - np.roll(rings, 1, axis=1), axis=2).sum(axis=1)
+        walls_m3 = around_m @ walls.doubt_m * (walls.z_m[1] - walls.z_m[0])
+        # A bearing with no echo near it at any depth is a guess.
+        blind = np.mean(KDTree(self.echoes_m[~self.on_floor, :2]).query(rings[-2, :, :2])[0] > 5)
+        void_m3 = float(np.einsum("ij,ij", a, np.cross(b, c)) / 6)
+        # With no floor in sight, the walls' echoes may only have faded.
+        floored = (
+            np.count_nonzero(
+                self.echoes_m[self.on_floor, 2] < max(floor.apex_m[2], floor.level_m) + 1
+            )
+            > 9
+        )
+        guessed_m3 = void_m3 * (0.5 * blind + 0.3 * (not floored))
+        sigma_m3 = np.linalg.norm([walls_m3, 0.15 * len(xy_m) * cell_m2, guessed_m3])
+        rock_m = self.floor_height_m(xy_m) - floor.level_m
+        to_wall_m = (
+            np.linalg.norm(self.foot_m[:, :2] - floor.apex_m[:2], axis=1).min() - floor.toe_m
+        )
+        return {
+            "status": "good" if floored else "floor not seen",
+            "void_m3": void_m3,
+            "sigma_m3": float(sigma_m3),
+            "coverage": float(area_m2[seen & below].sum() / area_m2[below].sum()),
+            "level_m": float(self.origin_m[2] + floor.level_m),
+            "depth_m": -floor.level_m,
+            "floor_m2": len(xy_m) * cell_m2,
+            "rock_m2": float(np.count_nonzero(rock_m > 1e-6) * cell_m2),
+            "rock_above_level_m3": float(rock_m.sum() * cell_m2),
+            "toe_radius_m": floor.toe_m if floor.toe_m else None,
+            "rock_to_wall_m": max(float(to_wall_m), 0.0) if floor.toe_m else None,
+        }
+
+
+def _supported(xyz_m: Array, beam_sigma_rad: float) -> Array:
+    """The echoes under the radar that have company, as it sees them. A false alarm has none."""
+    xyz_m = xyz_m[xyz_m[:, 2] < 1]
+    if len(xyz_m) < 200:
+        return xyz_m
+    range_m = np.linalg.norm(xyz_m, axis=1, keepdims=True) + 1e-9
+    seen = np.hstack([xyz_m / range_m / (5 * beam_sigma_rad), np.log(range_m + 30) / 0.012])
+    apart = KDTree(seen).query(seen, 4)[0][:, -1]
+    return xyz_m[apart < max(1.0, 1.5 * np.median(apart))]

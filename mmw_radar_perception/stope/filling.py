@@ -1,0 +1,109 @@
+"""A stope from scan to scan: what the stope node and the `stope` command both run."""
+
+from typing import Any
+
+import numpy as np
+
+from mmw_radar_driver.arrays import concatenate
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.physics.link_budget import FrontEnd
+from mmw_radar_perception.journal import Journal
+from mmw_radar_perception.poses import SitePoints
+from mmw_radar_perception.stope.cavity import Cavity
+from mmw_radar_perception.stope.floor import Floor
+from mmw_radar_perception.stope.settings import Stope
+
+_HYSTERESIS_M = 0.5
+_PAUSE_S = 10.0
+
+
+class ScanGatherer:
+    """A scan ends after `scan_s`, or at a pause in the points."""
+
+    def __init__(self, scan_s: float) -> None:
+        self._scan_s, self._parts = scan_s, list[SitePoints]()
+
+    def add(self, points: SitePoints) -> list[SitePoints]:
+        if len(points) == 0:
+            return []
+        paused = self._parts and abs(points.time_s[0] - self._parts[-1].time_s[-1]) > _PAUSE_S
+        done = self.flush() if paused else []
+        self._parts.append(points)
+        return done + (self.flush() if self.gathered_s >= self._scan_s else [])
+
+    def flush(self) -> list[SitePoints]:
+        parts, self._parts = self._parts, []
+        return [concatenate(parts)] if parts else []
+
+    @property
+    def gathered_s(self) -> float:
+        return float(self._parts[-1].time_s[-1] - self._parts[0].time_s[0]) if self._parts else 0.0
+
+
+class Filling:
+    def __init__(self, config: Config) -> None:
+        self._settings, self._beam_sigma_rad = (
+            config.get(Stope),
+            config.get(FrontEnd).beam_sigma_rad,
+        )
+        self.journal = Journal(self._settings.history, "stope")
+        self.history = list(self.journal.read())
+
+    def survey(self, points: SitePoints) -> Cavity:
+        return Cavity.of(points, self._beam_sigma_rad)
+
+    def add(self, cavity: Cavity, time_s: float) -> dict[str, Any]:
+        """The scan's report, which joins the history."""
+        report: dict[str, Any] = {"time_s": time_s, **cavity.figures()}
+        report |= self._placed(cavity)
+        report |= self._rate(report)
+        alarmed = bool(self.history and self.history[-1]["wall_alarm"])
+        limit_m, gap_m = (
+            self._settings.min_wall_m + _HYSTERESIS_M * alarmed,
+            report["rock_to_wall_m"],
+        )
+        report["wall_alarm"] = gap_m is not None and gap_m < limit_m
+        report["apex_m"] = (cavity.origin_m + cavity.floor.apex_m).tolist()
+        report["rock_slope"] = cavity.floor.slope
+        self.history.append(report)
+        self.journal.append(report)
+        return report
+
+    def _placed(self, cavity: Cavity) -> dict[str, float]:
+        """From the rise of the floor, since the walls' error would swamp a difference of voids."""
+        if not self.history:
+            return {"placed_m3": 0.0, "rock_m3": 0.0, "caf_m3": 0.0}
+        last, now, (xy_m, cell_m2) = self.history[-1], cavity.floor, cavity.plan
+        apex_m = tuple(last["apex_m"] - cavity.origin_m)
+        then = Floor(last["level_m"] - cavity.origin_m[2], apex_m, last["rock_slope"])
+        before_m = then.height_m(xy_m)
+        placed_m3 = float((now.height_m(xy_m) - before_m).sum() * cell_m2)
+        # The two are taken to have come at even rates, so that the toe moved steadily.
+        rock_m3, steps = 0.0, np.linspace(0, 1, 11)[:, None]
+        cone_m = then.cone_m(xy_m) + steps * (now.cone_m(xy_m) - then.cone_m(xy_m))
+        level_m = then.level_m + steps * (now.level_m - then.level_m)
+        if now.toe_m or then.toe_m:
+            rise_m = np.diff(np.maximum(cone_m, level_m), axis=0)
+            rock_m3 = float(
+                rise_m[(cone_m - level_m)[1:] + (cone_m - level_m)[:-1] > 0].sum() * cell_m2
+            )
+        added = {"placed_m3": placed_m3, "rock_m3": rock_m3, "caf_m3": placed_m3 - rock_m3}
+        return {name: last[name] + value for name, value in added.items()}
+
+    def _rate(self, report: dict[str, Any]) -> dict[str, float | None]:
+        unknown = dict.fromkeys(("rate_m3_h", "time_to_full_s"))
+        earlier = [e for e in self.history if e["time_s"] < report["time_s"]]
+        recent = [e for e in earlier if report["time_s"] - e["time_s"] <= self._settings.rate_s]
+        if not (recent := recent or earlier[-1:]):
+            return unknown
+        times_s = np.array([entry["time_s"] - report["time_s"] for entry in recent] + [0])
+        placed_m3 = [entry["placed_m3"] for entry in (*recent, report)]
+        rate_m3_s = float(np.polyfit(times_s, placed_m3, 1)[0])
+        left_m3 = max(report["void_m3"] - self._settings.full_depth_m * report["floor_m2"], 0)
+        risen = (
+            rate_m3_s * np.ptp(times_s) > 0.3 * report["floor_m2"]
+        )  # more than the level's noise
+        return {
+            "rate_m3_h": 3600 * rate_m3_s,
+            "time_to_full_s": left_m3 / rate_m3_s if risen else None,
+        }

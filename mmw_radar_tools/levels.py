@@ -1,0 +1,59 @@
+"""The work of `level`, on the objects that the ore pass node runs."""
+
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.dsp.pipeline import ScanPipeline
+from mmw_radar_driver.dsp.processor import Processor
+from mmw_radar_driver.dsp.spectra import Spectra
+from mmw_radar_driver.errors import InputError, reading
+from mmw_radar_driver.sweeps import Sweeps
+from mmw_radar_driver.text import read_table
+from mmw_radar_perception.orepass.gauge import LevelGauge
+from mmw_radar_tools.inputs import open_recording, sweeps_of
+
+
+def read_levels(
+    file: Path, variable: str | None, draw: Path | None, config: Config
+) -> tuple[list[dict[str, Any]], Spectra]:
+    """The readings, and the spectra of the first few sweeps."""
+    signal = _draw_signal(draw) if draw else np.empty((0, 2))
+    blocks = sweeps_of(open_recording(file, config, variable=variable))
+    first = next(blocks)
+    if "orepass.depth_m" not in config.values and first.chirp.nyquist_range_m > 160:
+        # A chirp that reaches farther than the profile's is for a deeper pass, of unknown depth.
+        config = config.updated({"orepass.depth_m": first.chirp.nyquist_range_m})
+    config = config.updated(_bursts(first))
+    gauge, levels = LevelGauge(config), []
+    for scan in ScanPipeline(config).run(chain([first], blocks)):
+        if len(told := signal[: np.searchsorted(signal[:, 0], scan.start_s, "right")]):
+            gauge.draw(scan.start_s, bool(told[-1, 1]))
+        levels += gauge.add(scan)
+    return levels, Processor(config).spectra(first[:16])
+
+
+def _bursts(sweeps: Sweeps) -> dict[str, float]:
+    """Where the sweeps come in bursts, of whatever length, each burst is one reading."""
+    steps_s = np.diff(sweeps.time_s)
+    usual_s = max(float(np.median(steps_s)) if len(steps_s) else 0, sweeps.chirp.sweep_time_s)
+    if not (steps_s > 4 * usual_s).any():
+        return {}
+    return {"processing.integrate": 4096, "processing.max_gap_s": 4 * usual_s}
+
+
+def _draw_signal(path: Path) -> Array:
+    """Each row holds until the next."""
+    with reading(path, "a draw signal"):
+        rows = read_table(path).values
+        if (
+            rows.shape[1] != 2
+            or not np.isin(rows[:, 1], (0, 1)).all()
+            or not np.isfinite(rows).all()
+        ):
+            raise InputError("it is not rows of a time and 1 or 0; give those two columns alone")
+        return rows[np.argsort(rows[:, 0], kind="stable")]
