@@ -9,6 +9,8 @@ TOOLS = [
     "h5py",
     "laspy[lazrs]>=2.5",
     "matplotlib>=3.6",
+    "mcap",
+    "pillow",
     "open3d-cpu>=0.19; platform_machine == 'x86_64'",
     "open3d>=0.19; platform_machine != 'x86_64'",
     "pymodbus>=3.16,<4",
@@ -38,6 +40,7 @@ DEV = [
     "pytest<9",  # Jazzy's launch_testing does not load under pytest 9
     "ruff",
     "types-PyYAML",
+    "xacro",
 ]
 
 setup(
@@ -66,6 +69,9 @@ setup(
             "orepass_node = mmw_radar_perception.ros.main:orepass",
             "stope_node = mmw_radar_perception.ros.main:stope",
             "guard_node = mmw_radar_perception.ros.main:guard",
+            "recorder_node = mmw_radar_tools.ros.main:recorder",
+            "player_node = mmw_radar_tools.ros.main:player",
+            "view_node = mmw_radar_tools.ros.main:view",
             "emulator_node = mmw_radar_sim.ros.main:emulator",
         ]
     },

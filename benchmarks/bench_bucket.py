@@ -11,7 +11,7 @@ from mmw_radar_driver import Config
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.bucket.loads import LoadMeter
-from mmw_radar_perception.poses import read_tum
+from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_sim.shovel import LOST_TOOTH
 from mmw_radar_sim.simulate import Simulation
 
@@ -39,7 +39,7 @@ def generated(seed, count, error, lost=False, flange=0.15):
         (file, _, radar, _, bucket, _, mesh), volumes = passes.record(folder, seed, options, flange)
         config = Config("shovel", {"bucket.mesh": str(mesh)})
         scans = list(ScanPipeline(config).run(Recording(file).sweeps()))
-        return LoadMeter(config), scans, read_tum(radar), read_tum(bucket), volumes, tooth
+        return LoadMeter(config), scans, read_poses(radar), read_poses(bucket), volumes, tooth
 
 
 def thin(*arguments, **options):

@@ -14,10 +14,11 @@ from mmw_radar_driver.text import read_text
 
 VERSION = 1
 SECTIONS = (
-    *("chirp", "radar", "device", "scanner", "gain", "processing", "calibration"),
-    *("pose", "terrain", "machine", "bucket", "shovel", "orepass", "modbus", "stope", "sim"),
+    *("chirp", "radar", "device", "adc", "scanner", "gain", "processing", "calibration"),
+    *("pose", "terrain", "machine", "bucket", "shovel", "orepass", "modbus", "stope", "guard"),
+    *("bag", "view", "sim", "faults"),
 )
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _S = TypeVar("_S", bound=Settings)
 
 
@@ -35,7 +36,7 @@ class Config:
             section, dot, _ = key.partition(".")
             if section in SECTIONS and not dot:
                 raise InputError(f"'{key}' is a section; indent its settings below it")
-            if section not in SECTIONS + _ROS_OWN:
+            if section not in SECTIONS + ROS_OWN:
                 known = (*SECTIONS, "profile", "version", "use_sim_time")
                 raise InputError(f"unknown setting '{key}'; {suggest(section, known)}")
 
@@ -90,7 +91,12 @@ def from_parameters(parameters: Mapping[str, Any]) -> Config:
 def to_parameters(config: Config) -> dict[str, Any]:
     """Flat parameters that ROS accepts: its parser refuses a list that mixes 1 with 1.5."""
     values = {
-        key: [float(item) for item in value] if isinstance(value, list | tuple) else value
+        key: [
+            item if isinstance(item, str) and key == "guard.zones" else float(item)
+            for item in value
+        ]
+        if isinstance(value, list | tuple)
+        else value
         for key, value in config.values.items()
     }
     return {"version": VERSION, "profile": config.profile, **values}

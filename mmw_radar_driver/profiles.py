@@ -1,7 +1,8 @@
 """The four radars of Brooker, Bishop and Hennessy, as changes to the default settings.
 
 Chirps, linearity, range, receiver band and noise figure are the paper's tables 3 and 4. The
-sample rates, scan patterns and detector settings are ours.
+sample rates, scan patterns and detector settings are ours, and so is `guard`: the dragline's
+radar behind the paper's fan-beam mirror.
 """
 
 from typing import Any
@@ -72,4 +73,18 @@ PROFILES: dict[str, dict[str, Any]] = {
         "processing.select": "strongest",
         "processing.estimator": "centroid",
     },
+}
+PROFILES["guard"] = PROFILES["dragline"] | {
+    "radar.fan_deg": 8.0,
+    "radar.max_range_m": 60.0,
+    "radar.working_range_m": 40.0,
+    "scanner.mode": "line",
+    "scanner.speed_rev_s": 6.0,
+    "processing.pfa": 1e-7,
+    "processing.select": "all",
+    "processing.estimator": "peak",
+    "processing.max_scan_s": 0.3,
+    "pose.source": "fixed",
+    "pose.site_frame": "base_link",
+    "sim.patchiness_db": 10.0,
 }

@@ -1,6 +1,7 @@
 """A setting is declared once, as a typed field with its unit, default, bounds and help."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from numbers import Real
 from typing import Any, ClassVar
@@ -81,6 +82,10 @@ def _convert(name: str, value: Any, kind: Any, spec: Spec) -> Any:
         return value
     if kind in (int, float):
         return _number(name, value, kind, spec)
+    if kind == tuple[str, ...]:
+        if isinstance(value, str) or not isinstance(value, Sequence) or not value:
+            raise InputError(f"{name} is {value!r}; write a list of texts, in quotes")
+        return tuple(_convert(name, item, str, spec) for item in value)
     if isinstance(value, str) or not hasattr(value, "__len__") or len(value) == 0:
         raise InputError(f"{name} is {value!r}; write a list of numbers, such as [0.0, 1.0]")
     if spec.length not in (None, len(value)):

@@ -7,7 +7,7 @@ import numpy as np
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
-from mmw_radar_driver.sweeps import Sweeps
+from mmw_radar_driver.sweeps import Block, Levels, Sweeps, checked_column, checked_samples
 
 VERSION = 1
 _CHIRP = [item.name for item in fields(Chirp)]
@@ -21,7 +21,13 @@ _PER_SWEEP = {
 }
 
 
-def to_table(sweeps: Sweeps) -> Array:
+_SCALE = "db_per_count", "bin_m", "start_m"
+_PER_LEVELS = {name: kind for name, kind in _PER_SWEEP.items() if name != "gain_db"}
+
+
+def to_table(sweeps: Block) -> Array:
+    if isinstance(sweeps, Levels):
+        return _levels_table(sweeps)
     samples = sweeps.samples
     parts = {"samples": samples.real}
     if np.iscomplexobj(samples):
@@ -37,15 +43,18 @@ def to_table(sweeps: Sweeps) -> Array:
     return table
 
 
-def from_table(table: Array) -> Sweeps:
+def from_table(table: Array) -> Block:
     names = table.dtype.names or ()
-    missing = [name for name in ("samples", "time_s", *_CHIRP[:3]) if name not in names]
+    needed = (*_SCALE, *_PER_LEVELS) if "counts" in names else ("samples", "time_s", *_CHIRP[:3])
+    missing = [name for name in needed if name not in names]
     if missing:
         raise InputError(f"the cloud has no field {', '.join(missing)}; use the sweeps topic")
     if len(table) == 0:
         raise InputError("the message holds no sweeps; publish at least one")
     if "version" in names and table["version"][0] != VERSION:
         raise InputError(f"sweeps version {table['version'][0]} is not known; upgrade mmw_radar")
+    if "counts" in names:
+        return _levels(table)
     chirp = {name: table[name] for name in _CHIRP if name in names}
     if any((values != values[0]).any() for values in chirp.values()):
         raise InputError("the chirp changes inside one message; publish each chirp separately")
@@ -56,3 +65,28 @@ def from_table(table: Array) -> Sweeps:
         adc_bits=int(table["adc_bits"][0]) if "adc_bits" in names else 12,
         **{name: table[name] for name in _PER_SWEEP if name in names},
     )
+
+
+def _levels_table(levels: Levels) -> Array:
+    layout: list[tuple] = [
+        *((name, "<f8") for name in _SCALE),
+        *_PER_LEVELS.items(),
+        ("version", "<u2"),
+    ]
+    table = np.empty(
+        len(levels), [*layout, ("counts", levels.counts.dtype, levels.counts.shape[1:])]
+    )
+    for name, values in {**vars(levels), "version": VERSION}.items():
+        table[name] = values
+    return table
+
+
+def _levels(table: Array) -> Levels:
+    db_per_count, bin_m, start_m = (
+        float(checked_column(n, table[n], len(table))[0]) for n in _SCALE
+    )
+    time_s, azimuth, elevation, sequence, ends = (
+        checked_column(n, table[n], len(table)) for n in _PER_LEVELS
+    )
+    columns = time_s, azimuth, elevation, sequence.astype(np.uint32), ends > 0
+    return Levels(checked_samples(table["counts"]), db_per_count, bin_m, start_m, *columns)

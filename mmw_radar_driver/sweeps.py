@@ -63,6 +63,24 @@ class Sweeps(Table):
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Levels(Table):
+    """A block from a radar that does its own FFT, and sends log power."""
+
+    counts: Array  # [azimuths, bins]
+    db_per_count: float
+    bin_m: float
+    start_m: float
+    time_s: Array
+    azimuth_rad: Array
+    elevation_rad: Array
+    sequence: Array
+    ends_scan: Array
+
+
+Block = Sweeps | Levels
+
+
 def checked_samples(given: ArrayLike, first: int = 0) -> Array:
     samples = np.atleast_2d(given)
     if samples.dtype.kind not in "iufc":

@@ -1,56 +1,18 @@
 """Where the radar was at each moment, and its points in the site frame."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver.arrays import Array, Table
-from mmw_radar_driver.errors import InputError, reading
-from mmw_radar_driver.output import atomic
+from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.points import Points
-from mmw_radar_driver.settings import Settings, setting
-from mmw_radar_driver.text import read_table
 
 # Velocity is a difference over this time to each side: long enough to average a GNSS receiver's
 # jitter, short enough to follow a swaying boom.
 VELOCITY_SPAN_S = 0.1
 _OVERHANG_S = 0.02  # poses are carried on this far past their ends
-
-
-@dataclass(frozen=True)
-class PoseSettings(Settings):
-    """Where poses come from, and how the radar sits on the frame that they describe."""
-
-    section = "pose"
-    source: str = setting(
-        "odometry",
-        "An Odometry topic, a PoseStamped topic, tf2, or the mount alone",
-        choices=("odometry", "pose", "tf", "fixed"),
-    )
-    topic: str = setting("odom", "The topic, for those two sources")
-    site_frame: str = setting("map", "The fixed frame, z up")
-    mount_xyz_m: tuple[float, ...] = setting(
-        (0.0, 0.0, 0.0), "The radar's position on the posed frame; unused with tf2", "m", length=3
-    )
-    mount_rpy_deg: tuple[float, ...] = setting(
-        (0.0, 0.0, 0.0), "Its roll, pitch and yaw there, as in URDF", "deg", length=3
-    )
-    position_sigma_m: float = setting(0.0, "The poses' error on each axis", "m", low=0)
-    angle_sigma_deg: float = setting(0.0, "And about each axis", "deg", low=0)
-    delay_s: float = setting(0.0, "How much later than its moment a pose is stamped", "s")
-    max_gap_s: float = setting(1.5, "Poses farther apart are not interpolated", "s", above=0)
-    max_wait_s: float = setting(2.0, "How long a cloud waits for its poses", "s", low=0, high=30)
-
-    @property
-    def mount(self) -> tuple[Array, Rotation]:
-        rotation = Rotation.from_euler("xyz", self.mount_rpy_deg, degrees=True)
-        return np.array(self.mount_xyz_m), rotation
-
-    def of_radar(self, reported: "Trajectory") -> "Trajectory":
-        """The radar's poses, from those that the machine reports."""
-        return replace(reported, time_s=reported.time_s - self.delay_s).mounted(*self.mount)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +91,11 @@ class SitePoints(Points):
     heading_rad: Array  # of the radar's x axis, were it not pitched
 
 
+def radar_of(reported: Trajectory, settings: PoseSettings) -> Trajectory:
+    """The radar's poses, from those that the machine reports."""
+    return replace(reported, time_s=reported.time_s - settings.delay_s).mounted(*settings.mount)
+
+
 def place(points: Points, trajectory: Trajectory, max_gap_s: float) -> SitePoints:
     """Each point by the pose at its own time. Points at times with no pose are left out.
 
@@ -146,29 +113,3 @@ def place(points: Points, trajectory: Trajectory, max_gap_s: float) -> SitePoint
     moved = {"xyz_m": xyz_m, "range_m": range_m, "coupling_s": np.zeros(len(points))}
     heading_rad = np.arctan2(-to_site[:, 0, 1], to_site[:, 1, 1])
     return SitePoints(**vars(points) | moved, direction=direction, heading_rad=heading_rad)
-
-
-def read_tum(path: Path) -> Trajectory:
-    with reading(path, "poses"):
-        rows = read_table(path).values
-        if rows.shape[1] != 8 or rows.dtype.kind == "c":
-            raise InputError(f"a pose has {rows.shape[1]} numbers; give: time x y z qx qy qz qw")
-        length = np.linalg.norm(rows[:, 4:], axis=1, keepdims=True)
-        faults = {
-            "is NaN or infinite": ~np.isfinite(rows).all(axis=1),
-            "has a quaternion that is not of length 1": np.abs(length[:, 0] - 1) > 0.02,
-        }
-        for fault, bad in faults.items():
-            if bad.any():
-                raise InputError(f"pose {bad.argmax() + 1} {fault}; correct or remove it")
-        rows = np.unique(np.hstack([rows[:, :4], rows[:, 4:] / length]), axis=0)  # sorts by time
-        if (repeats := np.diff(rows[:, 0]) == 0).any():
-            time_s = rows[repeats.argmax(), 0]
-            raise InputError(f"two poses differ at time {time_s:f}; write times with more digits")
-        return Trajectory.of(rows)
-
-
-def write_tum(path: Path, poses: Trajectory) -> None:
-    rows = np.column_stack([poses.time_s, poses.position_m, poses.quaternion])
-    with atomic(path) as scratch:
-        np.savetxt(scratch, rows, ["%.6f"] * 4 + ["%.9f"] * 4, header="time x y z qx qy qz qw")

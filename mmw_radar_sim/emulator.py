@@ -16,20 +16,22 @@ _TICK_S = 0.008
 _IDLE_S = 0.1
 
 
+def listen(config: Config) -> socket.socket:
+    device = config.get(Device)
+    try:
+        return socket.create_server((device.host, device.port))
+    except OSError as error:
+        cause = str(error.strerror).partition(" (")[0]
+        raise InputError(
+            f"cannot listen on {device.host}:{device.port} ({cause}); change device.port or its host"
+        ) from error
+
+
 class Emulator:
     """Serves one controller at a time, and halts when it goes away or falls silent."""
 
     def __init__(self, config: Config) -> None:
-        device = config.get(Device)
-        self.firmware = Firmware(config)
-        try:
-            self._listener = socket.create_server((device.host, device.port))
-        except OSError as error:
-            cause = str(error.strerror).partition(" (")[0]
-            raise InputError(
-                f"cannot listen on {device.host}:{device.port} ({cause}); "
-                "change device.host or device.port"
-            ) from error
+        self.firmware, self._listener = Firmware(config), listen(config)
 
     def serve(self, stop: threading.Event) -> None:
         with self._listener, socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as data:
@@ -48,6 +50,10 @@ class Emulator:
         control.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         pending, heard_s, tick_s = b"", time.monotonic(), 0.0
         while not stop.is_set() and time.monotonic() - heard_s < WATCHDOG_S:
+            if self.firmware.event == "reboot":  # it forgets everything, and says nothing
+                while self.firmware.event == "reboot" and not stop.wait(0.01):
+                    pass
+                return
             if time.monotonic() >= tick_s:
                 start_s = time.monotonic()
                 for datagram in self.firmware.due():
@@ -59,4 +65,14 @@ class Emulator:
                 *lines, pending = (pending + received).split(b"\n")
                 if not received or len(pending) > MAX_LINE_BYTES:
                     return
-                control.sendall(b"".join(self.firmware.answer(line + b"\n") for line in lines))
+                for line in lines:
+                    control.sendall(self._answer(line, host, data))
+
+    def _answer(self, line: bytes, host: str, data: socket.socket) -> bytes:
+        injector = self.firmware.injector
+        for datagram in injector.release() if self.firmware.port else ():
+            data.sendto(datagram, (host, self.firmware.port))
+        time.sleep(injector.delay_s())
+        reply = self.firmware.answer(line + b"\n")
+        time.sleep(injector.delay_s())
+        return reply

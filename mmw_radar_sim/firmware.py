@@ -1,7 +1,8 @@
 """The sensor's side of the protocol: what it answers, and which sweeps are due. No sockets."""
 
 import time
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,29 +11,43 @@ from mmw_radar_driver.devices import protocol
 from mmw_radar_driver.devices.protocol import DeviceError, Values
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_sim.faults import Faults, Injector
 from mmw_radar_sim.mirror import Pattern
 from mmw_radar_sim.sensor import IDENTITY, Sensor
+from mmw_radar_sim.settings import Sim
 
+_BOOT_CLOCK_S = 1000.0  # leaves room for a step back
 _MOST_AT_ONCE = 128  # a backlog must not delay the replies
 
 
 class Firmware:
+    """The mirror and the sweeps keep `_run_s`. The clock and the scene also skip `sim.pause_s`."""
+
     def __init__(self, config: Config) -> None:
-        self.sensor = Sensor(config)
+        self.sensor, self._sim = Sensor(config), config.get(Sim)
         self.sensor.sweep(np.zeros(2), np.zeros(2))  # compiles, and builds the ray tracer's tree
+        self.injector = Injector(config.get(Faults), self._sim.seed)
         self.port: int | None = None  # where sweeps go, while running
         self.total_sent = 0
-        self._pattern = Pattern()
-        self._boot_s, self._next_s = time.monotonic(), 0.0
+        self._pattern, self._stalled = Pattern(), False
+        self._boot_s, self._next_s, self._skipped_s = time.monotonic(), 0.0, 0.0
         self._first_start_s: float | None = None
-        self._session = self._sent = 0
+        self._session = self._sent = self._in_burst = 0
 
     def clock_s(self) -> float:
-        return time.monotonic() - self._boot_s
+        return float(self._clock_s(self._run_s()))
 
-    def scene_time_s(self, clock_s: float) -> float:
+    def scene_time_s(self) -> float:
         """The machine stands still until the radar first starts."""
-        return 0.0 if self._first_start_s is None else clock_s - self._first_start_s
+        return (
+            0.0
+            if self._first_start_s is None
+            else self._run_s() + self._skipped_s - self._first_start_s
+        )
+
+    @property
+    def event(self) -> str:
+        return self.injector.event(self.scene_time_s())
 
     def answer(self, line: bytes) -> bytes:
         try:
@@ -45,23 +60,47 @@ class Firmware:
 
     def due(self) -> list[bytes]:
         """The datagrams of the sweeps that have ended since the last call."""
-        period_s = self.sensor.chirp.sweep_time_s
-        count = min(int((self.clock_s() - self._next_s) / period_s), _MOST_AT_ONCE)
-        if self.port is None or count < 1:
+        period_s, sim, event = self.sensor.chirp.sweep_time_s, self._sim, self.event
+        most = sim.burst_sweeps - self._in_burst if sim.pause_s else _MOST_AT_ONCE
+        count = min(int((self._run_s() - self._next_s) / period_s), most, _MOST_AT_ONCE)
+        if self.port is None or self._first_start_s is None or count < 1:
             return []
+        if self._stalled != (event == "stall"):
+            self._stalled = event == "stall"
+            self._turn()
+        self.sensor.receiver.leakage_dbm = sim.leakage_dbm + 10 * (event == "dirty")
         time_s = self._next_s + (np.arange(count) + 0.5) * period_s
-        packets = self.sensor.sweep(time_s, time_s - self._next_s + self.scene_time_s(self._next_s))
+        packets = self.sensor.sweep(time_s, time_s + self._skipped_s - self._first_start_s)
+        packets["time_ns"] = np.rint(1e9 * self._clock_s(packets["time_ns"] * 1e-9))
+        first = self.injector.faults.first_sequence + self._sent
         packets["session"], packets["sequence"] = (
             self._session,
-            self._sent + np.arange(len(packets)),
+            (first + np.arange(len(packets))) % 2**32,
         )
+        self.injector.spoil_sweeps(packets, event, IDENTITY.spin_counts)
         self._next_s += count * period_s
         self._sent += len(packets)
         self.total_sent += len(packets)
-        return protocol.encode_packets(packets)
+        self._in_burst = (self._in_burst + count) % sim.burst_sweeps
+        self._skipped_s += sim.pause_s * (self._in_burst == 0)
+        return (
+            [] if event == "silence" else self.injector.spoil_link(protocol.encode_packets(packets))
+        )
 
     def halt(self) -> None:
-        self.port, self.sensor.mirror = None, self.sensor.mirror.stopped(self.clock_s())
+        self.port, self.sensor.mirror = None, self.sensor.mirror.stopped(self._run_s())
+
+    def _run_s(self) -> float:
+        return (time.monotonic() - self._boot_s) * self._sim.speed
+
+    def _clock_s(self, run_s: Any) -> Any:
+        faults = self.injector.faults
+        step_s = faults.for_s * (self.event == "clock_step")
+        return _BOOT_CLOCK_S + (run_s + self._skipped_s) * (1 + 1e-6 * faults.drift_ppm) + step_s
+
+    def _turn(self) -> None:
+        pattern = replace(self._pattern, speed_rev_s=0) if self._stalled else self._pattern
+        self.sensor.mirror = self.sensor.mirror.told(self._next_s, pattern)
 
     def _hello(self, values: Values) -> dict[str, float]:
         if values["version"] != protocol.VERSION:
@@ -91,25 +130,30 @@ class Firmware:
             _within(values, "nod_period_s", 0.1, 1e6),
         )
         if self.port is not None:
-            self.sensor.mirror = self.sensor.mirror.told(self._next_s, self._pattern)
+            self._turn()
         return {}
 
     def _start(self, values: Values) -> dict[str, float]:
         self._session = int(_within(values, "session", 0, 2**32 - 1))
         self.port = int(_within(values, "port", 1, 65535))
-        self._sent, self._next_s = 0, self.clock_s()
+        self._sent, self._next_s = 0, self._run_s()
         self._first_start_s = self._first_start_s or self._next_s
-        self.sensor.mirror = self.sensor.mirror.told(self._next_s, self._pattern)
-        return {}
+        self._turn()
+        first = self.injector.faults.first_sequence
+        return {"sequence": first} if first else {}
 
     def _stop(self, _: Values) -> dict[str, float]:
         self.halt()
         return {"sent": self._sent % 2**32}
 
     def _health(self, _: Values) -> dict[str, float]:
-        now_s = self.clock_s()
-        speed = round(float(self.sensor.mirror.at(np.array([now_s]))[1][0]), 3)
-        return {"time_s": now_s, "running": self.port is not None, "speed_rev_s": speed, "fault": 0}
+        speed = round(float(self.sensor.mirror.at(np.array([self._run_s()]))[1][0]), 3)
+        return {
+            "time_s": self.clock_s(),
+            "running": self.port is not None,
+            "speed_rev_s": speed,
+            "fault": 0,
+        }
 
 
 def _within(values: Values, key: str, low: float, high: float) -> float:

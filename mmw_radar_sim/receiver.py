@@ -27,6 +27,8 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 class Receiver:
     def __init__(self, scene: Scene, radar: FrontEnd, sim: Sim) -> None:
         self._scene, self._radar, self._sim = scene, radar, sim
+        self._fan = max(radar.fan_deg / radar.beamwidth_deg, 1)
+        self.leakage_dbm = sim.leakage_dbm
         self._random = np.random.default_rng([sim.seed, 1])
         self._patches = Waves(self._random, 6, 40)
 
@@ -79,7 +81,7 @@ class Receiver:
         power_dbm = echo_power_dbm(
             self._radar, chirp.wavelength_m, np.maximum(range_m, _NEAREST_M), reflectivity_db, loss
         )
-        share = found * hits.brightness / sim.rays
+        share = found * hits.brightness / sim.rays / self._fan
         return (
             range_m,
             hits.receding_m_s - (rays * velocity).sum(axis=-1),
@@ -99,14 +101,14 @@ class Receiver:
             beam_directions(azimuth, elevation),
             beam_directions(azimuth, elevation + np.pi / 2),
         )
-        axes = np.stack([ahead, np.cross(up, ahead), up], axis=1)
-        return local @ axes / np.hypot(1, off_axis)[..., None]
+        rays = local @ np.stack([ahead, np.cross(up, ahead), self._fan * up], axis=1)
+        return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
 
     def _leakage(self, chirp: Chirp) -> Array:
         turns = (
             _LEAKAGE_RANGE_M / chirp.metres_per_hz * np.arange(chirp.samples) / chirp.sample_rate_hz
         )
-        return np.sqrt(2 * 10 ** (self._sim.leakage_dbm / 10)) * np.cos(2 * np.pi * turns + 1)
+        return np.sqrt(2 * 10 ** (self.leakage_dbm / 10)) * np.cos(2 * np.pi * turns + 1)
 
     def _noise(self, chirp: Chirp, shape: tuple[int, ...]) -> Array:
         power_mw = 10 ** (noise_power_dbm(self._radar, chirp.sample_rate_hz / 2) / 10)

@@ -28,7 +28,7 @@ class Sensor:
         self.mirror = Mirror(Pattern())
         self.gain_db = 0.0
         self._geometry = config.get(Scanner)
-        self._receiver = Receiver(self.scene, config.get(FrontEnd), config.get(Sim))
+        self.receiver = Receiver(self.scene, config.get(FrontEnd), config.get(Sim))
 
     def sweep(self, time_s: Array, scene_time_s: Array) -> Array:
         """Packets for those of these sweeps that fall in the sector, not yet numbered."""
@@ -47,7 +47,7 @@ class Sensor:
         packets = packets[sent]
         if sent.any():
             beam = pointing(self._geometry, 2 * np.pi * turns[sent], np.radians(tilt_deg[sent]))
-            packets["samples"] = self._receiver.listen(
+            packets["samples"] = self.receiver.listen(
                 self.chirp, scene_time_s[sent], *beam, speed[sent], self.gain_db
             )
         return packets

@@ -10,10 +10,10 @@ from mmw_radar_driver.devices.feasibility import check_feasible
 from mmw_radar_driver.devices.gain import GainControl
 from mmw_radar_driver.devices.scanner import scan_request
 from mmw_radar_driver.devices.session import to_sweeps
-from mmw_radar_driver.devices.settings import Gain, Scanner
+from mmw_radar_driver.devices.settings import Gain, PoseSettings, Scanner
 from mmw_radar_driver.errors import warn
 from mmw_radar_driver.sweeps import Sweeps
-from mmw_radar_perception.poses import PoseSettings, Trajectory
+from mmw_radar_perception.poses import Trajectory
 from mmw_radar_sim.mirror import Pattern
 from mmw_radar_sim.scene import Scene, StillScene
 from mmw_radar_sim.sensor import IDENTITY, Sensor
@@ -43,7 +43,7 @@ class Simulation:
             if len(packets := sensor.sweep(time_s, time_s)):
                 packets["sequence"] = sent + np.arange(len(packets))
                 sent += len(packets)
-                sweeps = to_sweeps(packets, sensor.chirp, IDENTITY, scanner, 0.0)
+                sweeps = to_sweeps(packets, sensor.chirp, IDENTITY, scanner)
                 gain.observe(sweeps)
                 yield sweeps
 

@@ -17,6 +17,7 @@ from mmw_radar_sim import landforms
 from mmw_radar_sim.bodies import Body
 from mmw_radar_sim.dragline import DraglineScene
 from mmw_radar_sim.orepass import OrePassScene
+from mmw_radar_sim.road import RoadScene
 from mmw_radar_sim.scene import Scene, StillScene
 from mmw_radar_sim.settings import Sim
 from mmw_radar_sim.shovel import ShovelScene
@@ -41,9 +42,9 @@ def make_scene(config: Config) -> Scene:
     if given is not None:  # the radar is over its middle; the ore pass's beam points down
         pitch = Rotation.from_euler("y", 90 * (config.profile == "orepass"), degrees=True)
         return StillScene(Body(given), moved + _middle(given), pitch)
-    return (
-        OrePassScene(config.get(OrePass), sim) if config.profile == "orepass" else StopeScene(sim)
-    )
+    if config.profile == "orepass":
+        return OrePassScene(config.get(OrePass), sim)
+    return StopeScene(sim) if config.profile == "stope" else RoadScene(sim)
 
 
 def _middle(mesh: Mesh) -> np.ndarray:

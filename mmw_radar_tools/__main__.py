@@ -5,16 +5,26 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import NoReturn
+
+if not find_spec("typer"):
+    print(
+        "error: typer is not installed; in the checkout, run: pip install '.[tools]'",
+        file=sys.stderr,
+    )
+    sys.exit(2)
 
 import typer
 
 from mmw_radar_driver.errors import InputError, InputWarning
 from mmw_radar_tools.commands import (
+    bags,
     bucket,
     budget,
     calibrate,
     clouds,
+    doctor,
     live,
     ranges,
     simulate,
@@ -32,6 +42,10 @@ app = typer.Typer(
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": live.demo,
     "run": live.run,
+    "view": live.view,
+    "record": bags.record,
+    "replay": bags.replay,
+    "doctor": doctor.doctor,
     "emulate": live.emulate,
     "simulate": simulate.simulate,
     "range": ranges.ranges,

@@ -16,10 +16,11 @@ from mmw_radar_driver.dsp.echoes import Echoes
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Spectra
-from mmw_radar_driver.dsp.waveforms import pulsed_spectra, stepped_spectra
+from mmw_radar_driver.dsp.waveforms import log_spectra, pulsed_spectra, stepped_spectra
 from mmw_radar_driver.errors import InputError, suggest
+from mmw_radar_driver.recordings.containers import TEXT
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_driver.sweeps import Sweeps
+from mmw_radar_driver.sweeps import Block, Sweeps
 from mmw_radar_tools.inputs import sweeps_of
 from mmw_radar_tools.pictures.spectrum import SpectrumPicture
 
@@ -32,7 +33,13 @@ def blocks_of(
     step_hz: float | None,
     sample_rate_hz: float | None,
     pulse_s: float | None,
-) -> Iterable[Sweeps | Spectra]:
+) -> Iterable[Block | Spectra]:
+    if waveform == "log" or (recording.bin_m and recording.path.suffix.lower() in TEXT):
+        if (bin_m := recording.bin_m) is None:
+            raise InputError("log power needs the size of its range bins; give --bin-size")
+        return (
+            log_spectra(rows / 2, bin_m) for rows in replace(recording, encoding="signed").rows()
+        )
     if waveform == "fmcw":
         return sweeps_of(recording)
     if waveform == "stepped":
@@ -44,12 +51,12 @@ def blocks_of(
             raise InputError("a pulsed waveform needs its sample rate; give --sample-rate")
         return (pulsed_spectra(rows, sample_rate_hz, pulse_s=pulse_s) for rows in recording.rows())
     raise InputError(
-        f"no waveform '{waveform}'; {suggest(waveform, ['fmcw', 'stepped', 'pulsed'])}"
+        f"no waveform '{waveform}'; {suggest(waveform, ['fmcw', 'stepped', 'pulsed', 'log'])}"
     )
 
 
 def list_echoes(
-    blocks: Iterable[Sweeps | Spectra],
+    blocks: Iterable[Block | Spectra],
     config: Config,
     as_one: bool,
     plot: Path | None,
@@ -69,14 +76,14 @@ def list_echoes(
 
 
 def _measurements(
-    blocks: Iterable[Sweeps | Spectra],
+    blocks: Iterable[Block | Spectra],
     processor: Processor,
     as_one: bool,
     picture: SpectrumPicture | None,
 ) -> Iterator[dict[str, Any]]:
     timed = True
     for block in blocks:
-        timed = isinstance(block, Sweeps)
+        timed = not isinstance(block, Spectra)
         if as_one and isinstance(block, Sweeps):
             block = replace(block, ends_scan=np.zeros(len(block), bool))
         if picture:

@@ -5,13 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from mmw_radar_driver.config import Config
+from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.errors import InputError, warn
 from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.recordings.bag import is_bag
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_driver.sweeps import Sweeps
-from mmw_radar_perception.poses import PoseSettings, SitePoints, Trajectory, place, read_tum
+from mmw_radar_driver.sweeps import Block
+from mmw_radar_perception.formats.pose_files import read_poses
+from mmw_radar_perception.poses import SitePoints, Trajectory, place, radar_of
 from mmw_radar_tools.terminal import counted
 
 
@@ -29,8 +32,8 @@ def open_recording(
     return Recording(path, fallback, overrides, keep=_span(samples), **layout)
 
 
-def sweeps_of(recording: Recording) -> Iterator[Sweeps]:
-    return counted(recording.sweeps(), recording.path.name, lambda: recording.total)
+def sweeps_of(recording: Recording) -> Iterator[Block]:
+    return counted(recording.blocks(), recording.path.name, lambda: recording.total)
 
 
 def scans_in(path: Path, variable: str | None, config: Config) -> Iterator[Scan]:
@@ -48,12 +51,14 @@ def radar_poses(path: Path | None, config: Config) -> Trajectory:
     settings = config.get(PoseSettings)
     if path is None and settings.source != "fixed":
         warn("with no --poses, the radar is taken to stand still where pose.mount_* puts it")
-    return settings.of_radar(read_tum(path) if path else Trajectory.still())
+    return radar_of(read_poses(path, settings.topic) if path else Trajectory.still(), settings)
 
 
-def beside(recording: Path) -> Path | None:
-    """The poses that `simulate` and `record` leave with a recording."""
-    tum = recording / "poses.tum" if recording.is_dir() else recording.with_suffix(".tum")
+def beside(recording: Path, config: Config) -> Path | None:
+    """The poses that `simulate` leaves beside a recording, or `record` in it."""
+    if is_bag(recording) and config.get(PoseSettings).source != "fixed":
+        return recording
+    tum = recording.parent / f"{recording.stem}.tum"
     return tum if tum.is_file() else None
 
 

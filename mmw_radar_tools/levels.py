@@ -15,7 +15,8 @@ from mmw_radar_driver.errors import InputError, reading
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_driver.text import read_table
 from mmw_radar_perception.orepass.gauge import LevelGauge
-from mmw_radar_tools.inputs import open_recording, sweeps_of
+from mmw_radar_tools.inputs import open_recording
+from mmw_radar_tools.terminal import counted
 
 
 def read_levels(
@@ -23,7 +24,8 @@ def read_levels(
 ) -> tuple[list[dict[str, Any]], Spectra]:
     """The readings, and the spectra of the first few sweeps."""
     signal = _draw_signal(draw) if draw else np.empty((0, 2))
-    blocks = sweeps_of(open_recording(file, config, variable=variable))
+    recording = open_recording(file, config, variable=variable)
+    blocks = counted(recording.sweeps(), file.name, lambda: recording.total)
     first = next(blocks)
     if "orepass.depth_m" not in config.values and first.chirp.nyquist_range_m > 160:
         # A chirp that reaches farther than the profile's is for a deeper pass, of unknown depth.

@@ -12,6 +12,7 @@ from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.errors import InputError, warn
 from mmw_radar_driver.output import check_output
 from mmw_radar_driver.points import Points
+from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.formats import cloud_writer
 from mmw_radar_perception.formats.clouds import cloud_crs, is_cloud, read_cloud_file
 from mmw_radar_perception.formats.crs import check_crs
@@ -21,7 +22,6 @@ from mmw_radar_perception.terrain.survey import Survey
 from mmw_radar_tools.inputs import (
     beside,
     check_posed,
-    open_recording,
     placed,
     radar_poses,
     refuse_overwrite,
@@ -33,12 +33,12 @@ from mmw_radar_tools.terminal import Progress
 
 
 def write_points(
-    file: Path, variable: str | None, tum: Path | None, output: Path, config: Config
+    recording: Recording, tum: Path | None, output: Path, config: Config
 ) -> dict[str, Any]:
     check_output(output, cloud_writer.WRITABLE)
-    refuse_overwrite([output], [file, tum])
+    refuse_overwrite([output], [recording.path, tum])
     crs, pipeline = _checked_crs(config), ScanPipeline(config)
-    scans = scans_of(open_recording(file, config, variable=variable), pipeline)
+    scans = scans_of(recording, pipeline)
     clouds = placed(scans, radar_poses(tum, config), config) if tum else (s.points for s in scans)
     names, parts = point_files.field_names(tum is not None), map(point_files.to_columns, clouds)
     count = cloud_writer.write_cloud(output, names, parts, crs if tum else "")
@@ -102,7 +102,7 @@ def _survey(file: Path, variable: str | None, tum: Path | None, config: Config) 
         return survey
     if not is_cloud(file):
         scans = (scan.points for scan in scans_in(file, variable, config))
-        return _mapped(scans, tum or beside(file), config)
+        return _mapped(scans, tum or beside(file, config), config)
     columns = read_cloud_file(file)
     if tum is not None:
         return _mapped([point_files.radar_points(columns)], tum, config)

@@ -5,22 +5,24 @@ from pathlib import Path
 from typing import Any
 
 from mmw_radar_driver.config import Config, from_parameters, read_parameters
-from mmw_radar_driver.devices.settings import Device, Gain, Scanner
+from mmw_radar_driver.devices.settings import Adc, Device, Gain, PoseSettings, Scanner
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.errors import reading
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.settings import Settings
 from mmw_radar_perception.bucket.settings import Bucket, Shovel
+from mmw_radar_perception.guard.zones import Guard
 from mmw_radar_perception.orepass.settings import Modbus, OrePass
-from mmw_radar_perception.poses import PoseSettings
 from mmw_radar_perception.stope.settings import Stope
 from mmw_radar_perception.terrain.settings import Machine, Terrain
+from mmw_radar_sim.faults import Faults
 from mmw_radar_sim.settings import Sim
+from mmw_radar_tools.settings import Bag, View
 
 SECTIONS: tuple[type[Settings], ...] = (
-    *(Chirp, FrontEnd, Device, Scanner, Gain, Processing, Calibration),
-    *(PoseSettings, Terrain, Machine, Bucket, Shovel, OrePass, Modbus, Stope, Sim),
+    *(Chirp, FrontEnd, Device, Adc, Scanner, Gain, Processing, Calibration, PoseSettings),
+    *(Terrain, Machine, Bucket, Shovel, OrePass, Modbus, Stope, Guard, Bag, View, Sim, Faults),
 )
 
 

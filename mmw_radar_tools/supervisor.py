@@ -1,11 +1,15 @@
 """A machine's nodes as child processes, which never outlive their parent."""
 
+import math
 import os
 import re
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
@@ -13,15 +17,9 @@ import yaml
 
 from mmw_radar_driver.config import Config, to_parameters
 from mmw_radar_driver.devices.feasibility import check_feasible
-from mmw_radar_driver.errors import InputError, require
+from mmw_radar_driver.errors import InputError, require, suggest
+from mmw_radar_tools.machines import PACKAGES
 
-# In the order in which they stop: the driver first, while the sensor can still hear it.
-_PACKAGES = {
-    "driver": "mmw_radar_driver",
-    "processing": "mmw_radar_driver",
-    "terrain": "mmw_radar_perception",
-    "emulator": "mmw_radar_sim",
-}
 # prctl(PR_SET_PDEATHSIG, SIGTERM): the kernel stops the node even if we are killed.
 _START = (
     "import sys; sys.path[:] = filter(None, sys.path); "
@@ -32,14 +30,18 @@ _STOP_S = 20.0
 
 class Nodes:
     def __init__(
-        self, config: Config, namespace: str, sim: bool, log: IO[str] | None = None
+        self, config: Config, namespace: str, names: list[str], log: IO[str] | None = None
     ) -> None:
         if not re.fullmatch(r"/?|(/?[A-Za-z_]\w*)(/[A-Za-z_]\w*)*", namespace, re.ASCII):
             raise InputError(f"'{namespace}' is no ROS namespace; use letters, digits, _ and /")
-        check_feasible(config)
+        if unknown := set(names) - set(PACKAGES):
+            raise InputError(
+                f"there is no node '{min(unknown)}'; {suggest(min(unknown), PACKAGES)}"
+            )
+        if "driver" in names:
+            check_feasible(config)
         require("rclpy", "ros")
-        skipped = {"terrain": config.profile != "dragline", "emulator": not sim}
-        self._names = [name for name in _PACKAGES if not skipped.get(name)]
+        self._names = [name for name in PACKAGES if name in names]
         self._config, self._namespace, self._log = config, "/" + namespace.lstrip("/"), log
         self._folder = tempfile.TemporaryDirectory(prefix="mmw-radar-")
         self._children: dict[str, subprocess.Popen] = {}
@@ -51,8 +53,8 @@ class Nodes:
         arguments = ["--ros-args", "--params-file", str(file), "-r", f"__ns:={self._namespace}"]
         for name in self._names:
             self._children[name] = subprocess.Popen(
-                [sys.executable, "-c", _START.format(_PACKAGES[name], name), *arguments],
-                stdin=subprocess.DEVNULL,
+                [sys.executable, "-c", _START.format(PACKAGES[name], name), *arguments],
+                stdin=None if name == "driver" else subprocess.DEVNULL,
                 stdout=self._log or sys.stderr,
                 stderr=self._log,
                 env=os.environ | {"MMW_RADAR_ERROR_FILE": str(self._error_file(name))},
@@ -70,10 +72,14 @@ class Nodes:
                 child.wait()
         self._folder.cleanup()
 
+    @property
+    def played(self) -> bool:
+        return "player" in self._children and self._children["player"].poll() == 0
+
     def check(self) -> None:
         """Raise if a node has ended."""
         for name, child in self._children.items():
-            if child.poll() is None:
+            if child.poll() is None or (name == "player" and self.played):
                 continue
             if self._error_file(name).exists():
                 raise InputError(self._error_file(name).read_text())
@@ -82,3 +88,19 @@ class Nodes:
 
     def _error_file(self, name: str) -> Path:
         return Path(self._folder.name, f"{name}.error")
+
+
+def supervise(
+    config: Config,
+    namespace: str,
+    names: list[str],
+    stop: threading.Event,
+    duration_s: float = math.inf,
+    begun: Callable[[], bool] = lambda: True,
+) -> None:
+    """Run these nodes until stopped, until the player ends, or for a time once they have begun."""
+    with Nodes(config, namespace, names) as nodes:
+        end_s = math.inf
+        while not stop.wait(0.2) and not nodes.played and time.monotonic() < end_s:
+            nodes.check()
+            end_s = min(end_s, time.monotonic() + duration_s) if begun() else end_s

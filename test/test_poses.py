@@ -6,7 +6,9 @@ from scipy.spatial.transform import Rotation, Slerp
 from signals import CHIRP, C, config
 
 from mmw_radar_driver import InputError, Processor, Sweeps
-from mmw_radar_perception.poses import PoseSettings, Trajectory, place, read_tum
+from mmw_radar_driver.devices.settings import PoseSettings
+from mmw_radar_perception.formats.pose_files import read_poses
+from mmw_radar_perception.poses import Trajectory, place, radar_of
 
 UTM = np.array([612_345.678, 7_345_678.912, 180.0])
 
@@ -50,7 +52,7 @@ def test_rotations_are_interpolated_as_scipy_does():
 def test_the_mount_and_the_delay():
     settings = PoseSettings(mount_xyz_m=(2, 0, 1), mount_rpy_deg=(0, 90, 0), delay_s=0.05)
     points = replace(wall(0, [1.0]), coupling_s=np.zeros(1))
-    placed = place(points, settings.of_radar(driving(10)), 1.5)
+    placed = place(points, radar_of(driving(10), settings), 1.5)
     assert placed.xyz_m[0] - UTM == pytest.approx([0, 12.5, -69], abs=0.002)
 
 
@@ -64,7 +66,7 @@ def test_the_mount_and_the_delay():
 )
 def test_pose_files_as_people_save_them(tmp_path, text):
     (tmp_path / "a.tum").write_text(text)
-    poses = read_tum(tmp_path / "a.tum")
+    poses = read_poses(tmp_path / "a.tum")
     assert (poses.time_s.tolist(), poses.position_m[:, 2].tolist()) == ([0.5, 1.5], [4, 3])
 
 
@@ -81,4 +83,4 @@ def test_pose_files_as_people_save_them(tmp_path, text):
 def test_a_bad_pose_file(tmp_path, text, cause):
     (tmp_path / "a.tum").write_text(text)
     with pytest.raises(InputError, match=cause):
-        read_tum(tmp_path / "a.tum")
+        read_poses(tmp_path / "a.tum")

@@ -1,6 +1,7 @@
 """The TCP control connection: one request, one reply."""
 
 import socket
+import threading
 
 from mmw_radar_driver.devices.protocol import (
     MAX_LINE_BYTES,
@@ -18,12 +19,14 @@ class ControlLink:
         self._socket = socket.create_connection((socket.gethostbyname(host), port), _TIMEOUT_S)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._replies = self._socket.makefile("rb")
+        self._turn = threading.Lock()
         self.local_host: str = self._socket.getsockname()[0]
         self.device_host: str = self._socket.getpeername()[0]
 
     def request(self, command: str, **values: float) -> Values:
-        self._socket.sendall(format_line(command, values))
-        line = self._replies.readline(MAX_LINE_BYTES)
+        with self._turn:
+            self._socket.sendall(format_line(command, values))
+            line = self._replies.readline(MAX_LINE_BYTES)
         if not line:
             raise ConnectionError("the sensor closed the connection")
         try:

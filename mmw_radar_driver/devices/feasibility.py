@@ -2,7 +2,7 @@
 
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.protocol import MAX_SAMPLES
-from mmw_radar_driver.devices.settings import Scanner
+from mmw_radar_driver.devices.settings import Adc, Device, Scanner
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd, mirror_doppler_hz
@@ -23,6 +23,10 @@ def fastest_mirror_rev_s(config: Config) -> float:
 def check_feasible(config: Config) -> list[str]:
     """Refuse what cannot work, and return warnings of what will work poorly."""
     chirp, radar, scanner = config.get(Chirp), config.get(FrontEnd), config.get(Scanner)
+    if (kind := config.get(Device).kind) == "navtech":
+        return []
+    if kind == "adc":
+        _check_adc(config.get(Adc), chirp, scanner)
     if not _LEAST_SAMPLES <= chirp.samples <= MAX_SAMPLES:
         raise InputError(
             f"a sweep would hold {chirp.samples} samples, not {_LEAST_SAMPLES} to {MAX_SAMPLES}; "
@@ -53,3 +57,16 @@ def check_feasible(config: Config) -> list[str]:
             "lower scanner.speed_rev_s"
         )
     return warnings
+
+
+def _check_adc(adc: Adc, chirp: Chirp, scanner: Scanner) -> None:
+    if chirp.samples - sum(adc.trim_samples) < _LEAST_SAMPLES:
+        raise InputError(
+            f"adc.trim_samples leaves under {_LEAST_SAMPLES} of {chirp.samples}; lower it"
+        )
+    pointed = "line" if adc.index_channel >= 0 else "fixed"
+    if scanner.source == "sensor" and scanner.mode != pointed:
+        raise InputError(
+            f"this ADC board can point a {pointed} beam only; set scanner.mode to that, "
+            "or give adc.index_channel, or scanner.source: joints"
+        )

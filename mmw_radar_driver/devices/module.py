@@ -11,7 +11,7 @@ from mmw_radar_driver.physics.chirp import Chirp
 class RangingModule:
     def __init__(self, link: ControlLink) -> None:
         self._link = link
-        self.gain_db: float | None = None
+        self._gain_db: float | None = None
         reply = link.request("HELLO", version=VERSION)
         if reply["version"] != VERSION:
             raise DeviceError(f"the sensor speaks version {reply['version']:g}, not {VERSION}")
@@ -30,14 +30,16 @@ class RangingModule:
         except InputError as error:
             raise DeviceError(f"CHIRP gave an impossible reply: {error}") from None
 
-    def set_gain(self, gain_db: float) -> None:
+    def set_gain(self, gain_db: float) -> float:
         gain_db = min(max(gain_db, self.identity.gain_min_db), self.identity.gain_max_db)
-        if gain_db != self.gain_db:
+        if gain_db != self._gain_db:
             self._link.request("GAIN", gain_db=gain_db)
-            self.gain_db = gain_db
+            self._gain_db = gain_db
+        return gain_db
 
-    def start(self, port: int, session: int) -> None:
-        self._link.request("START", port=port, session=session)
+    def start(self, port: int, session: int) -> int:
+        """Returns the first sweep's sequence number."""
+        return int(self._link.request("START", port=port, session=session).get("sequence", 0))
 
     def stop(self) -> int:
         """Switch off the transmitter and the motor. Returns the sweeps sent since the start."""

@@ -2,20 +2,21 @@
 
 import queue
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 
 from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.control import ControlLink
+from mmw_radar_driver.devices.adc import AdcModule
+from mmw_radar_driver.devices.navtech import NavtechModule
 from mmw_radar_driver.devices.protocol import DeviceError
 from mmw_radar_driver.devices.session import Session
-from mmw_radar_driver.devices.settings import Device
-from mmw_radar_driver.devices.stream import Counts
-from mmw_radar_driver.sweeps import Sweeps
+from mmw_radar_driver.devices.settings import Adc, Device, Scanner
+from mmw_radar_driver.devices.source import Counts, Host, Module
+from mmw_radar_driver.sweeps import Block
 
+_MODULES: dict[str, type[Module]] = {"native": Session, "adc": AdcModule, "navtech": NavtechModule}
 _RETRY_S = 0.25
-_SILENCE_S = 2.0
-_MOST_BLOCKS = 256
+_MOST_BLOCKS = 64
 
 
 class Radar:
@@ -24,18 +25,22 @@ class Radar:
     def __init__(
         self, config: Config, now: Callable[[], float], notify: Callable[[], None]
     ) -> None:
-        self._config, self._now, self._notify = config, now, notify
-        self._device = config.get(Device)
-        self._blocks: queue.Queue[Sweeps] = queue.Queue(_MOST_BLOCKS)
+        self.host = Host(config, now, self._deliver, Counts(), config.get(Scanner).speed_rev_s)
+        self._notify, self.counts = notify, self.host.counts
+        device = config.get(Device)
+        self._kind = _MODULES[device.kind]
+        self.address = (
+            config.get(Adc).source if device.kind == "adc" else f"{device.host}:{device.port}"
+        )
+        self._blocks: queue.Queue[Block] = queue.Queue(_MOST_BLOCKS)
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
-        self._session: Session | None = None
-        self._failure = ""
-        self.counts = Counts()
+        self._module: Module | None = None
+        self.problem = ""  # why no sweeps come
 
     def start(self) -> None:
         self._stop.clear()
-        self._failure = ""
+        self.problem = ""
         self._thread = threading.Thread(target=self._keep_running, daemon=True)
         self._thread.start()
 
@@ -45,43 +50,33 @@ class Radar:
         if self._thread:
             self._thread.join()
 
-    def take(self) -> Iterator[Sweeps]:
+    def take(self) -> Iterator[Block]:
         for _ in range(self._blocks.qsize()):
             yield self._blocks.get_nowait()
 
     @property
-    def health(self) -> dict[str, float | None]:
-        session = self._session
-        return session.health if session else {}
-
-    @property
-    def problem(self) -> str:
-        """Why the sensor cannot be used, or nothing."""
-        session = self._session
-        if session is None:
-            return self._failure
-        if session.silent_s > _SILENCE_S:
-            return "connected, but no sweeps arrive; check that the firewall passes UDP"
-        fault = session.health.get("fault")
-        return f"the sensor reports fault {fault:g}" if fault else ""
+    def health(self) -> Mapping[str, float | None]:
+        module = self._module
+        return module.health if module else {}
 
     def _keep_running(self) -> None:
-        host, port = self._device.host, self._device.port
         while not self._stop.is_set():
             try:
-                with closing(ControlLink(host, port)) as link:
-                    self._session = Session(link, self._config, self._now)
-                    self._failure = ""
-                    self._session.run(self._stop, self.counts, self._deliver)
+                with closing(self._kind(self.host)) as self._module:
+                    self._module.run(self._stop)
+            except EOFError:
+                self.problem = f"{self.address} has been played to its end"
+                self._stop.wait()
             except (OSError, DeviceError, UnicodeError) as error:
                 cause = getattr(error, "strerror", None) or error
-                self._failure = f"sensor at {host}:{port}: {cause}; still trying"
-            self._session = None
+                self.problem = f"sensor at {self.address}: {cause}; still trying"
+            self._module = None
             self._stop.wait(_RETRY_S)
 
-    def _deliver(self, sweeps: Sweeps) -> None:
+    def _deliver(self, block: Block) -> None:
+        self.problem = ""
         try:
-            self._blocks.put_nowait(sweeps)
+            self._blocks.put_nowait(block)
         except queue.Full:
-            self.counts.overflow += len(sweeps)
+            self.counts.overflow += len(block)
         self._notify()

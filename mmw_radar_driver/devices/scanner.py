@@ -11,6 +11,8 @@ from mmw_radar_driver.devices.protocol import Identity
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.points import beam_angles, beam_directions
 
+_GLITCH_RAD = np.radians(0.5)
+
 
 def scan_request(scanner: Scanner) -> dict[str, float]:
     """The values of SCAN, which are in the encoders' own angles."""
@@ -42,3 +44,25 @@ def pointing(scanner: Scanner, spin_rad: Array, tilt_rad: Array) -> tuple[Array,
     normal = beam_directions(spin_rad + azimuth, tilt_rad + elevation / 2 - np.pi / 4)
     feed = np.append(np.tan(np.radians(scanner.feed_tilt_deg)), 1.0)
     return beam_angles(feed - 2 * (normal @ feed)[:, None] * normal)
+
+
+class GlitchFilter:
+    """A mirror cannot jump, so a reading that agrees with neither of its neighbours is false."""
+
+    def __init__(self, identity: Identity, sweep_time_s: float) -> None:
+        self._identity, self._near_s = identity, 4.5 * sweep_time_s
+        self._before = np.empty((3, 0))
+
+    def sound(self, packets: Array) -> Array:
+        angles = encoder_angles(self._identity, packets["spin_count"], packets["tilt_count"])
+        rows = np.hstack([self._before, [packets["time_ns"] * 1e-9, *angles]])
+        elapsed_s, turned = np.diff(rows[0]), (np.diff(rows[1:]) + np.pi) % (2 * np.pi) - np.pi
+        self._before, near = rows[:, -8:], (elapsed_s > 0) & (elapsed_s < self._near_s)
+        if np.count_nonzero(near) < 3:
+            return np.ones(len(packets), bool)
+        rates = np.median(turned[:, near] / elapsed_s[near], axis=1, keepdims=True)
+        agree = near & (np.abs(turned - rates * elapsed_s) < _GLITCH_RAD).all(axis=0)
+        vouched, judged = (
+            np.append(False, pair) | np.append(pair, False) for pair in (agree, near)
+        )
+        return (vouched | ~judged)[-len(packets) :]

@@ -1,103 +1,132 @@
-"""One connection to the sensor, from HELLO to STOP."""
+"""One connection to a sensor that speaks our protocol, from HELLO to STOP."""
 
 import threading
 import time
-from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.clock import DeviceClock
 from mmw_radar_driver.devices.control import ControlLink
 from mmw_radar_driver.devices.gain import GainControl
 from mmw_radar_driver.devices.module import RangingModule
 from mmw_radar_driver.devices.protocol import ENDS_SCAN, DeviceError, Identity
-from mmw_radar_driver.devices.scanner import encoder_angles, pointing, scan_request
+from mmw_radar_driver.devices.scanner import GlitchFilter, encoder_angles, pointing, scan_request
 from mmw_radar_driver.devices.settings import Device, Gain, Scanner
-from mmw_radar_driver.devices.stream import Counts, PacketStream
+from mmw_radar_driver.devices.source import Host
+from mmw_radar_driver.devices.stream import PacketStream
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Sweeps
 
 _CONTROL_PERIOD_S = 0.05
 _HEALTH_PERIOD_S = 0.25
+_SILENCE_S = 3.0
+_AHEAD_S = 0.05  # no sweep is stamped this far into the future, unless a clock has stepped
 
 
 class Session:
-    """Configures the sensor on construction; `run` streams from it."""
+    def __init__(self, host: Host) -> None:
+        self._host, self._device, self._scanner = (
+            host,
+            host.config.get(Device),
+            host.config.get(Scanner),
+        )
+        self._gain, self._clock = GainControl(host.config.get(Gain)), DeviceClock()
+        self._health: dict[str, float] = {}
+        self._gain_db: float | None = None
+        self._polling, self._speed_rev_s, self._latest_ns = threading.Lock(), 0.0, 0
+        self._link = ControlLink(self._device.host, self._device.port)
 
-    def __init__(self, link: ControlLink, config: Config, now: Callable[[], float]) -> None:
-        self._link, self._now = link, now
-        self._device, self._scanner = config.get(Device), config.get(Scanner)
-        self._gain = GainControl(config.get(Gain))
-        self._samples = config.get(Chirp).samples
-        self._module = RangingModule(link)
-        self._chirp = self._module.set_chirp(config.get(Chirp))
-        self._module.set_gain(self._gain.gain_db)
-        link.request("SCAN", **scan_request(self._scanner))
-        self._clock = DeviceClock(*self._poll())
-        self._heard_s = time.monotonic()
-
-    @property
-    def silent_s(self) -> float:
-        return time.monotonic() - self._heard_s
+    def close(self) -> None:
+        self._link.close()
 
     @property
     def health(self) -> dict[str, float | None]:
-        extra = {"gain_db": self._module.gain_db, "clock_offset_s": self._clock.offset_s}
-        return {**self._health, **extra}
+        return {**self._health, "gain_db": self._gain_db, **self._clock.health}
 
-    def run(self, stop: threading.Event, counts: Counts, deliver: Callable[[Sweeps], None]) -> None:
-        """Deliver sweeps from a reader thread until told to stop, or the link fails."""
-        local = self._link.local_host, self._device.data_port
-        with closing(PacketStream(local, self._link.device_host, self._samples, counts)) as stream:
-            done = threading.Event()
-            reader = threading.Thread(target=self._read, args=(stream, done, deliver), daemon=True)
-            reader.start()
+    def run(self, stop: threading.Event) -> None:
+        self._module, wanted = RangingModule(self._link), self._host.config.get(Chirp)
+        self._chirp = self._module.set_chirp(wanted)
+        self._steer()
+        self._poll()
+        local, done = (self._link.local_host, self._device.data_port), threading.Event()
+        stream = PacketStream(local, self._link.device_host, wanted.samples, self._host.counts)
+        with closing(stream), ThreadPoolExecutor(1) as thread:
+            stream.begin(self._module.start(stream.port, stream.session))
+            self._heard_s = time.monotonic()
+            reader = thread.submit(self._read, stream, done)  # replies must not hold up the socket
             try:
-                self._module.start(stream.port, stream.session)
                 self._control(stop, reader)
                 sent = self._module.stop()
-                time.sleep(_CONTROL_PERIOD_S)  # the last sweeps may still be on their way
+                time.sleep(2 * self._device.block_s)  # the last sweeps may still be on their way
             finally:
                 done.set()
-                reader.join()
+            reader.result()
             stream.finish(sent)
 
-    def _control(self, stop: threading.Event, reader: threading.Thread) -> None:
+    def _control(self, stop: threading.Event, reader: Future) -> None:
         polled_s = 0.0
-        while not stop.wait(_CONTROL_PERIOD_S) and reader.is_alive():
-            self._module.set_gain(self._gain.gain_db)
+        while not stop.wait(_CONTROL_PERIOD_S) and not reader.done():
+            self._steer()
             if time.monotonic() - polled_s >= _HEALTH_PERIOD_S:
                 polled_s = time.monotonic()
-                self._clock.observe(*self._poll())
+                self._poll()
                 if not self._health["running"]:
-                    raise DeviceError("the sensor stopped by itself")
+                    raise DeviceError("it stopped by itself")
+                if polled_s - self._heard_s > _SILENCE_S:
+                    raise DeviceError("no sweeps arrive; check that the firewall passes UDP")
 
-    def _poll(self) -> tuple[float, float, float]:
-        sent_s = self._now()
-        self._health = self._module.health()
-        return sent_s, self._health["time_s"], self._now()
+    def _steer(self) -> None:
+        self._gain_db = self._module.set_gain(self._gain.gain_db)
+        if self._speed_rev_s != self._host.speed_rev_s:
+            self._speed_rev_s = self._host.speed_rev_s
+            scanner = replace(self._scanner, speed_rev_s=self._speed_rev_s)
+            own = scanner if scanner.source == "sensor" else replace(scanner, mode="fixed")
+            self._link.request("SCAN", **scan_request(own))
 
-    def _read(
-        self, stream: PacketStream, done: threading.Event, deliver: Callable[[Sweeps], None]
-    ) -> None:
+    def _poll(self) -> None:
+        with self._polling:
+            sent_s, self._health = self._host.now(), self._module.health()
+            if self._device.clock == "estimated":
+                self._clock.observe(self._health["time_s"], self._host.now(), sent_s)
+
+    def _read(self, stream: PacketStream, done: threading.Event) -> None:
+        identity, counts = self._module.identity, self._host.counts
+        glitches = GlitchFilter(identity, self._chirp.sweep_time_s)
         while not done.is_set():
-            if len(packets := stream.read(self._device.block_s)):
-                self._heard_s = time.monotonic()
-                identity, offset_s = self._module.identity, self._clock.offset_s
-                sweeps = to_sweeps(packets, self._chirp, identity, self._scanner, offset_s)
+            if not len(packets := stream.read(self._device.block_s)):
+                continue
+            self._heard_s, timed = time.monotonic(), self._since_any_step(packets)
+            sound = timed[glitches.sound(timed)]
+            counts.mistimed += len(packets) - len(timed)
+            counts.unpointed += len(timed) - len(sound)
+            if len(sound):
+                sweeps = to_sweeps(sound, self._chirp, identity, self._scanner)
                 self._gain.observe(sweeps)
-                deliver(sweeps)
+                self._host.deliver(replace(sweeps, time_s=self._clock.ours(sweeps.time_s)))
+
+    def _since_any_step(self, packets: Array) -> Array:
+        """When the sensor's clock steps, it is read again before another sweep is stamped."""
+        time_ns = packets["time_ns"].astype(np.int64)
+        back = np.diff(time_ns, prepend=self._latest_ns) < 0
+        ahead = self._clock.ours(time_ns * 1e-9) > self._host.now() + _AHEAD_S
+        self._latest_ns = time_ns[-1]
+        if self._device.clock == "sensor" or not (back.any() or ahead.any()):
+            return packets
+        self._poll()
+        return packets[(back | ahead).argmax() :]
 
 
-def to_sweeps(
-    packets: Array, chirp: Chirp, identity: Identity, scanner: Scanner, clock_offset_s: float
-) -> Sweeps:
+def to_sweeps(packets: Array, chirp: Chirp, identity: Identity, scanner: Scanner) -> Sweeps:
+    """On the sensor's clock."""
     mirror = encoder_angles(identity, packets["spin_count"], packets["tilt_count"])
     return Sweeps(
         packets["samples"],
         chirp,
-        packets["time_ns"] * 1e-9 + clock_offset_s,
+        packets["time_ns"] * 1e-9,
         *pointing(scanner, *mirror),
         packets["gain_cdb"] / 100,
         packets["sequence"],

@@ -3,27 +3,17 @@
 import secrets
 import socket
 import time
-from dataclasses import dataclass
 
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.devices.protocol import decode_packets, ends_scan, packet_type
+from mmw_radar_driver.devices.source import Counts
 
-_BUFFER_BYTES = 4 << 20  # the kernel caps this at net.core.rmem_max
+BUFFER_BYTES = 4 << 20  # the kernel caps this at net.core.rmem_max
 _MOST_PACKETS = 512
 _POLL_S = 0.003
 _WRAP = 1 << 32
-
-
-@dataclass
-class Counts:
-    received: int = 0
-    lost: int = 0  # sequence numbers that were passed over
-    late: int = 0  # repeats, and packets that came after a later one had gone on
-    corrupt: int = 0
-    foreign: int = 0  # from another address or an earlier session
-    overflow: int = 0  # received, but dropped because publishing fell behind
 
 
 class PacketStream:
@@ -31,10 +21,11 @@ class PacketStream:
         self, local: tuple[str, int], device_host: str, samples: int, counts: Counts
     ) -> None:
         self._device_host, self._samples, self._counts = device_host, samples, counts
-        self._next = 0
+        self._first = self._next = 0
+        self._held = np.empty(0, packet_type(samples))
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, BUFFER_BYTES)
             self._socket.bind(local)
         except OSError:
             self.close()
@@ -42,6 +33,9 @@ class PacketStream:
         self._socket.setblocking(False)
         self.port: int = self._socket.getsockname()[1]
         self.session = secrets.randbits(32)
+
+    def begin(self, sequence: int) -> None:
+        self._first = self._next = sequence % _WRAP
 
     def read(self, longest_s: float = 0.0) -> Array:
         """The good packets that come within this time. The end of a scan cuts it short."""
@@ -60,7 +54,7 @@ class PacketStream:
 
     def finish(self, sent: int) -> None:
         """Count what was lost after the last packet that arrived."""
-        self._counts.lost += (sent - self._next) % _WRAP
+        self._counts.lost += (self._first + sent - self._next) % _WRAP
 
     def close(self) -> None:
         self._socket.close()
@@ -79,11 +73,16 @@ class PacketStream:
         return datagrams
 
     def _in_order(self, packets: Array) -> Array:
+        """Packets after a gap are held until the next read, in case the gap fills late."""
+        overdue, packets = self._held["sequence"][-1:], np.concatenate([self._held, packets])
         ahead, first = np.unique(packets["sequence"] - np.uint32(self._next), return_index=True)
         new = int(np.searchsorted(ahead, _WRAP // 2))
-        span = int(ahead[new - 1]) + 1 if new else 0
-        self._next = (self._next + span) % _WRAP
-        self._counts.received += new
-        self._counts.lost += span - new
         self._counts.late += len(packets) - new
-        return packets[first[:new]]
+        missing = ahead[:new].astype(np.int64) - np.arange(new)  # before each
+        given_up = missing[ahead[:new] <= (overdue - np.uint32(self._next)).sum()].max(initial=0)
+        ready = int(np.searchsorted(missing, given_up * len(overdue), "right"))
+        span = int(ahead[ready - 1]) + 1 if ready else 0
+        self._next, self._held = (self._next + span) % _WRAP, packets[first[ready:new]]
+        self._counts.received += ready
+        self._counts.lost += span - ready
+        return packets[first[:ready]]

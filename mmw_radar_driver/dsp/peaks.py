@@ -26,7 +26,7 @@ class Peaks(Table):
 
 def find_peaks(spectra: Spectra, settings: Processing) -> Peaks:
     power, axis, sweeps = spectra.power, spectra.axis, spectra.measurements.sweeps
-    if settings.cfar == "k":
+    if settings.cfar == "k" or axis.logged:
         return _k_strongest(power, axis, settings)
     counts = set(sweeps.tolist()) or {1}
     if len(counts) == 1:

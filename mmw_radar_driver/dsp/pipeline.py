@@ -10,7 +10,7 @@ from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.scans import Scan, ScanCutter
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.physics.chirp import Chirp
-from mmw_radar_driver.sweeps import Sweeps
+from mmw_radar_driver.sweeps import Block, Sweeps
 
 _MOST_WARMED = 16
 
@@ -18,14 +18,14 @@ _MOST_WARMED = 16
 class ScanPipeline:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._processor = Processor(config)
+        self.processor = Processor(config)
         self._cutter = ScanCutter(config.get(Processing).max_scan_s)
         self._sequence = np.empty(0, np.uint32)
         self.counts = {"sweeps_processed": 0, "sweeps_missed": 0, "clipped": 0, "points": 0}
 
-    def add(self, sweeps: Sweeps) -> list[Scan]:
+    def add(self, sweeps: Block) -> list[Scan]:
         """The scans that these sweeps complete."""
-        scans = self._cut(self._processor.process(sweeps))
+        scans = self._cut(self.processor.process(sweeps))
         steps = np.diff(np.concatenate([self._sequence, sweeps.sequence])).astype(np.int32)
         self._sequence = sweeps.sequence[-1:]
         self.counts["sweeps_processed"] += len(sweeps)
@@ -33,9 +33,9 @@ class ScanPipeline:
         return scans
 
     def flush(self) -> list[Scan]:
-        return self._cut(self._processor.flush()) + self._cutter.flush()
+        return self._cut(self.processor.flush()) + self._cutter.flush()
 
-    def run(self, blocks: Iterable[Sweeps]) -> Iterator[Scan]:
+    def run(self, blocks: Iterable[Block]) -> Iterator[Scan]:
         for sweeps in blocks:
             yield from self.add(sweeps)
         yield from self.flush()

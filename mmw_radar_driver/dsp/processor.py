@@ -13,8 +13,9 @@ from mmw_radar_driver.dsp.selection import select
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.dsp.spectra import Measurements, Spectra
 from mmw_radar_driver.dsp.spectrum import power_spectra
+from mmw_radar_driver.dsp.waveforms import level_spectra
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.sweeps import Sweeps
+from mmw_radar_driver.sweeps import Block, Levels, Sweeps
 
 _ESTIMATORS = {"peak": interpolate, "centroid": centroid}
 
@@ -28,7 +29,7 @@ class Processor:
         max_angle_rad = settings.max_smear * config.get(FrontEnd).beamwidth_rad
         self._integrator = Integrator(settings.integrate, max_angle_rad, settings.max_gap_s)
 
-    def process(self, block: Sweeps | Spectra) -> Echoes:
+    def process(self, block: Block | Spectra) -> Echoes:
         """The echoes of every measurement that this block completes."""
         return self._detect(self._integrator.add(self.spectra(block)))
 
@@ -40,11 +41,13 @@ class Processor:
             return Echoes(none.astype(np.int64), none, none, none, none, Measurements.at(none))
         return self._detect(spectra)
 
-    def spectra(self, block: Sweeps | Spectra) -> Spectra:
+    def spectra(self, block: Block | Spectra) -> Spectra:
         """Each sweep's power against calibrated range, before integration."""
         unit = self._calibration
         if isinstance(block, Sweeps):
             block = power_spectra(block, self._settings.blind_bins, unit.chirp_error)
+        elif isinstance(block, Levels):
+            block = level_spectra(block)
         if (unit.range_scale, unit.range_offset_m) == (1, 0):
             return block
         bin_m, start_m = unit.range_scale * block.axis.bin_m, unit.range_scale * block.axis.start_m

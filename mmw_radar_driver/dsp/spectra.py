@@ -18,6 +18,7 @@ class Axis:
     correlation: tuple[float, ...]  # of noise amplitude, between bins 1, 2, ... apart
     fft_size: int = 0  # of the Hamming-windowed transform that made the bins, if one did
     mirrored: bool = False  # real samples give each echo an image at negative range
+    logged: bool = False  # the power came as decibels, clipped and smoothed past any CFAR's use
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Spectra from radars that are not FMCW, for the same detector."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
@@ -11,7 +12,7 @@ from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.spectra import Axis, Measurements, Spectra
 from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.sweeps import checked_column, checked_samples
+from mmw_radar_driver.sweeps import Levels, checked_column, checked_samples
 
 
 def stepped_spectra(
@@ -62,13 +63,20 @@ def pulsed_spectra(
 def log_spectra(
     power_db: ArrayLike, bin_m: float, *, start_m: float = 0.0, time_s: ArrayLike = 0.0
 ) -> Spectra:
-    """A radar that does its own FFT: a row of dB for each measurement. Detect with `cfar: k`."""
+    """A radar that does its own FFT: a row of dB for each measurement. Its detector is `k`."""
     _check_positive(bin_m=bin_m)
     levels = checked_samples(power_db)
     if levels.dtype.kind == "c" or levels.max(initial=0) > 350:
         raise InputError("the levels are not decibels; scale the radar's counts to dB first")
-    axis = Axis(bin_m, start_m, 1, levels.shape[1] - 1, ())
-    return _spectra(10 ** (levels / 10), axis, time_s)
+    axis = Axis(bin_m, start_m, 1, levels.shape[1] - 1, (), logged=True)
+    return _spectra(np.exp(levels.astype(np.float32) * np.float32(math.log(10) / 10)), axis, time_s)
+
+
+def level_spectra(levels: Levels) -> Spectra:
+    power_db = levels.counts * np.float32(levels.db_per_count)
+    spectra = log_spectra(power_db, levels.bin_m, start_m=levels.start_m, time_s=levels.time_s)
+    beam = {name: getattr(levels, name) for name in ("azimuth_rad", "elevation_rad", "ends_scan")}
+    return replace(spectra, measurements=replace(spectra.measurements, **beam))
 
 
 def _spectra(power: Array, axis: Axis, time_s: ArrayLike) -> Spectra:

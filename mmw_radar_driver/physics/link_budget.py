@@ -28,6 +28,9 @@ class FrontEnd(Settings):
     transmit_power_dbm: float = setting(10.0, "Transmitted power", "dBm", low=-50, high=80)
     antenna_gain_db: float = setting(42.0, "Antenna gain", "dB", low=0, high=80)
     beamwidth_deg: float = setting(1.5, "One-way 3 dB beamwidth", "deg", above=0, high=90)
+    fan_deg: float = setting(
+        0.0, "Height of a fan-beam mirror's beam; 0 for a flat one", "deg", low=0, high=60
+    )
     loss_db: float = setting(2.3, "System loss, fitted to the paper's fig. 15", "dB", low=0)
     mirror_diameter_m: float = setting(0.15, "Diameter of the scanning mirror", "m", above=0)
 

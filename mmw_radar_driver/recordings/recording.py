@@ -14,8 +14,9 @@ from mmw_radar_driver.recordings.bag import is_bag, read_bag
 from mmw_radar_driver.recordings.containers import RAW_IQ, open_container
 from mmw_radar_driver.recordings.encoding import find_encoding
 from mmw_radar_driver.recordings.layout import Layout, find_layout
+from mmw_radar_driver.recordings.polar import USUAL_BIN_M, read_polar
 from mmw_radar_driver.recordings.stored import Contents
-from mmw_radar_driver.sweeps import MIN_SAMPLES, Sweeps, checked_column, checked_samples
+from mmw_radar_driver.sweeps import MIN_SAMPLES, Block, Sweeps, checked_column, checked_samples
 
 _OPTIONS = {
     "bandwidth_hz": "--bandwidth",
@@ -38,12 +39,23 @@ class Recording:
     iq: bool = False
     channel: int | None = None
     drop_partial: bool = False
+    bin_m: float | None = None  # of a Navtech picture
     total: int | None = field(default=None, init=False)  # sweeps, once reading has begun
 
     def sweeps(self) -> Iterator[Sweeps]:
+        for block in self.blocks():
+            if not isinstance(block, Sweeps):
+                raise InputError(f"{self.path}: it holds spectra; give raw sweeps")
+            yield block
+
+    def blocks(self) -> Iterator[Block]:
         with reading(self.path, "sweeps"):
             empty = True
-            for block in self._from_bag() if is_bag(self.path) else self._from_file():
+            pictures = sorted(self.path.glob("*.png")) or [self.path] * (
+                self.path.suffix.lower() == ".png"
+            )
+            source = self._from_bag() if is_bag(self.path) else self._from_file()
+            for block in self._from_pictures(pictures) if pictures else source:
                 empty = False
                 yield block
             if empty:
@@ -55,10 +67,20 @@ class Recording:
             contents = open_container(self.path, self.variable)
             yield from self._decoded(self._layout(contents, self.sweep_samples))
 
-    def _from_bag(self) -> Iterator[Sweeps]:
+    def _from_pictures(self, paths: list[Path]) -> Iterator[Block]:
+        for path in paths:
+            yield read_polar(path, USUAL_BIN_M if self.bin_m is None else self.bin_m)
+        if self.bin_m is None:
+            warn(
+                f"a picture does not tell its bins' size; with no --bin-size, it is {USUAL_BIN_M} m"
+            )
+
+    def _from_bag(self) -> Iterator[Block]:
         for block in read_bag(self.path, self.variable):
-            chirp = replace(block.chirp, **self.overrides)
-            yield replace(block, samples=self._trimmed(block.samples), chirp=chirp)
+            if isinstance(block, Sweeps):
+                chirp = replace(block.chirp, **self.overrides)
+                block = replace(block, samples=self._trimmed(block.samples), chirp=chirp)
+            yield block
 
     def _from_file(self) -> Iterator[Sweeps]:
         contents = open_container(self.path, self.variable)

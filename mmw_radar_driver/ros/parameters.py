@@ -2,13 +2,21 @@
 
 import math
 import sys
-from dataclasses import fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
-from mmw_radar_driver.config import Config, from_parameters
+from mmw_radar_driver.config import ROS_OWN, Config, from_parameters
+from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.settings import Settings, Spec
 
 # Every node's options. Declaring what it was given is how a misspelt key is seen.
@@ -18,21 +26,57 @@ AUTOMATIC: dict[str, Any] = {
 }
 
 
-def declare_settings(node: Node, *sections: type[Settings]) -> Config:
-    """Check the node's parameters, and declare these sections with their effective values."""
+def declare_settings(
+    node: Node,
+    *sections: type[Settings],
+    live: Sequence[type[Settings]] = (),
+    apply: Callable[[Config], None] | None = None,
+) -> Config:
+    """Check the node's parameters, and declare these sections with their effective values.
+
+    Those that are `live` can be set while it runs: `apply` takes the new config, or refuses it.
+    """
     given = {name: node.get_parameter(name).value for name in node.get_parameters_by_prefix("")}
     config = from_parameters(given)
     for name in given:
         if "." in name and not name.startswith("qos_overrides"):
             node.undeclare_parameter(name)
-    for section in sections:
+    for section in (*sections, *live):
         values = config.get(section)
         for item in fields(section):
             name, value = f"{section.section}.{item.name}", getattr(values, item.name)
             descriptor = _descriptor(item.metadata["spec"], value)
+            if section in live:  # we check it ourselves, take 1 for 1.0, and give a reason
+                descriptor.read_only, descriptor.dynamic_typing = False, True
+                descriptor.floating_point_range = descriptor.integer_range = []
             value = list(value) if isinstance(value, tuple) else value
             node.declare_parameter(name, value, descriptor, ignore_override=True)
+    node.add_on_set_parameters_callback(_Changes(config, live, apply))
     return config
+
+
+@dataclass
+class _Changes:
+    config: Config
+    live: Sequence[type[Settings]]
+    apply: Callable[[Config], None] | None
+
+    def __call__(self, parameters: list[Parameter]) -> SetParametersResult:
+        values = {p.name: p.value for p in parameters if not p.name.startswith(ROS_OWN)}
+        try:
+            if fixed := [
+                n for n in values if n.partition(".")[0] not in {s.section for s in self.live}
+            ]:
+                raise InputError(f"{fixed[0]} is fixed while the node runs; restart it")
+            if values and self.apply:
+                config = Config(self.config.profile, {**self.config.values, **values})
+                for section in self.live:
+                    config.get(section)
+                self.apply(config)
+                self.config = config
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
 
 
 def _descriptor(spec: Spec, value: object) -> ParameterDescriptor:

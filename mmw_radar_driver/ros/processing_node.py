@@ -5,32 +5,47 @@ from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_driver import points, sweep_table
 from mmw_radar_driver.cloud_fields import read_cloud
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.devices.condition import Health
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth, Health
+from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth
 from mmw_radar_driver.ros.messages import PUBLISH, SUBSCRIBE, cloud, header, seconds
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_driver.ros.views import Views
 
 
 class ProcessingNode(Node):
     def __init__(self) -> None:
         super().__init__("processing", **AUTOMATIC)
-        config = declare_settings(self, Processing, Calibration, Chirp, FrontEnd)
+        config = declare_settings(
+            self, Chirp, FrontEnd, live=(Processing, Calibration), apply=self._apply
+        )
         self._pipeline = ScanPipeline(config)
         self._pipeline.warm_up()  # before subscribing, so that no sweep waits for the compiler
         self._frame_id, self._refusal, self._risen = "", "", Growth()
         self._publisher = self.create_publisher(PointCloud2, "points", PUBLISH)
+        self._views = Views(self, config)
         self.create_subscription(PointCloud2, "sweeps", self._on_sweeps, SUBSCRIBE)
         Diagnostics(self, config.profile, self._health)
+
+    def _apply(self, config: Config) -> None:
+        pipeline = ScanPipeline(config)
+        pipeline.warm_up()
+        self._publish(self._pipeline.flush())
+        pipeline.counts, self._pipeline = self._pipeline.counts, pipeline
 
     def _on_sweeps(self, message: PointCloud2) -> None:
         self._frame_id = message.header.frame_id
         try:
-            self._publish(self._pipeline.add(sweep_table.from_table(read_cloud(message))))
+            block = sweep_table.from_table(read_cloud(message))
+            if imager := self._views.imager:
+                imager.add(self._pipeline.processor.spectra(block))
+            self._publish(self._pipeline.add(block))
         except InputError as error:
             self._refusal = f"a message on sweeps was refused: {error}"
 
@@ -38,6 +53,7 @@ class ProcessingNode(Node):
         for scan in scans:
             head = header(scan.start_s, self._frame_id)
             self._publisher.publish(cloud(points.to_table(scan.points, seconds(head.stamp)), head))
+            self._views.publish(scan.points, head)
 
     def _health(self) -> Health:
         risen = self._risen(**self._pipeline.counts)
@@ -46,7 +62,7 @@ class ProcessingNode(Node):
             self._publish(self._pipeline.flush())
             warning = "waiting for sweeps"
         elif "sweeps_missed" in risen:
-            warning = "sweeps are missing from the sequence"
+            warning = "sweeps are missing: the link lost them, or the processor is behind"
         refusal, self._refusal = self._refusal, ""
         values = {**self._pipeline.counts, "subscribers": self._publisher.get_subscription_count()}
         return Health(values, refusal, warning)

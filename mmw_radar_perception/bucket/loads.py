@@ -9,6 +9,7 @@ import numpy as np
 from mmw_radar_driver.arrays import Array, concatenate
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.feasibility import fastest_mirror_rev_s
+from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
@@ -19,7 +20,7 @@ from mmw_radar_perception.bucket.settings import Bucket
 from mmw_radar_perception.bucket.shape import load_shape
 from mmw_radar_perception.bucket.teeth import TeethWatch
 from mmw_radar_perception.mesh import Mesh
-from mmw_radar_perception.poses import VELOCITY_SPAN_S, PoseSettings, Trajectory
+from mmw_radar_perception.poses import VELOCITY_SPAN_S, Trajectory
 
 _MOST_BEAMS = 2500
 _POSE_STEP_S = 0.01

@@ -6,16 +6,18 @@ import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Bool, Float64
 
+from mmw_radar_driver.devices.condition import Health
+from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth, Health
+from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth
 from mmw_radar_driver.ros.messages import PUBLISH, header, now_s
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.bucket.loads import Load, LoadMeter
 from mmw_radar_perception.bucket.settings import Bucket, Shovel
 from mmw_radar_perception.bucket.tally import Tally
-from mmw_radar_perception.poses import PoseSettings, Trajectory
+from mmw_radar_perception.poses import Trajectory
 from mmw_radar_perception.ros import markers
 from mmw_radar_perception.ros.answers import Answers
 from mmw_radar_perception.ros.pose_sources import JointPoses, Poses, TfPoses, TopicPoses

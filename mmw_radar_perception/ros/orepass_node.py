@@ -9,14 +9,15 @@ import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Bool, Float64, String
 
+from mmw_radar_driver.devices.condition import Health
+from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.scans import Scan
-from mmw_radar_driver.ros.diagnostics import Diagnostics, Health
+from mmw_radar_driver.ros.diagnostics import Diagnostics
 from mmw_radar_driver.ros.messages import STEADY, SUBSCRIBE, header, now_s
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.orepass.gauge import LevelGauge
 from mmw_radar_perception.orepass.plant_link import PlantLink
 from mmw_radar_perception.orepass.settings import Modbus, OrePass
-from mmw_radar_perception.poses import PoseSettings
 from mmw_radar_perception.ros import markers
 from mmw_radar_perception.ros.answers import Answers
 from mmw_radar_perception.ros.posed_clouds import PosedClouds

@@ -12,11 +12,12 @@ from rclpy.node import Node
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 
+from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.ros.messages import SUBSCRIBE, seconds
 from mmw_radar_perception.bucket.kinematics import bucket_pose
 from mmw_radar_perception.bucket.settings import Shovel
-from mmw_radar_perception.poses import PoseSettings, Trajectory
+from mmw_radar_perception.poses import Trajectory, radar_of
 
 _HISTORY_S = 60.0
 _MOST_POSES = 20_000
@@ -43,7 +44,7 @@ class TopicPoses:
             rows.append(row)
             if row[0] < earliest_s and len(rows) > 1:
                 break
-        return self._settings.of_radar(Trajectory.of(np.array(rows[::-1]))) if rows[1:] else None
+        return radar_of(Trajectory.of(np.array(rows[::-1])), self._settings) if rows[1:] else None
 
     def _on_pose(self, message: Odometry | PoseStamped) -> None:
         pose = message.pose.pose if isinstance(message, Odometry) else message.pose
@@ -76,7 +77,7 @@ class JointPoses(TopicPoses):
 class FixedPoses:
     def __init__(self, _: Node, settings: PoseSettings) -> None:
         self._poses, self.frame, self.name = (
-            settings.of_radar(Trajectory.still()),
+            radar_of(Trajectory.still(), settings),
             settings.site_frame,
             "pose",
         )

@@ -7,13 +7,15 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, Float64
 
+from mmw_radar_driver.devices.condition import Health
+from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth, Health
+from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth
 from mmw_radar_driver.ros.messages import STEADY, cloud, header
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_perception.poses import PoseSettings, SitePoints, Trajectory, place
+from mmw_radar_perception.poses import SitePoints, Trajectory, place
 from mmw_radar_perception.ros import markers
 from mmw_radar_perception.ros.answers import Answers
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
@@ -113,4 +115,4 @@ class StopeNode(Node):
         elif "without_pose" in risen:
             warning = f"points have no pose at their time; check {self._clouds.poses.name}"
         error = self._clouds.refusal() or self._filling.journal.problem or self._problem
-        return Health(self._counts, error, warning)
+        return Health({**self._counts, "surveys_under_way": len(self._surveys)}, error, warning)

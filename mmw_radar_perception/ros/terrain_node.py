@@ -6,12 +6,14 @@ from typing import Any
 
 from rclpy.node import Node
 
+from mmw_radar_driver.devices.condition import Health
+from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth, Health
+from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth
 from mmw_radar_driver.ros.messages import header
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_perception.poses import PoseSettings, Trajectory
+from mmw_radar_perception.poses import Trajectory
 from mmw_radar_perception.ros.answers import attempt
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
 from mmw_radar_perception.ros.terrain_topics import TerrainTopics

@@ -1,6 +1,7 @@
-"""The emulator, with the machine's navigation system beside it.
+"""The emulator, with the machine's own signals beside it.
 
-Sweeps leave by the sensor's sockets alone. ROS gets only the poses that a real machine reports.
+Sweeps leave by the sensor's sockets alone. ROS gets only what a real machine reports: its poses,
+and whether ore is being drawn. Under `use_sim_time` it also gets the sensor's clock.
 """
 
 import threading
@@ -10,37 +11,44 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, Quaternion, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Bool, Header
 
-from mmw_radar_driver.devices.settings import Device
+from mmw_radar_driver.devices.condition import Health
+from mmw_radar_driver.devices.settings import Device, PoseSettings
 from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.ros.diagnostics import Diagnostics, Health
-from mmw_radar_driver.ros.messages import PUBLISH, header
+from mmw_radar_driver.ros.diagnostics import Diagnostics
+from mmw_radar_driver.ros.messages import PUBLISH, STEADY, header, now_s
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_perception.poses import PoseSettings, Trajectory
+from mmw_radar_perception.bucket.settings import Bucket
+from mmw_radar_perception.poses import Trajectory
 from mmw_radar_sim.emulator import Emulator
+from mmw_radar_sim.faults import Faults
+from mmw_radar_sim.orepass import OrePassScene
 from mmw_radar_sim.settings import Sim
+from mmw_radar_sim.shovel import ShovelScene
 from mmw_radar_sim.simulate import POSE_PERIOD_S, navigation
 
 
 class EmulatorNode(Node):
     def __init__(self) -> None:
         super().__init__("emulator", **AUTOMATIC)
-        config = declare_settings(self, Sim, Device, PoseSettings)
-        self._settings, self._frame_id = config.get(PoseSettings), config.get(Device).frame_id
-        self._tf = None
-        if find_spec("tf2_ros"):
-            from tf2_ros import TransformBroadcaster
-
-            self._tf = TransformBroadcaster(self)
-        elif self._settings.source == "tf":
-            raise InputError("pose.source is tf, but tf2_ros is not installed; use odometry")
-        kind = PoseStamped if self._settings.source == "pose" else Odometry
-        self._publisher = self.create_publisher(kind, self._settings.topic, PUBLISH)
+        config = declare_settings(self, Sim, Faults, Device, PoseSettings)
+        self._pose, bucket = config.get(PoseSettings), config.get(Bucket)
+        self._radar = _Reporter(
+            self, self._pose.source, self._pose.topic, config.get(Device).frame_id
+        )
+        if config.profile == "shovel":
+            self._bucket = _Reporter(self, bucket.source, bucket.topic, bucket.frame_id)
+        if config.profile == "orepass":
+            self._draw = self.create_publisher(Bool, "orepass/draw", PUBLISH)
+        simulated = self.get_parameter("use_sim_time").value
+        self._time = self.create_publisher(Clock, "/clock", PUBLISH) if simulated else None
         emulator, self._stop = Emulator(config), threading.Event()
         self._firmware = emulator.firmware
         self._thread = threading.Thread(target=emulator.serve, args=(self._stop,), daemon=True)
         self._thread.start()
-        self.create_timer(POSE_PERIOD_S, self._publish_pose)
+        self.create_timer(POSE_PERIOD_S, self._publish, clock=STEADY)
         Diagnostics(self, "simulated", self._health)
 
     def destroy_node(self) -> None:
@@ -48,34 +56,57 @@ class EmulatorNode(Node):
         self._thread.join()
         super().destroy_node()
 
-    def _publish_pose(self) -> None:
-        now_s, clock_s = self.get_clock().now().nanoseconds / 1e9, self._firmware.clock_s()
-        scene, time_s = (
-            self._firmware.sensor.scene,
-            np.array([self._firmware.scene_time_s(clock_s)]),
-        )
-        message = PoseStamped(header=header(now_s, self._settings.site_frame))
-        position, message.pose.orientation = _first(navigation(scene, time_s, self._settings))
-        message.pose.position.x, message.pose.position.y, message.pose.position.z = position
-        if self._settings.source == "pose":
-            self._publisher.publish(message)
-        else:
-            odometry = Odometry(header=message.header, child_frame_id=f"{self._frame_id}_mount")
-            odometry.pose.pose = message.pose
-            self._publisher.publish(odometry)
-        if self._tf:
-            moved = TransformStamped(header=message.header, child_frame_id=self._frame_id)
-            shift = moved.transform.translation
-            (shift.x, shift.y, shift.z), moved.transform.rotation = _first(scene.poses(time_s))
-            self._tf.sendTransform(moved)
+    def _now_s(self) -> float:
+        return self._firmware.clock_s() if self._time else now_s(self)
+
+    def _publish(self) -> None:
+        stamp_s, time_s = self._now_s(), np.array([self._firmware.scene_time_s()])
+        head, scene = header(stamp_s, self._pose.site_frame), self._firmware.sensor.scene
+        if self._time:
+            self._time.publish(Clock(clock=head.stamp))
+        if self._pose.source != "fixed":
+            self._radar.publish(head, navigation(scene, time_s, self._pose), scene.poses(time_s))
+        if isinstance(scene, ShovelScene):
+            self._bucket.publish(head, poses := scene.bucket_poses(time_s), poses)
+        if isinstance(scene, OrePassScene):
+            self._draw.publish(Bool(data=bool(scene.at(time_s)["drawing"][0])))
 
     def _health(self) -> Health:
         firmware = self._firmware
         values = {
             "sweeps_sent": firmware.total_sent,
-            "scene_time_s": firmware.scene_time_s(firmware.clock_s()),
+            "scene_zero_s": self._now_s() - firmware.scene_time_s(),
         }
-        return Health(values, state="idle" if firmware.port is None else "transmitting")
+        return Health(dict(values), state="idle" if firmware.port is None else "transmitting")
+
+
+class _Reporter:
+    """A frame's pose, on its topic, and on tf2 for rviz where that is installed."""
+
+    def __init__(self, node: Node, source: str, topic: str, frame_id: str) -> None:
+        if source == "joints" or (source == "tf" and not find_spec("tf2_ros")):
+            raise InputError(f"the emulator cannot give poses as {source} here; use odometry")
+        self._frame_id, self._kind, self._tf = (
+            frame_id,
+            PoseStamped if source == "pose" else Odometry,
+            None,
+        )
+        self._publisher = node.create_publisher(self._kind, topic, PUBLISH)
+        if find_spec("tf2_ros"):
+            from tf2_ros import TransformBroadcaster
+
+            self._tf = TransformBroadcaster(node)
+
+    def publish(self, head: Header, reported: Trajectory, own: Trajectory) -> None:
+        message = self._kind(header=head)
+        pose = message.pose if self._kind is PoseStamped else message.pose.pose
+        (pose.position.x, pose.position.y, pose.position.z), pose.orientation = _first(reported)
+        self._publisher.publish(message)
+        if self._tf:
+            moved = TransformStamped(header=head, child_frame_id=self._frame_id)
+            shift = moved.transform.translation
+            (shift.x, shift.y, shift.z), moved.transform.rotation = _first(own)
+            self._tf.sendTransform(moved)
 
 
 def _first(poses: Trajectory) -> tuple[list[float], Quaternion]:

@@ -11,7 +11,7 @@ from mmw_radar_tools.terminal import show
 
 def bucket(
     file: o.File,
-    bucket_poses: Annotated[Path, Option(help="The bucket's poses, as TUM text.", metavar="TUM")],
+    bucket_poses: Annotated[Path, Option(help="Its poses: TUM text, or a rosbag2.", metavar="TUM")],
     poses: o.Poses = None,
     mesh: Annotated[
         Path | None, Option("--bucket", help="The empty bucket, z up.", metavar="MESH")
@@ -31,9 +31,10 @@ def bucket(
     from mmw_radar_driver.output import check_output
     from mmw_radar_perception.bucket.learning import learn_bucket
     from mmw_radar_perception.bucket.loads import LoadMeter
+    from mmw_radar_perception.bucket.settings import Bucket
     from mmw_radar_perception.bucket.tally import Tally
     from mmw_radar_perception.formats import meshes
-    from mmw_radar_perception.poses import read_tum
+    from mmw_radar_perception.formats.pose_files import read_poses
     from mmw_radar_tools import inputs
     from mmw_radar_tools.pictures.bucket import draw_loads
     from mmw_radar_tools.sections import choose_config
@@ -44,7 +45,10 @@ def bucket(
         if output:
             check_output(output, suffixes)
             inputs.refuse_overwrite([output], [file, mesh])
-    radar, moving = inputs.radar_poses(poses or inputs.beside(file), config), read_tum(bucket_poses)
+    radar, moving = (
+        inputs.radar_poses(poses or inputs.beside(file, config), config),
+        read_poses(bucket_poses, config.get(Bucket).topic),
+    )
     meter, scans = LoadMeter(config), inputs.scans_in(file, variable, config)
     passes = [done for scan in scans for done in meter.find_passes(scan, radar, moving)]
     passes += meter.passes.flush()

@@ -10,9 +10,7 @@ from mmw_radar_tools.terminal import show
 
 
 def budget(
-    profile: Annotated[
-        str | None, Argument(help="orepass, shovel, dragline or stope.", metavar="PROFILE")
-    ] = None,
+    profile: Annotated[str | None, Argument(help=o.PROFILES, metavar="PROFILE")] = None,
     attenuation: Annotated[float, Option(help="One-way loss.", metavar="DB_PER_KM")] = 12.0,
     reflectivity: Annotated[float, Option(help="Of the surface.", metavar="DB")] = -20.0,
     plot: o.Plot = None,

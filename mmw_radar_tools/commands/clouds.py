@@ -13,6 +13,7 @@ def points(
     file: o.File,
     output: Annotated[Path, Option("--output", "-o", help=".ply, .pcd, .las, .laz or .csv.")],
     poses: o.Poses = None,
+    bin_size: o.BinSize = None,
     select: o.Select = None,
     min_range: o.MinRange = None,
     max_range: o.MaxRange = None,
@@ -23,6 +24,7 @@ def points(
     as_json: o.Json = False,
 ) -> None:
     """Write a recording's echoes as a cloud: in the radar's frame, or with poses the site's."""
+    from mmw_radar_tools.inputs import open_recording
     from mmw_radar_tools.offline import write_points
     from mmw_radar_tools.sections import choose_config
 
@@ -32,8 +34,10 @@ def points(
         "processing.max_range_m": max_range,
         "terrain.crs": crs,
     }
-    config = choose_config(profile, config_file, given)
-    show(write_points(file, variable, poses, output, config), as_json)
+    pictures = file.suffix.lower() == ".png" or any(file.glob("*.png"))
+    config = choose_config(profile, config_file, given, own="guard" if pictures else "dragline")
+    recording = open_recording(file, config, variable=variable, bin_m=bin_size)
+    show(write_points(recording, poses, output, config), as_json)
 
 
 def terrain(

@@ -5,17 +5,21 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+PROFILES = "dragline, shovel, orepass, stope or guard."
+
 File = Annotated[Path, Argument(help="A recording.", metavar="FILE", show_default=False)]
-ProfileName = Annotated[
-    str, Argument(help="orepass, shovel, dragline or stope.", metavar="PROFILE", show_default=False)
-]
-Profile = Annotated[str | None, Option(help="orepass, shovel, dragline or stope.", metavar="NAME")]
+ProfileName = Annotated[str, Argument(help=PROFILES, metavar="PROFILE", show_default=False)]
+Profile = Annotated[str | None, Option(help=PROFILES, metavar="NAME")]
 ConfigFile = Annotated[Path | None, Option("--config", help="A machine's YAML.", metavar="FILE")]
+Machine = Annotated[Path, Argument(help="A machine's YAML.", metavar="CONFIG", show_default=False)]
+Namespace = Annotated[str, Option(help="Of the nodes and their topics.")]
+View = Annotated[bool, Option("--view", help="Serve the operator's page too.")]
+BinSize = Annotated[float | None, Option(help="A log-power radar's range bin.", metavar="M")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(help="Draw a picture too.", metavar="PNG")]
 Seed = Annotated[int | None, Option(help="Chooses the simulated scene and noise.", metavar="N")]
 Scene = Annotated[Path | None, Option(help="A mesh, DEM or cloud to simulate.", metavar="FILE")]
-Poses = Annotated[Path | None, Option(help="The poses, as TUM text.", metavar="TUM")]
+Poses = Annotated[Path | None, Option(help="The poses: TUM text, or a rosbag2.", metavar="TUM")]
 Crs = Annotated[str | None, Option(help="The poses' coordinate system.", metavar="EPSG:N")]
 
 Bandwidth = Annotated[float | None, Option(help="Swept bandwidth.", metavar="HZ")]

@@ -34,9 +34,12 @@ def ranges(
     min_range: o.MinRange = None,
     max_range: o.MaxRange = None,
     permittivity: Annotated[float, Option(help="Of the medium; ice is 3.18.", min=1)] = 1.0,
-    waveform: Annotated[str, Option(help="What was sent.", metavar="fmcw|stepped|pulsed")] = "fmcw",
+    waveform: Annotated[
+        str, Option(help="What was sent.", metavar="fmcw|stepped|pulsed|log")
+    ] = "fmcw",
     step: Annotated[float | None, Option(help="A stepped radar's step.", metavar="HZ")] = None,
     pulse: Annotated[float | None, Option(help="A pulse's length.", metavar="S")] = None,
+    bin_size: o.BinSize = None,
     sweep_samples: Annotated[
         int | None, Option(help="Samples from one sweep to the next.", metavar="N", min=16)
     ] = None,
@@ -82,6 +85,7 @@ def ranges(
         sweep_samples=sweep_samples,
         encoding=encoding,
         iq=iq,
+        bin_m=bin_size,
         channel=channel,
         drop_partial=drop_partial,
     )

@@ -32,7 +32,7 @@ def simulate(
     from mmw_radar_perception.bucket.dipper import dipper
     from mmw_radar_perception.bucket.settings import Bucket
     from mmw_radar_perception.formats.meshes import write_mesh
-    from mmw_radar_perception.poses import write_tum
+    from mmw_radar_perception.formats.pose_files import write_tum
     from mmw_radar_sim.shovel import ShovelScene
     from mmw_radar_sim.simulate import Simulation
     from mmw_radar_tools.inputs import refuse_overwrite

@@ -74,7 +74,7 @@ def stope(
         if path:
             check_output(path, suffixes)
     filling, gatherer = Filling(config), ScanGatherer(math.inf)
-    radar = inputs.radar_poses(poses or inputs.beside(file), config)
+    radar = inputs.radar_poses(poses or inputs.beside(file, config), config)
     placed = inputs.placed(inputs.scans_in(file, variable, config), radar, config)
     scans = [scan for points in placed for scan in gatherer.add(points)] + gatherer.flush()
     if not scans:

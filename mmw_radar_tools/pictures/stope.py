@@ -42,10 +42,13 @@ def draw_stope(
         solid.set(title="Cut away", xticks=[], yticks=[])
 
         x, y, _ = floor.vertices.T
-        for shown, colour in ((~rock, _CAF), (rock, _ROCK)):
-            outlines = np.c_[floor.triangles[shown], floor.triangles[shown, :1]].T
-            plan.fill(x[outlines], y[outlines], color=colour)
-            plan.plot([], [], "s", color=colour, label="rock fill" if colour == _ROCK else "CAF")
+        plan.tripcolor(x, y, floor.triangles, 0 * x, cmap="Greys", clim=(-1, 2))
+        plan.plot([], [], "s", color=_CAF, label="CAF")
+        toe = (last["toe_radius_m"] or 0) * np.exp(1j * np.linspace(0, 2 * np.pi, 100))
+        plan.fill(
+            last["apex_m"][0] + toe.real, last["apex_m"][1] + toe.imag, _ROCK, label="rock fill"
+        )
+        plan.locator_params(nbins=5)
         gap_m = last["rock_to_wall_m"]
         title = "No rock fill" if gap_m is None else f"Rock fill is {gap_m:.1f} m from a wall"
         plan.set_title(

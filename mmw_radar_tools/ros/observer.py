@@ -7,14 +7,14 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mmw_radar_driver.ros.messages import LATCHED, PUBLISH, seconds
+from mmw_radar_driver.ros.messages import LATCHED, SUBSCRIBE
 
 _SERVICE_S = 60.0
 
@@ -22,18 +22,14 @@ _SERVICE_S = 60.0
 class Observer:
     """`tick` is called while it waits, and may raise to give up."""
 
-    def __init__(self, namespace: str, tick: Callable[[], None]) -> None:
+    def __init__(self, namespace: str, tick: Callable[[], None] = lambda: None) -> None:
         rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
         self.node, self._tick = rclpy.create_node("observer", namespace=namespace), tick
-        self._executor = SingleThreadedExecutor()
+        self.namespace, self._executor = namespace, SingleThreadedExecutor()
         self._executor.add_node(self.node)
         self.values: dict[str, dict[str, str]] = {}  # each node's latest diagnostics
         self.messages: dict[str, str] = {}
-        self.report: dict[str, Any] = {}
-        self.bucket: list[list[float]] = []  # time, x, y, z
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, 50)
-        self.node.create_subscription(String, "terrain/report", self._on_report, LATCHED)
-        self.node.create_subscription(PoseStamped, "terrain/bucket/pose", self._on_bucket, PUBLISH)
 
     def close(self) -> None:
         self.node.destroy_node()
@@ -42,7 +38,23 @@ class Observer:
     def value(self, node: str, key: str) -> float:
         return float(self.values.get(node, {}).get(key, "nan"))
 
-    def wait(self, done: Callable[[], bool], timeout_s: float) -> bool:
+    def collect(self, topic: str, kind: type, quality: QoSProfile = SUBSCRIBE) -> list[Any]:
+        """A list that the topic's messages are added to."""
+        messages: list[Any] = []
+        self.node.create_subscription(kind, topic, messages.append, quality)
+        return messages
+
+    def reports(self, name: str) -> list[dict[str, Any]]:
+        reports: list[dict[str, Any]] = []
+
+        def keep(message: String) -> None:
+            reports.append(json.loads(message.data))
+
+        quality = QoSProfile(depth=500, durability=LATCHED.durability)
+        self.node.create_subscription(String, f"{name}/report", keep, quality)
+        return reports
+
+    def wait(self, done: Callable[[], object], timeout_s: float) -> bool:
         deadline_s = time.monotonic() + timeout_s
         while not done():
             self._tick()
@@ -70,14 +82,7 @@ class Observer:
     def _on_status(self, message: DiagnosticArray) -> None:
         for status in message.status:
             namespace, _, name = status.name.rpartition("/")
-            if namespace == self.node.get_namespace():
+            if namespace == self.namespace:
                 self.messages[name] = status.message
                 self.values[name] = {pair.key: pair.value for pair in status.values}
-                self.values[name]["stamp_s"] = str(seconds(message.header.stamp))
-
-    def _on_report(self, message: String) -> None:
-        self.report = json.loads(message.data)
-
-    def _on_bucket(self, message: PoseStamped) -> None:
-        at = message.pose.position
-        self.bucket.append([seconds(message.header.stamp), at.x, at.y, at.z])
+                self.values[name]["heard_s"] = str(time.monotonic())

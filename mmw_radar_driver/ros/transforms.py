@@ -1,0 +1,45 @@
+"""The radar's mount and its beam on tf2, where that is installed."""
+
+from importlib.util import find_spec
+
+from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
+from rclpy.node import Node
+from scipy.spatial.transform import Rotation
+
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.devices.settings import Device, PoseSettings
+from mmw_radar_driver.ros.messages import header
+from mmw_radar_driver.sweeps import Block
+
+
+class Transforms:
+    def __init__(self, node: Node, config: Config) -> None:
+        device, pose = config.get(Device), config.get(PoseSettings)
+        self._frame_id, self._moving = device.frame_id, None
+        if not find_spec("tf2_ros"):
+            return
+        from tf2_ros import StaticTransformBroadcaster, TransformBroadcaster
+
+        parent = pose.site_frame if pose.source == "fixed" else pose.mount_frame
+        if device.mount_tf and parent:
+            mount = TransformStamped(header=header(0, parent), child_frame_id=device.frame_id)
+            (x, y, z), mount.transform.rotation = pose.mount_xyz_m, quaternion(pose.mount[1])
+            mount.transform.translation = Vector3(x=x, y=y, z=z)
+            self._static = StaticTransformBroadcaster(node)
+            self._static.sendTransform(mount)
+        if device.beam_tf:
+            self._moving = TransformBroadcaster(node)
+
+    def beam(self, block: Block) -> None:
+        """A frame whose x is the last sweep's beam. It is for display: points carry their own."""
+        if self._moving:
+            head, child = header(block.time_s[-1], self._frame_id), f"{self._frame_id}_beam"
+            moved = TransformStamped(header=head, child_frame_id=child)
+            angles = block.azimuth_rad[-1], -block.elevation_rad[-1]
+            moved.transform.rotation = quaternion(Rotation.from_euler("ZY", angles))
+            self._moving.sendTransform(moved)
+
+
+def quaternion(rotation: Rotation) -> Quaternion:
+    x, y, z, w = rotation.as_quat().tolist()
+    return Quaternion(x=x, y=y, z=z, w=w)

@@ -1,0 +1,1 @@
+"""The nearest object in each zone round a machine. Private."""

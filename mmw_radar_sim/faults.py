@@ -1,0 +1,81 @@
+"""What can go wrong with a sensor and its link, on purpose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.settings import Settings, setting
+
+EVENTS = "none", "silence", "reboot", "clock_step", "stall", "dead", "stuck", "saturated", "dirty"
+
+
+@dataclass(frozen=True)
+class Faults(Settings):
+    """Faults that the emulator injects. The first six are each packet's chance."""
+
+    section = "faults"
+    loss: float = setting(0.0, "It is never sent", low=0, high=1)
+    duplicate: float = setting(0.0, "It is sent twice", low=0, high=1)
+    reorder: float = setting(0.0, "It is sent after the next few", low=0, high=1)
+    corrupt: float = setting(0.0, "A byte of it is changed", low=0, high=1)
+    cut: float = setting(0.0, "Its end is missing", low=0, high=1)
+    glitch: float = setting(0.0, "Its spin encoder reads nonsense", low=0, high=1)
+    jitter_s: float = setting(
+        0.0, "Most delay of a request, and of its reply", "s", low=0, high=0.3
+    )
+    drift_ppm: float = setting(0.0, "How fast the sensor's clock runs", "ppm", low=-1e4, high=1e4)
+    first_sequence: int = setting(0, "Start near 2³² to see it wrap", low=0, high=2**32 - 1)
+    event: str = setting(
+        "none", "One that lasts; `dead` is the receiver, `stuck` the ADC", choices=EVENTS
+    )
+    at_s: float = setting(5.0, "When it begins, from the first start", "s", low=0)
+    for_s: float = setting(5.0, "How long it lasts, or how far the clock steps", "s")
+
+
+class Injector:
+    def __init__(self, faults: Faults, seed: int) -> None:
+        self.faults, self._random = faults, np.random.default_rng([seed, 9])
+        self._held: list[bytes] = []
+        self.spoilt = 0  # sweeps of which no good copy was sent
+
+    def event(self, scene_s: float) -> str:
+        faults = self.faults
+        lasting = faults.event == "clock_step" or scene_s < faults.at_s + faults.for_s
+        return faults.event if scene_s >= faults.at_s and scene_s > 0 and lasting else "none"
+
+    def delay_s(self) -> float:
+        return self._random.uniform(0, self.faults.jitter_s)
+
+    def spoil_sweeps(self, packets: Array, event: str, counts_a_turn: int) -> None:
+        samples = packets["samples"]
+        if event in ("dead", "stuck"):
+            samples[:] = self._random.normal(0, 3 * (event == "dead"), samples.shape)
+        elif event == "saturated":
+            samples[:] = np.where(samples < 0, -2048, 2047)
+        jumps = self._random.integers(counts_a_turn // 50, counts_a_turn * 49 // 50, len(packets))
+        jumps *= self._random.uniform(size=len(packets)) < self.faults.glitch
+        packets["spin_count"] = (packets["spin_count"] + jumps) % counts_a_turn
+
+    def spoil_link(self, datagrams: list[bytes]) -> list[bytes]:
+        faults = self.faults
+        chances = np.cumsum(
+            [faults.loss, faults.corrupt, faults.cut, faults.duplicate, faults.reorder]
+        )
+        if not (chances[-1] and datagrams):
+            return datagrams
+        sent, late, self._held = [], self._held, []
+        for datagram in datagrams:
+            fate, at = (
+                np.searchsorted(chances, self._random.uniform()),
+                self._random.integers(len(datagram)),
+            )
+            changed = datagram[:at] + bytes([datagram[at] ^ 0x10]) + datagram[at + 1 :]
+            sent += ([], [changed], [datagram[:at]], [datagram] * 2, [], [datagram])[fate]
+            self._held += [datagram] * int(fate == 4)
+            self.spoilt += int(fate < 3)
+        return sent + late
+
+    def release(self) -> list[bytes]:
+        late, self._held = self._held, []
+        return late

@@ -1,0 +1,45 @@
+"""A parked haul truck's view: berms, another truck, and a light vehicle that drives past."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_perception.mesh import Mesh, bar, join
+from mmw_radar_sim.bodies import Body, Hits
+from mmw_radar_sim.landforms import Waves
+from mmw_radar_sim.scene import StillScene
+from mmw_radar_sim.settings import Sim
+
+_HEIGHT_M = 1.8
+VEHICLE_M = np.array([2.0, 5.0, 1.9])
+_STEEL = 30.0
+
+
+class RoadScene(StillScene):
+    def __init__(self, sim: Sim) -> None:
+        x, y = np.meshgrid(np.arange(-80, 80, 0.5), np.arange(80, -80, -0.5))
+        lumps = Waves(np.random.default_rng([sim.seed, 8]), 2, 15)(x, y)
+        berms = np.maximum(2.2 - 0.7 * np.abs(np.abs(y - 0.003 * x**2) - 24), 0) * (
+            1 + 0.15 * lumps
+        )
+        ground = Mesh.of_grid(np.stack([x, y, berms - _HEIGHT_M], axis=-1))
+        truck = bar(np.array([36.0, 11, 1.5]), np.array([49.0, 11, 1.5]), 8, 6.5)
+        super().__init__(Body(join(ground, truck)), np.zeros(3), Rotation.identity())
+        half = VEHICLE_M * [0.5, 0, 0]
+        self._vehicle = Body(bar(-half, half, *VEHICLE_M[1:]))
+
+    def vehicle_m(self, time_s: Array) -> Array:
+        """The middle of the light vehicle, which crosses the road and back every 16 s."""
+        turn = 2 * np.pi * time_s / 16
+        return np.column_stack(
+            [14 + 3 * np.sin(turn), 16 * np.cos(turn), 0 * turn + VEHICLE_M[2] / 2 - _HEIGHT_M]
+        )
+
+    def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
+        place = self.vehicle_m(time_s)
+        seen = self._vehicle.cast(origins - place[:, None], directions)
+        receding = np.einsum(
+            "nri,ni->nr", directions, (self.vehicle_m(time_s + 1e-3) - place) / 1e-3
+        )
+        vehicle = Hits(seen.range_m, _STEEL * seen.brightness, receding)
+        return super().cast(time_s, origins, directions).nearer(vehicle)

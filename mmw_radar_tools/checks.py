@@ -1,0 +1,112 @@
+"""The work of `doctor`. It never switches the transmitter on."""
+
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.devices.byte_stream import ByteStream
+from mmw_radar_driver.devices.control import ControlLink
+from mmw_radar_driver.devices.feasibility import check_feasible
+from mmw_radar_driver.devices.module import RangingModule
+from mmw_radar_driver.devices.navtech import take_messages
+from mmw_radar_driver.devices.protocol import DeviceError
+from mmw_radar_driver.devices.settings import Adc, Device
+from mmw_radar_driver.devices.stream import BUFFER_BYTES
+from mmw_radar_driver.errors import InputError
+from mmw_radar_perception.bucket.settings import Bucket
+from mmw_radar_perception.terrain.settings import Terrain
+from mmw_radar_tools.sections import choose_config
+
+_NEEDS = {
+    "ROS 2": ("fail", "ros", "rclpy sensor_msgs.msg"),
+    "meshes": ("warn", "tools", "open3d trimesh"),
+    "files": ("warn", "tools", "rasterio laspy shapely rosbags mcap matplotlib"),
+    "view and Modbus": ("warn", "tools", "viser pymodbus"),
+}
+_PROBE = """from mmw_radar_driver.errors import InputError, require
+try: [require(module, {0!r}) for module in {1!r}.split()]
+except InputError as error: print(error)"""
+
+
+class Check(NamedTuple):
+    name: str
+    result: str  # ok, warn or fail
+    detail: str
+
+
+def all_checks(file: Path | None) -> Iterator[Check]:
+    for name, (gravity, extra, modules) in _NEEDS.items():  # apart, since rclpy may restart Python
+        probe = subprocess.run(
+            [sys.executable, "-c", _PROBE.format(extra, modules)], capture_output=True, text=True
+        )
+        problem = probe.stdout.strip() or probe.stderr.strip()[-200:] * bool(probe.returncode)
+        yield Check(
+            name, gravity if problem else "ok", problem or f"{modules.replace(' ', ', ')} load"
+        )
+    reach = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
+    yield Check("discovery", "ok", f"{reach}, in domain {os.environ.get('ROS_DOMAIN_ID', '0')}")
+    yield _buffers()
+    if file is None:
+        return
+    try:
+        config = choose_config(None, file)
+        warnings = check_feasible(config)
+        terrain = config.get(Terrain)
+        for name in filter(None, (terrain.design, terrain.outline, config.get(Bucket).mesh)):
+            if not Path(name).expanduser().exists():
+                raise InputError(f"{name}: no such file; correct it in {file}")
+    except InputError as error:
+        yield Check("config", "fail", str(error))
+        return
+    yield Check(
+        "config", "warn" if warnings else "ok", "; ".join(warnings) or f"a {config.profile}"
+    )
+    try:
+        yield Check("sensor", "ok", _greet(config))
+    except (OSError, DeviceError, EOFError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        advice = (
+            "check its power, its cable and its address in the config, and stop any running driver"
+        )
+        yield Check("sensor", "fail", f"{cause}; {advice}")
+
+
+def _buffers() -> Check:
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, BUFFER_BYTES)
+        granted = probe.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2  # Linux reports double
+    if granted >= BUFFER_BYTES:
+        return Check("socket buffer", "ok", f"{granted >> 10} KiB")
+    fix = f"sudo sysctl -w net.core.rmem_max={BUFFER_BYTES}"
+    return Check(
+        "socket buffer", "warn", f"{granted >> 10} KiB may drop sweeps under load; run: {fix}"
+    )
+
+
+def _greet(config: Config) -> str:
+    device, adc = config.get(Device), config.get(Adc)
+    if device.kind == "native":
+        with closing(ControlLink(device.host, device.port)) as link:
+            module = RangingModule(link)
+            if fault := module.health()["fault"]:
+                raise DeviceError(f"it reports fault {fault:g}")
+            return f"{device.host}:{device.port} answers, with a {module.identity.adc_bits}-bit ADC"
+    if device.kind == "adc" and not adc.address:  # reading a pipe would take the driver's samples
+        return (
+            f"{adc.source} is there"
+            if adc.source == "-" or Path(adc.source).expanduser().stat()
+            else ""
+        )
+    host, port = adc.address if device.kind == "adc" and adc.address else (device.host, device.port)
+    with closing(ByteStream((host, port))) as stream:
+        if not (data := stream.read(1 << 16, 2.0)):
+            raise DeviceError(f"{host}:{port} sends nothing")
+    if device.kind == "navtech":
+        next(take_messages(bytearray(data)), None)
+    return f"{host}:{port} sends data"

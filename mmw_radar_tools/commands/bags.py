@@ -1,0 +1,47 @@
+"""`record` and `replay`."""
+
+import math
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.terminal import stop_on_signals
+
+
+def record(
+    config_file: o.Machine,
+    output: Annotated[Path, Option("--output", "-o", help="A new folder.", metavar="BAG")],
+    storage: Annotated[str | None, Option(help="The bag's format.", metavar="mcap|sqlite3")] = None,
+    duration: Annotated[float, Option(help="Stop after this long.", metavar="S", min=0)] = math.inf,
+    namespace: o.Namespace = "radar",
+) -> None:
+    """Record a running machine's sweeps and poses to a rosbag2."""
+    stop = stop_on_signals()
+    from mmw_radar_tools.sections import choose_config
+    from mmw_radar_tools.supervisor import supervise
+
+    config = choose_config(None, config_file, {"bag.path": str(output), "bag.storage": storage})
+    supervise(config, namespace, ["recorder"], stop, duration, begun=output.exists)
+
+
+def replay(
+    bag: Annotated[Path, Argument(help="A rosbag2 with sweeps.", metavar="BAG")],
+    rate: Annotated[float | None, Option(help="How fast to play it.", metavar="X")] = None,
+    loop: Annotated[bool, Option("--loop", help="Play it over and over.")] = False,
+    view: o.View = False,
+    namespace: o.Namespace = "radar",
+    profile: o.Profile = None,
+    config_file: o.ConfigFile = None,
+) -> None:
+    """Play a recording through the processing and perception nodes."""
+    stop = stop_on_signals()
+    from mmw_radar_tools.machines import node_names, replayed
+    from mmw_radar_tools.sections import choose_config
+    from mmw_radar_tools.supervisor import supervise
+
+    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")  # away from live machines
+    config = replayed(choose_config(profile, config_file, {"bag.rate": rate}), str(bag), loop=loop)
+    supervise(config, namespace, node_names(config, "player", view=view), stop)

@@ -1,0 +1,1 @@
+"""Each machine's demo: the emulator and the real nodes over DDS, scored afterwards. Private."""

@@ -1,0 +1,44 @@
+"""The guard's demo."""
+
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import Image
+
+from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.physics.link_budget import FrontEnd
+from mmw_radar_driver.ros.messages import seconds
+from mmw_radar_perception.guard.zones import Guard, Zone
+from mmw_radar_sim.road import VEHICLE_M, RoadScene
+from mmw_radar_tools.demos.stage import Stage
+from mmw_radar_tools.pictures.guard import draw_guard
+
+STORY, DURATION_S = "watching a light vehicle pass a haul truck", 18.0
+SETTINGS = {"sim.rays": 32}
+
+
+def perform(stage: Stage) -> dict[str, Any]:
+    if not isinstance(stage.scene, RoadScene):
+        raise InputError("this demo scores its own road; leave out --scene, or use `run --sim`")
+    reports, images = stage.ros.reports("guard"), stage.ros.collect("image", Image)
+    stage.scan()
+    time_s, zones = (
+        stage.scene_s([r["time_s"] for r in reports]),
+        list(map(Zone, stage.config.get(Guard).zones)),
+    )
+    states = np.array([[zone["state"] for zone in report["zones"]] for report in reports])
+    outline = np.linspace([-0.5, -0.5], [-0.5, 0.5], 11) * VEHICLE_M[:2]  # the side that faces us
+    places = (stage.scene.vehicle_m(time_s)[:, None, :2] + outline).reshape(-1, 2)
+    inside = np.array(
+        [(zone.outside_m(places) == 0).reshape(len(time_s), -1).any(axis=1) for zone in zones]
+    ).T
+    moment = min(images, key=lambda image: abs(stage.scene_s(seconds(image.header.stamp)) - 4))
+    picture = np.reshape(moment.data, (moment.height, moment.width))
+    reach_m = stage.config.get(FrontEnd).max_range_m
+    draw_guard(stage.out / "guard.png", picture, reach_m, zones, time_s, states, inside)
+    seeing = states != "blind"
+    return {
+        "agreement_with_truth": float(np.mean(((states == "occupied") == inside)[seeing])),
+        "clear_while_inside": float(np.mean((states == "clear")[inside])) if inside.any() else None,
+        "state_once_stopped": reports[-1]["state"],
+    }

@@ -1,0 +1,41 @@
+"""A fan beam's image with the guard's zones, and each zone's state over time."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_perception.guard.zones import STATES, Zone
+from mmw_radar_tools.pictures.canvas import canvas
+
+
+def draw_guard(
+    path: Path,
+    image: Array,
+    reach_m: float,
+    zones: list[Zone],
+    time_s: Array,
+    states: Array,
+    inside: Array,
+) -> None:
+    with canvas(path, 1, 2, (13, 6)) as (plan, chart):
+        plan.imshow(image, "inferno", extent=(reach_m, -reach_m, -reach_m, reach_m))
+        plan.set(title="The fan beam's image, 4 s in", xlabel="Left (m)", ylabel="Ahead (m)")
+        for n, zone in enumerate(zones):
+            x, y = np.vstack([zone.corners_m, zone.corners_m[:1]]).T
+            plan.plot(y, x, "c", lw=1)
+            plan.text(y.min() - 1, x.mean(), zone.name, color="c")
+            for state, colour in zip(STATES, ("tab:green", "tab:red", "orange"), strict=True):
+                band = {"color": colour, "lw": 0, "step": "post", "label": "_" * n + state}
+                during = states[:, n] == state
+                chart.fill_between(
+                    time_s, n - 0.3, n + 0.3, during | np.append(False, during[:-1]), **band
+                )
+            chart.plot(
+                time_s, np.where(inside[:, n], n, np.nan), "k", lw=4, label="_" * n + "truly inside"
+            )
+        chart.set_yticks(range(len(zones)), [zone.name for zone in zones])
+        chart.set(
+            title="Each zone, until the radar is stopped", xlabel="Seconds", ylim=(-1, len(zones))
+        )
+        chart.legend(loc="upper center", ncols=4)

@@ -1,0 +1,24 @@
+"""Our markers, back as arrays."""
+
+import numpy as np
+from geometry_msgs.msg import Point
+from visualization_msgs.msg import Marker
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_perception.mesh import Mesh
+
+
+def xyz_of(points: list[Point]) -> Array:
+    return np.array([(point.x, point.y, point.z) for point in points]).reshape(-1, 3)
+
+
+def mesh_of(marker: Marker) -> Mesh:
+    corners = xyz_of(marker.points) + xyz_of([marker.pose.position])
+    return Mesh(corners, np.arange(len(corners)).reshape(-1, 3))
+
+
+def colours_of(marker: Marker) -> Array:
+    """As bytes: one for each point, or the marker's own."""
+    return (255 * np.array([(c.r, c.g, c.b) for c in marker.colors or [marker.color]])).astype(
+        np.uint8
+    )

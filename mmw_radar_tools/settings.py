@@ -1,0 +1,26 @@
+"""The settings of the recorder, the player and the operator's view."""
+
+from dataclasses import dataclass
+
+from mmw_radar_driver.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class Bag(Settings):
+    """The rosbag2 that `record` writes and `replay` plays."""
+
+    section = "bag"
+    path: str = setting("", "Its folder")
+    storage: str = setting("mcap", "For recording", choices=("mcap", "sqlite3"))
+    rate: float = setting(1.0, "How fast it is played", low=0.01, high=100)
+    loop: bool = setting(False, "Play it over and over")
+
+
+@dataclass(frozen=True)
+class View(Settings):
+    """The operator's page. It has no password."""
+
+    section = "view"
+    host: str = setting("127.0.0.1", "The address to listen on")
+    port: int = setting(8080, "The port", low=1, high=65535)
+    stale_s: float = setting(3.0, "After this much silence the page is marked stale", "s", low=1.5)
