@@ -23,7 +23,7 @@ def listen(config: Config) -> socket.socket:
     except OSError as error:
         cause = str(error.strerror).partition(" (")[0]
         raise InputError(
-            f"cannot listen on {device.host}:{device.port} ({cause}); change device.port or its host"
+            f"cannot listen on {device.host}:{device.port} ({cause}); change device.port or host"
         ) from error
 
 

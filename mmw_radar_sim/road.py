@@ -42,4 +42,6 @@ class RoadScene(StillScene):
             "nri,ni->nr", directions, (self.vehicle_m(time_s + 1e-3) - place) / 1e-3
         )
         vehicle = Hits(seen.range_m, _STEEL * seen.brightness, receding)
-        return super().cast(time_s, origins, directions).nearer(vehicle)
+        ground = super().cast(time_s, origins, directions)
+        graded = np.minimum(2 * ground.brightness, 1)  # a smooth road sends a grazing beam on
+        return ground.brightened(graded).nearer(vehicle)

@@ -1,8 +1,10 @@
 import json
 import os
+import re
 import signal
 import sys
 import warnings
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +21,17 @@ def data():
     if not folder:
         pytest.skip("needs the real data sets; name their folder in MMW_RADAR_DATA")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def ros(request):
+    """An observer, in a namespace of the test's own."""
+    pytest.importorskip("rclpy")
+    from mmw_radar_tools.ros.observer import Observer
+
+    name = re.sub(r"\W+", "_", request.node.name).strip("_")[-40:].lstrip("_0123456789")
+    with closing(Observer(f"/{name}")) as observer:
+        yield observer
 
 
 @dataclass

@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +12,10 @@ from pathlib import Path
 import psutil
 import pytest
 import yaml
+
+from mmw_radar_driver.devices.radar import Radar
+from mmw_radar_sim.emulator import Emulator
+from mmw_radar_tools.machines import PACKAGES
 
 ROOT = Path(__file__).parent.parent
 
@@ -43,10 +48,7 @@ def command(*arguments):
 
 
 def node(name, config, namespace):
-    package = {"driver": "driver", "processing": "driver", "emulator": "sim"}.get(
-        name, "perception"
-    )
-    code = f"from mmw_radar_{package}.ros.main import {name}; {name}()"
+    code = f"from {PACKAGES[name]}.ros.main import {name}; {name}()"
     ros = ["--ros-args", "--params-file", str(config), "-r", f"__ns:={namespace}"]
     return [sys.executable, "-c", code, *ros]
 
@@ -75,3 +77,32 @@ def alive(processes):
         with suppress(psutil.NoSuchProcess):
             living += [process] if process.status() != psutil.STATUS_ZOMBIE else []
     return living
+
+
+@contextmanager
+def serving(config, emulator=None):
+    """The emulator, in a thread."""
+    emulator, stop = emulator or Emulator(config), threading.Event()
+    thread = threading.Thread(target=emulator.serve, args=(stop,))
+    thread.start()
+    try:
+        yield getattr(emulator, "firmware", None)
+    finally:
+        stop.set()
+        thread.join()
+
+
+@contextmanager
+def running(config):
+    """The driver's core, and the blocks that it has delivered."""
+    blocks = []
+    radar = Radar(config, time.time, lambda: blocks.extend(radar.take()))
+    radar.start()
+    try:
+        yield radar, blocks
+    finally:
+        radar.stop()
+
+
+def wait(ros, condition):
+    assert ros.wait(condition, 150), (ros.messages, ros.values)

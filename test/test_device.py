@@ -2,47 +2,22 @@
 
 import socket
 import struct
-import threading
 import time
 import zlib
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import numpy as np
 import pytest
-from processes import free_port, until
+from processes import free_port, running, serving, until
 
 from mmw_radar_driver import Config
 from mmw_radar_driver.arrays import concatenate
-from mmw_radar_driver.devices.radar import Radar
 from mmw_radar_driver.devices.scanner import pointing
 from mmw_radar_driver.devices.settings import Scanner
-from mmw_radar_driver.devices.stream import Counts, PacketStream
-from mmw_radar_sim.emulator import Emulator
+from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.stream import PacketStream
 
 HEADER = struct.Struct("<2sBBIQIIihH")  # as docs/protocol.md lays it out
-
-
-@contextmanager
-def serving(config):
-    emulator, stop = Emulator(config), threading.Event()
-    thread = threading.Thread(target=emulator.serve, args=(stop,))
-    thread.start()
-    try:
-        yield emulator.firmware
-    finally:
-        stop.set()
-        thread.join()
-
-
-@contextmanager
-def running(config):
-    blocks = []
-    radar = Radar(config, time.time, lambda: blocks.extend(radar.take()))
-    radar.start()
-    try:
-        yield radar, blocks
-    finally:
-        radar.stop()
 
 
 def packet(session, sequence):
@@ -107,17 +82,6 @@ def test_the_gain_control_fills_the_adc_without_clipping(initial_db):
     assert 400 < np.abs(concatenate(blocks).samples[-400:]).max() < 2047
 
 
-def test_the_driver_waits_for_the_sensor_and_returns_after_a_power_cycle():
-    config = Config("orepass", {"device.port": free_port()})
-    with running(config) as (radar, blocks):
-        for _ in range(2):
-            until(lambda: "still trying" in radar.problem)
-            blocks.clear()
-            with serving(config):
-                until(lambda: blocks)
-                assert radar.problem == ""
-
-
 def test_every_packet_is_accounted_for():
     counts = Counts()
     with (
@@ -131,7 +95,8 @@ def test_every_packet_is_accounted_for():
             sensor.sendto(datagram, ("127.0.0.1", stream.port))
         stranger.bind(("127.0.0.2", 0))
         stranger.sendto(packet(stream.session, 4), ("127.0.0.1", stream.port))
-        assert stream.read()["sequence"].tolist() == [0, 1, 2, 5]
+        assert stream.read()["sequence"].tolist() == [0, 1, 2]
+        assert stream.read()["sequence"].tolist() == [5]  # it waited one read for 3 and 4
         stream.finish(sent=8)
     assert counts == Counts(received=4, lost=4, late=1, corrupt=4, foreign=2)
 

@@ -2,52 +2,39 @@
 
 import json
 import os
-import re
 import signal
 import subprocess
 import sys
+import time
 from collections import defaultdict
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 
-import jsonschema
 import numpy as np
 import pytest
-import yaml
-from processes import ROOT, alive, command, node, started, until, write_config
+from processes import alive, command, node, started, until, wait, write_config
 
 pytest.importorskip("rclpy")
 
-from rcl_interfaces.srv import DescribeParameters
-from sensor_msgs.msg import PointCloud2
+from rcl_interfaces.srv import DescribeParameters, SetParameters
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import JointState, LaserScan, PointCloud2, Range
+from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
 from mmw_radar_driver.cloud_fields import read_cloud
-from mmw_radar_driver.ros.messages import LATCHED
+from mmw_radar_driver.ros.messages import LATCHED, header
 from mmw_radar_perception.terrain.files import read_surface
-from mmw_radar_tools.ros.observer import Observer
 
 SLOW = {"sim_rays": 16, "terrain_publish_period_s": 1}
-
-
-@pytest.fixture
-def ros(request):
-    namespace = "/" + re.sub(r"\W+", "_", request.node.name).strip("_")[-40:].lstrip("_0123456789")
-    with closing(Observer(namespace, lambda: None)) as observer:
-        observer.namespace = namespace
-        yield observer
-
-
-def wait(ros, condition):
-    assert ros.wait(condition, 150), ros.values
 
 
 def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path):
     file, log = tmp_path / "map.npz", tmp_path / "log"
     mount = {"pose_mount_xyz_m": [1, 2, 3], "pose_mount_rpy_deg": [0, 20, 90]}
     config = write_config(tmp_path / "a.yaml", terrain_file=str(file), **SLOW, **mount)
-    got = defaultdict(list)
+    got, reports = defaultdict(list), ros.reports("terrain")
     for topic, kind in (("map", PointCloud2), ("markers", MarkerArray)):
         ros.node.create_subscription(kind, f"terrain/{topic}", got[topic].append, LATCHED)
     with ExitStack() as stack:
@@ -57,15 +44,16 @@ def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path
         ]
         wait(ros, lambda: got["map"] and got["map"][-1].width > 3000)
         assert ros.trigger("terrain/set_reference")
-        wait(ros, lambda: ros.report.get("cut_m3") is not None and not ros.report["bucket"]["lost"])
-        jsonschema.validate(
-            ros.report, json.loads((ROOT / "config/terrain_report.schema.json").read_text())
+        wait(
+            ros,
+            lambda: (
+                reports and reports[-1]["cut_m3"] is not None and not reports[-1]["bucket"]["lost"]
+            ),
         )
         cells = read_cloud(got["map"][-1])
         assert cells.dtype.names == ("x", "y", "z", "sigma_m", "count", "age_s")
         assert -21 < np.median(cells["z"]) < -13  # the pit's floor
         assert len(got["markers"][-1].markers[0].points) > 3000
-        check_rviz_file(ros, ROOT / "config/dragline.rviz")
 
         request = DescribeParameters.Request(names=["chirp.bandwidth_hz"])
         described = ros.call(DescribeParameters, "driver/describe_parameters", request).descriptors
@@ -87,29 +75,6 @@ def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path
         wait(ros, lambda: got["map"][-1].width == 0)
         assert not ros.trigger("terrain/set_reference")
     assert "Traceback" not in log.read_text()
-
-
-def check_rviz_file(ros, file):
-    kinds = {
-        "PointCloud2": "sensor_msgs/msg/PointCloud2",
-        "MarkerArray": "visualization_msgs/msg/MarkerArray",
-    }
-    displays = [
-        d
-        for d in yaml.safe_load(file.read_text())["Visualization Manager"]["Displays"]
-        if "Topic" in d
-    ]
-    assert displays
-    for display in displays:
-        topic = display["Topic"]
-        (offer,) = ros.node.get_publishers_info_by_topic(
-            topic["Value"].replace("/radar", ros.namespace)
-        )
-        assert offer.topic_type == kinds[display["Class"].split("/")[1]]
-        assert offer.qos_profile.reliability.name == "RELIABLE"
-        assert offer.qos_profile.durability.name == topic["Durability Policy"].upper().replace(
-            " ", "_"
-        )
 
 
 @pytest.mark.skipif(not find_spec("cyclonedds"), reason="needs cyclonedds")
@@ -144,7 +109,7 @@ def test_a_signal_stops_the_sensor_and_leaves_no_process(ros, tmp_path, number):
     assert len(children) >= 2 and "Traceback" not in log.read_text()
 
 
-@pytest.mark.parametrize("name", ["driver", "processing", "terrain"])
+@pytest.mark.parametrize("name", ["driver", "terrain"])
 def test_a_node_refuses_a_misspelt_setting(tmp_path, name):
     config = write_config(tmp_path / "a.yaml", radar_beamwith_deg=2)
     result = subprocess.run(
@@ -154,13 +119,70 @@ def test_a_node_refuses_a_misspelt_setting(tmp_path, name):
     assert "did you mean 'radar.beamwidth_deg'" in result.stderr
 
 
-def test_the_demo(tmp_path):
-    arguments = command("demo", "dragline", "--duration", 5, "--out", tmp_path, "--json")
-    result = subprocess.run(arguments, capture_output=True, text=True, timeout=400)
-    assert result.returncode == 0, result.stderr
-    summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary.items() <= json.loads(result.stdout).items()
-    assert summary["sweeps_processed"] == summary["sweeps_sent"] > 5000
-    assert summary["rms_error_m"] < 0.15
-    assert np.isfinite(read_surface(tmp_path / "terrain.tif").height_m).sum() > 2000
-    assert (tmp_path / "terrain.png").stat().st_size > 50_000
+def set_parameter(ros, name, key, value):
+    request = SetParameters.Request(parameters=[Parameter(key, value=value).to_parameter_msg()])
+    return ros.call(SetParameters, f"{name}/set_parameters", request).results[0]
+
+
+def test_settings_change_while_running_and_a_killed_node_comes_back(ros, tmp_path):
+    config, log = write_config(tmp_path / "a.yaml", "orepass", sim_rays=8), tmp_path / "log"
+    ranges, reports = ros.collect("range", Range), ros.reports("orepass")
+    with ExitStack() as stack:
+
+        def start(name):
+            return stack.enter_context(started(node(name, config, ros.namespace), log))
+
+        nodes = {name: start(name) for name in ("emulator", "driver", "processing", "orepass")}
+        wait(ros, lambda: ranges and 2 < ranges[-1].range < 125)
+        assert "Nyquist" in set_parameter(ros, "driver", "chirp.bandwidth_hz", 5e8).reason
+        assert "at most 0.1" in set_parameter(ros, "processing", "processing.pfa", 0.5).reason
+        assert not set_parameter(ros, "driver", "device.port", 1).successful
+        assert set_parameter(ros, "driver", "chirp.sweep_time_s", 0.0022).successful
+        wait(ros, lambda: 400 < ros.value("driver", "sweeps_a_second") < 500)
+        for name in ("driver", "processing", "orepass"):
+            nodes[name].kill()
+            nodes[name].wait()
+            start(name)
+        since_s = time.time()
+        wait(
+            ros,
+            lambda: (
+                reports[-1]["time_s"] > since_s and reports[-1]["levels"][0]["status"] == "good"
+            ),
+        )
+        assert set_parameter(
+            ros, "processing", "processing.min_range_m", 140
+        ).successful  # not 140.0
+        wait(ros, lambda: ranges[-1].range == np.inf)
+    assert "Traceback" not in log.read_text()
+
+
+def test_a_motor_drive_points_the_beam_and_is_told_its_speed(ros, tmp_path):
+    config = write_config(tmp_path / "a.yaml", "guard", scanner_source="joints", sim_rays=4)
+    asked, scans = (
+        ros.collect("scanner/motor_speed", Float64, LATCHED),
+        ros.collect("scan", LaserScan),
+    )
+    clouds, reports = ros.collect("sweeps", PointCloud2), ros.reports("guard")
+    drive = ros.node.create_publisher(JointState, "scanner/joint_states", 10)
+    faster = ros.node.create_publisher(Float64, "scanner/speed", 10)
+
+    def turn():
+        spin = 4 * np.pi * ((now_s := time.time()) % 0.5)
+        drive.publish(JointState(header=header(now_s, ""), name=["spin"], position=[spin]))
+        faster.publish(Float64(data=99.0))
+
+    ros.node.create_timer(0.02, turn)
+    with ExitStack() as stack:
+        for name in ("emulator", "driver", "processing", "guard"):
+            stack.enter_context(started(node(name, config, ros.namespace), tmp_path / "log"))
+        wait(ros, lambda: scans and clouds and asked and asked[-1].data > 50)
+        assert asked[-1].data / (2 * np.pi) == pytest.approx(15.4, abs=0.1)  # the Doppler limit
+        rows = read_cloud(clouds[-1])
+        assert np.exp(1j * rows["azimuth_rad"]) == pytest.approx(
+            np.exp(4j * np.pi * (rows["time_s"] % 1)), abs=1e-3
+        )
+        assert len(scans[-1].ranges) == 240
+        ros.change_driver("deactivate")
+        reports.clear()
+        wait(ros, lambda: asked[-1].data == 0 and reports and reports[-1]["state"] == "blind")

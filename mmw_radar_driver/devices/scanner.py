@@ -12,6 +12,7 @@ from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.points import beam_angles, beam_directions
 
 _GLITCH_RAD = np.radians(0.5)
+_MOST_RAD_S2 = 100.0  # the speed may change this fast within a block
 
 
 def scan_request(scanner: Scanner) -> dict[str, float]:
@@ -61,7 +62,8 @@ class GlitchFilter:
         if np.count_nonzero(near) < 3:
             return np.ones(len(packets), bool)
         rates = np.median(turned[:, near] / elapsed_s[near], axis=1, keepdims=True)
-        agree = near & (np.abs(turned - rates * elapsed_s) < _GLITCH_RAD).all(axis=0)
+        limit_rad = _GLITCH_RAD + _MOST_RAD_S2 * min(np.ptp(rows[0]), 0.2) * elapsed_s
+        agree = near & (np.abs(turned - rates * elapsed_s) < limit_rad).all(axis=0)
         vouched, judged = (
             np.append(False, pair) | np.append(pair, False) for pair in (agree, near)
         )

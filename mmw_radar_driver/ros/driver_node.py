@@ -72,7 +72,7 @@ class DriverNode(LifecycleNode):
     def _switch(self, on: bool) -> None:
         (self._radar.start if on else self._radar.stop)()
         self._publish()
-        self._active = on
+        self._active, self._condition = on, Condition(self._radar.host.config)
         self._set_speed(self._radar.host.speed_rev_s)
 
     def _use(self, config: Config) -> None:

@@ -88,7 +88,8 @@ class SurfaceFitter:
         ).ravel()
         for _ in range(_ROUNDS):
             misfit_m = z_m - rows @ nodes_m
-            scatter_m = 1.48 * float(np.median(np.abs(misfit_m[~bare]))) if not bare.all() else 0.0
+            # An empty bucket has few echoes of load, and those may all be falling rock.
+            scatter_m = 1.48 * float(np.median(np.abs([*misfit_m[~bare], *[0.03] * 40])))
             weight = np.maximum(1 - (misfit_m / max(7 * scatter_m, 0.5)) ** 2, 0) ** 2
             weight[bare] *= 0.002
             weight[misfit_m < 0] = 1  # nothing echoes from under the load

@@ -64,7 +64,10 @@ class Stage:
 
     def _settled(self, stopped_s: float) -> bool:
         ros, name = self.ros, PERCEPTION[self.config.profile]
-        fresh = min(ros.value(node, "heard_s") for node in ros.values) > stopped_s + 0.1
+        fresh = (
+            min(ros.value(node, "heard_s") for node in ros.values if ":" not in node)
+            > stopped_s + 0.1
+        )
         counted = ros.value("processing", "sweeps_processed") == ros.value(
             "emulator", "sweeps_sent"
         )

@@ -1,0 +1,115 @@
+"""Each demo, and while it runs: its rviz file, its report's schema and the operator's page."""
+
+import json
+import os
+import shutil
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+from processes import ROOT, command, free_port, started, wait, write_config
+
+pytest.importorskip("rclpy")
+
+from sensor_msgs import msg as sensor_msgs
+from visualization_msgs.msg import MarkerArray
+
+from mmw_radar_driver.ros.messages import LATCHED, SUBSCRIBE
+from mmw_radar_tools.machines import PERCEPTION
+from mmw_radar_tools.panel import panel
+from mmw_radar_tools.ros.observer import Observer
+
+# The duration, and what the summary must then say.
+DEMOS = {
+    "dragline": (5, lambda s: s["rms_error_m"] < 0.15),
+    "shovel": (7, lambda s: s["passes"] == 1 and s["worst_error_of_capacity"] < 0.02),
+    "orepass": (3, lambda s: s["median_error_m"] < 0.3 and s["simulated_s"] > 100),
+    "stope": (10, lambda s: s["worst_error"]["void_m3"] < 0.015 * s["void_m3"]),
+    "guard": (6, lambda s: s["agreement_with_truth"] > 0.6 and s["state_once_stopped"] == "blind"),
+}
+
+
+@pytest.mark.parametrize("machine", DEMOS)
+def test_the_demo(tmp_path, machine):
+    (duration_s, is_right), name = DEMOS[machine], PERCEPTION[machine]
+    arguments = command("demo", machine, "--duration", duration_s, "--out", tmp_path)
+    with (
+        started(arguments, tmp_path / "log") as demo,
+        closing(Observer(f"/demo_{demo.pid}")) as ros,
+    ):
+        reports = ros.reports(name)
+        check_rviz_file(ros, ROOT / f"config/{machine}.rviz")
+        wait(ros, lambda: demo.poll() is not None)
+    assert demo.returncode == 0 and "Traceback" not in (tmp_path / "nodes.log").read_text()
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["sweeps_processed"] == summary["sweeps_sent"] > 2000
+    assert is_right(summary), summary
+    assert (tmp_path / f"{name}.png").stat().st_size > 30_000
+    schema = json.loads((ROOT / f"config/{name}_report.schema.json").read_text())
+    for report in (reports[0], reports[-1]):
+        jsonschema.validate(report, schema)
+        assert "2.3em" in panel(machine, report, {}, "")
+
+
+def check_rviz_file(ros, file):
+    """Each display's topic is published with its type and QoS, in a frame that rviz can place."""
+    manager = yaml.safe_load(file.read_text())["Visualization Manager"]
+    got = {}
+    for display in (display for display in manager["Displays"] if "Topic" in display):
+        topic, kind = display["Topic"], display["Class"].split("/")[1]
+        latched = topic["Durability Policy"] == "Transient Local"
+        assert topic["Reliability Policy"] == ("Reliable" if latched else "Best Effort")
+        name, kind = topic["Value"].removeprefix("/radar/"), getattr(sensor_msgs, kind, MarkerArray)
+        got[name] = ros.collect(name, kind, LATCHED if latched else SUBSCRIBE)
+    wait(ros, lambda: got and all(got.values()))
+    for first, *_ in got.values():
+        frame = getattr(first, "markers", [first])[0].header.frame_id
+        assert frame in (manager["Global Options"]["Fixed Frame"], "radar")
+
+
+@contextmanager
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs Chromium: apt-get install chromium")
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    with playwright.sync_playwright() as driver:
+        flags = ["--enable-unsafe-swiftshader", "--no-proxy-server", offline]
+        with closing(driver.chromium.launch(executable_path=chromium, args=flags)) as opened:
+            page = opened.new_page(viewport={"width": 1100, "height": 620})
+            page.set_default_timeout(120_000)
+            yield page
+
+
+def test_the_page_shows_the_level_and_cannot_be_mistaken_for_live_when_it_is_not(ros, tmp_path):
+    port, requests = free_port(), []
+    config = write_config(tmp_path / "a.yaml", "orepass", view_port=port, sim_rays=8)
+    shots = Path(os.environ.get("MMW_RADAR_SHOTS", tmp_path))
+    with (
+        browser() as page,
+        started(command("view", config, "--namespace", ros.namespace), tmp_path / "log") as view,
+    ):
+        page.on("request", lambda request: requests.append(request.url))
+        with started(command("run", config, "--sim", "--namespace", ros.namespace), tmp_path / "b"):
+            wait(ros, lambda: "view" in ros.values)
+            page.goto(f"http://127.0.0.1:{port}")
+            page.get_by_text("Level (good)").wait_for()
+            page.get_by_text("STALE: orepass").wait_for(state="hidden")
+            page.screenshot(path=shots / "live.png")
+        page.get_by_text("STALE: orepass").wait_for()
+        page.screenshot(path=shots / "stale.png")
+        (server,) = view.children()
+        assert {link.laddr.ip for link in server.net_connections("tcp")} == {"127.0.0.1"}
+        server.suspend()
+        page.get_by_text("no link to the machine").wait_for()
+        page.screenshot(path=shots / "frozen.png")
+        server.resume()
+    assert all(url.startswith((f"http://127.0.0.1:{port}", "data:", "blob:")) for url in requests)
+
+
+def test_text_on_the_page_stays_text():
+    zones = [{"name": "<img src=x>", "state": "occupied", "range_m": 3.0}]
+    html = panel("guard", {"zones": zones}, {"<b>": (2, "<script>")}, "<i>")
+    assert not any(tag in html.lower() for tag in ("<img", "<b>", "<script", "<i>"))

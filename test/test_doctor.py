@@ -1,0 +1,22 @@
+"""`doctor`, with and without a sensor."""
+
+import json
+from pathlib import Path
+
+from processes import serving, write_config
+
+from mmw_radar_driver import load_config
+from mmw_radar_tools import checks
+
+
+def test_it_finds_the_sensor_or_says_what_to_check(cli, monkeypatch):
+    monkeypatch.setattr(checks, "_NEEDS", {"more": ("warn", "tools", "yaml not_a_module")})
+    config = write_config(Path("a.yaml"), "orepass")
+    with serving(load_config(config)) as firmware:
+        found = {check["name"]: check for check in cli.json("doctor", config)["checks"]}
+        assert "12-bit" in found["sensor"]["detail"] and firmware.total_sent == 0
+    assert "not_a_module is not installed" in found["more"]["detail"]
+    code, out, _ = cli("doctor", config)
+    assert code == 1 and "Connection refused; check its power" in out
+    code, out, _ = cli("doctor", write_config(config, radar_max_range_m=900), "--json")
+    assert code == 1 and "Nyquist" in json.loads(out)["checks"][-1]["detail"]

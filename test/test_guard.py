@@ -1,0 +1,47 @@
+"""The guard's zones, and the fan beam's image."""
+
+import numpy as np
+import pytest
+
+from mmw_radar_driver import InputError, log_spectra
+from mmw_radar_driver.dsp.image import Imager
+from mmw_radar_perception.guard.zones import Guard, Zone, ZoneWatch
+
+
+def test_distances_from_a_concave_zone_and_a_round_one():
+    ell = Zone("ell: 0 0, 4 0, 4 1, 1 1, 1 4, 0 4")
+    assert ell.outside_m(np.array([[0.5, 3], [3, 3], [7, -4]])) == pytest.approx([0, 2, 5])
+    assert Zone("ring: 8").outside_m(np.array([[0, -7.9], [6, 8]])) == pytest.approx(
+        [0, 2], abs=0.01
+    )
+
+
+@pytest.mark.parametrize("zones", [["a: 1 2, 3"], ["a"], ["a: -1"], ["a: 1", "a: 2"], "a: 1", [3]])
+def test_unclear_zones_are_refused(zones):
+    with pytest.raises(InputError, match="zone"):
+        Guard(zones=zones)
+
+
+def test_hysteresis_in_time_and_place_and_clear_must_be_earned():
+    watch, states = ZoneWatch(Zone("near: 8"), Guard()), ""
+    ranges_m = [None] * 4 + [5, None, 8.3, 8.3, 7, 7, 8.3, None, 8.3, 9, 9, 9, 9]
+    for n, range_m in enumerate(ranges_m):
+        watch.add(0.4 * n, np.array([[0, range_m], [20, 0]] if range_m else np.empty((0, 2))))
+        states += watch.report()["state"][0]
+        assert n != 9 or watch.report()["range_m"] == 7
+    assert states == "bbbccccccoooooooc"
+    watch.blind()
+    watch.add(9.0, np.empty((0, 2)))
+    assert watch.report() == {"name": "near", "state": "blind", "range_m": None, "position_m": None}
+
+
+def test_the_image_has_x_up_and_y_to_the_left():
+    levels = np.zeros((360, 2000))
+    levels[30, 1000] = 45  # at 50 m
+    spectra, imager = log_spectra(levels, 0.05), Imager(100)
+    vars(spectra.measurements)["azimuth_rad"] = np.radians(np.arange(360))
+    imager.add(spectra)
+    assert np.argwhere(imager.take() > 250).mean(axis=0) == pytest.approx(
+        [200 - 86.6, 200 - 50], abs=1
+    )
+    assert not imager.take().any()
