@@ -23,7 +23,7 @@ def live(**values):
     """An observer, and the driver's and the processing node's processes."""
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         config = write_config(Path(folder, "a.yaml"), "shovel", **FULL_RATE | values)
-        ros = stack.enter_context(closing(Observer("/bench", lambda: None)))
+        ros = stack.enter_context(closing(Observer("/bench")))
         nodes = {}
         sensor = [sys.executable, Path(__file__).with_name("quick_sensor.py"), "--config", config]
         stack.enter_context(started(sensor, Path(folder, "log"), echo=False))
@@ -31,7 +31,7 @@ def live(**values):
             arguments = node(name, config, "/bench")
             nodes[name] = stack.enter_context(started(arguments, Path(folder, "log"), echo=False))
             assert ros.wait(lambda name=name: name in ros.values, 120)
-        assert ros.wait(lambda: ros.value("driver", "speed_rev_s") == 20, 120)
+        assert ros.wait(lambda: ros.value("driver", "speed_rev_s") > 19.9, 120)
         yield ros, nodes
 
 

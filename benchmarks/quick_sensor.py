@@ -10,7 +10,7 @@ import numpy as np
 from mmw_radar_sim.receiver import Receiver
 from mmw_radar_tools.__main__ import main
 
-STEPS = 1024
+STEPS = 256
 render, turns = Receiver.listen, {}
 
 

@@ -61,7 +61,7 @@ def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path
 
         ros.change_driver("deactivate")
         wait(ros, lambda: ros.messages.get("emulator") == "idle")
-        wait(ros, lambda: ros.messages["terrain"] == "waiting for points")
+        wait(ros, lambda: ros.messages.get("terrain") == "waiting for points")
         assert ros.trigger("terrain/save")
         terrain.kill()
         terrain.wait()
@@ -105,7 +105,7 @@ def test_a_signal_stops_the_sensor_and_leaves_no_process(ros, tmp_path, number):
         os.killpg(run.pid, number)
         assert run.wait(60) == (-number if number == signal.SIGKILL else 0)
         until(lambda: not alive(children))
-        wait(ros, lambda: ros.messages["emulator"] == "idle")
+        wait(ros, lambda: ros.messages.get("emulator") == "idle")
     assert len(children) >= 2 and "Traceback" not in log.read_text()
 
 

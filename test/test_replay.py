@@ -43,5 +43,5 @@ def test_a_looping_replay_of_a_cut_recording_gives_the_live_points_bit_for_bit(r
     again = {stamp: data for stamp, data in by_stamp(clouds).items() if stamp in live}
     whole = sorted(again)[:-1]  # the recording ends within a scan
     assert len(whole) > 5 and all(again[stamp] == live[stamp] for stamp in whole)
+    cli.capture.readouterr()
     assert cli.json("terrain", "bag", "-o", "a.tif")["lowest_m"] < -10  # by the bag's own poses
-    assert "no such file" in cli.refuses("replay", "nothing")

@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict
 
+import numpy as np
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Float64
@@ -23,6 +24,7 @@ from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_driver.ros.transforms import Transforms
 
 _SLOWEST_REV_S = 0.1
+_MOST_BYTES = 150_000  # Fast DDS shares 512 kB with each subscriber, and drops what does not fit
 
 
 class DriverNode(LifecycleNode):
@@ -115,8 +117,10 @@ class DriverNode(LifecycleNode):
     def _publish(self) -> None:
         blocks = list(self._radar.take())
         for block in self._joints.point(blocks) if self._joints else blocks:
-            head = header(block.time_s[0], self._device.frame_id)
-            self._publisher.publish(cloud(sweep_table.to_table(block), head))
+            table = sweep_table.to_table(block)
+            for part in np.array_split(table, min(table.nbytes // _MOST_BYTES + 1, len(table))):
+                head = header(part["time_s"][0], self._device.frame_id)
+                self._publisher.publish(cloud(part, head))
             self._condition.observe(block)
             self._transforms.beam(block)
 
