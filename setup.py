@@ -16,7 +16,6 @@ TOOLS = [
     "pymodbus>=3.16,<4",
     "pypcd4",
     "rasterio>=1.3",
-    "rich",
     "rosbags>=0.11",
     "ruamel.yaml",
     "shapely>=2",

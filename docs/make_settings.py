@@ -25,7 +25,10 @@ for each machine. All nodes share all of it, and each declares its own sections 
 ```
 
 An option wins over a recording's own chirp values, those over the file, and the file over the
-profile. An unknown key, or a value out of bounds, is refused by name."""
+profile. An unknown key, or a value out of bounds, is refused by name.
+
+`chirp`, `scanner` and `gain` on the driver, and `processing` and `calibration` on the processing
+node, can be set while they run, with `ros2 param set`. A refusal gives its reason."""
 
 
 def shown(value):

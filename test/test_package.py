@@ -6,11 +6,15 @@ import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
+from xml.etree import ElementTree
 
 import pytest
 from processes import ROOT
 
 import mmw_radar_driver
+from mmw_radar_driver.devices.feasibility import check_feasible
+from mmw_radar_tools.machines import PACKAGES
+from mmw_radar_tools.sections import choose_config
 
 LAYERS = ["mmw_radar_driver", "mmw_radar_perception", "mmw_radar_sim", "mmw_radar_tools"]
 
@@ -48,9 +52,46 @@ def test_every_public_name_exists_and_is_in_the_manual():
         assert getattr(mmw_radar_driver, name).__name__ == name and f"`{name}" in manual
 
 
-def test_the_settings_page_is_up_to_date():
-    made = subprocess.check_output([sys.executable, ROOT / "docs/make_settings.py"], text=True)
-    assert made == (ROOT / "docs/settings.md").read_text(), "run docs/make_settings.py"
+@pytest.mark.parametrize("page", ["settings", "nodes"])
+def test_a_generated_page_is_up_to_date(page):
+    pytest.importorskip("rclpy")
+    made = subprocess.check_output([sys.executable, ROOT / f"docs/make_{page}.py"], text=True)
+    assert made == (ROOT / f"docs/{page}.md").read_text(), f"run docs/make_{page}.py"
+
+
+def test_the_manuals_example_runs_and_its_links_lead_somewhere():
+    exec((ROOT / "docs/library.md").read_text().split("```python")[1].split("```")[0], {})
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for link in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
+            assert (page.parent / link).exists(), (page, link)
+
+
+def test_package_xml_names_every_ros_package_that_is_imported():
+    named = set(re.findall(r"depend>(\w+)<", (ROOT / "package.xml").read_text()))
+    used = {
+        name for layer in LAYERS for file in (ROOT / layer).rglob("*.py") for name in imports(file)
+    }
+    ros = {name for name in used if re.search("^rcl|^launch|_msgs$|_srvs$|_interfaces$", name)}
+    assert ros - named == {"grid_map_msgs"}  # which is used only where it is found
+
+
+def test_the_xacro_hangs_the_radar_on_a_machine(tmp_path):
+    xacro = pytest.importorskip("xacro")
+    (tmp_path / "a.xacro").write_text(
+        '<robot name="a" xmlns:xacro="http://www.ros.org/wiki/xacro"><link name="tip"/>'
+        f'<xacro:include filename="{ROOT}/config/radar.urdf.xacro"/>'
+        '<xacro:mmw_radar parent="tip" xyz="1 2 3"/></robot>'
+    )
+    joint = ElementTree.fromstring(xacro.process_file(str(tmp_path / "a.xacro")).toxml()).find(
+        "joint"
+    )
+    assert [next(iter(part.attrib.values())) for part in joint[:2]] == ["tip", "radar"]
+    assert joint.find("origin").get("xyz") == "1 2 3"
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("config/*.yaml")), ids=lambda file: file.stem)
+def test_a_shipped_config_is_sound(file):
+    assert check_feasible(choose_config(None, file)) == []
 
 
 @pytest.mark.skipif(not find_spec("colcon_ros"), reason="needs colcon")
@@ -63,13 +104,7 @@ def test_colcon_installs_executables_launch_and_config_files(tmp_path):
     for file in (*ROOT.glob("launch/*.py"), *ROOT.glob("config/*"), ROOT / "package.xml"):
         assert (prefix / "share/mmw_radar" / file.relative_to(ROOT)).exists()
     programs = {file.name for file in (prefix / "lib/mmw_radar").iterdir()}
-    assert programs >= {
-        "mmw-radar",
-        "driver_node",
-        "processing_node",
-        "terrain_node",
-        "emulator_node",
-    }
+    assert programs == {"mmw-radar", *(f"{name}_node" for name in PACKAGES)}
     script = ". install/local_setup.sh && install/mmw_radar/lib/mmw_radar/mmw-radar budget stope"
     assert "detection range" in subprocess.check_output(
         ["sh", "-c", script], cwd=tmp_path, text=True

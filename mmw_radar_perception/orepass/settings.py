@@ -18,9 +18,7 @@ class OrePass(Settings):
     low_level_m: float = setting(15.0, "Under this level the buffer is low", "m", low=0)
     full_range_m: float = setting(8.0, "Nearer to the radar than this the pass is full", "m", low=0)
     hysteresis_m: float = setting(1.5, "How far back the ore must go to clear either", "m", low=0)
-    hold_s: float = setting(
-        30.0, "With no echo or no data this long, there is no level", "s", above=0
-    )
+    hold_s: float = setting(30.0, "With no echo this long, there is no level", "s", above=0)
     draw_t_h: float = setting(1500.0, "The greatest rate at which ore is drawn", "t/h", above=0)
     draw_timeout_s: float = setting(15.0, "An older draw signal is unknown", "s", above=0)
     max_void_m: float = setting(5.0, "A hang-up is raised before its void is this high", "m", low=3)

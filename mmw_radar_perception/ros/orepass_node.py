@@ -1,6 +1,5 @@
 """The ore pass node: `points` and the draw signal in; the level, its alarms and Modbus out."""
 
-import math
 import time
 from dataclasses import replace
 from typing import Any
@@ -38,9 +37,10 @@ _ALARMS = "buffer_low", "pass_full", "echo_lost", "hang_up"
 class OrePassNode(Node):
     def __init__(self) -> None:
         super().__init__("orepass", **AUTOMATIC)
-        config = declare_settings(self, OrePass, Modbus)
+        config = declare_settings(self, OrePass, Modbus, PoseSettings)
         self._settings, self._gauge = config.get(OrePass), LevelGauge(config)
-        self._clouds = PosedClouds(self, replace(PoseSettings(), source="fixed"), self._on_cloud)
+        self._pose = pose = config.get(PoseSettings)
+        self._clouds = PosedClouds(self, replace(pose, source="fixed"), self._on_cloud)
         self.create_subscription(Bool, "orepass/draw", self._on_signal, SUBSCRIBE)
         self._answers = Answers(
             self, "orepass", {name: kind for name, (kind, _) in _TOPICS.items()}
@@ -49,6 +49,7 @@ class OrePassNode(Node):
         self._link = PlantLink(modbus, self._on_draw) if modbus.enabled else None
         self._reading, self._readings = self._gauge.stale(now_s(self)), 0
         self._heard_s = self._published_s = time.monotonic()
+        self._patience_s = 0.0
         self._publish()
         self.create_timer(0.5, self._watch, clock=STEADY)
         Diagnostics(self, config.profile, self._health)
@@ -68,7 +69,8 @@ class OrePassNode(Node):
 
     def _on_cloud(self, scan: Scan, _: Any) -> None:
         before, readings = self._reading, self._gauge.add(scan)
-        self._reading, self._heard_s = readings[-1], time.monotonic()
+        waited_s, self._heard_s = time.monotonic() - self._heard_s, time.monotonic()
+        self._reading, self._patience_s = readings[-1], min(2 + 3 * waited_s, self._settings.hold_s)
         self._readings += len(readings)
         alarmed = any(before[name] != self._reading[name] for name in _ALARMS)
         if alarmed or self._heard_s - self._published_s >= self._settings.publish_period_s:
@@ -76,7 +78,7 @@ class OrePassNode(Node):
 
     def _watch(self) -> None:
         silent_s = time.monotonic() - self._heard_s
-        if silent_s > self._settings.hold_s or not self._readings:
+        if silent_s > self._patience_s:  # three readings are overdue
             self._reading = self._gauge.stale(now_s(self))
             self._publish()
         starting = not self._readings and silent_s < self._settings.hold_s
@@ -89,15 +91,16 @@ class OrePassNode(Node):
         self._answers.report({"time_s": reading["time_s"], "levels": [reading]})
         depth_m, width_m = self._settings.depth_m, max(self._settings.diameters_m)
         top_m = depth_m if reading["range_m"] is None else reading["range_m"]
-        along = np.outer([0, top_m, depth_m], [1, 0, 0])
+        offset_m, turn = self._pose.mount
+        along = offset_m + turn.apply(np.outer([0, top_m, depth_m], [1, 0, 0]))
         colour = markers.RED if reading["hang_up"] == "hung" else markers.AMBER
-        label = f"{reading['level_m'] or math.nan:.1f} m, {reading['status']}, {reading['hang_up']}"
+        level = "" if reading["level_m"] is None else f"{reading['level_m']:.1f} m, "
         shown = [
-            markers.line_marker("beam", along[:2], markers.GREEN, 0.2),
+            markers.line_marker("beam", along[:2], markers.GREEN, 0.3),
             markers.line_marker("ore", along[1:], colour, width_m),
-            markers.text_marker(label, along[1] + [0, 4 * width_m, 0], depth_m / 40),
+            markers.text_marker(level + reading["status"], along[1] + width_m, depth_m / 40),
         ]
-        self._answers.show(shown, header(reading["time_s"], self._clouds.frame_id or "radar"))
+        self._answers.show(shown, header(reading["time_s"], self._pose.site_frame))
 
     def _health(self) -> Health:
         status, error = self._reading["status"], self._clouds.refusal()

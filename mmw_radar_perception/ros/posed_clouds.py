@@ -40,7 +40,6 @@ class PosedClouds:
         self._sources = self.poses, *others
         self._waiting: deque[tuple[float, str, Scan]] = deque()
         self._waited_s, self._refusal, self.count = 0.0, "", 0
-        self.frame_id = ""  # of the last cloud
         node.create_subscription(PointCloud2, "points", self._on_cloud, SUBSCRIBE)
         node.create_timer(_POLL_S, self._tick, clock=STEADY)
 
@@ -65,7 +64,7 @@ class PosedClouds:
         self.release()
 
     def _on_cloud(self, message: PointCloud2) -> None:
-        stamp_s, self.frame_id = seconds(message.header.stamp), message.header.frame_id
+        stamp_s, frame = seconds(message.header.stamp), message.header.frame_id
         try:
             points = from_table(read_cloud(message), stamp_s)
             scan = Scan(float(points.time_s.min(initial=stamp_s)), points)
@@ -75,5 +74,5 @@ class PosedClouds:
             self._refusal = f"a cloud was refused: {error}"
             return
         self.count += 1
-        self._waiting.append((self._waited_s + self._max_wait_s, self.frame_id, scan))
+        self._waiting.append((self._waited_s + self._max_wait_s, frame, scan))
         self.release()
