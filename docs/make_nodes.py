@@ -68,6 +68,5 @@ for name, (kind, *profiles) in NODES.items():
             "rcl_interfaces",
             "type_description_interfaces",
         ):
-            print(
-                f"| {role} | `{topic.removeprefix('/radar/')}` | `{package}/{message.__name__}` | {'latched' * latched} |"
-            )
+            cells = f"`{topic.removeprefix('/radar/')}` | `{package}/{message.__name__}`"
+            print(f"| {role} | {cells} | {'latched' * latched} |")

@@ -55,7 +55,7 @@ def test_a_hang_up_is_raised_in_time_and_clears_when_it_falls(cli):
     first = np.argmax(found["hang_up"] == "hung")
     assert 3 < (first - 100) * sinking < 5 and set(found["hang_up"][first:200]) == {"hung"}
     assert found["void_m"][199] == pytest.approx(100 * sinking, abs=0.9)
-    assert set(found["hang_up"][204:]) == {"clear"}
+    assert set(found["hang_up"][207:]) == {"clear"}
     assert np.median(found["rate_t_h"][20:100].astype(float)) == pytest.approx(-1500, rel=0.15)
     assert set(levels(cli, true_m[:5])["hang_up"]) == {"unknown"}
     Path("draw.csv").write_text("0,yes\n1,7\n")

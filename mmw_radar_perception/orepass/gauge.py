@@ -1,6 +1,7 @@
 """From readings to levels and alarms: what the ore pass node and the `level` command both run."""
 
 import math
+import statistics
 from collections import deque
 from typing import Any
 
@@ -14,7 +15,8 @@ from mmw_radar_perception.orepass.surface import SurfaceTracker
 
 _RATE_S = 60.0
 _MOVED_M = 0.8  # a surface that sinks this far is following the draw
-_EARLY = 0.8  # of `max_void_m`, where the alarm is raised
+_STEADYING, _SPACING_S = 7, 1.0
+_EARLY = 0.84  # of `max_void_m`, where the alarm is raised
 _FIGURES = "range_m", "level_m", "volume_m3", "mass_t", "rate_t_h", "snr_db", "void_m"
 
 
@@ -29,6 +31,7 @@ class LevelGauge:
         self._below_m3 = np.append(slices_m3[::-1].cumsum()[::-1], 0)
         self._narrowest_m2 = float(area_m2.min())
         self._history: deque[tuple[float, float]] = deque()
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_STEADYING)
         self._alarms = {"buffer_low": False, "pass_full": False}
         self._time_s, self._highest_m, self._void_m = math.nan, math.inf, 0.0
         self._draw: tuple[float, bool] = -math.inf, False
@@ -67,6 +70,8 @@ class LevelGauge:
                 max(self._pass.depth_m - ore.range_m, 0.0),
                 volume_m3 * self._pass.density_t_m3,
             )
+            if status == "good" or (status == "uncertain" and ore.range_m > self._highest_m):
+                self._watch_sinking(time_s, ore.range_m)
             if status == "good":
                 self._follow(time_s, ore.range_m, level_m, mass_t)
             values = ore.range_m, level_m, volume_m3, mass_t, self._rate_t_h(time_s), ore.snr_db
@@ -87,12 +92,19 @@ class LevelGauge:
         alarms["pass_full"] = (
             range_m < settings.full_range_m + settings.hysteresis_m * alarms["pass_full"]
         )
-        # A load tipped on to a hang-up raises the surface, and leaves the void as it was.
-        self._highest_m = min(self._highest_m, range_m)
-        if range_m > self._highest_m + _MOVED_M or level_m < _MOVED_M:
-            self._highest_m, self._void_m = range_m, 0.0
         if not self._history or abs(time_s - self._history[-1][0]) >= 1:
             self._history.append((time_s, mass_t))
+
+    def _watch_sinking(self, time_s: float, range_m: float) -> None:
+        """By the median of a few readings, so that a stray one cannot forget a void."""
+        if self._recent and 0 <= time_s - self._recent[-1][0] < _SPACING_S:
+            return
+        self._recent.append((time_s, range_m))
+        range_m = statistics.median(metres for _, metres in self._recent)
+        # A load tipped on to a hang-up raises the surface, and leaves the void as it was.
+        self._highest_m = min(self._highest_m, range_m)
+        if range_m > min(self._highest_m + _MOVED_M, self._pass.depth_m - _MOVED_M):
+            self._highest_m, self._void_m = range_m, 0.0
 
     def _rate_t_h(self, time_s: float) -> float | None:
         """Net, with tipping positive."""

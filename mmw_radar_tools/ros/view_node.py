@@ -3,7 +3,6 @@
 import contextlib
 import json
 import socket
-import sys
 import time
 from typing import Any
 
@@ -168,7 +167,7 @@ def _serve(settings: View) -> Any:
         (require("viser").ViserServer,),
         {"request_share_url": lambda *_, **__: None},
     )
-    with contextlib.redirect_stdout(sys.stderr):
+    with contextlib.redirect_stdout(None):  # its banner
         server = private(settings.host, settings.port, verbose=False)
     theme = {"dark_mode": True, "show_logo": False, "show_share_button": False}
     server.gui.configure_theme(control_layout="fixed", control_width="large", **theme)
