@@ -83,7 +83,7 @@ def read_parameters(path: Path) -> dict[str, Any]:
 def from_parameters(parameters: Mapping[str, Any]) -> Config:
     values = dict(parameters)
     version = values.pop("version", VERSION)
-    if version != VERSION:
+    if version not in (VERSION, str(VERSION)):
         raise InputError(f"config version {version!r} is not {VERSION}; upgrade mmw_radar")
     return Config(values.pop("profile", "dragline"), values)
 

@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from mmw_radar_driver.errors import InputError
 
 _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\x1a": ""})
 _NUMBER = re.compile(r"\(?[-+]?([.,]?\d[-+\d.,eEij]*|nan|inf)\)?", re.IGNORECASE)
+_COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -44,17 +46,19 @@ def read_table(path: Path) -> TextTable:
     """Rows of numbers, below any title lines and a header. `#` starts a comment line."""
     lines = [(n, line.strip()) for n, line in enumerate(read_text(path).splitlines(), 1)]
     lines = [(n, line) for n, line in lines if line.strip(',;|" \t')]
-    data = [(n, line) for n, line in lines if not line.startswith(("#", "%", "//"))]
+    data = [(n, line) for n, line in lines if not _COMMENT.match(line)]
     if not data:
         raise InputError("no rows of numbers found; check that this is the right file")
     delimiter = _delimiter([line for _, line in data[-50:]])
     first = next((n for n, line in data if _is_data(_split(line, delimiter))), None)
     if first is None:
         raise InputError("no rows of numbers found; check that this is the right file")
-    values = _numbers([(n, line) for n, line in data if n >= first], delimiter)
+    values, kept = _numbers([(n, line) for n, line in data if n >= first], delimiter)
     above = [_split(line.lstrip("#%/ "), delimiter) for n, line in lines if n < first]
-    headers = [cells for cells in above if len(cells) == values.shape[1]]
-    return TextTable([cell.lower() for cell in headers[0]] if headers else [], values)
+    headers = [cells for cells in above if len(cells) == len(kept)]
+    return TextTable(
+        [cell.lower() for cell in compress(headers[0], kept)] if headers else [], values
+    )
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -76,9 +80,13 @@ def _is_data(cells: list[str]) -> bool:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(cells) / 2
 
 
-def _numbers(lines: list[tuple[int, str]], delimiter: str | None) -> Array:
+def _numbers(lines: list[tuple[int, str]], delimiter: str | None) -> tuple[Array, list[bool]]:
+    """The values, and which columns they are. One of words, such as a code, is left out."""
     try:
-        return np.loadtxt([line for _, line in lines], delimiter=delimiter, ndmin=2, comments=None)
+        values = np.loadtxt(
+            [line for _, line in lines], delimiter=delimiter, ndmin=2, comments=None
+        )
+        return values, [True] * values.shape[1]
     except ValueError:
         pass  # the slower way copes with more, and can name the line
     rows = [(n, _split(line, delimiter)) for n, line in lines]
@@ -96,12 +104,23 @@ def _numbers(lines: list[tuple[int, str]], delimiter: str | None) -> Array:
                 f"line {line} has {len(cells)} values where line {rows[0][0]} has {width}; "
                 "complete or remove it"
             )
-    return np.array([[_number(cell, line) for cell in cells] for line, cells in rows])
+    kept = [len(rows) < 2 or not all(_is_word(cells[n]) for _, cells in rows) for n in range(width)]
+    return np.array(
+        [[_number(cell, line) for cell in compress(cells, kept)] for line, cells in rows]
+    ), kept
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and not _NUMBER.fullmatch(cell)
 
 
 def _number(cell: str, line: int) -> float | complex:
     plain = cell.replace(",", ".")
     try:
-        return complex(plain.replace("i", "j")) if plain.endswith(("i", "j", ")")) else float(plain)
+        return (
+            complex(plain.replace("i", "j"))
+            if plain.rstrip(")").endswith(("i", "j"))
+            else float(plain)
+        )
     except ValueError:
         raise InputError(f"line {line}: '{cell}' is not a number; correct or remove it") from None

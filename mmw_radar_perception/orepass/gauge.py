@@ -16,7 +16,7 @@ from mmw_radar_perception.orepass.surface import SurfaceTracker
 _RATE_S = 60.0
 _MOVED_M = 0.8  # a surface that sinks this far is following the draw
 _STEADYING, _SPACING_S = 7, 1.0
-_EARLY = 0.84  # of `max_void_m`, where the alarm is raised
+_EARLY = 0.86  # of `max_void_m`, where the alarm is raised
 _FIGURES = "range_m", "level_m", "volume_m3", "mass_t", "rate_t_h", "snr_db", "void_m"
 
 

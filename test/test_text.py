@@ -1,0 +1,31 @@
+"""Tables of numbers, as people save them."""
+
+import pytest
+
+from mmw_radar_driver import InputError
+from mmw_radar_perception.formats.clouds import read_xyz
+
+CLEAN = "x,y,z\n1.5,2,-3\n4,5,6\n"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace("\n", "\r\n").encode("utf-16"),
+        b"Pit 4, March\n\nNORTHING;Easting;rl\n2;1,5;-3\n;;\n5;4;6\n",
+        b"Point,Easting,Northing,RL,Code\nP1,1.5,2,-3,TOE\nP2,4,5,6,CREST\n",
+    ],
+)
+def test_they_give_the_clean_files_points(tmp_path, data):
+    (tmp_path / "a.csv").write_bytes(data)
+    assert read_xyz(tmp_path / "a.csv").tolist() == [[1.5, 2, -3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"), [("#DIV/0!,8,9", "#DIV/0!"), ("7,8,(9.5)", "9.5"), ("7,8", "2 values")]
+)
+def test_a_doubtful_row_is_named(tmp_path, row, cause):
+    (tmp_path / "a.csv").write_text(CLEAN + row)
+    with pytest.raises(InputError, match=f"line 4.*{cause}"):
+        read_xyz(tmp_path / "a.csv")
