@@ -1,6 +1,7 @@
 """The processing node: `sweeps` in, `points` out."""
 
 from rclpy.node import Node
+from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_driver import points, sweep_table
@@ -30,7 +31,10 @@ class ProcessingNode(Node):
         self._frame_id, self._refusal, self._risen = "", "", Growth()
         self._publisher = self.create_publisher(PointCloud2, "points", PUBLISH)
         self._views = Views(self, config)
-        self.create_subscription(PointCloud2, "sweeps", self._on_sweeps, SUBSCRIBE)
+        overridable = QoSOverridingOptions.with_default_policies()
+        self.create_subscription(
+            PointCloud2, "sweeps", self._on_sweeps, SUBSCRIBE, qos_overriding_options=overridable
+        )
         Diagnostics(self, config.profile, self._health)
 
     def _apply(self, config: Config) -> None:

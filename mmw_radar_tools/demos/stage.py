@@ -94,8 +94,11 @@ def run_demo(
             "modbus.enabled": False,
         }
         own |= {"terrain.file": f"{folder}/map.npz", "bucket.log": "", "stope.history": ""}
+        namespace = f"/demo_{os.getpid()}"
+        # The emulator shares the processors, and may starve the nodes as no real sensor would.
+        own[f"qos_overrides.{namespace}/sweeps.subscription.reliability"] = "reliable"
         config = emulated(Config(config.profile, {**demo.SETTINGS, **config.values, **own}))
-        names, namespace = node_names(config, emulator=True, view=view), f"/demo_{os.getpid()}"
+        names = node_names(config, emulator=True, view=view)
         print("starting the nodes (a first run compiles them)", file=sys.stderr)
 
         def tick() -> None:
