@@ -3,6 +3,7 @@
 Bags are read where ROS is absent, and the PyPI runtime has no `sensor_msgs_py`.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,13 @@ def describe(dtype: np.dtype) -> list[dict[str, Any]]:
         }
         for name, (kind, offset, *_) in (dtype.fields or {}).items()
     ]
+
+
+def check_single(table: Array, names: Iterable[str]) -> None:
+    """Refuse a cloud in which any of these fields holds several values a point."""
+    for name in set(names) & set(table.dtype.names or ()):
+        if table.dtype[name].shape:
+            raise InputError(f"the cloud's {name} has several values a point; fix its publisher")
 
 
 def read_cloud(message: Any) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmw_radar_driver.arrays import Array, Table
+from mmw_radar_driver.cloud_fields import check_single
 from mmw_radar_driver.errors import InputError
 
 # Topic field -> attribute, for all but position and time.
@@ -58,6 +59,7 @@ def from_table(table: Array, stamp_s: float) -> Points:
     names = table.dtype.names or ()
     if not {"x", "y", "z"} <= set(names):
         raise InputError("the cloud has no x, y and z fields; use the points topic")
+    check_single(table, _LAYOUT)
     columns = {
         name: table[name].astype(np.float64) if name in names else np.zeros(len(table))
         for name in _LAYOUT

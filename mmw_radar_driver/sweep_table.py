@@ -5,6 +5,7 @@ from dataclasses import asdict, fields
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.cloud_fields import check_single
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Block, Levels, Sweeps, checked_column, checked_samples
@@ -49,6 +50,7 @@ def from_table(table: Array) -> Block:
     missing = [name for name in needed if name not in names]
     if missing:
         raise InputError(f"the cloud has no field {', '.join(missing)}; use the sweeps topic")
+    check_single(table, set(names) - {"samples", "samples_q", "counts"})
     if len(table) == 0:
         raise InputError("the message holds no sweeps; publish at least one")
     if "version" in names and table["version"][0] != VERSION:
@@ -59,10 +61,14 @@ def from_table(table: Array) -> Block:
     if any((values != values[0]).any() for values in chirp.values()):
         raise InputError("the chirp changes inside one message; publish each chirp separately")
     samples = table["samples"]
+    if "samples_q" in names and table["samples_q"].shape != samples.shape:
+        raise InputError("the cloud's samples and samples_q differ in length; fix its publisher")
     return Sweeps.of(
         samples + 1j * table["samples_q"] if "samples_q" in names else samples,
         Chirp(**{name: float(values[0]) for name, values in chirp.items()}),
-        adc_bits=int(table["adc_bits"][0]) if "adc_bits" in names else 12,
+        adc_bits=int(checked_column("adc_bits", table["adc_bits"], len(table))[0])
+        if "adc_bits" in names
+        else 12,
         **{name: table[name] for name in _PER_SWEEP if name in names},
     )
 

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from codecs import BOM_UTF8
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +24,19 @@ class Journal:
         if self._path:
             check_output(self._path, [".jsonl"])
 
-    def read(self) -> Iterator[dict[str, Any]]:
+    def replay(self, apply: Callable[[dict[str, Any]], None]) -> None:
         if self._path is None or not self._path.exists():
             return
         with self._path.open("rb") as file:
             for number, line in enumerate(file, 1):
-                if entry := self._parse(
-                    line.removeprefix(b"\xef\xbb\xbf").strip(b"\0\r\n "), number
-                ):
-                    yield entry
+                try:
+                    if entry := self._parse(line.removeprefix(BOM_UTF8).strip(b"\0\r\n "), number):
+                        apply(entry)
+                except (LookupError, TypeError, OverflowError) as error:
+                    raise InputError(
+                        f"{self._path}: line {number} lacks a value, or has a wrong one ({error}); "
+                        "correct or remove it"
+                    ) from error
 
     def append(self, entry: Mapping[str, Any]) -> None:
         if self._path is None:

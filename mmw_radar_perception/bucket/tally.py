@@ -13,8 +13,7 @@ class Tally:
         self.totals: dict[str, float] = dict(_ZERO)
         self.lost_teeth: list[int] = []
         self.latest: list[dict[str, Any]] = []
-        for entry in self.journal.read():
-            self._apply(entry)
+        self.journal.replay(self._apply)
 
     def add(self, load: dict[str, Any]) -> None:
         self._record({"event": "pass", **load})

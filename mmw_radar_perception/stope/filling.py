@@ -1,5 +1,6 @@
 """A stope from scan to scan: what the stope node and the `stope` command both run."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from mmw_radar_perception.stope.settings import Stope
 
 _HYSTERESIS_M = 0.5
 _PAUSE_S = 10.0
+_CARRIED = "time_s", "level_m", "rock_slope", "placed_m3", "rock_m3", "caf_m3"  # to the next scan
 
 
 class ScanGatherer:
@@ -47,7 +49,8 @@ class Filling:
             config.get(FrontEnd).beam_sigma_rad,
         )
         self.journal = Journal(self._settings.history, "stope")
-        self.history = list(self.journal.read())
+        self.history: list[dict[str, Any]] = []
+        self.journal.replay(self._recall)
 
     def survey(self, points: SitePoints) -> Cavity:
         return Cavity.of(points, self._beam_sigma_rad)
@@ -68,6 +71,11 @@ class Filling:
         self.history.append(report)
         self.journal.append(report)
         return report
+
+    def _recall(self, report: dict[str, Any]) -> None:
+        x, y, z = (report["apex_m"][n] for n in range(3))
+        math.fsum([x, y, z, report["wall_alarm"], *(report[name] for name in _CARRIED)])  # or raise
+        self.history.append(report)
 
     def _placed(self, cavity: Cavity) -> dict[str, float]:
         """From the rise of the floor, since the walls' error would swamp a difference of voids."""
