@@ -52,7 +52,14 @@ class Trajectory(Table):
         before = self._before(time_s)
         start, end = self.time_s[before], self.time_s[before + 1]
         at_a_pose = np.minimum(np.abs(time_s - start), np.abs(time_s - end)) <= _OVERHANG_S
-        return at_a_pose | ((start <= time_s) & (time_s <= end) & (end - start <= max_gap_s))
+        moved = [
+            (part[before] != part[before + 1]).any(axis=1)
+            for part in (self.position_m, self.quaternion)
+        ]
+        bridged = (end - start <= max_gap_s) | ~(
+            moved[0] | moved[1]
+        )  # or it stood still throughout
+        return at_a_pose | ((start <= time_s) & (time_s <= end) & bridged)
 
     def position(self, time_s: Array) -> Array:
         return self._blend(self.position_m, time_s)

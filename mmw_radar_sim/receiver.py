@@ -27,7 +27,6 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 class Receiver:
     def __init__(self, scene: Scene, radar: FrontEnd, sim: Sim) -> None:
         self._scene, self._radar, self._sim = scene, radar, sim
-        self._fan = max(radar.fan_deg / radar.beamwidth_deg, 1)
         self.leakage_dbm = sim.leakage_dbm
         self._random = np.random.default_rng([sim.seed, 1])
         self._patches = Waves(self._random, 6, 40)
@@ -81,7 +80,7 @@ class Receiver:
         power_dbm = echo_power_dbm(
             self._radar, chirp.wavelength_m, np.maximum(range_m, _NEAREST_M), reflectivity_db, loss
         )
-        share = found * hits.brightness / sim.rays / self._fan
+        share = found * hits.brightness / sim.rays
         return (
             range_m,
             hits.receding_m_s - (rays * velocity).sum(axis=-1),
@@ -101,7 +100,7 @@ class Receiver:
             beam_directions(azimuth, elevation),
             beam_directions(azimuth, elevation + np.pi / 2),
         )
-        rays = local @ np.stack([ahead, np.cross(up, ahead), self._fan * up], axis=1)
+        rays = local @ np.stack([ahead, np.cross(up, ahead), self._radar.fan_ratio * up], axis=1)
         return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
 
     def _leakage(self, chirp: Chirp) -> Array:

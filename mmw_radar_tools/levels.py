@@ -11,7 +11,7 @@ from mmw_radar_driver.config import Config
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.spectra import Spectra
-from mmw_radar_driver.errors import InputError, reading
+from mmw_radar_driver.errors import InputError, reading, warn
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_driver.text import read_table
 from mmw_radar_perception.orepass.gauge import LevelGauge
@@ -30,6 +30,7 @@ def read_levels(
     if "orepass.depth_m" not in config.values and first.chirp.nyquist_range_m > 160:
         # A chirp that reaches farther than the profile's is for a deeper pass, of unknown depth.
         config = config.updated({"orepass.depth_m": first.chirp.nyquist_range_m})
+        warn("with no --depth, levels count from the farthest range that this chirp can reach")
     config = config.updated(_bursts(first))
     gauge, levels = LevelGauge(config), []
     for scan in ScanPipeline(config).run(chain([first], blocks)):

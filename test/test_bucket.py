@@ -105,7 +105,7 @@ def test_our_own_simulation_reads_back(cli):
 
 def test_bad_input_is_named(cli):
     arguments, _ = passes.record(".", 0, [{"path": [[0, -9], [0.5, -8]]}])
-    assert "never passes" in cli.refuses("bucket", *arguments)
+    assert cli.json("bucket", *arguments)["loads"] == [] and "never passes" in cli.warned
     np.savetxt("early.tum", np.loadtxt(arguments[4]) - np.eye(8)[0] * passes.START_S)
     assert "same clock" in cli.refuses("bucket", *arguments, "--bucket-poses=early.tum")
     for scale, cause in (([1000] * 3, "in metres"), ([1, 1, -1], "z up")):

@@ -13,6 +13,7 @@ from mmw_radar_driver import Config
 from mmw_radar_driver.arrays import concatenate
 from mmw_radar_driver.devices.clock import DeviceClock
 from mmw_radar_driver.devices.condition import Condition
+from mmw_radar_driver.devices.radar import Radar
 
 
 def faulty(profile="shovel", **faults):
@@ -113,3 +114,19 @@ def test_the_unit_at_fault_is_named_and_no_other(event, unit, words, monkeypatch
         until(lambda: troubles() == {} and firmware.scene_time_s() > 1)
         found = until(lambda: words in (now := troubles()).get(unit, "") and now)
     assert list(found) == [unit]
+
+
+def test_a_publisher_that_hangs_costs_counted_blocks_and_no_memory():
+    config = faulty().updated({"device.block_s": 0.001})
+    radar = Radar(config, time.time, lambda: None)
+    with serving(config) as firmware:
+        radar.start()
+        until(lambda: radar.counts.overflow > 500)
+        radar.stop()
+    blocks = list(radar.take())
+    counts = radar.counts
+    assert len(blocks) == 64
+    assert (
+        sum(map(len, blocks)) + counts.overflow + counts.unpointed + counts.lost
+        == firmware.total_sent
+    )

@@ -84,3 +84,10 @@ def test_a_bad_pose_file(tmp_path, text, cause):
     (tmp_path / "a.tum").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_poses(tmp_path / "a.tum")
+
+
+def test_a_radar_that_stands_still_needs_no_more_poses(tmp_path):
+    (tmp_path / "a.tum").write_text("0 1 2 3 0 0 0 1\n60 1 2 3 0 0 0 1\n")
+    assert read_poses(tmp_path / "a.tum").covers(np.array([30, 1e9]), 1.5).all()
+    (tmp_path / "a.tum").write_text("0 1 2 3 0 0 0 1\n60 1 2 3 0 0 0 1\n90 5 2 3 0 0 0 1\n")
+    assert read_poses(tmp_path / "a.tum").covers(np.array([30, 75]), 1.5).tolist() == [True, False]

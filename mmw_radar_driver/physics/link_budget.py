@@ -39,6 +39,10 @@ class FrontEnd(Settings):
         return math.radians(self.beamwidth_deg)
 
     @property
+    def fan_ratio(self) -> float:
+        return max(self.fan_deg / self.beamwidth_deg, 1.0)
+
+    @property
     def beam_sigma_rad(self) -> float:
         """The standard deviation of the two-way Gaussian beam's power."""
         return self.beamwidth_rad / (4 * math.sqrt(math.log(2)))
@@ -53,6 +57,7 @@ def echo_power_dbm(
 ) -> Any:
     """The echo of a surface that fills the beam (eq. 19)."""
     geometry = wavelength_m**2 / (4 * math.pi) ** 3 * math.pi * radar.beamwidth_rad**2 / 4
+    geometry /= radar.fan_ratio  # a fan lights more of the surface, but loses that much gain twice
     system_db = radar.transmit_power_dbm + 2 * radar.antenna_gain_db - radar.loss_db
     path_db = 20 * np.log10(range_m) + 2 * attenuation_db_km * range_m / 1000
     return system_db + 10 * math.log10(geometry) + reflectivity_db - path_db

@@ -31,7 +31,7 @@ def read_poses(path: Path, topic: str = "odom") -> Trajectory:
         if (repeats := np.diff(rows[:, 0]) == 0).any():
             time_s = rows[repeats.argmax(), 0]
             raise InputError(f"two poses differ at time {time_s:f}; write times with more digits")
-        return Trajectory.of(rows)
+        return Trajectory.of(rows if np.ptp(rows[:, 1:], axis=0).any() else rows[:1])
 
 
 def write_tum(path: Path, poses: Trajectory) -> None:

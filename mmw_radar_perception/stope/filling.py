@@ -15,20 +15,19 @@ from mmw_radar_perception.stope.floor import Floor
 from mmw_radar_perception.stope.settings import Stope
 
 _HYSTERESIS_M = 0.5
-_PAUSE_S = 10.0
 _CARRIED = "time_s", "level_m", "rock_slope", "placed_m3", "rock_m3", "caf_m3"  # to the next scan
 
 
 class ScanGatherer:
     """A scan ends after `scan_s`, or at a pause in the points."""
 
-    def __init__(self, scan_s: float) -> None:
-        self._scan_s, self._parts = scan_s, list[SitePoints]()
+    def __init__(self, scan_s: float, pause_s: float = 10.0) -> None:
+        self._scan_s, self._pause_s, self._parts = scan_s, pause_s, list[SitePoints]()
 
     def add(self, points: SitePoints) -> list[SitePoints]:
         if len(points) == 0:
             return []
-        paused = self._parts and abs(points.time_s[0] - self._parts[-1].time_s[-1]) > _PAUSE_S
+        paused = self._parts and abs(points.time_s[0] - self._parts[-1].time_s[-1]) > self._pause_s
         done = self.flush() if paused else []
         self._parts.append(points)
         return done + (self.flush() if self.gathered_s >= self._scan_s else [])

@@ -27,7 +27,7 @@ def bucket(
     as_json: o.Json = False,
 ) -> None:
     """Measure the load and the teeth on each pass of a shovel's bucket."""
-    from mmw_radar_driver.errors import InputError
+    from mmw_radar_driver.errors import warn
     from mmw_radar_driver.output import check_output
     from mmw_radar_perception.bucket.learning import learn_bucket
     from mmw_radar_perception.bucket.loads import LoadMeter
@@ -54,7 +54,7 @@ def bucket(
     passes += meter.passes.flush()
     inputs.check_posed(meter.counts["without_pose"], meter.counts["received"], moving)
     if not passes:
-        raise InputError(f"{file}: the bucket never passes through the beam; check both poses")
+        warn(f"{file}: the bucket never passes through the beam; check both poses")
     if learn:
         meshes.write_mesh(learn, learn_bucket(passes))
         struck_m3 = LoadMeter(config.updated({"bucket.mesh": str(learn)})).shape.capacity_m3
@@ -63,7 +63,7 @@ def bucket(
     loads, tally = [meter.measure(done) for done in passes], Tally()
     for load in loads:
         tally.add(load.report)
-    if plot:
+    if plot and loads:
         draw_loads(plot, meter, loads)
     rows = [load.report if as_json else _brief(load.report) for load in loads]
     show(tally.report(rows, meter.shape.capacity_m3), as_json)

@@ -73,7 +73,7 @@ def stope(
     for path, suffixes in ((output, meshes.WRITABLE), (plot, [".png"])):
         if path:
             check_output(path, suffixes)
-    filling, gatherer = Filling(config), ScanGatherer(math.inf)
+    filling, gatherer = Filling(config), ScanGatherer(math.inf, pause_s=600)
     radar = inputs.radar_poses(poses or inputs.beside(file, config), config)
     placed = inputs.placed(inputs.scans_in(file, variable, config), radar, config)
     scans = [scan for points in placed for scan in gatherer.add(points)] + gatherer.flush()
