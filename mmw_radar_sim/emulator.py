@@ -10,7 +10,7 @@ from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.protocol import MAX_LINE_BYTES, WATCHDOG_S
 from mmw_radar_driver.devices.settings import Device
 from mmw_radar_driver.errors import InputError
-from mmw_radar_sim.firmware import Firmware
+from mmw_radar_sim.firmware import MOST_AT_ONCE, Firmware
 
 _TICK_S = 0.008
 _IDLE_S = 0.1
@@ -56,10 +56,11 @@ class Emulator:
                 return
             if time.monotonic() >= tick_s:
                 start_s = time.monotonic()
-                for datagram in self.firmware.due():
+                for datagram in (due := self.firmware.due()):
                     data.sendto(datagram, (host, self.firmware.port))
                 # Small batches are prompt, and large ones cheap.
                 tick_s = start_s + min(4 * (time.monotonic() - start_s) + 5e-4, _TICK_S)
+                tick_s *= len(due) < MOST_AT_ONCE  # it is behind
             if select.select([control], [], [], max(tick_s - time.monotonic(), 0))[0]:
                 received, heard_s = control.recv(4096), time.monotonic()
                 *lines, pending = (pending + received).split(b"\n")

@@ -17,7 +17,7 @@ from mmw_radar_sim.sensor import IDENTITY, Sensor
 from mmw_radar_sim.settings import Sim
 
 _BOOT_CLOCK_S = 1000.0  # leaves room for a step back
-_MOST_AT_ONCE = 128  # a backlog must not delay the replies
+MOST_AT_ONCE = 128  # a backlog must not delay the replies
 
 
 class Firmware:
@@ -61,8 +61,8 @@ class Firmware:
     def due(self) -> list[bytes]:
         """The datagrams of the sweeps that have ended since the last call."""
         period_s, sim, event = self.sensor.chirp.sweep_time_s, self._sim, self.event
-        most = sim.burst_sweeps - self._in_burst if sim.pause_s else _MOST_AT_ONCE
-        count = min(int((self._run_s() - self._next_s) / period_s), most, _MOST_AT_ONCE)
+        most = sim.burst_sweeps - self._in_burst if sim.pause_s else MOST_AT_ONCE
+        count = min(int((self._run_s() - self._next_s) / period_s), most, MOST_AT_ONCE)
         if self.port is None or self._first_start_s is None or count < 1:
             return []
         if self._stalled != (event == "stall"):
