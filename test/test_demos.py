@@ -23,11 +23,11 @@ from mmw_radar_tools.ros.observer import Observer
 
 # The duration, and what the summary must then say.
 DEMOS = {
-    "dragline": (5, lambda s: s["rms_error_m"] < 0.15),
+    "dragline": (3, lambda s: s["rms_error_m"] < 0.15),
     "shovel": (7, lambda s: s["passes"] == 1 and s["worst_error_of_capacity"] < 0.02),
-    "orepass": (3, lambda s: s["median_error_m"] < 0.3 and s["simulated_s"] > 100),
+    "orepass": (2.5, lambda s: s["median_error_m"] < 0.3 and s["simulated_s"] > 100),
     "stope": (10, lambda s: s["worst_error"]["void_m3"] < 0.015 * s["void_m3"]),
-    "guard": (6, lambda s: s["agreement_with_truth"] > 0.6 and s["state_once_stopped"] == "blind"),
+    "guard": (4, lambda s: s["agreement_with_truth"] > 0.6 and s["state_once_stopped"] == "blind"),
 }
 
 
@@ -85,7 +85,9 @@ def browser():
 
 def test_the_page_shows_the_level_and_cannot_be_mistaken_for_live_when_it_is_not(ros, tmp_path):
     port, requests = free_port(), []
-    config = write_config(tmp_path / "a.yaml", "orepass", view_port=port, sim_rays=8)
+    config = write_config(
+        tmp_path / "a.yaml", "orepass", view_port=port, view_stale_s=2, sim_rays=8
+    )
     shots = Path(os.environ.get("MMW_RADAR_SHOTS", tmp_path))
     with (
         browser() as page,

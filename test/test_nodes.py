@@ -95,7 +95,7 @@ def test_another_dds_receives_the_clouds(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_stops_the_sensor_and_leaves_no_process(ros, tmp_path, number):
-    config, log = write_config(tmp_path / "a.yaml", "stope", sim_rays=8), tmp_path / "log"
+    config, log = write_config(tmp_path / "a.yaml", "guard", sim_rays=8), tmp_path / "log"
     with (
         started(node("emulator", config, ros.namespace), tmp_path / "sensor.log"),
         started(command("run", config, "--namespace", ros.namespace), log) as run,

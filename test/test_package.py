@@ -33,7 +33,7 @@ def test_imports_point_one_way_and_only_ros_folders_import_ros(layer):
         names = set(imports(file))
         assert not names & set(LAYERS[LAYERS.index(layer) + 1 :]), file
         ros = {name for name in names if re.search("^rcl|^tf2|_msgs$|_srvs$|_interfaces$", name)}
-        assert file.parent.name == "ros" or not ros, file
+        assert "ros" in file.relative_to(ROOT).parts or not ros, file
 
 
 def test_the_driver_needs_no_extra():

@@ -30,9 +30,8 @@ def test_void_level_and_toe(cli, depth_m, mirror):
 
 
 def test_the_history_gives_rate_and_kinds_of_fill_across_runs(cli):
-    first, _ = survey(cli, 70, "--history=fill.jsonl", toe_m=0)
+    first, before = survey(cli, 70, "--history=fill.jsonl", toe_m=0)
     assert (first["rock_to_wall_m"], first["rate_m3_h"], first["wall_alarm"]) == (None, None, False)
-    _, before = survey(cli, 70, toe_m=0)
     second, after = survey(cli, 64, "--history=fill.jsonl", toe_m=16, start_s=36_000)
     placed_m3 = before["void_m3"] - after["void_m3"]
     assert second["placed_m3"] == pytest.approx(placed_m3, rel=0.05)

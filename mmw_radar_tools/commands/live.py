@@ -32,7 +32,7 @@ def demo(
         machine, config_file, {"sim.seed": seed, "sim.scene": scene and str(scene)}
     )
     require("rclpy", "ros")
-    from mmw_radar_tools.demos.stage import run_demo
+    from mmw_radar_tools.ros.demos.stage import run_demo
 
     if summary := run_demo(config, duration, out, view, stop):
         show(summary, as_json)

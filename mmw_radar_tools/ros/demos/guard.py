@@ -10,8 +10,8 @@ from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.ros.messages import seconds
 from mmw_radar_perception.guard.zones import Guard, Zone
 from mmw_radar_sim.road import VEHICLE_M, RoadScene
-from mmw_radar_tools.demos.stage import Stage
 from mmw_radar_tools.pictures.guard import draw_guard
+from mmw_radar_tools.ros.demos.stage import Stage
 
 STORY, DURATION_S = "watching a light vehicle pass a haul truck", 18.0
 SETTINGS = {"sim.rays": 32}

@@ -10,8 +10,8 @@ from mmw_radar_driver.output import atomic, to_json
 from mmw_radar_driver.ros.messages import PUBLISH
 from mmw_radar_perception.bucket.loads import Load, LoadMeter
 from mmw_radar_perception.rays import Caster
-from mmw_radar_tools.demos.stage import Stage
 from mmw_radar_tools.pictures.bucket import draw_loads
+from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.drawn import mesh_of
 
 STORY, DURATION_S = "loading, and losing a tooth,", 46.0

@@ -11,8 +11,8 @@ from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.output import atomic, to_json
 from mmw_radar_driver.sweep_table import from_table
 from mmw_radar_sim.orepass import OrePassScene
-from mmw_radar_tools.demos.stage import Stage
 from mmw_radar_tools.pictures.orepass import draw_levels
+from mmw_radar_tools.ros.demos.stage import Stage
 
 STORY, DURATION_S = "tipping and drawing, a hundred times as fast as life,", 40.0
 SETTINGS = {

@@ -12,8 +12,8 @@ from mmw_radar_driver.output import atomic, to_json
 from mmw_radar_driver.points import from_table
 from mmw_radar_driver.ros.messages import LATCHED
 from mmw_radar_sim.stope import StopeScene
-from mmw_radar_tools.demos.stage import Stage
 from mmw_radar_tools.pictures.stope import draw_stope
+from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.drawn import mesh_of
 
 STORY, DURATION_S = "filling, with a scan every twelve hours,", 36.0

@@ -14,8 +14,8 @@ from mmw_radar_perception.terrain.files import read_surface
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.store import read_map
 from mmw_radar_sim import scoring
-from mmw_radar_tools.demos.stage import Stage
 from mmw_radar_tools.pictures.terrain import draw_demo
+from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.drawn import xyz_of
 
 STORY, DURATION_S = "swinging, digging and dumping", 33.0

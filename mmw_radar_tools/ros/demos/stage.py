@@ -86,7 +86,7 @@ def run_demo(
     check_output(out / "summary.json", [".json"])
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.setdefault("ROS_DOMAIN_ID", str(40 + os.getpid() % 50))
-    demo = importlib.import_module(f"mmw_radar_tools.demos.{config.profile}")
+    demo = importlib.import_module(f"mmw_radar_tools.ros.demos.{config.profile}")
     with tempfile.TemporaryDirectory() as folder, (out / "nodes.log").open("w") as log:
         own: dict[str, Any] = {
             "device.port": _free_port(),
