@@ -26,18 +26,18 @@ def test_a_looping_replay_of_a_cut_recording_gives_the_live_points_bit_for_bit(r
         record = stack.enter_context(started(command("record", config, "-o", "bag", *at), log))
         wait(ros, lambda: ros.value("processing", "points") > 0 and "recorder" in ros.values)
         before = ros.value("recorder", "blocks")
-        wait(ros, lambda: ros.value("recorder", "blocks") > before + 40)
+        wait(ros, lambda: ros.value("recorder", "blocks") > before + 50)
         record.children()[0].kill()
         ros.wait(lambda: False, 0.5)
     ros.wait(lambda: False, 0.2)
     live = by_stamp(clouds)
     clouds.clear()
     with started(
-        command("replay", "bag", "--loop", "--rate=3", "--config", config, *at), log
+        command("replay", "bag", "--loop", "--rate=2", "--config", config, *at), log
     ) as replay:
         wait(ros, lambda: len(clouds) > 2 * len(by_stamp(clouds)) > 0)
-        wait(ros, lambda: ros.value("terrain", "ground") > 2000)
-        assert ros.value("terrain", "without_pose") < 0.2 * ros.value("terrain", "received")
+        once = sum(len(data) for data in by_stamp(clouds).values()) / clouds[0].point_step
+        wait(ros, lambda: ros.value("terrain", "ground") > 1.2 * once)  # so from a second loop too
         replay.send_signal(signal.SIGINT)
         assert replay.wait(60) == 0
     again = {stamp: data for stamp, data in by_stamp(clouds).items() if stamp in live}

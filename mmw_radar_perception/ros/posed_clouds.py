@@ -74,5 +74,7 @@ class PosedClouds:
             self._refusal = f"a cloud was refused: {error}"
             return
         self.count += 1
+        if self._waiting and scan.start_s < self._waiting[-1][2].start_s - VELOCITY_SPAN_S:
+            self.release(wait=False)  # a bag has looped, so their poses will never come
         self._waiting.append((self._waited_s + self._max_wait_s, frame, scan))
         self.release()
