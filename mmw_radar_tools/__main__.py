@@ -1,5 +1,6 @@
 """The `mmw-radar` command. Commands import what they need when they run, so help is quick."""
 
+import logging
 import os
 import signal
 import sys
@@ -65,6 +66,7 @@ for name, command in COMMANDS.items():
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
+    logging.getLogger("laspy").setLevel(logging.CRITICAL)  # it logs what it then raises
     warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     warnings.simplefilter("once", InputWarning)
     try:
