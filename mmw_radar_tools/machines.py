@@ -33,6 +33,12 @@ def emulated(config: Config) -> Config:
     return config.updated(own)
 
 
+def lossless(config: Config, namespace: str) -> Config:
+    """Takes sweeps reliably. An emulator or a player may send in bursts, as no sensor does."""
+    topic = "/".join(["", *filter(None, namespace.split("/")), "sweeps"])
+    return config.updated({f"qos_overrides.{topic}.subscription.reliability": "reliable"})
+
+
 def replayed(config: Config, path: str, **bag: object) -> Config:
     """The machine's settings for a replay, which must leave its live logs and maps alone."""
     given = {f"bag.{name}": value for name, value in {"path": path, **bag}.items()}

@@ -38,10 +38,10 @@ def replay(
 ) -> None:
     """Play a recording through the processing and perception nodes."""
     stop = stop_on_signals()
-    from mmw_radar_tools.machines import node_names, replayed
+    from mmw_radar_tools.machines import lossless, node_names, replayed
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
 
     os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")  # away from live machines
     config = replayed(choose_config(profile, config_file, {"bag.rate": rate}), str(bag), loop=loop)
-    supervise(config, namespace, node_names(config, "player", view=view), stop)
+    supervise(lossless(config, namespace), namespace, node_names(config, "player", view=view), stop)

@@ -10,7 +10,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from mmw_radar_driver.config import Config, load_config, to_parameters
-from mmw_radar_tools.machines import PERCEPTION, emulated, node_names, replayed
+from mmw_radar_tools.machines import PERCEPTION, emulated, lossless, node_names, replayed
 
 _SWITCHES = {
     "sim": "Start the emulator too",
@@ -48,6 +48,7 @@ def record_launch(config: Path) -> LaunchDescription:
 def replay_launch(config: Path) -> LaunchDescription:
     def nodes(context: LaunchContext) -> list[Node]:
         settings = replayed(_config(context), _value(context, "bag"), loop=_on(context, "loop"))
+        settings = lossless(settings, _value(context, "namespace"))
         names = node_names(settings, "player", view=_on(context, "view"))
         return _nodes(context, settings, names) + _rviz(context, settings, config.parent)
 

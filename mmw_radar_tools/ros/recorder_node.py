@@ -24,6 +24,7 @@ from mmw_radar_tools.settings import Bag
 
 _KINDS = {"odometry": Odometry, "pose": PoseStamped, "joints": JointState}
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_QUALITY = {"/tf_static": _STATIC, "sweeps": QoSProfile(depth=512)}  # the driver's are reliable
 
 
 class RecorderNode(Node):
@@ -44,9 +45,7 @@ class RecorderNode(Node):
         for topic, kind in topics.items():
             name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
             keep = partial(self._keep, self.resolve_topic_name(topic), name)
-            self.create_subscription(
-                kind, topic, keep, _STATIC if "static" in topic else SUBSCRIBE, raw=True
-            )
+            self.create_subscription(kind, topic, keep, _QUALITY.get(topic, SUBSCRIBE), raw=True)
         Diagnostics(self, bag.path, self._health)
 
     def destroy_node(self) -> None:

@@ -18,7 +18,7 @@ from mmw_radar_driver.config import Config
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.output import atomic, check_output, to_json
 from mmw_radar_sim.worlds import make_scene
-from mmw_radar_tools.machines import PERCEPTION, emulated, node_names
+from mmw_radar_tools.machines import PERCEPTION, emulated, lossless, node_names
 from mmw_radar_tools.ros.observer import Observer
 from mmw_radar_tools.settings import View
 from mmw_radar_tools.supervisor import Nodes
@@ -95,9 +95,8 @@ def run_demo(
         }
         own |= {"terrain.file": f"{folder}/map.npz", "bucket.log": "", "stope.history": ""}
         namespace = f"/demo_{os.getpid()}"
-        # The emulator shares the processors, and may starve the nodes as no real sensor would.
-        own[f"qos_overrides.{namespace}/sweeps.subscription.reliability"] = "reliable"
         config = emulated(Config(config.profile, {**demo.SETTINGS, **config.values, **own}))
+        config = lossless(config, namespace)
         names = node_names(config, emulator=True, view=view)
         print("starting the nodes (a first run compiles them)", file=sys.stderr)
 
