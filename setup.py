@@ -37,6 +37,7 @@ DEV = [
     "playwright",
     "psutil",
     "pytest<9",  # Jazzy's launch_testing does not load under pytest 9
+    "pytest-xdist",
     "ruff",
     "types-PyYAML",
     "xacro",

@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 39)
+# Tests that run side by side must not share /clock, so each worker has a domain of its own.
+WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+os.environ["ROS_DOMAIN_ID"] = str(1 + (os.getppid() + WORKER) % 39)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
