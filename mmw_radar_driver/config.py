@@ -89,17 +89,19 @@ def from_parameters(parameters: Mapping[str, Any]) -> Config:
 
 
 def to_parameters(config: Config) -> dict[str, Any]:
-    """Flat parameters that ROS accepts: its parser refuses a list that mixes 1 with 1.5."""
-    values = {
-        key: [
-            item if isinstance(item, str) and key == "guard.zones" else float(item)
-            for item in value
-        ]
-        if isinstance(value, list | tuple)
-        else value
-        for key, value in config.values.items()
-    }
+    """Flat parameters that ROS accepts."""
+    values = {key: _of_one_type(value) for key, value in config.values.items()}
     return {"version": VERSION, "profile": config.profile, **values}
+
+
+def _of_one_type(value: Any) -> Any:
+    """ROS's parser refuses a list that mixes 1 with 1.5."""
+    if not isinstance(value, list | tuple):
+        return value
+    try:
+        return [float(item) for item in value]
+    except (TypeError, ValueError):
+        return [str(item) for item in value]
 
 
 def _flatten(node: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:

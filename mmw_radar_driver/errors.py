@@ -53,13 +53,15 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
+def missing(module: str, extra: str) -> str:
+    return f"{module} is not installed; run: pip install 'mmw_radar[{extra}]'"
+
+
 def require(module: str, extra: str = "tools") -> ModuleType:
     """Import an optional dependency when it is first needed, or say how to get it."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
-        raise InputError(
-            f"{error.name} is not installed; in the checkout, run: pip install '.[{extra}]'"
-        ) from error
+        raise InputError(missing(str(error.name), extra)) from error
     except ImportError as error:
         raise InputError(f"{module} cannot load ({error}); install that system library") from error

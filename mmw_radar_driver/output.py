@@ -11,8 +11,12 @@ from pathlib import Path
 from mmw_radar_driver.errors import InputError
 
 
-def check_output(path: Path, suffixes: Collection[str]) -> None:
-    """Refuse an output path before the long work that would fill it."""
+def check_output(path: Path | None, suffixes: Collection[str], *inputs: Path | None) -> None:
+    """Refuse an output path, if one is given, before the long work that would fill it."""
+    if path is None:
+        return
+    if any(given and path.resolve() == given.resolve() for given in inputs):
+        raise InputError(f"{path} is an input, and would be lost; choose another output")
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: cannot write that type; end the name in {', '.join(suffixes)}")
     if path.is_dir():
@@ -48,6 +52,11 @@ def remove_leftovers(path: Path) -> None:
 def to_json(value: object, indent: int | None = None) -> str:
     """Strict JSON, in which a number that is unknown or infinite is null."""
     return json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None), indent=indent)
+
+
+def write_json(path: Path, value: object) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(to_json(value, indent=2) + "\n")
 
 
 def _prefix(path: Path) -> str:

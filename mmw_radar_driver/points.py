@@ -45,6 +45,19 @@ def beam_angles(directions: Array) -> tuple[Array, Array]:
     return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
 
 
+def nearest_by_bearing(
+    points: Points, first_rad: float, step_rad: float, count: int
+) -> tuple[Array, Array]:
+    """The range and SNR, as float32, of the nearest point in each step of azimuth."""
+    range_m, snr_db = np.full(count, np.inf, "f4"), np.zeros(count, "f4")
+    points = points[np.argsort(-points.range_m)]  # the nearest is written last
+    at = ((beam_angles(points.xyz_m)[0] - first_rad) % (2 * np.pi) // step_rad).astype(int)
+    inside = at < count
+    range_m[at[inside]] = points.range_m[inside]
+    snr_db[at[inside]] = points.snr_db[inside]
+    return range_m, snr_db
+
+
 def to_table(points: Points, stamp_s: float) -> Array:
     table = np.empty(len(points), [(name, "<f4") for name in _LAYOUT])
     table["x"], table["y"], table["z"] = points.xyz_m.T

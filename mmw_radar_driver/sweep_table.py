@@ -1,6 +1,6 @@
 """Sweeps as a table with a row a sweep: the layout of the `sweeps` topic and its bags."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields
 
 import numpy as np
 
@@ -20,15 +20,28 @@ _PER_SWEEP = {
     "sequence": "<u4",
     "ends_scan": "u1",
 }
-
-
 _SCALE = "db_per_count", "bin_m", "start_m"
 _PER_LEVELS = {name: kind for name, kind in _PER_SWEEP.items() if name != "gain_db"}
 
 
-def to_table(sweeps: Block) -> Array:
-    if isinstance(sweeps, Levels):
-        return _levels_table(sweeps)
+def to_table(block: Block) -> Array:
+    return _levels_table(block) if isinstance(block, Levels) else _sweeps_table(block)
+
+
+def from_table(table: Array) -> Block:
+    names = table.dtype.names or ()
+    needed = (*_SCALE, *_PER_LEVELS) if "counts" in names else ("samples", "time_s", *_CHIRP[:3])
+    if missing := [name for name in needed if name not in names]:
+        raise InputError(f"the cloud has no field {', '.join(missing)}; use the sweeps topic")
+    check_single(table, set(names) - {"samples", "samples_q", "counts"})
+    if len(table) == 0:
+        raise InputError("the message holds no sweeps; publish at least one")
+    if "version" in names and table["version"][0] != VERSION:
+        raise InputError(f"sweeps version {table['version'][0]} is not known; upgrade mmw_radar")
+    return _levels(table) if "counts" in names else _sweeps(table, names)
+
+
+def _sweeps_table(sweeps: Sweeps) -> Array:
     samples = sweeps.samples
     parts = {"samples": samples.real}
     if np.iscomplexobj(samples):
@@ -37,62 +50,48 @@ def to_table(sweeps: Block) -> Array:
     layout: list[tuple] = [(name, "<f8") for name in _CHIRP]
     layout += [*_PER_SWEEP.items(), ("adc_bits", "u1"), ("version", "<u2")]
     layout += [(name, kind, samples.shape[1:]) for name in parts]
-    table = np.empty(len(sweeps), layout)
-    columns = {name: getattr(sweeps, name) for name in (*_PER_SWEEP, "adc_bits")}
-    for name, values in {**asdict(sweeps.chirp), **columns, "version": VERSION, **parts}.items():
-        table[name] = values
+    return _filled(len(sweeps), layout, vars(sweeps) | vars(sweeps.chirp) | parts)
+
+
+def _levels_table(levels: Levels) -> Array:
+    layout: list[tuple] = [(name, "<f8") for name in _SCALE]
+    layout += [*_PER_LEVELS.items(), ("version", "<u2")]
+    layout += [("counts", levels.counts.dtype, levels.counts.shape[1:])]
+    return _filled(len(levels), layout, vars(levels))
+
+
+def _filled(rows: int, layout: list[tuple], values: dict) -> Array:
+    table = np.empty(rows, layout)
+    for name, *_ in layout:
+        table[name] = VERSION if name == "version" else values[name]
     return table
 
 
-def from_table(table: Array) -> Block:
-    names = table.dtype.names or ()
-    needed = (*_SCALE, *_PER_LEVELS) if "counts" in names else ("samples", "time_s", *_CHIRP[:3])
-    missing = [name for name in needed if name not in names]
-    if missing:
-        raise InputError(f"the cloud has no field {', '.join(missing)}; use the sweeps topic")
-    check_single(table, set(names) - {"samples", "samples_q", "counts"})
-    if len(table) == 0:
-        raise InputError("the message holds no sweeps; publish at least one")
-    if "version" in names and table["version"][0] != VERSION:
-        raise InputError(f"sweeps version {table['version'][0]} is not known; upgrade mmw_radar")
-    if "counts" in names:
-        return _levels(table)
+def _sweeps(table: Array, names: tuple[str, ...]) -> Sweeps:
     chirp = {name: table[name] for name in _CHIRP if name in names}
     if any((values != values[0]).any() for values in chirp.values()):
         raise InputError("the chirp changes inside one message; publish each chirp separately")
     samples = table["samples"]
-    if "samples_q" in names and table["samples_q"].shape != samples.shape:
-        raise InputError("the cloud's samples and samples_q differ in length; fix its publisher")
+    if "samples_q" in names:
+        if table["samples_q"].shape != samples.shape:
+            raise InputError(
+                "the cloud's samples and samples_q differ in length; fix its publisher"
+            )
+        samples = samples + 1j * table["samples_q"]
     return Sweeps.of(
-        samples + 1j * table["samples_q"] if "samples_q" in names else samples,
+        samples,
         Chirp(**{name: float(values[0]) for name, values in chirp.items()}),
-        adc_bits=int(checked_column("adc_bits", table["adc_bits"], len(table))[0])
-        if "adc_bits" in names
-        else 12,
+        adc_bits=int(_column(table, "adc_bits")[0]) if "adc_bits" in names else 12,
         **{name: table[name] for name in _PER_SWEEP if name in names},
     )
 
 
-def _levels_table(levels: Levels) -> Array:
-    layout: list[tuple] = [
-        *((name, "<f8") for name in _SCALE),
-        *_PER_LEVELS.items(),
-        ("version", "<u2"),
-    ]
-    table = np.empty(
-        len(levels), [*layout, ("counts", levels.counts.dtype, levels.counts.shape[1:])]
-    )
-    for name, values in {**vars(levels), "version": VERSION}.items():
-        table[name] = values
-    return table
-
-
 def _levels(table: Array) -> Levels:
-    db_per_count, bin_m, start_m = (
-        float(checked_column(n, table[n], len(table))[0]) for n in _SCALE
-    )
-    time_s, azimuth, elevation, sequence, ends = (
-        checked_column(n, table[n], len(table)) for n in _PER_LEVELS
-    )
+    db_per_count, bin_m, start_m = (float(_column(table, name)[0]) for name in _SCALE)
+    time_s, azimuth, elevation, sequence, ends = (_column(table, name) for name in _PER_LEVELS)
     columns = time_s, azimuth, elevation, sequence.astype(np.uint32), ends > 0
     return Levels(checked_samples(table["counts"]), db_per_count, bin_m, start_m, *columns)
+
+
+def _column(table: Array, name: str) -> Array:
+    return checked_column(name, table[name], len(table))

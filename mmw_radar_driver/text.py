@@ -56,9 +56,8 @@ def read_table(path: Path) -> TextTable:
     values, kept = _numbers([(n, line) for n, line in data if n >= first], delimiter)
     above = [_split(line.lstrip("#%/ "), delimiter) for n, line in lines if n < first]
     headers = [cells for cells in above if len(cells) == len(kept)]
-    return TextTable(
-        [cell.lower() for cell in compress(headers[0], kept)] if headers else [], values
-    )
+    names = [cell.lower() for cell in compress(headers[0], kept)] if headers else []
+    return TextTable(names, values)
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -90,6 +89,14 @@ def _numbers(lines: list[tuple[int, str]], delimiter: str | None) -> tuple[Array
     except ValueError:
         pass  # the slower way copes with more, and can name the line
     rows = [(n, _split(line, delimiter)) for n, line in lines]
+    _check_rows(rows)
+    columns = zip(*(cells for _, cells in rows), strict=True)
+    kept = [len(rows) < 2 or not all(map(_is_word, column)) for column in columns]
+    numbers = [[_number(cell, line) for cell in compress(cells, kept)] for line, cells in rows]
+    return np.array(numbers), kept
+
+
+def _check_rows(rows: list[tuple[int, list[str]]]) -> None:
     commas = [(n, cell) for n, cells in rows for cell in cells if "," in cell]
     if commas and all(_GROUPED.fullmatch(cell) for _, cell in commas):
         line, cell = commas[0]
@@ -104,10 +111,6 @@ def _numbers(lines: list[tuple[int, str]], delimiter: str | None) -> tuple[Array
                 f"line {line} has {len(cells)} values where line {rows[0][0]} has {width}; "
                 "complete or remove it"
             )
-    kept = [len(rows) < 2 or not all(_is_word(cells[n]) for _, cells in rows) for n in range(width)]
-    return np.array(
-        [[_number(cell, line) for cell in compress(cells, kept)] for line, cells in rows]
-    ), kept
 
 
 def _is_word(cell: str) -> bool:
@@ -117,10 +120,8 @@ def _is_word(cell: str) -> bool:
 def _number(cell: str, line: int) -> float | complex:
     plain = cell.replace(",", ".")
     try:
-        return (
-            complex(plain.replace("i", "j"))
-            if plain.rstrip(")").endswith(("i", "j"))
-            else float(plain)
-        )
+        if plain.rstrip(")").endswith(("i", "j")):
+            return complex(plain.replace("i", "j"))
+        return float(plain)
     except ValueError:
         raise InputError(f"line {line}: '{cell}' is not a number; correct or remove it") from None

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver.arrays import Array, Table
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.points import Points
+from mmw_radar_driver.pose_settings import PoseSettings
 
 # Velocity is a difference over this time to each side: long enough to average a GNSS receiver's
 # jitter, short enough to follow a swaying boom.

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices import navtech
+from mmw_radar_driver.devices import colossus
 from mmw_radar_driver.devices.protocol import DeviceError
 from mmw_radar_driver.recordings.polar import ENCODER_COUNTS
 from mmw_radar_driver.sweeps import Levels
@@ -24,8 +24,8 @@ class NavtechEmulator:
         rates = round(1000 / self._period_s / len(first)), round(1 / self._period_s)
         size = round(first.bin_m * 1e4)
         layout = len(first), size, first.counts.shape[1], ENCODER_COUNTS, *rates
-        setup = navtech.SETUP.pack(*layout, first.bin_m * 1e4 / size, 0)
-        self._configuration = navtech.message(navtech.CONFIGURATION, setup)
+        setup = colossus.SETUP.pack(*layout, first.bin_m * 1e4 / size, 0)
+        self._configuration = colossus.message(colossus.CONFIGURATION, setup)
 
     def serve(self, stop: threading.Event) -> None:
         with self._listener:
@@ -48,13 +48,13 @@ class NavtechEmulator:
                 if not (data := client.recv(4096)):
                     return
                 buffer += data
-                for kind, _ in navtech.take_messages(buffer):
-                    client.sendall(self._configuration * (kind == navtech.ASK))
-                    due_s = {navtech.START: time.time(), navtech.STOP: np.inf}.get(kind, due_s)
+                for kind, _ in colossus.take_messages(buffer):
+                    client.sendall(self._configuration * (kind == colossus.ASK))
+                    due_s = {colossus.START: time.time(), colossus.STOP: np.inf}.get(kind, due_s)
             elif due_s == np.inf:
-                client.sendall(navtech.message(navtech.KEEP_ALIVE))
+                client.sendall(colossus.message(colossus.KEEP_ALIVE))
             while due_s <= time.time() and not stop.is_set():
                 azimuth_rad, levels = next(rows)
                 encoder = round(-azimuth_rad / (2 * np.pi) * ENCODER_COUNTS) % ENCODER_COUNTS
-                client.sendall(navtech.azimuth_message(counter, encoder, due_s, levels.tobytes()))
+                client.sendall(colossus.azimuth_message(counter, encoder, due_s, levels.tobytes()))
                 counter, due_s = counter + 1, due_s + self._period_s

@@ -10,8 +10,9 @@ from mmw_radar_driver.devices.feasibility import check_feasible
 from mmw_radar_driver.devices.gain import GainControl
 from mmw_radar_driver.devices.scanner import scan_request
 from mmw_radar_driver.devices.session import to_sweeps
-from mmw_radar_driver.devices.settings import Gain, PoseSettings, Scanner
+from mmw_radar_driver.devices.settings import Gain, Scanner
 from mmw_radar_driver.errors import warn
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_perception.poses import Trajectory
 from mmw_radar_sim.mirror import Pattern

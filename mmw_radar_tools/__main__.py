@@ -9,16 +9,14 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from typing import NoReturn
 
+from mmw_radar_driver.errors import InputError, InputWarning, missing
+
 if not find_spec("typer"):
-    print(
-        "error: typer is not installed; in the checkout, run: pip install '.[tools]'",
-        file=sys.stderr,
-    )
+    print("error:", missing("typer", "tools"), file=sys.stderr)
     sys.exit(2)
 
 import typer
 
-from mmw_radar_driver.errors import InputError, InputWarning
 from mmw_radar_tools.commands import (
     bags,
     bucket,

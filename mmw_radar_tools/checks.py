@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.byte_stream import ByteStream
+from mmw_radar_driver.devices.colossus import take_messages
 from mmw_radar_driver.devices.control import ControlLink
 from mmw_radar_driver.devices.feasibility import check_feasible
 from mmw_radar_driver.devices.module import RangingModule
-from mmw_radar_driver.devices.navtech import take_messages
 from mmw_radar_driver.devices.protocol import DeviceError
 from mmw_radar_driver.devices.settings import Adc, Device
 from mmw_radar_driver.devices.stream import BUFFER_BYTES

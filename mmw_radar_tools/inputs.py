@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.errors import InputError, warn
 from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.recordings.bag import is_bag
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from mmw_radar_driver.config import Config, from_parameters, read_parameters
-from mmw_radar_driver.devices.settings import Adc, Device, Gain, PoseSettings, Scanner
+from mmw_radar_driver.devices.settings import Adc, Device, Gain, Scanner
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.errors import reading
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.settings import Settings
 from mmw_radar_perception.bucket.settings import Bucket, Shovel
 from mmw_radar_perception.guard.zones import Guard

@@ -13,9 +13,9 @@ from scipy.io import wavfile
 
 from mmw_radar_driver import Config, InputError, load_config, sweep_table
 from mmw_radar_driver.cloud_fields import describe, read_cloud
-from mmw_radar_driver.devices import navtech, protocol
-from mmw_radar_driver.devices.adc import SweepCutter
+from mmw_radar_driver.devices import colossus, protocol
 from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.sweep_cutter import SweepCutter
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Sweeps
@@ -63,8 +63,8 @@ def _cloud(data):
 _SQUARE = np.c_[np.arange(200), 9000 * (np.arange(200) % 50 > 9)].astype("i2")
 _ROWS = np.zeros((3, 40), "u1")
 _ROWS[:, 0] = 1, 2, 3
-_SETUP = navtech.message(
-    navtech.CONFIGURATION, navtech.SETUP.pack(400, 438, 20, 5600, 4000, 1600, 1, 0)
+_SETUP = colossus.message(
+    colossus.CONFIGURATION, colossus.SETUP.pack(400, 438, 20, 5600, 4000, 1600, 1, 0)
 )
 PARSERS = {
     "line": (protocol.parse_line, b"OK version=1 gain_db=-1.5\n"),
@@ -73,8 +73,8 @@ PARSERS = {
         protocol.encode_packets(np.zeros(1, protocol.packet_type(32)))[0],
     ),
     "navtech": (
-        lambda data: navtech.Decoder().feed(data),
-        _SETUP + navtech.azimuth_message(1, 14, 2.5, bytes(20)),
+        lambda data: colossus.Decoder(Counts()).feed(data),
+        _SETUP + colossus.azimuth_message(1, 14, 2.5, bytes(20)),
     ),
     "adc": (
         lambda data: SweepCutter(ADC, Counts()).feed(data),

@@ -14,7 +14,7 @@ from signals import config as plain
 
 from mmw_radar_driver import Chirp, Config, InputError, Processor, Sweeps, sweep_table
 from mmw_radar_driver.arrays import concatenate
-from mmw_radar_driver.devices import navtech
+from mmw_radar_driver.devices import colossus
 from mmw_radar_driver.devices.feasibility import check_feasible
 from mmw_radar_driver.devices.joint_scanner import JointScanner
 from mmw_radar_driver.devices.settings import Scanner
@@ -104,11 +104,11 @@ def test_joint_states_point_the_sweeps_across_the_seam_and_a_gap_points_none():
 def test_colossus_messages_decode_to_the_vendors_values():
     setup = "01 0a 00000014 0190 01b6 0004 15e0 0fa0 0640 3f800000 be800000"
     row = "01 1e 00000012 000e ffff 0578 00f15365 80b2e60e 0028c129"
-    wide = navtech.message(31, struct.pack(">3H", 16, 1, 1414) + bytes(10) + b"\xbc\x7d")
+    wide = colossus.message(31, struct.pack(">3H", 16, 1, 1414) + bytes(10) + b"\xbc\x7d")
     stream = b"".join(
-        navtech.SIGNATURE + bytes.fromhex(text) for text in (setup, "01 63 00000001 ff", row)
+        colossus.SIGNATURE + bytes.fromhex(text) for text in (setup, "01 63 00000001 ff", row)
     )
-    decoder = navtech.Decoder()
+    decoder = colossus.Decoder(counts := Counts())
     narrow, wide = (block for byte in stream + wide for block in decoder.feed(bytes([byte])))
     assert (narrow.counts * narrow.db_per_count).tolist() == [[0, 20, 96.5, 20.5]]
     assert (narrow.time_s[0], narrow.bin_m, narrow.start_m) == pytest.approx(
@@ -116,8 +116,8 @@ def test_colossus_messages_decode_to_the_vendors_values():
     )
     assert narrow.azimuth_rad == pytest.approx(-np.pi / 2)  # clockwise
     assert wide.counts * wide.db_per_count == pytest.approx(85.748, abs=1e-3)
-    assert decoder.lost == 1  # counter 0, across the wrap
-    assert navtech.message(navtech.START)[16:].hex() == "011500000000"
+    assert counts.lost == 1  # counter 0, across the wrap
+    assert colossus.message(colossus.START)[16:].hex() == "011500000000"
 
 
 def test_the_vendors_two_peaks(cli, data):

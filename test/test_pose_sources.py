@@ -11,7 +11,7 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState, PointCloud2
 
-from mmw_radar_driver.devices.settings import PoseSettings
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.ros.messages import cloud, header
 from mmw_radar_perception.bucket.settings import Shovel
 from mmw_radar_perception.ros.pose_sources import JointPoses

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation, Slerp
 from signals import CHIRP, C, config
 
 from mmw_radar_driver import InputError, Processor, Sweeps
-from mmw_radar_driver.devices.settings import PoseSettings
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.poses import Trajectory, place, radar_of
 

@@ -45,15 +45,20 @@ class DeviceClock:
             self.observe(device_s, received_s)
 
     def observe(self, device_s: float, received_s: float, sent_s: float = -math.inf) -> None:
-        expected_s, drift = float(self.ours(device_s)), self._line[2]
-        self._late = (self._late + 1) * (sent_s == -math.inf and received_s > expected_s + _LATE_S)
-        early_s = _STEP_S if sent_s > -math.inf else _LATE_S
+        expected_s = float(self.ours(device_s))
+        asked = sent_s > -math.inf
+        self._late = self._late + 1 if not asked and received_s > expected_s + _LATE_S else 0
+        early_s = _STEP_S if asked else _LATE_S
         stepped = not sent_s - _STEP_S < expected_s < received_s + early_s
         if self._bounds and (stepped or self._late > _LATE_READINGS):
             self._bounds.clear()
             self.steps, self._late = self.steps + 1, 0
         self._bounds.append((device_s, sent_s - device_s, received_s - device_s))
-        bounds = np.array(self._bounds) - [device_s, 0, 0]
+        self._fit(device_s)
+
+    def _fit(self, device_s: float) -> None:
+        """The drift is nudged until the older and the newer half of the bounds agree."""
+        bounds, drift = np.array(self._bounds) - [device_s, 0, 0], self._line[2]
         older, newer = bounds[: len(bounds) // 2], bounds[len(bounds) // 2 :]
         if len(older) and -bounds[0, 0] > _LEAST_SPAN_S:
             change_s = _offset_s(newer, drift) - _offset_s(older, drift)

@@ -38,8 +38,18 @@ def check_feasible(config: Config) -> list[str]:
             f"({chirp.nyquist_range_m:.1f} m); "
             "raise chirp.sample_rate_hz or lower chirp.bandwidth_hz"
         )
-    if scanner.mode == "fixed":
-        return []
+    return [] if scanner.mode == "fixed" else _check_mirror(config)
+
+
+def check_change(running: Config, wanted: Config) -> list[str]:
+    """The same, for new settings of a driver that is running."""
+    if wanted.get(Device).kind == "adc" and wanted.get(Chirp) != running.get(Chirp):
+        raise InputError("an ADC board's chirp is set by its hardware; change both, and restart")
+    return check_feasible(wanted)
+
+
+def _check_mirror(config: Config) -> list[str]:
+    chirp, radar, scanner = config.get(Chirp), config.get(FrontEnd), config.get(Scanner)
     warnings = []
     spread = _DOPPLER_WARN_BINS * scanner.speed_rev_s / fastest_mirror_rev_s(config)
     if spread > _DOPPLER_WARN_BINS:

@@ -40,19 +40,20 @@ class JointScanner:
     def point(self, blocks: list[Block]) -> Iterator[Block]:
         """Those whose angles are known by now, of these and of earlier ones."""
         self._waiting.extend(blocks)
-        while self._waiting:
-            end_s, latest_s = (
-                self._waiting[0].time_s[-1],
-                self._states[-1][0] if self._states else -math.inf,
-            )
-            patient = (
-                abs(self._waiting[-1].time_s[-1] - end_s) < _WAIT_S
-                and len(self._waiting) < _MOST_BLOCKS
-            )
-            if latest_s < end_s and patient:
-                return
-            if len(block := self._pointed(self._waiting.popleft())):
-                yield block
+        while self._waiting and self._first_is_due():
+            block = self._waiting.popleft()
+            pointed = self._pointed(block)
+            while len(self._states) > 1 and self._states[1][0] < block.time_s[-1] - _WAIT_S:
+                self._states.popleft()
+            if len(pointed):
+                yield pointed
+
+    def _first_is_due(self) -> bool:
+        """Its states are in, or it has waited long enough for them."""
+        end_s = self._waiting[0].time_s[-1]
+        covered = bool(self._states) and self._states[-1][0] >= end_s
+        overtaken = abs(self._waiting[-1].time_s[-1] - end_s) >= _WAIT_S
+        return bool(covered or overtaken or len(self._waiting) >= _MOST_BLOCKS)
 
     def _pointed(self, block: Block) -> Block:
         time_s, spin, tilt = np.array([(-np.inf, 0, 0), *self._states, (np.inf, 0, 0)]).T

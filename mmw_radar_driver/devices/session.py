@@ -16,14 +16,13 @@ from mmw_radar_driver.devices.module import RangingModule
 from mmw_radar_driver.devices.protocol import ENDS_SCAN, DeviceError, Identity
 from mmw_radar_driver.devices.scanner import GlitchFilter, encoder_angles, pointing, scan_request
 from mmw_radar_driver.devices.settings import Device, Gain, Scanner
-from mmw_radar_driver.devices.source import Host
+from mmw_radar_driver.devices.source import Host, Silence
 from mmw_radar_driver.devices.stream import PacketStream
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Sweeps
 
 _CONTROL_PERIOD_S = 0.05
 _HEALTH_PERIOD_S = 0.25
-_SILENCE_S = 3.0
 _AHEAD_S = 0.05  # no sweep is stamped this far into the future, unless a clock has stepped
 
 
@@ -56,7 +55,7 @@ class Session:
         stream = PacketStream(local, self._link.device_host, wanted.samples, self._host.counts)
         with closing(stream), ThreadPoolExecutor(1) as thread:
             stream.begin(self._module.start(stream.port, stream.session))
-            self._heard_s = time.monotonic()
+            self._silence = Silence("no sweeps arrive; check that the firewall passes UDP")
             reader = thread.submit(self._read, stream, done)  # replies must not hold up the socket
             try:
                 self._control(stop, reader)
@@ -76,8 +75,7 @@ class Session:
                 self._poll()
                 if not self._health["running"]:
                     raise DeviceError("it stopped by itself")
-                if polled_s - self._heard_s > _SILENCE_S:
-                    raise DeviceError("no sweeps arrive; check that the firewall passes UDP")
+                self._silence.check()
 
     def _steer(self) -> None:
         self._gain_db = self._module.set_gain(self._gain.gain_db)
@@ -99,7 +97,8 @@ class Session:
         while not done.is_set():
             if not len(packets := stream.read(self._device.block_s)):
                 continue
-            self._heard_s, timed = time.monotonic(), self._since_any_step(packets)
+            self._silence.end()
+            timed = self._since_any_step(packets)
             sound = timed[glitches.sound(timed)]
             counts.mistimed += len(packets) - len(timed)
             counts.unpointed += len(timed) - len(sound)

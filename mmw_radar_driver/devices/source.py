@@ -1,12 +1,16 @@
 """What the driver asks of a ranging module, whatever its kind."""
 
 import threading
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 from mmw_radar_driver.config import Config
+from mmw_radar_driver.devices.protocol import DeviceError
 from mmw_radar_driver.sweeps import Block
+
+_SILENCE_S = 3.0
 
 
 @dataclass
@@ -29,7 +33,22 @@ class Host:
     now: Callable[[], float]
     deliver: Callable[[Block], None]
     counts: Counts
-    speed_rev_s: float  # that the mirror should have; it may change at any time
+    speed_rev_s: float = 0.0  # that the mirror should have; it may change at any time
+
+
+class Silence:
+    """Gives up on a sensor that is connected but sends nothing of use."""
+
+    def __init__(self, complaint: str) -> None:
+        self._complaint = complaint
+        self.end()
+
+    def end(self) -> None:
+        self._heard_s = time.monotonic()
+
+    def check(self) -> None:
+        if time.monotonic() - self._heard_s > _SILENCE_S:
+            raise DeviceError(self._complaint)
 
 
 class Module(Protocol):

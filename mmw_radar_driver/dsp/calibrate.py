@@ -74,10 +74,8 @@ def find_reflector(sweeps: Sweeps, min_range_m: float, max_range_m: float) -> Re
     size, chirp = sweeps.samples.shape[1], sweeps.chirp
     bin_m = chirp.metres_per_hz * chirp.sample_rate_hz / size
     spectra = scipy.fft.fft(sweeps.samples * signal.get_window("hann", size))
-    power = (
-        np.abs(spectra[:, : size if np.iscomplexobj(sweeps.samples) else size // 2]) ** 2
-    ).mean(0)
-    bins = np.arange(len(power))
+    bins = np.arange(size if np.iscomplexobj(sweeps.samples) else size // 2)
+    power = (np.abs(spectra[:, bins]) ** 2).mean(axis=0)
     sought = (bins >= _LEAST_BIN) & (bins * bin_m >= min_range_m) & (bins * bin_m <= max_range_m)
     if not sought.any():
         raise InputError(f"no range from {_LEAST_BIN * bin_m:.3g} m up is left; widen the limits")
@@ -88,20 +86,23 @@ def find_reflector(sweeps: Sweeps, min_range_m: float, max_range_m: float) -> Re
             f"no echo from {_LEAST_BIN * bin_m:.3g} m up stands {_LEAST_SNR_DB:g} dB over the "
             "noise; aim at a corner reflector"
         )
-    lit = ndimage.binary_dilation(
-        power > max(8 * noise, 1e-3 * power[peak]), iterations=_MARGIN_BINS
-    )
-    runs, _ = ndimage.label(lit)
-    band = np.flatnonzero((runs == runs[peak]) & (bins > _MARGIN_BINS))
-    common = np.zeros(size, complex)
-    common[band] = np.linalg.svd(spectra[:, band], full_matrices=False)[2][0]
-    reflector = Reflector(scipy.fft.ifft(common), peak, bin_m, snr_db)
+    lit = power > max(8 * noise, 1e-3 * power[peak])
+    reflector = Reflector(_common_echo(spectra, lit, peak), peak, bin_m, snr_db)
     if reflector.ripple() > _MOST_RIPPLE:
         raise InputError(
             f"the echo at {peak * bin_m:.4g} m is not one still point; set the reflector clear of "
             "other objects, and stop the scanner"
         )
     return reflector
+
+
+def _common_echo(spectra: Array, lit: Array, peak: int) -> Array:
+    """What all the sweeps share in the run of lit bins round the peak, whatever their phases."""
+    runs, _ = ndimage.label(ndimage.binary_dilation(lit, iterations=_MARGIN_BINS))
+    band = np.flatnonzero((runs == runs[peak]) & (np.arange(len(lit)) > _MARGIN_BINS))
+    common = np.zeros(spectra.shape[1], complex)
+    common[band] = np.linalg.svd(spectra[:, band], full_matrices=False)[2][0]
+    return scipy.fft.ifft(common)
 
 
 def range_calibration(measured_m: list[float], true_m: list[float]) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.settings import Scanner
@@ -44,27 +45,22 @@ def budget(
         radar, chirp.wavelength_m, radar.working_range_m, *conditions
     )
     resolution_m = range_resolution_m(chirp.bandwidth_hz, radar.linearity, radar.working_range_m)
-    single, integrated = (
-        link_budget.detection_range_m(radar, chirp.wavelength_m, *conditions, snr_db)
-        for snr_db in (
-            DESIGN_SNR_DB,
-            DESIGN_SNR_DB - detection.integration_gain_db(sweeps, 0.5, pfa),
-        )
-    )
+    gain_db = detection.integration_gain_db(sweeps, 0.5, pfa)
+    reach_m = partial(link_budget.detection_range_m, radar, chirp.wavelength_m, *conditions)
+    fog_db = atmosphere.FOG_BACKSCATTER_DB
     per_hz = radar.linearity / chirp.bandwidth_hz
     speed_rev_s = 0.0 if scanner.mode == "fixed" else scanner.speed_rev_s
+    snr_db = float(echo_dbm - noise_dbm)
     return Budget(
-        noise_dbm,
-        single,
-        integrated,
-        resolution_m,
-        radar.working_range_m,
-        float(echo_dbm - noise_dbm),
-        detection.detection_probability(min(echo_dbm - noise_dbm, 40), pfa, sweeps),
-        atmosphere.signal_to_clutter_db(
-            reflectivity_db, resolution_m, atmosphere.FOG_BACKSCATTER_DB
-        ),
-        best_bandwidth_hz(radar.working_range_m, per_hz) if per_hz else math.inf,
-        chirp.nyquist_range_m,
-        link_budget.mirror_doppler_hz(radar, chirp.wavelength_m, speed_rev_s),
+        noise_floor_dbm=noise_dbm,
+        detection_range_m=reach_m(DESIGN_SNR_DB),
+        integrated_range_m=reach_m(DESIGN_SNR_DB - gain_db),
+        range_resolution_m=resolution_m,
+        working_range_m=radar.working_range_m,
+        snr_db=snr_db,
+        detection_probability=detection.detection_probability(min(snr_db, 40), pfa, sweeps),
+        signal_to_fog_db=atmosphere.signal_to_clutter_db(reflectivity_db, resolution_m, fog_db),
+        best_bandwidth_hz=best_bandwidth_hz(radar.working_range_m, per_hz) if per_hz else math.inf,
+        nyquist_range_m=chirp.nyquist_range_m,
+        mirror_doppler_hz=link_budget.mirror_doppler_hz(radar, chirp.wavelength_m, speed_rev_s),
     )

@@ -14,7 +14,7 @@ from mmw_radar_driver.recordings.bag import is_bag, read_bag
 from mmw_radar_driver.recordings.containers import RAW_IQ, open_container
 from mmw_radar_driver.recordings.encoding import find_encoding
 from mmw_radar_driver.recordings.layout import Layout, find_layout
-from mmw_radar_driver.recordings.polar import USUAL_BIN_M, read_polar
+from mmw_radar_driver.recordings.polar import USUAL_BIN_M, polar_pictures, read_polar
 from mmw_radar_driver.recordings.stored import Contents
 from mmw_radar_driver.sweeps import MIN_SAMPLES, Block, Sweeps, checked_column, checked_samples
 
@@ -51,11 +51,7 @@ class Recording:
     def blocks(self) -> Iterator[Block]:
         with reading(self.path, "sweeps"):
             empty = True
-            pictures = sorted(self.path.glob("*.png")) or [self.path] * (
-                self.path.suffix.lower() == ".png"
-            )
-            source = self._from_bag() if is_bag(self.path) else self._from_file()
-            for block in self._from_pictures(pictures) if pictures else source:
+            for block in self._read():
                 empty = False
                 yield block
             if empty:
@@ -67,13 +63,16 @@ class Recording:
             contents = open_container(self.path, self.variable)
             yield from self._decoded(self._layout(contents, self.sweep_samples))
 
+    def _read(self) -> Iterator[Block]:
+        if pictures := polar_pictures(self.path):
+            return self._from_pictures(pictures)
+        return self._from_bag() if is_bag(self.path) else self._from_file()
+
     def _from_pictures(self, paths: list[Path]) -> Iterator[Block]:
         for path in paths:
             yield read_polar(path, USUAL_BIN_M if self.bin_m is None else self.bin_m)
         if self.bin_m is None:
-            warn(
-                f"a picture does not tell its bins' size; with no --bin-size, it is {USUAL_BIN_M} m"
-            )
+            warn(f"with no --bin-size, a picture's bins are taken to be {USUAL_BIN_M} m")
 
     def _from_bag(self) -> Iterator[Block]:
         for block in read_bag(self.path, self.variable):

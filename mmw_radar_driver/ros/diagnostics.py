@@ -1,11 +1,11 @@
 """A node's lines on /diagnostics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from mmw_radar_driver.devices.condition import Health
+from mmw_radar_driver.health import Health
 from mmw_radar_driver.ros.messages import STEADY
 
 PERIOD_S = 1.0
@@ -40,22 +40,19 @@ class Diagnostics:
 
     def _status(self, unit: str, health: Health) -> DiagnosticStatus:
         level = DiagnosticStatus.WARN if health.warning else DiagnosticStatus.OK
+        name = self._node.get_fully_qualified_name()
         return DiagnosticStatus(
             level=DiagnosticStatus.ERROR if health.error else level,
-            name=self._node.get_fully_qualified_name() + f": {unit}" * bool(unit),
+            name=f"{name}: {unit}" if unit else name,
             message=health.error or health.warning or health.state,
             hardware_id=self._hardware_id,
             values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
         )
 
 
-class Growth:
-    """Which of some counters have risen since the last look."""
-
-    def __init__(self) -> None:
-        self._before: dict[str, int] = {}
-
-    def __call__(self, **counts: int) -> list[str]:
-        risen = [name for name, count in counts.items() if count > self._before.get(name, 0)]
-        self._before = counts
-        return risen
+def neighbours(node: Node, message: DiagnosticArray) -> Iterator[tuple[str, DiagnosticStatus]]:
+    """The lines of the nodes in this one's namespace, by `NODE` or `NODE: UNIT`."""
+    for status in message.status:
+        namespace, _, name = status.name.rpartition("/")
+        if namespace == node.get_namespace().rstrip("/"):
+            yield name, status

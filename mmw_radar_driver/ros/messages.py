@@ -8,7 +8,7 @@ from builtin_interfaces.msg import Time
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import PointCloud2, PointField
+from sensor_msgs.msg import JointState, PointCloud2, PointField
 from std_msgs.msg import Header
 
 from mmw_radar_driver.arrays import Array
@@ -32,6 +32,10 @@ def header(time_s: float, frame_id: str) -> Header:
 
 def seconds(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def positions(message: JointState) -> dict[str, float]:
+    return dict(zip(message.name, message.position, strict=False))
 
 
 def cloud(table: Array, head: Header) -> PointCloud2:

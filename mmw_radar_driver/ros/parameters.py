@@ -30,7 +30,7 @@ def declare_settings(
     node: Node,
     *sections: type[Settings],
     live: Sequence[type[Settings]] = (),
-    apply: Callable[[Config], None] | None = None,
+    apply: Callable[[Config], None] = lambda _: None,
 ) -> Config:
     """Check the node's parameters, and declare these sections with their effective values.
 
@@ -59,24 +59,26 @@ def declare_settings(
 class _Changes:
     config: Config
     live: Sequence[type[Settings]]
-    apply: Callable[[Config], None] | None
+    apply: Callable[[Config], None]
 
     def __call__(self, parameters: list[Parameter]) -> SetParametersResult:
         values = {p.name: p.value for p in parameters if not p.name.startswith(ROS_OWN)}
         try:
-            if fixed := [
-                n for n in values if n.partition(".")[0] not in {s.section for s in self.live}
-            ]:
-                raise InputError(f"{fixed[0]} is fixed while the node runs; restart it")
-            if values and self.apply:
-                config = Config(self.config.profile, {**self.config.values, **values})
-                for section in self.live:
-                    config.get(section)
-                self.apply(config)
-                self.config = config
+            if values:
+                self._take(values)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
+
+    def _take(self, values: dict[str, Any]) -> None:
+        live = tuple(f"{section.section}." for section in self.live)
+        if fixed := [name for name in values if not name.startswith(live)]:
+            raise InputError(f"{fixed[0]} is fixed while the node runs; restart it")
+        config = Config(self.config.profile, {**self.config.values, **values})
+        for section in self.live:
+            config.get(section)
+        self.apply(config)
+        self.config = config
 
 
 def _descriptor(spec: Spec, value: object) -> ParameterDescriptor:

@@ -7,14 +7,14 @@ from sensor_msgs.msg import PointCloud2
 from mmw_radar_driver import points, sweep_table
 from mmw_radar_driver.cloud_fields import read_cloud
 from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.condition import Health
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.health import Growth, Health
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth
+from mmw_radar_driver.ros.diagnostics import Diagnostics
 from mmw_radar_driver.ros.messages import PUBLISH, SUBSCRIBE, cloud, header, seconds
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_driver.ros.views import Views

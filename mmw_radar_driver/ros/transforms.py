@@ -2,12 +2,14 @@
 
 from importlib.util import find_spec
 
-from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
+from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.settings import Device, PoseSettings
+from mmw_radar_driver.devices.settings import Device
+from mmw_radar_driver.pose_settings import PoseSettings
+from mmw_radar_driver.ros.geometry import quaternion, vector
 from mmw_radar_driver.ros.messages import header
 from mmw_radar_driver.sweeps import Block
 
@@ -23,8 +25,8 @@ class Transforms:
         parent = pose.site_frame if pose.source == "fixed" else pose.mount_frame
         if device.mount_tf and parent:
             mount = TransformStamped(header=header(0, parent), child_frame_id=device.frame_id)
-            (x, y, z), mount.transform.rotation = pose.mount_xyz_m, quaternion(pose.mount[1])
-            mount.transform.translation = Vector3(x=x, y=y, z=z)
+            mount.transform.translation = vector(pose.mount_xyz_m)
+            mount.transform.rotation = quaternion(pose.mount[1])
             self._static = StaticTransformBroadcaster(node)
             self._static.sendTransform(mount)
         if device.beam_tf:
@@ -38,8 +40,3 @@ class Transforms:
             angles = block.azimuth_rad[-1], -block.elevation_rad[-1]
             moved.transform.rotation = quaternion(Rotation.from_euler("ZY", angles))
             self._moving.sendTransform(moved)
-
-
-def quaternion(rotation: Rotation) -> Quaternion:
-    x, y, z, w = rotation.as_quat().tolist()
-    return Quaternion(x=x, y=y, z=z, w=w)

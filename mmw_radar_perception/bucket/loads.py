@@ -9,10 +9,10 @@ import numpy as np
 from mmw_radar_driver.arrays import Array, concatenate
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.feasibility import fastest_mirror_rev_s
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_perception.bucket.load_surface import SEEN_M, LoadSurface, SurfaceFitter
 from mmw_radar_perception.bucket.passes import Pass, PassFinder
 from mmw_radar_perception.bucket.registration import Registration, register

@@ -1,12 +1,12 @@
 """Meshes, lines and labels for rviz."""
 
 import numpy as np
-from geometry_msgs.msg import Point
 from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.ros.geometry import point
 from mmw_radar_perception.mesh import Mesh
 
 Colour = tuple[float, float, float]
@@ -43,11 +43,6 @@ def text_marker(text: str, xyz_m: ArrayLike, height_m: float, colour: Colour = (
     marker = Marker(ns="label", type=Marker.TEXT_VIEW_FACING, text=text, color=_colour(colour))
     marker.pose.position, marker.scale.z = point(xyz_m), height_m
     return marker
-
-
-def point(xyz: ArrayLike) -> Point:
-    x, y, z = np.asarray(xyz, float).tolist()
-    return Point(x=x, y=y, z=z)
 
 
 def height_colours(z_m: Array) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Bool, Float64, String
 
-from mmw_radar_driver.devices.condition import Health
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.scans import Scan
+from mmw_radar_driver.health import Health
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.ros.diagnostics import Diagnostics
 from mmw_radar_driver.ros.messages import STEADY, SUBSCRIBE, header, now_s
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings

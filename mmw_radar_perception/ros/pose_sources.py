@@ -12,8 +12,8 @@ from rclpy.node import Node
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.ros.messages import SUBSCRIBE, seconds
 from mmw_radar_perception.bucket.kinematics import bucket_pose
 from mmw_radar_perception.bucket.settings import Shovel

@@ -7,10 +7,10 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_driver.cloud_fields import read_cloud
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.points import from_table
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.ros.messages import STEADY, SUBSCRIBE, seconds
 from mmw_radar_perception.poses import VELOCITY_SPAN_S
 from mmw_radar_perception.ros.pose_sources import Poses, pose_source

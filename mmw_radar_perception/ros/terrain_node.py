@@ -6,11 +6,11 @@ from typing import Any
 
 from rclpy.node import Node
 
-from mmw_radar_driver.devices.condition import Health
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.dsp.scans import Scan
+from mmw_radar_driver.health import Growth, Health
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth
+from mmw_radar_driver.pose_settings import PoseSettings
+from mmw_radar_driver.ros.diagnostics import Diagnostics
 from mmw_radar_driver.ros.messages import header
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.poses import Trajectory

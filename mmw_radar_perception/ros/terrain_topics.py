@@ -12,9 +12,9 @@ from std_msgs.msg import Bool, ColorRGBA, Float64, Header
 from visualization_msgs.msg import Marker
 
 from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.ros.geometry import point
 from mmw_radar_driver.ros.messages import LATCHED, PUBLISH, header
 from mmw_radar_perception.ros.answers import Answers
-from mmw_radar_perception.ros.markers import point
 from mmw_radar_perception.ros.surface_messages import (
     fill_grid_map,
     surface_cloud,

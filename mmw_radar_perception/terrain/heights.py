@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.devices.settings import PoseSettings
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_perception.terrain.cells import clear
 from mmw_radar_perception.terrain.change import standing
 from mmw_radar_perception.terrain.fit import Fit, fit_surface

@@ -4,8 +4,8 @@ import numpy as np
 
 from mmw_radar_driver.arrays import Array, concatenate
 from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.points import Points, from_table
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_perception.poses import SitePoints, Trajectory, place
 from mmw_radar_perception.terrain.bucket import BucketTracker
 from mmw_radar_perception.terrain.height_map import HeightMap

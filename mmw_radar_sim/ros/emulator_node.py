@@ -14,9 +14,10 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Header
 
-from mmw_radar_driver.devices.condition import Health
-from mmw_radar_driver.devices.settings import Device, PoseSettings
+from mmw_radar_driver.devices.settings import Device
 from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.health import Health
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.ros.diagnostics import Diagnostics
 from mmw_radar_driver.ros.messages import PUBLISH, STEADY, header, now_s
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings

@@ -10,8 +10,8 @@ from typing import Any
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from mmw_radar_driver.devices.condition import Health
 from mmw_radar_driver.errors import InputError, reading
+from mmw_radar_driver.health import Health
 from mmw_radar_driver.recordings.bag import CLOUD, Message, on_topic, read_messages
 from mmw_radar_driver.ros.diagnostics import Diagnostics
 from mmw_radar_driver.ros.messages import LATCHED, PUBLISH, STEADY, header

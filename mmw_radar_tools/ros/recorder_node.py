@@ -11,12 +11,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Bool
 
-from mmw_radar_driver.devices.condition import Health
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.health import Growth, Health
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.recordings.bag import Message
 from mmw_radar_driver.recordings.bag_writer import BagWriter
-from mmw_radar_driver.ros.diagnostics import Diagnostics, Growth
+from mmw_radar_driver.ros.diagnostics import Diagnostics
 from mmw_radar_driver.ros.messages import SUBSCRIBE
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.bucket.settings import Bucket

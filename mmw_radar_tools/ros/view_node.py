@@ -14,10 +14,10 @@ from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mmw_radar_driver.cloud_fields import read_cloud
-from mmw_radar_driver.devices.condition import Health
-from mmw_radar_driver.devices.settings import PoseSettings
 from mmw_radar_driver.errors import InputError, require
+from mmw_radar_driver.health import Health
 from mmw_radar_driver.points import from_table
+from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.ros.diagnostics import Diagnostics
 from mmw_radar_driver.ros.messages import LATCHED, STEADY, SUBSCRIBE
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
