@@ -1,7 +1,7 @@
 """How a node or a unit of the sensor is doing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -10,6 +10,10 @@ class Health:
     error: str = ""
     warning: str = ""
     state: str = "running"  # what it says when it has neither
+
+    def besides(self, error: str = "", warning: str = "") -> "Health":
+        """With these, where it has none of its own."""
+        return replace(self, error=self.error or error, warning=self.warning or warning)
 
 
 class Growth:

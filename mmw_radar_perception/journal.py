@@ -21,8 +21,7 @@ class Journal:
         self._path, self._kind = Path(file).expanduser() if file else None, kind
         self._unwritten = b""
         self.problem = ""
-        if self._path:
-            check_output(self._path, [".jsonl"])
+        check_output(self._path, [".jsonl"])
 
     def replay(self, apply: Callable[[dict[str, Any]], None]) -> None:
         if self._path is None or not self._path.exists():
@@ -41,9 +40,8 @@ class Journal:
     def append(self, entry: Mapping[str, Any]) -> None:
         if self._path is None:
             return
-        self._unwritten += (
-            to_json({"version": VERSION, "log": self._kind, **entry}).encode() + b"\n"
-        )
+        line = to_json({"version": VERSION, "log": self._kind, **entry})
+        self._unwritten += line.encode() + b"\n"
         try:
             with self._path.open("a+b", buffering=0) as file:
                 size = file.seek(0, os.SEEK_END)

@@ -20,10 +20,7 @@ class Mesh:
         index = np.arange(xyz.shape[0] * xyz.shape[1]).reshape(xyz.shape[:2])
         a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]
         triangles = np.stack([a, c, b, a, d, c], axis=-1).reshape(-1, 3)
-        vertices = xyz.reshape(-1, 3)
-        known = np.isfinite(vertices.sum(axis=1))
-        renumbered = np.cumsum(known) - 1
-        return cls(vertices[known], renumbered[triangles[known[triangles].all(axis=1)]])
+        return cls(xyz.reshape(-1, 3), triangles).known()
 
     @classmethod
     def of_ground(cls, xyz: Array) -> "Mesh":
@@ -32,6 +29,13 @@ class Mesh:
             return cls(xyz, Delaunay(xyz[:, :2] - xyz[:, :2].mean(axis=0)).simplices)
         except QhullError:
             raise InputError("the points span no area; give three or more, not in line") from None
+
+    def known(self) -> "Mesh":
+        """Without the vertices that are NaN, and the triangles that touch them."""
+        known = np.isfinite(self.vertices.sum(axis=1))
+        renumbered = np.cumsum(known) - 1
+        whole = self.triangles[known[self.triangles].all(axis=1)]
+        return Mesh(self.vertices[known], renumbered[whole])
 
     def longest_edges(self) -> Array:
         """Of each triangle, in plan."""

@@ -1,6 +1,7 @@
 """Where the radar was at each moment, and its points in the site frame."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -33,6 +34,11 @@ class Trajectory(Table):
         """At the origin, for all time."""
         return cls.of(np.eye(8)[7:])
 
+    def simplified(self) -> "Trajectory":
+        """A single pose, if it never moves."""
+        moves = np.ptp(self.position_m, axis=0).any() or np.ptp(self.quaternion, axis=0).any()
+        return self if moves else self[:1]
+
     def mounted(self, offset_m: Array, rotation: Rotation) -> "Trajectory":
         """The poses of a frame that is fixed to this one."""
         own = Rotation.from_quat(self.quaternion)
@@ -52,13 +58,9 @@ class Trajectory(Table):
         before = self._before(time_s)
         start, end = self.time_s[before], self.time_s[before + 1]
         at_a_pose = np.minimum(np.abs(time_s - start), np.abs(time_s - end)) <= _OVERHANG_S
-        moved = [
-            (part[before] != part[before + 1]).any(axis=1)
-            for part in (self.position_m, self.quaternion)
-        ]
-        bridged = (end - start <= max_gap_s) | ~(
-            moved[0] | moved[1]
-        )  # or it stood still throughout
+        stood = (self.position_m[before] == self.position_m[before + 1]).all(axis=1)
+        stood &= (self.quaternion[before] == self.quaternion[before + 1]).all(axis=1)
+        bridged = stood | (end - start <= max_gap_s)
         return at_a_pose | ((start <= time_s) & (time_s <= end) & bridged)
 
     def position(self, time_s: Array) -> Array:
@@ -96,6 +98,11 @@ class SitePoints(Points):
 
     direction: Array  # zero where a cloud does not tell
     heading_rad: Array  # of the radar's x axis, were it not pitched
+
+
+def pose_row(time_s: float, at: Any, turn: Any) -> tuple[float, ...]:
+    """For `Trajectory.of`, from a message's position and orientation."""
+    return time_s, at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w
 
 
 def radar_of(reported: Trajectory, settings: PoseSettings) -> Trajectory:

@@ -13,7 +13,7 @@ from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.settings import Settings
 from mmw_radar_perception.bucket.settings import Bucket, Shovel
-from mmw_radar_perception.guard.zones import Guard
+from mmw_radar_perception.guard.settings import Guard
 from mmw_radar_perception.orepass.settings import Modbus, OrePass
 from mmw_radar_perception.stope.settings import Stope
 from mmw_radar_perception.terrain.settings import Machine, Terrain

@@ -5,7 +5,9 @@ import pytest
 
 from mmw_radar_driver import InputError, log_spectra
 from mmw_radar_driver.dsp.image import Imager
-from mmw_radar_perception.guard.zones import Guard, Zone, ZoneWatch
+from mmw_radar_perception.guard.settings import Guard
+from mmw_radar_perception.guard.watch import ZoneWatch
+from mmw_radar_perception.guard.zones import Zone
 
 
 def test_distances_from_a_concave_zone_and_a_round_one():

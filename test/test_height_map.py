@@ -73,12 +73,13 @@ def test_a_saved_map_carries_on_exactly_with_its_reference(tmp_path):
     site = Worksite(config)
     look(site, 0)
     site.set_reference()
-    site.save().result()
+    site.save()
     again = Worksite(config)
     surfaces = [look(each, 5, lowered_m=1) for each in (site, again)]
     assert np.array_equal(*(surface.height_m for surface in surfaces), equal_nan=True)
     assert again.volumes()["cut_m3"] == pytest.approx(900, rel=0.02)
     assert again.reset().exists() and again.volumes()["cut_m3"] is None
+    again.save()
     with pytest.raises(InputError, match="1 m cells"):
         Worksite(config.updated({"terrain.cell_m": 0.5}))
     (tmp_path / "map.npz").write_bytes((tmp_path / "map.npz").read_bytes()[:-99])

@@ -70,9 +70,7 @@ class Beams(Table):
             return self
         sweep_s = float(np.median(period_s))
         pairs = np.flatnonzero(period_s < 1.5 * sweep_s)
-        nearest = pairs[
-            np.minimum(np.searchsorted(pairs, np.arange(len(self)) - 1), len(pairs) - 1)
-        ]
+        nearest = pairs.take(np.searchsorted(pairs, np.arange(len(self)) - 1), mode="clip")
         step = self.direction[nearest + 1] - self.direction[nearest]
         parts = [self]
         for sign, gaps_s in ((1, np.append(period_s, np.inf)), (-1, np.append(np.inf, period_s))):

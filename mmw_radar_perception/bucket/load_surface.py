@@ -7,6 +7,7 @@ from scipy import linalg, ndimage, sparse
 from scipy.spatial import KDTree, distance
 
 from mmw_radar_driver.arrays import Array
+from mmw_radar_perception.bilinear import bilinear
 from mmw_radar_perception.bucket.beams import WEIGHTS, Beams, Fan
 from mmw_radar_perception.bucket.registration import RANGE_SIGMA_M
 from mmw_radar_perception.bucket.shape import Shape
@@ -78,14 +79,9 @@ class SurfaceFitter:
         return load, entered & (bare | (steel & ~at_rim)), steel
 
     def _robust_fit(self, xyz_m: Array, bare: Array) -> tuple[Array, Array, float]:
-        """Starts from local medians, which a rope or a falling rock cannot move."""
+        """The nodes, each echo's weight, and the echoes' scatter about the surface."""
         z_m, rows = xyz_m[:, 2], self._interpolation(xyz_m[:, :2])
-        even = xyz_m[~bare] if np.count_nonzero(~bare) > 50 else xyz_m
-        even = even[np.unique(np.floor(even[:, :2] / 0.15) @ [1, 1e4], return_index=True)[1]]
-        near = KDTree(even[:, :2]).query(self._nodes_m, range(1, min(len(even), 15) + 1))[1]
-        nodes_m = ndimage.median_filter(
-            np.median(even[near, 2], axis=1).reshape(self._size), 3
-        ).ravel()
+        nodes_m = self._local_medians(xyz_m[~bare] if np.count_nonzero(~bare) > 50 else xyz_m)
         for _ in range(_ROUNDS):
             misfit_m = z_m - rows @ nodes_m
             # An empty bucket has few echoes of load, and those may all be falling rock.
@@ -93,14 +89,23 @@ class SurfaceFitter:
             weight = np.maximum(1 - (misfit_m / max(7 * scatter_m, 0.5)) ** 2, 0) ** 2
             weight[bare] *= 0.002
             weight[misfit_m < 0] = 1  # nothing echoes from under the load
-            normal = (rows.T @ rows.multiply(weight[:, None]) + self._bending).tocoo()
-            band, lower = np.zeros((2 * self._size[1] + 1, len(nodes_m))), normal.row >= normal.col
-            band[(normal.row - normal.col)[lower], normal.col[lower]] = normal.data[lower]
-            band[0] += 1e-6
-            nodes_m = linalg.solveh_banded(
-                band, rows.T @ (weight * z_m) + 1e-6 * nodes_m, lower=True
-            )
+            nodes_m = self._solve(rows, z_m, weight, nodes_m)
         return nodes_m, weight, scatter_m
+
+    def _local_medians(self, xyz_m: Array) -> Array:
+        """A start that a rope or a falling rock cannot move."""
+        even = xyz_m[np.unique(np.floor(xyz_m[:, :2] / 0.15) @ [1, 1e4], return_index=True)[1]]
+        near = KDTree(even[:, :2]).query(self._nodes_m, range(1, min(len(even), 15) + 1))[1]
+        medians_m = np.median(even[near, 2], axis=1).reshape(self._size)
+        return ndimage.median_filter(medians_m, 3).ravel()
+
+    def _solve(self, rows: sparse.csr_matrix, z_m: Array, weight: Array, last_m: Array) -> Array:
+        """Nodes that nothing else decides stay where they were."""
+        normal = (rows.T @ rows.multiply(weight[:, None]) + self._bending).tocoo()
+        band, lower = np.zeros((2 * self._size[1] + 1, len(last_m))), normal.row >= normal.col
+        band[(normal.row - normal.col)[lower], normal.col[lower]] = normal.data[lower]
+        band[0] += 1e-6
+        return linalg.solveh_banded(band, rows.T @ (weight * z_m) + 1e-6 * last_m, lower=True)
 
     def _at_repose(self, nodes_m: Array, seen: Array) -> Array:
         """In a shadow, loose rock lies between the cones that open from what was seen."""
@@ -113,10 +118,5 @@ class SurfaceFitter:
         return nodes_m
 
     def _interpolation(self, xy_m: Array) -> sparse.csr_matrix:
-        """Bilinear, from the nodes."""
-        at = np.clip((xy_m - self._corner_m) / self._step_m, 0, np.array(self._size) - 1.001)
-        corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
-        weights = np.abs(1 - corners - (at % 1)[:, None]).prod(axis=-1)
-        nodes = (at.astype(int)[:, None] + corners) @ [self._size[1], 1]
-        entries = weights.ravel(), nodes.ravel(), 4 * np.arange(len(at) + 1)
-        return sparse.csr_matrix(entries, (len(at), len(self._nodes_m)))
+        at = (xy_m - self._corner_m) / self._step_m
+        return bilinear(np.clip(at, 0, np.array(self._size) - 1.001), self._size)

@@ -34,10 +34,7 @@ class Load:
 
     def mesh(self, xy_m: Array) -> Mesh:
         """Its top, coarsely, given the columns' places."""
-        xyz_m = np.column_stack([xy_m, self.top_m])[::13]
-        triangles = Mesh.of_ground(xyz_m).triangles
-        known = np.isfinite(xyz_m[:, 2])
-        return Mesh(xyz_m[known], (np.cumsum(known) - 1)[triangles[known[triangles].all(axis=1)]])
+        return Mesh.of_ground(np.column_stack([xy_m, self.top_m])[::13]).known()
 
 
 class LoadMeter:
@@ -117,7 +114,6 @@ class LoadMeter:
         """The sweep rate is fixed, so most spots are hit when lines lie as far apart as sweeps."""
         if (speed_m_s := self.passes.speed_m_s) is None:
             return None
-        step_m_rev_s = (
-            2 * math.pi * math.dist(radar_m, self.shape.centre_m) * self._chirp.sweep_time_s
-        )
+        range_m = math.dist(radar_m, self.shape.centre_m)
+        step_m_rev_s = 2 * math.pi * range_m * self._chirp.sweep_time_s
         return min(math.sqrt(max(speed_m_s, _SLOWEST_M_S) / step_m_rev_s), self._fastest_rev_s)

@@ -49,27 +49,15 @@ class PassFinder:
 
     def add(self, points: Points, radar: Trajectory) -> list[Pass]:
         """A cloud, and the radar's poses in the bucket's frame up to its end."""
-        directions = points.xyz_m / points.range_m[:, None]
-        self._spread += directions.T @ directions
-        sizes, axes = np.linalg.eigh(self._spread)
-        if not sizes[1] > 1e-3 * sizes[2]:
+        if (normal := self._plane_normal(points, radar)) is None:
             return []
         time_s, origin_m = radar.time_s[-1:], radar.position_m[-1]
-        normal = radar.rotation(time_s).apply(axes[:, 0])[0]
-        normal *= np.sign(axes[np.abs(axes[:, 0]).argmax(), 0])
-        outline_m, mouth_m = ((part - origin_m) @ normal for part in (self._outline, self._mouth))
-        offset_m = float(mouth_m.mean())
-        clear_m = max(outline_m.min(), -outline_m.max())
-        if np.linalg.norm(self._shape.centre_m - origin_m) > self._max_range_m:
-            clear_m = np.inf
+        mouth_m = (self._mouth - origin_m) @ normal
+        clear_m = self._clearance_m(origin_m, normal)
         speed_m_s = abs(float(radar.velocity(time_s)[0] @ normal))
         self.speed_m_s = speed_m_s if clear_m < _CLEAR_M + 0.5 * speed_m_s else None
 
-        elapsed_s = time_s[0] - self._time_s
-        jumped = abs(offset_m - self._offset_m) > 1 + _FASTEST_M_S * elapsed_s
-        left_unseen = elapsed_s > 0.5 and clear_m > 0 and self._open
-        done = self.flush() if jumped or left_unseen or not 0 <= elapsed_s < _PAUSE_S else []
-        self._time_s, self._offset_m = float(time_s[0]), offset_m
+        done = self._advance(float(time_s[0]), float(mouth_m.mean()), clear_m)
         if self._open is None and clear_m < _CLEAR_M / 2:
             self._open, self._backed_out = Pass(), None
         if self._open:
@@ -80,6 +68,31 @@ class PassFinder:
         """The pass that is under way, if it has come to anything."""
         cut, self._open, self._backed_out = self._open or self._backed_out, None, None
         return [cut] if cut and cut.swept > 0.15 else []
+
+    def _plane_normal(self, points: Points, radar: Trajectory) -> Array | None:
+        """Of the scan plane, in the bucket's frame, once the beams so far span one."""
+        directions = points.xyz_m / points.range_m[:, None]
+        self._spread += directions.T @ directions
+        sizes, axes = np.linalg.eigh(self._spread)
+        if not sizes[1] > 1e-3 * sizes[2]:
+            return None
+        axis = axes[:, 0] * np.sign(axes[np.abs(axes[:, 0]).argmax(), 0])
+        return radar.rotation(radar.time_s[-1:]).apply(axis)[0]
+
+    def _clearance_m(self, origin_m: Array, normal: Array) -> float:
+        """Between the bucket and the plane; negative while the plane cuts it."""
+        if np.linalg.norm(self._shape.centre_m - origin_m) > self._max_range_m:
+            return np.inf
+        outline_m = (self._outline - origin_m) @ normal
+        return float(max(outline_m.min(), -outline_m.max()))
+
+    def _advance(self, time_s: float, offset_m: float, clear_m: float) -> list[Pass]:
+        """A break in the poses ends the pass that is under way."""
+        elapsed_s = time_s - self._time_s
+        jumped = abs(offset_m - self._offset_m) > 1 + _FASTEST_M_S * elapsed_s
+        left_unseen = elapsed_s > 0.5 and clear_m > 0 and self._open
+        self._time_s, self._offset_m = time_s, offset_m
+        return self.flush() if jumped or left_unseen or not 0 <= elapsed_s < _PAUSE_S else []
 
     def _extend(self, open: Pass, points: Points, radar: Trajectory, mouth_m: Array) -> None:
         share = float(np.clip(-mouth_m.min() / np.ptp(mouth_m), 0, 1))

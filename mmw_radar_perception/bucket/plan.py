@@ -21,11 +21,11 @@ class Plan:
     top_m: Array  # [x, y]; NaN off the bucket
 
     @classmethod
-    def of(cls, mesh: Mesh) -> "Plan":
+    def of(cls, mesh: Mesh, caster: Caster) -> "Plan":
         corner_m = mesh.vertices[:, :2].min(axis=0) - _BORDER_M
         shape = ((np.ptp(mesh.vertices[:, :2], axis=0) + 2 * _BORDER_M) / CELL_M).astype(int)
         centres = np.indices(shape) * CELL_M + corner_m[:, None, None]
-        plan = cls(corner_m, Caster(mesh).height_m(*centres))
+        plan = cls(corner_m, caster.height_m(*centres))
         # An upright sheet has no area from above, so the edges are drawn in too.
         starts = mesh.vertices[mesh.triangles].reshape(-1, 3)
         runs = mesh.vertices[np.roll(mesh.triangles, 1, axis=1)].reshape(-1, 3) - starts

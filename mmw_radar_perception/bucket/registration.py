@@ -51,8 +51,11 @@ def register(beams: Beams, shape: Shape, beam_sigma_rad: float) -> Registration:
         information = rows.T @ (weight[:, None] * rows) + np.diag(_PRIOR**-2)
         pull = rows.T @ (weight * misfit) - np.append(motion, 0) / _PRIOR**2
         motion = motion + np.linalg.solve(information, pull)[:6]
-    # A smaller height error than our own bias could cause is left alone: the encoders may be right.
-    covariance = np.linalg.inv(information)
+    return _with_doubt(motion, np.linalg.inv(information), rim, bias_m)
+
+
+def _with_doubt(motion: Array, covariance: Array, rim: Equations, bias_m: Array) -> Registration:
+    """A smaller height error than our own bias could cause is left: the encoders may be right."""
     doubt_m = np.hypot(covariance[2] @ rim[0].T @ (rim[2] * bias_m), 2 * np.sqrt(covariance[2, 2]))
     trust = motion[2] ** 4 / (motion[2] ** 4 + doubt_m**4)
     variance = (0.02 + 0.08 * trust) * doubt_m**2 + trust * (1 - trust) * motion[2] ** 2
@@ -98,9 +101,8 @@ def _rim(
     used = beams.echoed & hit.any(axis=1) & (place[:, 2] > lid_m - 0.3)
     misfit = np.where(used, beams.range_m, mean_m) - mean_m
     weight = flat * np.where(brimful, outside**2, 1) + 0.15 * (1 - flat) * (outside > 0.6)
-    weight *= used / (
-        (width * RANGE_SIGMA_M) ** 2 + 2 * variance + (1 - flat) * 0.01 + misfit**2 / 2
-    )
+    scatter = (width * RANGE_SIGMA_M) ** 2 + 2 * variance + (1 - flat) * 0.01 + misfit**2 / 2
+    weight *= used / scatter
     rows = _rows(slope - beams.direction, place - shape.centre_m, 0 * near_m)
     return (rows, misfit, weight), _WALL_BIAS_M + flat * (_FLAT_BIAS_M - _WALL_BIAS_M)
 

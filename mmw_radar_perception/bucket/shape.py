@@ -38,16 +38,10 @@ class Shape:
         self.low_m, self.high_m = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
         if not 0.3 < (size_m := (self.high_m - self.low_m).max()) < 25:
             raise InputError(f"the bucket is {size_m:.4g} m across; give its mesh in metres")
-        self.mesh, self.caster, self.plan = mesh, Caster(mesh), Plan.of(mesh)
-        top = self.plan.top_m
-        # The strike plane: a straight edge laid across the rim, whichever way lies lower.
-        lid = np.fmin(*(np.apply_along_axis(_straight_edge, axis, top) for axis in (0, 1)))
-        mouth = ndimage.binary_fill_holes(_largest(lid - top > _LEAST_DEPTH_M))
-        mouth = ndimage.binary_closing(mouth, iterations=round(_LUG_M / 4 / CELL_M)) | mouth
-        if mouth.sum() * CELL_M**2 < 0.2 * np.isfinite(top).sum() * CELL_M**2:
-            raise InputError(
-                "the bucket holds nothing; give its mesh with z up out of an open mouth"
-            )
+        self.mesh = mesh
+        self.caster = Caster(mesh)
+        self.plan = Plan.of(mesh, self.caster)
+        lid, mouth = _find_mouth(self.plan.top_m)
         outside_m, nearest = ndimage.distance_transform_edt(~mouth, CELL_M, return_indices=True)
         self._lid_m = ndimage.grey_opening(lid[tuple(nearest)], round(_LUG_M / CELL_M))
         self._inset_m = ndimage.distance_transform_edt(mouth, CELL_M) - outside_m
@@ -96,12 +90,21 @@ def load_shape(settings: Bucket) -> Shape:
         return Shape(mesh)
 
 
+def _find_mouth(top_m: Array) -> tuple[Array, Array]:
+    """The height of a straight edge laid across the rim, the lower way; and the hollow under it."""
+    lid_m = np.fmin(*(np.apply_along_axis(_straight_edge, axis, top_m) for axis in (0, 1)))
+    mouth = ndimage.binary_fill_holes(_largest(lid_m - top_m > _LEAST_DEPTH_M))
+    mouth |= ndimage.binary_closing(mouth, iterations=round(_LUG_M / 4 / CELL_M))
+    if mouth.sum() < 0.2 * np.isfinite(top_m).sum():
+        raise InputError("the bucket holds nothing; give its mesh with z up out of an open mouth")
+    return lid_m, mouth
+
+
 def _straight_edge(heights: Array) -> Array:
     """The least concave curve over a row of heights."""
     hull: list[tuple] = []
-    for x, z in zip(
-        np.flatnonzero(np.isfinite(heights)), heights[np.isfinite(heights)], strict=True
-    ):
+    known = np.flatnonzero(np.isfinite(heights))
+    for x, z in zip(known, heights[known], strict=True):
         while len(hull) > 1:
             (x0, z0), (x1, z1) = hull[-2:]
             if (z1 - z0) * (x - x0) > (z - z0) * (x1 - x0):

@@ -9,7 +9,7 @@ from mmw_radar_driver.errors import InputError, reading
 from mmw_radar_driver.output import atomic
 from mmw_radar_driver.recordings.bag import is_bag, on_topic, read_messages
 from mmw_radar_driver.text import read_table
-from mmw_radar_perception.poses import Trajectory
+from mmw_radar_perception.poses import Trajectory, pose_row
 
 _KINDS = "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped"
 
@@ -31,7 +31,7 @@ def read_poses(path: Path, topic: str = "odom") -> Trajectory:
         if (repeats := np.diff(rows[:, 0]) == 0).any():
             time_s = rows[repeats.argmax(), 0]
             raise InputError(f"two poses differ at time {time_s:f}; write times with more digits")
-        return Trajectory.of(rows if np.ptp(rows[:, 1:], axis=0).any() else rows[:1])
+        return Trajectory.of(rows).simplified()
 
 
 def write_tum(path: Path, poses: Trajectory) -> None:
@@ -44,8 +44,8 @@ def _bag_rows(path: Path, topic: str) -> Array:
     rows = {}
     for message in (message.decoded() for message in on_topic(read_messages(path), topic, _KINDS)):
         stamp, pose = message.header.stamp, getattr(message.pose, "pose", message.pose)
-        at, turn = pose.position, pose.orientation
-        rows[stamp.sec + stamp.nanosec * 1e-9] = at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w
-    table = np.column_stack([list(rows), list(rows.values())])
+        time_s = stamp.sec + stamp.nanosec * 1e-9
+        rows[time_s] = pose_row(time_s, pose.position, pose.orientation)
+    table = np.array(list(rows.values()))
     fixed = np.isfinite(table).all(axis=1) & table[:, 4:].any(axis=1)  # a receiver may have no fix
     return table[fixed] if fixed.any() else table

@@ -15,6 +15,7 @@ from mmw_radar_perception.surface import MOST_CELLS, Surface
 
 GEOTIFF = (".tif", ".tiff")
 RASTERS = (*GEOTIFF, ".asc", ".dem", ".zip")
+UNITS = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
 # Naming the driver keeps GDAL from opening formats that point at other files or hosts.
 _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".dem": "USGSDEM"}
 _NODATA = -9999.0
@@ -80,9 +81,9 @@ def _band(file: Any, number: int) -> Array:
 def _stated_unit(name: str | None) -> float:
     name = (name or "m").lower()
     if name in ("m", "metre", "metres", "meter", "meters"):
-        return 1.0
+        return UNITS["m"]
     if name in ("ft", "foot", "feet", "us survey foot", "ftus"):
-        return 1200 / 3937 if "us" in name else 0.3048
+        return UNITS["us-ft" if "us" in name else "ft"]
     raise InputError(f"its heights are in '{name}', which is not known; give the unit")
 
 

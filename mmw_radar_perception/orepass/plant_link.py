@@ -9,17 +9,17 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mmw_radar_driver.errors import InputError, require
+from mmw_radar_perception.orepass.gauge import ALARMS, FIGURES
 from mmw_radar_perception.orepass.settings import Modbus
 
 MAP_VERSION = 1
-FLOATS = "range_m", "level_m", "volume_m3", "mass_t", "rate_t_h", "snr_db", "void_m"
 STATUSES = "good", "uncertain", "held", "lost", "stale"
 HANG_UP = "clear", "hung", "unknown"
 # NAMUR NE 107's states, as bits in its own order of urgency.
 FAILURE, FUNCTION_CHECK, OUT_OF_SPECIFICATION, MAINTENANCE_REQUIRED = 1, 2, 4, 8
 _WEAK_SNR_DB = 10.0
 _FROZEN_S = 5.0  # the node speaks every second; if it hangs, its last reading must not stand
-_SIZE = 10 + 2 * len(FLOATS)
+_SIZE = 10 + 2 * len(FIGURES)
 _READS, _COIL_READ, _COIL_WRITES = (3, 4), 1, (5, 15)
 
 
@@ -51,13 +51,8 @@ class PlantLink:
 
     async def _listen(self) -> Any:
         model = require("pymodbus.simulator")
-        bits, words = (
-            [model.SimData(0, count=count, values=value, datatype=kind)]
-            for count, value, kind in (
-                (1, False, model.DataType.BITS),
-                (_SIZE, 0, model.DataType.REGISTERS),
-            )
-        )
+        bits = [model.SimData(0, count=1, values=False, datatype=model.DataType.BITS)]
+        words = [model.SimData(0, count=_SIZE, values=0, datatype=model.DataType.REGISTERS)]
         device = model.SimDevice(0, (bits, bits, words, words), action=self._access)
         address = self._settings.host, self._settings.port
         server = require("pymodbus.server").ModbusTcpServer(device, address=address)
@@ -83,16 +78,17 @@ class PlantLink:
         if not reading or time.monotonic() - updated_s > _FROZEN_S:
             reading = {"status": "stale", "echo_lost": True, "hang_up": "unknown"}
         state = ne107(reading) if heartbeat else FUNCTION_CHECK
-        alarms = [int(reading.get(name, 0)) for name in ("buffer_low", "pass_full", "echo_lost")]
+        alarms = [int(reading.get(name, 0)) for name in ALARMS]
         words = MAP_VERSION, heartbeat % 65536, state, STATUSES.index(reading["status"])
-        floats = [math.nan if reading.get(name) is None else reading[name] for name in FLOATS]
+        floats = [math.nan if reading.get(name) is None else reading[name] for name in FIGURES]
         hang_up = HANG_UP.index(reading["hang_up"])
-        packed = struct.pack(f">8H4x{len(FLOATS)}f", *words, *alarms, hang_up, *floats)
+        packed = struct.pack(f">8H4x{len(FIGURES)}f", *words, *alarms, hang_up, *floats)
         return struct.unpack(f">{_SIZE}H", packed)
 
 
 def ne107(reading: Mapping[str, Any]) -> int:
     if reading["echo_lost"]:
         return FAILURE
-    doubtful = OUT_OF_SPECIFICATION * (reading["status"] != "good")
-    return int(doubtful | MAINTENANCE_REQUIRED * (reading["snr_db"] < _WEAK_SNR_DB))
+    doubtful = OUT_OF_SPECIFICATION if reading["status"] != "good" else 0
+    weak = MAINTENANCE_REQUIRED if reading["snr_db"] < _WEAK_SNR_DB else 0
+    return doubtful | weak

@@ -34,14 +34,13 @@ class SurfaceTracker:
 
     def _seen(self, ore: Track) -> Verdict:
         others = [track for track in self._tracks if track is not ore and not track.is_bounce]
-        if ore.is_bounce and (
-            heir := _farthest([t for t in others if t.firm and t.born_s >= ore.own_s])
-        ):
-            self._ore = heir  # the ore has moved, and left its track to a bounce
+        heir = _farthest([track for track in others if track.firm and track.born_s >= ore.own_s])
+        if ore.is_bounce and heir:  # the ore has moved, and left its track to a bounce
+            self._ore = heir
             return "uncertain", heir
         for track in others:
             if not track.misses and track.range_m < ore.range_m:
-                track.beside, track.jolt, track.ledge_m = track.beside + 1, False, track.range_m
+                track.mark_as_ledge()
         beyond = [track for track in others if track.range_m > ore.range_m]
         rival = max(beyond, key=lambda track: (track.score, track.range_m), default=None)
         if rival and rival.firm and rival.score >= _OVERTAKING:
@@ -49,39 +48,42 @@ class SurfaceTracker:
             return "good", rival
         if rival and rival.score > FIRM:
             return "uncertain", rival if rival.score > FIRM + 1 else ore
-        on_ledge = (
-            ore.beside >= FIRM and abs(ore.range_m - ore.ledge_m) < 0.5
-        )  # or hidden behind it
-        return "good" if (ore.firm or ore.hits > MOST) and not on_ledge else "uncertain", ore
+        sure = (ore.firm or ore.hits > MOST) and not ore.is_at_ledge  # which may be hiding it
+        return "good" if sure else "uncertain", ore
 
     def _missed(self) -> Verdict:
-        ore, present = self._ore, [track for track in self._tracks if not track.misses]
-        walls = [t for t in present if t.firm and t.beside >= FIRM and not (t.jolt or t.is_bounce)]
-        # A ledge that still shows lies above the ore, so nothing nearer can be it.
-        above_m = max((wall.range_m for wall in walls), default=0) - GATE_M
-        fresh = [t for t in present if t not in walls and t.range_m > above_m]
-        fresh = [t for t in fresh if t.firm or t.snr_db > CLEAR_SNR_DB]
-        # A ledge's bounce would have been there before the ore went.
-        gone_s, movers = ore.seen_s if ore else math.inf, [t for t in present if t not in walls]
-        own = [t for t in fresh if t.born_s > gone_s and not any(map(t.could_echo, movers))]
-        fresh = [track for track in fresh if track in own or not track.is_bounce]
+        ore = self._ore
+        present = [track for track in self._tracks if not track.misses]
+        walls = [track for track in present if track.is_wall]
+        fresh = self._candidates(present, walls)
         best = max(fresh, key=lambda track: (track.score >= 2, track.range_m), default=None)
-
         recent = ore is not None and self._time_s - ore.seen_s < self._hold_s
         faded = ore is not None and recent and ore.snr_db < _STRONG_SNR_DB
         if best and best.firm and (not faded or best.score > FIRM + 1):
-            self._tracks, self._ore = [track for track in self._tracks if track is not ore], best
-            best.own_s = self._time_s
-            contested = any(t.range_m > best.range_m and t.score > 1 for t in fresh)
-            return (
-                "uncertain" if contested or best.is_bounce or best.beside >= FIRM else "good",
-                best,
-            )
+            return self._adopt(best, fresh)
         if best and (not faded or best.score > 1):
             return "uncertain", best
         if walls and ore and ore.snr_db > _STRONG_SNR_DB and ore.misses > _PATIENCE:
             return "uncertain", _farthest(walls)
         return ("held", ore) if recent else ("lost", None)
+
+    def _candidates(self, present: list[Track], walls: list[Track]) -> list[Track]:
+        """The echoes that could be the ore, now that its own has gone."""
+        movers = [track for track in present if track not in walls]
+        # A ledge that still shows lies above the ore, so nothing nearer can be it.
+        above_m = max((wall.range_m for wall in walls), default=0) - GATE_M
+        clear = [t for t in movers if t.range_m > above_m and (t.firm or t.snr_db > CLEAR_SNR_DB)]
+        # A ledge's bounce would have been there before the ore went.
+        gone_s = self._ore.seen_s if self._ore else math.inf
+        new = [t for t in clear if t.born_s > gone_s and not any(map(t.could_echo, movers))]
+        return [track for track in clear if track in new or not track.is_bounce]
+
+    def _adopt(self, best: Track, fresh: list[Track]) -> Verdict:
+        self._tracks = [track for track in self._tracks if track is not self._ore]
+        self._ore, best.own_s = best, self._time_s
+        contested = any(track.range_m > best.range_m and track.score > 1 for track in fresh)
+        doubtful = contested or best.is_bounce or best.beside >= FIRM
+        return "uncertain" if doubtful else "good", best
 
 
 def _farthest(tracks: list[Track]) -> Track | None:

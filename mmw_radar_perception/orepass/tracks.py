@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mmw_radar_driver.points import Points
 
 GATE_M = 1.1
@@ -11,6 +13,7 @@ _FASTEST_M_S = 0.05  # of the surface between steps
 _LASTING_S = 0.5  # a falling rock leaves the gate within this time
 _BOUNCE_DB = 10.0  # at least this much is lost in a second trip
 _MOST_TRACKS = 64
+_Echo = tuple[float, float, float]  # range, power and SNR
 
 
 @dataclass(eq=False)
@@ -33,12 +36,16 @@ class Track:
         self.jolt |= abs(range_m - self.range_m) > 0.35 or power_db > self.power_db + 6
         self.hits += 1
         elapsed_s = abs(time_s - self.seen_s)
-        self.range_m += max(1 / self.hits, elapsed_s / (elapsed_s + 5), 0.05) * (
-            range_m - self.range_m
-        )
+        share = max(1 / self.hits, elapsed_s / (elapsed_s + 5), 0.05)
+        self.range_m += share * (range_m - self.range_m)
         self.power_db += 0.4 * (power_db - self.power_db)
         self.snr_db += 0.4 * (snr_db - self.snr_db)
         self.seen_s, self.score, self.misses = time_s, min(self.score + 1, MOST), 0
+
+    def mark_as_ledge(self) -> None:
+        self.beside += 1
+        self.jolt = False
+        self.ledge_m = self.range_m
 
     @property
     def firm(self) -> bool:
@@ -47,6 +54,14 @@ class Track:
     @property
     def is_bounce(self) -> bool:
         return self.bounce > 0.3
+
+    @property
+    def is_wall(self) -> bool:
+        return self.firm and self.beside >= FIRM and not (self.jolt or self.is_bounce)
+
+    @property
+    def is_at_ledge(self) -> bool:
+        return self.beside >= FIRM and abs(self.range_m - self.ledge_m) < 0.5
 
     def could_echo(self, source: "Track") -> bool:
         """Whether it lies where one more round trip than the source's would put it."""
@@ -59,34 +74,39 @@ def follow(
     tracks: list[Track], echoes: Points, time_s: float, elapsed_s: float, kept: Track | None
 ) -> list[Track]:
     """The tracks after one more reading. `kept` stays among them however often it is missed."""
-    gate_m = GATE_M + min(_FASTEST_M_S * elapsed_s, 1.0)
-    columns = echoes.range_m.tolist(), echoes.power_db.tolist(), echoes.snr_db.tolist()
-    # Another sensor's points have no SNR, and are taken to be clear.
-    free = {
-        k: (m, power, snr or 30.0) for k, (m, power, snr) in enumerate(zip(*columns, strict=True))
-    }
+    unclaimed = _match(tracks, echoes, time_s, GATE_M + min(_FASTEST_M_S * elapsed_s, 1.0))
+    for track in tracks:
+        if track.misses:  # a faint echo is expected to come and go
+            track.score = max(track.score - (2 if track.snr_db > CLEAR_SNR_DB else 1), 0)
+    tracks = [track for track in tracks if track.score or track is kept]
+    tracks = (tracks + [Track(*echo, time_s, time_s) for echo in unclaimed])[:_MOST_TRACKS]
+    _weigh_bounces([track for track in tracks if not track.misses], time_s)
+    return tracks
+
+
+def _match(tracks: list[Track], echoes: Points, time_s: float, gate_m: float) -> list[_Echo]:
+    """Gives each track a hit or a miss, the closest pairs first. Returns the echoes left over."""
+    snr_db = np.where(echoes.snr_db == 0, 30.0, echoes.snr_db)  # another sensor's are clear
+    columns = echoes.range_m.tolist(), echoes.power_db.tolist(), snr_db.tolist()
+    free: dict[int, _Echo] = dict(enumerate(zip(*columns, strict=True)))
     pairs = [  # firm tracks have a head start over chance neighbours
-        (abs(echo[0] - track.range_m) + 0.3 * (not track.firm), n, k)
+        (abs(range_m - track.range_m) + (0 if track.firm else 0.3), n, k)
         for n, track in enumerate(tracks)
-        for k, echo in free.items()
-        if abs(echo[0] - track.range_m) < gate_m
+        for k, (range_m, _, _) in free.items()
+        if abs(range_m - track.range_m) < gate_m
     ]
     for track in tracks:
         track.misses += 1
     for _, n, k in sorted(pairs):
         if k in free and tracks[n].misses:
             tracks[n].hit(time_s, *free.pop(k))
-    for track in tracks:
-        if track.misses:  # a faint echo is expected to come and go
-            track.score = max(track.score - 1 - (track.snr_db > CLEAR_SNR_DB), 0)
-    tracks = [track for track in tracks if track.score or track is kept]
-    tracks = (tracks + [Track(*echo, time_s, time_s) for echo in free.values()])[:_MOST_TRACKS]
-    present = [track for track in tracks if not track.misses]
+    return list(free.values())
+
+
+def _weigh_bounces(present: list[Track], time_s: float) -> None:
     for track in present:
         sources = (s for s in present if s.hits > 1 or track.hits == 1)  # not a passing rock
-        track.bounce += max(1 / track.hits, 0.2) * (
-            any(map(track.could_echo, sources)) - track.bounce
-        )
+        placed = any(map(track.could_echo, sources))
+        track.bounce += max(1 / track.hits, 0.2) * (placed - track.bounce)
         if track.hits > FIRM and track.bounce < 0.05:
             track.own_s = time_s
-    return tracks

@@ -42,7 +42,7 @@ class Answers:
             marker.header, marker.id = head, number
         self.publish({"markers": MarkerArray(markers=markers)})
 
-    def serve(self, actions: Mapping[str, Callable[[], str]]) -> None:
+    def serve(self, **actions: Callable[[], str]) -> None:
         """A Trigger service for each. An action returns its message, or raises InputError."""
         for name, action in actions.items():
             self._node.create_service(

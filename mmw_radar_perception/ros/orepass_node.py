@@ -1,10 +1,9 @@
 """The ore pass node: `points` and the draw signal in; the level, its alarms and Modbus out."""
 
+import math
 import time
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Bool, Float64, String
 
@@ -14,48 +13,46 @@ from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.ros.diagnostics import Diagnostics
 from mmw_radar_driver.ros.messages import STEADY, SUBSCRIBE, header, now_s
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_perception.orepass.gauge import LevelGauge
+from mmw_radar_perception.orepass.gauge import ALARMS
+from mmw_radar_perception.orepass.live import LiveLevel
 from mmw_radar_perception.orepass.plant_link import PlantLink
 from mmw_radar_perception.orepass.settings import Modbus, OrePass
-from mmw_radar_perception.ros import markers
+from mmw_radar_perception.ros import sketches
 from mmw_radar_perception.ros.answers import Answers
-from mmw_radar_perception.ros.posed_clouds import PosedClouds
+from mmw_radar_perception.ros.posed_clouds import WAITING, PosedClouds
 
 _TOPICS = {
-    **{name: (Float64, f"{name}_m") for name in ("range", "level", "void")},
-    **{
-        "volume": (Float64, "volume_m3"),
-        "mass": (Float64, "mass_t"),
-        "rate": (Float64, "rate_t_h"),
-    },
-    **{name: (Bool, name) for name in ("buffer_low", "pass_full", "echo_lost")},
-    **{name: (String, name) for name in ("status", "hang_up")},
-}
-_ALARMS = "buffer_low", "pass_full", "echo_lost", "hang_up"
+    "range": (Float64, "range_m"),
+    "level": (Float64, "level_m"),
+    "void": (Float64, "void_m"),
+    "volume": (Float64, "volume_m3"),
+    "mass": (Float64, "mass_t"),
+    "rate": (Float64, "rate_t_h"),
+    "status": (String, "status"),
+    "hang_up": (String, "hang_up"),
+} | {name: (Bool, name) for name in ALARMS}
+_WARNINGS = {"stale": WAITING, "lost": "the ore gives no echo"}
 
 
 class OrePassNode(Node):
     def __init__(self) -> None:
         super().__init__("orepass", **AUTOMATIC)
         config = declare_settings(self, OrePass, Modbus, PoseSettings)
-        self._settings, self._gauge = config.get(OrePass), LevelGauge(config)
-        self._pose = pose = config.get(PoseSettings)
-        self._clouds = PosedClouds(self, replace(pose, source="fixed"), self._on_cloud)
-        self.create_subscription(Bool, "orepass/draw", self._on_signal, SUBSCRIBE)
-        self._answers = Answers(
-            self, "orepass", {name: kind for name, (kind, _) in _TOPICS.items()}
-        )
+        self._settings = config.get(OrePass)
+        self._pose = replace(config.get(PoseSettings), source="fixed")
+        self._level = LiveLevel(config, now_s(self), time.monotonic())
+        self._clouds = PosedClouds(self, self._pose, self._on_cloud)
+        kinds = {topic: kind for topic, (kind, _) in _TOPICS.items()}
+        self._answers = Answers(self, "orepass", kinds)
         modbus = config.get(Modbus)
         self._link = PlantLink(modbus, self._on_draw) if modbus.enabled else None
-        self._reading, self._readings = self._gauge.stale(now_s(self)), 0
-        self._heard_s = self._published_s = time.monotonic()
-        self._patience_s = 0.0
-        self._publish()
+        self.create_subscription(Bool, "orepass/draw", self._on_signal, SUBSCRIBE)
         self.create_timer(0.5, self._watch, clock=STEADY)
+        self._publish()
         Diagnostics(self, config.profile, self._health)
 
     def destroy_node(self) -> None:
-        self._reading = self._gauge.stale(now_s(self))  # a subscriber must not keep the last level
+        self._level.expire(now_s(self), math.inf)  # a subscriber must not keep the last level
         self._publish()
         if self._link:
             self._link.close()
@@ -65,44 +62,26 @@ class OrePassNode(Node):
         self._on_draw(message.data)
 
     def _on_draw(self, drawing: bool) -> None:
-        self._gauge.draw(now_s(self), drawing)
+        self._level.gauge.draw(now_s(self), drawing)
 
-    def _on_cloud(self, scan: Scan, _: Any) -> None:
-        before, readings = self._reading, self._gauge.add(scan)
-        waited_s, self._heard_s = time.monotonic() - self._heard_s, time.monotonic()
-        self._reading, self._patience_s = readings[-1], min(2 + 3 * waited_s, self._settings.hold_s)
-        self._readings += len(readings)
-        alarmed = any(before[name] != self._reading[name] for name in _ALARMS)
-        if alarmed or self._heard_s - self._published_s >= self._settings.publish_period_s:
+    def _on_cloud(self, scan: Scan, _: object) -> None:
+        if self._level.add(scan, time.monotonic()):
             self._publish()
 
     def _watch(self) -> None:
-        silent_s = time.monotonic() - self._heard_s
-        if silent_s > self._patience_s:  # three readings are overdue
-            self._reading = self._gauge.stale(now_s(self))
+        if self._level.expire(now_s(self), time.monotonic()):
             self._publish()
-        starting = not self._readings and silent_s < self._settings.hold_s
-        if self._link and not starting:
-            self._link.update(self._reading)
+        if self._link and not self._level.is_starting(time.monotonic()):
+            self._link.update(self._level.reading)
 
     def _publish(self) -> None:
-        reading, self._published_s = self._reading, time.monotonic()
+        reading = self._level.reading
         self._answers.publish({topic: reading[key] for topic, (_, key) in _TOPICS.items()})
         self._answers.report({"time_s": reading["time_s"], "levels": [reading]})
-        depth_m, width_m = self._settings.depth_m, max(self._settings.diameters_m)
-        top_m = depth_m if reading["range_m"] is None else reading["range_m"]
-        offset_m, turn = self._pose.mount
-        along = offset_m + turn.apply(np.outer([0, top_m, depth_m], [1, 0, 0]))
-        colour = markers.RED if reading["hang_up"] == "hung" else markers.AMBER
-        level = "" if reading["level_m"] is None else f"{reading['level_m']:.1f} m, "
-        shown = [
-            markers.line_marker("beam", along[:2], markers.GREEN, 0.3),
-            markers.line_marker("ore", along[1:], colour, width_m),
-            markers.text_marker(level + reading["status"], along[1] + width_m, depth_m / 40),
-        ]
+        shown = sketches.of_pass(self._settings, self._pose, reading)
         self._answers.show(shown, header(reading["time_s"], self._pose.site_frame))
 
     def _health(self) -> Health:
-        status, error = self._reading["status"], self._clouds.refusal()
-        problems = {"stale": "waiting for points", "lost": "the ore gives no echo"}
-        return Health({"readings": self._readings}, error, problems.get(status, ""))
+        health = self._clouds.health({"readings": self._level.count})
+        # Readings may be many seconds apart, so the level decides whether it is waiting.
+        return replace(health, warning=_WARNINGS.get(self._level.reading["status"], ""))

@@ -2,22 +2,24 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, Quaternion, Vector3
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 
+from mmw_radar_driver.config import Config
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.messages import SUBSCRIBE, seconds
+from mmw_radar_driver.ros.messages import SUBSCRIBE, positions, seconds
 from mmw_radar_perception.bucket.kinematics import bucket_pose
-from mmw_radar_perception.bucket.settings import Shovel
-from mmw_radar_perception.poses import Trajectory, radar_of
+from mmw_radar_perception.bucket.settings import Bucket, Shovel
+from mmw_radar_perception.poses import Trajectory, pose_row, radar_of
 
 _HISTORY_S = 60.0
 _MOST_POSES = 20_000
@@ -31,9 +33,8 @@ class TopicPoses:
         self._settings, self.frame = settings, settings.site_frame
         self._rows: deque[tuple[float, ...]] = deque(maxlen=_MOST_POSES)
         kind = kind or (PoseStamped if settings.source == "pose" else Odometry)
-        self.name = node.create_subscription(
-            kind, settings.topic, self._on_pose, SUBSCRIBE
-        ).topic_name
+        subscription = node.create_subscription(kind, settings.topic, self._on_pose, SUBSCRIBE)
+        self.name = subscription.topic_name
 
     def latest_s(self, frame: str) -> float:
         return self._rows[-1][0] - self._settings.delay_s if self._rows else -math.inf
@@ -48,7 +49,7 @@ class TopicPoses:
 
     def _on_pose(self, message: Odometry | PoseStamped) -> None:
         pose = message.pose.pose if isinstance(message, Odometry) else message.pose
-        self._keep(_row(seconds(message.header.stamp), pose.position, pose.orientation))
+        self._keep(pose_row(seconds(message.header.stamp), pose.position, pose.orientation))
         self.frame = message.header.frame_id or self.frame
 
     def _keep(self, row: tuple[float, ...]) -> None:
@@ -66,11 +67,9 @@ class JointPoses(TopicPoses):
         self._shovel = shovel
 
     def _on_pose(self, message: JointState) -> None:
-        joints = dict(zip(message.name, message.position, strict=False))
-        lengths = (
-            joints.get(name, 0) for name in (self._shovel.crowd_joint, self._shovel.hoist_joint)
-        )
-        if pose := bucket_pose(self._shovel, *lengths):
+        joints, shovel = positions(message), self._shovel
+        crowd_m, hoist_m = joints.get(shovel.crowd_joint, 0), joints.get(shovel.hoist_joint, 0)
+        if pose := bucket_pose(shovel, crowd_m, hoist_m):
             self._keep((seconds(message.header.stamp), *pose))
 
 
@@ -106,26 +105,24 @@ class TfPoses:
         self._listener = tf2_ros.TransformListener(self._buffer, node)
 
     def latest_s(self, frame: str) -> float:
-        try:
-            stamp = self._buffer.lookup_transform(
-                self.frame, self._child or frame, Time()
-            ).header.stamp
-        except self._missing:
+        if (found := self._look_up(frame, Time())) is None:
             return -math.inf
-        return seconds(stamp) - self._delay_s if seconds(stamp) else math.inf  # static
+        stamp_s = seconds(found.header.stamp)
+        return stamp_s - self._delay_s if stamp_s else math.inf  # static
 
     def between(self, frame: str, start_s: float, end_s: float) -> Trajectory | None:
         rows = []
         for time_s in np.arange(max(start_s, 0), end_s + _TF_STEP_S, _TF_STEP_S).tolist():
             moment = Time(nanoseconds=max(round((time_s + self._delay_s) * 1e9), 1))
-            try:
-                found = self._buffer.lookup_transform(
-                    self.frame, self._child or frame, moment
-                ).transform
-            except self._missing:
-                continue
-            rows.append(_row(time_s, found.translation, found.rotation))
+            if found := self._look_up(frame, moment):
+                rows.append(pose_row(time_s, found.transform.translation, found.transform.rotation))
         return Trajectory.of(np.array(rows)) if rows[1:] else None
+
+    def _look_up(self, frame: str, moment: Time) -> TransformStamped | None:
+        try:
+            return self._buffer.lookup_transform(self.frame, self._child or frame, moment)
+        except self._missing:
+            return None
 
 
 Poses = TopicPoses | FixedPoses | TfPoses
@@ -136,5 +133,14 @@ def pose_source(node: Node, settings: PoseSettings) -> Poses:
     return kinds.get(settings.source, TopicPoses)(node, settings)
 
 
-def _row(time_s: float, at: Vector3, turn: Quaternion) -> tuple[float, ...]:
-    return time_s, at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w
+def bucket_source(node: Node, config: Config) -> Poses:
+    """The bucket's poses, which have the radar's delay but not its mount."""
+    bucket, zero = config.get(Bucket), (0.0, 0.0, 0.0)
+    own = replace(
+        config.get(PoseSettings), topic=bucket.topic, mount_xyz_m=zero, mount_rpy_deg=zero
+    )
+    if bucket.source == "joints":
+        return JointPoses(node, own, config.get(Shovel))
+    if bucket.source == "tf":
+        return TfPoses(node, own, bucket.frame_id)
+    return TopicPoses(node, replace(own, source=bucket.source))

@@ -1,7 +1,7 @@
 """Clouds paired with their poses, which may come later than they do."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
@@ -9,12 +9,14 @@ from sensor_msgs.msg import PointCloud2
 from mmw_radar_driver.cloud_fields import read_cloud
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.health import Growth, Health
 from mmw_radar_driver.points import from_table
 from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.ros.messages import STEADY, SUBSCRIBE, seconds
 from mmw_radar_perception.poses import VELOCITY_SPAN_S
 from mmw_radar_perception.ros.pose_sources import Poses, pose_source
 
+WAITING = "waiting for points"
 _MOST_WAITING = 1024
 _LONGEST_CLOUD_S = 120.0
 _POLL_S = 0.025
@@ -40,13 +42,21 @@ class PosedClouds:
         self._sources = self.poses, *others
         self._waiting: deque[tuple[float, str, Scan]] = deque()
         self._waited_s, self._refusal, self.count = 0.0, "", 0
+        self._risen = Growth()
         node.create_subscription(PointCloud2, "points", self._on_cloud, SUBSCRIBE)
         node.create_timer(_POLL_S, self._tick, clock=STEADY)
 
-    def refusal(self) -> str:
-        """Why a cloud was refused since the last call, if one was."""
+    def health(self, counts: Mapping[str, int]) -> Health:
+        """Since the last call. `counts` are the node's own, and may hold `without_pose`."""
+        risen = self._risen(clouds=self.count, without_pose=counts.get("without_pose", 0))
         refusal, self._refusal = self._refusal, ""
-        return refusal
+        warning = ""
+        if "clouds" not in risen:
+            warning = WAITING
+        elif "without_pose" in risen:
+            sources = " and ".join(source.name for source in self._sources)
+            warning = f"points have no pose at their time; check {sources}"
+        return Health(counts, refusal, warning)
 
     def release(self, wait: bool = True) -> None:
         while self._waiting:

@@ -5,14 +5,13 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PointStamped, Pose, PoseStamped, Quaternion, TransformStamped, Vector3
+from geometry_msgs.msg import PointStamped, Pose, PoseStamped, Quaternion, TransformStamped
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, ColorRGBA, Float64, Header
 from visualization_msgs.msg import Marker
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.ros.geometry import point
+from mmw_radar_driver.ros.geometry import point, vector
 from mmw_radar_driver.ros.messages import LATCHED, PUBLISH, header
 from mmw_radar_perception.ros.answers import Answers
 from mmw_radar_perception.ros.surface_messages import (
@@ -46,9 +45,8 @@ class TerrainTopics(Answers):
             self._to["grid_map"] = node.create_publisher(GridMap, "terrain/grid_map", LATCHED)
 
     def sighting(self, seen: Sighting, frame: str) -> None:
-        self.publish(
-            {"bucket/pose": PoseStamped(header=header(seen.time_s, frame), pose=_pose(seen))}
-        )
+        pose = PoseStamped(header=header(seen.time_s, frame), pose=_pose(seen))
+        self.publish({"bucket/pose": pose})
 
     def map(
         self, view: Surface, design: Surface | None, seen: Sighting | None, head: Header
@@ -76,7 +74,7 @@ class TerrainTopics(Answers):
                 from tf2_ros import StaticTransformBroadcaster
 
                 shift = TransformStamped(header=head, child_frame_id=frame)
-                shift.transform.translation = _vector(self._origin_m)
+                shift.transform.translation = vector(self._origin_m)
                 self._to["tf"] = StaticTransformBroadcaster(self._node)
                 self._to["tf"].sendTransform(shift)
         return frame if self._origin_m.any() else str(head.frame_id)
@@ -85,18 +83,11 @@ class TerrainTopics(Answers):
         marker = Marker(ns="bucket", type=Marker.CUBE, action=Marker.DELETE)
         if seen:
             marker.action, marker.pose = Marker.ADD, _pose(seen)
-            marker.scale, marker.color = (
-                _vector(np.array(self._size_m)),
-                ColorRGBA(r=1.0, g=0.6, a=1.0),
-            )
+            marker.scale = vector(self._size_m)
+            marker.color = ColorRGBA(r=1.0, g=0.6, a=1.0)
         return marker
 
 
 def _pose(seen: Sighting) -> Pose:
     turn = Quaternion(z=math.sin(seen.heading_rad / 2), w=math.cos(seen.heading_rad / 2))
     return Pose(position=point(seen.position_m), orientation=turn)
-
-
-def _vector(xyz: Array) -> Vector3:
-    x, y, z = xyz.tolist()
-    return Vector3(x=x, y=y, z=z)

@@ -1,8 +1,7 @@
-"""From one scan to the cavity under the radar: its walls, floor, closed mesh and void."""
+"""From one scan to the cavity under the radar: its walls, its floor and a closed mesh."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -33,27 +32,13 @@ class Cavity:
     @classmethod
     def of(cls, points: SitePoints, beam_sigma_rad: float) -> "Cavity":
         origin_m = np.median(points.xyz_m - points.direction * points.range_m[:, None], axis=0)
-        xyz_m = _supported(
-            points.xyz_m[:: len(points) // _MOST_POINTS + 1] - origin_m, beam_sigma_rad
-        )
+        thinned_m = points.xyz_m[:: len(points) // _MOST_POINTS + 1]
+        xyz_m = _supported(thinned_m - origin_m, beam_sigma_rad)
         if len(xyz_m) < 200 or (level_m := lowest_level_m(xyz_m[:, 2])) > -1:
             raise InputError(
                 "the scan shows no cavity under the radar; check the poses and the scan"
             )
-        beam_m = -level_m * beam_sigma_rad
-        out_m = np.linalg.norm(xyz_m[:, :2], axis=1)
-        clear_of_fill_m = min(level_m + _HIGHEST_CONE * np.percentile(out_m, 90), level_m / 3)
-        on_wall = xyz_m[:, 2] > clear_of_fill_m
-        for _ in range(2):  # the upper walls show which of the lower echoes are floor
-            if np.count_nonzero(on_wall) < 50:
-                raise InputError(
-                    "the scan shows too little of the walls; scan up to the horizontal"
-                )
-            walls = fit_walls(xyz_m[on_wall], level_m - 1, beam_sigma_rad)
-            low = xyz_m[:, 2] < max(clear_of_fill_m, level_m / 2 if level_m > -40 else -np.inf)
-            on_floor = low & (walls.clearance_m(xyz_m) > 2.5 + 2 * beam_m)
-            floor = fit_floor(xyz_m[on_floor], level_m, beam_m)
-            on_wall = ~on_floor & (xyz_m[:, 2] > floor.height_m(xyz_m[:, :2]) + 1.5 + 2 * beam_m)
+        walls, floor, on_floor = _walls_and_floor(xyz_m, level_m, beam_sigma_rad)
         return cls(origin_m, walls, floor, xyz_m, on_floor, beam_sigma_rad)
 
     @cached_property
@@ -72,9 +57,8 @@ class Cavity:
         apart_m, near = KDTree(echoes[:, :2]).query(xy_m, 7)
         over_m = np.median((echoes[:, 2] - self.floor.height_m(echoes[:, :2]))[near], axis=-1)
         blur_m = -self.floor.level_m * self.beam_sigma_rad
-        return height_m + over_m * (
-            (np.abs(over_m) > 0.5 + blur_m) & (apart_m[..., -1] < 3 + blur_m)
-        )
+        clear = (np.abs(over_m) > 0.5 + blur_m) & (apart_m[..., -1] < 3 + blur_m)
+        return height_m + over_m * clear
 
     @cached_property
     def rings(self) -> tuple[Array, Array]:
@@ -111,52 +95,29 @@ class Cavity:
         """The middles of small cells that cover the floor, and their area."""
         low_m, high_m = self.foot_m[:, :2].min(axis=0), self.foot_m[:, :2].max(axis=0)
         cell_m = (high_m - low_m).max() / 160
-        xy_m = np.stack(np.meshgrid(*map(np.arange, low_m, high_m, [cell_m] * 2)), -1).reshape(
-            -1, 2
-        )
+        grid_m = np.meshgrid(*map(np.arange, low_m, high_m, [cell_m] * 2))
+        xy_m = np.stack(grid_m, axis=-1).reshape(-1, 2)
         xyz_m = np.column_stack([xy_m, self.floor.height_m(xy_m)])
         return xy_m[self.walls.clearance_m(xyz_m) > 0], float(cell_m**2)
 
-    def figures(self) -> dict[str, Any]:
-        a, b, c = self.mesh.vertices[self.mesh.triangles].transpose(1, 0, 2)
-        area_m2, middle_m = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2, (a + b + c) / 3
-        below = middle_m[:, 2] < 0
-        near_m = 2 + 2 * self.beam_sigma_rad * np.linalg.norm(middle_m, axis=1)
-        seen = KDTree(self.echoes_m).query(middle_m)[0] < near_m
 
-        (xy_m, cell_m2), floor, walls = self.plan, self.floor, self.walls
-        rings = walls.ring(walls.z_m[:, None])
-        around_m = np.linalg.norm(rings - np.roll(rings, 1, axis=1), axis=2).sum(axis=1)
-        walls_m3 = around_m @ walls.doubt_m * (walls.z_m[1] - walls.z_m[0])
-        # A bearing with no echo near it at any depth is a guess.
-        blind = np.mean(KDTree(self.echoes_m[~self.on_floor, :2]).query(rings[-2, :, :2])[0] > 5)
-        void_m3 = float(np.einsum("ij,ij", a, np.cross(b, c)) / 6)
-        # With no floor in sight, the walls' echoes may only have faded.
-        floored = (
-            np.count_nonzero(
-                self.echoes_m[self.on_floor, 2] < max(floor.apex_m[2], floor.level_m) + 1
-            )
-            > 9
-        )
-        guessed_m3 = void_m3 * (0.5 * blind + 0.3 * (not floored))
-        sigma_m3 = np.linalg.norm([walls_m3, 0.15 * len(xy_m) * cell_m2, guessed_m3])
-        rock_m = self.floor_height_m(xy_m) - floor.level_m
-        to_wall_m = (
-            np.linalg.norm(self.foot_m[:, :2] - floor.apex_m[:2], axis=1).min() - floor.toe_m
-        )
-        return {
-            "status": "good" if floored else "floor not seen",
-            "void_m3": void_m3,
-            "sigma_m3": float(sigma_m3),
-            "coverage": float(area_m2[seen & below].sum() / area_m2[below].sum()),
-            "level_m": float(self.origin_m[2] + floor.level_m),
-            "depth_m": -floor.level_m,
-            "floor_m2": len(xy_m) * cell_m2,
-            "rock_m2": float(np.count_nonzero(rock_m > 1e-6) * cell_m2),
-            "rock_above_level_m3": float(rock_m.sum() * cell_m2),
-            "toe_radius_m": floor.toe_m if floor.toe_m else None,
-            "rock_to_wall_m": max(float(to_wall_m), 0.0) if floor.toe_m else None,
-        }
+def _walls_and_floor(
+    xyz_m: Array, level_m: float, beam_sigma_rad: float
+) -> tuple[Walls, Floor, Array]:
+    """And which of the echoes are of the floor."""
+    beam_m = -level_m * beam_sigma_rad
+    out_m = np.linalg.norm(xyz_m[:, :2], axis=1)
+    clear_of_fill_m = min(level_m + _HIGHEST_CONE * np.percentile(out_m, 90), level_m / 3)
+    on_wall = xyz_m[:, 2] > clear_of_fill_m
+    for _ in range(2):  # the upper walls show which of the lower echoes are floor
+        if np.count_nonzero(on_wall) < 50:
+            raise InputError("the scan shows too little of the walls; scan up to the horizontal")
+        walls = fit_walls(xyz_m[on_wall], level_m - 1, beam_sigma_rad)
+        low = xyz_m[:, 2] < max(clear_of_fill_m, level_m / 2 if level_m > -40 else -np.inf)
+        on_floor = low & (walls.clearance_m(xyz_m) > 2.5 + 2 * beam_m)
+        floor = fit_floor(xyz_m[on_floor], level_m, beam_m)
+        on_wall = ~on_floor & (xyz_m[:, 2] > floor.height_m(xyz_m[:, :2]) + 1.5 + 2 * beam_m)
+    return walls, floor, on_floor
 
 
 def _supported(xyz_m: Array, beam_sigma_rad: float) -> Array:

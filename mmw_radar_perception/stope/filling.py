@@ -1,44 +1,25 @@
 """A stope from scan to scan: what the stope node and the `stope` command both run."""
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import concatenate
+from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.journal import Journal
 from mmw_radar_perception.poses import SitePoints
 from mmw_radar_perception.stope.cavity import Cavity
+from mmw_radar_perception.stope.figures import cavity_figures
 from mmw_radar_perception.stope.floor import Floor
 from mmw_radar_perception.stope.settings import Stope
 
+LEAST_KEPT = 13  # scans, for the picture of the earlier fill
 _HYSTERESIS_M = 0.5
+_LEVEL_NOISE_M = 0.3
 _CARRIED = "time_s", "level_m", "rock_slope", "placed_m3", "rock_m3", "caf_m3"  # to the next scan
-
-
-class ScanGatherer:
-    """A scan ends after `scan_s`, or at a pause in the points."""
-
-    def __init__(self, scan_s: float, pause_s: float = 10.0) -> None:
-        self._scan_s, self._pause_s, self._parts = scan_s, pause_s, list[SitePoints]()
-
-    def add(self, points: SitePoints) -> list[SitePoints]:
-        if len(points) == 0:
-            return []
-        paused = self._parts and abs(points.time_s[0] - self._parts[-1].time_s[-1]) > self._pause_s
-        done = self.flush() if paused else []
-        self._parts.append(points)
-        return done + (self.flush() if self.gathered_s >= self._scan_s else [])
-
-    def flush(self) -> list[SitePoints]:
-        parts, self._parts = self._parts, []
-        return [concatenate(parts)] if parts else []
-
-    @property
-    def gathered_s(self) -> float:
-        return float(self._parts[-1].time_s[-1] - self._parts[0].time_s[0]) if self._parts else 0.0
 
 
 class Filling:
@@ -48,7 +29,7 @@ class Filling:
             config.get(FrontEnd).beam_sigma_rad,
         )
         self.journal = Journal(self._settings.history, "stope")
-        self.history: list[dict[str, Any]] = []
+        self.history: deque[dict[str, Any]] = deque()  # its latest part; the journal has all
         self.journal.replay(self._recall)
 
     def survey(self, points: SitePoints) -> Cavity:
@@ -56,7 +37,7 @@ class Filling:
 
     def add(self, cavity: Cavity, time_s: float) -> dict[str, Any]:
         """The scan's report, which joins the history."""
-        report: dict[str, Any] = {"time_s": time_s, **cavity.figures()}
+        report: dict[str, Any] = {"time_s": time_s, **cavity_figures(cavity)}
         report |= self._placed(cavity)
         report |= self._rate(report)
         alarmed = bool(self.history and self.history[-1]["wall_alarm"])
@@ -67,14 +48,22 @@ class Filling:
         report["wall_alarm"] = gap_m is not None and gap_m < limit_m
         report["apex_m"] = (cavity.origin_m + cavity.floor.apex_m).tolist()
         report["rock_slope"] = cavity.floor.slope
-        self.history.append(report)
+        self._keep(report)
         self.journal.append(report)
         return report
 
     def _recall(self, report: dict[str, Any]) -> None:
         x, y, z = (report["apex_m"][n] for n in range(3))
         math.fsum([x, y, z, report["wall_alarm"], *(report[name] for name in _CARRIED)])  # or raise
-        self.history.append(report)
+        self._keep(report)
+
+    def _keep(self, report: dict[str, Any]) -> None:
+        history, oldest_s = self.history, report["time_s"] - self._settings.rate_s
+        history.append(report)
+        while (
+            len(history) > LEAST_KEPT and not oldest_s <= history[0]["time_s"] <= report["time_s"]
+        ):
+            history.popleft()
 
     def _placed(self, cavity: Cavity) -> dict[str, float]:
         """From the rise of the floor, since the walls' error would swamp a difference of voids."""
@@ -83,17 +72,8 @@ class Filling:
         last, now, (xy_m, cell_m2) = self.history[-1], cavity.floor, cavity.plan
         apex_m = tuple(last["apex_m"] - cavity.origin_m)
         then = Floor(last["level_m"] - cavity.origin_m[2], apex_m, last["rock_slope"])
-        before_m = then.height_m(xy_m)
-        placed_m3 = float((now.height_m(xy_m) - before_m).sum() * cell_m2)
-        # The two are taken to have come at even rates, so that the toe moved steadily.
-        rock_m3, steps = 0.0, np.linspace(0, 1, 11)[:, None]
-        cone_m = then.cone_m(xy_m) + steps * (now.cone_m(xy_m) - then.cone_m(xy_m))
-        level_m = then.level_m + steps * (now.level_m - then.level_m)
-        if now.toe_m or then.toe_m:
-            rise_m = np.diff(np.maximum(cone_m, level_m), axis=0)
-            rock_m3 = float(
-                rise_m[(cone_m - level_m)[1:] + (cone_m - level_m)[:-1] > 0].sum() * cell_m2
-            )
+        placed_m3 = float((now.height_m(xy_m) - then.height_m(xy_m)).sum() * cell_m2)
+        rock_m3 = float(_rock_rise_m(then, now, xy_m).sum() * cell_m2)
         added = {"placed_m3": placed_m3, "rock_m3": rock_m3, "caf_m3": placed_m3 - rock_m3}
         return {name: last[name] + value for name, value in added.items()}
 
@@ -107,10 +87,19 @@ class Filling:
         placed_m3 = [entry["placed_m3"] for entry in (*recent, report)]
         rate_m3_s = float(np.polyfit(times_s, placed_m3, 1)[0])
         left_m3 = max(report["void_m3"] - self._settings.full_depth_m * report["floor_m2"], 0)
-        risen = (
-            rate_m3_s * np.ptp(times_s) > 0.3 * report["floor_m2"]
-        )  # more than the level's noise
+        risen = rate_m3_s * np.ptp(times_s) > _LEVEL_NOISE_M * report["floor_m2"]
         return {
             "rate_m3_h": 3600 * rate_m3_s,
             "time_to_full_s": left_m3 / rate_m3_s if risen else None,
         }
+
+
+def _rock_rise_m(then: Floor, now: Floor, xy_m: Array) -> Array:
+    """Rock and CAF are taken to have come at even rates, so that the toe moved steadily."""
+    if not (now.toe_m or then.toe_m):
+        return np.zeros(0)
+    steps = np.linspace(0, 1, 11)[:, None]
+    cone_m = then.cone_m(xy_m) + steps * (now.cone_m(xy_m) - then.cone_m(xy_m))
+    level_m = then.level_m + steps * (now.level_m - then.level_m)
+    rise_m, proud_m = np.diff(np.maximum(cone_m, level_m), axis=0), cone_m - level_m
+    return rise_m[proud_m[1:] + proud_m[:-1] > 0]

@@ -8,15 +8,18 @@ the top, which is seen squarely, says was hidden; and where echoes fail, the wal
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.polynomial import polyfit, polyval
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from mmw_radar_driver.arrays import Array
+from mmw_radar_perception.bilinear import bilinear
 
 BEARINGS = np.linspace(0, 2 * np.pi, 96, endpoint=False)
 _ROUGH_M = 0.35  # of an echo, beyond what the beam's width explains
 # The fit smooths away part of the roughness. Both allowances were fitted to simulated stopes.
 _SMOOTHED, _LEAST_HIDDEN_M = 2.0, 0.04
+_ROUNDS = 3
 _SQUARELY = 0.5  # run over drop of the steepest sight line that hides next to nothing
 
 
@@ -59,14 +62,14 @@ def fit_walls(xyz_m: Array, bottom_m: float, beam_sigma_rad: float) -> Walls:
         beam_sigma_rad * np.linalg.norm(xyz_m, axis=1),
     )
     variance = _ROUGH_M**2 + (beam_m * xyz_m[:, 2]) ** 2 / (across_m**2 + xyz_m[:, 2] ** 2)
-    seen_m = _solve(rows, np.abs(place), variance, z_m, 3)
+    seen_m = _solve(rows, np.abs(place), variance, z_m)
 
     graze = across_m / np.maximum(-xyz_m[:, 2], 1e-3)
     top = z_m > -np.median(across_m) / _SQUARELY
     hidden_m = _LEAST_HIDDEN_M + _SMOOTHED * _hidden_m(seen_m[top], z_m[1] - z_m[0], graze)
     # Power falls as the cube of the angle from the nadir, which draws an echo to its beam's edge.
     drawn_m = np.minimum(3 * beam_m**2 / np.maximum(across_m, 1), 1.5 * beam_m)
-    radius_m = _solve(rows, np.abs(place) + hidden_m + drawn_m, variance + hidden_m**2, z_m, 3)
+    radius_m = _solve(rows, np.abs(place) + hidden_m + drawn_m, variance + hidden_m**2, z_m)
     order = np.argsort(xyz_m[:, 2])
     shift_m = ndimage.uniform_filter1d((hidden_m + drawn_m)[order], 50, mode="nearest")
     unseen_m = np.maximum(np.percentile(xyz_m[:, 2], 0.5) - z_m, 0)
@@ -76,16 +79,10 @@ def fit_walls(xyz_m: Array, bottom_m: float, beam_sigma_rad: float) -> Walls:
 
 def _interpolation(bearing: Array, height_m: Array, z_m: Array) -> sparse.csr_matrix:
     ring = np.interp(height_m, z_m, np.linspace(0, len(z_m) - 1.0001, len(z_m)))
-    at, corners = np.c_[ring, bearing / BEARINGS[1]], np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
-    weights = np.abs(1 - corners - (at % 1)[:, None]).prod(axis=-1)
-    nodes = (at.astype(int)[:, None] + corners) % [len(z_m), len(BEARINGS)] @ [len(BEARINGS), 1]
-    entries = weights.ravel(), nodes.ravel(), 4 * np.arange(len(at) + 1)
-    return sparse.csr_matrix(entries, (len(at), len(z_m) * len(BEARINGS)))
+    return bilinear(np.c_[ring, bearing / BEARINGS[1]], (len(z_m), len(BEARINGS)))
 
 
-def _solve(
-    rows: sparse.csr_matrix, radius_m: Array, variance: Array, z_m: Array, rounds: int
-) -> Array:
+def _solve(rows: sparse.csr_matrix, radius_m: Array, variance: Array, z_m: Array) -> Array:
     """A mean section, and departures from it that are smooth and die away where nothing is seen."""
     count, step_m = len(BEARINGS), z_m[1] - z_m[0]
     down = sparse.kron(np.diff(np.eye(len(z_m)), axis=0), sparse.eye(count)) / (0.35 * step_m**0.5)
@@ -95,7 +92,7 @@ def _solve(
     prior = sparse.block_diag([departure, sparse.csr_matrix(turn.T @ turn)])
     rows = sparse.hstack([rows, rows @ sparse.vstack([sparse.eye(count)] * len(z_m))]).tocsr()
     weight = 1 / variance
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         normal = (rows.T @ rows.multiply(weight[:, None]) + prior).tocsc()
         nodes_m = spsolve(normal, rows.T @ (weight * radius_m), "MMD_AT_PLUS_A")
         weight = 1 / (variance + (radius_m - rows @ nodes_m) ** 2 / 4)
@@ -107,19 +104,13 @@ def _hidden_m(radius_m: Array, step_m: float, graze: Array) -> Array:
     if len(radius_m) < 5:
         return np.zeros(len(graze))
     depth_m = step_m * np.arange(len(radius_m))
-    proud_m = (
-        np.polynomial.polynomial.polyval(
-            depth_m, np.polynomial.polynomial.polyfit(depth_m, radius_m, 1)
-        ).T
-        - radius_m
-    )
-    profile_m = np.concatenate(
+    proud_m = polyval(depth_m, polyfit(depth_m, radius_m, 1)).T - radius_m
+    profile_m = np.vstack(
         [proud_m, proud_m[::-1]]
-    ).T.ravel()  # end to end, with no jumps at the folds
+    ).T.ravel()  # end to end, folded so as not to jump
     slopes, found = np.geomspace(0.03, 3, 16), []
     for slope in slopes:
         reach_m = np.maximum.accumulate(profile_m + slope * step_m * np.arange(len(profile_m)))
-        found.append(
-            np.diff(reach_m) @ (profile_m[1:] + profile_m[:-1]) / 2 / (reach_m[-1] - reach_m[0])
-        )
+        struck = np.diff(reach_m) @ (profile_m[1:] + profile_m[:-1]) / 2
+        found.append(struck / (reach_m[-1] - reach_m[0]))
     return np.interp(graze, slopes, np.maximum(found, 0))

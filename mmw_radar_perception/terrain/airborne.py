@@ -35,9 +35,8 @@ def ceilings(cells: Array, per_bin: int, bin_m: float, bins: Array, z_m: Array) 
     _lower_to_cones(limit, _STEEP * bin_m)
     height = np.where(np.isfinite(new), new, old)
     doubtful = np.isfinite(height) & (height > limit)
-    doubtful[:2] = doubtful[-2:] = doubtful[:, :2] = doubtful[:, -2:] = (
-        False  # support may be outside
-    )
+    # At the edges, the support may lie outside.
+    doubtful[:2] = doubtful[-2:] = doubtful[:, :2] = doubtful[:, -2:] = False
     ground = np.where(np.isfinite(height) & ~doubtful, height, -np.inf)
     _attach(ground, height, np.flatnonzero(doubtful), _GENTLE * bin_m)
     top = np.maximum(np.maximum(ground[:-2], ground[1:-1]), ground[2:])

@@ -1,25 +1,20 @@
-"""Where new points contradict the map: ground dug or dumped, or an object standing on it."""
+"""Where new points contradict the map: ground that was dug or dumped on."""
 
 import math
 
 import numpy as np
 from numba import njit
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from mmw_radar_driver.arrays import Array
 
 SURPRISE_M = 1.0  # one point this far from the map, and 4 sigmas, contradicts it
-_CHANGE_M = 0.4  # so does this much in the mean of a neighbourhood
+CHANGE_M = 0.4  # so does this much in the mean of a neighbourhood
 _SIGMAS = 4.0
-_LEAST_POINTS = 3
+LEAST_POINTS = 3
 _RENEWED_S = 10.0  # cells cleared this lately already hold the new ground
 _CONFIRMED_S = 2.0
 _NEAR, _BESIDE, _CHANGED = 1, 2, 3
-_OBJECT_M = 14.0  # a bucket, smeared by its motion, is no longer than this
-_OVER_OBJECT_M = 9.0  # a window this wide cannot lie on it
-_REPOSE = 0.9
-_EIGHT = np.ones((3, 3), bool)
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
@@ -64,54 +59,6 @@ def surprises(rise: Array) -> Array:
     return (rise[0] > limit_m).astype(np.int8) - (rise[0] < -limit_m)
 
 
-def objects(xyz_m: Array, raised: Array, bins: Array, bin_m: float) -> Array:
-    """Which of the raised points are no heap: a few alone, or a small patch with steep sides."""
-    is_object = np.zeros(len(raised), bool)
-    if np.count_nonzero(raised) < 2 * _LEAST_POINTS:
-        return raised
-    top, at = xyz_m[raised], bins[raised] - bins[raised].min(axis=0)
-    occupied = np.zeros(at.max(axis=0) + 1, bool)
-    occupied[tuple(at.T)] = True
-    patch = ndimage.label(ndimage.binary_dilation(occupied), _EIGHT)[0][tuple(at.T)]
-    for label in np.unique(patch):
-        members = top[patch == label]
-        small = np.hypot(*np.ptp(members[:, :2], axis=0)) < _OBJECT_M
-        if len(members) < 2 * _LEAST_POINTS or (
-            small and _steep(members, xyz_m[~raised], bin_m) > 0.15
-        ):
-            is_object[np.flatnonzero(raised)[patch == label]] = True
-    return is_object
-
-
-def standing(cells: Array, cell_m: float) -> Array:
-    """Cells on a bucket that was resting on the ground when the radar first saw that place.
-
-    They rise over what a wide window can reach from below, and have steep sides.
-    """
-    seen, width = cells["count"] > 0, 2 * round(_OVER_OBJECT_M / 2 / cell_m) + 1
-    z_m = np.where(seen, cells["z_m"], np.inf)
-    floor = ndimage.minimum_filter(z_m, width, mode="constant", cval=np.inf)
-    over_m = np.where(seen, cells["z_m"] - ndimage.maximum_filter(floor, width), 0)
-    high, found = over_m > 1.5 * SURPRISE_M, np.zeros(cells.shape, bool)
-    xyz_m = np.dstack([*np.indices(cells.shape) * cell_m, z_m])
-    patches, count = ndimage.label(ndimage.binary_dilation(high, iterations=round(1 / cell_m) + 1))
-    for patch in (patches == label for label in range(1, count + 1)):
-        top, foot = xyz_m[patch & high], seen & ~(patch & (over_m > _CHANGE_M))
-        small = np.hypot(*np.ptp(top[:, :2], axis=0)) < _OBJECT_M
-        if small and _steep(top, xyz_m[foot], 2.0) > 0.5:
-            found |= seen & ~foot
-    return found
-
-
-def _steep(top: Array, ground: Array, slack_m: float) -> float:
-    """The share of `top` that stands too high over the nearest ground to be a heap."""
-    near = ground[(np.abs(ground[:, :2] - top[0, :2]) < _OBJECT_M).all(axis=1)]
-    if len(near) == 0:
-        return 0.0
-    distance, nearest = KDTree(near[:, :2]).query(top[:, :2])
-    return float(np.mean(top[:, 2] - near[nearest, 2] > _REPOSE * distance + slack_m / 4))
-
-
 def changed_bins(shape: tuple[int, ...], bins: Array, rise: Array, surprise: Array) -> Array:
     """How far each bin has risen or fallen; zero unless its neighbourhood agrees."""
     at = bins[:, 1] * shape[1] + bins[:, 0]
@@ -126,7 +73,7 @@ def changed_bins(shape: tuple[int, ...], bins: Array, rise: Array, surprise: Arr
 def _agreed(weight: Array, total: Array, votes: Array, change_m: Array) -> Array:
     for row in range(1, len(total) - 1):
         for column in range(1, total.shape[1] - 1):
-            if abs(total[row, column]) > _CHANGE_M * weight[row, column]:
+            if abs(total[row, column]) > CHANGE_M * weight[row, column]:
                 sign = 1 if total[row, column] > 0 else -1
                 near_weight = near_total = near_votes = 0.0
                 for i in range(row - 1, row + 2):
@@ -135,8 +82,8 @@ def _agreed(weight: Array, total: Array, votes: Array, change_m: Array) -> Array
                         near_total += sign * total[i, j]
                         near_votes += sign * votes[i, j]
                 # The points of a bin share the errors of the cells that they are held against.
-                needed = max(_CHANGE_M * near_weight, 1.5 * _SIGMAS * math.sqrt(near_weight))
-                if near_total > needed or (near_votes >= _LEAST_POINTS and votes[row, column]):
+                needed = max(CHANGE_M * near_weight, 1.5 * _SIGMAS * math.sqrt(near_weight))
+                if near_total > needed or (near_votes >= LEAST_POINTS and votes[row, column]):
                     change_m[row, column] = abs(total[row, column]) / weight[row, column]
     return change_m
 

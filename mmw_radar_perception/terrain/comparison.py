@@ -1,6 +1,7 @@
 """Bringing two surfaces on to one grid, once it is clear that they can be compared."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,7 @@ def compare(before: Surface, after: Surface, outline: Outline | None = None) -> 
 
     stated = [s.sample(x, y, "sigma_m") ** 2 for s in (before, after) if "sigma_m" in s.layers]
     layers = {"sigma_m": np.sqrt(np.sum(stated, axis=0))} if stated else {}
-    difference = Surface(
-        heights[1] - heights[0], grid.west_m, grid.north_m, grid.cell_m, crs, layers
-    )
+    difference = replace(grid, height_m=heights[1] - heights[0], layers=layers)
     if outline is None:
         share = np.ones(x.shape)
         whole_m2 = _known_m2(before) + _known_m2(after) - both.sum() * grid.cell_m**2

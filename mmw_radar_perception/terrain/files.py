@@ -10,14 +10,13 @@ from mmw_radar_driver.config import Config
 from mmw_radar_driver.errors import InputError, suggest
 from mmw_radar_perception.formats import cloud_writer, meshes, rasters
 from mmw_radar_perception.formats.clouds import cloud_crs, read_cloud_file
+from mmw_radar_perception.formats.rasters import UNITS
 from mmw_radar_perception.mesh import Mesh
 from mmw_radar_perception.surface import Surface
 from mmw_radar_perception.terrain import store
-from mmw_radar_perception.terrain.height_map import HeightMap
 from mmw_radar_perception.terrain.point_files import BEAM, site_points
 from mmw_radar_perception.terrain.survey import Survey
 
-UNITS = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
 WRITABLE = (*rasters.GEOTIFF, *meshes.WRITABLE, ".pcd", ".las", ".laz", ".csv")
 _LONGEST_EDGES = 8  # times the median edge; a longer triangle spans ground that was not surveyed
 
@@ -30,13 +29,7 @@ def read_surface(path: Path, cell_m: float | None = None, unit: str | None = Non
     if suffix in rasters.RASTERS:
         return rasters.read_raster(path, scale)
     if store.is_map(path):
-        saved = store.read_map(path)
-        heights = HeightMap(
-            Config(values={"terrain.cell_m": saved.cell_m, "terrain.crs": saved.crs})
-        )
-        saved.restore(heights)
-        heights.fitted.update(saved.fitted)  # as the machine's own settings made them
-        return heights.surface()
+        return store.read_map(path).surface()
     if suffix in meshes.MESHES and (mesh := meshes.read_mesh(path)):
         surface = Surface.of_mesh(mesh, cell_m)
     else:

@@ -8,8 +8,8 @@ from scipy import ndimage
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_perception.terrain.cells import clear
-from mmw_radar_perception.terrain.change import standing
 from mmw_radar_perception.terrain.fit import Fit, fit_surface
+from mmw_radar_perception.terrain.objects import standing
 from mmw_radar_perception.terrain.settings import Terrain
 
 HEIGHT = np.dtype([("height_m", "<f4"), ("sigma_m", "<f4"), ("seen_s", "<f8")])

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_perception.poses import SitePoints
-from mmw_radar_perception.terrain import airborne, change
+from mmw_radar_perception.terrain import airborne, change, objects
 
 _CERTAIN_SNR_DB = 15.0  # noise hardly ever reaches this
 
@@ -40,7 +40,7 @@ def judge(
     ceiling = airborne.ceilings(cells, per_bin, bin_m, bins, np.where(firm, z_m, np.inf))
     ground = real & (z_m <= ceiling[bins[:, 1], bins[:, 0]])
     if (raised := surprise[ground] > 0).any():
-        ground[ground] = ~change.objects(points.xyz_m[ground], raised, bins[ground], bin_m)
+        ground[ground] = ~objects.among(points.xyz_m[ground], raised, bins[ground], bin_m)
 
     rise[1, ~ground], surprise[~ground] = np.inf, 0
     changed = change.changed_bins(ceiling.shape, bins, rise, surprise)

@@ -21,9 +21,8 @@ class Terrain(Settings):
     save_period_s: float = setting(60.0, "How often it is saved there", "s", low=0.5)
     publish_period_s: float = setting(2.0, "How often the map is published", "s", low=0.1)
     view_m: float = setting(150.0, "It is published this far round the radar", "m", low=10)
-    design: str = setting("", "A file with the design surface")
+    design: str = setting("", "A file with the design surface, which then colours the mesh")
     outline: str = setting("", "A file with the outline within which volumes count")
-    colour: str = setting("height", "What colours the mesh", choices=("height", "design"))
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.config import Config
 from mmw_radar_driver.errors import InputError, reading
 from mmw_radar_driver.output import atomic
 from mmw_radar_perception.surface import Surface
@@ -35,6 +37,17 @@ class SavedMap:
         cells = {key: tile.copy() for key, tile in heights.cells.items()}
         settings, fits = heights.settings, (dict(heights.fitted), heights.estimator.signature)
         return cls(settings.cell_m, settings.crs, heights.time_s, cells, *fits, reference)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those that it can only be restored under."""
+        return {"terrain.cell_m": self.cell_m, "terrain.crs": self.crs}
+
+    def surface(self) -> Surface:
+        heights = HeightMap(Config(values=self.settings))
+        self.restore(heights)
+        heights.fitted.update(self.fitted)  # as the machine's own settings made them
+        return heights.surface()
 
     def restore(self, heights: HeightMap) -> None:
         wanted = heights.settings
@@ -68,8 +81,8 @@ def write_map(path: Path, saved: SavedMap) -> None:
         "cell_m": saved.cell_m,
         "crs": saved.crs,
         "time_s": saved.time_s,
+        "signature": saved.signature,
     }
-    arrays["signature"] = saved.signature
     for name, tiles, kind in (("cells", saved.cells, CELL), ("fitted", saved.fitted, HEIGHT)):
         arrays[f"{name}_at"] = np.array(list(tiles), np.int64).reshape(-1, 2)
         arrays[name] = np.array(list(tiles.values()), kind).reshape(-1, TILE, TILE)

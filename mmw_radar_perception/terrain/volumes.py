@@ -5,7 +5,7 @@ connected change that stands out from the noise is counted here. Inside it and r
 every cell counts with its sign, so that noise cancels.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import ndimage
@@ -49,16 +49,7 @@ def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1
     stated = difference.layers.get("sigma_m")
     sigma_m = _noise(change_m, grain) if stated is None else stated
     sigma_m = np.broadcast_to(np.maximum(sigma_m, _EXACT_M), change_m.shape)
-    score = change_m / sigma_m
-    smooth = np.where(known, _smoothed(score, _SMOOTHING * grain), np.nan)
-    kept = min(max(_noise(smooth, grain), 0.2 if stated is None else 0.6), 1.5)  # by smoothing
-    patch_cells = grain**2 * _KERNEL_CELLS / (1 - min(kept**2, 0.5))
-
-    falls, rises = (
-        _patches(sign * score, sign * smooth / kept, sigma_m, kept * np.sqrt(patch_cells))
-        for sign in (-1, 1)
-    )
-    counted = _with_fringe(rises.astype(np.int8) - falls, round(_FRINGE * grain))
+    counted, noise_cells = _significant(change_m, sigma_m, grain, stated is not None)
     still = known & (counted == 0)
     offset_m = float(np.median(change_m[still])) if still.any() else 0.0
     if stated is not None:
@@ -68,18 +59,32 @@ def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1
     for sign in (-1, 1):
         inside = (counted == sign) & np.isfinite(change_m)
         part = share[inside] * area_m2
-        random = kept**2 * patch_cells * np.sum((sigma_m[inside] * part) ** 2)
+        random = noise_cells * np.sum((sigma_m[inside] * part) ** 2)
         volume = max(float(sign * change_m[inside] @ part), 0.0)
         unseen = _unseen_m3(change_m, inside, share, difference.cell_m)
         totals.append((volume, float(np.sqrt(random + (offset_m * part.sum()) ** 2 + unseen**2))))
     compared_m2 = float(share[known].sum() * area_m2)
     layers = {"counted": np.where(np.isfinite(change_m), counted * (share > 0), np.nan)}
-    change = Surface(
-        change_m, difference.west_m, difference.north_m, difference.cell_m, difference.crs, layers
-    )
+    change = replace(difference, height_m=change_m, layers=layers)
     (cut, cut_sigma), (fill, fill_sigma) = totals
     fraction = min(compared_m2 / whole_m2, 1.0)
     return Volumes(cut, fill, cut_sigma, fill_sigma, fraction, compared_m2, offset_m, change)
+
+
+def _significant(
+    change_m: Array, sigma_m: Array, grain: float, stated: bool
+) -> tuple[Array, float]:
+    """-1 in cut and +1 in fill; and how many cells share each one's noise."""
+    score = change_m / sigma_m
+    smooth = np.where(np.isfinite(change_m), _smoothed(score, _SMOOTHING * grain), np.nan)
+    kept = min(max(_noise(smooth, grain), 0.6 if stated else 0.2), 1.5)  # by smoothing
+    patch_cells = grain**2 * _KERNEL_CELLS / (1 - min(kept**2, 0.5))
+    falls, rises = (
+        _patches(sign * score, sign * smooth / kept, sigma_m, kept * np.sqrt(patch_cells))
+        for sign in (-1, 1)
+    )
+    counted = _with_fringe(rises.astype(np.int8) - falls, round(_FRINGE * grain))
+    return counted, kept**2 * patch_cells
 
 
 def _unseen_m3(change_m: Array, inside: Array, share: Array, cell_m: float) -> float:

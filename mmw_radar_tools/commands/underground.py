@@ -63,7 +63,8 @@ def stope(
 
     from mmw_radar_perception.formats import meshes
     from mmw_radar_perception.mesh import Mesh
-    from mmw_radar_perception.stope.filling import Filling, ScanGatherer
+    from mmw_radar_perception.stope.filling import Filling
+    from mmw_radar_perception.stope.gathering import ScanGatherer
     from mmw_radar_tools import inputs
     from mmw_radar_tools.pictures.stope import draw_stope
     from mmw_radar_tools.sections import choose_config
@@ -89,5 +90,5 @@ def stope(
             output, Mesh(cavity.mesh.vertices + cavity.origin_m, cavity.mesh.triangles)
         )
     if plot:
-        draw_stope(plot, cavity.sketch(), cavity.echoes_m + cavity.origin_m, filling.history)
+        draw_stope(plot, cavity.sketch(), cavity.echoes_m + cavity.origin_m, list(filling.history))
     show(report, as_json)

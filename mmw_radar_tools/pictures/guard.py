@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.guard.zones import STATES, Zone
+from mmw_radar_perception.guard.zones import Zone
 from mmw_radar_tools.pictures.canvas import canvas
+
+_COLOURS = {"clear": "tab:green", "occupied": "tab:red", "blind": "orange"}
 
 
 def draw_guard(
@@ -22,10 +24,10 @@ def draw_guard(
         plan.imshow(image, "inferno", extent=(reach_m, -reach_m, -reach_m, reach_m))
         plan.set(title="The fan beam's image, 4 s in", xlabel="Left (m)", ylabel="Ahead (m)")
         for n, zone in enumerate(zones):
-            x, y = np.vstack([zone.corners_m, zone.corners_m[:1]]).T
+            x, y = zone.loop_m.T
             plan.plot(y, x, "c", lw=1)
             plan.text(y.min() - 1, x.mean(), zone.name, color="c")
-            for state, colour in zip(STATES, ("tab:green", "tab:red", "orange"), strict=True):
+            for state, colour in _COLOURS.items():
                 band = {"color": colour, "lw": 0, "step": "post", "label": "_" * n + state}
                 during = states[:, n] == state
                 chart.fill_between(

@@ -8,7 +8,8 @@ from sensor_msgs.msg import Image
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.ros.messages import seconds
-from mmw_radar_perception.guard.zones import Guard, Zone
+from mmw_radar_perception.guard.settings import Guard
+from mmw_radar_perception.guard.zones import Zone
 from mmw_radar_sim.road import VEHICLE_M, RoadScene
 from mmw_radar_tools.pictures.guard import draw_guard
 from mmw_radar_tools.ros.demos.stage import Stage
