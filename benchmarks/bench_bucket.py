@@ -12,8 +12,8 @@ from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.bucket.loads import LoadMeter
 from mmw_radar_perception.formats.pose_files import read_poses
-from mmw_radar_sim.shovel import LOST_TOOTH
-from mmw_radar_sim.simulate import Simulation
+from mmw_radar_sim.simulate import Simulation, pose_times
+from mmw_radar_sim.strokes import LOST_TOOTH
 
 SECTOR = {"scanner.azimuth_min_deg": -32, "scanner.azimuth_max_deg": 32}
 EXACT, OFF = (0, 0), (0.15, 2)
@@ -25,11 +25,13 @@ def simulated(seed, count, error, lost=False):
     sim["lost_tooth_pass"] = 0 if lost else -1
     config = Config("shovel", SECTOR | {f"sim.{name}": value for name, value in sim.items()})
     simulation = Simulation(config)
-    strokes = simulation.scene.strokes(count * 25)[:count]
+    strokes = [simulation.scene.stroke(0)]
+    while len(strokes) < count:
+        strokes.append(strokes[-1].next())
     poses = simulation.poses(0, strokes[-1].end_s)
     scans = list(ScanPipeline(config).run(simulation.sweeps(0, strokes[-1].end_s)))
-    bucket = simulation.scene.bucket_poses(poses.time_s)
-    return config, scans, poses, bucket, [stroke.load[1] for stroke in strokes], LOST_TOOTH
+    bucket = simulation.scene.bucket_poses(pose_times(0, strokes[-1].end_s))
+    return config, scans, poses, bucket, [stroke.load()[1] for stroke in strokes], LOST_TOOTH
 
 
 def generated(seed, count, error, lost=False, flange=0.15):

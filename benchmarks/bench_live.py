@@ -42,7 +42,7 @@ def main(seed, duration_s=40):
             PointCloud2, "points", lambda m: arrivals.append((time.time(), m)), SUBSCRIBE
         )
         before = {name: sum(process.cpu_times()[:2]) for name, process in nodes.items()}
-        ros.wait(lambda: False, duration_s)
+        ros.listen(duration_s)
         table("Node", "Share of a core", "MB")
         for name, process in nodes.items():
             share = (sum(process.cpu_times()[:2]) - before[name]) / duration_s

@@ -32,7 +32,7 @@ def recovery(file):
             )
 
         def until_points():
-            ros.wait(lambda: False, 0.05)
+            ros.listen(0.05)
             clouds.clear()
             start_s = time.monotonic()
             assert ros.wait(lambda: clouds, 120)
@@ -46,7 +46,7 @@ def recovery(file):
                 used.append(
                     (driver.num_threads(), driver.num_fds(), driver.memory_info().rss / 1e6)
                 )
-            ros.wait(lambda: False, 0.4)
+            ros.listen(0.4)
         table("Fault", "Seconds until points flow", "The driver's growth in threads, files and MB")
         row(
             "50 power cycles",

@@ -13,7 +13,7 @@ def main(seed):
     )
     for values, duration_s in (({}, 1800), (TEN_TIMES, 60)):
         with live(sim_seed=seed, **values) as (ros, nodes):
-            ros.wait(lambda: False, 20)
+            ros.listen(20)
             before, said = figures(ros, nodes), set()
             ros.wait(lambda said=said: said.update(ros.messages.values()), duration_s)
             change = [now - then for now, then in zip(figures(ros, nodes), before, strict=True)]

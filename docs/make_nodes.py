@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import socket
 import tempfile
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -10,6 +9,7 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 import rclpy
 
 from mmw_radar_tools.machines import PACKAGES
+from mmw_radar_tools.supervisor import free_port
 
 INTRODUCTION = """\
 # Nodes, topics and services
@@ -37,8 +37,7 @@ COMMON = "/diagnostics", "/tf", "/parameter_events", "grid_map"
 
 
 def describe(name, kind, profile, folder):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     values = {"profile": profile, "device.port": port, "view.port": port, "bag.path": f"{folder}/a"}
     rclpy.init(args=["--ros-args", *(x for k, v in values.items() for x in ("-p", f"{k}:={v}"))])
     node = getattr(importlib.import_module(f"{PACKAGES[name]}.ros.{name}_node"), kind)()

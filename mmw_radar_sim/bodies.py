@@ -16,11 +16,19 @@ class Hits:
     brightness: Array  # against rock that faces the ray; by Lambert's law, the incidence's cosine
     receding_m_s: Array  # the surface's own speed along the ray
 
+    @classmethod
+    def of(cls, range_m: Array, brightness: float | Array, receding_m_s: float = 0.0) -> "Hits":
+        zero = np.zeros(range_m.shape)
+        return cls(range_m, zero + brightness, zero + receding_m_s)
+
     def nearer(self, other: "Hits") -> "Hits":
         ours = self.range_m <= other.range_m
-        return Hits(
-            *(np.where(ours, vars(self)[name], value) for name, value in vars(other).items())
-        )
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Hits(*(np.where(ours, *pair) for pair in pairs))
+
+    def moving(self, directions: Array, velocity: Array) -> "Hits":
+        """With the surface's velocity in each sweep, in the frame of these directions."""
+        return replace(self, receding_m_s=np.einsum("...ri,...i->...r", directions, velocity))
 
     def brightened(self, factor: float | Array) -> "Hits":
         return replace(self, brightness=self.brightness * factor)
@@ -30,7 +38,7 @@ class Body(Caster):
     def cast(self, origins: Array, directions: Array) -> Hits:
         range_m, normals = self.trace(origins, directions)
         cosine = np.abs(np.einsum("...i,...i", normals, directions))
-        return Hits(range_m, cosine, np.zeros(cosine.shape))
+        return Hits.of(range_m, cosine)
 
 
 def rope(rays: Array, start: Array, end: Array, radius_m: float = 0.06) -> Hits:
@@ -42,4 +50,4 @@ def rope(rays: Array, start: Array, end: Array, radius_m: float = 0.06) -> Hits:
     place = range_m * slant - foot
     miss = np.linalg.norm(start + place[..., None] * along - range_m[..., None] * rays, axis=-1)
     hit = (miss < radius_m) & (place > 0) & (place < length) & (range_m > 0)
-    return Hits(np.where(hit, range_m, np.inf), np.sqrt(np.abs(1 - slant**2)), np.zeros(hit.shape))
+    return Hits.of(np.where(hit, range_m, np.inf), np.sqrt(np.abs(1 - slant**2)))

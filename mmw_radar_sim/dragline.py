@@ -30,9 +30,8 @@ class DraglineScene:
         self._grounds = [Body(ground)]
         self._mesh = ground
         arc = self._on_boom(np.linspace(_DIG_RAD, _DUMP_RAD, 30), np.c_[_DIG_REACH_M:_REACH_M:30j])
-        highest = np.nanmax(
-            self._grounds[0].height_m(arc[..., 0], arc[..., 1]), initial=centre_m[2]
-        )
+        under_arc = self._grounds[0].height_m(arc[..., 0], arc[..., 1])
+        highest = np.nanmax(under_arc, initial=centre_m[2])
         self._tip_m = max(centre_m[2] + _TIP_HEIGHT_M, highest + 25) + sim.position_m[2]
         self._carry_m = highest + 7
         sites = np.array([self._site(0), self._site(1)])
@@ -74,8 +73,6 @@ class DraglineScene:
 
     def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
         hits = self.ground(time_s[0]).cast(origins, directions)
-        if not self._sim.machine:
-            return hits
         to_site = Rotation.from_rotvec(self._heading(time_s)[:, None] * _Z).as_matrix()
         rays = directions @ to_site  # in the radar's frame
         bucket = (self.bucket_m(time_s)[:, None] - origins) @ to_site
@@ -90,8 +87,7 @@ class DraglineScene:
         if time_s[0] % (2 * self._stroke_s) > 2 * self._stroke_s - _DWELL_S:
             parts += [(hit, np.array([[0, 0, -8.0]])) for hit in self._spoil(time_s, rays, bucket)]
         for part, velocity in parts:
-            receding = np.einsum("...ri,...i->...r", directions, velocity)
-            hits = hits.nearer(Hits(part.range_m, part.brightness, receding))
+            hits = hits.nearer(part.moving(directions, velocity))
         return hits
 
     def _heading(self, time_s: Array) -> Array:

@@ -4,6 +4,7 @@ import select
 import socket
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 
 from mmw_radar_driver.config import Config
@@ -27,6 +28,16 @@ def listen(config: Config) -> socket.socket:
         ) from error
 
 
+def clients(listener: socket.socket, stop: threading.Event) -> Iterator[tuple[socket.socket, str]]:
+    """Each connection and its host, one at a time, until told to stop."""
+    with listener:
+        while not stop.is_set():
+            if select.select([listener], [], [], _IDLE_S)[0]:
+                client, (host, _) = listener.accept()
+                with client:
+                    yield client, host
+
+
 class Emulator:
     """Serves one controller at a time, and halts when it goes away or falls silent."""
 
@@ -34,14 +45,12 @@ class Emulator:
         self.firmware, self._listener = Firmware(config), listen(config)
 
     def serve(self, stop: threading.Event) -> None:
-        with self._listener, socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as data:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as data:
             data.bind((self._listener.getsockname()[0], 0))
-            while not stop.is_set():
-                if select.select([self._listener], [], [], _IDLE_S)[0]:
-                    control, (host, _) = self._listener.accept()
-                    with control, suppress(OSError):
-                        self._converse(control, host, data, stop)
-                    self.firmware.halt()
+            for control, host in clients(self._listener, stop):
+                with suppress(OSError):
+                    self._converse(control, host, data, stop)
+                self.firmware.halt()
 
     def _converse(
         self, control: socket.socket, host: str, data: socket.socket, stop: threading.Event
@@ -55,12 +64,7 @@ class Emulator:
                     pass
                 return
             if time.monotonic() >= tick_s:
-                start_s = time.monotonic()
-                for datagram in (due := self.firmware.due()):
-                    data.sendto(datagram, (host, self.firmware.port))
-                # Small batches are prompt, and large ones cheap.
-                tick_s = start_s + min(4 * (time.monotonic() - start_s) + 5e-4, _TICK_S)
-                tick_s *= len(due) < MOST_AT_ONCE  # it is behind
+                tick_s = self._send_due(host, data)
             if select.select([control], [], [], max(tick_s - time.monotonic(), 0))[0]:
                 received, heard_s = control.recv(4096), time.monotonic()
                 *lines, pending = (pending + received).split(b"\n")
@@ -68,6 +72,15 @@ class Emulator:
                     return
                 for line in lines:
                     control.sendall(self._answer(line, host, data))
+
+    def _send_due(self, host: str, data: socket.socket) -> float:
+        """Returns when to look again. Small batches are prompt, and large ones cheap."""
+        start_s = time.monotonic()
+        for datagram in (due := self.firmware.due()):
+            data.sendto(datagram, (host, self.firmware.port))
+        if len(due) >= MOST_AT_ONCE:  # it is behind
+            return start_s
+        return start_s + min(4 * (time.monotonic() - start_s) + 5e-4, _TICK_S)
 
     def _answer(self, line: bytes, host: str, data: socket.socket) -> bytes:
         injector = self.firmware.injector

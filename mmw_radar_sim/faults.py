@@ -8,6 +8,7 @@ from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.settings import Settings, setting
 
 EVENTS = "none", "silence", "reboot", "clock_step", "stall", "dead", "stuck", "saturated", "dirty"
+_FATES = "loss", "corrupt", "cut", "duplicate", "reorder"
 
 
 @dataclass(frozen=True)
@@ -58,23 +59,25 @@ class Injector:
         packets["spin_count"] = (packets["spin_count"] + jumps) % counts_a_turn
 
     def spoil_link(self, datagrams: list[bytes]) -> list[bytes]:
-        faults = self.faults
-        chances = np.cumsum(
-            [faults.loss, faults.corrupt, faults.cut, faults.duplicate, faults.reorder]
-        )
+        chances = np.cumsum([getattr(self.faults, name) for name in _FATES])
         if not (chances[-1] and datagrams):
             return datagrams
-        sent, late, self._held = [], self._held, []
+        late, sent = self.release(), []
         for datagram in datagrams:
-            fate, at = (
-                np.searchsorted(chances, self._random.uniform()),
-                self._random.integers(len(datagram)),
-            )
-            changed = datagram[:at] + bytes([datagram[at] ^ 0x10]) + datagram[at + 1 :]
-            sent += ([], [changed], [datagram[:at]], [datagram] * 2, [], [datagram])[fate]
-            self._held += [datagram] * int(fate == 4)
-            self.spoilt += int(fate < 3)
+            fate = (*_FATES, "none")[np.searchsorted(chances, self._random.uniform())]
+            sent += self._spoil(datagram, fate)
+            self.spoilt += fate in ("loss", "corrupt", "cut")
         return sent + late
+
+    def _spoil(self, datagram: bytes, fate: str) -> list[bytes]:
+        at = self._random.integers(len(datagram))
+        if fate == "corrupt":
+            return [datagram[:at] + bytes([datagram[at] ^ 0x10]) + datagram[at + 1 :]]
+        if fate == "cut":
+            return [datagram[:at]]
+        if fate == "reorder":
+            self._held.append(datagram)
+        return [datagram] * {"loss": 0, "reorder": 0, "none": 1, "duplicate": 2}[fate]
 
     def release(self) -> list[bytes]:
         late, self._held = self._held, []

@@ -39,11 +39,9 @@ class Firmware:
 
     def scene_time_s(self) -> float:
         """The machine stands still until the radar first starts."""
-        return (
-            0.0
-            if self._first_start_s is None
-            else self._run_s() + self._skipped_s - self._first_start_s
-        )
+        if self._first_start_s is None:
+            return 0.0
+        return self._run_s() + self._skipped_s - self._first_start_s
 
     @property
     def event(self) -> str:
@@ -65,10 +63,7 @@ class Firmware:
         count = min(int((self._run_s() - self._next_s) / period_s), most, MOST_AT_ONCE)
         if self.port is None or self._first_start_s is None or count < 1:
             return []
-        if self._stalled != (event == "stall"):
-            self._stalled = event == "stall"
-            self._turn()
-        self.sensor.receiver.leakage_dbm = sim.leakage_dbm + 10 * (event == "dirty")
+        self._suffer(event)
         time_s = self._next_s + (np.arange(count) + 0.5) * period_s
         packets = self.sensor.sweep(time_s, time_s + self._skipped_s - self._first_start_s)
         packets["time_ns"] = np.rint(1e9 * self._clock_s(packets["time_ns"] * 1e-9))
@@ -83,9 +78,9 @@ class Firmware:
         self.total_sent += len(packets)
         self._in_burst = (self._in_burst + count) % sim.burst_sweeps
         self._skipped_s += sim.pause_s * (self._in_burst == 0)
-        return (
-            [] if event == "silence" else self.injector.spoil_link(protocol.encode_packets(packets))
-        )
+        if event == "silence":
+            return []
+        return self.injector.spoil_link(protocol.encode_packets(packets))
 
     def halt(self) -> None:
         self.port, self.sensor.mirror = None, self.sensor.mirror.stopped(self._run_s())
@@ -97,6 +92,12 @@ class Firmware:
         faults = self.injector.faults
         step_s = faults.for_s * (self.event == "clock_step")
         return _BOOT_CLOCK_S + (run_s + self._skipped_s) * (1 + 1e-6 * faults.drift_ppm) + step_s
+
+    def _suffer(self, event: str) -> None:
+        self.sensor.receiver.leakage_dbm = self._sim.leakage_dbm + (10 if event == "dirty" else 0)
+        if self._stalled != (event == "stall"):
+            self._stalled = event == "stall"
+            self._turn()
 
     def _turn(self) -> None:
         pattern = replace(self._pattern, speed_rev_s=0) if self._stalled else self._pattern

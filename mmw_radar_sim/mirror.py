@@ -47,12 +47,9 @@ class Mirror:
         change = want.speed_rev_s - self.start_rev_s
         ramping = np.minimum(elapsed, abs(change) / _ACCELERATION_REV_S2)
         speed = self.start_rev_s + np.sign(change) * _ACCELERATION_REV_S2 * ramping
-        turns = (
-            self.start_rev + (self.start_rev_s + speed) / 2 * ramping + speed * (elapsed - ramping)
-        )
+        turns = self.start_rev + (self.start_rev_s + speed) / 2 * ramping
+        turns += speed * (elapsed - ramping)
         nod = 1 - np.abs(2 * (elapsed / want.nod_period_s % 1) - 1)
         tilt = want.tilt_min_deg + (want.tilt_max_deg - want.tilt_min_deg) * nod
-        lag = (self.start_tilt_deg - want.tilt_min_deg) * np.maximum(
-            1 - elapsed / _TILT_SETTLE_S, 0
-        )
-        return turns, speed, tilt + lag
+        unsettled = np.maximum(1 - elapsed / _TILT_SETTLE_S, 0)
+        return turns, speed, tilt + (self.start_tilt_deg - want.tilt_min_deg) * unsettled

@@ -73,19 +73,15 @@ class Receiver:
         found = np.isfinite(hits.range_m)
         range_m = np.where(found, hits.range_m, 1.0)
         x, y, z = np.moveaxis(origins + range_m[..., None] * rays, -1, 0)
-        reflectivity_db = sim.reflectivity_db + sim.patchiness_db / 2 * np.tanh(
-            0.6 * self._patches(x, y, z)
-        )
+        patch = np.tanh(0.6 * self._patches(x, y, z))
+        reflectivity_db = sim.reflectivity_db + sim.patchiness_db / 2 * patch
         loss = sim.total_attenuation_db_km(chirp.wavelength_m)
         power_dbm = echo_power_dbm(
             self._radar, chirp.wavelength_m, np.maximum(range_m, _NEAREST_M), reflectivity_db, loss
         )
         share = found * hits.brightness / sim.rays
-        return (
-            range_m,
-            hits.receding_m_s - (rays * velocity).sum(axis=-1),
-            share * 10 ** (power_dbm / 10),
-        )
+        receding_m_s = hits.receding_m_s - (rays * velocity).sum(axis=-1)
+        return range_m, receding_m_s, share * 10 ** (power_dbm / 10)
 
     def _rays(self, azimuth: Array, elevation: Array) -> Array:
         """A sunflower of rays, as dense as the two-way Gaussian beam is strong."""
@@ -104,9 +100,8 @@ class Receiver:
         return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
 
     def _leakage(self, chirp: Chirp) -> Array:
-        turns = (
-            _LEAKAGE_RANGE_M / chirp.metres_per_hz * np.arange(chirp.samples) / chirp.sample_rate_hz
-        )
+        beat_hz = _LEAKAGE_RANGE_M / chirp.metres_per_hz
+        turns = beat_hz * np.arange(chirp.samples) / chirp.sample_rate_hz
         return np.sqrt(2 * 10 ** (self.leakage_dbm / 10)) * np.cos(2 * np.pi * turns + 1)
 
     def _noise(self, chirp: Chirp, shape: tuple[int, ...]) -> Array:

@@ -19,9 +19,8 @@ class RoadScene(StillScene):
     def __init__(self, sim: Sim) -> None:
         x, y = np.meshgrid(np.arange(-80, 80, 0.5), np.arange(80, -80, -0.5))
         lumps = Waves(np.random.default_rng([sim.seed, 8]), 2, 15)(x, y)
-        berms = np.maximum(2.2 - 0.7 * np.abs(np.abs(y - 0.003 * x**2) - 24), 0) * (
-            1 + 0.15 * lumps
-        )
+        from_crest = np.abs(np.abs(y - 0.003 * x**2) - 24)
+        berms = np.maximum(2.2 - 0.7 * from_crest, 0) * (1 + 0.15 * lumps)
         ground = Mesh.of_grid(np.stack([x, y, berms - _HEIGHT_M], axis=-1))
         truck = bar(np.array([36.0, 11, 1.5]), np.array([49.0, 11, 1.5]), 8, 6.5)
         super().__init__(Body(join(ground, truck)), np.zeros(3), Rotation.identity())
@@ -31,17 +30,14 @@ class RoadScene(StillScene):
     def vehicle_m(self, time_s: Array) -> Array:
         """The middle of the light vehicle, which crosses the road and back every 16 s."""
         turn = 2 * np.pi * time_s / 16
-        return np.column_stack(
-            [14 + 3 * np.sin(turn), 16 * np.cos(turn), 0 * turn + VEHICLE_M[2] / 2 - _HEIGHT_M]
-        )
+        z_m = np.full(len(turn), VEHICLE_M[2] / 2 - _HEIGHT_M)
+        return np.column_stack([14 + 3 * np.sin(turn), 16 * np.cos(turn), z_m])
 
     def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
         place = self.vehicle_m(time_s)
-        seen = self._vehicle.cast(origins - place[:, None], directions)
-        receding = np.einsum(
-            "nri,ni->nr", directions, (self.vehicle_m(time_s + 1e-3) - place) / 1e-3
-        )
-        vehicle = Hits(seen.range_m, _STEEL * seen.brightness, receding)
+        velocity = (self.vehicle_m(time_s + 1e-3) - place) / 1e-3
+        vehicle = self._vehicle.cast(origins - place[:, None], directions)
+        vehicle = vehicle.brightened(_STEEL).moving(directions, velocity)
         ground = super().cast(time_s, origins, directions)
         graded = np.minimum(2 * ground.brightness, 1)  # a smooth road sends a grazing beam on
         return ground.brightened(graded).nearer(vehicle)

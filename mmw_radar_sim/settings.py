@@ -24,7 +24,6 @@ class Sim(Settings):
         (0.0, 0.0, 0.0), "Moves a machine, or a radar over your own scene", "m", length=3
     )
     tip_speed_m_s: float = setting(10.0, "The boom tip's top speed", "m/s", above=0, high=30)
-    machine: bool = setting(True, "Show the dragline's boom, ropes, bucket and falling spoil")
     dig_m3: float = setting(600.0, "Ground that each swing cycle moves", "m³", low=0, high=5000)
     bucket_speed_m_s: tuple[float, ...] = setting(
         (0.5, 2.0), "The shovel's slowest and fastest pass", "m/s", low=0.1, high=5, length=2
@@ -42,6 +41,5 @@ class Sim(Settings):
 
     def total_attenuation_db_km(self, wavelength_m: float) -> float:
         fog = absorption_db_km(FOG, self.fog_g_m3, wavelength_m)
-        return (
-            self.attenuation_db_km + fog + absorption_db_km(ROCK_DUST, self.dust_g_m3, wavelength_m)
-        )
+        dust = absorption_db_km(ROCK_DUST, self.dust_g_m3, wavelength_m)
+        return self.attenuation_db_km + fog + dust

@@ -16,10 +16,9 @@ from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_perception.poses import Trajectory
 from mmw_radar_sim.mirror import Pattern
-from mmw_radar_sim.scene import Scene, StillScene
+from mmw_radar_sim.scene import Scene
 from mmw_radar_sim.sensor import IDENTITY, Sensor
 from mmw_radar_sim.settings import Sim
-from mmw_radar_sim.shovel import ShovelScene
 
 POSE_PERIOD_S = 0.02
 _BLOCK_S = 0.05  # as often as the live driver sets the gain
@@ -57,10 +56,12 @@ class Simulation:
                 yield from_s + (np.arange(first, min(first + step, count)) + 0.5) * period_s
 
     def poses(self, start_s: float, end_s: float) -> Trajectory:
-        time_s = np.array([start_s])
-        if not isinstance(self.scene, StillScene) or isinstance(self.scene, ShovelScene):
-            time_s = np.arange(start_s, end_s + POSE_PERIOD_S, POSE_PERIOD_S)
-        return navigation(self.scene, time_s, self._config.get(PoseSettings))
+        time_s = pose_times(start_s, end_s)
+        return navigation(self.scene, time_s, self._config.get(PoseSettings)).simplified()
+
+
+def pose_times(start_s: float, end_s: float) -> Array:
+    return np.arange(start_s, end_s + POSE_PERIOD_S, POSE_PERIOD_S)
 
 
 def navigation(scene: Scene, time_s: Array, settings: PoseSettings) -> Trajectory:

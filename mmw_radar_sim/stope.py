@@ -23,14 +23,10 @@ class StopeScene(StillScene):
         self._middle_m = random.uniform(-4, 4, 2)
         self.apex_m = self._middle_m + random.uniform(-4, 4, 2)
         self._toe_m, self._slope = random.uniform(7, 12), REPOSE * random.uniform(0.95, 1.1)
-        turn, z = np.meshgrid(
-            np.linspace(0, 2 * np.pi, 241), np.arange(3, -self._depth_m - 2, -0.7)
-        )
-        square = (
-            np.exp(1j * turn)
-            * _HALF_M
-            / (np.abs(np.cos(turn)) ** 10 + np.abs(np.sin(turn)) ** 10) ** 0.1
-        )
+        heights_m = np.arange(3, -self._depth_m - 2, -0.7)
+        turn, z = np.meshgrid(np.linspace(0, 2 * np.pi, 241), heights_m)
+        norm = (np.abs(np.cos(turn)) ** 10 + np.abs(np.sin(turn)) ** 10) ** 0.1
+        square = np.exp(1j * turn) * _HALF_M / norm  # with round corners
         place = square.real, square.imag, z
         rough_m = 0.25 * Waves(random, 2.5, 12)(*place) + 0.6 * Waves(random, 15, 70)(*place)
         self._rings = square * (1 + rough_m / np.abs(square)) + complex(*self._middle_m)
@@ -42,12 +38,6 @@ class StopeScene(StillScene):
         """The CAF's level, and the radius of the rock's toe."""
         level_m = min(_RISE_M_S * time_s - self._depth_m, -20)
         return level_m, min(self._toe_m + _SPREAD_M_S * time_s, 17)
-
-    def floor_m(self, time_s: float, xy_m: Array) -> Array:
-        level_m, toe_m = self.fill(time_s)
-        return level_m + self._slope * np.maximum(
-            toe_m - np.linalg.norm(xy_m - self.apex_m, axis=-1), 0
-        )
 
     def truth(self, time_s: float) -> dict[str, float]:
         level_m, toe_m = self.fill(time_s)
@@ -63,24 +53,23 @@ class StopeScene(StillScene):
 
     def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
         (level_m, toe_m), drop = self.fill(time_s[0]), np.maximum(-directions[..., 2], 1e-6)
-        still = np.zeros(drop.shape)
         mirror = 20 * np.exp(-((np.arccos(np.minimum(drop, 1)) / _MIRROR_RAD) ** 2)) + 1e-4
-        hits = (
-            super().cast(time_s, origins, directions).nearer(Hits(-level_m / drop, mirror, still))
-        )
-        # The nearer root of |place - apex| × slope = apex's height - z, along each ray.
-        tall_m, lean = level_m + self._slope * toe_m, directions[..., :2] / drop[..., None]
-        a = self._slope**2 * (lean**2).sum(axis=-1) - 1
-        b, c = (
-            -(self._slope**2) * lean @ self.apex_m - tall_m,
-            self._slope**2 * self.apex_m @ self.apex_m - tall_m**2,
-        )
+        caf = Hits.of(-level_m / drop, mirror)
+        rock = self._cone(level_m, toe_m, directions[..., :2] / drop[..., None], drop)
+        return super().cast(time_s, origins, directions).nearer(caf).nearer(rock)
+
+    def _cone(self, level_m: float, toe_m: float, lean: Array, drop: Array) -> Hits:
+        """The nearer root of |place - apex| × slope = apex's height - z, along each ray."""
+        slope, tall_m = self._slope, level_m + self._slope * toe_m
+        a = slope**2 * (lean**2).sum(axis=-1) - 1
+        b = -(slope**2) * lean @ self.apex_m - tall_m
+        c = slope**2 * self.apex_m @ self.apex_m - tall_m**2
         with np.errstate(invalid="ignore", divide="ignore"):
             deep_m = (-b - np.sqrt(b**2 - a * c)) / a
         struck = (deep_m > -tall_m) & (deep_m < -level_m)
         out = lean * np.where(struck, deep_m, 0)[..., None] - self.apex_m
-        facing = drop * (1 - self._slope * (out * lean).sum(axis=-1) / np.linalg.norm(out, axis=-1))
-        range_m = (
-            np.where(struck, deep_m + 0.1 * self._lumps(out[..., 0], out[..., 1]), np.inf) / drop
+        facing = drop * (1 - slope * (out * lean).sum(axis=-1) / np.linalg.norm(out, axis=-1))
+        rough_m = deep_m + 0.1 * self._lumps(out[..., 0], out[..., 1])
+        return Hits.of(
+            np.where(struck, rough_m, np.inf) / drop, np.abs(facing) / np.hypot(1, slope)
         )
-        return hits.nearer(Hits(range_m, np.abs(facing) / np.hypot(1, self._slope), still))

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.errors import InputError
 from mmw_radar_perception.bucket.settings import Bucket
@@ -27,7 +28,7 @@ from mmw_radar_sim.stope import StopeScene
 def make_scene(config: Config) -> Scene:
     sim = config.get(Sim)
     random, moved = np.random.default_rng([sim.seed, 0]), np.array(sim.position_m)
-    given = _read_ground(Path(sim.scene)) if sim.scene else None
+    given = _read_ground(Path(sim.scene).expanduser()) if sim.scene else None
     if config.profile == "dragline":
         if given is None:
             return DraglineScene(landforms.pit(random), moved * [1, 1, 0], sim)
@@ -47,7 +48,7 @@ def make_scene(config: Config) -> Scene:
     return StopeScene(sim) if config.profile == "stope" else RoadScene(sim)
 
 
-def _middle(mesh: Mesh) -> np.ndarray:
+def _middle(mesh: Mesh) -> Array:
     """Of the top of the mesh's bounding box."""
     low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
     return np.append((low[:2] + high[:2]) / 2, high[2])

@@ -19,7 +19,9 @@ from mmw_radar_driver.devices.protocol import DeviceError
 from mmw_radar_driver.devices.settings import Adc, Device
 from mmw_radar_driver.devices.stream import BUFFER_BYTES
 from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.output import check_output
 from mmw_radar_perception.bucket.settings import Bucket
+from mmw_radar_perception.stope.settings import Stope
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_tools.sections import choose_config
 
@@ -41,14 +43,7 @@ class Check(NamedTuple):
 
 
 def all_checks(file: Path | None) -> Iterator[Check]:
-    for name, (gravity, extra, modules) in _NEEDS.items():  # apart, since rclpy may restart Python
-        probe = subprocess.run(
-            [sys.executable, "-c", _PROBE.format(extra, modules)], capture_output=True, text=True
-        )
-        problem = probe.stdout.strip() or probe.stderr.strip()[-200:] * bool(probe.returncode)
-        yield Check(
-            name, gravity if problem else "ok", problem or f"{modules.replace(' ', ', ')} load"
-        )
+    yield from (_installed(name, *needs) for name, needs in _NEEDS.items())
     reach = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
     yield Check("discovery", "ok", f"{reach}, in domain {os.environ.get('ROS_DOMAIN_ID', '0')}")
     yield _buffers()
@@ -56,25 +51,45 @@ def all_checks(file: Path | None) -> Iterator[Check]:
         return
     try:
         config = choose_config(None, file)
-        warnings = check_feasible(config)
-        terrain = config.get(Terrain)
-        for name in filter(None, (terrain.design, terrain.outline, config.get(Bucket).mesh)):
-            if not Path(name).expanduser().exists():
-                raise InputError(f"{name}: no such file; correct it in {file}")
+        yield _config(config, file)
     except InputError as error:
         yield Check("config", "fail", str(error))
-        return
-    yield Check(
-        "config", "warn" if warnings else "ok", "; ".join(warnings) or f"a {config.profile}"
-    )
+    else:
+        yield _sensor(config)
+
+
+def _installed(name: str, gravity: str, extra: str, modules: str) -> Check:
+    """In a process of its own, since rclpy may restart Python."""
+    command = [sys.executable, "-c", _PROBE.format(extra, modules)]
+    probe = subprocess.run(command, capture_output=True, text=True)
+    if problem := probe.stderr.strip()[-200:] if probe.returncode else probe.stdout.strip():
+        return Check(name, gravity, problem)
+    return Check(name, "ok", f"{modules.replace(' ', ', ')} load")
+
+
+def _config(config: Config, file: Path) -> Check:
+    warnings, terrain = check_feasible(config), config.get(Terrain)
+    for name in filter(None, (terrain.design, terrain.outline, config.get(Bucket).mesh)):
+        if not Path(name).expanduser().exists():
+            raise InputError(f"{name}: no such file; correct it in {file}")
+    for name, suffix in (
+        (terrain.file, ".npz"),
+        (config.get(Bucket).log, ".jsonl"),
+        (config.get(Stope).history, ".jsonl"),
+    ):
+        check_output(Path(name).expanduser() if name else None, [suffix])
+    if warnings:
+        return Check("config", "warn", "; ".join(warnings))
+    return Check("config", "ok", f"the {config.profile} profile")
+
+
+def _sensor(config: Config) -> Check:
     try:
-        yield Check("sensor", "ok", _greet(config))
+        return Check("sensor", "ok", _greet(config))
     except (OSError, DeviceError, EOFError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
-        advice = (
-            "check its power, its cable and its address in the config, and stop any running driver"
-        )
-        yield Check("sensor", "fail", f"{cause}; {advice}")
+        advice = "check its power, its cable and its address, and stop any running driver"
+        return Check("sensor", "fail", f"{cause}; {advice}")
 
 
 def _buffers() -> Check:
@@ -98,11 +113,9 @@ def _greet(config: Config) -> str:
                 raise DeviceError(f"it reports fault {fault:g}")
             return f"{device.host}:{device.port} answers, with a {module.identity.adc_bits}-bit ADC"
     if device.kind == "adc" and not adc.address:  # reading a pipe would take the driver's samples
-        return (
-            f"{adc.source} is there"
-            if adc.source == "-" or Path(adc.source).expanduser().stat()
-            else ""
-        )
+        if adc.source != "-":
+            Path(adc.source).expanduser().stat()
+        return f"{adc.source} is there"
     host, port = adc.address if device.kind == "adc" and adc.address else (device.host, device.port)
     with closing(ByteStream((host, port))) as stream:
         if not (data := stream.read(1 << 16, 2.0)):

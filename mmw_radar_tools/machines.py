@@ -39,8 +39,12 @@ def lossless(config: Config, namespace: str) -> Config:
     return config.updated({f"qos_overrides.{topic}.subscription.reliability": "reliable"})
 
 
-def replayed(config: Config, path: str, **bag: object) -> Config:
-    """The machine's settings for a replay, which must leave its live logs and maps alone."""
-    given = {f"bag.{name}": value for name, value in {"path": path, **bag}.items()}
+def harmless(config: Config) -> Config:
+    """For a demo or a replay, which must leave the machine's maps, logs and plant alone."""
     off = {"terrain.file": "", "bucket.log": "", "stope.history": "", "modbus.enabled": False}
-    return config.updated({"use_sim_time": True, **given, **off})
+    return config.updated(off)
+
+
+def replayed(config: Config, namespace: str, path: str, loop: bool) -> Config:
+    played = {"use_sim_time": True, "bag.path": path, "bag.loop": loop}
+    return lossless(harmless(config), namespace).updated(played)

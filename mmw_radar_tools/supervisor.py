@@ -4,6 +4,7 @@ import math
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -35,9 +36,7 @@ class Nodes:
         if not re.fullmatch(r"/?|(/?[A-Za-z_]\w*)(/[A-Za-z_]\w*)*", namespace, re.ASCII):
             raise InputError(f"'{namespace}' is no ROS namespace; use letters, digits, _ and /")
         if unknown := set(names) - set(PACKAGES):
-            raise InputError(
-                f"there is no node '{min(unknown)}'; {suggest(min(unknown), PACKAGES)}"
-            )
+            raise InputError(f"no node '{min(unknown)}'; {suggest(min(unknown), PACKAGES)}")
         if "driver" in names:
             check_feasible(config)
         require("rclpy", "ros")
@@ -104,3 +103,9 @@ def supervise(
         while not stop.wait(0.2) and not nodes.played and time.monotonic() < end_s:
             nodes.check()
             end_s = min(end_s, time.monotonic() + duration_s) if begun() else end_s
+
+
+def free_port() -> int:
+    """On loopback, for an emulator or a page."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])

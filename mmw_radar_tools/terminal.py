@@ -1,15 +1,10 @@
-"""What commands show: a result on standard output, and progress on standard error."""
+"""A command's result on standard output, as a table or as JSON."""
 
-import signal
-import sys
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from mmw_radar_driver.output import to_json
 
-_T = TypeVar("_T", bound=Sized)
 _UNITS = {
     "m": "m",
     "m2": "m²",
@@ -19,10 +14,10 @@ _UNITS = {
     "db": "dB",
     "dbm": "dBm",
     "t": "t",
+    "m_s": "m/s",
+    "m3_h": "m³/h",
+    "t_h": "t/h",
 }
-_UNITS |= {"m_s": "m/s", "m3_h": "m³/h", "t_h": "t/h"}
-_QUIET_S = 2.0  # short work shows no progress
-_LOG_PERIOD_S = 10.0
 
 
 def show(result: Mapping[str, Any], as_json: bool) -> None:
@@ -37,7 +32,7 @@ def show(result: Mapping[str, Any], as_json: bool) -> None:
         print(*_columns(entries), "", sep="\n")
     rows = list(_rows({key: value for key, value in result.items() if key not in listed}))
     width = max((len(name) for name, _ in rows), default=0)
-    print("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
+    print("\n".join(f"{name:<{width}}  {text}".rstrip() for name, text in rows))
 
 
 def _columns(entries: list[dict]) -> Iterator[str]:
@@ -73,49 +68,3 @@ def _text(value: Any, key: str = "") -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return str(value)
-
-
-def stop_on_signals() -> threading.Event:
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        # Setting it from the handler itself could deadlock with a wait in this thread.
-        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-    return stop
-
-
-class Progress:
-    """A line that updates in a terminal, and repeats now and then in a log."""
-
-    def __init__(self, label: str) -> None:
-        self._label, self._live = label, sys.stderr.isatty()
-        self._due_s = time.monotonic() + (_QUIET_S if self._live else _LOG_PERIOD_S)
-        self._shown = False
-
-    def __enter__(self) -> "Progress":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._shown and self._live:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
-
-    def update(self, done: float, total: float | None) -> None:
-        if time.monotonic() >= self._due_s:
-            self._due_s = time.monotonic() + (0.2 if self._live else _LOG_PERIOD_S)
-            text = f"{self._label}: " + (f"{done / total:.0%}" if total else f"{done:,.0f}")
-            print(
-                f"\r\033[K{text}" if self._live else f"{text}\n",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
-            self._shown = True
-
-
-def counted(blocks: Iterable[_T], label: str, total: Callable[[], float | None]) -> Iterator[_T]:
-    """The blocks, with progress by their lengths."""
-    done = 0
-    with Progress(label) as progress:
-        for block in blocks:
-            yield block
-            done += len(block)
-            progress.update(done, total())

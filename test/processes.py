@@ -1,7 +1,6 @@
 """Real processes for tests, and waiting for them."""
 
 import os
-import socket
 import subprocess
 import sys
 import threading
@@ -16,13 +15,9 @@ import yaml
 from mmw_radar_driver.devices.radar import Radar
 from mmw_radar_sim.emulator import Emulator
 from mmw_radar_tools.machines import PACKAGES
+from mmw_radar_tools.supervisor import free_port
 
 ROOT = Path(__file__).parent.parent
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def until(condition, timeout_s=120):

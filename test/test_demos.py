@@ -9,7 +9,9 @@ from pathlib import Path
 import jsonschema
 import pytest
 import yaml
-from processes import ROOT, command, free_port, started, wait, write_config
+from processes import ROOT, command, started, wait, write_config
+
+from mmw_radar_tools.supervisor import free_port
 
 pytest.importorskip("rclpy")
 
@@ -18,8 +20,8 @@ from visualization_msgs.msg import MarkerArray
 
 from mmw_radar_driver.ros.messages import LATCHED, SUBSCRIBE
 from mmw_radar_tools.machines import PERCEPTION
-from mmw_radar_tools.panel import panel
 from mmw_radar_tools.ros.observer import Observer
+from mmw_radar_tools.view.panel import panel
 
 # The duration, and what the summary must then say.
 DEMOS = {

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from processes import free_port, running, serving, until
+from processes import running, serving, until
 
 from mmw_radar_driver import Config
 from mmw_radar_driver.arrays import concatenate
@@ -16,6 +16,7 @@ from mmw_radar_driver.devices.scanner import pointing
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.devices.source import Counts
 from mmw_radar_driver.devices.stream import PacketStream
+from mmw_radar_tools.supervisor import free_port
 
 HEADER = struct.Struct("<2sBBIQIIihH")  # as docs/protocol.md lays it out
 

@@ -7,13 +7,14 @@ import time
 import numpy as np
 import psutil
 import pytest
-from processes import free_port, running, serving, until
+from processes import running, serving, until
 
 from mmw_radar_driver import Config
 from mmw_radar_driver.arrays import concatenate
 from mmw_radar_driver.devices.clock import DeviceClock
 from mmw_radar_driver.devices.condition import Condition
 from mmw_radar_driver.devices.radar import Radar
+from mmw_radar_tools.supervisor import free_port
 
 
 def faulty(profile="shovel", **faults):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from processes import free_port, running, serving, until
+from processes import running, serving, until
 from scipy.io import wavfile
 from signals import config as plain
 
@@ -21,6 +21,7 @@ from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.devices.source import Counts
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_sim.navtech import NavtechEmulator
+from mmw_radar_tools.supervisor import free_port
 
 # A coffee-can radar on a sound card: 20 ms up, and as long down or a short flyback.
 CAN = {"chirp.bandwidth_hz": 1e8, "chirp.sweep_time_s": 0.02, "chirp.sample_rate_hz": 44_100}

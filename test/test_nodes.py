@@ -66,7 +66,7 @@ def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path
         terrain.kill()
         terrain.wait()
         known = np.isfinite(read_surface(file).height_m).sum()
-        ros.wait(lambda: False, 0.5)
+        ros.listen(0.5)
         got["map"].clear()
         stack.enter_context(started(node("terrain", config, ros.namespace), log))
         wait(ros, lambda: got["map"])

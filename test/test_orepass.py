@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import underground
-from processes import free_port
 from pymodbus.client import ModbusTcpClient
 
 from mmw_radar_driver import Config, InputError
@@ -17,6 +16,7 @@ from mmw_radar_driver.points import from_table
 from mmw_radar_perception.orepass.gauge import LevelGauge
 from mmw_radar_perception.orepass.plant_link import PlantLink
 from mmw_radar_perception.orepass.settings import Modbus
+from mmw_radar_tools.supervisor import free_port
 
 
 def levels(cli, true_m, *options, **scene):

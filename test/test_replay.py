@@ -30,8 +30,8 @@ def test_a_looping_replay_of_a_cut_recording_gives_the_live_points_bit_for_bit(r
         before = ros.value("recorder", "blocks")
         wait(ros, lambda: ros.value("recorder", "blocks") > before + 50)
         record.children()[0].kill()
-        ros.wait(lambda: False, 0.5)
-    ros.wait(lambda: False, 0.2)
+        ros.listen(0.5)
+    ros.listen(0.2)
     live = by_stamp(clouds)
     clouds.clear()
     with started(

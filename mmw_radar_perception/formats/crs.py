@@ -6,6 +6,9 @@ from mmw_radar_driver.errors import InputError, require
 
 
 def check_crs(crs: str) -> None:
+    """Refuse one that is named, but is unknown or not in metres."""
+    if not crs:
+        return
     system = _parse(crs)
     if system.is_geographic or (system.is_projected and system.linear_units_factor[1] != 1):
         raise InputError(f"{crs[:40]} is not in metres; use a projected coordinate system that is")

@@ -55,8 +55,7 @@ def read_raster(path: Path, metres_per_unit: float | None = None) -> Surface:
         name = _dataset(path)
         with rasterio.open(name, driver=_DRIVERS[Path(name).suffix.lower()]) as file:
             grid, crs = file.transform, file.crs.to_string() if file.crs else ""
-            if crs:
-                check_crs(crs)
+            check_crs(crs)
             if grid.b or grid.d or not np.isclose(grid.a, -grid.e, rtol=1e-6):
                 raise InputError("its cells are not square and north-up; resample it with gdalwarp")
             if file.width * file.height > MOST_CELLS:

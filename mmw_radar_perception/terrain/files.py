@@ -39,10 +39,8 @@ def read_surface(path: Path, cell_m: float | None = None, unit: str | None = Non
 
 def _of_cloud(columns: dict[str, Array], cell_m: float | None) -> Surface:
     if BEAM[0] in columns:  # our own points, which need the map's filter and fit
-        survey = Survey(Config().updated({"terrain.cell_m": cell_m}), track_bucket=False)
-        survey.add_placed(site_points(columns))
-        survey.flush()
-        return survey.map.surface()
+        config = Config().updated({"terrain.cell_m": cell_m})
+        return Survey.of(site_points(columns), config).map.surface()
     mesh = Mesh.of_ground(np.column_stack([columns[axis] for axis in "xyz"]))
     edges = mesh.longest_edges()
     kept = mesh.triangles[edges <= _LONGEST_EDGES * np.median(edges)]

@@ -25,6 +25,14 @@ class Survey:
         self._second = np.nan
         self._counts = {"received": 0, "masked": 0, "without_pose": 0}
 
+    @classmethod
+    def of(cls, points: SitePoints, config: Config) -> "Survey":
+        """A finished one, of a cloud that is in site coordinates already."""
+        survey = cls(config, track_bucket=False)
+        survey._add_placed(points)
+        survey.flush()
+        return survey
+
     @property
     def counts(self) -> dict[str, int]:
         return self._counts | self.map.counts
@@ -37,9 +45,9 @@ class Survey:
         self._counts["without_pose"] += len(outside) - len(placed or ())
         self._counts["received"] += len(points) - len(placed or ())
         if placed:
-            self.add_placed(placed)
+            self._add_placed(placed)
 
-    def add_placed(self, points: SitePoints) -> None:
+    def _add_placed(self, points: SitePoints) -> None:
         self._counts["received"] += len(points)
         seconds = points.time_s // LOOK_S
         starts = np.flatnonzero(np.diff(seconds, prepend=np.nan) != 0)

@@ -26,8 +26,7 @@ _VOLUME_DUTY = 0.2  # volumes span the whole site, so on a large one they are me
 class Worksite:
     def __init__(self, config: Config) -> None:
         settings, self._machine = config.get(Terrain), config.get(Machine)
-        if settings.crs:
-            check_crs(settings.crs)
+        check_crs(settings.crs)
         self.survey = Survey(config)
         self.reference: Surface | None = None
         design, outline, self.file = map(_path, (settings.design, settings.outline, settings.file))

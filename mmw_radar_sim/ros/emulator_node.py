@@ -8,10 +8,11 @@ import threading
 from importlib.util import find_spec
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, Quaternion, TransformStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import Bool, Header
 
 from mmw_radar_driver.devices.settings import Device
@@ -19,6 +20,7 @@ from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.health import Health
 from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.ros.diagnostics import Diagnostics
+from mmw_radar_driver.ros.geometry import point, quaternion, vector
 from mmw_radar_driver.ros.messages import PUBLISH, STEADY, header, now_s
 from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.bucket.settings import Bucket
@@ -78,7 +80,7 @@ class EmulatorNode(Node):
             "sweeps_sent": firmware.total_sent,
             "scene_zero_s": self._now_s() - firmware.scene_time_s(),
         }
-        return Health(dict(values), state="idle" if firmware.port is None else "transmitting")
+        return Health(values, state="idle" if firmware.port is None else "transmitting")
 
 
 class _Reporter:
@@ -101,15 +103,11 @@ class _Reporter:
     def publish(self, head: Header, reported: Trajectory, own: Trajectory) -> None:
         message = self._kind(header=head)
         pose = message.pose if self._kind is PoseStamped else message.pose.pose
-        (pose.position.x, pose.position.y, pose.position.z), pose.orientation = _first(reported)
+        pose.position = point(reported.position_m[0])
+        pose.orientation = quaternion(Rotation.from_quat(reported.quaternion[0]))
         self._publisher.publish(message)
         if self._tf:
             moved = TransformStamped(header=head, child_frame_id=self._frame_id)
-            shift = moved.transform.translation
-            (shift.x, shift.y, shift.z), moved.transform.rotation = _first(own)
+            moved.transform.translation = vector(own.position_m[0])
+            moved.transform.rotation = quaternion(Rotation.from_quat(own.quaternion[0]))
             self._tf.sendTransform(moved)
-
-
-def _first(poses: Trajectory) -> tuple[list[float], Quaternion]:
-    x, y, z, w = poses.quaternion[0].tolist()
-    return poses.position_m[0].tolist(), Quaternion(x=x, y=y, z=z, w=w)

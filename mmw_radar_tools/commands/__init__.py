@@ -1,1 +1,1 @@
-"""The work behind each command, imported only when that command runs. Private."""
+"""Each command's options. What it needs is imported only when it runs. Private."""

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mmw_radar_tools.commands import options as o
-from mmw_radar_tools.terminal import stop_on_signals
+from mmw_radar_tools.stopping import stop_on_signals
 
 
 def record(
@@ -38,10 +38,11 @@ def replay(
 ) -> None:
     """Play a recording through the processing and perception nodes."""
     stop = stop_on_signals()
-    from mmw_radar_tools.machines import lossless, node_names, replayed
+    from mmw_radar_tools.machines import node_names, replayed
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
 
     os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")  # away from live machines
-    config = replayed(choose_config(profile, config_file, {"bag.rate": rate}), str(bag), loop=loop)
-    supervise(lossless(config, namespace), namespace, node_names(config, "player", view=view), stop)
+    config = choose_config(profile, config_file, {"bag.rate": rate})
+    config = replayed(config, namespace, str(bag), loop)
+    supervise(config, namespace, node_names(config, "player", view=view), stop)

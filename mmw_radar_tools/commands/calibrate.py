@@ -35,7 +35,7 @@ def calibrate(
     from mmw_radar_driver.dsp.calibrate import find_reflector, range_calibration
     from mmw_radar_driver.errors import reading
     from mmw_radar_tools.config_editing import store_section
-    from mmw_radar_tools.inputs import open_recording
+    from mmw_radar_tools.offline.inputs import open_recording
     from mmw_radar_tools.sections import choose_config
 
     if distance and (len(distance) != len(files) or not all(0 < d < math.inf for d in distance)):

@@ -24,8 +24,9 @@ def points(
     as_json: o.Json = False,
 ) -> None:
     """Write a recording's echoes as a cloud: in the radar's frame, or with poses the site's."""
-    from mmw_radar_tools.inputs import open_recording
-    from mmw_radar_tools.offline import write_points
+    from mmw_radar_driver.recordings.polar import polar_pictures
+    from mmw_radar_tools.offline.inputs import open_recording
+    from mmw_radar_tools.offline.points import write_points
     from mmw_radar_tools.sections import choose_config
 
     given = {
@@ -34,8 +35,8 @@ def points(
         "processing.max_range_m": max_range,
         "terrain.crs": crs,
     }
-    pictures = file.suffix.lower() == ".png" or any(file.glob("*.png"))
-    config = choose_config(profile, config_file, given, own="guard" if pictures else "dragline")
+    own = "guard" if polar_pictures(file) else "dragline"
+    config = choose_config(profile, config_file, given, own=own)
     recording = open_recording(file, config, variable=variable, bin_m=bin_size)
     show(write_points(recording, poses, output, config), as_json)
 
@@ -61,7 +62,7 @@ def terrain(
     as_json: o.Json = False,
 ) -> None:
     """Make a height map from a recording or a cloud, or export a saved map."""
-    from mmw_radar_tools.offline import write_terrain
+    from mmw_radar_tools.offline.terrain import write_terrain
     from mmw_radar_tools.sections import choose_config
 
     config = choose_config(profile, config_file, {"terrain.cell_m": cell, "terrain.crs": crs})

@@ -9,7 +9,8 @@ from typer import Argument, Option
 
 from mmw_radar_driver.errors import InputError, require
 from mmw_radar_tools.commands import options as o
-from mmw_radar_tools.terminal import show, stop_on_signals
+from mmw_radar_tools.stopping import stop_on_signals
+from mmw_radar_tools.terminal import show
 
 
 def demo(
@@ -28,11 +29,9 @@ def demo(
 
     if duration is not None and not 1 <= duration <= 3600:
         raise InputError(f"--duration is {duration:g}; it must be from 1 to 3600 s")
-    config = choose_config(
-        machine, config_file, {"sim.seed": seed, "sim.scene": scene and str(scene)}
-    )
+    config = choose_config(machine, config_file, o.simulated(seed, scene))
     require("rclpy", "ros")
-    from mmw_radar_tools.ros.demos.stage import run_demo
+    from mmw_radar_tools.ros.demos.running import run_demo
 
     if summary := run_demo(config, duration, out, view, stop):
         show(summary, as_json)
@@ -93,28 +92,13 @@ def emulate(
     """Be the sensor: serve simulated sweeps, or a Navtech's recordings, on a socket."""
     stop = stop_on_signals()
     from mmw_radar_driver.devices.settings import Device
-    from mmw_radar_driver.recordings.recording import Recording
-    from mmw_radar_driver.sweeps import Levels
     from mmw_radar_sim.emulator import Emulator
-    from mmw_radar_sim.navtech import NavtechEmulator
+    from mmw_radar_sim.navtech import NavtechEmulator, read_turns
     from mmw_radar_tools.sections import choose_config
 
-    given = {
-        "device.host": host,
-        "device.port": port,
-        "sim.seed": seed,
-        "sim.scene": scene and str(scene),
-    }
+    given = {"device.host": host, "device.port": port, **o.simulated(seed, scene)}
     config = choose_config(profile, config_file, given, {"device.port": 6317} if navtech else None)
-    emulator: Emulator | NavtechEmulator
-    if navtech:
-        turns = [
-            turn for turn in Recording(navtech, bin_m=bin_size).blocks() if isinstance(turn, Levels)
-        ]
-        if not turns:
-            raise InputError(f"{navtech}: it is not a Navtech's recording; give its polar PNG")
-        emulator = NavtechEmulator(config, turns)
-    else:
-        emulator = Emulator(config)
+    turns = read_turns(navtech, bin_size) if navtech else None
+    emulator = NavtechEmulator(config, turns) if turns else Emulator(config)
     print(f"listening on {host}:{config.get(Device).port}", file=sys.stderr, flush=True)
     emulator.serve(stop)

@@ -30,3 +30,8 @@ Samples = Annotated[str | None, Option(help="The part of each sweep to use.", me
 Select = Annotated[str | None, Option(help="Echoes kept.", metavar="all|strongest|first|last")]
 MinRange = Annotated[float | None, Option(help="Drop nearer echoes.", metavar="M")]
 MaxRange = Annotated[float | None, Option(help="Drop farther echoes.", metavar="M")]
+
+
+def simulated(seed: int | None, scene: Path | None) -> dict[str, object]:
+    """The settings that `Seed` and `Scene` stand for."""
+    return {"sim.seed": seed, "sim.scene": scene and str(scene)}

@@ -16,7 +16,7 @@ _DEFAULTS = {
     "processing.cfar": "ca",
     "processing.estimator": "peak",
 }
-_ALL = 1 << 40
+_AS_ONE = {"integrate": 1 << 40, "max_smear": 1 << 40, "max_gap_s": math.inf}
 
 
 def ranges(
@@ -55,27 +55,26 @@ def ranges(
     """List the echoes in .npz, .npy, .mat, .wav, CSV, raw int16 or rosbag2 sweeps."""
     from mmw_radar_driver.dsp.settings import Calibration
     from mmw_radar_driver.output import check_output
-    from mmw_radar_tools import echo_listing
-    from mmw_radar_tools.inputs import open_recording
+    from mmw_radar_tools.offline.echoes import blocks_of, list_echoes
+    from mmw_radar_tools.offline.inputs import open_recording
     from mmw_radar_tools.sections import choose_config
 
     if integrate not in (None, "all") and not integrate.isdecimal():
         raise InputError(f"--integrate is '{integrate}'; give a whole number from 1, or all")
     chosen = {
-        **{"integrate": integrate, "pfa": pfa, "cfar": cfar, "estimator": estimator},
-        **{"select": select, "min_range_m": min_range, "max_range_m": max_range},
-        **(
-            {"integrate": _ALL, "max_smear": _ALL, "max_gap_s": math.inf}
-            if integrate == "all"
-            else {}
-        ),
-    }
+        "integrate": integrate,
+        "pfa": pfa,
+        "cfar": cfar,
+        "estimator": estimator,
+        "select": select,
+        "min_range_m": min_range,
+        "max_range_m": max_range,
+    } | (_AS_ONE if integrate == "all" else {})
     given = {f"processing.{name}": value for name, value in chosen.items()}
     config = choose_config(profile, config_file, given, _DEFAULTS)
     scale = config.get(Calibration).range_scale / math.sqrt(permittivity)
     config = config.updated({"calibration.range_scale": scale})
-    if plot:
-        check_output(plot, [".png"])
+    check_output(plot, [".png"], file)
     recording = open_recording(
         file,
         config if profile or config_file else None,
@@ -89,5 +88,5 @@ def ranges(
         channel=channel,
         drop_partial=drop_partial,
     )
-    blocks = echo_listing.blocks_of(recording, waveform, step, sample_rate, pulse)
-    echo_listing.list_echoes(blocks, config, integrate == "all", plot, as_json)
+    blocks = blocks_of(recording, waveform, step, sample_rate, pulse)
+    list_echoes(blocks, config, integrate == "all", plot, as_json)

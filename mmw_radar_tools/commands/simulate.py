@@ -7,7 +7,8 @@ from typer import Option
 
 from mmw_radar_driver.errors import InputError
 from mmw_radar_tools.commands import options as o
-from mmw_radar_tools.terminal import counted, show
+from mmw_radar_tools.progress import counted
+from mmw_radar_tools.terminal import show
 
 _LONGEST_S = 600  # the recording is held in memory, at 2.3 MB/s
 
@@ -34,30 +35,27 @@ def simulate(
     from mmw_radar_perception.formats.meshes import write_mesh
     from mmw_radar_perception.formats.pose_files import write_tum
     from mmw_radar_sim.shovel import ShovelScene
-    from mmw_radar_sim.simulate import Simulation
-    from mmw_radar_tools.inputs import refuse_overwrite
+    from mmw_radar_sim.simulate import Simulation, pose_times
     from mmw_radar_tools.sections import choose_config
 
     if not (0 < duration <= _LONGEST_S and 0 <= start <= 1e6):
         raise InputError(f"--duration must be above 0 and at most {_LONGEST_S}, and --start from 0")
-    check_output(output, [".npz"])
-    refuse_overwrite([output], [scene])
-    config = choose_config(
-        profile, config_file, {"sim.seed": seed, "sim.scene": scene and str(scene)}
-    )
+    check_output(output, [".npz"], scene)
+    config = choose_config(profile, config_file, o.simulated(seed, scene))
     simulation, total = Simulation(config), duration / config.get(Chirp).sweep_time_s
     blocks = list(counted(simulation.sweeps(start, start + duration), "simulating", lambda: total))
     if not blocks:
         raise InputError(f"no sweep falls within {duration:g} s; raise --duration")
     sweeps, tum = concatenate(blocks), output.with_suffix(".tum")
     write_sweeps(output, sweeps)
-    write_tum(tum, poses := simulation.poses(start, start + duration))
+    write_tum(tum, simulation.poses(start, start + duration))
     made = {"output": output, "poses": tum}
     if isinstance(simulation.scene, ShovelScene):
         made |= {
             "bucket_poses": output.with_suffix(".bucket.tum"),
             "bucket": output.with_suffix(".bucket.ply"),
         }
-        write_tum(made["bucket_poses"], simulation.scene.bucket_poses(poses.time_s))
+        time_s = pose_times(start, start + duration)
+        write_tum(made["bucket_poses"], simulation.scene.bucket_poses(time_s))
         write_mesh(made["bucket"], dipper(config.get(Bucket)))
     show({**{name: str(path) for name, path in made.items()}, "sweeps": len(sweeps)}, as_json)

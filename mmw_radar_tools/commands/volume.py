@@ -38,16 +38,13 @@ def volume(
     from mmw_radar_perception.terrain.comparison import compare
     from mmw_radar_perception.terrain.files import read_surface
     from mmw_radar_perception.terrain.settings import Terrain
-    from mmw_radar_tools.inputs import refuse_overwrite
     from mmw_radar_tools.pictures.terrain import draw_volumes
     from mmw_radar_tools.sections import choose_config
 
     configured = choose_config(profile, config_file).get(Terrain).outline
     outline = outline or (Path(configured).expanduser() if configured else None)
-    for path, suffixes in ((output, GEOTIFF), (plot, [".png"])):
-        if path:
-            check_output(path, suffixes)
-            refuse_overwrite([path], [before, after])
+    check_output(output, GEOTIFF, before, after)
+    check_output(plot, [".png"])
     border = read_outline(outline) if outline else None
     surfaces = read_surface(before, cell, before_unit), read_surface(after, cell, after_unit)
     volumes = compare(*surfaces, border)

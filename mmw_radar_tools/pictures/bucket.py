@@ -60,6 +60,5 @@ def _title(load: dict[str, Any], true: str) -> str:
     if load["volume_m3"] is None:
         return f"poorly seen\n{load['coverage']:.0%} of it in view"
     what = f"{load['fill_factor']:.0%} full" if load["status"] == "load" else "carry-back"
-    return (
-        f"{what}, {load['mass_t']:.0f} t\n{load['volume_m3']:.1f} ± {load['sigma_m3']:.1f} m³{true}"
-    )
+    volume = f"{load['volume_m3']:.1f} ± {load['sigma_m3']:.1f} m³"
+    return f"{what}, {load['mass_t']:.0f} t\n{volume}{true}"

@@ -28,14 +28,12 @@ def draw_guard(
             plan.plot(y, x, "c", lw=1)
             plan.text(y.min() - 1, x.mean(), zone.name, color="c")
             for state, colour in _COLOURS.items():
-                band = {"color": colour, "lw": 0, "step": "post", "label": "_" * n + state}
+                band = {"color": colour, "lw": 0, "step": "post", "label": None if n else state}
                 during = states[:, n] == state
-                chart.fill_between(
-                    time_s, n - 0.3, n + 0.3, during | np.append(False, during[:-1]), **band
-                )
-            chart.plot(
-                time_s, np.where(inside[:, n], n, np.nan), "k", lw=4, label="_" * n + "truly inside"
-            )
+                during |= np.append(False, during[:-1])  # until the next report
+                chart.fill_between(time_s, n - 0.3, n + 0.3, during, **band)
+            truth = np.where(inside[:, n], n, np.nan)
+            chart.plot(time_s, truth, "k", lw=4, label=None if n else "truly inside")
         chart.set_yticks(range(len(zones)), [zone.name for zone in zones])
         chart.set(
             title="Each zone, until the radar is stopped", xlabel="Seconds", ylim=(-1, len(zones))

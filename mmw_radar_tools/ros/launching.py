@@ -9,8 +9,9 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from mmw_radar_driver.config import Config, load_config, to_parameters
-from mmw_radar_tools.machines import PERCEPTION, emulated, lossless, node_names, replayed
+from mmw_radar_driver.config import Config, to_parameters
+from mmw_radar_tools.machines import PERCEPTION, emulated, node_names, replayed
+from mmw_radar_tools.sections import choose_config
 
 _SWITCHES = {
     "sim": "Start the emulator too",
@@ -25,7 +26,7 @@ def machine_launch(config: Path) -> LaunchDescription:
     """The driver, processing and perception nodes. `config` is the default."""
 
     def nodes(context: LaunchContext) -> list[Node]:
-        settings, sim = _config(context), _on(context, "sim")
+        settings, sim = _config(context, config), _on(context, "sim")
         names = node_names(settings, emulator=sim, view=_on(context, "view"))
         started = _nodes(context, emulated(settings) if sim else settings, names)
         return started + _rviz(context, settings, config.parent)
@@ -38,7 +39,7 @@ def machine_launch(config: Path) -> LaunchDescription:
 def record_launch(config: Path) -> LaunchDescription:
     def nodes(context: LaunchContext) -> list[Node]:
         bag = {"bag.path": _value(context, "bag"), "bag.storage": _value(context, "storage")}
-        return _nodes(context, _config(context).updated(bag), ["recorder"])
+        return _nodes(context, _config(context, config).updated(bag), ["recorder"])
 
     bag = DeclareLaunchArgument("bag", description="A new folder")
     storage = DeclareLaunchArgument("storage", default_value="mcap", choices=["mcap", "sqlite3"])
@@ -47,8 +48,8 @@ def record_launch(config: Path) -> LaunchDescription:
 
 def replay_launch(config: Path) -> LaunchDescription:
     def nodes(context: LaunchContext) -> list[Node]:
-        settings = replayed(_config(context), _value(context, "bag"), loop=_on(context, "loop"))
-        settings = lossless(settings, _value(context, "namespace"))
+        namespace, bag = _value(context, "namespace"), _value(context, "bag")
+        settings = replayed(_config(context, config), namespace, bag, _on(context, "loop"))
         names = node_names(settings, "player", view=_on(context, "view"))
         return _nodes(context, settings, names) + _rviz(context, settings, config.parent)
 
@@ -70,12 +71,7 @@ def _arguments(config: Path, *switches: str) -> list[DeclareLaunchArgument]:
 
 
 def _nodes(context: LaunchContext, config: Config, names: list[str]) -> list[Node]:
-    parameters = {
-        name: ParameterValue(value, value_type=str) if isinstance(value, str) else value
-        for name, value in to_parameters(config).items()
-    }
-    if zones := parameters.get("guard.zones"):  # launch would read each as YAML
-        parameters["guard.zones"] = ParameterValue(zones, value_type=list[str])
+    parameters = {name: _verbatim(value) for name, value in to_parameters(config).items()}
     return [
         Node(
             package="mmw_radar",
@@ -89,6 +85,15 @@ def _nodes(context: LaunchContext, config: Config, names: list[str]) -> list[Nod
     ]
 
 
+def _verbatim(value: object) -> object:
+    """launch would read each text as YAML."""
+    if isinstance(value, str):
+        return ParameterValue(value, value_type=str)
+    if isinstance(value, list) and isinstance(value[0], str):
+        return ParameterValue(value, value_type=list[str])
+    return value
+
+
 def _rviz(context: LaunchContext, config: Config, folder: Path) -> list[Node]:
     topics = (*_SHOWN, f"{PERCEPTION[config.profile]}/markers")
     viewer = Node(
@@ -99,12 +104,13 @@ def _rviz(context: LaunchContext, config: Config, folder: Path) -> list[Node]:
         parameters=[{"use_sim_time": config.values.get("use_sim_time", False)}],
         remappings=[(f"/radar/{topic}", topic) for topic in topics],
     )
-    return [viewer] * _on(context, "rviz")
+    return [viewer] if _on(context, "rviz") else []
 
 
-def _config(context: LaunchContext) -> Config:
+def _config(context: LaunchContext, default: Path) -> Config:
+    """A file that names no profile has that of the launch file's own."""
     # Our reader takes what ROS's refuses, such as a byte-order mark, or 1 beside 1.5 in a list.
-    return load_config(Path(_value(context, "config")).expanduser())
+    return choose_config(None, Path(_value(context, "config")).expanduser(), own=default.stem)
 
 
 def _value(context: LaunchContext, name: str) -> str:

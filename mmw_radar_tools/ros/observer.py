@@ -14,6 +14,7 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from mmw_radar_driver.ros.diagnostics import neighbours
 from mmw_radar_driver.ros.messages import LATCHED, SUBSCRIBE
 
 _SERVICE_S = 60.0
@@ -29,6 +30,7 @@ class Observer:
         self._executor.add_node(self.node)
         self.values: dict[str, dict[str, str]] = {}  # each node's latest diagnostics
         self.messages: dict[str, str] = {}
+        self.heard_s: dict[str, float] = {}
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, 50)
 
     def close(self) -> None:
@@ -63,6 +65,9 @@ class Observer:
             self._executor.spin_once(timeout_sec=0.05)
         return True
 
+    def listen(self, duration_s: float) -> None:
+        self.wait(lambda: False, duration_s)
+
     def change_driver(self, transition: str) -> None:
         request = ChangeState.Request(transition=Transition(label=transition))
         if not self.call(ChangeState, "driver/change_state", request).success:
@@ -80,9 +85,7 @@ class Observer:
         raise SystemExit(f"error: {name} did not answer")
 
     def _on_status(self, message: DiagnosticArray) -> None:
-        for status in message.status:
-            namespace, _, name = status.name.rpartition("/")
-            if namespace == self.namespace:
-                self.messages[name] = status.message
-                self.values[name] = {pair.key: pair.value for pair in status.values}
-                self.values[name]["heard_s"] = str(time.monotonic())
+        for name, status in neighbours(self.node, message):
+            self.messages[name] = status.message
+            self.values[name] = {pair.key: pair.value for pair in status.values}
+            self.heard_s[name] = time.monotonic()

@@ -4,6 +4,7 @@ import importlib
 import signal
 import time
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_tools.settings import Bag
 
 # Points and answers in the bag are not played: the nodes make them afresh.
-_INPUTS = "Odometry", "PoseStamped", "JointState", "TFMessage"
+_POSES = "Odometry", "PoseStamped", "JointState"
 _TICK_S, _SETTLE_S, _DRAIN_S = 0.01, 1.0, 3.0
 
 
@@ -33,7 +34,7 @@ class PlayerNode(Node):
         with reading(self._path, "a rosbag2"):
             sweeps = next(on_topic(read_messages(self._path), "sweeps", (CLOUD,))).topic
         self._prefix, self._to = sweeps.removesuffix("sweeps"), dict[str, Any]()
-        for message, _ in zip(self._inputs(), range(2000), strict=False):
+        for message in islice(self._inputs(), 2000):
             self._publisher(message)  # so that subscribers have found each before it is needed
         self._time = self.create_publisher(Clock, "/clock", PUBLISH)
         self._steps, self._played = self._play(), 0
@@ -43,16 +44,16 @@ class PlayerNode(Node):
     def _inputs(self) -> Iterator[Message]:
         with reading(self._path, "a rosbag2"):
             for message in read_messages(self._path):
-                topic = (
-                    message.topic.removeprefix(self._prefix)
-                    if "/tf" not in message.topic
-                    else message.topic
-                )
-                ours = topic.startswith(("terrain/", "scanner/"))
-                if topic in ("sweeps", "orepass/draw") or (
-                    message.kind.endswith(_INPUTS) and not ours
-                ):
+                if topic := self._played_as(message):
                     yield message._replace(topic=topic)
+
+    def _played_as(self, message: Message) -> str | None:
+        """Its topic in our namespace, if it is one that the nodes take in."""
+        if message.kind.endswith("TFMessage"):
+            return message.topic
+        topic = message.topic.removeprefix(self._prefix)
+        is_pose = message.kind.endswith(_POSES) and not topic.startswith(("terrain/", "scanner/"))
+        return topic if is_pose or topic in ("sweeps", "orepass/draw") else None
 
     def _publisher(self, message: Message) -> Any:
         if message.topic not in self._to:
@@ -67,9 +68,8 @@ class PlayerNode(Node):
         return self._to[message.topic]
 
     def _play(self) -> Iterator[None]:
-        while not (
-            self._to["sweeps"].get_subscription_count() and self.count_subscribers("points")
-        ):
+        sweeps = self._to["sweeps"]
+        while not (sweeps.get_subscription_count() and self.count_subscribers("points")):
             yield
         yield from _until(time.monotonic() + _SETTLE_S)
         try:

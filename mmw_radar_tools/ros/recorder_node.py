@@ -58,7 +58,5 @@ class RecorderNode(Node):
 
     def _health(self) -> Health:
         self._writer.sync()
-        waiting = not self._risen(blocks=self._blocks)
-        return Health(
-            {"blocks": self._blocks}, warning="waiting for sweeps" * waiting, state="recording"
-        )
+        warning = "" if self._risen(blocks=self._blocks) else "waiting for sweeps"
+        return Health({"blocks": self._blocks}, warning=warning, state="recording")

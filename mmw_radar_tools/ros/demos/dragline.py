@@ -10,15 +10,16 @@ from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.ros.messages import seconds
 from mmw_radar_perception.formats.rasters import write_geotiff
 from mmw_radar_perception.terrain.comparison import compare
-from mmw_radar_perception.terrain.files import read_surface
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.store import read_map
 from mmw_radar_sim import scoring
+from mmw_radar_sim.dragline import DraglineScene
 from mmw_radar_tools.pictures.terrain import draw_demo
 from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.drawn import xyz_of
 
 STORY, DURATION_S = "swinging, digging and dumping", 33.0
+SCENE = DraglineScene
 SETTINGS: dict[str, Any] = {}
 
 
@@ -30,16 +31,12 @@ def perform(stage: Stage) -> dict[str, Any]:
     stage.scan()
     stage.ros.trigger("terrain/save")
 
-    file, end_s = Path(stage.config.get(Terrain).file), stage.duration_s
-    surface, reference, ground = (
-        read_surface(file),
-        read_map(file).reference,
-        scene.ground(end_s).height_m,
-    )
+    saved = read_map(Path(stage.config.get(Terrain).file))
+    surface, ground = saved.surface(), scene.ground(stage.duration_s).height_m
     if not np.isfinite(surface.height_m).any():
         raise InputError("the radar saw no ground; check the scene and the settings")
     summary: dict[str, Any] = dict(scoring.score_map(surface, ground))
-    if volumes := compare(reference, surface) if reference else None:
+    if volumes := compare(saved.reference, surface) if saved.reference else None:
         cut, fill = scoring.true_volumes(surface, scene.ground(scene.swing_s).height_m, ground)
         summary["volumes"] = volumes.figures() | {"true_cut_m3": cut, "true_fill_m3": fill}
     bucket_m = xyz_of([message.pose.position for message in seen])
@@ -48,7 +45,8 @@ def perform(stage: Stage) -> dict[str, Any]:
     summary["bucket"] = {"sightings": len(seen), "rms_error_m": rms_m}
 
     write_geotiff(stage.out / "terrain.tif", surface)
-    tip_m = scene.poses(np.linspace(0, min(end_s, scene.swing_s))).position_m
-    truth, figures = scoring.true_surface(surface, ground), summary | {"duration_s": end_s}
+    tip_m = scene.poses(np.linspace(0, min(stage.duration_s, scene.swing_s))).position_m
+    truth = scoring.true_surface(surface, ground)
+    figures = summary | {"duration_s": stage.duration_s}
     draw_demo(stage.out / "terrain.png", surface, truth, volumes, tip_m, bucket_m, figures)
     return summary

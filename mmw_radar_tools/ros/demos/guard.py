@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import Image
 
-from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.ros.messages import seconds
 from mmw_radar_perception.guard.settings import Guard
@@ -15,12 +15,11 @@ from mmw_radar_tools.pictures.guard import draw_guard
 from mmw_radar_tools.ros.demos.stage import Stage
 
 STORY, DURATION_S = "watching a light vehicle pass a haul truck", 18.0
+SCENE = RoadScene
 SETTINGS = {"sim.rays": 32}
 
 
 def perform(stage: Stage) -> dict[str, Any]:
-    if not isinstance(stage.scene, RoadScene):
-        raise InputError("this demo scores its own road; leave out --scene, or use `run --sim`")
     reports, images = stage.ros.reports("guard"), stage.ros.collect("image", Image)
     stage.scan()
     time_s, zones = (
@@ -28,11 +27,7 @@ def perform(stage: Stage) -> dict[str, Any]:
         list(map(Zone, stage.config.get(Guard).zones)),
     )
     states = np.array([[zone["state"] for zone in report["zones"]] for report in reports])
-    outline = np.linspace([-0.5, -0.5], [-0.5, 0.5], 11) * VEHICLE_M[:2]  # the side that faces us
-    places = (stage.scene.vehicle_m(time_s)[:, None, :2] + outline).reshape(-1, 2)
-    inside = np.array(
-        [(zone.outside_m(places) == 0).reshape(len(time_s), -1).any(axis=1) for zone in zones]
-    ).T
+    inside = _truly_inside(stage.scene, time_s, zones)
     moment = min(images, key=lambda image: abs(stage.scene_s(seconds(image.header.stamp)) - 4))
     picture = np.reshape(moment.data, (moment.height, moment.width))
     reach_m = stage.config.get(FrontEnd).max_range_m
@@ -43,3 +38,11 @@ def perform(stage: Stage) -> dict[str, Any]:
         "clear_while_inside": float(np.mean((states == "clear")[inside])) if inside.any() else None,
         "state_once_stopped": reports[-1]["state"],
     }
+
+
+def _truly_inside(scene: RoadScene, time_s: Array, zones: list[Zone]) -> Array:
+    """[times, zones]: whether the side of the vehicle that faces the radar is in each."""
+    side_m = np.linspace([-0.5, -0.5], [-0.5, 0.5], 11) * VEHICLE_M[:2]
+    places = (scene.vehicle_m(time_s)[:, None, :2] + side_m).reshape(-1, 2)
+    outside_m = np.array([zone.outside_m(places) for zone in zones])
+    return (outside_m.reshape(len(zones), len(time_s), -1) == 0).any(axis=2).T

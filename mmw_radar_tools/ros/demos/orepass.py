@@ -7,23 +7,25 @@ from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_driver.cloud_fields import read_cloud
 from mmw_radar_driver.dsp.processor import Processor
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.output import atomic, to_json
+from mmw_radar_driver.output import write_json
 from mmw_radar_driver.sweep_table import from_table
 from mmw_radar_sim.orepass import OrePassScene
 from mmw_radar_tools.pictures.orepass import draw_levels
 from mmw_radar_tools.ros.demos.stage import Stage
 
 STORY, DURATION_S = "tipping and drawing, a hundred times as fast as life,", 40.0
+SCENE = OrePassScene
 SETTINGS = {
-    **{"use_sim_time": True, "device.clock": "sensor", "sim.pause_s": 2, "sim.hang_ups_a_day": 24},
-    **{"orepass.publish_period_s": 0, "orepass.draw_timeout_s": 120},
+    "use_sim_time": True,
+    "device.clock": "sensor",
+    "sim.pause_s": 2,
+    "sim.hang_ups_a_day": 24,
+    "orepass.publish_period_s": 0,
+    "orepass.draw_timeout_s": 120,
 }
 
 
 def perform(stage: Stage) -> dict[str, Any]:
-    if not isinstance(stage.scene, OrePassScene):
-        raise InputError("this demo scores its own pass; leave out --scene, or use `run --sim`")
     reports, blocks = stage.ros.reports("orepass"), stage.ros.collect("sweeps", PointCloud2)
     stage.scan()
     levels = [r["levels"][0] for r in reports if r["levels"][0]["status"] != "stale"]
@@ -31,8 +33,7 @@ def perform(stage: Stage) -> dict[str, Any]:
     last = from_table(read_cloud(blocks[len(blocks) // 2]))
     spectra = Processor(stage.config).spectra(last[last.time_s < last.time_s[0] + 0.1])
     draw_levels(stage.out / "orepass.png", levels, spectra, truth["range_m"])
-    with atomic(stage.out / "levels.json") as scratch:
-        scratch.write_text(to_json({"levels": levels}) + "\n")
+    write_json(stage.out / "levels.json", {"levels": levels})
     miss_m = np.abs(np.array([level["range_m"] for level in levels], float) - truth["range_m"])
     hung = np.array([level["hang_up"] == "hung" for level in levels])
     return {

@@ -6,18 +6,24 @@ import numpy as np
 from visualization_msgs.msg import MarkerArray
 
 from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.output import atomic, to_json
+from mmw_radar_driver.output import write_json
 from mmw_radar_driver.ros.messages import PUBLISH
 from mmw_radar_perception.bucket.loads import Load, LoadMeter
 from mmw_radar_perception.rays import Caster
+from mmw_radar_sim.shovel import ShovelScene
 from mmw_radar_tools.pictures.bucket import draw_loads
 from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.drawn import mesh_of
 
 STORY, DURATION_S = "loading, and losing a tooth,", 46.0
+SCENE = ShovelScene
 SETTINGS = {
-    **{"scanner.azimuth_min_deg": -32, "scanner.azimuth_max_deg": 32, "sim.lost_tooth_pass": 4},
-    **{"sim.bucket_speed_m_s": (1.4, 2.0), "sim.bucket_error_m": 0.1, "sim.bucket_error_deg": 1.0},
+    "scanner.azimuth_min_deg": -32,
+    "scanner.azimuth_max_deg": 32,
+    "sim.lost_tooth_pass": 4,
+    "sim.bucket_speed_m_s": (1.4, 2.0),
+    "sim.bucket_error_m": 0.1,
+    "sim.bucket_error_deg": 1.0,
 }
 
 
@@ -35,15 +41,12 @@ def perform(stage: Stage) -> dict[str, Any]:
     for report, markers in zip(found, shown, strict=False):
         top = mesh_of(markers.markers[1])
         loads.append(Load(report, Caster(top).height_m(x, y) if len(top.triangles) else np.nan * x))
-    strokes = [stage.scene.strokes(float(stage.scene_s(load["time_s"])))[-2] for load in found]
-    true_m3 = [stroke.load[1] for stroke in strokes]
+    strokes = [stage.scene.stroke(float(stage.scene_s(load["time_s"]))) for load in found]
+    true_m3 = [stroke.load()[1] for stroke in strokes]
     draw_loads(stage.out / "bucket.png", meter, loads, true_m3)
-    with atomic(stage.out / "loads.json") as scratch:
-        scratch.write_text(to_json(reports[-1] | {"loads": found}, indent=2) + "\n")
-    misses = (
-        np.abs(np.array([load["volume_m3"] for load in found], float) - true_m3)
-        / meter.shape.capacity_m3
-    )
+    write_json(stage.out / "loads.json", reports[-1] | {"loads": found})
+    found_m3 = np.array([load["volume_m3"] for load in found], float)
+    misses = np.abs(found_m3 - true_m3) / meter.shape.capacity_m3
     return {
         "passes": len(found),
         "mean_error_of_capacity": float(np.mean(misses)),

@@ -8,7 +8,7 @@ from visualization_msgs.msg import MarkerArray
 
 from mmw_radar_driver.cloud_fields import read_cloud
 from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.output import atomic, to_json
+from mmw_radar_driver.output import write_json
 from mmw_radar_driver.points import from_table
 from mmw_radar_driver.ros.messages import LATCHED
 from mmw_radar_sim.stope import StopeScene
@@ -17,16 +17,23 @@ from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.drawn import mesh_of
 
 STORY, DURATION_S = "filling, with a scan every twelve hours,", 36.0
+SCENE = StopeScene
 SETTINGS = {
-    **{"use_sim_time": True, "device.clock": "sensor", "sim.speed": 3, "sim.rays": 24},
-    **{"sim.stope_depth_m": 70, "sim.burst_sweeps": 13_700, "sim.pause_s": 43_200},
-    **{"scanner.nod_period_s": 24.1, "scanner.speed_rev_s": 3, "stope.scan_s": 24},
+    "use_sim_time": True,
+    "device.clock": "sensor",
+    "scanner.nod_period_s": 24.1,
+    "scanner.speed_rev_s": 3,
+    "stope.scan_s": 24,
+    "sim.speed": 3,
+    "sim.rays": 24,
+    "sim.stope_depth_m": 70,
+    "sim.burst_sweeps": 13_700,
+    "sim.pause_s": 43_200,
 }
+_SHOWN = "void_m3", "placed_m3", "rock_m3", "caf_m3", "wall_alarm"
 
 
 def perform(stage: Stage) -> dict[str, Any]:
-    if not isinstance(stage.scene, StopeScene):
-        raise InputError("this demo scores its own stope; leave out --scene, or use `run --sim`")
     ros, reports = stage.ros, stage.ros.reports("stope")
     shown, echoes = (
         ros.collect("stope/markers", MarkerArray, LATCHED),
@@ -36,21 +43,16 @@ def perform(stage: Stage) -> dict[str, Any]:
     if not ros.wait(lambda: reports and len(shown) == len(echoes) == len(reports), 5):
         raise InputError("no scan was completed; give a --duration of 10 s or more")
     walls, floor = map(mesh_of, shown[-1].markers[:2])
-    draw_stope(
-        stage.out / "stope.png",
-        (walls, floor),
-        from_table(read_cloud(echoes[-1]), 0).xyz_m,
-        reports,
-    )
-    with atomic(stage.out / "scans.json") as scratch:
-        scratch.write_text(to_json({"scans": reports}, indent=2) + "\n")
+    echoes_m = from_table(read_cloud(echoes[-1]), 0).xyz_m
+    draw_stope(stage.out / "stope.png", (walls, floor), echoes_m, reports)
+    write_json(stage.out / "scans.json", {"scans": reports})
+    last = {name: reports[-1][name] for name in _SHOWN}
+    return {"scans": len(reports), **last, "worst_error": _worst_errors(stage, reports)}
+
+
+def _worst_errors(stage: Stage, reports: list[dict[str, Any]]) -> dict[str, float]:
     truths = [stage.scene.truth(float(stage.scene_s(report["time_s"]))) for report in reports]
-    found, true = (
-        np.array([[row[k] for k in truths[0]] for row in rows], float) for rows in (reports, truths)
-    )
-    misses = dict(zip(truths[0], np.abs(found - true).max(axis=0).tolist(), strict=True))
-    last = {
-        name: reports[-1][name]
-        for name in ("void_m3", "placed_m3", "rock_m3", "caf_m3", "wall_alarm")
-    }
-    return {"scans": len(reports), **last, "worst_error": misses}
+    names = list(truths[0])
+    found = np.array([[report[name] for name in names] for report in reports], float)
+    true = np.array([list(truth.values()) for truth in truths])
+    return dict(zip(names, np.abs(found - true).max(axis=0).tolist(), strict=True))

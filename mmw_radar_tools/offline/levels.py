@@ -1,4 +1,4 @@
-"""The work of `level`, on the objects that the ore pass node runs."""
+"""The work of `level`."""
 
 from itertools import chain
 from pathlib import Path
@@ -15,8 +15,8 @@ from mmw_radar_driver.errors import InputError, reading, warn
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_driver.text import read_table
 from mmw_radar_perception.orepass.gauge import LevelGauge
-from mmw_radar_tools.inputs import open_recording
-from mmw_radar_tools.terminal import counted
+from mmw_radar_tools.offline.inputs import open_recording
+from mmw_radar_tools.progress import counted
 
 
 def read_levels(
@@ -53,10 +53,7 @@ def _draw_signal(path: Path) -> Array:
     """Each row holds until the next."""
     with reading(path, "a draw signal"):
         rows = read_table(path).values
-        if (
-            rows.shape[1] != 2
-            or not np.isin(rows[:, 1], (0, 1)).all()
-            or not np.isfinite(rows).all()
-        ):
+        binary = rows.shape[1] == 2 and np.isin(rows[:, 1], (0, 1)).all()
+        if not (binary and np.isfinite(rows).all()):
             raise InputError("it is not rows of a time and 1 or 0; give those two columns alone")
         return rows[np.argsort(rows[:, 0], kind="stable")]

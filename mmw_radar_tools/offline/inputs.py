@@ -15,7 +15,7 @@ from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.poses import SitePoints, Trajectory, place, radar_of
-from mmw_radar_tools.terminal import counted
+from mmw_radar_tools.progress import counted
 
 
 def open_recording(
@@ -77,12 +77,6 @@ def check_posed(without_pose: int, total: int, poses: Trajectory) -> None:
         raise InputError(f"no point has a pose at its time ({span}); give poses on the same clock")
     if without_pose:
         warn(f"{without_pose} of {total} points have no pose and are left out; {span}")
-
-
-def refuse_overwrite(outputs: list[Path], inputs: list[Path | None]) -> None:
-    for path in outputs:
-        if any(given and path.resolve() == given.resolve() for given in inputs):
-            raise InputError(f"{path} is an input, and would be lost; choose another output")
 
 
 def _span(text: str | None) -> slice:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
+from mmw_radar_perception.orepass.gauge import ALARMS
+
 _RED, _AMBER, _GREEN = "#c62828", "#b26a00", "#2e7d32"
 _LARGE = "font-size:2.3em;font-weight:700"
 Figures = list[tuple[str, Any, str]]  # a name, a value and its format
@@ -30,22 +32,24 @@ def _banner(text: str, colour: str, size: float) -> str:
     return f'<div style="{style};font-weight:600;border-radius:4px">{escape(text)}</div>'
 
 
+def _raised(alarms: Mapping[str, bool]) -> list[str]:
+    return [text for text, raised in alarms.items() if raised]
+
+
 def _dragline(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:
     figures = [(name.title(), report[f"{name}_m3"], "{:,.0f} m³") for name in ("cut", "fill")]
     if report["design"]:
         figures.append(("Left to dig", report["design"]["cut_m3"], "{:,.0f} m³"))
     figures.append(("Bucket over the ground", report["bucket"]["height_m"], "{:.1f} m"))
-    return figures, ["Bucket not in view"] * report["bucket"]["lost"]
+    return figures, _raised({"Bucket not in view": report["bucket"]["lost"]})
 
 
 def _shovel(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:
-    load, totals = (report["loads"] or [{}])[-1], report["totals"]
+    load: Any = report["loads"][-1] if report["loads"] else {}
+    totals = report["totals"]
+    name = {"carry-back": "Carry-back", "poorly seen": "Fill (poorly seen)"}.get(load.get("status"))
     figures = [
-        (
-            "Carry-back" if load.get("status") == "carry-back" else "Fill",
-            load.get("fill_factor"),
-            "{:.0%}",
-        ),
+        (name or "Fill", load.get("fill_factor"), "{:.0%}"),
         ("Mass", load.get("mass_t"), "{:.0f} t"),
         (f"Total of {totals['loads']} loads", totals["mass_t"], "{:,.0f} t"),
     ]
@@ -60,12 +64,8 @@ def _orepass(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:
         ("Rate", now["rate_t_h"], "{:+,.0f} t/h"),
         ("Hang-up", now["hang_up"], "{}"),
     ]
-    alarms = [
-        name.replace("_", " ").upper()
-        for name in ("buffer_low", "pass_full", "echo_lost")
-        if now[name]
-    ]
-    return figures, ["HANG-UP"] * (now["hang_up"] == "hung") + alarms
+    alarms = {name.replace("_", " ").upper(): now[name] for name in ALARMS}
+    return figures, _raised({"HANG-UP": now["hang_up"] == "hung", **alarms})
 
 
 def _stope(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:
@@ -76,8 +76,10 @@ def _stope(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:
         ("Rock fill to a wall", report["rock_to_wall_m"], "{:.1f} m"),
         ("Time to full", left_s and left_s / 86400, "{:.1f} days"),
     ]
-    unseen = ["FLOOR NOT SEEN"] * (report["status"] != "good")
-    return figures, ["ROCK FILL NEAR A WALL"] * report["wall_alarm"] + unseen
+    unseen = report["status"] != "good"
+    return figures, _raised(
+        {"ROCK FILL NEAR A WALL": report["wall_alarm"], "FLOOR NOT SEEN": unseen}
+    )
 
 
 def _guard(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:

@@ -1,4 +1,4 @@
-"""The work of `points` and `terrain`, on the objects that the nodes run."""
+"""The work of `terrain`."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,49 +8,22 @@ from typing import Any
 import numpy as np
 
 from mmw_radar_driver.config import Config
-from mmw_radar_driver.dsp.pipeline import ScanPipeline
-from mmw_radar_driver.errors import InputError, warn
+from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.output import check_output
 from mmw_radar_driver.points import Points
-from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_perception.formats import cloud_writer
 from mmw_radar_perception.formats.clouds import cloud_crs, is_cloud, read_cloud_file
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.terrain import files, point_files, store
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.survey import Survey
-from mmw_radar_tools.inputs import (
+from mmw_radar_tools.offline.inputs import (
     beside,
     check_posed,
-    placed,
     radar_poses,
-    refuse_overwrite,
     scans_in,
-    scans_of,
 )
 from mmw_radar_tools.pictures.terrain import draw_map
-from mmw_radar_tools.terminal import Progress
-
-
-def write_points(
-    recording: Recording, tum: Path | None, output: Path, config: Config
-) -> dict[str, Any]:
-    check_output(output, cloud_writer.WRITABLE)
-    refuse_overwrite([output], [recording.path, tum])
-    crs, pipeline = _checked_crs(config), ScanPipeline(config)
-    scans = scans_of(recording, pipeline)
-    clouds = placed(scans, radar_poses(tum, config), config) if tum else (s.points for s in scans)
-    names, parts = point_files.field_names(tum is not None), map(point_files.to_columns, clouds)
-    count = cloud_writer.write_cloud(output, names, parts, crs if tum else "")
-    if count == 0:
-        warn("no echo was found; check the chirp values and the range limits")
-    sweeps = pipeline.counts["sweeps_processed"]
-    return {
-        "output": str(output),
-        "frame": "site" if tum else "radar",
-        "sweeps": sweeps,
-        "points": count,
-    }
+from mmw_radar_tools.progress import Progress
 
 
 def write_terrain(
@@ -62,11 +35,9 @@ def write_terrain(
     config: Config,
 ) -> dict[str, Any]:
     for output in outputs:
-        check_output(output, (*files.WRITABLE, ".npz"))
-    if plot:
-        check_output(plot, [".png"])
-    refuse_overwrite(outputs, [file, tum])
-    _checked_crs(config)
+        check_output(output, (*files.WRITABLE, ".npz"), file, tum)
+    check_output(plot, [".png"], file)
+    check_crs(config.get(Terrain).crs)
     survey = _survey(file, variable, tum, config)
     if survey.counts["tiles_refused"]:
         raise InputError("the map needs more than terrain.max_memory_mb; raise it, or use --cell")
@@ -96,8 +67,7 @@ def write_terrain(
 def _survey(file: Path, variable: str | None, tum: Path | None, config: Config) -> Survey:
     if store.is_map(file):
         saved = store.read_map(file)
-        own = {"terrain.cell_m": saved.cell_m, "terrain.crs": saved.crs}
-        survey = Survey(replace(config, values={**own, **config.values}))
+        survey = Survey(replace(config, values={**saved.settings, **config.values}))
         saved.restore(survey.map)
         return survey
     if not is_cloud(file):
@@ -106,12 +76,8 @@ def _survey(file: Path, variable: str | None, tum: Path | None, config: Config) 
     columns = read_cloud_file(file)
     if tum is not None:
         return _mapped([point_files.radar_points(columns)], tum, config)
-    survey = Survey(
-        config.updated({"terrain.crs": config.get(Terrain).crs or cloud_crs(file)}), False
-    )
-    survey.add_placed(point_files.site_points(columns))
-    survey.flush()
-    return survey
+    crs = config.get(Terrain).crs or cloud_crs(file)
+    return Survey.of(point_files.site_points(columns), config.updated({"terrain.crs": crs}))
 
 
 def _mapped(scans: Iterable[Points], tum: Path | None, config: Config) -> Survey:
@@ -123,9 +89,3 @@ def _mapped(scans: Iterable[Points], tum: Path | None, config: Config) -> Survey
     counts = survey.counts
     check_posed(counts["without_pose"], counts["received"] - counts["masked"], poses)
     return survey
-
-
-def _checked_crs(config: Config) -> str:
-    if crs := config.get(Terrain).crs:
-        check_crs(crs)
-    return crs

@@ -21,9 +21,10 @@ from mmw_radar_driver.errors import InputError, suggest
 from mmw_radar_driver.recordings.containers import TEXT
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block, Sweeps
-from mmw_radar_tools.inputs import sweeps_of
+from mmw_radar_tools.offline.inputs import sweeps_of
 from mmw_radar_tools.pictures.spectrum import SpectrumPicture
 
+_WAVEFORMS = "fmcw", "stepped", "pulsed", "log"
 _HEADER = f"{'time (s)':>18}  {'range (m)':>10}  {'power (dB)':>10}  {'SNR (dB)':>8}\n"
 
 
@@ -37,9 +38,8 @@ def blocks_of(
     if waveform == "log" or (recording.bin_m and recording.path.suffix.lower() in TEXT):
         if (bin_m := recording.bin_m) is None:
             raise InputError("log power needs the size of its range bins; give --bin-size")
-        return (
-            log_spectra(rows / 2, bin_m) for rows in replace(recording, encoding="signed").rows()
-        )
+        counts = replace(recording, encoding="signed").rows()
+        return (log_spectra(rows / 2, bin_m) for rows in counts)
     if waveform == "fmcw":
         return sweeps_of(recording)
     if waveform == "stepped":
@@ -50,9 +50,7 @@ def blocks_of(
         if sample_rate_hz is None:
             raise InputError("a pulsed waveform needs its sample rate; give --sample-rate")
         return (pulsed_spectra(rows, sample_rate_hz, pulse_s=pulse_s) for rows in recording.rows())
-    raise InputError(
-        f"no waveform '{waveform}'; {suggest(waveform, ['fmcw', 'stepped', 'pulsed', 'log'])}"
-    )
+    raise InputError(f"no waveform '{waveform}'; {suggest(waveform, _WAVEFORMS)}")
 
 
 def list_echoes(

@@ -1,0 +1,1 @@
+"""The operator's page, apart from the node that feeds it. Private."""
