@@ -20,7 +20,8 @@ def look(random, count, corner=(0, 0), width_m=100):
 
 
 def site(width_m, cell_m):
-    heights, random = HeightMap(Config(values={"terrain.cell_m": cell_m})), np.random.default_rng(0)
+    heights = HeightMap(Config(values={"terrain.cell_m": cell_m}))
+    random = np.random.default_rng(0)
     for corner in np.ndindex(width_m // 100, width_m // 100):
         heights.add(look(random, 40_000, np.multiply(corner, 100)))
     return heights

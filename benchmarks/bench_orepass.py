@@ -27,7 +27,8 @@ def simulated(seed, values, day_s=DAY_S):
 def generated(seed, truth):
     arrays = underground.ore_pass(seed, truth["range_m"], 4.0)
     chirp = Chirp(**{name: arrays.pop(name) for name in underground.PASS_CHIRP})
-    sweeps, config = Sweeps.of(arrays.pop("samples"), chirp, **arrays), Config("orepass")
+    sweeps = Sweeps.of(arrays.pop("samples"), chirp, **arrays)
+    config = Config("orepass")
     blocks = (sweeps[start : start + 1024] for start in range(0, len(sweeps), 1024))
     return config, list(ScanPipeline(config).run(blocks)), truth
 
@@ -44,7 +45,8 @@ def scored(config, scans, truth):
     found = readings(config, scans, truth)
     miss_m = np.abs(np.nan_to_num(found["range_m"].astype(float) - truth["range_m"], nan=99))
     stepped = np.abs(np.diff(truth["range_m"], prepend=truth["range_m"][0] + 9)) > 1
-    settled, good = np.convolve(stepped, np.ones(3))[: len(truth)] == 0, found["status"] == "good"
+    settled = np.convolve(stepped, np.ones(3))[: len(truth)] == 0
+    good = found["status"] == "good"
     hung, void_m = found["hang_up"] == "hung", truth["void_m"]
     crossings = np.flatnonzero((void_m[1:] >= 5) & (void_m[:-1] < 5)) + 1
     raised = np.flatnonzero(hung[1:] & ~hung[:-1]) + 1

@@ -38,7 +38,9 @@ def recovery(file):
             assert ros.wait(lambda: clouds, 120)
             return time.monotonic() - start_s + 0.05
 
-        nodes, waits, used = {name: start(name) for name in ("driver", "processing")}, [], []
+        nodes = {name: start(name) for name in ("driver", "processing")}
+        waits = []
+        used = []
         for _ in range(51):
             with serving(load_config(file)):
                 waits.append(until_points())

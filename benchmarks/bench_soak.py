@@ -17,7 +17,8 @@ def main(seed):
             before, said = figures(ros, nodes), set()
             ros.wait(lambda said=said: said.update(ros.messages.values()), duration_s)
             change = [now - then for now, then in zip(figures(ros, nodes), before, strict=True)]
-        counts, growth = (f"{n:,.0f}" for n in change[:3]), (f"{mb:+.1f}" for mb in change[3:])
+        counts = (f"{n:,.0f}" for n in change[:3])
+        growth = (f"{mb:+.1f}" for mb in change[3:])
         row(
             f"{change[0] / duration_s:,.0f}",
             duration_s,

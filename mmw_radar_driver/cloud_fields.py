@@ -49,7 +49,8 @@ def read_cloud(message: Any) -> Array:
             ],
             "itemsize": message.point_step,
         }
-        shape, strides = (message.height, message.width), (message.row_step, message.point_step)
+        shape = (message.height, message.width)
+        strides = (message.row_step, message.point_step)
         if len(message.data) < message.height * message.width * max(message.point_step, 1):
             raise ValueError("too few bytes")
         return np.ndarray(shape, np.dtype(layout), message.data, strides=strides).reshape(-1)

@@ -18,7 +18,8 @@ class Journal:
     """With no file it keeps nothing. Entries that could not be written go out with the next."""
 
     def __init__(self, file: str, kind: str) -> None:
-        self._path, self._kind = Path(file).expanduser() if file else None, kind
+        self._path = Path(file).expanduser() if file else None
+        self._kind = kind
         self._unwritten = b""
         self.problem = ""
         check_output(self._path, [".jsonl"])

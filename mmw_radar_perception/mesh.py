@@ -18,7 +18,10 @@ class Mesh:
     def of_grid(cls, xyz: Array) -> "Mesh":
         """From points [rows, columns, 3]. Triangles that touch a NaN are left out."""
         index = np.arange(xyz.shape[0] * xyz.shape[1]).reshape(xyz.shape[:2])
-        a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]
+        a = index[:-1, :-1]
+        b = index[:-1, 1:]
+        c = index[1:, 1:]
+        d = index[1:, :-1]
         triangles = np.stack([a, c, b, a, d, c], axis=-1).reshape(-1, 3)
         return cls(xyz.reshape(-1, 3), triangles).known()
 

@@ -27,11 +27,13 @@ class Surface:
     @classmethod
     def of_mesh(cls, mesh: Mesh, cell_m: float | None = None) -> "Surface":
         """Its top, at the centres of cells that by default are small beside its triangles."""
-        low, high = mesh.vertices[:, :2].min(axis=0), mesh.vertices[:, :2].max(axis=0)
+        low = mesh.vertices[:, :2].min(axis=0)
+        high = mesh.vertices[:, :2].max(axis=0)
         if cell_m is None:
             fine_m = min(np.median(mesh.longest_edges()) / 2, (high - low).min() / 200)
             cell_m = 2 ** np.ceil(np.log2(max(fine_m, np.sqrt(np.prod(high - low) / 4e6), 0.01)))
-        (west, south), (east, north) = np.floor(low / cell_m), np.ceil(high / cell_m)
+        west, south = np.floor(low / cell_m)
+        east, north = np.ceil(high / cell_m)
         if (east - west) * (north - south) > MOST_CELLS:
             raise InputError(f"the surface would have over {MOST_CELLS} cells; use larger cells")
         height_m = np.full((max(int(north - south), 1), max(int(east - west), 1)), np.nan)

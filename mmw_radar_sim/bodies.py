@@ -45,7 +45,9 @@ def rope(rays: Array, start: Array, end: Array, radius_m: float = 0.06) -> Hits:
     """Rays from the origin that pass within a radius of the line between two points."""
     length = np.linalg.norm(end - start, axis=-1)
     along = (end - start) / length[..., None]
-    slant, ahead, foot = (rays * along).sum(-1), (rays * start).sum(-1), (start * along).sum(-1)
+    slant = (rays * along).sum(-1)
+    ahead = (rays * start).sum(-1)
+    foot = (start * along).sum(-1)
     range_m = (ahead - slant * foot) / np.maximum(1 - slant**2, 1e-9)
     place = range_m * slant - foot
     miss = np.linalg.norm(start + place[..., None] * along - range_m[..., None] * rays, axis=-1)

@@ -42,7 +42,8 @@ class Emulator:
     """Serves one controller at a time, and halts when it goes away or falls silent."""
 
     def __init__(self, config: Config) -> None:
-        self.firmware, self._listener = Firmware(config), listen(config)
+        self.firmware = Firmware(config)
+        self._listener = listen(config)
 
     def serve(self, stop: threading.Event) -> None:
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as data:

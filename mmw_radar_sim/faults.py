@@ -36,7 +36,8 @@ class Faults(Settings):
 
 class Injector:
     def __init__(self, faults: Faults, seed: int) -> None:
-        self.faults, self._random = faults, np.random.default_rng([seed, 9])
+        self.faults = faults
+        self._random = np.random.default_rng([seed, 9])
         self._held: list[bytes] = []
         self.spoilt = 0  # sweeps of which no good copy was sent
 

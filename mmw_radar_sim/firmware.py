@@ -30,7 +30,9 @@ class Firmware:
         self.port: int | None = None  # where sweeps go, while running
         self.total_sent = 0
         self._pattern, self._stalled = Pattern(), False
-        self._boot_s, self._next_s, self._skipped_s = time.monotonic(), 0.0, 0.0
+        self._boot_s = time.monotonic()
+        self._next_s = 0.0
+        self._skipped_s = 0.0
         self._first_start_s: float | None = None
         self._session = self._sent = self._in_burst = 0
 
@@ -58,7 +60,9 @@ class Firmware:
 
     def due(self) -> list[bytes]:
         """The datagrams of the sweeps that have ended since the last call."""
-        period_s, sim, event = self.sensor.chirp.sweep_time_s, self._sim, self.event
+        period_s = self.sensor.chirp.sweep_time_s
+        sim = self._sim
+        event = self.event
         most = sim.burst_sweeps - self._in_burst if sim.pause_s else MOST_AT_ONCE
         count = min(int((self._run_s() - self._next_s) / period_s), most, MOST_AT_ONCE)
         if self.port is None or self._first_start_s is None or count < 1:

@@ -34,7 +34,8 @@ class OrePassScene(StillScene):
         return self._flow[np.maximum(time_s, 0).astype(int) % len(self._flow)]
 
     def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
-        now, lean = self.at(time_s[:1])[0], directions[..., :2] / -directions[..., 2:]
+        now = self.at(time_s[:1])[0]
+        lean = directions[..., :2] / -directions[..., 2:]
         walls = Hits.of(self._radius_m / (np.hypot(*np.moveaxis(lean, -1, 0)) + 1e-9), 0.01)
         others = walls, *self._ledges(now, lean), *self._falling(now, lean, time_s)
         return reduce(Hits.nearer, others, self._ore(now, lean, time_s[0]))
@@ -49,7 +50,8 @@ class OrePassScene(StillScene):
         """Each lasts for eight tips."""
         for number in range(int(now["range_m"] / _LEDGE_STEP_M) + 1):
             ledge = np.random.default_rng([self._seed, 6, number, (now["tips"] + 3 * number) // 8])
-            depth_m, facing = _LEDGE_STEP_M * (number + ledge.uniform(0.2, 1)), ledge.normal(size=2)
+            depth_m = _LEDGE_STEP_M * (number + ledge.uniform(0.2, 1))
+            facing = ledge.normal(size=2)
             struck = lean @ facing / np.linalg.norm(facing) > ledge.uniform(0.001, 0.012)
             yield Hits.of(np.where(struck, depth_m, np.inf), 10 ** ledge.uniform(0, 1))
 

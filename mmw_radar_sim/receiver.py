@@ -92,10 +92,8 @@ class Receiver:
         local = np.stack(
             [np.ones_like(around), off_axis * np.cos(around), off_axis * np.sin(around)], -1
         )
-        ahead, up = (
-            beam_directions(azimuth, elevation),
-            beam_directions(azimuth, elevation + np.pi / 2),
-        )
+        ahead = beam_directions(azimuth, elevation)
+        up = beam_directions(azimuth, elevation + np.pi / 2)
         rays = local @ np.stack([ahead, np.cross(up, ahead), self._radar.fan_ratio * up], axis=1)
         return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
 
@@ -128,9 +126,7 @@ def _tones(amplitude: Array, frequency: Array, drift: Array, samples: int) -> Ar
                 a, b, c, d = re[k], im[k], step_re[k], step_im[k]
                 total += a
                 re[k], im[k] = a * c - b * d, a * d + b * c
-                step_re[k], step_im[k] = (
-                    c * bend_re[k] - d * bend_im[k],
-                    c * bend_im[k] + d * bend_re[k],
-                )
+                step_re[k] = c * bend_re[k] - d * bend_im[k]
+                step_im[k] = c * bend_im[k] + d * bend_re[k]
             out[row, i] = total
     return out

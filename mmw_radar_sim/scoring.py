@@ -18,10 +18,8 @@ def true_surface(like: Surface, height_m: Height) -> Surface:
 def score_map(surface: Surface, height_m: Height) -> dict[str, float]:
     """Over the known cells whose true slope is under 45°."""
     (x, y), step = surface.centres(), surface.cell_m
-    east, north = (
-        height_m(x + step, y) - height_m(x - step, y),
-        height_m(x, y + step) - height_m(x, y - step),
-    )
+    east = height_m(x + step, y) - height_m(x - step, y)
+    north = height_m(x, y + step) - height_m(x, y - step)
     error = surface.height_m - height_m(x, y)
     scored = np.isfinite(error) & (np.hypot(east, north) < 2 * step)
     if not scored.any():

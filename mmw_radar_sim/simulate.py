@@ -36,7 +36,8 @@ class Simulation:
 
     def sweeps(self, start_s: float, end_s: float) -> Iterator[Sweeps]:
         sensor, scanner = self._sensor, self._config.get(Scanner)
-        gain, period_s = GainControl(self._config.get(Gain)), sensor.chirp.sweep_time_s
+        gain = GainControl(self._config.get(Gain))
+        period_s = sensor.chirp.sweep_time_s
         sent = 0
         for time_s in self._times(start_s, end_s, period_s):
             sensor.gain_db = min(max(gain.gain_db, IDENTITY.gain_min_db), IDENTITY.gain_max_db)

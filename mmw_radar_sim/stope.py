@@ -19,10 +19,12 @@ class StopeScene(StillScene):
     """The radar hangs level at the origin, a few metres off the stope's middle."""
 
     def __init__(self, sim: Sim) -> None:
-        random, self._depth_m = np.random.default_rng([sim.seed, 7]), sim.stope_depth_m
+        random = np.random.default_rng([sim.seed, 7])
+        self._depth_m = sim.stope_depth_m
         self._middle_m = random.uniform(-4, 4, 2)
         self.apex_m = self._middle_m + random.uniform(-4, 4, 2)
-        self._toe_m, self._slope = random.uniform(7, 12), REPOSE * random.uniform(0.95, 1.1)
+        self._toe_m = random.uniform(7, 12)
+        self._slope = REPOSE * random.uniform(0.95, 1.1)
         heights_m = np.arange(3, -self._depth_m - 2, -0.7)
         turn, z = np.meshgrid(np.linspace(0, 2 * np.pi, 241), heights_m)
         norm = (np.abs(np.cos(turn)) ** 10 + np.abs(np.sin(turn)) ** 10) ** 0.1
@@ -52,7 +54,8 @@ class StopeScene(StillScene):
         }
 
     def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
-        (level_m, toe_m), drop = self.fill(time_s[0]), np.maximum(-directions[..., 2], 1e-6)
+        level_m, toe_m = self.fill(time_s[0])
+        drop = np.maximum(-directions[..., 2], 1e-6)
         mirror = 20 * np.exp(-((np.arccos(np.minimum(drop, 1)) / _MIRROR_RAD) ** 2)) + 1e-4
         caf = Hits.of(-level_m / drop, mirror)
         rock = self._cone(level_m, toe_m, directions[..., :2] / drop[..., None], drop)

@@ -64,14 +64,16 @@ class Stroke:
     def _heap(self, x: Array, y: Array) -> Array:
         """Every fourth is what stays after dumping, and half of the others have boulders."""
         random = np.random.default_rng([self._sim.seed, 3, self.number])
-        (length, width, depth), dumped = self._bucket.size_m, self.number % 4 == 3
+        length, width, depth = self._bucket.size_m
+        dumped = self.number % 4 == 3
         peak = depth * (random.uniform(-0.9, -0.65) if dumped else random.uniform(-0.55, 0.7))
         east, north = random.uniform(-0.2, 0.2, 2) * [length, width]
         top = peak - REPOSE * random.uniform(0.3, 1) * np.hypot(np.hypot(x - east, y - north), 0.4)
         spill = REPOSE * np.minimum(length / 2 - np.abs(x), width / 2 - np.abs(y))
         top = np.minimum(top, spill) + 0.03 * Waves(random, 0.3, 2)(x, y)
         for _ in range(0 if dumped else random.choice([0, 45])):
-            size, turn = random.uniform(0.15, 0.45), np.exp(2j * np.pi * random.uniform())
+            size = random.uniform(0.15, 0.45)
+            turn = np.exp(2j * np.pi * random.uniform())
             place = (x + 1j * y - complex(*random.uniform(-0.42, 0.42, 2) * [length, width])) * turn
             under = np.maximum(np.abs(place.real), 1.4 * np.abs(place.imag)) < size
             block = np.median(top[under]) + 0.6 * size + random.normal(0, 0.25) * place.real

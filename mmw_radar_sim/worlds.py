@@ -27,7 +27,8 @@ from mmw_radar_sim.stope import StopeScene
 
 def make_scene(config: Config) -> Scene:
     sim = config.get(Sim)
-    random, moved = np.random.default_rng([sim.seed, 0]), np.array(sim.position_m)
+    random = np.random.default_rng([sim.seed, 0])
+    moved = np.array(sim.position_m)
     given = _read_ground(Path(sim.scene).expanduser()) if sim.scene else None
     if config.profile == "dragline":
         if given is None:

@@ -41,7 +41,9 @@ class Nodes:
             check_feasible(config)
         require("rclpy", "ros")
         self._names = [name for name in PACKAGES if name in names]
-        self._config, self._namespace, self._log = config, "/" + namespace.lstrip("/"), log
+        self._config = config
+        self._namespace = "/" + namespace.lstrip("/")
+        self._log = log
         self._folder = tempfile.TemporaryDirectory(prefix="mmw-radar-")
         self._children: dict[str, subprocess.Popen] = {}
 

@@ -48,11 +48,9 @@ def _cloud(data):
     head = np.frombuffer(data[:8].ljust(8, b"\0"), "u1").tolist()
     fields = [SimpleNamespace(**field) for field in describe(TABLE.dtype)]
     field = fields[head[0] % len(fields)]
-    field.offset, field.datatype, field.count = (
-        field.offset ^ head[1],
-        field.datatype ^ head[2],
-        field.count ^ head[3],
-    )
+    field.offset = field.offset ^ head[1]
+    field.datatype = field.datatype ^ head[2]
+    field.count = field.count ^ head[3]
     sizes = {"height": 1 ^ head[4], "width": 2 ^ head[5], "point_step": TABLE.itemsize ^ head[6]}
     message = SimpleNamespace(
         **sizes, row_step=TABLE.nbytes, is_bigendian=head[7], fields=fields, data=data[8:]

@@ -64,10 +64,8 @@ def test_a_scene_that_cannot_calibrate_is_refused(cli, scene, cause):
 
 
 def test_resampling_keeps_noise_flat_and_iq_exact():
-    random, settings = (
-        np.random.default_rng(3),
-        config({"chirp_error": [0.005]}, select="strongest"),
-    )
+    random = np.random.default_rng(3)
+    settings = config({"chirp_error": [0.005]}, select="strongest")
     power = Processor(settings).spectra(Sweeps.of(random.normal(size=(3000, 2048)), STOPE)).power
     bands = power[:, 8:1016].mean(axis=0).reshape(-1, 48).mean(axis=1)
     assert bands == pytest.approx(4 * 1.363 / 2048, rel=0.02)

@@ -14,7 +14,9 @@ METHODS = ["ca", "go", "so", "os"]
 @pytest.fixture(scope="module", params=[1, 4, 16])
 def noise(request):
     """Integrated spectra of white noise: 3 million cells."""
-    sweeps, random, processor = request.param, np.random.default_rng(1), Processor(config())
+    sweeps = request.param
+    random = np.random.default_rng(1)
+    processor = Processor(config())
     total = 0
     for _ in range(sweeps):
         spectra = processor.spectra(Sweeps.of(random.standard_normal((12_000, 512), "f4"), CHIRP))

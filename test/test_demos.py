@@ -63,7 +63,8 @@ def check_rviz_file(ros, file):
         topic, kind = display["Topic"], display["Class"].split("/")[1]
         latched = topic["Durability Policy"] == "Transient Local"
         assert topic["Reliability Policy"] == ("Reliable" if latched else "Best Effort")
-        name, kind = topic["Value"].removeprefix("/radar/"), getattr(sensor_msgs, kind, MarkerArray)
+        name = topic["Value"].removeprefix("/radar/")
+        kind = getattr(sensor_msgs, kind, MarkerArray)
         got[name] = ros.collect(name, kind, LATCHED if latched else SUBSCRIBE)
     wait(ros, lambda: got and all(got.values()))
     for first, *_ in got.values():

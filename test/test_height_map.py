@@ -101,7 +101,8 @@ def test_what_is_left_to_dig_to_a_design_inside_an_outline(tmp_path):
 
 def test_the_banded_solver_agrees_with_a_dense_one():
     random = np.random.default_rng(1)
-    stencils, weights = random.normal(size=(4, 5, 4, 9)), random.uniform(1, 2, (4, 5, 4))
+    stencils = random.normal(size=(4, 5, 4, 9))
+    weights = random.uniform(1, 2, (4, 5, 4))
     targets, design = random.normal(size=(4, 5)), np.zeros((4, 5, 4, 6, 7))
     for row, column in np.ndindex(4, 5):
         stencil = stencils[row, column].reshape(4, 3, 3)

@@ -95,7 +95,8 @@ def test_another_dds_receives_the_clouds(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_stops_the_sensor_and_leaves_no_process(ros, tmp_path, number):
-    config, log = write_config(tmp_path / "a.yaml", "guard", sim_rays=8), tmp_path / "log"
+    config = write_config(tmp_path / "a.yaml", "guard", sim_rays=8)
+    log = tmp_path / "log"
     with (
         started(node("emulator", config, ros.namespace), tmp_path / "sensor.log"),
         started(command("run", config, "--namespace", ros.namespace), log) as run,
@@ -125,7 +126,8 @@ def set_parameter(ros, name, key, value):
 
 
 def test_settings_change_while_running_and_a_killed_node_comes_back(ros, tmp_path):
-    config, log = write_config(tmp_path / "a.yaml", "orepass", sim_rays=8), tmp_path / "log"
+    config = write_config(tmp_path / "a.yaml", "orepass", sim_rays=8)
+    log = tmp_path / "log"
     ranges, reports = ros.collect("range", Range), ros.reports("orepass")
     with ExitStack() as stack:
 
@@ -159,10 +161,8 @@ def test_settings_change_while_running_and_a_killed_node_comes_back(ros, tmp_pat
 
 def test_a_motor_drive_points_the_beam_and_is_told_its_speed(ros, tmp_path):
     config = write_config(tmp_path / "a.yaml", "guard", scanner_source="joints", sim_rays=4)
-    asked, scans = (
-        ros.collect("scanner/motor_speed", Float64, LATCHED),
-        ros.collect("scan", LaserScan),
-    )
+    asked = ros.collect("scanner/motor_speed", Float64, LATCHED)
+    scans = ros.collect("scan", LaserScan)
     clouds, reports = ros.collect("sweeps", PointCloud2), ros.reports("guard")
     drive = ros.node.create_publisher(JointState, "scanner/joint_states", 10)
     faster = ros.node.create_publisher(Float64, "scanner/speed", 10)

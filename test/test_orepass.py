@@ -35,7 +35,8 @@ def read(gauge, time_s, *ranges_m):
 def test_it_follows_the_ore_past_ledges_rocks_and_bounces_and_through_steps(cli, burst):
     true_m = np.concatenate([start + 0.05 * np.arange(60) for start in (112, 94, 60, 35, 8, 30)])
     found = levels(cli, true_m, "--plot", "a.png", burst=burst)
-    miss_m, settled = np.abs(found["range_m"].astype(float) - true_m), np.arange(360) % 60 >= 3
+    miss_m = np.abs(found["range_m"].astype(float) - true_m)
+    settled = np.arange(360) % 60 >= 3
     assert np.mean(miss_m[settled] < 0.5) > 0.98 and np.mean(found["status"] == "good") > 0.9
     assert miss_m[settled & (found["status"] == "good")].max() < 2
 

@@ -27,7 +27,8 @@ def connected(ros, kind, topic):
 def test_a_lidars_cloud_waits_for_its_poses_but_not_for_ever(ros):
     settings, got = PoseSettings(source="pose", max_wait_s=1), []
     clouds = PosedClouds(ros.node, settings, lambda scan, poses: got.append((scan, poses)))
-    points, poses = connected(ros, PointCloud2, "points"), connected(ros, PoseStamped, "odom")
+    points = connected(ros, PointCloud2, "points")
+    poses = connected(ros, PoseStamped, "odom")
     table = np.array([(1, 2, 3), (np.nan,) * 3], [(axis, "f4") for axis in "xyz"])
     for stamp_s in (10, 500):
         points.publish(cloud(table, header(stamp_s, "lidar")))

@@ -21,7 +21,8 @@ def test_a_looping_replay_of_a_cut_recording_gives_the_live_points_bit_for_bit(r
     config, log = write_config(tmp_path / "a.yaml", sim_rays=8), tmp_path / "log"
     with config.open("a") as file:
         file.write(f"    qos_overrides.{ros.namespace}/sweeps.subscription.reliability: reliable\n")
-    clouds, at = ros.collect("points", PointCloud2, PUBLISH), ("--namespace", ros.namespace)
+    clouds = ros.collect("points", PointCloud2, PUBLISH)
+    at = ("--namespace", ros.namespace)
     with ExitStack() as stack:
         for name in ("emulator", "driver", "processing"):
             stack.enter_context(started(node(name, config, ros.namespace), log))

@@ -25,7 +25,8 @@ WORKED = survey.with_hole(survey.with_hole(GROUND, HOLE, 11, 2), (88, 16), 11, -
 def swings(tmp_path_factory):
     """A swing with the bucket in view, and the swing back after digging and dumping."""
     folder = tmp_path_factory.mktemp("swings")
-    first, second = survey.record(GROUND, 1, 0, 10, bucket=True), survey.record(WORKED, 2, 10, 20)
+    first = survey.record(GROUND, 1, 0, 10, bucket=True)
+    second = survey.record(WORKED, 2, 10, 20)
     both = {k: np.concatenate([v, second[k]]) if np.ndim(v) else v for k, v in first.items()}
     for name, arrays in (("first", first), ("second", second), ("both", both)):
         np.savez(folder / f"{name}.npz", **arrays)

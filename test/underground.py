@@ -74,14 +74,16 @@ def stope(seed, depth_m, toe_m=11.0, mirror=True, count=14_000, start_s=0.0):
         )
 
     share = (np.arange(count) + 0.5) / count
-    elevation, azimuth = np.pi / 2 * (share**1.3 - 1), np.arange(count) * 2.399963 % (2 * np.pi)
+    elevation = np.pi / 2 * (share**1.3 - 1)
+    azimuth = np.arange(count) * 2.399963 % (2 * np.pi)
     beam = np.c_[
         np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)
     ]
     rays = beam[:, None] + random.normal(0, np.radians(1.5) / 2.355 / np.sqrt(2), (count, 32, 3))
     rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
     hit = scene.cast_rays(o3d.core.Tensor(np.concatenate([0 * rays, rays], -1).astype("f4")))
-    range_m, normal = np.minimum(hit["t_hit"].numpy(), 999), hit["primitive_normals"].numpy()
+    range_m = np.minimum(hit["t_hit"].numpy(), 999)
+    normal = hit["primitive_normals"].numpy()
     cosine = np.abs((normal * rays).sum(-1))
     shine = np.where(mirror & (np.abs(normal[..., 2]) > 0.9999), 10 * cosine**700, cosine)
     patch_db = (

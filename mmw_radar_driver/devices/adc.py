@@ -28,7 +28,8 @@ class AdcModule:
 
     def run(self, stop: threading.Event) -> None:
         config = self._host.config
-        cutter, rate_hz = SweepCutter(config, self._host.counts), config.get(Chirp).sample_rate_hz
+        cutter = SweepCutter(config, self._host.counts)
+        rate_hz = config.get(Chirp).sample_rate_hz
         block_bytes = int(config.get(Device).block_s * rate_hz + 1) * cutter.reader.frame_bytes
         silence = Silence("no sweeps can be cut; check the sync and index channels")
         start_s = time.monotonic()

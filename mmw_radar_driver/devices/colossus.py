@@ -98,7 +98,8 @@ class Decoder:
         sequence = self._count(counter)
         seconds, nanoseconds = _TIME.unpack_from(payload, _ROW.size)
         time_s = seconds + nanoseconds * 1e-9 if seconds else sequence * setup.period_s
-        advance, self._encoder = (encoder - self._encoder) % turn, encoder
+        advance = (encoder - self._encoder) % turn
+        self._encoder = encoder
         ends_scan = advance < turn / 8 and encoder + advance >= turn
         levels = np.frombuffer(payload, word, bins, start)
         return _Row(levels, time_s, encoder, sequence % 2**32, ends_scan)

@@ -22,7 +22,9 @@ def fastest_mirror_rev_s(config: Config) -> float:
 
 def check_feasible(config: Config) -> list[str]:
     """Refuse what cannot work, and return warnings of what will work poorly."""
-    chirp, radar, scanner = config.get(Chirp), config.get(FrontEnd), config.get(Scanner)
+    chirp = config.get(Chirp)
+    radar = config.get(FrontEnd)
+    scanner = config.get(Scanner)
     if (kind := config.get(Device).kind) == "navtech":
         return []
     if kind == "adc":
@@ -49,7 +51,9 @@ def check_change(running: Config, wanted: Config) -> list[str]:
 
 
 def _check_mirror(config: Config) -> list[str]:
-    chirp, radar, scanner = config.get(Chirp), config.get(FrontEnd), config.get(Scanner)
+    chirp = config.get(Chirp)
+    radar = config.get(FrontEnd)
+    scanner = config.get(Scanner)
     warnings = []
     spread = _DOPPLER_WARN_BINS * scanner.speed_rev_s / fastest_mirror_rev_s(config)
     if spread > _DOPPLER_WARN_BINS:

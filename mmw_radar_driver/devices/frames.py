@@ -31,7 +31,8 @@ class FrameReader:
             self._bytes = self._bytes[start:]
             self._in_header = False
         whole = 0 if self._in_header else len(self._bytes) // self.frame_bytes * self.frame_bytes
-        words, self._bytes = np.frombuffer(self._bytes[:whole], self._word), self._bytes[whole:]
+        words = np.frombuffer(self._bytes[:whole], self._word)
+        self._bytes = self._bytes[whole:]
         frames = words.reshape(-1, self._layout[0]).astype(np.float32)
         return np.clip(np.nan_to_num(frames, posinf=0, neginf=0), -(2.0**31), 2.0**31) - self._zero
 

@@ -26,7 +26,8 @@ class GainControl:
         peaks = np.maximum(sweeps.samples.max(axis=1), -1.0 * sweeps.samples.min(axis=1)) / rail
         peaks_db = 20 * np.log10(np.maximum(peaks, 1 / rail))
         peaks_db[peaks >= 1] += _HIDDEN_BY_CLIPPING_DB
-        elapsed_s, self._time_s = abs(sweeps.time_s[-1] - self._time_s), sweeps.time_s[-1]
+        elapsed_s = abs(sweeps.time_s[-1] - self._time_s)
+        self._time_s = sweeps.time_s[-1]
         released_db = self._held_db - self._settings.release_db_s * elapsed_s
         self._held_db = max(released_db, float((peaks_db - sweeps.gain_db).max()))
         self.gain_db = math.floor(-self._settings.headroom_db - self._held_db)

@@ -31,7 +31,8 @@ class NavtechModule:
 
     def run(self, stop: threading.Event) -> None:
         self._stream.write(message(ASK) + message(START))
-        decoder, silence = Decoder(self._host.counts), Silence("it sends no azimuths")
+        decoder = Decoder(self._host.counts)
+        silence = Silence("it sends no azimuths")
         while not stop.wait(0.004):
             for block in decoder.feed(self._stream.read(1 << 20, 0.1)):
                 silence.end()

@@ -51,14 +51,17 @@ class GlitchFilter:
     """A mirror cannot jump, so a reading that agrees with neither of its neighbours is false."""
 
     def __init__(self, identity: Identity, sweep_time_s: float) -> None:
-        self._identity, self._near_s = identity, 4.5 * sweep_time_s
+        self._identity = identity
+        self._near_s = 4.5 * sweep_time_s
         self._before = np.empty((3, 0))
 
     def sound(self, packets: Array) -> Array:
         angles = encoder_angles(self._identity, packets["spin_count"], packets["tilt_count"])
         rows = np.hstack([self._before, [packets["time_ns"] * 1e-9, *angles]])
-        elapsed_s, turned = np.diff(rows[0]), (np.diff(rows[1:]) + np.pi) % (2 * np.pi) - np.pi
-        self._before, near = rows[:, -8:], (elapsed_s > 0) & (elapsed_s < self._near_s)
+        elapsed_s = np.diff(rows[0])
+        turned = (np.diff(rows[1:]) + np.pi) % (2 * np.pi) - np.pi
+        self._before = rows[:, -8:]
+        near = (elapsed_s > 0) & (elapsed_s < self._near_s)
         if np.count_nonzero(near) < 3:
             return np.ones(len(packets), bool)
         rates = np.median(turned[:, near] / elapsed_s[near], axis=1, keepdims=True)

@@ -28,15 +28,16 @@ _AHEAD_S = 0.05  # no sweep is stamped this far into the future, unless a clock 
 
 class Session:
     def __init__(self, host: Host) -> None:
-        self._host, self._device, self._scanner = (
-            host,
-            host.config.get(Device),
-            host.config.get(Scanner),
-        )
-        self._gain, self._clock = GainControl(host.config.get(Gain)), DeviceClock()
+        self._host = host
+        self._device = host.config.get(Device)
+        self._scanner = host.config.get(Scanner)
+        self._gain = GainControl(host.config.get(Gain))
+        self._clock = DeviceClock()
         self._health: dict[str, float] = {}
         self._gain_db: float | None = None
-        self._polling, self._speed_rev_s, self._latest_ns = threading.Lock(), 0.0, 0
+        self._polling = threading.Lock()
+        self._speed_rev_s = 0.0
+        self._latest_ns = 0
         self._link = ControlLink(self._device.host, self._device.port)
 
     def close(self) -> None:
@@ -47,11 +48,13 @@ class Session:
         return {**self._health, "gain_db": self._gain_db, **self._clock.health}
 
     def run(self, stop: threading.Event) -> None:
-        self._module, wanted = RangingModule(self._link), self._host.config.get(Chirp)
+        self._module = RangingModule(self._link)
+        wanted = self._host.config.get(Chirp)
         self._chirp = self._module.set_chirp(wanted)
         self._steer()
         self._poll()
-        local, done = (self._link.local_host, self._device.data_port), threading.Event()
+        local = (self._link.local_host, self._device.data_port)
+        done = threading.Event()
         stream = PacketStream(local, self._link.device_host, wanted.samples, self._host.counts)
         with closing(stream), ThreadPoolExecutor(1) as thread:
             stream.begin(self._module.start(stream.port, stream.session))
@@ -87,7 +90,8 @@ class Session:
 
     def _poll(self) -> None:
         with self._polling:
-            sent_s, self._health = self._host.now(), self._module.health()
+            sent_s = self._host.now()
+            self._health = self._module.health()
             if self._device.clock == "estimated":
                 self._clock.observe(self._health["time_s"], self._host.now(), sent_s)
 

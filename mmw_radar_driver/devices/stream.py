@@ -20,7 +20,9 @@ class PacketStream:
     def __init__(
         self, local: tuple[str, int], device_host: str, samples: int, counts: Counts
     ) -> None:
-        self._device_host, self._samples, self._counts = device_host, samples, counts
+        self._device_host = device_host
+        self._samples = samples
+        self._counts = counts
         self._first = self._next = 0
         self._held = np.empty(0, packet_type(samples))
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -74,7 +76,8 @@ class PacketStream:
 
     def _in_order(self, packets: Array) -> Array:
         """Packets after a gap are held until the next read, in case the gap fills late."""
-        overdue, packets = self._held["sequence"][-1:], np.concatenate([self._held, packets])
+        overdue = self._held["sequence"][-1:]
+        packets = np.concatenate([self._held, packets])
         ahead, first = np.unique(packets["sequence"] - np.uint32(self._next), return_index=True)
         new = int(np.searchsorted(ahead, _WRAP // 2))
         self._counts.late += len(packets) - new
@@ -82,7 +85,8 @@ class PacketStream:
         given_up = missing[ahead[:new] <= (overdue - np.uint32(self._next)).sum()].max(initial=0)
         ready = int(np.searchsorted(missing, given_up * len(overdue), "right"))
         span = int(ahead[ready - 1]) + 1 if ready else 0
-        self._next, self._held = (self._next + span) % _WRAP, packets[first[ready:new]]
+        self._next = (self._next + span) % _WRAP
+        self._held = packets[first[ready:new]]
         self._counts.received += ready
         self._counts.lost += span - ready
         return packets[first[:ready]]

@@ -16,10 +16,14 @@ class Edges:
     """Where a two-level signal rises. Its levels are learned, and noise between them ignored."""
 
     def __init__(self, least_step: float) -> None:
-        self._least_step, self._low, self._high, self._state = least_step, np.inf, -np.inf, 1
+        self._least_step = least_step
+        self._low = np.inf
+        self._high = -np.inf
+        self._state = 1
 
     def find(self, signal: Array) -> Array:
-        self._low, self._high = min(self._low, signal.min()), max(self._high, signal.max())
+        self._low = min(self._low, signal.min())
+        self._high = max(self._high, signal.max())
         if (step := self._high - self._low) < self._least_step:
             return np.empty(0, int)
         side = (signal > self._low + 0.6 * step).astype(int) - (signal < self._low + 0.4 * step)
@@ -39,9 +43,11 @@ class SweepCutter:
         self._counts = counts
         self.reader = FrameReader(adc, self._chirp.sample_rate_hz)
         least_step = 0.05 if adc.format == "f32" else 0.025 * 2**adc.bits
-        self._sync, self._index = Edges(least_step), Edges(least_step)
+        self._sync = Edges(least_step)
+        self._index = Edges(least_step)
         self._signal = np.empty(0, np.float32)  # the latest samples
-        self._starts, self._pulses = np.empty(0, int), np.empty(0, int)
+        self._starts = np.empty(0, int)
+        self._pulses = np.empty(0, int)
         self._sequence = self.frames = 0
 
     def feed(self, data: bytes) -> Sweeps | None:
@@ -76,7 +82,8 @@ class SweepCutter:
         return starts[whole], numbers
 
     def _cut(self, starts: Array, numbers: Array) -> Sweeps | None:
-        size, (lead, tail) = self._chirp.samples, map(int, self._adc.trim_samples)
+        size = self._chirp.samples
+        lead, tail = map(int, self._adc.trim_samples)
         middle = starts + (lead + size - tail) / 2
         turns, ends = self._turns(middle)
         self._counts.unpointed += int(np.isnan(turns).sum())

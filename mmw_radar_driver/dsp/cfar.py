@@ -67,7 +67,8 @@ class Cfar:
 
 @lru_cache(maxsize=256)
 def fit_cfar(settings: Processing, axis: Axis, sweeps: int) -> Cfar:
-    guard, most = max(settings.guard_cells, len(axis.correlation)), settings.training_cells
+    guard = max(settings.guard_cells, len(axis.correlation))
+    most = settings.training_cells
     nearer = np.arange(axis.stop - axis.first) - guard
     near, far = (np.where(n < _LEAST_SIDE, 0, np.minimum(n, most)) for n in (nearer, nearer[::-1]))
     # Noise rises steeply towards zero range. A window balanced about the cell follows that
@@ -85,7 +86,8 @@ def fit_cfar(settings: Processing, axis: Axis, sweeps: int) -> Cfar:
     order = np.array([os_order(settings.os_rank, sum(pair)) for pair in pairs], np.int32)
     sides = np.array([near, far], np.int32)
     weights = (sides > 0) / np.maximum(near + far if settings.cfar == "ca" else sides, 1)
-    method, screen = _METHODS[settings.cfar], screen_weights(sides, weights * factor)
+    method = _METHODS[settings.cfar]
+    screen = screen_weights(sides, weights * factor)
     return Cfar(method, axis.first, guard, sides, weights, screen, order, factor, mean)
 
 

@@ -30,7 +30,8 @@ class Imager:
 
     def take(self) -> Array:
         """Grey levels of all that was added since the last call."""
-        power, self._power = self._power, np.zeros_like(self._power)
+        power = self._power
+        self._power = np.zeros_like(self._power)
         beside = np.maximum(np.roll(power, 1, axis=0), np.roll(power, -1, axis=0))
         power = np.where(power > 0, power, beside)  # sweeps may lie more than a degree apart
         floor = np.median(power[power > 0]) if power.any() else 1.0

@@ -33,7 +33,8 @@ class Integrator:
             return spectra
         if self._latest is None or _layout(self._latest) != _layout(spectra):
             # A part group measured with another chirp cannot be finished.
-            self._totals[:], self._power = 0, np.zeros(spectra.power.shape[1])
+            self._totals[:] = 0
+            self._power = np.zeros(spectra.power.shape[1])
         self._latest = spectra
         rows = spectra.measurements
         directions = beam_directions(rows.azimuth_rad, rows.elevation_rad)
@@ -45,7 +46,8 @@ class Integrator:
         """The open group, if there is one, as it stands."""
         if self._latest is None or self._totals[_COUNT] == 0:
             return None
-        power, totals = np.empty((1, len(self._power)), np.float32), np.empty((1, _TOTALS))
+        power = np.empty((1, len(self._power)), np.float32)
+        totals = np.empty((1, _TOTALS))
         _close(self._power, self._totals, power[0], totals[0])
         return _averaged(self._latest, power, totals)
 

@@ -25,7 +25,9 @@ class Peaks(Table):
 
 
 def find_peaks(spectra: Spectra, settings: Processing) -> Peaks:
-    power, axis, sweeps = spectra.power, spectra.axis, spectra.measurements.sweeps
+    power = spectra.power
+    axis = spectra.axis
+    sweeps = spectra.measurements.sweeps
     if settings.cfar == "k" or axis.logged:
         return _k_strongest(power, axis, settings)
     counts = set(sweeps.tolist()) or {1}

@@ -42,7 +42,8 @@ class ScanPipeline:
 
     def warm_up(self) -> None:
         """Compile the kernels, and work out the thresholds for the configured chirp."""
-        chirp, most = self._config.get(Chirp), self._config.get(Processing).integrate
+        chirp = self._config.get(Chirp)
+        most = self._config.get(Processing).integrate
         scratch = ScanPipeline(self._config)
         for count in {*range(1, min(most, _MOST_WARMED)), min(most, 4096)}:
             scratch.add(Sweeps.of(np.zeros((count, chirp.samples), np.int16), chirp))

@@ -50,7 +50,8 @@ class Processor:
             block = level_spectra(block)
         if (unit.range_scale, unit.range_offset_m) == (1, 0):
             return block
-        bin_m, start_m = unit.range_scale * block.axis.bin_m, unit.range_scale * block.axis.start_m
+        bin_m = unit.range_scale * block.axis.bin_m
+        start_m = unit.range_scale * block.axis.start_m
         axis = replace(block.axis, bin_m=bin_m, start_m=start_m + unit.range_offset_m)
         return replace(block, axis=axis)
 

@@ -36,7 +36,8 @@ def centroid(peaks: Peaks, spectra: Spectra) -> Echoes:
     kept = found[0] > 0
     total, position, variance = found[:, kept]
     if axis.fft_size:
-        total, variance = total / hamming.NOISE_BINS, variance - hamming.LOBE_VARIANCE
+        total = total / hamming.NOISE_BINS
+        variance = variance - hamming.LOBE_VARIANCE
     spread = np.sqrt(np.maximum(variance, 0))
     return _echoes(spectra, peaks[kept], np.array([position, total, top[kept], spread]))
 

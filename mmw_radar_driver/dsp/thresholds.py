@@ -44,7 +44,8 @@ def calibrate(
 
     logs = np.log(estimate / total, dtype=np.float64)  # all alike, for a mean of independent cells
     weights, edges = np.histogram(logs, 128, (logs.min() - 1e-6, logs.max() + 1e-6))
-    ratios, shape = np.exp((edges[:-1] + edges[1:]) / 2), sweeps * (near + far)
+    ratios = np.exp((edges[:-1] + edges[1:]) / 2)
+    shape = sweeps * (near + far)
 
     def excess(log_factor: float) -> float:
         chances = special.betainc(shape, sweeps, 1 / (1 + np.exp(log_factor) * ratios))

@@ -38,8 +38,10 @@ def budget(
     if not -100 <= reflectivity_db <= 60:
         raise InputError(f"reflectivity is {reflectivity_db:g}; it must be -100 to 60 dB")
     chirp, radar = config.get(Chirp), config.get(link_budget.FrontEnd)
-    sweeps, pfa = config.get(Processing).integrate, config.get(Processing).pfa
-    scanner, conditions = config.get(Scanner), (reflectivity_db, attenuation_db_km)
+    sweeps = config.get(Processing).integrate
+    pfa = config.get(Processing).pfa
+    scanner = config.get(Scanner)
+    conditions = (reflectivity_db, attenuation_db_km)
     noise_dbm = link_budget.noise_power_dbm(radar, radar.receiver_band_hz)
     echo_dbm = link_budget.echo_power_dbm(
         radar, chirp.wavelength_m, radar.working_range_m, *conditions

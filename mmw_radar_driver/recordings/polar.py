@@ -28,7 +28,8 @@ def read_polar(path: Path, bin_m: float) -> Levels:
         )
     rows = _pixels(path)
     head = rows[:, : _HEAD.itemsize].copy().view(_HEAD)[:, 0]
-    time_s, sequence = head["time_us"] * 1e-6, np.arange(len(rows), dtype=np.uint32)
+    time_s = head["time_us"] * 1e-6
+    sequence = np.arange(len(rows), dtype=np.uint32)
     if head["encoder"].max() >= ENCODER_COUNTS or not 0 < np.ptp(time_s) < 60:
         raise InputError("its rows do not start with a time and an angle; give the radar's own")
     beam = to_azimuth_rad(head["encoder"].astype(int), ENCODER_COUNTS), np.zeros(len(rows))

@@ -20,7 +20,9 @@ class Diagnostics:
     def __init__(
         self, node: Node, hardware_id: str, check: Callable[[], Health | dict[str, Health]]
     ) -> None:
-        self._node, self._hardware_id, self._check = node, hardware_id, check
+        self._node = node
+        self._hardware_id = hardware_id
+        self._check = check
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged = ""
         node.create_timer(PERIOD_S, self._publish, clock=STEADY)

@@ -44,7 +44,8 @@ def declare_settings(
     for section in (*sections, *live):
         values = config.get(section)
         for item in fields(section):
-            name, value = f"{section.section}.{item.name}", getattr(values, item.name)
+            name = f"{section.section}.{item.name}"
+            value = getattr(values, item.name)
             descriptor = _descriptor(item.metadata["spec"], value)
             if section in live:  # we check it ourselves, take 1 for 1.0, and give a reason
                 descriptor.read_only, descriptor.dynamic_typing = False, True

@@ -28,7 +28,9 @@ class ProcessingNode(Node):
         )
         self._pipeline = ScanPipeline(config)
         self._pipeline.warm_up()  # before subscribing, so that no sweep waits for the compiler
-        self._frame_id, self._refusal, self._risen = "", "", Growth()
+        self._frame_id = ""
+        self._refusal = ""
+        self._risen = Growth()
         self._publisher = self.create_publisher(PointCloud2, "points", PUBLISH)
         self._views = Views(self, config)
         overridable = QoSOverridingOptions.with_default_policies()
@@ -41,7 +43,8 @@ class ProcessingNode(Node):
         pipeline = ScanPipeline(config)
         pipeline.warm_up()
         self._publish(self._pipeline.flush())
-        pipeline.counts, self._pipeline = self._pipeline.counts, pipeline
+        pipeline.counts = self._pipeline.counts
+        self._pipeline = pipeline
 
     def _on_sweeps(self, message: PointCloud2) -> None:
         self._frame_id = message.header.frame_id

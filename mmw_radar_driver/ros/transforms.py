@@ -35,7 +35,8 @@ class Transforms:
     def beam(self, block: Block) -> None:
         """A frame whose x is the last sweep's beam. It is for display: points carry their own."""
         if self._moving:
-            head, child = header(block.time_s[-1], self._frame_id), f"{self._frame_id}_beam"
+            head = header(block.time_s[-1], self._frame_id)
+            child = f"{self._frame_id}_beam"
             moved = TransformStamped(header=head, child_frame_id=child)
             angles = block.azimuth_rad[-1], -block.elevation_rad[-1]
             moved.transform.rotation = quaternion(Rotation.from_euler("ZY", angles))

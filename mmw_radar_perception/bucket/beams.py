@@ -28,7 +28,8 @@ class Beams(Table):
         origin_m = points.xyz_m - points.direction * points.range_m[:, None]
         with np.errstate(divide="ignore", invalid="ignore"):
             faces = (np.array([low_m, high_m])[:, None] - origin_m) / points.direction
-        near_m, far_m = faces.min(axis=0).max(axis=1), faces.max(axis=0).min(axis=1)
+        near_m = faces.min(axis=0).max(axis=1)
+        far_m = faces.max(axis=0).min(axis=1)
         inside = (near_m <= points.range_m) & (points.range_m <= far_m)
         turned = np.abs(np.diff(points.direction, axis=0, prepend=9)).max(axis=1) > 1e-4
         sweep = np.cumsum(turned | (np.diff(points.time_s, prepend=np.nan) != 0))

@@ -35,7 +35,8 @@ def dipper(bucket: Bucket, wear: Sequence[float] | None = None) -> Mesh:
 def _ring(bucket: Bucket, inset_m: float) -> Array:
     """A closed rectangle with round corners."""
     half = np.array(bucket.size_m[:2]) / 2
-    inset_m, corner_m = min(inset_m, 0.5 * half.min()), 2 * _CORNER * half.min()
+    inset_m = min(inset_m, 0.5 * half.min())
+    corner_m = 2 * _CORNER * half.min()
     quarter = np.repeat(np.arange(4), 7)
     turn = np.pi / 2 * (quarter + np.tile(np.linspace(0, 1, 7), 4))
     signs = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])[quarter]

@@ -30,10 +30,12 @@ class LoadSurface:
 
 class SurfaceFitter:
     def __init__(self, shape: Shape, repose_deg: float, beam_sigma_rad: float) -> None:
-        self._shape, self._beam_sigma_rad = shape, beam_sigma_rad
+        self._shape = shape
+        self._beam_sigma_rad = beam_sigma_rad
         self._repose = np.tan(np.radians(repose_deg))
         xy_m = shape.columns.xy_m
-        self._corner_m, self._step_m = xy_m.min(axis=0), np.ptp(xy_m, axis=0).max() / (_NODES - 2)
+        self._corner_m = xy_m.min(axis=0)
+        self._step_m = np.ptp(xy_m, axis=0).max() / (_NODES - 2)
         self._size = nx, ny = tuple((np.ptp(xy_m, axis=0) / self._step_m).astype(int) + 2)
         self._nodes_m = np.indices(self._size).reshape(2, -1).T * self._step_m + self._corner_m
         self._to_columns = self._interpolation(xy_m)
@@ -102,7 +104,8 @@ class SurfaceFitter:
     def _solve(self, rows: sparse.csr_matrix, z_m: Array, weight: Array, last_m: Array) -> Array:
         """Nodes that nothing else decides stay where they were."""
         normal = (rows.T @ rows.multiply(weight[:, None]) + self._bending).tocoo()
-        band, lower = np.zeros((2 * self._size[1] + 1, len(last_m))), normal.row >= normal.col
+        band = np.zeros((2 * self._size[1] + 1, len(last_m)))
+        lower = normal.row >= normal.col
         band[(normal.row - normal.col)[lower], normal.col[lower]] = normal.data[lower]
         band[0] += 1e-6
         return linalg.solveh_banded(band, rows.T @ (weight * z_m) + 1e-6 * last_m, lower=True)
@@ -112,7 +115,8 @@ class SurfaceFitter:
         if not seen.any():
             return nodes_m
         cones_m = self._cones_m[np.ix_(~seen, seen)]
-        low_m, high_m = (nodes_m[seen] - cones_m).max(axis=1), (nodes_m[seen] + cones_m).min(axis=1)
+        low_m = (nodes_m[seen] - cones_m).max(axis=1)
+        high_m = (nodes_m[seen] + cones_m).min(axis=1)
         nodes_m = nodes_m.copy()
         nodes_m[~seen] = np.median([low_m, nodes_m[~seen], high_m], axis=0)
         return nodes_m

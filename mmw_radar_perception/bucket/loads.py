@@ -39,12 +39,12 @@ class Load:
 
 class LoadMeter:
     def __init__(self, config: Config) -> None:
-        self._settings, self._chirp = config.get(Bucket), config.get(Chirp)
-        radar, self._max_gap_s = config.get(FrontEnd), config.get(PoseSettings).max_gap_s
-        self._beam_sigma_rad, self._fastest_rev_s = (
-            radar.beam_sigma_rad,
-            fastest_mirror_rev_s(config),
-        )
+        self._settings = config.get(Bucket)
+        self._chirp = config.get(Chirp)
+        radar = config.get(FrontEnd)
+        self._max_gap_s = config.get(PoseSettings).max_gap_s
+        self._beam_sigma_rad = radar.beam_sigma_rad
+        self._fastest_rev_s = fastest_mirror_rev_s(config)
         self.shape = load_shape(self._settings)
         self.passes = PassFinder(self.shape, self._max_gap_s, radar.max_range_m)
         self.watch = TeethWatch(self.shape, self._settings.worn_share, radar.beam_sigma_rad)

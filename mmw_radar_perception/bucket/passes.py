@@ -36,7 +36,9 @@ class Pass:
 
 class PassFinder:
     def __init__(self, shape: Shape, max_gap_s: float, max_range_m: float) -> None:
-        self._shape, self._max_gap_s, self._max_range_m = shape, max_gap_s, max_range_m
+        self._shape = shape
+        self._max_gap_s = max_gap_s
+        self._max_range_m = max_range_m
         self._outline = shape.mesh.vertices[:: len(shape.mesh.vertices) // 5000 + 1]
         self._mouth = np.column_stack([shape.columns.xy_m, shape.lid_m(shape.columns.xy_m)])[::20]
         heap_m = np.ptp(self._mouth[:, :2], axis=0).min() / 2
@@ -44,7 +46,9 @@ class PassFinder:
         self._spread = np.zeros((3, 3))  # of the beam's directions, which shows the scan plane
         self._open: Pass | None = None
         self._backed_out: Pass | None = None
-        self._time_s, self._offset_m, self._left_s = -np.inf, 0.0, 0.0
+        self._time_s = -np.inf
+        self._offset_m = 0.0
+        self._left_s = 0.0
         self.speed_m_s: float | None = None  # through the plane, while the bucket is near it
 
     def add(self, points: Points, radar: Trajectory) -> list[Pass]:
@@ -66,7 +70,9 @@ class PassFinder:
 
     def flush(self) -> list[Pass]:
         """The pass that is under way, if it has come to anything."""
-        cut, self._open, self._backed_out = self._open or self._backed_out, None, None
+        cut = self._open or self._backed_out
+        self._open = None
+        self._backed_out = None
         return [cut] if cut and cut.swept > 0.15 else []
 
     def _plane_normal(self, points: Points, radar: Trajectory) -> Array | None:

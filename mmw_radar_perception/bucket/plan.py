@@ -91,7 +91,8 @@ def _teeth_along(axis: int, mesh: Mesh, plan: Plan) -> list[Tooth]:
         narrow = extent_m[axis] < _WIDEST_TOOTH_M and extent_m[1 - axis] < _LONGEST_TOOTH_M
         if narrow and len(rows) and out_m[rows].max() > _LEAST_TOOTH_M:
             tip = rows[out_m[rows] > 0.85 * out_m[rows].max()]
-            root_m, tip_m = body.data[nearest[tip]].mean(axis=0), mesh.vertices[tip].mean(axis=0)
+            root_m = body.data[nearest[tip]].mean(axis=0)
+            tip_m = mesh.vertices[tip].mean(axis=0)
             teeth.append(Tooth(root_m, tip_m, rows))
     # Lugs and corners may pass for teeth, but only teeth stand in a row of three.
     rows_of = [[t for t in teeth if abs(t.tip_m - one.tip_m)[1 - axis] < 0.7] for one in teeth]

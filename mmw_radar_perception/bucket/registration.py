@@ -65,10 +65,12 @@ def _with_doubt(motion: Array, covariance: Array, rim: Equations, bias_m: Array)
 
 def _outline(beams: Beams, fan: Fan, shape: Shape, sigma_rad: float) -> Equations:
     hit = np.isfinite(fan.range_m)
-    covered, near_m = hit @ WEIGHTS, np.where(hit.any(axis=1), fan.range_m.min(axis=1), 1)
+    covered = hit @ WEIGHTS
+    near_m = np.where(hit.any(axis=1), fan.range_m.min(axis=1), 1)
     slope = _sideways(hit * WEIGHTS, fan, sigma_rad * near_m)
     on_edge = (covered > 0.01) & (covered < 0.99)
-    full, bright = np.flatnonzero(beams.echoed & on_edge & (covered > 0.4)), beams.echoed
+    full = np.flatnonzero(beams.echoed & on_edge & (covered > 0.4))
+    bright = beams.echoed
     if len(full) > _NEIGHBOURS:  # one side of a bucket may be far brighter than the other
         plan_m = beams.at_height(shape.centre_m[2])
         near = full[KDTree(plan_m[full]).query(plan_m, _NEIGHBOURS)[1]]

@@ -35,7 +35,8 @@ class Columns(Table):
 
 class Shape:
     def __init__(self, mesh: Mesh) -> None:
-        self.low_m, self.high_m = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+        self.low_m = mesh.vertices.min(axis=0)
+        self.high_m = mesh.vertices.max(axis=0)
         if not 0.3 < (size_m := (self.high_m - self.low_m).max()) < 25:
             raise InputError(f"the bucket is {size_m:.4g} m across; give its mesh in metres")
         self.mesh = mesh
@@ -60,22 +61,26 @@ class Shape:
         return self.plan.sample(self._inset_m, xy_m)
 
     def _columns(self) -> Columns:
-        index, size_m = np.arange(_COLUMNS) + 0.5, (self.high_m - self.low_m)[:2]
+        index = np.arange(_COLUMNS) + 0.5
+        size_m = (self.high_m - self.low_m)[:2]
         xy_m = self.low_m[:2] + size_m * np.c_[index / _COLUMNS, index * (5**0.5 - 1) / 2 % 1]
         lid_m, surface_m = self.lid_m(xy_m), self.caster.height_m(*xy_m.T)
         open_above = (surface_m < lid_m - _LEAST_DEPTH_M) & (self.inset_m(xy_m) > -3 * CELL_M)
-        floor_m, ceiling_m = np.where(open_above, surface_m, np.nan), np.full(_COLUMNS, np.inf)
+        floor_m = np.where(open_above, surface_m, np.nan)
+        ceiling_m = np.full(_COLUMNS, np.inf)
         axis = xy_m[open_above].mean(axis=0)
         bottom_m = np.nanmin(floor_m)
         for _ in range(3):  # a gap under a flange or a bail is inside if it can see the middle
             rows = np.flatnonzero(np.isfinite(surface_m))
             above_m = surface_m[rows]
             surface_m[rows] = below_m = self.caster.height_m(xy_m[rows, 0], xy_m[rows, 1], above_m)
-            middle_m, inwards = np.nan_to_num(above_m + below_m) / 2, axis - xy_m[rows]
+            middle_m = np.nan_to_num(above_m + below_m) / 2
+            inwards = axis - xy_m[rows]
             reach, _ = self.caster.trace(np.c_[xy_m[rows], middle_m], np.c_[inwards, 0 * middle_m])
             inside = (reach > 1) & (above_m - below_m > 0.3) & (middle_m > bottom_m)
             inside &= (below_m < lid_m[rows] - 0.3) & ~open_above[rows]
-            floor_m[rows[inside]], ceiling_m[rows[inside]] = below_m[inside], above_m[inside]
+            floor_m[rows[inside]] = below_m[inside]
+            ceiling_m[rows[inside]] = above_m[inside]
         columns = Columns(xy_m, floor_m, ceiling_m, float(size_m.prod() / _COLUMNS))
         return columns[np.isfinite(floor_m)]
 

@@ -27,7 +27,8 @@ _ALARM = 7.0  # log of the odds that a tooth is gone, summed over passes
 class TeethWatch:
     def __init__(self, shape: Shape, worn_share: float, beam_sigma_rad: float) -> None:
         self.teeth = find_teeth(shape.mesh, shape.plan)
-        self._worn_share, self._beam_sigma_rad = worn_share, beam_sigma_rad
+        self._worn_share = worn_share
+        self._beam_sigma_rad = beam_sigma_rad
         self._casters = [Caster(shortened(shape.mesh, self.teeth, share)) for share in _SHARES]
         self._odds = np.zeros(len(self.teeth))
 

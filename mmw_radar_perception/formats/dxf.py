@@ -14,7 +14,9 @@ _ARC_TOLERANCE_M = 0.01
 
 def read_faces(path: Path) -> Mesh:
     """3D faces and meshes; failing those, the surface through its strings and points."""
-    space, builder, faces = _drawing(path), require("ezdxf.render").MeshBuilder, []
+    space = _drawing(path)
+    builder = require("ezdxf.render").MeshBuilder
+    faces = []
     for entity in space.query("3DFACE MESH POLYLINE"):
         if entity.dxftype() == "3DFACE":
             faces.append(entity.wcs_vertices())

@@ -43,7 +43,8 @@ def write_tum(path: Path, poses: Trajectory) -> None:
 def _bag_rows(path: Path, topic: str) -> Array:
     rows = {}
     for message in (message.decoded() for message in on_topic(read_messages(path), topic, _KINDS)):
-        stamp, pose = message.header.stamp, getattr(message.pose, "pose", message.pose)
+        stamp = message.header.stamp
+        pose = getattr(message.pose, "pose", message.pose)
         time_s = stamp.sec + stamp.nanosec * 1e-9
         rows[time_s] = pose_row(time_s, pose.position, pose.orientation)
     table = np.array(list(rows.values()))

@@ -40,7 +40,9 @@ class Track:
         self.range_m += share * (range_m - self.range_m)
         self.power_db += 0.4 * (power_db - self.power_db)
         self.snr_db += 0.4 * (snr_db - self.snr_db)
-        self.seen_s, self.score, self.misses = time_s, min(self.score + 1, MOST), 0
+        self.seen_s = time_s
+        self.score = min(self.score + 1, MOST)
+        self.misses = 0
 
     def mark_as_ledge(self) -> None:
         self.beside += 1

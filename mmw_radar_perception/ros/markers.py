@@ -35,7 +35,8 @@ def mesh_marker(name: str, mesh: Mesh, colours: ArrayLike, alpha: float = 1.0) -
 
 def line_marker(name: str, xyz_m: ArrayLike, colour: Colour, width_m: float) -> Marker:
     marker = Marker(ns=name, type=Marker.LINE_STRIP, color=_colour(colour))
-    marker.points, marker.scale.x = [point(xyz) for xyz in np.asarray(xyz_m)], width_m
+    marker.points = [point(xyz) for xyz in np.asarray(xyz_m)]
+    marker.scale.x = width_m
     return marker
 
 

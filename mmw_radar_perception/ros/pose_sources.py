@@ -30,7 +30,8 @@ class TopicPoses:
     """The site frame is the one that the messages name."""
 
     def __init__(self, node: Node, settings: PoseSettings, kind: type | None = None) -> None:
-        self._settings, self.frame = settings, settings.site_frame
+        self._settings = settings
+        self.frame = settings.site_frame
         self._rows: deque[tuple[float, ...]] = deque(maxlen=_MOST_POSES)
         kind = kind or (PoseStamped if settings.source == "pose" else Odometry)
         subscription = node.create_subscription(kind, settings.topic, self._on_pose, SUBSCRIBE)
@@ -68,18 +69,17 @@ class JointPoses(TopicPoses):
 
     def _on_pose(self, message: JointState) -> None:
         joints, shovel = positions(message), self._shovel
-        crowd_m, hoist_m = joints.get(shovel.crowd_joint, 0), joints.get(shovel.hoist_joint, 0)
+        crowd_m = joints.get(shovel.crowd_joint, 0)
+        hoist_m = joints.get(shovel.hoist_joint, 0)
         if pose := bucket_pose(shovel, crowd_m, hoist_m):
             self._keep((seconds(message.header.stamp), *pose))
 
 
 class FixedPoses:
     def __init__(self, _: Node, settings: PoseSettings) -> None:
-        self._poses, self.frame, self.name = (
-            radar_of(Trajectory.still(), settings),
-            settings.site_frame,
-            "pose",
-        )
+        self._poses = radar_of(Trajectory.still(), settings)
+        self.frame = settings.site_frame
+        self.name = "pose"
 
     def latest_s(self, frame: str) -> float:
         return math.inf
@@ -97,11 +97,11 @@ class TfPoses:
             raise InputError("a source is tf, but tf2_ros is not installed; use odometry")
         import tf2_ros
 
-        self._delay_s, self.frame, self.name = settings.delay_s, settings.site_frame, "tf"
-        self._buffer, self._missing = (
-            tf2_ros.Buffer(Duration(seconds=_HISTORY_S), node),
-            tf2_ros.TransformException,
-        )
+        self._delay_s = settings.delay_s
+        self.frame = settings.site_frame
+        self.name = "tf"
+        self._buffer = tf2_ros.Buffer(Duration(seconds=_HISTORY_S), node)
+        self._missing = tf2_ros.TransformException
         self._listener = tf2_ros.TransformListener(self._buffer, node)
 
     def latest_s(self, frame: str) -> float:

@@ -37,7 +37,9 @@ class PosedClouds:
         others: Sequence[Poses] = (),
         lead_s: float = VELOCITY_SPAN_S,
     ) -> None:
-        self._deliver, self._max_wait_s, self._lead_s = deliver, settings.max_wait_s, lead_s
+        self._deliver = deliver
+        self._max_wait_s = settings.max_wait_s
+        self._lead_s = lead_s
         self.poses = pose_source(node, settings)
         self._sources = self.poses, *others
         self._waiting: deque[tuple[float, str, Scan]] = deque()
@@ -61,7 +63,8 @@ class PosedClouds:
     def release(self, wait: bool = True) -> None:
         while self._waiting:
             deadline_s, frame, scan = self._waiting[0]
-            start_s, end_s = scan.start_s - VELOCITY_SPAN_S, scan.end_s + self._lead_s
+            start_s = scan.start_s - VELOCITY_SPAN_S
+            end_s = scan.end_s + self._lead_s
             patient = wait and self._waited_s < deadline_s and len(self._waiting) < _MOST_WAITING
             if patient and any(source.latest_s(frame) < end_s for source in self._sources):
                 return

@@ -70,7 +70,8 @@ def of_stope(cavity: Cavity, report: Mapping[str, Any]) -> list[Marker]:
 def of_zones(zones: list[Zone], report: Mapping[str, Any]) -> list[Marker]:
     shown = []
     for zone, found in zip(zones, report["zones"], strict=True):
-        loop, colour = np.pad(zone.loop_m, ((0, 0), (0, 1))), _ZONES[found["state"]]
+        loop = np.pad(zone.loop_m, ((0, 0), (0, 1)))
+        colour = _ZONES[found["state"]]
         shown.append(line_marker("zones", loop, colour, 0.3))
         shown.append(text_marker(f"{zone.name}: {found['state']}", loop[1], 1.2, colour))
     return shown

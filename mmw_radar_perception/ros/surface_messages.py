@@ -46,8 +46,11 @@ def fill_grid_map(message: Any, surface: Surface) -> Any:
     """A grid_map_msgs/GridMap is column-major, with cell (0, 0) at the greatest x and y."""
     west, south, east, north = map(float, surface.bounds)
     info = message.info
-    info.resolution, info.length_x, info.length_y = surface.cell_m, east - west, north - south
-    info.pose.position.x, info.pose.position.y = (west + east) / 2, (south + north) / 2
+    info.resolution = surface.cell_m
+    info.length_x = east - west
+    info.length_y = north - south
+    info.pose.position.x = (west + east) / 2
+    info.pose.position.y = (south + north) / 2
     layers = {"elevation": surface.height_m, **surface.layers}
     message.layers, message.basic_layers = list(layers), ["elevation"]
     message.data = [grid_map_layer(values) for values in layers.values()]

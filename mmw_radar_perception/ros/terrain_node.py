@@ -47,7 +47,8 @@ class TerrainNode(Node):
     def _on_cloud(self, scan: Scan, poses: Trajectory | None) -> None:
         self._survey.add(scan.points, poses)
         if poses is not None and len(scan.points):
-            self._radar_m, self._heard_s = poses.position_m[-1], time.monotonic()
+            self._radar_m = poses.position_m[-1]
+            self._heard_s = time.monotonic()
         while self._survey.bucket.sightings:
             self._topics.sighting(self._survey.bucket.sightings.popleft(), self._clouds.poses.frame)
 

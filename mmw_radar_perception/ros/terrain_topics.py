@@ -38,7 +38,8 @@ class TerrainTopics(Answers):
     def __init__(self, node: Node, machine: Machine) -> None:
         super().__init__(node, "terrain", _LATCHED)
         self._to["bucket/pose"] = node.create_publisher(PoseStamped, "terrain/bucket/pose", PUBLISH)
-        self._size_m, self._origin_m = machine.bucket_size_m, np.zeros(3)
+        self._size_m = machine.bucket_size_m
+        self._origin_m = np.zeros(3)
         if find_spec("grid_map_msgs"):
             from grid_map_msgs.msg import GridMap
 

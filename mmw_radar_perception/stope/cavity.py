@@ -51,7 +51,8 @@ class Cavity:
 
     def floor_height_m(self, xy_m: Array) -> Array:
         """The cone and the level, and what else the echoes clearly show, such as another cone."""
-        height_m, echoes = self.floor.height_m(xy_m), self.echoes_m[self.on_floor]
+        height_m = self.floor.height_m(xy_m)
+        echoes = self.echoes_m[self.on_floor]
         if len(echoes) < 7:
             return height_m
         apart_m, near = KDTree(echoes[:, :2]).query(xy_m, 7)
@@ -93,7 +94,8 @@ class Cavity:
     @cached_property
     def plan(self) -> tuple[Array, float]:
         """The middles of small cells that cover the floor, and their area."""
-        low_m, high_m = self.foot_m[:, :2].min(axis=0), self.foot_m[:, :2].max(axis=0)
+        low_m = self.foot_m[:, :2].min(axis=0)
+        high_m = self.foot_m[:, :2].max(axis=0)
         cell_m = (high_m - low_m).max() / 160
         grid_m = np.meshgrid(*map(np.arange, low_m, high_m, [cell_m] * 2))
         xy_m = np.stack(grid_m, axis=-1).reshape(-1, 2)

@@ -48,9 +48,11 @@ def _sigma_m3(cavity: Cavity, void_m3: float) -> float:
 
 def _coverage(cavity: Cavity, a: Array, b: Array, c: Array) -> float:
     """The share of the walls and the floor, by area, that has an echo near it."""
-    area_m2, middle_m = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2, (a + b + c) / 3
+    area_m2 = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
+    middle_m = (a + b + c) / 3
     near_m = 2 + 2 * cavity.beam_sigma_rad * np.linalg.norm(middle_m, axis=1)
-    seen, below = KDTree(cavity.echoes_m).query(middle_m)[0] < near_m, middle_m[:, 2] < 0
+    seen = KDTree(cavity.echoes_m).query(middle_m)[0] < near_m
+    below = middle_m[:, 2] < 0
     return float(area_m2[seen & below].sum() / area_m2[below].sum())
 
 

@@ -24,10 +24,8 @@ _CARRIED = "time_s", "level_m", "rock_slope", "placed_m3", "rock_m3", "caf_m3"  
 
 class Filling:
     def __init__(self, config: Config) -> None:
-        self._settings, self._beam_sigma_rad = (
-            config.get(Stope),
-            config.get(FrontEnd).beam_sigma_rad,
-        )
+        self._settings = config.get(Stope)
+        self._beam_sigma_rad = config.get(FrontEnd).beam_sigma_rad
         self.journal = Journal(self._settings.history, "stope")
         self.history: deque[dict[str, Any]] = deque()  # its latest part; the journal has all
         self.journal.replay(self._recall)
@@ -41,10 +39,8 @@ class Filling:
         report |= self._placed(cavity)
         report |= self._rate(report)
         alarmed = bool(self.history and self.history[-1]["wall_alarm"])
-        limit_m, gap_m = (
-            self._settings.min_wall_m + _HYSTERESIS_M * alarmed,
-            report["rock_to_wall_m"],
-        )
+        limit_m = self._settings.min_wall_m + _HYSTERESIS_M * alarmed
+        gap_m = report["rock_to_wall_m"]
         report["wall_alarm"] = gap_m is not None and gap_m < limit_m
         report["apex_m"] = (cavity.origin_m + cavity.floor.apex_m).tolist()
         report["rock_slope"] = cavity.floor.slope
@@ -58,7 +54,8 @@ class Filling:
         self._keep(report)
 
     def _keep(self, report: dict[str, Any]) -> None:
-        history, oldest_s = self.history, report["time_s"] - self._settings.rate_s
+        history = self.history
+        oldest_s = report["time_s"] - self._settings.rate_s
         history.append(report)
         while (
             len(history) > LEAST_KEPT and not oldest_s <= history[0]["time_s"] <= report["time_s"]
@@ -101,5 +98,6 @@ def _rock_rise_m(then: Floor, now: Floor, xy_m: Array) -> Array:
     steps = np.linspace(0, 1, 11)[:, None]
     cone_m = then.cone_m(xy_m) + steps * (now.cone_m(xy_m) - then.cone_m(xy_m))
     level_m = then.level_m + steps * (now.level_m - then.level_m)
-    rise_m, proud_m = np.diff(np.maximum(cone_m, level_m), axis=0), cone_m - level_m
+    rise_m = np.diff(np.maximum(cone_m, level_m), axis=0)
+    proud_m = cone_m - level_m
     return rise_m[proud_m[1:] + proud_m[:-1] > 0]

@@ -8,7 +8,9 @@ class ScanGatherer:
     """A scan ends after `scan_s`, or at a pause in the points."""
 
     def __init__(self, scan_s: float, pause_s: float = 10.0) -> None:
-        self._scan_s, self._pause_s, self._parts = scan_s, pause_s, list[SitePoints]()
+        self._scan_s = scan_s
+        self._pause_s = pause_s
+        self._parts = list[SitePoints]()
 
     def add(self, points: SitePoints) -> list[SitePoints]:
         if len(points) == 0:

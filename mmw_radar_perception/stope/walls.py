@@ -57,10 +57,8 @@ def fit_walls(xyz_m: Array, bottom_m: float, beam_sigma_rad: float) -> Walls:
     z_m = np.linspace(bottom_m, 0, int(np.clip(-bottom_m / 1.5, 4, 130)))
     place = (xyz_m[:, :2] - axis_m) @ [1, 1j]
     rows = _interpolation(np.angle(place) % (2 * np.pi), xyz_m[:, 2], z_m)
-    across_m, beam_m = (
-        np.linalg.norm(xyz_m[:, :2], axis=1),
-        beam_sigma_rad * np.linalg.norm(xyz_m, axis=1),
-    )
+    across_m = np.linalg.norm(xyz_m[:, :2], axis=1)
+    beam_m = beam_sigma_rad * np.linalg.norm(xyz_m, axis=1)
     variance = _ROUGH_M**2 + (beam_m * xyz_m[:, 2]) ** 2 / (across_m**2 + xyz_m[:, 2] ** 2)
     seen_m = _solve(rows, np.abs(place), variance, z_m)
 

@@ -19,7 +19,8 @@ _WRAP = 64  # voxels this far apart share a counter
 
 def company(xyz_m: Array) -> Array:
     """How many points, itself included, lie in the 27 voxels round each."""
-    counts, found = np.zeros((_WRAP, _WRAP, _WRAP), np.uint8), np.zeros(len(xyz_m), np.int64)
+    counts = np.zeros((_WRAP, _WRAP, _WRAP), np.uint8)
+    found = np.zeros(len(xyz_m), np.int64)
     _count(np.floor(xyz_m / BIN_M).astype(np.int64, order="C"), counts, found)
     return found
 

@@ -35,7 +35,8 @@ class Sighting:
 
 class BucketTracker:
     def __init__(self, machine: Machine) -> None:
-        self._half_m, self._lost_s = np.array(machine.bucket_size_m) / 2, machine.bucket_lost_s
+        self._half_m = np.array(machine.bucket_size_m) / 2
+        self._lost_s = machine.bucket_lost_s
         self._aside_m = machine.bucket_sway_m + self._half_m[1]
         self._waiting: list[SitePoints] = []
         self._looks: list[SitePoints] = []
@@ -98,7 +99,8 @@ class BucketTracker:
         reach = np.linalg.norm(np.cross(ends, middle), axis=1) / rays.range_m
         passed = ends[(reach < 2 * half_m.max()) & (rays.range_m > points.range_m.max() + 1)]
         offsets = np.stack(np.meshgrid(steps, steps[::2] / 1.5, steps[::2]), axis=-1).reshape(-1, 3)
-        centres, every = middle + offsets * half_m, len(points) // _MOST_POINTS + 1
+        centres = middle + offsets * half_m
+        every = len(points) // _MOST_POINTS + 1
         cost = _misfits(echoes[::every], centres, half_m)
         cost += _blockings(passed[::every], centres, half_m)
         weights = np.exp((cost.min() - cost) * min(_INDEPENDENT * every / len(points), 1))

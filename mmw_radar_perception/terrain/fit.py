@@ -39,14 +39,16 @@ def fit_surface(cells: Array, cell_m: float, beam_sigma_rad: float) -> Fit:
     seen, given = cells["count"] > 0, cells["weight"].astype(np.float64)
     footprint_m2 = (beam_sigma_rad * cells["range_m"]) ** 2
     stencils = np.empty((*cells.shape, 4, 9))
-    stencils[..., 0, :], stencils[..., 1:, :] = _looks(cells, footprint_m2 / cell_m**2), _CURVATURES
+    stencils[..., 0, :] = _looks(cells, footprint_m2 / cell_m**2)
+    stencils[..., 1:, :] = _CURVATURES
     pull = footprint_m2[..., None] * _brightening(cells, stencils, cell_m)
     level_m = np.median(cells["z_m"][seen])
     measured = target = np.where(seen, cells["z_m"] - level_m, 0).astype(np.float64)
     weights, noise = _weights(given, _FIRST_CURVATURE * cell_m), 1.0
     for remaining in reversed(range(_ROUNDS)):
         solution = Solution(stencils, weights, target)
-        nodes, (variance, fitted_variance) = solution.nodes, solution.variances()
+        nodes = solution.nodes
+        variance, fitted_variance = solution.variances()
         around = _neighbourhoods(nodes)
         slope = around @ _SLOPES.T / cell_m
         if remaining:
@@ -78,7 +80,8 @@ def _looks(cells: Array, footprint: Array) -> Array:
 
 def _weights(data: Array, curvature: float) -> Array:
     weights = np.empty((*data.shape, 4))
-    weights[..., 0], weights[..., 1:] = data, np.array([1, 1, 2]) / curvature**2
+    weights[..., 0] = data
+    weights[..., 1:] = np.array([1, 1, 2]) / curvature**2
     return weights
 
 
@@ -122,7 +125,8 @@ def _stiffness(around: Array, leverage: Array, cell_m: float) -> tuple[Array, Ar
     pooled = 0.02 * min(cell_m, 1) ** 2
     wide = (2 * wide_mean + 1e-3 * (_FIRST_CURVATURE * cell_m) ** 2) / (wide_freedom + 1e-3)
     half = np.hypot(difference, twist)
-    across, along = mean + half + pooled * wide / 2, mean - half + pooled * wide / 2
+    across = mean + half + pooled * wide / 2
+    along = mean - half + pooled * wide / 2
     ratio = np.clip(across / along, 1, _CREASE_RATIO)
     variance = (mean + half + ratio * (mean - half) + pooled * wide) / (freedom + pooled)
     weight = 2 / (variance + (_LEAST_CURVATURE * cell_m) ** 2)

@@ -38,7 +38,8 @@ class Estimator:
 
     def heights(self, cells: Array) -> Array:
         """For a tile, given as a copy with its margin."""
-        inner, cell_m = (slice(self.margin, -self.margin),) * 2, self.settings.cell_m
+        inner = (slice(self.margin, -self.margin),) * 2
+        cell_m = self.settings.cell_m
         if radar := cells["range_m"].any():
             clear(cells, standing(cells, cell_m), 0.0)
         out, seen = np.full(cells.shape, UNKNOWN), cells["count"] > 0

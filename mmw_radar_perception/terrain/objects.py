@@ -37,7 +37,8 @@ def standing(cells: Array, cell_m: float) -> Array:
 
     They rise over what a wide window can reach from below, and have steep sides.
     """
-    seen, width = cells["count"] > 0, 2 * round(_OVER_OBJECT_M / 2 / cell_m) + 1
+    seen = cells["count"] > 0
+    width = 2 * round(_OVER_OBJECT_M / 2 / cell_m) + 1
     z_m = np.where(seen, cells["z_m"], np.inf)
     floor = ndimage.minimum_filter(z_m, width, mode="constant", cval=np.inf)
     over_m = np.where(seen, cells["z_m"] - ndimage.maximum_filter(floor, width), 0)

@@ -35,7 +35,8 @@ class SavedMap:
     def of(cls, heights: HeightMap, reference: Surface | None = None) -> "SavedMap":
         """A copy, which another thread can write while the map goes on."""
         cells = {key: tile.copy() for key, tile in heights.cells.items()}
-        settings, fits = heights.settings, (dict(heights.fitted), heights.estimator.signature)
+        settings = heights.settings
+        fits = (dict(heights.fitted), heights.estimator.signature)
         return cls(settings.cell_m, settings.crs, heights.time_s, cells, *fits, reference)
 
     @property
@@ -101,7 +102,8 @@ def read_map(path: Path) -> SavedMap:
             raise InputError(f"map version {file[_MARK]} is not known; upgrade mmw_radar")
         cell_m, crs, reference = float(file["cell_m"]), str(file["crs"]), None
         if "reference_m" in file:
-            (height_m, sigma_m), (west, north) = file["reference_m"], file["reference_corner_m"]
+            height_m, sigma_m = file["reference_m"]
+            west, north = file["reference_corner_m"]
             reference = Surface(height_m, west, north, cell_m, crs, {"sigma_m": sigma_m})
         tiles = _tiles(file, "cells", CELL), _tiles(file, "fitted", HEIGHT)
         return SavedMap(

@@ -18,8 +18,10 @@ class Survey:
     """Points reach the map a whole second at a time, however they were cut into clouds."""
 
     def __init__(self, config: Config, track_bucket: bool = True) -> None:
-        self._machine, self._max_gap_s = config.get(Machine), config.get(PoseSettings).max_gap_s
-        self.map, self.bucket = HeightMap(config), BucketTracker(self._machine)
+        self._machine = config.get(Machine)
+        self._max_gap_s = config.get(PoseSettings).max_gap_s
+        self.map = HeightMap(config)
+        self.bucket = BucketTracker(self._machine)
         self._track_bucket = track_bucket
         self._look: list[SitePoints] = []
         self._second = np.nan
@@ -74,7 +76,8 @@ class Survey:
 def warm_up() -> None:
     """Compile the kernels, on a few points of level ground."""
     table = np.zeros(64, [(axis, "f4") for axis in "xyz"])
-    (table["x"], table["y"]), table["z"] = np.indices((8, 8)).reshape(2, -1), -10
+    table["x"], table["y"] = np.indices((8, 8)).reshape(2, -1)
+    table["z"] = -10
     scratch = Survey(Config())
     scratch.add(from_table(table, 0.0), Trajectory.still())
     scratch.flush()

@@ -25,7 +25,8 @@ class Window:
     @classmethod
     def around(cls, keys: list[Key], margin: int = 0) -> "Window":
         """These tiles, and a margin of cells."""
-        low, high = np.min(keys, axis=0) * TILE - margin, (np.max(keys, axis=0) + 1) * TILE + margin
+        low = np.min(keys, axis=0) * TILE - margin
+        high = (np.max(keys, axis=0) + 1) * TILE + margin
         return cls(*low.tolist(), *(high - low).tolist())
 
     def overlaps(self) -> Iterator[tuple[Key, tuple[slice, slice], tuple[slice, slice]]]:
@@ -55,7 +56,8 @@ def _mark(near: Array, cells: Array, columns: int, south: int, west: int, reach:
 
 def _spans(start: int, length: int) -> Iterator[tuple[int, slice, slice]]:
     for index in range(start // TILE, (start + length - 1) // TILE + 1):
-        low, high = max(start, index * TILE), min(start + length, (index + 1) * TILE)
+        low = max(start, index * TILE)
+        high = min(start + length, (index + 1) * TILE)
         yield index, slice(low - start, high - start), slice(low % TILE, high - index * TILE)
 
 

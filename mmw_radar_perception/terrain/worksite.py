@@ -25,7 +25,8 @@ _VOLUME_DUTY = 0.2  # volumes span the whole site, so on a large one they are me
 
 class Worksite:
     def __init__(self, config: Config) -> None:
-        settings, self._machine = config.get(Terrain), config.get(Machine)
+        settings = config.get(Terrain)
+        self._machine = config.get(Machine)
         check_crs(settings.crs)
         self.survey = Survey(config)
         self.reference: Surface | None = None

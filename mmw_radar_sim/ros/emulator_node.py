@@ -37,7 +37,8 @@ class EmulatorNode(Node):
     def __init__(self) -> None:
         super().__init__("emulator", **AUTOMATIC)
         config = declare_settings(self, Sim, Faults, Device, PoseSettings)
-        self._pose, bucket = config.get(PoseSettings), config.get(Bucket)
+        self._pose = config.get(PoseSettings)
+        bucket = config.get(Bucket)
         self._radar = _Reporter(
             self, self._pose.source, self._pose.topic, config.get(Device).frame_id
         )
@@ -47,7 +48,8 @@ class EmulatorNode(Node):
             self._draw = self.create_publisher(Bool, "orepass/draw", PUBLISH)
         simulated = self.get_parameter("use_sim_time").value
         self._time = self.create_publisher(Clock, "/clock", PUBLISH) if simulated else None
-        emulator, self._stop = Emulator(config), threading.Event()
+        emulator = Emulator(config)
+        self._stop = threading.Event()
         self._firmware = emulator.firmware
         self._thread = threading.Thread(target=emulator.serve, args=(self._stop,), daemon=True)
         self._thread.start()
@@ -63,8 +65,10 @@ class EmulatorNode(Node):
         return self._firmware.clock_s() if self._time else now_s(self)
 
     def _publish(self) -> None:
-        stamp_s, time_s = self._now_s(), np.array([self._firmware.scene_time_s()])
-        head, scene = header(stamp_s, self._pose.site_frame), self._firmware.sensor.scene
+        stamp_s = self._now_s()
+        time_s = np.array([self._firmware.scene_time_s()])
+        head = header(stamp_s, self._pose.site_frame)
+        scene = self._firmware.sensor.scene
         if self._time:
             self._time.publish(Clock(clock=head.stamp))
         if self._pose.source != "fixed":
@@ -89,11 +93,9 @@ class _Reporter:
     def __init__(self, node: Node, source: str, topic: str, frame_id: str) -> None:
         if source == "joints" or (source == "tf" and not find_spec("tf2_ros")):
             raise InputError(f"the emulator cannot give poses as {source} here; use odometry")
-        self._frame_id, self._kind, self._tf = (
-            frame_id,
-            PoseStamped if source == "pose" else Odometry,
-            None,
-        )
+        self._frame_id = frame_id
+        self._kind = PoseStamped if source == "pose" else Odometry
+        self._tf = None
         self._publisher = node.create_publisher(self._kind, topic, PUBLISH)
         if find_spec("tf2_ros"):
             from tf2_ros import TransformBroadcaster

@@ -42,7 +42,8 @@ def simulate(
         raise InputError(f"--duration must be above 0 and at most {_LONGEST_S}, and --start from 0")
     check_output(output, [".npz"], scene)
     config = choose_config(profile, config_file, o.simulated(seed, scene))
-    simulation, total = Simulation(config), duration / config.get(Chirp).sweep_time_s
+    simulation = Simulation(config)
+    total = duration / config.get(Chirp).sweep_time_s
     blocks = list(counted(simulation.sweeps(start, start + duration), "simulating", lambda: total))
     if not blocks:
         raise InputError(f"no sweep falls within {duration:g} s; raise --duration")

@@ -27,7 +27,8 @@ def write_points(
     pipeline = ScanPipeline(config)
     scans = scans_of(recording, pipeline)
     clouds = placed(scans, radar_poses(tum, config), config) if tum else (s.points for s in scans)
-    names, parts = point_files.field_names(tum is not None), map(point_files.to_columns, clouds)
+    names = point_files.field_names(tum is not None)
+    parts = map(point_files.to_columns, clouds)
     count = cloud_writer.write_cloud(output, names, parts, crs if tum else "")
     if count == 0:
         warn("no echo was found; check the chirp values and the range limits")

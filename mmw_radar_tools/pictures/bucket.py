@@ -51,7 +51,8 @@ def _load(axes: Any, meter: LoadMeter, load: Load) -> Any:
     for tooth, found in zip(meter.watch.teeth, load.report["teeth"], strict=True):
         size = 13 if found["state"] == "missing" else 7
         axes.plot(*tooth.tip_m[:2], "s", mfc=_COLOURS[found["state"]], mec="k", ms=size)
-    (left, bottom, _), (right, top_edge, _) = shape.low_m - 0.3, shape.high_m + 0.3
+    left, bottom, _ = shape.low_m - 0.3
+    right, top_edge, _ = shape.high_m + 0.3
     axes.set(xlim=(left, right), ylim=(bottom, top_edge))
     return image
 

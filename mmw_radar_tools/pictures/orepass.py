@@ -15,10 +15,8 @@ def draw_levels(
     path: Path, levels: Sequence[Mapping[str, Any]], spectra: Spectra, true_m: Array | None = None
 ) -> None:
     column = {name: np.array([row[name] for row in levels]) for name in levels[0]}
-    minutes, range_m = (
-        (column["time_s"] - column["time_s"][0]) / 60,
-        column["range_m"].astype(float),
-    )
+    minutes = (column["time_s"] - column["time_s"][0]) / 60
+    range_m = column["range_m"].astype(float)
     with canvas(path, 1, 2, (13, 6), sharey=True, width_ratios=(1, 3)) as (curve, trend):
         curve.plot(10 * np.log10(spectra.power.mean(axis=0) + 1e-30), spectra.range_m, lw=0.9)
         at = np.abs(column["time_s"] - spectra.measurements.time_s.mean()).argmin()
@@ -28,7 +26,8 @@ def draw_levels(
         )
         curve.legend(loc="lower right")
 
-        good, bottom_m = column["status"] == "good", 1.1 * np.nanmax(range_m, initial=10) + 5
+        good = column["status"] == "good"
+        bottom_m = 1.1 * np.nanmax(range_m, initial=10) + 5
         trend.fill_between(minutes, range_m, bottom_m, color="tan", alpha=0.5, lw=0, label="ore")
         if true_m is not None:
             trend.plot(minutes, true_m, "k", lw=0.7, label="true surface")

@@ -15,16 +15,16 @@ _MOST_ECHOES = 20_000
 class SpectrumPicture:
     def __init__(self, max_range_m: float) -> None:
         self._max_range_m = max_range_m
-        self._range_m, self._total, self._sweeps = np.empty(0), np.empty(0), 0
+        self._range_m = np.empty(0)
+        self._total = np.empty(0)
+        self._sweeps = 0
         self._echoes: Array = np.empty((2, 0))
 
     def add_spectra(self, spectra: Spectra) -> None:
         if not np.array_equal(spectra.range_m, self._range_m):  # the last chirp is the one shown
-            self._range_m, self._total, self._sweeps = (
-                spectra.range_m,
-                np.zeros(spectra.power.shape[1]),
-                0,
-            )
+            self._range_m = spectra.range_m
+            self._total = np.zeros(spectra.power.shape[1])
+            self._sweeps = 0
         self._total += spectra.power.sum(axis=0)
         self._sweeps += len(spectra.power)
 
@@ -35,7 +35,8 @@ class SpectrumPicture:
     def save(self, path: Path) -> None:
         with canvas(path, 1, 1, (10, 4.5)) as (axes,):
             power_db = 10 * np.log10(np.maximum(self._total / self._sweeps, 1e-30))
-            shown, label = self._range_m <= self._max_range_m, f"mean of {self._sweeps} sweeps"
+            shown = self._range_m <= self._max_range_m
+            label = f"mean of {self._sweeps} sweeps"
             axes.plot(self._range_m[shown], power_db[shown], lw=0.9, label=label)
             axes.plot(*self._echoes, "v", color="C3", ms=4, label="echoes")
             axes.set(xlabel="Range (m)", ylabel="Power (dB over one count)")

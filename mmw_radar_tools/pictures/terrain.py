@@ -72,7 +72,8 @@ def _heights(axes: Any, surface: Surface, title: str, scale: Surface) -> None:
     south, east = np.gradient(height_m, surface.cell_m * _step(surface.height_m))
     lit = np.nan_to_num((south + east) / np.sqrt(2 + 2 * south**2 + 2 * east**2))  # from north-west
     shadow = np.zeros((*height_m.shape, 4))
-    shadow[..., :3], shadow[..., 3] = (lit > 0)[..., None], 0.45 * np.abs(lit)
+    shadow[..., :3] = (lit > 0)[..., None]
+    shadow[..., 3] = 0.45 * np.abs(lit)
     axes.imshow(shadow, extent=image.get_extent())
     _lines(axes, image, height_m, 12)
 

@@ -36,7 +36,8 @@ class MarkerScene:
     def _frame(self, xyz_m: Array) -> None:
         """The operator's own view is left alone, until the scene outgrows it or walks out of it."""
         low_m, high_m = xyz_m.min(axis=0), xyz_m.max(axis=0)
-        middle_m, size_m = (low_m + high_m) / 2, float(np.linalg.norm(high_m - low_m))
+        middle_m = (low_m + high_m) / 2
+        size_m = float(np.linalg.norm(high_m - low_m))
         walked = np.linalg.norm(middle_m - self._origin_m) > self._size_m / 2
         if walked or size_m > _GROWTH * self._size_m:
             self._origin_m, self._size_m = middle_m, size_m

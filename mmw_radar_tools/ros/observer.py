@@ -25,8 +25,10 @@ class Observer:
 
     def __init__(self, namespace: str, tick: Callable[[], None] = lambda: None) -> None:
         rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
-        self.node, self._tick = rclpy.create_node("observer", namespace=namespace), tick
-        self.namespace, self._executor = namespace, SingleThreadedExecutor()
+        self.node = rclpy.create_node("observer", namespace=namespace)
+        self._tick = tick
+        self.namespace = namespace
+        self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
         self.values: dict[str, dict[str, str]] = {}  # each node's latest diagnostics
         self.messages: dict[str, str] = {}

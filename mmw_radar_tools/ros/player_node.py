@@ -33,7 +33,8 @@ class PlayerNode(Node):
         self._path = Path(self._bag.path).expanduser()
         with reading(self._path, "a rosbag2"):
             sweeps = next(on_topic(read_messages(self._path), "sweeps", (CLOUD,))).topic
-        self._prefix, self._to = sweeps.removesuffix("sweeps"), dict[str, Any]()
+        self._prefix = sweeps.removesuffix("sweeps")
+        self._to = dict[str, Any]()
         for message in islice(self._inputs(), 2000):
             self._publisher(message)  # so that subscribers have found each before it is needed
         self._time = self.create_publisher(Clock, "/clock", PUBLISH)

@@ -31,7 +31,8 @@ class RecorderNode(Node):
     def __init__(self) -> None:
         super().__init__("recorder", **AUTOMATIC)
         config = declare_settings(self, Bag)
-        bag, topics = config.get(Bag), {"sweeps": PointCloud2, "orepass/draw": Bool}
+        bag = config.get(Bag)
+        topics = {"sweeps": PointCloud2, "orepass/draw": Bool}
         if not bag.path:
             raise InputError("there is nowhere to record to; set bag.path")
         posed = config.get(PoseSettings), config.get(Bucket)

@@ -24,7 +24,8 @@ SETTINGS: dict[str, Any] = {}
 
 
 def perform(stage: Stage) -> dict[str, Any]:
-    scene, seen = stage.scene, stage.ros.collect("terrain/bucket/pose", PoseStamped)
+    scene = stage.scene
+    seen = stage.ros.collect("terrain/bucket/pose", PoseStamped)
     if stage.duration_s > scene.swing_s + 1:  # the first swing surveys the pit; then it is dug
         stage.scan(scene.swing_s + 0.5)
         stage.ros.trigger("terrain/set_reference")
@@ -32,7 +33,8 @@ def perform(stage: Stage) -> dict[str, Any]:
     stage.ros.trigger("terrain/save")
 
     saved = read_map(Path(stage.config.get(Terrain).file))
-    surface, ground = saved.surface(), scene.ground(stage.duration_s).height_m
+    surface = saved.surface()
+    ground = scene.ground(stage.duration_s).height_m
     if not np.isfinite(surface.height_m).any():
         raise InputError("the radar saw no ground; check the scene and the settings")
     summary: dict[str, Any] = dict(scoring.score_map(surface, ground))

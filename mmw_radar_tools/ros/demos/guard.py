@@ -20,12 +20,11 @@ SETTINGS = {"sim.rays": 32}
 
 
 def perform(stage: Stage) -> dict[str, Any]:
-    reports, images = stage.ros.reports("guard"), stage.ros.collect("image", Image)
+    reports = stage.ros.reports("guard")
+    images = stage.ros.collect("image", Image)
     stage.scan()
-    time_s, zones = (
-        stage.scene_s([r["time_s"] for r in reports]),
-        list(map(Zone, stage.config.get(Guard).zones)),
-    )
+    time_s = stage.scene_s([r["time_s"] for r in reports])
+    zones = list(map(Zone, stage.config.get(Guard).zones))
     states = np.array([[zone["state"] for zone in report["zones"]] for report in reports])
     inside = _truly_inside(stage.scene, time_s, zones)
     moment = min(images, key=lambda image: abs(stage.scene_s(seconds(image.header.stamp)) - 4))

@@ -26,7 +26,8 @@ SETTINGS = {
 
 
 def perform(stage: Stage) -> dict[str, Any]:
-    reports, blocks = stage.ros.reports("orepass"), stage.ros.collect("sweeps", PointCloud2)
+    reports = stage.ros.reports("orepass")
+    blocks = stage.ros.collect("sweeps", PointCloud2)
     stage.scan()
     levels = [r["levels"][0] for r in reports if r["levels"][0]["status"] != "stale"]
     truth = stage.scene.at(stage.scene_s([level["time_s"] for level in levels]))

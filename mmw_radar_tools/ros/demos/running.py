@@ -41,7 +41,8 @@ def run_demo(
     _make_folder(out)
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.setdefault("ROS_DOMAIN_ID", str(40 + os.getpid() % 50))
-    namespace, names = f"/demo_{os.getpid()}", node_names(config, emulator=True, view=view)
+    namespace = f"/demo_{os.getpid()}"
+    names = node_names(config, emulator=True, view=view)
 
     def tick() -> None:
         if stop.is_set():

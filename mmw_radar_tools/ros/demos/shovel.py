@@ -28,10 +28,8 @@ SETTINGS = {
 
 
 def perform(stage: Stage) -> dict[str, Any]:
-    reports, shown = (
-        stage.ros.reports("bucket"),
-        stage.ros.collect("bucket/markers", MarkerArray, PUBLISH),
-    )
+    reports = stage.ros.reports("bucket")
+    shown = stage.ros.collect("bucket/markers", MarkerArray, PUBLISH)
     stage.scan()
     found = [report["loads"][0] for report in reports if report["loads"]]
     if not found:

@@ -35,10 +35,8 @@ _SHOWN = "void_m3", "placed_m3", "rock_m3", "caf_m3", "wall_alarm"
 
 def perform(stage: Stage) -> dict[str, Any]:
     ros, reports = stage.ros, stage.ros.reports("stope")
-    shown, echoes = (
-        ros.collect("stope/markers", MarkerArray, LATCHED),
-        ros.collect("stope/echoes", PointCloud2, LATCHED),
-    )
+    shown = ros.collect("stope/markers", MarkerArray, LATCHED)
+    echoes = ros.collect("stope/echoes", PointCloud2, LATCHED)
     stage.scan()
     if not ros.wait(lambda: reports and len(shown) == len(echoes) == len(reports), 5):
         raise InputError("no scan was completed; give a --duration of 10 s or more")
