@@ -31,9 +31,9 @@ __all__ = [
     "stepped_spectra",
 ]
 _HOMES = (
-    *("errors", "config", "physics.chirp", "sweeps", "physics.budget"),
-    *("dsp.spectra", "dsp.waveforms", "dsp.echoes", "dsp.processor"),
-)
+    "errors", "config", "physics.chirp", "sweeps", "physics.budget",
+    "dsp.spectra", "dsp.waveforms", "dsp.echoes", "dsp.processor",
+)  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

@@ -14,10 +14,10 @@ from mmw_radar_driver.text import read_text
 
 VERSION = 1
 SECTIONS = (
-    *("chirp", "radar", "device", "adc", "scanner", "gain", "processing", "calibration"),
-    *("pose", "terrain", "machine", "bucket", "shovel", "orepass", "modbus", "stope", "guard"),
-    *("bag", "view", "sim", "faults"),
-)
+    "chirp", "radar", "device", "adc", "scanner", "gain", "processing", "calibration",
+    "pose", "terrain", "machine", "bucket", "shovel", "orepass", "modbus", "stope", "guard",
+    "bag", "view", "sim", "faults",
+)  # fmt: skip
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _S = TypeVar("_S", bound=Settings)
 

@@ -72,7 +72,7 @@ class Emulator:
                 if not received or len(pending) > MAX_LINE_BYTES:
                     return
                 for line in lines:
-                    control.sendall(self._answer(line, host, data))
+                    control.sendall(self._answer(line))
 
     def _send_due(self, host: str, data: socket.socket) -> float:
         """Returns when to look again. Small batches are prompt, and large ones cheap."""
@@ -83,10 +83,8 @@ class Emulator:
             return start_s
         return start_s + min(4 * (time.monotonic() - start_s) + 5e-4, _TICK_S)
 
-    def _answer(self, line: bytes, host: str, data: socket.socket) -> bytes:
+    def _answer(self, line: bytes) -> bytes:
         injector = self.firmware.injector
-        for datagram in injector.release() if self.firmware.port else ():
-            data.sendto(datagram, (host, self.firmware.port))
         time.sleep(injector.delay_s())
         reply = self.firmware.answer(line + b"\n")
         time.sleep(injector.delay_s())

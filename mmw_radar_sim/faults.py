@@ -18,7 +18,7 @@ class Faults(Settings):
     section = "faults"
     loss: float = setting(0.0, "It is never sent", low=0, high=1)
     duplicate: float = setting(0.0, "It is sent twice", low=0, high=1)
-    reorder: float = setting(0.0, "It is sent after the next few", low=0, high=1)
+    reorder: float = setting(0.0, "It is sent after the others that are due", low=0, high=1)
     corrupt: float = setting(0.0, "A byte of it is changed", low=0, high=1)
     cut: float = setting(0.0, "Its end is missing", low=0, high=1)
     glitch: float = setting(0.0, "Its spin encoder reads nonsense", low=0, high=1)
@@ -38,7 +38,6 @@ class Injector:
     def __init__(self, faults: Faults, seed: int) -> None:
         self.faults = faults
         self._random = np.random.default_rng([seed, 9])
-        self._held: list[bytes] = []
         self.spoilt = 0  # sweeps of which no good copy was sent
 
     def event(self, scene_s: float) -> str:
@@ -63,10 +62,11 @@ class Injector:
         chances = np.cumsum([getattr(self.faults, name) for name in _FATES])
         if not (chances[-1] and datagrams):
             return datagrams
-        late, sent = self.release(), []
+        sent: list[bytes] = []
+        late: list[bytes] = []
         for datagram in datagrams:
             fate = (*_FATES, "none")[np.searchsorted(chances, self._random.uniform())]
-            sent += self._spoil(datagram, fate)
+            (late if fate == "reorder" else sent).extend(self._spoil(datagram, fate))
             self.spoilt += fate in ("loss", "corrupt", "cut")
         return sent + late
 
@@ -76,10 +76,4 @@ class Injector:
             return [datagram[:at] + bytes([datagram[at] ^ 0x10]) + datagram[at + 1 :]]
         if fate == "cut":
             return [datagram[:at]]
-        if fate == "reorder":
-            self._held.append(datagram)
-        return [datagram] * {"loss": 0, "reorder": 0, "none": 1, "duplicate": 2}[fate]
-
-    def release(self) -> list[bytes]:
-        late, self._held = self._held, []
-        return late
+        return [datagram] * {"loss": 0, "duplicate": 2}.get(fate, 1)

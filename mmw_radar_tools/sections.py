@@ -22,9 +22,10 @@ from mmw_radar_sim.settings import Sim
 from mmw_radar_tools.settings import Bag, View
 
 SECTIONS: tuple[type[Settings], ...] = (
-    *(Chirp, FrontEnd, Device, Adc, Scanner, Gain, Processing, Calibration, PoseSettings),
-    *(Terrain, Machine, Bucket, Shovel, OrePass, Modbus, Stope, Guard, Bag, View, Sim, Faults),
-)
+    Chirp, FrontEnd, Device, Adc, Scanner, Gain, Processing, Calibration,
+    PoseSettings, Terrain, Machine, Bucket, Shovel, OrePass, Modbus, Stope, Guard,
+    Bag, View, Sim, Faults,
+)  # fmt: skip
 
 
 def choose_config(

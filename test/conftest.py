@@ -48,10 +48,11 @@ class Cli:
         from mmw_radar_tools.__main__ import main
 
         self.monkeypatch.setattr(sys, "argv", ["mmw-radar", *map(str, arguments)])
-        handler = signal.getsignal(signal.SIGTERM)
+        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
         with warnings.catch_warnings(record=True) as caught, pytest.raises(SystemExit) as ended:
             main()
-        signal.signal(signal.SIGTERM, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         self.warned = "\n".join(str(warning.message) for warning in caught)
         return (ended.value.code or 0, *self.capture.readouterr())
 

@@ -2,8 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from mmw_radar_driver import Chirp, load_config
+from mmw_radar_driver import Chirp, Config, load_config
 from mmw_radar_driver.config import SECTIONS as NAMES
+from mmw_radar_driver.config import to_parameters
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_tools.sections import SECTIONS, choose_config
 
@@ -57,3 +58,10 @@ def test_a_bad_file_gets_one_line(cli, text, cause):
     Path("bad.yaml").write_text(text)
     message = cli.refuses("budget", "--config", "bad.yaml")
     assert "bad.yaml" in message and cause in message
+
+
+def test_each_list_that_goes_to_ros_is_of_one_type():
+    values = {"pose.mount_xyz_m": [1, 1.5, "2e3"], "guard.zones": ["near: 8", "far: 20"]}
+    parameters = to_parameters(Config("guard", values))
+    assert repr(parameters["pose.mount_xyz_m"]) == "[1.0, 1.5, 2000.0]"
+    assert parameters["guard.zones"] == ["near: 8", "far: 20"]

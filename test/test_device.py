@@ -102,6 +102,22 @@ def test_every_packet_is_accounted_for():
     assert counts == Counts(received=4, lost=4, late=1, corrupt=4, foreign=2)
 
 
+def test_a_gap_may_fill_late_and_what_follows_the_last_gap_is_not_lost():
+    counts = Counts()
+    with (
+        closing(PacketStream(("127.0.0.1", 0), "127.0.0.1", 32, counts)) as stream,
+        socket.socket(type=socket.SOCK_DGRAM) as sensor,
+    ):
+        for sent, got in (([0, 2], [0]), ([1, 4], [1, 2])):
+            for sequence in sent:
+                sensor.sendto(packet(stream.session, sequence), ("127.0.0.1", stream.port))
+            assert stream.read()["sequence"].tolist() == got
+        sensor.sendto(packet(stream.session, 6), ("127.0.0.1", stream.port))
+        assert np.concatenate(list(stream.rest()))["sequence"].tolist() == [4, 6]
+        stream.finish(sent=7)
+    assert counts == Counts(received=5, lost=2)
+
+
 def test_the_mirror_doubles_its_tilt_and_the_offsets_add():
     scanner = Scanner(azimuth_offset_deg=10, elevation_offset_deg=-3)
     angles = pointing(scanner, np.radians([0, 175.0]), np.radians([0, -20.0]))

@@ -15,8 +15,13 @@ def test_it_finds_the_sensor_or_says_what_to_check(cli, monkeypatch):
     with serving(load_config(config)) as firmware:
         found = {check["name"]: check for check in cli.json("doctor", config)["checks"]}
         assert "12-bit" in found["sensor"]["detail"] and firmware.total_sent == 0
-    assert "not_a_module is not installed" in found["more"]["detail"]
+    assert (
+        found["more"]["detail"]
+        == "not_a_module is not installed; run: pip install 'mmw_radar[tools]'"
+    )
     code, out, _ = cli("doctor", config)
     assert code == 1 and "Connection refused; check its power" in out
     code, out, _ = cli("doctor", write_config(config, radar_max_range_m=900), "--json")
     assert code == 1 and "Nyquist" in json.loads(out)["checks"][-1]["detail"]
+    code, out, _ = cli("doctor", write_config(config, terrain_file="nowhere/map.npz"))
+    assert code == 1 and "nowhere: no such folder" in out

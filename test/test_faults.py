@@ -24,7 +24,8 @@ def faulty(profile="shovel", **faults):
 
 def test_each_loss_is_counted_and_no_sweep_is_misplaced():
     chances = dict.fromkeys(("loss", "duplicate", "reorder", "corrupt", "cut", "glitch"), 0.05)
-    config = faulty(first_sequence=2**32 - 1000, **chances).updated({"device.clock": "sensor"})
+    config = faulty(first_sequence=2**32 - 1000, **chances)
+    config = config.updated({"device.clock": "sensor", "device.block_s": 0.1})
     with serving(config) as firmware, running(config) as (radar, blocks):
         until(lambda: radar.counts.received > 6000)
         mirror = firmware.sensor.mirror

@@ -5,9 +5,11 @@ import pytest
 
 from mmw_radar_driver import InputError, log_spectra
 from mmw_radar_driver.dsp.image import Imager
+from mmw_radar_driver.points import from_table, nearest_by_bearing
 from mmw_radar_perception.guard.settings import Guard
-from mmw_radar_perception.guard.watch import ZoneWatch
+from mmw_radar_perception.guard.watch import Lookout, ZoneWatch, nearest_m
 from mmw_radar_perception.guard.zones import Zone
+from mmw_radar_perception.poses import Trajectory, place
 
 
 def test_distances_from_a_concave_zone_and_a_round_one():
@@ -47,3 +49,31 @@ def test_the_image_has_x_up_and_y_to_the_left():
         [200 - 86.6, 200 - 50], abs=1
     )
     assert not imager.take().any()
+
+
+def placed(*rows):
+    """Rows of x, y, z and SNR."""
+    table = np.array(list(rows), [(name, "f8") for name in ("x", "y", "z", "snr")])
+    return place(from_table(table, 0), Trajectory.still(), 1)
+
+
+def test_the_worst_zone_speaks_for_all_and_weak_or_high_echoes_do_not_count():
+    lookout = Lookout(Guard(zones=["near: 8", "far: 20"], heights_m=[-1, 3]))
+    assert (lookout.report()["state"], nearest_m(lookout.report())) == ("blind", None)
+    for time_s in (0, 0.2):
+        lookout.add(time_s, placed((3, 0, 0, 9), (0, 4, 5, 40), (9, 12, 0, 40)))
+    assert [zone["state"] for zone in lookout.report()["zones"]] == ["blind", "occupied"]
+    assert lookout.report()["state"] == "occupied"
+    assert nearest_m(lookout.report()) == pytest.approx(15)
+    for time_s in (1, 2):
+        lookout.add(time_s, placed())
+    assert (lookout.report()["state"], nearest_m(lookout.report())) == ("clear", np.inf)
+    with pytest.raises(InputError, match="lower one first"):  # it would always say "clear"
+        Guard(heights_m=[3, -1])
+
+
+def test_a_laser_scan_keeps_the_nearest_echo_of_each_step_across_the_seam():
+    points = placed((-3, 0.1, 0, 1), (-2, 0.1, 0, 2), (-4, -3, 0, 3), (9, 0, 0, 4))
+    range_m, snr_db = nearest_by_bearing(points, np.radians(90), np.radians(45), 4)
+    assert range_m == pytest.approx([np.inf, 2, 5, np.inf], abs=0.01)
+    assert snr_db.tolist() == [0, 2, 3, 0]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from parsers import PARSERS
 from processes import running, serving, until
 from scipy.io import wavfile
 from signals import config as plain
@@ -156,3 +157,15 @@ def test_oxford_turns_over_the_protocol_give_the_files_points(cli, data):
     assert (direct[: len(direct) // 6, 0] > 0).all() and (direct[: len(direct) // 6, 1] < 0).all()
     Path("photo.png").write_bytes(b"\x89PNG\r\n\x1a\n")
     assert "photo.png" in cli.refuses("points", "photo.png", "-o", "b.csv")
+
+
+@pytest.mark.parametrize("bin_m", [0, 1e-5, -1, "nan", 1e6])
+def test_an_impossible_bin_size_is_refused(cli, bin_m):
+    Path("turn.png").write_bytes(PARSERS["polar"][1])
+    for command in (["emulate", "guard", "--navtech"], ["points", "-o", "a.csv"]):
+        assert "--bin-size" in cli.refuses(*command, "turn.png", "--bin-size", bin_m)
+
+
+def test_a_picture_that_no_radar_could_turn_is_not_emulated(cli):
+    Path("turn.png").write_bytes(PARSERS["polar"][1])  # a microsecond from row to row
+    assert "no Navtech turns" in cli.refuses("emulate", "guard", "--navtech", "turn.png")

@@ -14,6 +14,7 @@ from mmw_radar_driver import Config, InputError
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.points import from_table
 from mmw_radar_perception.orepass.gauge import LevelGauge
+from mmw_radar_perception.orepass.live import LiveLevel
 from mmw_radar_perception.orepass.plant_link import PlantLink
 from mmw_radar_perception.orepass.settings import Modbus
 from mmw_radar_tools.supervisor import free_port
@@ -26,9 +27,13 @@ def levels(cli, true_m, *options, **scene):
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def read(gauge, time_s, *ranges_m):
+def scan(time_s, *ranges_m):
     table = np.array([(r, 0, 0, 30) for r in ranges_m], [(n, "f8") for n in ("x", "y", "z", "snr")])
-    return gauge.add(Scan(time_s, from_table(table, time_s)))[0]
+    return Scan(time_s, from_table(table, time_s))
+
+
+def read(gauge, time_s, *ranges_m):
+    return gauge.add(scan(time_s, *ranges_m))[0]
 
 
 @pytest.mark.parametrize("burst", [16, 40])
@@ -85,6 +90,28 @@ def test_alarms_have_hysteresis_and_an_old_level_is_dropped():
     held, lost = (read(gauge, 2380 + wait_s) for wait_s in (10, 40))
     assert (held["status"], held["echo_lost"]) == ("held", False)
     assert (lost["status"], lost["echo_lost"], lost["range_m"]) == ("lost", True, None)
+
+
+def test_a_bag_that_loops_does_not_carry_a_hang_up_back_to_its_start():
+    gauge = LevelGauge(Config("orepass"))
+
+    def drawn(time_s):
+        gauge.draw(time_s, True)
+        return read(gauge, time_s, 70)
+
+    for _ in range(2):
+        readings = [drawn(time_s) for time_s in range(0, 500, 5)]
+        assert (readings[5]["hang_up"], readings[-1]["hang_up"]) == ("clear", "hung")
+        assert readings[-1]["void_m"] == pytest.approx(495 * 1500 / 1.8 / 3600 / 19.635, abs=0.01)
+
+
+def test_a_live_level_is_told_at_its_pace_but_alarms_at_once_and_it_goes_stale():
+    level = LiveLevel(Config("orepass", {"orepass.publish_period_s": 10}), 0, steady_s=0)
+    assert level.is_starting(29) and not level.is_starting(31)
+    told = [time_s for time_s in range(1, 15) if level.add(scan(time_s, 50), time_s)]
+    assert told == [1, 11]  # the first ends "echo lost"
+    assert not level.expire(18, 18) and level.reading["level_m"] == 70
+    assert level.expire(20, 20) and level.reading["level_m"] is None
 
 
 @pytest.mark.parametrize("coil", [False, True])

@@ -1,9 +1,14 @@
 """The stope, from raw sweeps of the second generator."""
 
+import json
+
 import numpy as np
 import pytest
 import trimesh
 import underground
+
+from mmw_radar_driver import Config
+from mmw_radar_perception.stope.filling import Filling
 
 
 def survey(cli, depth_m, *options, seed=5, **scene):
@@ -52,3 +57,12 @@ def test_a_scan_that_misses_the_floor_says_so(cli):
     assert found["status"] == "floor not seen" and found["sigma_m3"] > 0.25 * found["void_m3"]
     np.savez("few.npz", **{k: v[:50] if np.ndim(v) else v for k, v in arrays.items()})
     assert "no cavity" in cli.refuses("stope", "few.npz", "-o", "a.ply")
+
+
+def test_a_long_history_is_held_in_memory_only_as_far_back_as_the_rate_needs(tmp_path):
+    figures = dict.fromkeys(("level_m", "rock_slope", "placed_m3", "rock_m3", "caf_m3"), 1.0)
+    scan = {"version": 1, "log": "stope", "apex_m": [0, 0, 0], "wall_alarm": False, **figures}
+    log = tmp_path / "fill.jsonl"
+    log.write_text("".join(json.dumps(scan | {"time_s": 60 * n}) + "\n" for n in range(5000)))
+    filling = Filling(Config("stope", {"stope.history": str(log), "stope.rate_s": 3600}))
+    assert [entry["time_s"] / 60 for entry in filling.history] == list(range(4939, 5000))

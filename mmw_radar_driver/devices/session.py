@@ -51,6 +51,7 @@ class Session:
         self._module = RangingModule(self._link)
         wanted = self._host.config.get(Chirp)
         self._chirp = self._module.set_chirp(wanted)
+        self._glitches = GlitchFilter(self._module.identity, self._chirp.sweep_time_s)
         self._steer()
         self._poll()
         local = (self._link.local_host, self._device.data_port)
@@ -67,6 +68,8 @@ class Session:
             finally:
                 done.set()
             reader.result()
+            for packets in stream.rest():
+                self._deliver(packets)
             stream.finish(sent)
 
     def _control(self, stop: threading.Event, reader: Future) -> None:
@@ -96,20 +99,21 @@ class Session:
                 self._clock.observe(self._health["time_s"], self._host.now(), sent_s)
 
     def _read(self, stream: PacketStream, done: threading.Event) -> None:
-        identity, counts = self._module.identity, self._host.counts
-        glitches = GlitchFilter(identity, self._chirp.sweep_time_s)
         while not done.is_set():
-            if not len(packets := stream.read(self._device.block_s)):
-                continue
-            self._silence.end()
-            timed = self._since_any_step(packets)
-            sound = timed[glitches.sound(timed)]
-            counts.mistimed += len(packets) - len(timed)
-            counts.unpointed += len(timed) - len(sound)
-            if len(sound):
-                sweeps = to_sweeps(sound, self._chirp, identity, self._scanner)
-                self._gain.observe(sweeps)
-                self._host.deliver(replace(sweeps, time_s=self._clock.ours(sweeps.time_s)))
+            self._deliver(stream.read(self._device.block_s))
+
+    def _deliver(self, packets: Array) -> None:
+        if not len(packets):
+            return
+        self._silence.end()
+        timed = self._since_any_step(packets)
+        sound = timed[self._glitches.sound(timed)]
+        self._host.counts.mistimed += len(packets) - len(timed)
+        self._host.counts.unpointed += len(timed) - len(sound)
+        if len(sound):
+            sweeps = to_sweeps(sound, self._chirp, self._module.identity, self._scanner)
+            self._gain.observe(sweeps)
+            self._host.deliver(replace(sweeps, time_s=self._clock.ours(sweeps.time_s)))
 
     def _since_any_step(self, packets: Array) -> Array:
         """When the sensor's clock steps, it is read again before another sweep is stamped."""

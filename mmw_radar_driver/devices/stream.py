@@ -3,6 +3,7 @@
 import secrets
 import socket
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mmw_radar_driver.devices.protocol import decode_packets, ends_scan, packet_
 from mmw_radar_driver.devices.source import Counts
 
 BUFFER_BYTES = 4 << 20  # the kernel caps this at net.core.rmem_max
-_MOST_PACKETS = 512
+_MOST_PACKETS, _MOST_LAST_READS = 512, 32
 _POLL_S = 0.003
 _WRAP = 1 << 32
 
@@ -40,12 +41,15 @@ class PacketStream:
         self._first = self._next = sequence % _WRAP
 
     def read(self, longest_s: float = 0.0) -> Array:
-        """The good packets that come within this time. The end of a scan cuts it short."""
+        """The good packets that come within this time.
+
+        The end of a scan cuts it short, unless a gap is waiting to be filled.
+        """
         end_s, datagrams = time.monotonic() + longest_s, []
         while True:
             datagrams += (new := self._drain())
-            full = len(datagrams) >= _MOST_PACKETS or any(map(ends_scan, new))
-            if full or time.monotonic() >= end_s:
+            ended = not len(self._held) and any(map(ends_scan, new))
+            if ended or len(datagrams) >= _MOST_PACKETS or time.monotonic() >= end_s:
                 break
             time.sleep(_POLL_S)  # waking for every sweep would cost more than all the rest
         packets = decode_packets(datagrams, self._samples)
@@ -53,6 +57,13 @@ class PacketStream:
         self._counts.corrupt += len(datagrams) - len(packets)
         self._counts.foreign += len(packets) - int(ours.sum())
         return self._in_order(packets if ours.all() else packets[ours])
+
+    def rest(self) -> Iterator[Array]:
+        """What is still in the socket, or held after a gap, once the sensor has stopped."""
+        for _ in range(_MOST_LAST_READS):
+            yield (packets := self.read())
+            if not (len(packets) or len(self._held)):
+                return
 
     def finish(self, sent: int) -> None:
         """Count what was lost after the last packet that arrived."""

@@ -44,15 +44,7 @@ def find_layout(
     if len(shape) == 2 and _in_columns(shape, expected):
         warn(f"the array is {shape[0]} × {shape[1]}; each column is taken as a sweep")
         stored, shape = Stored.of(stored.load().reshape(shape).T), shape[::-1]
-    channels = 1
-    if len(shape) > 1 and (shape[-1] == 2 or (channel is not None and shape[-1] < MIN_SAMPLES)):
-        channels = shape.pop()
-    elif iq and shape and stored.dtype.kind != "c":
-        channels, shape[-1] = 2, shape[-1] // 2
-        if math.prod(shape) * 2 != stored.size:
-            raise InputError("an odd number of values cannot be pairs of I and Q; drop --iq")
-    if channel is not None and not 0 <= channel < channels:
-        raise InputError(f"there is no channel {channel}; give 0 to {channels - 1}")
+    shape, channels = _without_channels(stored, shape, iq, channel)
     if len(shape) == 1 and expected and shape[0] >= 1.5 * expected:
         if shape[0] % expected and not drop_partial:
             raise InputError(
@@ -66,6 +58,22 @@ def find_layout(
             f"give [sweeps, n], with n from {MIN_SAMPLES} to {_MOST_SAMPLES}"
         )
     return Layout(stored, math.prod(shape[:-1]), shape[-1], channels, channel)
+
+
+def _without_channels(
+    stored: Stored, shape: list[int], iq: bool, channel: int | None
+) -> tuple[list[int], int]:
+    """The shape of one channel, and how many there are."""
+    channels = 1
+    if len(shape) > 1 and (shape[-1] == 2 or (channel is not None and shape[-1] < MIN_SAMPLES)):
+        channels = shape.pop()
+    elif iq and shape and stored.dtype.kind != "c":
+        channels, shape[-1] = 2, shape[-1] // 2
+        if math.prod(shape) * 2 != stored.size:
+            raise InputError("an odd number of values cannot be pairs of I and Q; drop --iq")
+    if channel is not None and not 0 <= channel < channels:
+        raise InputError(f"there is no channel {channel}; give 0 to {channels - 1}")
+    return shape, channels
 
 
 def _in_columns(shape: list[int], expected: int | None) -> bool:

@@ -34,17 +34,23 @@ def compare(before: Surface, after: Surface, outline: Outline | None = None) -> 
         share = np.ones(x.shape)
         whole_m2 = _known_m2(before) + _known_m2(after) - both.sum() * grid.cell_m**2
     else:
-        if outline.crs:
-            _common_crs(crs, outline.crs, "the surfaces and the outline")
-        share, whole_m2 = outline.shares(x, y, grid.cell_m), outline.area_m2
-        if not share[both].any():
-            raise InputError(
-                f"the outline ({_span(outline.bounds)}) holds none of the compared ground "
-                f"({_span(grid.bounds)}); draw it in the surfaces' coordinates"
-            )
+        share, whole_m2 = _inside(outline, grid, both), outline.area_m2
     # A radar map's errors span a few metres, however small its cells.
     grain_m = max(before.cell_m, after.cell_m, 1.0 if stated else 0.0)
     return measure(difference, share, whole_m2, grain_m / grid.cell_m)
+
+
+def _inside(outline: Outline, grid: Surface, compared: Array) -> Array:
+    """The share of each cell that lies in the outline."""
+    if outline.crs:
+        _common_crs(grid.crs, outline.crs, "the surfaces and the outline")
+    share = outline.shares(*grid.centres(), grid.cell_m)
+    if not share[compared].any():
+        raise InputError(
+            f"the outline ({_span(outline.bounds)}) holds none of the compared ground "
+            f"({_span(grid.bounds)}); draw it in the surfaces' coordinates"
+        )
+    return share
 
 
 def _common_crs(first: str, second: str, what: str) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -32,9 +32,8 @@ def calibrate(
     as_json: o.Json = False,
 ) -> None:
     """Measure the chirp's error; with one distance the range offset, with two the scale too."""
-    from mmw_radar_driver.dsp.calibrate import find_reflector, range_calibration
-    from mmw_radar_driver.errors import reading
     from mmw_radar_tools.config_editing import store_section
+    from mmw_radar_tools.offline.calibration import measure_unit, reflector_in
     from mmw_radar_tools.offline.inputs import open_recording
     from mmw_radar_tools.sections import choose_config
 
@@ -42,24 +41,11 @@ def calibrate(
         raise InputError(f"give --distance once for each of the {len(files)} files, each above 0")
     config_file = config_file or (output if output and output.exists() else None)
     config = choose_config(profile, config_file)
-    chirp, reflectors = (bandwidth, sweep_time, sample_rate), []
-    for file in files:
-        known = config if profile or config_file else None
-        recording = open_recording(file, known, chirp, samples, variable=variable)
-        with reading(file, "sweeps"):
-            block = next(recording.sweeps())
-            reflectors.append(find_reflector(block, min_range or 0, max_range or math.inf))
-    farthest = max(reflectors, key=lambda reflector: reflector.bin)
-    error = tuple(round(term, 8) for term in farthest.chirp_error(terms))
-    ranges_m = [reflector.measure(error)[0] for reflector in reflectors]
-    found: dict[str, Any] = {"chirp_error": list(error)}
-    if distance:
-        scale, offset_m = range_calibration(ranges_m, distance)
-        found |= {"range_scale": round(scale, 7), "range_offset_m": round(offset_m, 4)}
+    known = config if profile or config_file else None
+    chirp = bandwidth, sweep_time, sample_rate
+    recordings = [open_recording(file, known, chirp, samples, variable=variable) for file in files]
+    reflectors = [reflector_in(each, min_range or 0, max_range or math.inf) for each in recordings]
+    settings, evidence = measure_unit(reflectors, distance, terms)
     if output:
-        store_section(output, config, "calibration", found, config_file)
-    widths = {
-        "width_before_m": farthest.measure((0,))[1],
-        "width_after_m": farthest.measure(error)[1],
-    }
-    show({**found, "measured_m": ranges_m, "snr_db": farthest.snr_db, **widths}, as_json)
+        store_section(output, config, "calibration", settings, config_file)
+    show(settings | evidence, as_json)

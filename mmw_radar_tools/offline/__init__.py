@@ -1,1 +1,1 @@
-"""The work of the commands that read recordings, on the objects that the nodes run. Private."""
+"""The work of the commands on recordings, with the objects that the nodes run. Private."""
