@@ -1,7 +1,7 @@
 """The map on disk: an .npz of its cells, from which it carries on exactly where it was."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +63,7 @@ class SavedMap:
                 "set terrain.crs to match, or start a new file"
             )
         heights.reset()
+        heights.settings = replace(wanted, crs=wanted.crs or self.crs)
         heights.cells.update(self.cells)
         heights.time_s = self.time_s
         if self.signature == heights.estimator.signature:

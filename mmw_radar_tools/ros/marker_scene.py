@@ -9,7 +9,7 @@ from mmw_radar_tools.ros.drawn import colours_of, mesh_of, vertices_of, xyz_of
 from mmw_radar_tools.view.page import Page
 
 _FROM_ABOVE, _FROM_THE_SIDE = np.array([0.35, -0.45, 0.6]), np.array([0.3, -0.8, 0.25])
-_GROWTH = 1.5  # of the scene, at which the camera steps back
+_GROWTH = 1.25  # of the scene, at which the camera steps back
 
 
 class MarkerScene:
