@@ -8,7 +8,7 @@ ROS = ["ros-jazzy-rclpy", "ros-jazzy-common-interfaces", "ros-jazzy-rmw-fastrtps
 TOOLS = [
     "h5py",
     "laspy[lazrs]>=2.5",
-    "matplotlib>=3.6",
+    "matplotlib>=3.7",
     "mcap",
     "pillow",
     "open3d-cpu>=0.19; platform_machine == 'x86_64'",

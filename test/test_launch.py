@@ -44,6 +44,7 @@ CASES = {
 def generate_test_description(case):
     folder, (machine, values, _) = tempfile.TemporaryDirectory(), CASES[case]
     config = write_config(Path(folder.name, "a.yaml"), machine, sim_rays=16, **values)
+    config.write_text(config.read_text().replace(f"profile: {machine}", ""))  # the launch file's
     file = get_package_share_path("mmw_radar") / f"launch/{machine}.launch.py"
     arguments = {"sim": "true", "namespace": case, "config": str(config)}
     nodes = launch.actions.IncludeLaunchDescription(str(file), launch_arguments=arguments.items())
