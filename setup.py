@@ -22,7 +22,7 @@ TOOLS = [
     "pyshp>=2.3",
     "ezdxf>=1.1",
     "trimesh>=4",
-    "typer>=0.12",
+    "typer>=0.17",
     "viser>=1",
 ]
 DEV = [

@@ -18,12 +18,20 @@ from mmw_radar_tools.machines import PACKAGES
 from mmw_radar_tools.supervisor import free_port
 
 ROOT = Path(__file__).parent.parent
+STARTED = []
+
+
+def check_started():
+    """Nothing is waited for once a process has failed. One that a test has killed has not."""
+    for process in STARTED:
+        assert (process.poll() or 0) <= 0, f"{process.args} ended with {process.returncode}"
 
 
 def until(condition, timeout_s=120):
     """The limit only ends a test that would hang: a first start compiles the kernels."""
     deadline_s = time.monotonic() + timeout_s
     while not (result := condition()):
+        check_started()
         if time.monotonic() > deadline_s:
             pytest.fail("gave up waiting")
         time.sleep(0.02)
@@ -52,9 +60,11 @@ def node(name, config, namespace):
 def started(arguments, log, echo=True):
     with log.open("a") as file:
         process = psutil.Popen(arguments, stdout=file, stderr=file, start_new_session=True)
+    STARTED.append(process)
     try:
         yield process
     finally:
+        STARTED.remove(process)
         with suppress(ProcessLookupError):
             if process.poll() is None:
                 os.killpg(process.pid, 15)
@@ -100,4 +110,4 @@ def running(config):
 
 
 def wait(ros, condition):
-    assert ros.wait(condition, 150), (ros.messages, ros.values)
+    assert ros.wait(lambda: condition() or check_started(), 150), (ros.messages, ros.values)
