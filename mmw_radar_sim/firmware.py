@@ -46,6 +46,11 @@ class Firmware:
         return self._run_s() + self._skipped_s - self._first_start_s
 
     @property
+    def lag_s(self) -> float:
+        """How far the sweeps are behind the wall's clock, on a computer too slow for them."""
+        return 0.0 if self.port is None else max(self._run_s() - self._next_s, 0) / self._sim.speed
+
+    @property
     def event(self) -> str:
         return self.injector.event(self.scene_time_s())
 

@@ -21,8 +21,8 @@ from mmw_radar_tools.view.panel import panel
 # The duration, and what the summary must then say.
 DEMOS = {
     "dragline": (3, lambda s: s["rms_error_m"] < 0.15),
-    "shovel": (7, lambda s: s["passes"] == 1 and s["worst_error_of_capacity"] < 0.02),
-    "orepass": (2.5, lambda s: s["median_error_m"] < 0.3 and s["simulated_s"] > 100),
+    "shovel": (7.5, lambda s: s["passes"] == 1 and s["worst_error_of_capacity"] < 0.02),
+    "orepass": (3.5, lambda s: s["median_error_m"] < 0.3 and s["simulated_s"] > 100),
     "stope": (10, lambda s: s["worst_error"]["void_m3"] < 0.015 * s["void_m3"]),
     "guard": (4, lambda s: s["agreement_with_truth"] > 0.6 and s["state_once_stopped"] == "blind"),
 }

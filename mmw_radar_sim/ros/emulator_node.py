@@ -82,6 +82,7 @@ class EmulatorNode(Node):
         firmware = self._firmware
         values = {
             "sweeps_sent": firmware.total_sent,
+            "lag_s": firmware.lag_s,
             "scene_zero_s": self._now_s() - firmware.scene_time_s(),
         }
         return Health(values, state="idle" if firmware.port is None else "transmitting")

@@ -23,30 +23,35 @@ class Stage:
     scene: Any
     duration_s: float
     out: Path
-    _start_s: float | None = None
+    _start_s: float = math.nan
 
     def scan(self, until_s: float = math.inf) -> None:
         """Let the radar run until this time from its start, or else to the end."""
-        start_s = self._start_s = self._start_s or self._start()
+        if math.isnan(self._start_s):
+            self._start()
         with Progress("scanning") as progress:
-            while (elapsed_s := time.monotonic() - start_s) < min(until_s, self.duration_s):
-                progress.update(elapsed_s, self.duration_s)
+            while (swept_s := self._swept_s()) < min(until_s, self.duration_s):
+                progress.update(swept_s, self.duration_s)
                 self.ros.listen(0.05)
         if until_s >= self.duration_s:
+            self.duration_s = swept_s
             self.ros.change_driver("deactivate")
             stopped_s = time.monotonic()
-            self.duration_s = stopped_s - start_s
             self.ros.wait(lambda: self._settled(stopped_s), _SETTLE_S)
 
     def scene_s(self, time_s: Any) -> Any:
         """The scene's time at a stamp."""
         return np.asarray(time_s) - self.ros.value("emulator", "scene_zero_s")
 
-    def _start(self) -> float:
+    def _start(self) -> None:
         self.ros.listen(0.5)  # for the demo's own subscriptions to be found
         self.ros.change_driver("configure")
         self.ros.change_driver("activate")
-        return time.monotonic()
+        self._start_s = time.monotonic()
+
+    def _swept_s(self) -> float:
+        """A busy computer makes the demo longer, and leaves its story whole."""
+        return time.monotonic() - self._start_s - self.ros.value("emulator", "lag_s")
 
     def _settled(self, stopped_s: float) -> bool:
         """Whether every sweep that was sent has been worked on to the end."""
