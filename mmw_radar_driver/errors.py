@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -54,7 +55,14 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def missing(module: str, extra: str) -> str:
-    return f"{module} is not installed; run: pip install 'mmw_radar[{extra}]'"
+    """How to get an extra. Our name is not on PyPI, so pip may be given it only once it has us."""
+    from importlib.metadata import distributions  # slow to import, and rarely needed
+
+    if any(found.read_text("INSTALLER") for found in distributions(name="mmw_radar")):
+        advice = f"run: {sys.executable} -m pip install 'mmw_radar[{extra}]'"
+    else:
+        advice = f"in mmw_radar's source folder, run: pip install '.[{extra}]'"
+    return f"{module} is not installed; {advice}"
 
 
 def require(module: str, extra: str = "tools") -> ModuleType:
