@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from mmw_radar_driver.errors import InputError
 _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\x1a": ""})
 _NUMBER = re.compile(r"\(?[-+]?([.,]?\d[-+\d.,eEij]*|nan|inf)\)?", re.IGNORECASE)
 _COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
+_SPACES = re.compile(r"\s+(?!\s|[(\[][a-z]+[)\]])")  # but not those in "easting (m)"
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -38,45 +39,52 @@ def read_text(path: Path) -> str:
 
 @dataclass(frozen=True)
 class TextTable:
-    names: list[str]  # lower case; empty when the file has no header
+    preamble: str  # all that stands above the numbers, in lower case
+    headers: list[list[str]]  # its lines with a cell for each column: names, units or a title
     values: Array
 
 
 def read_table(path: Path) -> TextTable:
     """Rows of numbers, below any title lines and a header. `#` starts a comment line."""
-    lines = [(n, line.strip()) for n, line in enumerate(read_text(path).splitlines(), 1)]
+    lines = [(n, line.lstrip()) for n, line in enumerate(read_text(path).splitlines(), 1)]
     lines = [(n, line) for n, line in lines if line.strip(',;|" \t')]
     data = [(n, line) for n, line in lines if not _COMMENT.match(line)]
-    if not data:
+    delimiter = _delimiter([line.rstrip() for _, line in data[-50:]])
+    rows = list(dropwhile(lambda row: not _is_data(_split(row[1], delimiter)), data))
+    if not rows:
         raise InputError("no rows of numbers found; check that this is the right file")
-    delimiter = _delimiter([line for _, line in data[-50:]])
-    first = next((n for n, line in data if _is_data(_split(line, delimiter))), None)
-    if first is None:
-        raise InputError("no rows of numbers found; check that this is the right file")
-    values, kept = _numbers([(n, line) for n, line in data if n >= first], delimiter)
-    above = [_split(line.lstrip("#%/ "), delimiter) for n, line in lines if n < first]
-    headers = [cells for cells in above if len(cells) == len(kept)]
-    names = [cell.lower() for cell in compress(headers[0], kept)] if headers else []
-    return TextTable(names, values)
+    values, kept = _numbers(rows, delimiter)
+    first, row = rows[0]
+    above = [line.lstrip("#%/ ").lower() for n, line in lines if n < first]
+    widest = len(_split(row, delimiter))  # a header may name last columns that are empty
+    cells = [_trimmed(_split(line, delimiter)) for line in above]
+    headers = [list(compress(names, kept)) for names in cells if len(kept) <= len(names) <= widest]
+    return TextTable("\n".join(above), headers, values)
 
 
 def _delimiter(lines: list[str]) -> str | None:
     for mark in ";\t|":
         if sum(mark in line for line in lines) > len(lines) / 2:
             return mark
+    last = next((line for line in reversed(lines) if _is_data(re.split(r'[,"\s]+', line))), "")
     # In "1,5 2,5" the spaces separate and the commas are decimal.
-    return "," if "," in lines[-1] and not re.search(r"\d +[-+]?\d", lines[-1]) else None
+    spaced = re.search(r"\d +[-+]?\d", last) and _is_data(last.split())
+    return "," if "," in last and not spaced else None
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        return [cell.strip('"') for cell in line.split()]
-    cells = next(csv.reader([line.rstrip(delimiter)], delimiter=delimiter, skipinitialspace=True))
+        return [cell.strip('"') for cell in _SPACES.split(line)]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
+def _trimmed(cells: list[str]) -> list[str]:
+    return list(dropwhile(lambda cell: not cell, cells[::-1]))[::-1]
+
+
 def _is_data(cells: list[str]) -> bool:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(cells) / 2
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(_trimmed(cells)) / 2
 
 
 def _numbers(lines: list[tuple[int, str]], delimiter: str | None) -> tuple[Array, list[bool]]:
@@ -89,9 +97,11 @@ def _numbers(lines: list[tuple[int, str]], delimiter: str | None) -> tuple[Array
     except ValueError:
         pass  # the slower way copes with more, and can name the line
     rows = [(n, _split(line, delimiter)) for n, line in lines]
+    width = max(len(_trimmed(cells)) for _, cells in rows)
+    rows = [(n, cells[:width]) for n, cells in rows]
     _check_rows(rows)
     columns = zip(*(cells for _, cells in rows), strict=True)
-    kept = [len(rows) < 2 or not all(map(_is_word, column)) for column in columns]
+    kept = [len(rows) < 2 or not _is_words(column) for column in columns]
     numbers = [[_number(cell, line) for cell in compress(cells, kept)] for line, cells in rows]
     return np.array(numbers), kept
 
@@ -113,8 +123,10 @@ def _check_rows(rows: list[tuple[int, list[str]]]) -> None:
             )
 
 
-def _is_word(cell: str) -> bool:
-    return cell[:1].isalpha() and not _NUMBER.fullmatch(cell)
+def _is_words(column: tuple[str, ...]) -> bool:
+    """Such as codes, which only some rows may have."""
+    cells = list(filter(None, column))
+    return bool(cells) and all(cell[0].isalpha() and not _NUMBER.fullmatch(cell) for cell in cells)
 
 
 def _number(cell: str, line: int) -> float | complex:

@@ -15,6 +15,14 @@ CLEAN = "x,y,z\n1.5,2,-3\n4,5,6\n"
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
         b"Pit 4, March\n\nNORTHING;Easting;rl\n2;1,5;-3\n;;\n5;4;6\n",
         b"Point,Easting,Northing,RL,Code\nP1,1.5,2,-3,TOE\nP2,4,5,6,CREST\n",
+        b"Northing,Easting,RL,Code\n2,1.5,-3,\n5,4,6,\n",
+        b"Northing,Easting,RL,Code\n2,1.5,-3,\n5,4,6,BM1 2\n",
+        b"North pit survey\nNorthing Easting RL\n2 1.5 -3\n5 4 6\n",
+        b"Northing (m)  Easting  [m] RL (m)\n2 1,5 -3\n5 4 6\n",
+        b"Northing,Easting,RL\nm,m,m\n2,1.5,-3\n5,4,6\n",
+        b"Y\tX\tZ\tCode\n2\t1.5\t-3\t\n5\t4\t6\t\n",
+        b"Id X Y Z \nP1 1,5 2 -3 \nP2 4,0 5 6\t\n",
+        b"Pit 4,,\n1.5,2,-3\n4,5,6\n",
     ],
 )
 def test_they_give_the_clean_files_points(tmp_path, data):
@@ -23,9 +31,29 @@ def test_they_give_the_clean_files_points(tmp_path, data):
 
 
 @pytest.mark.parametrize(
-    ("row", "cause"), [("#DIV/0!,8,9", "#DIV/0!"), ("7,8,(9.5)", "9.5"), ("7,8", "2 values")]
+    ("row", "cause"),
+    [
+        ("#DIV/0!,8,9", "#DIV/0!"),
+        ("7,8,(9.5)", "9.5"),
+        ("7,8", "2 values"),
+        ("End of survey", "1 values"),
+    ],
 )
 def test_a_doubtful_row_is_named(tmp_path, row, cause):
     (tmp_path / "a.csv").write_text(CLEAN + row)
     with pytest.raises(InputError, match=f"line 4.*{cause}"):
+        read_xyz(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x,y,z\nft,ft,ft\n1,2,3\n", "not in metres"),
+        ("x (ft) y (ft) z (ft)\n1 2 3\n", "not in metres"),
+        ("Northing Easting Reduced level\n1 2 3\n", "does not line up"),
+    ],
+)
+def test_a_header_that_changes_the_meaning_is_never_passed_over(tmp_path, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
         read_xyz(tmp_path / "a.csv")

@@ -146,16 +146,24 @@ def _text(path: Path, column: str | None) -> Contents:
     table = read_table(path)
     values = table.values
     if column is not None:
-        if column.lower() not in table.names:
-            raise InputError(f"no column '{column}'; {suggest(column, table.names)}")
-        values = values[:, table.names.index(column.lower())]
-    elif values.shape[1] > 1 and _is_axis(values[:, 0], table.names):
+        places = {name: k for names in table.headers for k, name in enumerate(names)}
+        if column.lower() not in places:
+            raise InputError(f"no column '{column}'; {suggest(column, places)}")
+        values = values[:, places[column.lower()]]
+    elif values.shape[1] > 1 and _is_axis(values[:, 0], table.headers):
         values = values[:, 1:]
     return Contents(Stored.of(values))
 
 
-def _is_axis(first: Array, names: list[str]) -> bool:
+def _is_axis(first: Array, headers: list[list[str]]) -> bool:
     """Whether the first column is a time or row number, as oscilloscopes and pandas write."""
-    if names and names[0].split(" ")[0] in ("", "t", "time", "time_s", "index", "sweep"):
+    if {names[0].split(" ")[0] for names in headers} & {
+        "",
+        "t",
+        "time",
+        "time_s",
+        "index",
+        "sweep",
+    }:
         return True
     return len(first) >= MIN_SAMPLES and bool((np.diff(first.real) > 0).all())

@@ -126,15 +126,23 @@ def _array_columns(path: Path) -> dict[str, Array]:
 
 
 def _text_columns(table: TextTable) -> dict[str, Array]:
-    if not table.names:
+    if not table.headers:
+        if re.search("northing.*easting", table.preamble):
+            raise InputError("the header does not line up with the columns; give each one name")
         if table.values.shape[1] > 3:
             warn("the file has no header; its first three columns are taken as x, y and z")
         return dict(zip("xyz", table.values.T, strict=False))
-    if any(re.search(r"[^a-z](ft|feet|mm|km)\b", name) for name in table.names):
-        raise InputError(f"the header {table.names} is not in metres; convert the file to metres")
-    names = [re.sub(r"[\s_]*[(\[]?(?<![a-z])m[)\]]?$", "", name) for name in table.names]
-    columns = dict(zip(names, table.values.T, strict=True))
+    header = max(table.headers, key=lambda names: len(set(_renamed(names)) & set("xyz")))
+    for names in table.headers[table.headers.index(header) :]:  # a row of units may follow
+        if any(re.search(r"(?<![a-z])(ft|feet|mm|km)\b", name) for name in names):
+            raise InputError(f"the header {names} is not in metres; convert the file to metres")
+    return dict(zip(_renamed(header), table.values.T, strict=True))
+
+
+def _renamed(header: list[str]) -> list[str]:
+    """Without units, and with x, y and z for the columns that mean them."""
+    names = [re.sub(r"[\s_]*[(\[]?(?<![a-z])m[)\]]?$", "", name) for name in header]
     for axis, aliases in _NAMES.items():
-        if alias := next((name for name in aliases if name in columns), None):
-            columns[axis] = columns.pop(alias)
-    return columns
+        if alias := next((name for name in aliases if name in names), None):
+            names[names.index(alias)] = axis
+    return names
