@@ -4,6 +4,7 @@ import pytest
 
 from mmw_radar_driver import InputError
 from mmw_radar_perception.formats.clouds import read_xyz
+from mmw_radar_perception.formats.pose_files import read_poses
 
 CLEAN = "x,y,z\n1.5,2,-3\n4,5,6\n"
 
@@ -57,3 +58,24 @@ def test_a_header_that_changes_the_meaning_is_never_passed_over(tmp_path, text, 
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_xyz(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# timestamp tx ty tz qx qy qz qw\n5 1 2 3 0 0 0.6 0.8\n",
+        "Stamp;Northing;Easting;RL;QW;QX;QY;QZ\n5;2;1;3;0,8;0;0;0,6\n",
+        "x,y,z,q.x,q.y,q.z,q.w,time\n1,2,3,0,0,0.6,0.8,5\n",
+    ],
+)
+def test_poses_follow_their_header(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    poses = read_poses(tmp_path / "a.csv")
+    assert poses.time_s[0] == 5 and poses.position_m[0].tolist() == [1, 2, 3]
+    assert poses.quaternion[0] == pytest.approx([0, 0, 0.6, 0.8])
+
+
+def test_poses_whose_header_cannot_be_followed_are_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("t,x,y,z,w,i,j,k\n5,1,2,3,0.8,0,0,0.6\n")
+    with pytest.raises(InputError, match=r"header .* is unclear"):
+        read_poses(tmp_path / "a.csv")

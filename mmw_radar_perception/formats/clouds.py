@@ -1,6 +1,5 @@
 """Reading point clouds: PLY, PCD, LAS, LAZ, CSV and NumPy."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +9,10 @@ from mmw_radar_driver.errors import InputError, reading, require, warn
 from mmw_radar_driver.recordings.containers import array_shapes
 from mmw_radar_driver.text import TextTable, read_table
 from mmw_radar_perception.formats.crs import check_crs, crs_name
+from mmw_radar_perception.formats.headers import column_names
 
 TEXT = (".csv", ".txt", ".xyz", ".tsv")
 CLOUDS = (".ply", ".pcd", ".las", ".laz", *TEXT)
-_NAMES = {
-    "x": ("x", "e", "east", "easting"),
-    "y": ("y", "n", "north", "northing"),
-    "z": ("z", "h", "rl", "elev", "elevation", "height", "level"),
-}
 
 
 def is_cloud(path: Path) -> bool:
@@ -126,23 +121,7 @@ def _array_columns(path: Path) -> dict[str, Array]:
 
 
 def _text_columns(table: TextTable) -> dict[str, Array]:
-    if not table.headers:
-        if re.search("northing.*easting", table.preamble):
-            raise InputError("the header does not line up with the columns; give each one name")
-        if table.values.shape[1] > 3:
-            warn("the file has no header; its first three columns are taken as x, y and z")
-        return dict(zip("xyz", table.values.T, strict=False))
-    header = max(table.headers, key=lambda names: len(set(_renamed(names)) & set("xyz")))
-    for names in table.headers[table.headers.index(header) :]:  # a row of units may follow
-        if any(re.search(r"(?<![a-z])(ft|feet|mm|km)\b", name) for name in names):
-            raise InputError(f"the header {names} is not in metres; convert the file to metres")
-    return dict(zip(_renamed(header), table.values.T, strict=True))
-
-
-def _renamed(header: list[str]) -> list[str]:
-    """Without units, and with x, y and z for the columns that mean them."""
-    names = [re.sub(r"[\s_]*[(\[]?(?<![a-z])m[)\]]?$", "", name) for name in header]
-    for axis, aliases in _NAMES.items():
-        if alias := next((name for name in aliases if name in names), None):
-            names[names.index(alias)] = axis
-    return names
+    names = column_names(table)
+    if not names and table.values.shape[1] > 3:
+        warn("the file has no header; its first three columns are taken as x, y and z")
+    return dict(zip(names or "xyz", table.values.T, strict=False))

@@ -9,16 +9,16 @@ from mmw_radar_driver.errors import InputError, reading
 from mmw_radar_driver.output import atomic
 from mmw_radar_driver.recordings.bag import is_bag, on_topic, read_messages
 from mmw_radar_driver.text import read_table
+from mmw_radar_perception.formats.headers import column_names
 from mmw_radar_perception.poses import Trajectory, pose_row
 
+_COLUMNS = "time x y z qx qy qz qw"
 _KINDS = "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped"
 
 
 def read_poses(path: Path, topic: str = "odom") -> Trajectory:
     with reading(path, "poses"):
-        rows = _bag_rows(path, topic) if is_bag(path) else read_table(path).values
-        if rows.shape[1] != 8 or rows.dtype.kind == "c":
-            raise InputError(f"a pose has {rows.shape[1]} numbers; give: time x y z qx qy qz qw")
+        rows = _bag_rows(path, topic) if is_bag(path) else _text_rows(path)
         length = np.linalg.norm(rows[:, 4:], axis=1, keepdims=True)
         faults = {
             "is NaN or infinite": ~np.isfinite(rows).all(axis=1),
@@ -37,7 +37,20 @@ def read_poses(path: Path, topic: str = "odom") -> Trajectory:
 def write_tum(path: Path, poses: Trajectory) -> None:
     rows = np.column_stack([poses.time_s, poses.position_m, poses.quaternion])
     with atomic(path) as scratch:
-        np.savetxt(scratch, rows, ["%.6f"] * 4 + ["%.9f"] * 4, header="time x y z qx qy qz qw")
+        np.savetxt(scratch, rows, ["%.6f"] * 4 + ["%.9f"] * 4, header=_COLUMNS)
+
+
+def _text_rows(path: Path) -> Array:
+    """A column that the header does not name has its usual place."""
+    table = read_table(path)
+    rows = table.values
+    if rows.shape[1] != 8 or rows.dtype.kind == "c":
+        raise InputError(f"a pose has {rows.shape[1]} numbers; give: {_COLUMNS}")
+    names = column_names(table)
+    order = [names.index(name) if name in names else k for k, name in enumerate(_COLUMNS.split())]
+    if len(set(order)) < 8:
+        raise InputError(f"the header {names} is unclear; name the columns {_COLUMNS}")
+    return rows[:, order]
 
 
 def _bag_rows(path: Path, topic: str) -> Array:
