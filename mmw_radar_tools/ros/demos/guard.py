@@ -22,9 +22,11 @@ SETTINGS = {"sim.rays": 32}
 def perform(stage: Stage) -> dict[str, Any]:
     reports = stage.ros.reports("guard")
     images = stage.ros.collect("image", Image)
+    settings = stage.config.get(Guard)
     stage.scan()
+    stage.ros.listen(settings.blind_s + 1)  # for the guard to find that the radar has stopped
     time_s = stage.scene_s([r["time_s"] for r in reports])
-    zones = list(map(Zone, stage.config.get(Guard).zones))
+    zones = list(map(Zone, settings.zones))
     states = np.array([[zone["state"] for zone in report["zones"]] for report in reports])
     inside = _truly_inside(stage.scene, time_s, zones)
     moment = min(images, key=lambda image: abs(stage.scene_s(seconds(image.header.stamp)) - 4))
