@@ -25,7 +25,8 @@ def perform(stage: Stage) -> dict[str, Any]:
     settings = stage.config.get(Guard)
     stage.scan()
     stage.ros.listen(settings.blind_s + 1)  # for the guard to find that the radar has stopped
-    time_s = stage.scene_s([r["time_s"] for r in reports])
+    # The last, unfinished scan comes late, and its report has the scan's own time.
+    time_s = np.maximum.accumulate(stage.scene_s([r["time_s"] for r in reports]))
     zones = list(map(Zone, settings.zones))
     states = np.array([[zone["state"] for zone in report["zones"]] for report in reports])
     inside = _truly_inside(stage.scene, time_s, zones)
@@ -34,9 +35,10 @@ def perform(stage: Stage) -> dict[str, Any]:
     reach_m = stage.config.get(FrontEnd).max_range_m
     draw_guard(stage.out / "guard.png", picture, reach_m, zones, time_s, states, inside)
     seeing = states != "blind"
+    missed = (states == "clear")[inside & seeing]
     return {
         "agreement_with_truth": float(np.mean(((states == "occupied") == inside)[seeing])),
-        "clear_while_inside": float(np.mean((states == "clear")[inside])) if inside.any() else None,
+        "clear_while_inside": float(missed.mean()) if missed.size else None,
         "state_once_stopped": reports[-1]["state"],
     }
 
