@@ -146,7 +146,7 @@ def _text(path: Path, column: str | None) -> Contents:
     table = read_table(path)
     values = table.values
     if column is not None:
-        places = {name: k for names in table.headers for k, name in enumerate(names)}
+        places = {name: names.index(name) for names in table.headers for name in names}
         if column.lower() not in places:
             raise InputError(f"no column '{column}'; {suggest(column, places)}")
         values = values[:, places[column.lower()]]
@@ -157,13 +157,7 @@ def _text(path: Path, column: str | None) -> Contents:
 
 def _is_axis(first: Array, headers: list[list[str]]) -> bool:
     """Whether the first column is a time or row number, as oscilloscopes and pandas write."""
-    if {names[0].split(" ")[0] for names in headers} & {
-        "",
-        "t",
-        "time",
-        "time_s",
-        "index",
-        "sweep",
-    }:
+    axis_names = "", "t", "time", "time_s", "index", "sweep"
+    if any(names[0].split(" ")[0] in axis_names for names in headers):
         return True
     return len(first) >= MIN_SAMPLES and bool((np.diff(first.real) > 0).all())
