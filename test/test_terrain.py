@@ -124,3 +124,12 @@ def test_the_simulated_machine_is_tracked_and_stays_out_of_the_map():
     assert len(seen) >= 3
     assert np.linalg.norm([s.position_m for s in seen] - true, axis=1).max() < 1
     assert not site.bucket.is_lost(seen[-1].time_s + 5) and site.bucket.is_lost(30)
+
+
+def test_a_loop_within_one_second_still_reaches_the_map():
+    config = Config(values={"sim.rays": 8})
+    simulation, site = Simulation(config), Survey(config)
+    scans = list(ScanPipeline(config).run(simulation.sweeps(0.1, 0.9)))
+    for scan in scans * 2:
+        site.add(scan.points, simulation.poses(0, 1))
+    assert site.counts["ground"] > 0.8 * sum(len(scan.points) for scan in scans)

@@ -54,7 +54,8 @@ class Survey:
         seconds = points.time_s // LOOK_S
         starts = np.flatnonzero(np.diff(seconds, prepend=np.nan) != 0)
         for start, stop in zip(starts, [*starts[1:], len(points)], strict=False):
-            if seconds[start] != self._second:
+            looped = self._look and points.time_s[start] < self._look[-1].time_s[0]
+            if seconds[start] != self._second or looped:
                 self._close_look()
             self._second = seconds[start]
             self._look.append(points[start:stop])
