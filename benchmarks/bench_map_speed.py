@@ -15,7 +15,7 @@ def look(random, count, corner=(0, 0), width_m=100):
     z = 3 * np.sin(x / 17) + 2 * np.cos(y / 11) + random.normal(0, 0.15, count)
     one = np.ones(count)
     down = np.outer(one, [0.5, 0, -0.866])
-    echo = 60 * one, 30 * one, 30 * one, 0.3 * one, 0 * one, one < 0
+    echo = 60 * one, 30 * one, 30 * one, 0.3 * one, 0 * one, one < 0, 0 * one
     return SitePoints(np.column_stack([x, y, z]), one, *echo, down, 0 * one)
 
 

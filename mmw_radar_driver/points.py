@@ -1,12 +1,16 @@
 """Echoes as points in the radar's frame, and their layout on the `points` topic."""
 
 from dataclasses import dataclass
+from enum import IntEnum
+from typing import TypeVar
 
 import numpy as np
 
 from mmw_radar_driver.arrays import Array, Table
 from mmw_radar_driver.cloud_fields import check_single
 from mmw_radar_driver.errors import InputError
+
+_P = TypeVar("_P", bound="Points")
 
 # Topic field -> attribute, for all but position and time.
 FIELDS = {
@@ -17,7 +21,18 @@ FIELDS = {
     "coupling": "coupling_s",
     "clipped": "clipped",
 }
-_LAYOUT = ("x", "y", "z", "intensity", "range", "snr", "time", "spread", "coupling", "clipped")
+_LAYOUT = (
+    "x", "y", "z", "intensity", "range", "snr", "time", "spread", "coupling", "clipped", "ghost"
+)  # fmt: skip
+
+
+class Ghost(IntEnum):
+    """What, other than a reflector, can explain an echo."""
+
+    NONE = 0
+    HARMONIC = 1  # the receiver's distortion of stronger echoes
+    IMAGE = 2  # a stronger echo's mirror image, from an imbalance between I and Q
+    SPUR = 3  # a steady tone of the unit's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +45,10 @@ class Points(Table):
     spread_m: Array  # rms extent of the echo along the beam
     coupling_s: Array  # apparent range per m/s of range rate, not yet removed
     clipped: Array
+    ghost: Array  # a `Ghost`; zero for a real echo
+
+    def without_ghosts(self: _P) -> _P:
+        return self[self.ghost == Ghost.NONE] if self.ghost.any() else self
 
 
 def beam_directions(azimuth_rad: Array, elevation_rad: Array) -> Array:
@@ -62,6 +81,7 @@ def to_table(points: Points, stamp_s: float) -> Array:
     table = np.empty(len(points), [(name, "<f4") for name in _LAYOUT])
     table["x"], table["y"], table["z"] = points.xyz_m.T
     table["time"] = points.time_s - stamp_s
+    table["ghost"] = points.ghost
     for name, attribute in FIELDS.items():
         table[name] = getattr(points, attribute)
     return table
@@ -80,5 +100,5 @@ def from_table(table: Array, stamp_s: float) -> Points:
     xyz = np.column_stack([columns[axis] for axis in "xyz"])
     columns["range"] = np.linalg.norm(xyz, axis=1)
     values = {attribute: columns[name] for name, attribute in FIELDS.items()}
-    points = Points(xyz, stamp_s + columns["time"], **values)
+    points = Points(xyz, stamp_s + columns["time"], ghost=columns["ghost"], **values)
     return points[np.isfinite(points.range_m + points.time_s) & (points.range_m > 0)]

@@ -35,4 +35,5 @@ class Echoes(Table):
             self.spread_m,
             np.full(len(self), rows.coupling_s),
             rows.clipped,
+            np.zeros(len(self), np.uint8),
         )

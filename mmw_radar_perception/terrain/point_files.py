@@ -46,4 +46,5 @@ def _fields(columns: dict[str, Array], ours: bool) -> dict[str, Array]:
     echo = echo if ours else {"range": columns["range"]}  # others' fields have other meanings
     values = {attribute: np.nan_to_num(echo.get(name, zero)) for name, attribute in FIELDS.items()}
     xyz_m = np.column_stack([columns[axis] for axis in "xyz"])
-    return {"xyz_m": xyz_m, "time_s": np.nan_to_num(columns.get("time", zero)), **values}
+    time_s = np.nan_to_num(columns.get("time", zero))
+    return {"xyz_m": xyz_m, "time_s": time_s, "ghost": zero, **values}  # files hold no ghosts
