@@ -10,13 +10,14 @@ from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
 
 MIN_SAMPLES = 16
+FORMAT_VERSIONS = (1, 2)  # of stored and published sweeps
 
 
 @dataclass(frozen=True, eq=False)
 class Sweeps(Table):
     """A block of sweeps with one chirp. `Sweeps.of` makes one from arrays, and checks them."""
 
-    samples: Array  # [sweeps, n], real or IQ, centred on zero
+    samples: Array  # [sweeps, n], real or IQ, centred on zero; a triangle's two ramps share a row
     chirp: Chirp
     time_s: Array  # at mid-sweep
     azimuth_rad: Array
@@ -47,7 +48,7 @@ class Sweeps(Table):
             "sequence", np.arange(count) if sequence is None else sequence, count
         )
         if time_s is None:
-            time_s = (numbers + 0.5) * chirp.sweep_time_s
+            time_s = (numbers + 0.5) * (chirp.ramps * chirp.sweep_time_s)
         if not 2 <= adc_bits <= 32:
             raise InputError(f"adc_bits is {adc_bits}; it must be from 2 to 32")
         return cls(
@@ -79,6 +80,14 @@ class Levels(Table):
 
 
 Block = Sweeps | Levels
+
+
+def format_version(chirp: Chirp) -> int:
+    """The oldest version that can hold such sweeps. Version 2 adds the ramp's direction.
+
+    So a reader of version 1 opens all that it would read rightly, and refuses the rest.
+    """
+    return 1 if chirp.ramp == "rising" else 2
 
 
 def checked_samples(given: ArrayLike, first: int = 0) -> Array:

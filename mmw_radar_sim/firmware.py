@@ -1,7 +1,7 @@
 """The sensor's side of the protocol: what it answers, and which sweeps are due. No sockets."""
 
 import time
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices import protocol
 from mmw_radar_driver.devices.protocol import DeviceError, Values
 from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS, Chirp
 from mmw_radar_sim.faults import Faults, Injector
 from mmw_radar_sim.mirror import Pattern
 from mmw_radar_sim.sensor import IDENTITY, Sensor
@@ -118,13 +118,13 @@ class Firmware:
         return {"version": protocol.VERSION, **asdict(IDENTITY)}
 
     def _chirp(self, values: Values) -> dict[str, float]:
-        chirp = Chirp(**{item.name: values[item.name] for item in fields(Chirp)})
+        chirp = Chirp(**{name: values[name] for name in CHIRP_NUMBERS}, ramp="rising")
         if self.port is not None:
             raise DeviceError("STOP before changing the chirp")
         if not 32 <= values["samples"] == chirp.samples <= protocol.MAX_SAMPLES:
             raise DeviceError(f"samples must fill the ramp, and be 32 to {protocol.MAX_SAMPLES}")
         self.sensor.chirp = chirp
-        return asdict(chirp)
+        return chirp.numbers
 
     def _gain(self, values: Values) -> dict[str, float]:
         self.sensor.gain_db = _within(values, "gain_db", IDENTITY.gain_min_db, IDENTITY.gain_max_db)

@@ -111,7 +111,7 @@ BAD = {
     "words.npz": (own(samples=np.full((4, 512), "a")), "save them as numbers"),
     "times.npz": (own(time_s=np.arange(3)), "3 values for 4 sweeps"),
     "angle.npz": (own(azimuth_rad=[0, np.nan, 0, 0]), "azimuth_rad is NaN"),
-    "future.npz": (own(format_version=2), "upgrade"),
+    "future.npz": (own(format_version=3), "upgrade"),
     "two.npz": (lambda name: np.savez(name, a=REAL, b=REAL), "--variable"),
     "photo.jpg": (lambda name: Path(name).write_text("x"), "give .npz"),
 }

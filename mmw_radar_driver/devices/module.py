@@ -1,7 +1,5 @@
 """The ranging module: ramp generator, receiver and ADC."""
 
-from dataclasses import asdict
-
 from mmw_radar_driver.devices.control import ControlLink
 from mmw_radar_driver.devices.protocol import VERSION, DeviceError, Identity, Values
 from mmw_radar_driver.errors import InputError
@@ -24,9 +22,9 @@ class RangingModule:
 
     def set_chirp(self, chirp: Chirp) -> Chirp:
         """The chirp that the hardware's clocks really give, which is the one that sets range."""
-        reply = self._link.request("CHIRP", **asdict(chirp), samples=chirp.samples)
+        reply = self._link.request("CHIRP", **chirp.numbers, samples=chirp.samples)
         try:
-            return Chirp(**{key: reply[key] for key in asdict(chirp)})
+            return Chirp(**{key: reply[key] for key in chirp.numbers}, ramp=chirp.ramp)
         except InputError as error:
             raise DeviceError(f"CHIRP gave an impossible reply: {error}") from None
 

@@ -7,20 +7,39 @@ from scipy.constants import speed_of_light
 
 from mmw_radar_driver.settings import Settings, required, setting
 
+RAMPS = ("rising", "falling", "triangle")  # stored files number them in this order
+CHIRP_NUMBERS = ("bandwidth_hz", "sweep_time_s", "sample_rate_hz", "centre_frequency_hz")
+
 
 @dataclass(frozen=True)
 class Chirp(Settings):
-    """A rising linear ramp, and how it is sampled."""
+    """A linear ramp, and how it is sampled."""
 
     section = "chirp"
     bandwidth_hz: float = required("Swept bandwidth", "Hz", low=1e3, high=1e12)
     sweep_time_s: float = required("Length of one ramp", "s", low=1e-9, high=1e3)
     sample_rate_hz: float = required("ADC rate", "Hz", low=1, high=1e12)
     centre_frequency_hz: float = setting(94e9, "Frequency at mid-ramp", "Hz", low=1e3, high=1e15)
+    ramp: str = setting(
+        "rising",
+        "Its direction. A `triangle` sweep is a rising ramp and then a falling one",
+        choices=RAMPS,
+    )
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """All of its values but the ramp's direction."""
+        return {name: getattr(self, name) for name in CHIRP_NUMBERS}
 
     @property
     def samples(self) -> int:
+        """How many samples one ramp holds."""
         return round(self.sweep_time_s * self.sample_rate_hz)
+
+    @property
+    def ramps(self) -> int:
+        """How many ramps one sweep holds."""
+        return 2 if self.ramp == "triangle" else 1
 
     @property
     def wavelength_m(self) -> float:
@@ -38,7 +57,7 @@ class Chirp(Settings):
 
     @property
     def coupling_s(self) -> float:
-        """Metres of apparent range that each m/s of range rate adds."""
+        """Metres of apparent range that each m/s of range rate adds, on a rising ramp."""
         return self.centre_frequency_hz * self.sweep_time_s / self.bandwidth_hz
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.errors import InputError, reading, warn
-from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS, Chirp
 from mmw_radar_driver.recordings import npz
 from mmw_radar_driver.recordings.bag import is_bag, read_bag
 from mmw_radar_driver.recordings.containers import RAW_IQ, open_container
@@ -16,7 +17,14 @@ from mmw_radar_driver.recordings.encoding import find_encoding
 from mmw_radar_driver.recordings.layout import Layout, find_layout
 from mmw_radar_driver.recordings.polar import USUAL_BIN_M, polar_pictures, read_polar
 from mmw_radar_driver.recordings.stored import Contents
-from mmw_radar_driver.sweeps import MIN_SAMPLES, Block, Sweeps, checked_column, checked_samples
+from mmw_radar_driver.sweeps import (
+    FORMAT_VERSIONS,
+    MIN_SAMPLES,
+    Block,
+    Sweeps,
+    checked_column,
+    checked_samples,
+)
 
 _OPTIONS = {
     "bandwidth_hz": "--bandwidth",
@@ -31,7 +39,7 @@ class Recording:
 
     path: Path
     fallback: Chirp | None = None  # for chirp values that the file lacks
-    overrides: Mapping[str, float] = field(default_factory=dict)  # chirp values that win over it
+    overrides: Mapping[str, Any] = field(default_factory=dict)  # chirp values that win over it
     variable: str | None = None  # the array, column or topic
     keep: slice = field(default_factory=lambda: slice(None))  # the part of each sweep to use
     sweep_samples: int | None = None
@@ -84,11 +92,11 @@ class Recording:
     def _from_file(self) -> Iterator[Sweeps]:
         contents = open_container(self.path, self.variable)
         extras = contents.extras
-        if (version := _scalar(extras, "format_version", npz.VERSION)) != npz.VERSION:
+        if (version := _scalar(extras, "format_version", 1)) not in FORMAT_VERSIONS:
             raise InputError(f"format version {version:g} is not known; upgrade mmw_radar")
         chirp = self._chirp(extras)
-        layout = self._layout(contents, self.sweep_samples or chirp.samples)
-        if len(range(layout.samples)[self.keep]) > 1.02 * chirp.samples + 1:
+        layout = self._layout(contents, self.sweep_samples or chirp.ramps * chirp.samples)
+        if len(range(layout.samples)[self.keep]) > chirp.ramps * (1.02 * chirp.samples + 1):
             warn(
                 f"{self.path}: a sweep has {layout.samples} samples but the ramp lasts only "
                 f"{chirp.samples}; check the chirp values, or cut the flyback with --samples"
@@ -104,7 +112,11 @@ class Recording:
             start = stop
 
     def _chirp(self, extras: Mapping[str, Array]) -> Chirp:
-        values = {name: _scalar(extras, name, 0) for name in npz.CHIRP if name in extras}
+        values: dict[str, Any] = {
+            name: _scalar(extras, name, 0) for name in CHIRP_NUMBERS if name in extras
+        }
+        if "ramp" in extras and extras["ramp"].dtype.kind == "U":  # numbers would be a signal
+            values["ramp"] = str(extras["ramp"])
         values.update(self.overrides)
         missing = [name for name in _OPTIONS if name not in values]
         if missing and self.fallback is None:
