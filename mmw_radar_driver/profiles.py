@@ -22,6 +22,7 @@ PROFILES: dict[str, dict[str, Any]] = {
         "processing.cfar": "os",
         "processing.min_range_m": 2.0,
         "processing.max_scan_s": 0.0,
+        "processing.ghosts": "mark",
         "pose.source": "fixed",
         "pose.mount_rpy_deg": (0.0, 90.0, 0.0),
         "sim.patchiness_db": 0.0,

@@ -1,6 +1,8 @@
 """Raw sweeps: what the driver publishes and the signal chain takes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
 
 MIN_SAMPLES = 16
+_MOST_GAIN_DB = 150
 FORMAT_VERSIONS = (1, 2)  # of stored and published sweeps
 
 
@@ -42,26 +45,15 @@ class Sweeps(Table):
         adc_bits: int = 12,
     ) -> "Sweeps":
         """Each keyword but `adc_bits` is one value for all sweeps, or one for each."""
-        block = checked_samples(samples)
-        count = len(block)
-        numbers = checked_column(
-            "sequence", np.arange(count) if sequence is None else sequence, count
-        )
-        if time_s is None:
-            time_s = (numbers + 0.5) * (chirp.ramps * chirp.sweep_time_s)
-        if not 2 <= adc_bits <= 32:
-            raise InputError(f"adc_bits is {adc_bits}; it must be from 2 to 32")
-        return cls(
-            block,
-            chirp,
-            checked_column("time_s", time_s, count),
-            checked_column("azimuth_rad", azimuth_rad, count),
-            checked_column("elevation_rad", elevation_rad, count),
-            checked_column("gain_db", gain_db, count, limit=150),
-            numbers.astype(np.uint32),
-            checked_column("ends_scan", ends_scan, count).astype(bool),
-            adc_bits,
-        )
+        given = {
+            "time_s": time_s,
+            "azimuth_rad": azimuth_rad,
+            "elevation_rad": elevation_rad,
+            "gain_db": gain_db,
+            "sequence": sequence,
+            "ends_scan": ends_scan,
+        }
+        return checked_sweeps(checked_samples(samples), chirp, given, adc_bits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +82,36 @@ def format_version(chirp: Chirp) -> int:
     return 1 if chirp.ramp == "rising" else 2
 
 
+def checked_sweeps(
+    samples: Array, chirp: Chirp, given: Mapping[str, Any], adc_bits: int, first: int = 0
+) -> Sweeps:
+    """Sweeps from checked samples, and whichever of their columns are given.
+
+    Args:
+        first: The number of the first sweep in its recording.
+    """
+    count = len(samples)
+
+    def column(name: str, default: ArrayLike = 0.0, limit: float = np.inf) -> Array:
+        values = default if given.get(name) is None else given[name]
+        return checked_column(name, values, count, limit, first)
+
+    if not 2 <= adc_bits <= 32:
+        raise InputError(f"adc_bits is {adc_bits}; it must be from 2 to 32")
+    numbers = column("sequence", np.arange(first, first + count))
+    return Sweeps(
+        samples,
+        chirp,
+        column("time_s", (numbers + 0.5) * (chirp.ramps * chirp.sweep_time_s)),
+        column("azimuth_rad"),
+        column("elevation_rad"),
+        column("gain_db", limit=_MOST_GAIN_DB),
+        numbers.astype(np.uint32),
+        column("ends_scan").astype(bool),
+        adc_bits,
+    )
+
+
 def checked_samples(given: ArrayLike, first: int = 0) -> Array:
     samples = np.atleast_2d(given)
     if samples.dtype.kind not in "iufc":
@@ -107,7 +129,10 @@ def checked_samples(given: ArrayLike, first: int = 0) -> Array:
     return samples
 
 
-def checked_column(name: str, values: ArrayLike, count: int, limit: float = np.inf) -> Array:
+def checked_column(
+    name: str, values: ArrayLike, count: int, limit: float = np.inf, first: int = 0
+) -> Array:
+    """A float64 for each of `count` sweeps, of which the first has the number `first`."""
     given = np.asarray(values)
     if given.dtype.kind not in "biuf":
         raise InputError(f"{name} is of type {given.dtype}; give real numbers")
@@ -118,5 +143,7 @@ def checked_column(name: str, values: ArrayLike, count: int, limit: float = np.i
     if not usable.all():
         sweep = int(np.argmin(usable))
         value = "NaN" if np.isnan(column[sweep]) else f"{column[sweep]:g}"
-        raise InputError(f"{name} is {value} at sweep {sweep}; correct or remove that sweep")
+        raise InputError(
+            f"{name} is {value} at sweep {first + sweep}; correct or remove that sweep"
+        )
     return column

@@ -13,7 +13,7 @@ from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.byte_stream import ByteStream
 from mmw_radar_driver.devices.colossus import take_messages
 from mmw_radar_driver.devices.control import ControlLink
-from mmw_radar_driver.devices.feasibility import check_feasible
+from mmw_radar_driver.devices.feasibility import check_driver
 from mmw_radar_driver.devices.module import RangingModule
 from mmw_radar_driver.devices.protocol import DeviceError
 from mmw_radar_driver.devices.settings import Adc, Device
@@ -68,7 +68,7 @@ def _installed(name: str, gravity: str, extra: str, modules: str) -> Check:
 
 
 def _config(config: Config, file: Path) -> Check:
-    warnings, terrain = check_feasible(config), config.get(Terrain)
+    warnings, terrain = check_driver(config), config.get(Terrain)
     for name in filter(None, (terrain.design, terrain.outline, config.get(Bucket).mesh)):
         if not Path(name).expanduser().exists():
             raise InputError(f"{name}: no such file; correct it in {file}")

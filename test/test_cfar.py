@@ -27,11 +27,11 @@ def noise(request):
 @pytest.mark.parametrize("method", METHODS)
 def test_false_alarms_come_at_the_rate_asked_for(noise, method):
     sweeps, power, axis = noise
-    estimates = None
     for pfa in (1e-3, 1e-4):
         cfar = fit_cfar(Processing(cfar=method, pfa=pfa), axis, sweeps)
-        estimates = cfar.thresholds(power) / cfar.factor if estimates is None else estimates
-        over = power[:, axis.first : axis.stop] > cfar.factor * estimates
+        over = np.zeros(power.shape, bool)
+        over[cfar.detect(power, summits_only=False)] = True
+        over = over[:, axis.first : axis.stop]
         assert 0.7 < over.mean() / pfa < 1.3
         if pfa == 1e-3:
             assert 0.7 < over[:, :27].mean() / pfa < 1.3
@@ -57,7 +57,7 @@ def test_the_kernels_agree_with_plain_numpy(method, size, training, guard):
             estimate = {"ca": both.mean(), "go": max(means), "so": min(means), "os": ranked}[method]
             if cells[at - 1] < cells[at] >= cells[at + 1] and cells[at] > cfar.factor[i] * estimate:
                 expected.append((row, at))
-    rows, bins, _ = cfar.detect(spectra.power)
+    rows, bins = cfar.detect(spectra.power)
     assert len(expected) > 40
     assert list(zip(rows, bins, strict=True)) == expected
 

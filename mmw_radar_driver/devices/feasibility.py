@@ -43,11 +43,21 @@ def check_feasible(config: Config) -> list[str]:
     return [] if scanner.mode == "fixed" else _check_mirror(config)
 
 
+def check_driver(config: Config) -> list[str]:
+    """The same for a live sensor, whose link may allow less than a recording can hold."""
+    if config.get(Device).kind == "native" and (ramp := config.get(Chirp).ramp) != "rising":
+        raise InputError(
+            f"chirp.ramp is {ramp}, but the sensor protocol carries rising ramps only; "
+            "remove that setting, or use device.kind: adc"
+        )
+    return check_feasible(config)
+
+
 def check_change(running: Config, wanted: Config) -> list[str]:
     """The same, for new settings of a driver that is running."""
     if wanted.get(Device).kind == "adc" and wanted.get(Chirp) != running.get(Chirp):
         raise InputError("an ADC board's chirp is set by its hardware; change both, and restart")
-    return check_feasible(wanted)
+    return check_driver(wanted)
 
 
 def _check_mirror(config: Config) -> list[str]:
@@ -64,7 +74,7 @@ def _check_mirror(config: Config) -> list[str]:
         if spread > _DOPPLER_REFUSE_BINS:
             raise InputError(advice)
         warnings.append(advice)
-    step_deg = 360 * scanner.speed_rev_s * chirp.sweep_time_s
+    step_deg = 360 * scanner.speed_rev_s * chirp.ramps * chirp.sweep_time_s
     if step_deg > 2 * radar.beamwidth_deg:
         warnings.append(
             f"the beam moves {step_deg:.1f}° in a sweep, over two beamwidths; "

@@ -92,7 +92,7 @@ class Adc(Settings):
     channels: int = setting(2, "In the stream", low=2, high=32)
     signal_channel: int = setting(0, "The beat signal, or its I", low=0)
     q_channel: int = setting(-1, "Its Q, or -1", low=-1)
-    sync_channel: int = setting(1, "Has an edge where each rising ramp starts", low=0)
+    sync_channel: int = setting(1, "Has an edge where each sweep starts", low=0)
     sync_edge: str = setting(
         "rising", "Which edge; a sawtooth's is falling", choices=("rising", "falling")
     )

@@ -39,6 +39,7 @@ class SweepCutter:
     def __init__(self, config: Config, counts: Counts) -> None:
         self._adc = adc = config.get(Adc)
         self._chirp = config.get(Chirp)
+        self._size = self._chirp.ramps * self._chirp.samples  # of a sweep, before trimming
         self._scanner = config.get(Scanner)
         self._counts = counts
         self.reader = FrameReader(adc, self._chirp.sample_rate_hz)
@@ -66,12 +67,12 @@ class SweepCutter:
         signal = frames[:, adc.signal_channel]
         if adc.q_channel >= 0:
             signal = signal + 1j * frames[:, adc.q_channel]
-        self._signal = np.concatenate([self._signal[-self._chirp.samples :], signal])
+        self._signal = np.concatenate([self._signal[-self._size :], signal])
         self.frames += len(frames)
 
     def _take_whole_ramps(self) -> tuple[Array, Array]:
         """The first frame and the number of each ramp that has ended, unless it was cut short."""
-        size, starts = self._chirp.samples, self._starts
+        size, starts = self._size, self._starts
         ended = starts + size <= self.frames
         whole = ended & (np.diff(starts, append=np.inf) >= size - self._adc.trim_samples[1] - 1)
         numbers = self._sequence + np.flatnonzero(whole)
@@ -82,15 +83,16 @@ class SweepCutter:
         return starts[whole], numbers
 
     def _cut(self, starts: Array, numbers: Array) -> Sweeps | None:
-        size = self._chirp.samples
         lead, tail = map(int, self._adc.trim_samples)
-        middle = starts + (lead + size - tail) / 2
+        by_ramp = np.arange(self._size).reshape(self._chirp.ramps, -1)
+        used = by_ramp[:, lead : self._chirp.samples - tail].ravel()
+        middle = starts + (lead + self._size - tail) / 2
         turns, ends = self._turns(middle)
         self._counts.unpointed += int(np.isnan(turns).sum())
         if not (kept := np.isfinite(turns)).any():
             return None
         first = starts[kept] - self.frames + len(self._signal)
-        samples = self._signal[first[:, None] + np.arange(lead, size - tail)]
+        samples = self._signal[first[:, None] + used]
         if self._adc.format == "s16" and self._adc.q_channel < 0:
             samples = samples.astype(np.int16)
         azimuth, elevation = pointing(self._scanner, 2 * np.pi * turns[kept], 0 * turns[kept])
@@ -113,5 +115,5 @@ class SweepCutter:
         last = np.searchsorted(self._pulses, middle, "right") + 1
         period = pulses[last] - pulses[last - 1]
         turns = (middle - pulses[last]) / period
-        ends = (turns < 1) & (turns + self._chirp.samples / period >= 1)
+        ends = (turns < 1) & (turns + self._size / period >= 1)
         return np.where(turns < 1.05, turns, np.nan), ends

@@ -10,6 +10,7 @@ from scipy import ndimage, signal
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.linearise import ramp
+from mmw_radar_driver.dsp.spectrum import rising_ramps
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.sweeps import Sweeps
 
@@ -69,12 +70,15 @@ class Reflector:
         return Legendre.fit(time[used], phase, degree, domain=[0, 1], w=hann[used])
 
 
-def find_reflector(sweeps: Sweeps, min_range_m: float, max_range_m: float) -> Reflector:
+def find_reflector(
+    sweeps: Sweeps, swap_iq: bool, min_range_m: float, max_range_m: float
+) -> Reflector:
     """The strongest echo between two ranges. It may change phase from sweep to sweep."""
-    size, chirp = sweeps.samples.shape[1], sweeps.chirp
+    ramps = rising_ramps(sweeps, swap_iq)
+    size, chirp = ramps.shape[1], sweeps.chirp
     bin_m = chirp.metres_per_hz * chirp.sample_rate_hz / size
-    spectra = scipy.fft.fft(sweeps.samples * signal.get_window("hann", size))
-    bins = np.arange(size if np.iscomplexobj(sweeps.samples) else size // 2)
+    spectra = scipy.fft.fft(ramps * signal.get_window("hann", size))
+    bins = np.arange(size if np.iscomplexobj(ramps) else size // 2)
     power = (np.abs(spectra[:, bins]) ** 2).mean(axis=0)
     sought = (bins >= _LEAST_BIN) & (bins * bin_m >= min_range_m) & (bins * bin_m <= max_range_m)
     if not sought.any():
@@ -84,7 +88,7 @@ def find_reflector(sweeps: Sweeps, min_range_m: float, max_range_m: float) -> Re
     if snr_db < _LEAST_SNR_DB or not power[peak - 1] <= power[peak] >= power[peak:][:2].max():
         raise InputError(
             f"no echo from {_LEAST_BIN * bin_m:.3g} m up stands {_LEAST_SNR_DB:g} dB over the "
-            "noise; aim at a corner reflector"
+            "noise; aim at a corner reflector, or give --spurs for a recording with no target"
         )
     lit = power > max(8 * noise, 1e-3 * power[peak])
     reflector = Reflector(_common_echo(spectra, lit, peak), peak, bin_m, snr_db)

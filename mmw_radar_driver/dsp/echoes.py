@@ -1,12 +1,28 @@
 """What the signal chain found."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mmw_radar_driver.arrays import Array, Table
 from mmw_radar_driver.dsp.spectra import Measurements
 from mmw_radar_driver.points import Points, beam_directions
+
+_TINY = 1e-38
+
+
+class Detections(NamedTuple):
+    """Echoes before selection, in order of row and then of range. Power is linear."""
+
+    row: Array
+    range_m: Array
+    level: Array  # zero for a peak that is part of another's echo
+    top: Array  # the greatest power in one bin
+    noise: Array
+    spread_m: Array
+    coupling_s: Array
+    ghost: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,18 +38,36 @@ class Echoes(Table):
     snr_db: Array
     spread_m: Array  # rms extent along the beam; 0 from the `peak` estimator
     measurements: Measurements
+    coupling_s: Array  # apparent range for each m/s of range rate
+    ghost: Array  # a `Ghost`; all zero unless `processing.ghosts` is `mark`
+
+    @classmethod
+    def of(cls, found: Detections, which: Array, measurements: Measurements) -> "Echoes":
+        """Those detections whose indices are `which`."""
+        row, range_m, level, top, noise, spread_m, coupling_s, ghost = (c[which] for c in found)
+        power_db, snr_db = 10 * np.log10(level), 10 * np.log10(top / (noise + _TINY))
+        row = row.astype(np.int64)
+        return cls(row, range_m, power_db, snr_db, spread_m, measurements, coupling_s, ghost)
+
+    @classmethod
+    def none(cls) -> "Echoes":
+        """Of no measurement."""
+        empty, no_rows = np.empty(0), np.empty(0, np.int64)
+        no_marks = np.empty(0, np.uint8)
+        return cls(no_rows, empty, empty, empty, empty, Measurements.at(empty), empty, no_marks)
 
     def points(self) -> Points:
         """The echoes in the radar's frame."""
-        rows = self.measurements[self.measurement]
+        measured, rows = self.measurements, self.measurement
+        directions = beam_directions(measured.azimuth_rad[rows], measured.elevation_rad[rows])
         return Points(
-            beam_directions(rows.azimuth_rad, rows.elevation_rad) * self.range_m[:, None],
-            rows.time_s,
+            directions * self.range_m[:, None],
+            measured.time_s[rows],
             self.range_m,
             self.power_db,
             self.snr_db,
             self.spread_m,
-            np.full(len(self), rows.coupling_s),
-            rows.clipped,
-            np.zeros(len(self), np.uint8),
+            self.coupling_s,
+            measured.clipped[rows],
+            self.ghost,
         )

@@ -22,6 +22,12 @@ def window(position: Array) -> Array:
 
 
 @njit(cache=True)
+def weight(position: float) -> float:
+    """The window's power at a position from 0 to 1, over its mean power."""
+    return (_CENTRE - 2 * _SIDE * math.cos(2 * math.pi * position)) ** 2 / _ENERGY
+
+
+@njit(cache=True)
 def response(offset: float) -> float:
     """Relative amplitude of a tone that lies `offset` bins (under 1) from a bin's centre."""
     return float(np.sinc(offset)) * (1 + 2 * _SIDE / _CENTRE * offset**2 / (1 - offset**2))

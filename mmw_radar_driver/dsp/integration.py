@@ -1,17 +1,32 @@
 """Non-coherent integration over a moving beam."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 from numba import njit
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.dsp.spectra import Measurements, Spectra
-from mmw_radar_driver.points import beam_angles, beam_directions
 
 # The running totals of one group of sweeps.
-_COUNT, _SWEEPS, _CLIPPED, _ENDS, _START, _LAST, _ELAPSED = range(7)
-_DIRECTION, _LOW, _HIGH, _TOTALS = 7, 10, 13, 16
+_GROUP = np.dtype(
+    [
+        ("rows", "i8"),  # spectra added, each of which may hold several sweeps
+        ("sweeps", "i8"),
+        ("bursts", "i8"),
+        ("clipped_share", "f8"),  # the greatest
+        ("noise", "f8"),
+        ("sidelobes", "f8"),
+        ("start_s", "f8"),
+        ("last_s", "f8"),
+        ("elapsed_s", "f8"),  # from the start, summed
+        ("direction", "f8", 3),  # of the beam, summed
+        ("low", "f8", 3),  # the corners of a box round those directions
+        ("high", "f8", 3),
+        ("ends_scan", "?"),
+    ],
+    align=True,
+)
 
 
 class Integrator:
@@ -22,114 +37,128 @@ class Integrator:
     """
 
     def __init__(self, most: int, max_angle_rad: float, max_gap_s: float) -> None:
-        self._limits = most, 2 * np.sin(min(max_angle_rad, np.pi) / 2), max_gap_s
-        self._totals = np.zeros(_TOTALS)
-        self._power = np.zeros(0)
+        self._limits = most, 2 * math.sin(min(max_angle_rad, math.pi) / 2), max_gap_s
+        self._open_group = np.zeros(1, _GROUP)
+        self._open_power = np.zeros(0)
         self._latest: Spectra | None = None
 
     def add(self, spectra: Spectra) -> Spectra:
         """The groups that these spectra complete."""
-        if self._limits[0] == 1:
-            return spectra
+        power = spectra.power
+        if spectra.falling_power is not None:
+            power = np.hstack([power, spectra.falling_power])
         if self._latest is None or _layout(self._latest) != _layout(spectra):
             # A part group measured with another chirp cannot be finished.
-            self._totals[:] = 0
-            self._power = np.zeros(spectra.power.shape[1])
+            self._open_group = np.zeros(1, _GROUP)
+            self._open_power = np.zeros(power.shape[1])
         self._latest = spectra
         rows = spectra.measurements
-        directions = beam_directions(rows.azimuth_rad, rows.elevation_rad)
-        columns = rows.time_s, directions, rows.sweeps, rows.clipped, rows.ends_scan
-        closed = _accumulate(spectra.power, *columns, *self._limits, self._power, self._totals)
-        return _averaged(spectra, *closed)
+        beam = rows.time_s, rows.azimuth_rad, rows.elevation_rad, rows.ends_scan
+        tallies = rows.sweeps, rows.bursts, rows.clipped_share, rows.noise, rows.sidelobes
+        state = self._open_power, self._open_group
+        return _averaged(spectra, *_accumulate(power, *beam, *tallies, *self._limits, *state))
 
     def flush(self) -> Spectra | None:
         """The open group, if there is one, as it stands."""
-        if self._latest is None or self._totals[_COUNT] == 0:
+        group, self._open_group = self._open_group, np.zeros(1, _GROUP)
+        if self._latest is None or group["rows"][0] == 0:
             return None
-        power = np.empty((1, len(self._power)), np.float32)
-        totals = np.empty((1, _TOTALS))
-        _close(self._power, self._totals, power[0], totals[0])
-        return _averaged(self._latest, power, totals)
+        power = (self._open_power[None] * (1 / group["rows"][0])).astype(np.float32)
+        self._open_power[:] = 0
+        return _averaged(self._latest, power, group)
 
 
 def _layout(spectra: Spectra) -> tuple:
-    return spectra.axis, spectra.power.shape[1], spectra.measurements.coupling_s
+    is_triangle = spectra.falling_power is not None
+    return spectra.axis, spectra.power.shape[1], spectra.measurements.coupling_s, is_triangle
 
 
-def _averaged(like: Spectra, power: Array, totals: Array) -> Spectra:
-    measurements = Measurements(
-        totals[:, _START] + totals[:, _ELAPSED] / totals[:, _COUNT],
-        *beam_angles(totals[:, _DIRECTION : _DIRECTION + 3]),
-        totals[:, _SWEEPS].astype(np.int64),
-        totals[:, _CLIPPED] > 0,
-        totals[:, _ENDS] > 0,
-        like.measurements.coupling_s,
-    )
-    return replace(like, power=power, measurements=measurements)
+def _averaged(like: Spectra, power: Array, groups: Array) -> Spectra:
+    measurements = Measurements(*_means(groups), like.measurements.coupling_s)
+    if like.falling_power is None:
+        return Spectra(power, like.axis, measurements)
+    rising, falling = (half.copy() for half in np.hsplit(power, 2))
+    return Spectra(rising, like.axis, measurements, falling)
+
+
+@njit(cache=True)
+def _means(groups: Array) -> tuple[Array, Array, Array, Array, Array, Array, Array, Array, Array]:
+    """The columns of the groups' `Measurements`."""
+    time_s, azimuth, elevation, clipped_share, noise, sidelobes = np.empty((6, len(groups)))
+    sweeps, bursts = np.empty((2, len(groups)), np.int64)
+    ends_scan = np.empty(len(groups), np.bool_)
+    for n, group in enumerate(groups):
+        x, y, z = group.direction
+        time_s[n] = group.start_s + group.elapsed_s / group.rows
+        azimuth[n], elevation[n] = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
+        sweeps[n], bursts[n], clipped_share[n] = group.sweeps, group.bursts, group.clipped_share
+        noise[n], sidelobes[n] = group.noise / group.rows, group.sidelobes / group.rows
+        ends_scan[n] = group.ends_scan
+    return time_s, azimuth, elevation, sweeps, clipped_share, bursts, noise, sidelobes, ends_scan
 
 
 @njit(cache=True)
 def _accumulate(
     power: Array,
     time_s: Array,
-    directions: Array,
-    sweeps: Array,
-    clipped: Array,
+    azimuth_rad: Array,
+    elevation_rad: Array,
     ends_scan: Array,
+    sweeps: Array,
+    bursts: Array,
+    clipped_share: Array,
+    noise: Array,
+    sidelobes: Array,
     most: int,
     max_chord: float,
     max_gap_s: float,
     open_power: Array,
-    group: Array,
+    open_group: Array,
 ) -> tuple[Array, Array]:
+    """Add the rows to the open group. Returns the mean power and totals of the groups it closes."""
     means = np.empty((len(power) + 1, power.shape[1]), np.float32)
-    totals = np.empty((len(power) + 1, _TOTALS))
+    groups = np.empty(len(power) + 1, _GROUP)
+    empty, group = np.zeros(1, _GROUP), open_group[0]
+
+    def close(number: int) -> int:
+        share = 1 / group.rows
+        for i in range(power.shape[1]):
+            means[number, i] = open_power[i] * share
+            open_power[i] = 0
+        groups[number], open_group[0] = open_group[0], empty[0]
+        return number + 1
+
     closed = 0
     for row in range(len(power)):
-        paused = abs(time_s[row] - group[_LAST]) > max_gap_s
-        if group[_COUNT] and (paused or _span(group, directions[row]) > max_chord):
-            _close(open_power, group, means[closed], totals[closed])
-            closed += 1
-        _include(group, time_s[row], directions[row])
-        group[_SWEEPS] += sweeps[row]
-        group[_CLIPPED] += clipped[row]
-        group[_ENDS] += ends_scan[row]
+        level = math.cos(elevation_rad[row])
+        x, y = level * math.cos(azimuth_rad[row]), level * math.sin(azimuth_rad[row])
+        direction = x, y, math.sin(elevation_rad[row])
+
+        # No two directions lie farther apart than the diagonal of the box round them all.
+        diagonal_squared = 0.0
+        for axis, value in enumerate(direction):
+            diagonal_squared += (max(group.high[axis], value) - min(group.low[axis], value)) ** 2
+        paused = abs(time_s[row] - group.last_s) > max_gap_s
+        if group.rows and (paused or diagonal_squared > max_chord**2):
+            closed = close(closed)
+
+        is_first = group.rows == 0
+        for axis, value in enumerate(direction):
+            group.direction[axis] += value
+            group.low[axis] = value if is_first else min(group.low[axis], value)
+            group.high[axis] = value if is_first else max(group.high[axis], value)
+        group.start_s = time_s[row] if is_first else group.start_s
+        group.last_s = time_s[row]
+        group.elapsed_s += time_s[row] - group.start_s
+        group.rows += 1
+        group.sweeps += sweeps[row]
+        group.bursts += bursts[row]
+        group.clipped_share = max(group.clipped_share, clipped_share[row])
+        group.noise += noise[row]
+        group.sidelobes += sidelobes[row]
+        group.ends_scan = ends_scan[row]
         for i in range(power.shape[1]):
             open_power[i] += power[row, i]
-        if group[_COUNT] == most or ends_scan[row]:
-            _close(open_power, group, means[closed], totals[closed])
-            closed += 1
-    return means[:closed], totals[:closed]
-
-
-@njit(cache=True)
-def _span(group: Array, direction: Array) -> float:
-    """The diagonal of the box round the group's directions and this one: no two lie farther."""
-    squared = 0.0
-    for axis, value in enumerate(direction):
-        squared += (max(group[_HIGH + axis], value) - min(group[_LOW + axis], value)) ** 2
-    return float(np.sqrt(squared))
-
-
-@njit(cache=True)
-def _include(group: Array, time_s: float, direction: Array) -> None:
-    if group[_COUNT] == 0:
-        group[_START] = time_s
-        group[_LOW : _LOW + 3], group[_HIGH : _HIGH + 3] = 1, -1
-    group[_COUNT] += 1
-    group[_LAST] = time_s
-    group[_ELAPSED] += time_s - group[_START]
-    for axis, value in enumerate(direction):
-        group[_DIRECTION + axis] += value
-        group[_LOW + axis] = min(group[_LOW + axis], value)
-        group[_HIGH + axis] = max(group[_HIGH + axis], value)
-
-
-@njit(cache=True)
-def _close(open_power: Array, group: Array, mean: Array, totals: Array) -> None:
-    for i in range(len(mean)):
-        mean[i] = open_power[i] / group[_COUNT]
-    for i in range(_TOTALS):
-        totals[i] = group[i]
-    open_power[:] = 0
-    group[:] = 0
+        if group.rows == most or ends_scan[row]:
+            closed = close(closed)
+    return means[:closed], groups[:closed]

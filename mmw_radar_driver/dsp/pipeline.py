@@ -6,6 +6,7 @@ import numpy as np
 
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.dsp.echoes import Echoes
+from mmw_radar_driver.dsp.noise import NoiseMonitor
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.scans import Scan, ScanCutter
 from mmw_radar_driver.dsp.settings import Processing
@@ -13,6 +14,7 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Block, Sweeps
 
 _MOST_WARMED = 16
+_COUNTS = "sweeps_processed", "sweeps_missed", "clipped", "bursts", "points"
 
 
 class ScanPipeline:
@@ -21,7 +23,8 @@ class ScanPipeline:
         self.processor = Processor(config)
         self._cutter = ScanCutter(config.get(Processing).max_scan_s)
         self._sequence = np.empty(0, np.uint32)
-        self.counts = {"sweeps_processed": 0, "sweeps_missed": 0, "clipped": 0, "points": 0}
+        self.noise = NoiseMonitor(config.get(Processing).noise_rise_db)
+        self.counts = dict.fromkeys(_COUNTS, 0)
 
     def add(self, sweeps: Block) -> list[Scan]:
         """The scans that these sweeps complete."""
@@ -46,10 +49,12 @@ class ScanPipeline:
         most = self._config.get(Processing).integrate
         scratch = ScanPipeline(self._config)
         for count in {*range(1, min(most, _MOST_WARMED)), min(most, 4096)}:
-            scratch.add(Sweeps.of(np.zeros((count, chirp.samples), np.int16), chirp))
+            scratch.add(Sweeps.of(np.zeros((count, chirp.ramps * chirp.samples), np.int16), chirp))
             scratch.flush()
 
     def _cut(self, echoes: Echoes) -> list[Scan]:
-        self.counts["clipped"] += int(echoes.measurements.clipped.sum())
+        self.noise.add(echoes.measurements)
+        self.counts["clipped"] += int(np.count_nonzero(echoes.measurements.clipped_share))
+        self.counts["bursts"] += int(echoes.measurements.bursts.sum())
         self.counts["points"] += len(echoes)
         return self._cutter.add(echoes)

@@ -30,6 +30,12 @@ class Processing(Settings):
     os_rank: float = setting(0.6, "Quantile that `os` takes as noise", low=0.25, high=0.9)
     k_strongest: int = setting(12, "Most peaks that `k` keeps", low=1)
     k_min_snr_db: float = setting(12.0, "Least height over the median for `k`", "dB", low=0)
+    widest_echo: float = setting(
+        0.4,
+        "Share of the spectrum that an extended echo may span; 0 seeks none",
+        low=0,
+        high=1,
+    )
     blind_bins: int = setting(3, "Nearest bins, ignored as transmit leakage", low=1)
     estimator: str = setting(
         "peak",
@@ -43,6 +49,25 @@ class Processing(Settings):
     max_range_m: float = setting(math.inf, "Farther ones too", "m", above=0, high=math.inf)
     max_scan_s: float = setting(
         0.25, "Longest time that a cloud spans; 0: one measurement", "s", low=0, high=60
+    )
+    swap_iq: bool = setting(False, "The I and Q channels are the wrong way round")
+    max_speed_m_s: float = setting(
+        15.0, "Fastest range rate at which a triangle's two echoes are joined", "m/s", low=0
+    )
+    repair_bursts: bool = setting(True, "Repair sweeps that another radar's ramp has crossed")
+    noise_rise_db: float = setting(
+        6.0, "A rise of the noise floor that is warned of", "dB", above=0
+    )
+    ghosts: str = setting(
+        "drop",
+        "Whether harmonics, images and spurs are dropped, or passed on with their mark",
+        choices=("drop", "mark"),
+    )
+    harmonic_dbc: float = setting(
+        -30.0, "Strongest harmonic of an echo that is not clipped", "dBc", low=-200, high=-10
+    )
+    image_dbc: float = setting(
+        -15.0, "Strongest mirror image of an echo in IQ samples", "dBc", low=-200, high=-3
     )
 
     def _check(self) -> None:
@@ -59,8 +84,25 @@ class Calibration(Settings):
     chirp_error: tuple[float, ...] = setting(
         (0.0,), "Relative error of the ramp's slope, as Legendre coefficients from order 1"
     )
+    spur_frequencies_hz: tuple[float, ...] = setting(
+        (0.0,), "Beat frequencies of the unit's steady spurs; 0 stands for none", "Hz", low=0
+    )
+    spur_levels_db: tuple[float, ...] = setting(
+        (0.0,), "Their levels, over one count ahead of the gain", "dB", low=-400, high=400
+    )
+
+    @property
+    def spurs(self) -> list[tuple[float, float]]:
+        """The frequency and level of each spur."""
+        pairs = zip(self.spur_frequencies_hz, self.spur_levels_db, strict=True)
+        return [(frequency_hz, level_db) for frequency_hz, level_db in pairs if frequency_hz]
 
     def _check(self) -> None:
+        if len(self.spur_frequencies_hz) != len(self.spur_levels_db):
+            raise InputError(
+                "calibration.spur_frequencies_hz and spur_levels_db differ in length; "
+                "give a level for each spur, or run mmw-radar calibrate --spurs again"
+            )
         if len(self.chirp_error) > 12 or sum(map(abs, self.chirp_error)) > 0.5:
             raise InputError(
                 "calibration.chirp_error must be at most 12 terms whose sizes sum to under 0.5; "

@@ -1,6 +1,6 @@
 """Power against range, whichever waveform measured it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,11 @@ class Axis:
     fft_size: int = 0  # of the Hamming-windowed transform that made the bins, if one did
     mirrored: bool = False  # real samples give each echo an image at negative range
     logged: bool = False  # the power came as decibels, clipped and smoothed past any CFAR's use
+    bin_hz: float = 0.0  # the beat frequency that a bin spans, if the waveform is FMCW
+
+    def calibrated(self, scale: float, offset_m: float) -> "Axis":
+        """The axis on which true range is `scale` times this one's, plus the offset."""
+        return replace(self, bin_m=scale * self.bin_m, start_m=scale * self.start_m + offset_m)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +34,28 @@ class Measurements(Table):
     azimuth_rad: Array
     elevation_rad: Array
     sweeps: Array  # how many were integrated
-    clipped: Array  # the ADC saturated, so levels are low and harmonics may show as echoes
+    clipped_share: Array  # of the samples at a rail of the ADC, in the worst of those sweeps
+    bursts: Array  # how many of them were repaired after a burst from another radar
+    noise: Array  # the floor of the spectrum, as the power of one bin; NaN for other waveforms
+    sidelobes: Array  # the most of that floor which strong echoes can have leaked into it
     ends_scan: Array
-    coupling_s: float = 0.0  # apparent range per m/s of range rate
+    coupling_s: float = 0.0  # apparent range per m/s of range rate; a triangle's rising ramp's
+
+    @property
+    def clipped(self) -> Array:
+        """Whether the ADC saturated, so that levels are low."""
+        return self.clipped_share > 0
+
+    @property
+    def noise_floor_db(self) -> Array:
+        """On the scale of an echo's `power_db`."""
+        return 10 * np.log10(self.noise)
 
     @classmethod
     def at(cls, time_s: Array) -> "Measurements":
         """Single, unclipped measurements with a fixed beam."""
-        zero, no = np.zeros(len(time_s)), np.zeros(len(time_s), bool)
-        return cls(time_s, zero, zero, np.ones(len(time_s), np.int64), no, no)
+        zero, one = np.zeros(len(time_s)), np.ones(len(time_s), np.int64)
+        return cls(time_s, zero, zero, one, zero, one - 1, zero + np.nan, zero, zero > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +65,7 @@ class Spectra:
     power: Array
     axis: Axis
     measurements: Measurements
+    falling_power: Array | None = None  # of a triangle, whose rising ramp gives `power`
 
     @property
     def range_m(self) -> Array:

@@ -39,9 +39,10 @@ def is_bag(path: Path) -> bool:
     return path.is_dir() or path.suffix.lower() in (".mcap", ".db3")
 
 
-def read_bag(path: Path, topic: str | None) -> Iterator[Block]:
+def read_bag(path: Path, topic: str | None, ramp: str) -> Iterator[Block]:
+    """The blocks on the sweeps topic. `ramp` is for those that do not state their own."""
     for message in on_topic(read_messages(path), topic or "sweeps", (CLOUD,)):
-        yield sweep_table.from_table(read_cloud(message.decoded()))
+        yield sweep_table.from_table(read_cloud(message.decoded()), ramp)
 
 
 def on_topic(messages: Iterable[Message], name: str, kinds: tuple[str, ...]) -> Iterator[Message]:

@@ -58,7 +58,7 @@ def _choose(arrays: Mapping[str, Stored], variable: str | None) -> Contents:
         variable = "samples" if "samples" in arrays else large[0]
     if variable not in arrays:
         raise InputError(f"no array '{variable}'; {suggest(variable, arrays)}")
-    return Contents(arrays[variable], {n: arrays[n].load() for n in EXTRAS if n in arrays})
+    return Contents(arrays[variable], {name: arrays[name] for name in EXTRAS if name in arrays})
 
 
 def _npy(opener: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> Stored:
@@ -123,7 +123,7 @@ def _wav(path: Path) -> Contents:
         except ValueError:  # 24 bits cannot be mapped
             rate, data = scipy.io.wavfile.read(path)
             samples = Stored.of(data)
-    return Contents(samples, {"sample_rate_hz": np.array(rate)})
+    return Contents(samples, {"sample_rate_hz": Stored.of(np.array(rate))})
 
 
 def _raw(path: Path) -> Contents:

@@ -23,9 +23,14 @@ class Layout:
     channels: int
     channel: int | None  # which one to take; None makes two channels I and Q
 
+    @property
+    def block_sweeps(self) -> int:
+        """How many sweeps each block but the last holds. It is even, to keep ramps in pairs."""
+        return 2 * max(_BLOCK_SAMPLES // (2 * self.samples * self.channels), 1)
+
     def blocks(self) -> Iterator[Array]:
         per_sweep = self.samples * self.channels
-        for chunk in self.stored.chunks(max(_BLOCK_SAMPLES // per_sweep, 1) * per_sweep):
+        for chunk in self.stored.chunks(self.block_sweeps * per_sweep):
             if count := len(chunk) // per_sweep:
                 block = chunk[: count * per_sweep].reshape(count, self.samples, self.channels)
                 if self.channel is None and self.channels == 2:

@@ -1,5 +1,6 @@
 """Any supported file as a stream of blocks."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -16,14 +17,14 @@ from mmw_radar_driver.recordings.containers import RAW_IQ, open_container
 from mmw_radar_driver.recordings.encoding import find_encoding
 from mmw_radar_driver.recordings.layout import Layout, find_layout
 from mmw_radar_driver.recordings.polar import USUAL_BIN_M, polar_pictures, read_polar
-from mmw_radar_driver.recordings.stored import Contents
+from mmw_radar_driver.recordings.stored import Contents, Stored
 from mmw_radar_driver.sweeps import (
     FORMAT_VERSIONS,
     MIN_SAMPLES,
     Block,
     Sweeps,
-    checked_column,
     checked_samples,
+    checked_sweeps,
 )
 
 _OPTIONS = {
@@ -83,10 +84,12 @@ class Recording:
             warn(f"with no --bin-size, a picture's bins are taken to be {USUAL_BIN_M} m")
 
     def _from_bag(self) -> Iterator[Block]:
-        for block in read_bag(self.path, self.variable):
+        ramp = self.fallback.ramp if self.fallback else "rising"
+        for block in read_bag(self.path, self.variable, ramp):
             if isinstance(block, Sweeps):
                 chirp = replace(block.chirp, **self.overrides)
-                block = replace(block, samples=self._trimmed(block.samples), chirp=chirp)
+                samples = self._trimmed(block.samples, chirp.ramps)
+                block = replace(block, samples=samples, chirp=chirp)
             yield block
 
     def _from_file(self) -> Iterator[Sweeps]:
@@ -96,27 +99,37 @@ class Recording:
             raise InputError(f"format version {version:g} is not known; upgrade mmw_radar")
         chirp = self._chirp(extras)
         layout = self._layout(contents, self.sweep_samples or chirp.ramps * chirp.samples)
-        if len(range(layout.samples)[self.keep]) > chirp.ramps * (1.02 * chirp.samples + 1):
+        if chirp.ramps == 2 and layout.samples < 1.5 * chirp.samples:  # each row is one ramp
+            ramps = self._sweeps(layout, extras, replace(chirp, ramp="rising"))
+            return (_as_triangles(block) for block in ramps if len(block) > 1)
+        return self._sweeps(layout, extras, chirp)
+
+    def _sweeps(
+        self, layout: Layout, extras: Mapping[str, Stored], chirp: Chirp
+    ) -> Iterator[Sweeps]:
+        ramp_samples = layout.samples // chirp.ramps
+        if len(range(ramp_samples)[self.keep]) > 1.02 * chirp.samples + 1:
             warn(
-                f"{self.path}: a sweep has {layout.samples} samples but the ramp lasts only "
+                f"{self.path}: a sweep has {ramp_samples} samples but the ramp lasts only "
                 f"{chirp.samples}; check the chirp values, or cut the flyback with --samples"
             )
-        given = {name: extras[name] for name in npz.PER_SWEEP if name in extras}
-        columns = {name: checked_column(name, v, layout.sweeps) for name, v in given.items()}
+        columns = {
+            name: _column_blocks(name, extras[name], layout)
+            for name in npz.PER_SWEEP
+            if name in extras
+        }
         adc_bits, start = int(_scalar(extras, "adc_bits", 12)), 0
-        for samples in self._decoded(layout):
-            stop = start + len(samples)
-            part = {name: column[start:stop] for name, column in columns.items()}
-            part.setdefault("sequence", np.arange(start, stop))
-            yield Sweeps.of(samples, chirp, adc_bits=adc_bits, **part)
-            start = stop
+        for samples in self._decoded(layout, chirp.ramps):
+            given = {name: next(blocks) for name, blocks in columns.items()}
+            yield checked_sweeps(samples, chirp, given, adc_bits, start)
+            start += len(samples)
 
-    def _chirp(self, extras: Mapping[str, Array]) -> Chirp:
+    def _chirp(self, extras: Mapping[str, Stored]) -> Chirp:
         values: dict[str, Any] = {
             name: _scalar(extras, name, 0) for name in CHIRP_NUMBERS if name in extras
         }
         if "ramp" in extras and extras["ramp"].dtype.kind == "U":  # numbers would be a signal
-            values["ramp"] = str(extras["ramp"])
+            values["ramp"] = str(extras["ramp"].load())
         values.update(self.overrides)
         missing = [name for name in _OPTIONS if name not in values]
         if missing and self.fallback is None:
@@ -138,23 +151,56 @@ class Recording:
         self.total = layout.sweeps
         return layout
 
-    def _decoded(self, layout: Layout) -> Iterator[Array]:
+    def _decoded(self, layout: Layout, ramps: int = 1) -> Iterator[Array]:
         encoding, start = None, 0
         for codes in layout.blocks():
-            codes = checked_samples(self._trimmed(codes), start)
+            codes = checked_samples(self._trimmed(codes, ramps), start)
             encoding = encoding or find_encoding(codes, self.encoding)
             yield encoding.decode(codes)
             start += len(codes)
 
-    def _trimmed(self, samples: Array) -> Array:
-        size = samples.shape[1]
+    def _trimmed(self, samples: Array, ramps: int) -> Array:
+        """The part of each ramp that is to be used."""
+        size = samples.shape[1] // ramps
         if len(range(size)[self.keep]) < MIN_SAMPLES or (self.keep.stop or 0) > size:
             raise InputError(f"--samples must keep at least {MIN_SAMPLES} of the sweep's 0:{size}")
-        return samples[:, self.keep]
+        by_ramp = samples[:, : ramps * size].reshape(len(samples), ramps, size)
+        return by_ramp[..., self.keep].reshape(len(samples), -1)
 
 
-def _scalar(extras: Mapping[str, Array], name: str, default: float) -> float:
-    value = extras.get(name, np.array(default))
+def _as_triangles(ramps: Sweeps) -> Sweeps:
+    """Join ramps that rise and fall in turn. A last one that has no partner is left out."""
+    rising, falling = ramps[:-1:2], ramps[1::2]
+    turned_rad = np.angle(np.exp(1j * (falling.azimuth_rad - rising.azimuth_rad)))
+    samples = falling.samples
+    if (rising.gain_db != falling.gain_db).any():
+        samples = samples * 10 ** ((rising.gain_db - falling.gain_db)[:, None] / 20)
+    return Sweeps(
+        np.hstack([rising.samples, samples]),
+        replace(ramps.chirp, ramp="triangle"),
+        (rising.time_s + falling.time_s) / 2,
+        rising.azimuth_rad + turned_rad / 2,
+        (rising.elevation_rad + falling.elevation_rad) / 2,
+        rising.gain_db,
+        rising.sequence // 2,
+        rising.ends_scan | falling.ends_scan,
+        ramps.adc_bits,
+    )
+
+
+def _column_blocks(name: str, stored: Stored, layout: Layout) -> Iterator[Array]:
+    """A value for each sweep, or one for all, in the layout's own blocks."""
+    if not stored.shape:
+        return itertools.repeat(stored.load())
+    if stored.size != layout.sweeps:
+        raise InputError(
+            f"{name} has {stored.size} values for {layout.sweeps} sweeps; give one a sweep"
+        )
+    return stored.chunks(layout.block_sweeps)
+
+
+def _scalar(extras: Mapping[str, Stored], name: str, default: float) -> float:
+    value = extras[name].load() if name in extras else np.array(default)
     if value.size != 1 or value.dtype.kind not in "iuf" or not np.isfinite(value).all():
         raise InputError(f"{name} is not one finite number; correct it in the file")
     return float(value.item())

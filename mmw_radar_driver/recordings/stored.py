@@ -63,4 +63,4 @@ class Contents:
     """What a file holds: its samples, and any named values beside them."""
 
     samples: Stored
-    extras: Mapping[str, Array] = field(default_factory=dict)
+    extras: Mapping[str, Stored] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from std_msgs.msg import Float64
 from mmw_radar_driver import sweep_table
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.diagnosis import Diagnosis
-from mmw_radar_driver.devices.feasibility import check_change, check_feasible
+from mmw_radar_driver.devices.feasibility import check_change, check_driver
 from mmw_radar_driver.devices.radar import Radar
 from mmw_radar_driver.devices.settings import Adc, Device, Gain, Scanner
 from mmw_radar_driver.health import Health
@@ -41,7 +41,7 @@ class DriverNode(LifecycleNode):
         config = declare_settings(
             self, Device, Adc, FrontEnd, live=(Chirp, Scanner, Gain), apply=self._apply
         )
-        self._warn(check_feasible(config))
+        self._warn(check_driver(config))
         self._device = config.get(Device)
         self._transforms = Transforms(self, config)
         self._publisher = self.create_publisher(PointCloud2, "sweeps", PUBLISH)

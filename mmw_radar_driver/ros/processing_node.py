@@ -28,6 +28,7 @@ class ProcessingNode(Node):
         )
         self._pipeline = ScanPipeline(config)
         self._pipeline.warm_up()  # before subscribing, so that no sweep waits for the compiler
+        self._ramp = config.get(Chirp).ramp
         self._frame_id = ""
         self._refusal = ""
         self._risen = Growth()
@@ -44,12 +45,14 @@ class ProcessingNode(Node):
         pipeline.warm_up()
         self._publish(self._pipeline.flush())
         pipeline.counts = self._pipeline.counts
+        pipeline.noise = self._pipeline.noise
+        pipeline.noise.most_rise_db = config.get(Processing).noise_rise_db
         self._pipeline = pipeline
 
     def _on_sweeps(self, message: PointCloud2) -> None:
         self._frame_id = message.header.frame_id
         try:
-            block = sweep_table.from_table(read_cloud(message))
+            block = sweep_table.from_table(read_cloud(message), self._ramp)
             if imager := self._views.imager:
                 imager.add(self._pipeline.processor.spectra(block))
             self._publish(self._pipeline.add(block))
@@ -60,16 +63,21 @@ class ProcessingNode(Node):
         for scan in scans:
             head = header(scan.start_s, self._frame_id)
             self._publisher.publish(cloud(points.to_table(scan.points, seconds(head.stamp)), head))
-            self._views.publish(scan.points, head)
+            self._views.publish(scan.points.without_ghosts(), head)
 
     def _health(self) -> Health:
-        risen = self._risen(**self._pipeline.counts)
-        warning = ""
+        risen, noise = self._risen(**self._pipeline.counts), self._pipeline.noise
+        warning = noise.warning(noise.rise_db)
         if "sweeps_processed" not in risen:
             self._publish(self._pipeline.flush())
             warning = "waiting for sweeps"
-        elif "sweeps_missed" in risen:
+        elif "sweeps_missed" in risen and not warning:
             warning = "sweeps are missing: the link lost them, or the processor is behind"
         refusal, self._refusal = self._refusal, ""
-        values = {**self._pipeline.counts, "subscribers": self._publisher.get_subscription_count()}
+        values = {
+            **self._pipeline.counts,
+            "noise_floor_db": round(noise.floor_db, 1),
+            "noise_rise_db": round(noise.rise_db, 1),
+            "subscribers": self._publisher.get_subscription_count(),
+        }
         return Health(values, refusal, warning)

@@ -2,8 +2,9 @@
 
 Not the strongest: a ledge may outshine it. Nothing real lies beyond the ore, so it is the farthest
 echo that lasts. Falling rock does not last, even when its Doppler shift puts it beyond the ore, and
-a double bounce lies at a multiple of a stronger echo's range. What the walls return is known only
-for as long as it is seen, since every load scours them.
+a double bounce lies at a multiple of a stronger echo's range. The signal chain marks the ghosts
+that the receiver makes. What the walls return is known only for as long as it is seen, since every
+load scours them.
 """
 
 import math
@@ -43,12 +44,13 @@ class SurfaceTracker:
                 track.mark_as_ledge()
         beyond = [track for track in others if track.range_m > ore.range_m]
         rival = max(beyond, key=lambda track: (track.score, track.range_m), default=None)
-        if rival and rival.firm and rival.score >= _OVERTAKING:
+        if rival and rival.firm and rival.score >= _OVERTAKING and not rival.marked:
             self._ore, ore.beside = rival, MOST
             return "good", rival
         if rival and rival.score > FIRM:
             return "uncertain", rival if rival.score > FIRM + 1 else ore
-        sure = (ore.firm or ore.hits > MOST) and not ore.is_at_ledge  # which may be hiding it
+        may_be_hidden = ore.is_at_ledge or ore.marked
+        sure = (ore.firm or ore.hits > MOST) and not may_be_hidden
         return "good" if sure else "uncertain", ore
 
     def _missed(self) -> Verdict:
@@ -82,7 +84,7 @@ class SurfaceTracker:
         self._tracks = [track for track in self._tracks if track is not self._ore]
         self._ore, best.own_s = best, self._time_s
         contested = any(track.range_m > best.range_m and track.score > 1 for track in fresh)
-        doubtful = contested or best.is_bounce or best.beside >= FIRM
+        doubtful = contested or best.marked or best.is_bounce or best.beside >= FIRM
         return "uncertain" if doubtful else "good", best
 
 

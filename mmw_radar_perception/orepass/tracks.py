@@ -13,7 +13,7 @@ _FASTEST_M_S = 0.05  # of the surface between steps
 _LASTING_S = 0.5  # a falling rock leaves the gate within this time
 _BOUNCE_DB = 10.0  # at least this much is lost in a second trip
 _MOST_TRACKS = 64
-_Echo = tuple[float, float, float]  # range, power and SNR
+_Echo = tuple[float, float, float, bool]  # range, power, SNR, and whether it is marked as a ghost
 
 
 @dataclass(eq=False)
@@ -21,6 +21,7 @@ class Track:
     range_m: float
     power_db: float
     snr_db: float
+    marked: bool  # the signal chain took its last echo for a harmonic, an image or a spur
     born_s: float
     seen_s: float
     score: int = 1
@@ -29,10 +30,13 @@ class Track:
     beside: int = 0  # readings in which it was seen together with the ore
     ledge_m: float = float("nan")  # where it then lay
     jolt: bool = False  # it changed suddenly, as when ore lands on a ledge
-    bounce: float = 0.0  # how often, of late, it lay at a multiple of a stronger echo's range
+    bounce: float = 0.0  # how often, of late, it was marked, or lay where a double bounce would
     own_s: float = float("-inf")  # when it was last sure to be no bounce
 
-    def hit(self, time_s: float, range_m: float, power_db: float, snr_db: float) -> None:
+    def hit(
+        self, time_s: float, range_m: float, power_db: float, snr_db: float, marked: bool
+    ) -> None:
+        self.marked = marked
         self.jolt |= abs(range_m - self.range_m) > 0.35 or power_db > self.power_db + 6
         self.hits += 1
         elapsed_s = abs(time_s - self.seen_s)
@@ -66,10 +70,10 @@ class Track:
         return self.beside >= FIRM and abs(self.range_m - self.ledge_m) < 0.5
 
     def could_echo(self, source: "Track") -> bool:
-        """Whether it lies where one more round trip than the source's would put it."""
+        """Whether it may be the source's ghost: marked as one, or one more round trip away."""
         trips = (2, 1.5, 4 / 3) if source.is_bounce else (2,)
         placed = any(abs(self.range_m - times * source.range_m) < 0.9 for times in trips)
-        return placed and source.power_db > self.power_db + _BOUNCE_DB
+        return (placed or self.marked) and source.power_db > self.power_db + _BOUNCE_DB
 
 
 def follow(
@@ -89,12 +93,13 @@ def follow(
 def _match(tracks: list[Track], echoes: Points, time_s: float, gate_m: float) -> list[_Echo]:
     """Gives each track a hit or a miss, the closest pairs first. Returns the echoes left over."""
     snr_db = np.where(echoes.snr_db == 0, 30.0, echoes.snr_db)  # another sensor's are clear
-    columns = echoes.range_m.tolist(), echoes.power_db.tolist(), snr_db.tolist()
+    marked = echoes.ghost > 0
+    columns = echoes.range_m.tolist(), echoes.power_db.tolist(), snr_db.tolist(), marked.tolist()
     free: dict[int, _Echo] = dict(enumerate(zip(*columns, strict=True)))
     pairs = [  # firm tracks have a head start over chance neighbours
         (abs(range_m - track.range_m) + (0 if track.firm else 0.3), n, k)
         for n, track in enumerate(tracks)
-        for k, (range_m, _, _) in free.items()
+        for k, (range_m, *_) in free.items()
         if abs(range_m - track.range_m) < gate_m
     ]
     for track in tracks:
@@ -108,7 +113,7 @@ def _match(tracks: list[Track], echoes: Points, time_s: float, gate_m: float) ->
 def _weigh_bounces(present: list[Track], time_s: float) -> None:
     for track in present:
         sources = (s for s in present if s.hits > 1 or track.hits == 1)  # not a passing rock
-        placed = any(map(track.could_echo, sources))
+        placed = track.marked or any(map(track.could_echo, sources))
         track.bounce += max(1 / track.hits, 0.2) * (placed - track.bounce)
         if track.hits > FIRM and track.bounce < 0.05:
             track.own_s = time_s

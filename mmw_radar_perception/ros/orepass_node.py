@@ -41,7 +41,7 @@ class OrePassNode(Node):
         self._settings = config.get(OrePass)
         self._pose = replace(config.get(PoseSettings), source="fixed")
         self._level = LiveLevel(config, now_s(self), time.monotonic())
-        self._clouds = PosedClouds(self, self._pose, self._on_cloud)
+        self._clouds = PosedClouds(self, self._pose, self._on_cloud, keep_ghosts=True)
         kinds = {topic: kind for topic, (kind, _) in _TOPICS.items()}
         self._answers = Answers(self, "orepass", kinds)
         modbus = config.get(Modbus)

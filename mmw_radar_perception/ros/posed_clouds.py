@@ -26,7 +26,7 @@ class PosedClouds:
     """Subscribes to `points`. Each cloud is delivered once its poses are in, or its wait is up.
 
     `deliver` gets the scan, the radar's poses, and those of the `others`. They reach `lead_s`
-    past the cloud's end.
+    past the cloud's end. Points that are marked as ghosts are dropped, unless `keep_ghosts`.
     """
 
     def __init__(
@@ -36,7 +36,9 @@ class PosedClouds:
         deliver: Callable[..., None],
         others: Sequence[Poses] = (),
         lead_s: float = VELOCITY_SPAN_S,
+        keep_ghosts: bool = False,
     ) -> None:
+        self._keep_ghosts = keep_ghosts
         self._deliver = deliver
         self._max_wait_s = settings.max_wait_s
         self._lead_s = lead_s
@@ -80,6 +82,7 @@ class PosedClouds:
         stamp_s, frame = seconds(message.header.stamp), message.header.frame_id
         try:
             points = from_table(read_cloud(message), stamp_s)
+            points = points if self._keep_ghosts else points.without_ghosts()
             scan = Scan(float(points.time_s.min(initial=stamp_s)), points)
             if scan.end_s - scan.start_s > _LONGEST_CLOUD_S:
                 raise InputError("its `time` is not in seconds from the stamp; fix its publisher")

@@ -14,6 +14,8 @@ def points(
     output: Annotated[Path, Option("--output", "-o", help=".ply, .pcd, .las, .laz or .csv.")],
     poses: o.Poses = None,
     bin_size: o.BinSize = None,
+    ramp: o.Ramp = None,
+    swap_iq: o.SwapIq = False,
     select: o.Select = None,
     min_range: o.MinRange = None,
     max_range: o.MaxRange = None,
@@ -33,11 +35,12 @@ def points(
         "processing.select": select,
         "processing.min_range_m": min_range,
         "processing.max_range_m": max_range,
+        "processing.swap_iq": swap_iq or None,
         "terrain.crs": crs,
     }
     own = "guard" if polar_pictures(file) else "dragline"
     config = choose_config(profile, config_file, given, own=own)
-    recording = open_recording(file, config, variable=variable, bin_m=bin_size)
+    recording = open_recording(file, config, ramp=ramp, variable=variable, bin_m=bin_size)
     show(write_points(recording, poses, output, config), as_json)
 
 

@@ -25,6 +25,8 @@ Crs = Annotated[str | None, Option(help="The poses' coordinate system.", metavar
 Bandwidth = Annotated[float | None, Option(help="Swept bandwidth.", metavar="HZ")]
 SweepTime = Annotated[float | None, Option(help="Length of the ramp.", metavar="S")]
 SampleRate = Annotated[float | None, Option(help="ADC rate.", metavar="HZ")]
+Ramp = Annotated[str | None, Option(help="Its direction.", metavar="rising|falling|triangle")]
+SwapIq = Annotated[bool, Option("--swap-iq", help="I and Q are the wrong way round.")]
 Variable = Annotated[str | None, Option(help="The array, column or topic to read.", metavar="NAME")]
 Samples = Annotated[str | None, Option(help="The part of each sweep to use.", metavar="A:B")]
 Select = Annotated[str | None, Option(help="Echoes kept.", metavar="all|strongest|first|last")]

@@ -24,6 +24,8 @@ def ranges(
     bandwidth: o.Bandwidth = None,
     sweep_time: o.SweepTime = None,
     sample_rate: o.SampleRate = None,
+    ramp: o.Ramp = None,
+    swap_iq: o.SwapIq = False,
     variable: o.Variable = None,
     samples: o.Samples = None,
     integrate: Annotated[str | None, Option(help="Sweeps averaged.", metavar="N|all")] = None,
@@ -69,6 +71,8 @@ def ranges(
         "select": select,
         "min_range_m": min_range,
         "max_range_m": max_range,
+        "swap_iq": swap_iq or None,
+        "ghosts": "mark",  # they are listed apart from the peaks
     } | (_AS_ONE if integrate == "all" else {})
     given = {f"processing.{name}": value for name, value in chosen.items()}
     config = choose_config(profile, config_file, given, _DEFAULTS)
@@ -80,6 +84,7 @@ def ranges(
         config if profile or config_file else None,
         (bandwidth, sweep_time, sample_rate),
         samples,
+        ramp,
         variable=variable,
         sweep_samples=sweep_samples,
         encoding=encoding,
@@ -89,4 +94,4 @@ def ranges(
         drop_partial=drop_partial,
     )
     blocks = blocks_of(recording, waveform, step, sample_rate, pulse)
-    list_echoes(blocks, config, integrate == "all", plot, as_json)
+    list_echoes(file, blocks, config, integrate == "all", plot, as_json)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mmw_radar_driver.config import Config
+from mmw_radar_driver.dsp.noise import NoiseMonitor
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.errors import InputError, warn
@@ -23,11 +24,12 @@ def open_recording(
     config: Config | None,
     chirp: tuple[float | None, ...] = (),
     samples: str | None = None,
+    ramp: str | None = None,
     **layout: Any,
 ) -> Recording:
     """`chirp` is bandwidth, sweep time and sample rate. The config's fills what is missing."""
     given = zip(("bandwidth_hz", "sweep_time_s", "sample_rate_hz"), chirp, strict=False)
-    overrides = {name: value for name, value in given if value is not None}
+    overrides = {name: value for name, value in [*given, ("ramp", ramp)] if value is not None}
     fallback = config.get(Chirp) if config else None
     return Recording(path, fallback, overrides, keep=_span(samples), **layout)
 
@@ -41,9 +43,19 @@ def scans_in(path: Path, variable: str | None, config: Config) -> Iterator[Scan]
 
 
 def scans_of(recording: Recording, pipeline: ScanPipeline) -> Iterator[Scan]:
-    yield from pipeline.run(sweeps_of(recording))
+    """The recording's scans, without ghosts. Once it ends, what spoilt its sweeps is warned of."""
+    for scan in pipeline.run(sweeps_of(recording)):
+        yield Scan(scan.start_s, scan.points.without_ghosts())
     if clipped := pipeline.counts["clipped"]:
         warn(f"{recording.path}: the ADC clipped in {clipped} measurements; their levels are low")
+    warn_of_interference(recording.path, pipeline.counts["bursts"], pipeline.noise)
+
+
+def warn_of_interference(path: Path, bursts: int, noise: NoiseMonitor) -> None:
+    if bursts:
+        warn(f"{path}: bursts from another radar were repaired in {bursts} sweeps")
+    if warning := noise.warning(noise.greatest_rise_db):
+        warn(f"{path}: {warning}")
 
 
 def radar_poses(path: Path | None, config: Config) -> Trajectory:

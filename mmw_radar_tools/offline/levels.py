@@ -15,7 +15,7 @@ from mmw_radar_driver.errors import InputError, reading, warn
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_driver.text import read_table
 from mmw_radar_perception.orepass.gauge import LevelGauge
-from mmw_radar_tools.offline.inputs import open_recording
+from mmw_radar_tools.offline.inputs import open_recording, warn_of_interference
 from mmw_radar_tools.progress import counted
 
 
@@ -32,11 +32,12 @@ def read_levels(
         config = config.updated({"orepass.depth_m": first.chirp.nyquist_range_m})
         warn("with no --depth, levels count from the farthest range that this chirp can reach")
     config = config.updated(_bursts(first))
-    gauge, levels = LevelGauge(config), []
-    for scan in ScanPipeline(config).run(chain([first], blocks)):
+    gauge, pipeline, levels = LevelGauge(config), ScanPipeline(config), []
+    for scan in pipeline.run(chain([first], blocks)):
         if len(told := signal[: np.searchsorted(signal[:, 0], scan.start_s, "right")]):
             gauge.draw(scan.start_s, bool(told[-1, 1]))
         levels += gauge.add(scan)
+    warn_of_interference(file, pipeline.counts["bursts"], pipeline.noise)
     return levels, Processor(config).spectra(first[:16])
 
 

@@ -38,4 +38,6 @@ def write_points(
         "frame": "site" if tum else "radar",
         "sweeps": sweeps,
         "points": count,
+        "bursts": pipeline.counts["bursts"],
+        "noise_floor_db": pipeline.noise.floor_db,
     }

@@ -60,7 +60,8 @@ class ViewNode(Node):
     def _on_points(self, message: PointCloud2) -> None:
         offset_m, turn = self._mount
         with suppress(InputError):  # the guard node says what is wrong with it
-            self._scene.show_echoes(turn.apply(from_table(read_cloud(message), 0).xyz_m) + offset_m)
+            points = from_table(read_cloud(message), 0).without_ghosts()
+            self._scene.show_echoes(turn.apply(points.xyz_m) + offset_m)
 
     def _on_status(self, message: DiagnosticArray) -> None:
         for name, status in neighbours(self, message):

@@ -1,0 +1,134 @@
+"""The noise floor: of a whole spectrum, beside an echo, and as it changes over time.
+
+All of it is read from the mean power of segments of 16 bins. The harmonic mean of segments is
+close to their mean on noise, while a segment that holds an echo adds almost nothing to it. So no
+echo can mask the floor, however strong or steady it is, unless it fills most of the band.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.dsp import hamming
+from mmw_radar_driver.dsp.spectra import Axis, Measurements
+
+SEGMENT = 16  # bins
+FLANK = 2  # segments on each side of an echo that show the noise there
+_STILL_FALLING = 0.5  # a segment this much under the last shows that the last was an echo's skirt
+_BATCH = 16  # measurements
+_TINY = 1e-30  # stands for a power of zero
+
+
+class Floor(NamedTuple):
+    """The power of one bin, for each row of some spectra."""
+
+    segments: Array  # [row, segment]: the mean over each
+    level: Array  # their harmonic mean
+    sidelobes: Array  # the most of that which the window's sidelobes of the row's echoes explain
+
+
+def measure_floor(power: Array, axis: Axis) -> Floor:
+    """Measure the floor of spectra [rows, bins] over the usable bins of their axis."""
+    return Floor(*_measure(power, axis.first, axis.stop, axis.fft_size))
+
+
+def independent_cells(axis: Axis) -> float:
+    """How many independent cells a segment of noise is worth."""
+    return SEGMENT / (1 + 2 * sum(correlation**2 for correlation in axis.correlation))
+
+
+@njit(cache=True)
+def segment_of(at: int, first: int, count: int) -> int:
+    """The segment that holds a bin. The bins left over at the far end go with the last."""
+    return min((at - first) // SEGMENT, count - 1)
+
+
+@njit(cache=True, fastmath=True, inline="always")
+def noise_beside(segments: Array, row: int, low: int, high: int) -> float:
+    """The noise round an echo that lies in the segments from `low` to `high`, past its skirts.
+
+    It is infinite if the spectrum is too short to have any other segment.
+    """
+    last = segments.shape[1] - 1
+    while low >= 2 and segments[row, low - 2] < _STILL_FALLING * segments[row, low - 1]:
+        low -= 1
+    while high <= last - 2 and segments[row, high + 2] < _STILL_FALLING * segments[row, high + 1]:
+        high += 1
+    count, reciprocals = 0, 0.0
+    for step in range(1, FLANK + 1):
+        for segment in (low - step, high + step):
+            if 0 <= segment <= last:
+                count += 1
+                reciprocals += 1 / segments[row, segment]
+    return count / reciprocals if count else 1 / _TINY
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _measure(power: Array, first: int, stop: int, fft_size: int) -> tuple[Array, Array, Array]:
+    count = (stop - first) // SEGMENT
+    segments = np.empty((len(power), max(count, 1)), np.float32)
+    level, sidelobes = np.empty((2, len(power)))
+    # Over the band, sidelobes average their level at a quarter of the transform from their echo.
+    # The echo's image at negative range may double their amplitude.
+    leaked = (2 * hamming.sidelobe(fft_size // 4, fft_size)) ** 2 if fft_size else 0.0
+    for row in range(len(power)):
+        for segment in range(count):
+            total = np.float32(_TINY)
+            for k in range(SEGMENT):
+                total += power[row, np.uint64(first + SEGMENT * segment + k)]
+            segments[row, segment] = total / np.float32(SEGMENT)
+        if count == 0:
+            segments[row, 0] = np.median(power[row]) / math.log(2) + _TINY
+        reciprocals = total = np.float32(0)
+        for segment in range(segments.shape[1]):
+            reciprocals += np.float32(1) / segments[row, segment]
+            total += segments[row, segment]
+        level[row] = segments.shape[1] / reciprocals
+        sidelobes[row] = leaked * total * (SEGMENT / hamming.NOISE_BINS)
+    return segments, level, sidelobes
+
+
+class NoiseMonitor:
+    """Follows the noise floor of a stream, and compares it with the lowest that it has been.
+
+    The floor is the median of a batch of measurements, so a few that are spoilt are no rise. Nor is
+    any part of it that a strong echo's sidelobes can explain.
+    """
+
+    def __init__(self, most_rise_db: float) -> None:
+        self.most_rise_db = most_rise_db
+        self._coupling_s = math.nan
+        self._pending = np.empty((2, 0))  # each measurement's floor, and the least it can truly be
+        self._lowest = math.inf
+        self.floor_db = math.nan  # unknown until a batch is full
+        self.rise_db = self.greatest_rise_db = 0.0
+
+    def add(self, measurements: Measurements) -> None:
+        if len(measurements) == 0 or np.isnan(measurements.noise[0]):
+            return
+        if measurements.coupling_s != self._coupling_s:  # another chirp's bins hold other noise
+            self._coupling_s = measurements.coupling_s
+            self._pending, self._lowest = np.empty((2, 0)), math.inf
+        bounds = measurements.noise, measurements.noise - measurements.sidelobes
+        waiting = np.concatenate([self._pending, bounds], axis=1)
+        whole = waiting.shape[1] // _BATCH * _BATCH
+        self._pending = waiting[:, whole:]
+        if whole:
+            floors, least = np.sort(waiting[:, :whole].reshape(2, -1, _BATCH))[..., _BATCH // 2]
+            lowest = np.minimum(np.minimum.accumulate(floors), self._lowest)
+            rises_db = 10 * np.log10(np.maximum(least / lowest, 1))
+            self._lowest, self.floor_db = float(lowest[-1]), 10 * math.log10(floors[-1])
+            self.rise_db = float(rises_db[-1])
+            self.greatest_rise_db = max(self.greatest_rise_db, float(rises_db.max()))
+
+    def warning(self, rise_db: float) -> str:
+        """What to say of such a rise, if it is more than is allowed."""
+        if rise_db <= self.most_rise_db:
+            return ""
+        return (
+            f"the noise floor has risen over {self.most_rise_db:g} dB, which hides weak echoes; "
+            "look for another transmitter, or a fault in the receiver"
+        )

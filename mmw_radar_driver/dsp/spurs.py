@@ -1,0 +1,77 @@
+"""Learning a unit's steady spurs, from sweeps that hold no target."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.config import Config
+from mmw_radar_driver.dsp.noise import measure_floor
+from mmw_radar_driver.dsp.peaks import find_peaks
+from mmw_radar_driver.dsp.processor import Processor
+from mmw_radar_driver.dsp.ranging import interpolate
+from mmw_radar_driver.dsp.settings import Processing
+from mmw_radar_driver.dsp.spectra import Axis
+from mmw_radar_driver.errors import InputError
+from mmw_radar_driver.sweeps import Sweeps
+
+_LEAST_RAMPS = 16
+# The threshold is that of this many sweeps at most. A lower one would take the ripples of a real
+# noise floor for spurs.
+_MOST_RAMPS = 128
+_PFA = 1e-6
+_MOST_SPURS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Spurs:
+    """A row for each spur."""
+
+    frequency_hz: Array
+    level_db: Array  # over one count ahead of the gain
+    range_m: Array  # where it shows with the recording's chirp
+    snr_db: Array
+
+
+def learn_spurs(blocks: Iterable[Sweeps], config: Config) -> Spurs:
+    """Find the lines that stand out from the mean spectrum of all the sweeps.
+
+    That shows spurs far weaker than one measurement could, as it must: such a spur still raises
+    the chance of a false alarm in its bin.
+    """
+    power, axis, ramps = _mean_spectrum(blocks, Processor(config))
+    if ramps < _LEAST_RAMPS:
+        raise InputError(
+            f"{ramps} sweeps cannot show what is steady; record {_LEAST_RAMPS} or more"
+        )
+    detector = replace(config.get(Processing), cfar="os", pfa=_PFA, widest_echo=0.0)
+    segments = measure_floor(power, axis).segments
+    peaks = find_peaks(power, segments, axis, np.array([min(ramps, _MOST_RAMPS)]), detector, None)
+    if len(peaks.bin) > _MOST_SPURS:
+        raise InputError(
+            f"its {len(peaks.bin)} lines are too many for spurs; point the beam at the sky, or "
+            "switch the transmitter off"
+        )
+    position, level, _, _ = interpolate(peaks, power, axis)
+    level_db, snr_db = 10 * np.log10([level, level / peaks.noise])
+    return Spurs(position * axis.bin_hz, level_db, axis.start_m + position * axis.bin_m, snr_db)
+
+
+def _mean_spectrum(blocks: Iterable[Sweeps], processor: Processor) -> tuple[Array, Axis, int]:
+    """The mean power [1, bins], its axis, and the number of sweeps.
+
+    In IQ samples a spur lies on opposite sides for a triangle's two ramps, so each bin takes the
+    greater of their means.
+    """
+    axis, total, count = None, np.zeros(()), 0
+    for sweeps in blocks:
+        spectra = processor.spectra(sweeps)
+        if axis not in (None, spectra.axis):
+            raise InputError("the chirp changes on the way; record the spurs with one chirp")
+        ramps = [power for power in (spectra.power, spectra.falling_power) if power is not None]
+        axis, total = spectra.axis, total + np.sum(ramps, axis=1, dtype=np.float64)
+        count += len(sweeps)
+    if axis is None:
+        raise InputError("there are no sweeps; record it again")
+    return (total.max(axis=0, keepdims=True) / count).astype(np.float32), axis, count
