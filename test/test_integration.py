@@ -1,6 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from signals import BIN_M, CHIRP, HAMMING_LOSS_DB, amplitude_for, config, detect, share_found, tones
+from signals import (
+    BIN_M,
+    CHIRP,
+    HAMMING_LOSS_DB,
+    amplitude_for,
+    config,
+    detect,
+    share_found,
+    tones,
+    with_bursts,
+)
 
 from mmw_radar_driver import Processor, Sweeps
 from mmw_radar_driver.arrays import concatenate
@@ -51,6 +63,9 @@ def test_a_pause_ends_an_integration():
 @pytest.mark.parametrize("settings", [{"integrate": 7}, {"cfar": "os", "estimator": "centroid"}])
 def test_results_do_not_depend_on_blocks(settings):
     sweeps = scanning(step_deg=0.13, ends_scan=np.arange(900) % 250 == 249)
+    # Weak bursts are examined or not by the floor that earlier sweeps have taught.
+    spoilt, _ = with_bursts(np.random.default_rng(9), sweeps.samples, 0.3, level_db=(5, 30))
+    sweeps = replace(sweeps, samples=spoilt)
 
     def scans(cuts):
         blocks = [sweeps[start:stop] for start, stop in zip([0, *cuts], [*cuts, 900], strict=True)]

@@ -16,12 +16,12 @@ from mmw_radar_perception.stope.filling import Filling
 from mmw_radar_perception.terrain.worksite import Worksite
 from mmw_radar_tools.sections import SECTIONS, choose_config
 
-VERSIONS = sorted(Path(__file__).with_name("stored").iterdir())
+STORED = Path(__file__).with_name("stored")
 
 
-@pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
-def stored(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "stored")
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(STORED / "v1", tmp_path / "stored")
 
 
 @pytest.mark.parametrize("name", ["sweeps.npz", "bag"])
@@ -32,6 +32,14 @@ def test_a_recording_of_a_reflector_42_m_to_the_left_and_30_degrees_down(cli, st
         assert points[axis] == pytest.approx([true_m] * 2, abs=0.01)
     assert points["intensity"] == pytest.approx(20 * np.log10(900) - 20, abs=0.1)
     assert points["time"] - 1.79e9 == pytest.approx([0, 0.001], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["sweeps.npz", "bag"])
+def test_version_2_triangles_of_a_reflector_at_42_m_that_recedes_at_10_m_s(cli, name):
+    found = cli.json("range", STORED / "v2" / name, "--pfa=1e-7")["measurements"]
+    assert [[peak["range_m"] for peak in row["peaks"]] for row in found] == [
+        [pytest.approx(42, abs=0.01)]
+    ] * 2
 
 
 def test_a_map_of_12_m_square_that_was_dug_from_100_m_to_98(stored):

@@ -167,7 +167,7 @@ def _detect(
 ) -> tuple[Array, Array]:
     span, groups = windows.shape[1], len(tests) - size
     padded = np.zeros(size + span + _GROUP, np.float32)  # a row's usable cells, from `reach` on
-    group_top = np.empty(groups, np.float32)
+    group_top, candidates = np.empty(groups, np.float32), np.empty(size, np.int64)
     rows, bins = np.empty((2, len(power) * size), np.int32)
     index = np.uint64  # an unsigned index spares the check for a negative one
 
@@ -187,40 +187,50 @@ def _detect(
             far += training if windows[window, k] == _FAR else zero
         return bool(value > _threshold(method, near * test.near_gain, far * test.far_gain))
 
-    def is_detection(row: int, cell: int) -> bool:
-        at = first + cell
+    def is_summit(row: int, at: int) -> bool:
         value = power[row, index(at)]
-        is_summit = (value > power[row, index(at - 1)]) & (value >= power[row, index(at + 1)])
-        if summits_only and not is_summit:
-            return False
-        on_hump = at < _HUMP_BINS and power[row, 1] > _STRONG_LEAKAGE * value
+        return bool((value > power[row, index(at - 1)]) & (value >= power[row, index(at + 1)]))
+
+    def is_over_threshold(row: int, cell: int) -> bool:
+        value = padded[index(reach + cell)]
+        on_hump = (first + cell < _HUMP_BINS) & (power[row, 1] > _STRONG_LEAKAGE * value)
         return passes(value / np.float32(_HUMP) if on_hump else value, cell, cell)
 
+    # Lists are filled without branches, since whether a cell of noise joins cannot be predicted.
     found = 0
     for row in range(len(power)):
         for cell in range(size):
             padded[index(reach + cell)] = power[row, index(first + cell)]
+        highest = np.float32(0)
         for group in range(groups):
             top = np.float32(0)
             for k in range(_GROUP):
                 top = max(top, padded[index(reach + _GROUP * group + k)])
-            group_top[group] = top
+            group_top[group], highest = top, max(highest, top)
 
-        least = 0.0
+        least = np.float32(0)
         if len(wanted):
-            highest = _GROUP * int(np.argmax(group_top))
-            while highest < size - 1 and padded[reach + highest] != group_top[highest // _GROUP]:
-                highest += 1
-            if wanted[first + highest] and is_detection(row, highest):
-                least = _CONTENDER * padded[reach + highest]
+            cell = 0
+            while cell < size - _GROUP and group_top[index(cell // _GROUP)] != highest:
+                cell += _GROUP
+            while cell < size - 1 and padded[index(reach + cell)] != highest:
+                cell += 1
+            at = first + cell
+            if wanted[at] and is_summit(row, at) and is_over_threshold(row, cell):
+                least = np.float32(_CONTENDER * highest)
 
+        count = 0
         for group in range(groups):
             start = _GROUP * group
             if group_top[group] > least and passes(group_top[group], size + group, start):
                 for cell in range(start, min(start + _GROUP, size)):
-                    if padded[index(reach + cell)] > least and is_detection(row, cell):
-                        rows[found], bins[found] = row, first + cell
-                        found += 1
+                    candidates[index(count)] = cell
+                    is_candidate = is_summit(row, first + cell) | (not summits_only)
+                    count += is_candidate & (padded[index(reach + cell)] > least)
+        for candidate in range(count):
+            cell = candidates[candidate]
+            rows[index(found)], bins[index(found)] = row, first + cell
+            found += is_over_threshold(row, cell)
     return rows[:found], bins[:found]
 
 

@@ -1,15 +1,18 @@
 """What the signal chain found."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from mmw_radar_driver.arrays import Array, Table
 from mmw_radar_driver.dsp.spectra import Measurements
 from mmw_radar_driver.points import Points, beam_directions
 
 _TINY = 1e-38
+_DECIBELS = 10 / math.log(10)  # for each unit of natural logarithm
 
 
 class Detections(NamedTuple):
@@ -44,9 +47,7 @@ class Echoes(Table):
     @classmethod
     def of(cls, found: Detections, which: Array, measurements: Measurements) -> "Echoes":
         """Those detections whose indices are `which`."""
-        row, range_m, level, top, noise, spread_m, coupling_s, ghost = (c[which] for c in found)
-        power_db, snr_db = 10 * np.log10(level), 10 * np.log10(top / (noise + _TINY))
-        row = row.astype(np.int64)
+        row, range_m, power_db, snr_db, spread_m, coupling_s, ghost = _gather(*found, which)
         return cls(row, range_m, power_db, snr_db, spread_m, measurements, coupling_s, ghost)
 
     @classmethod
@@ -71,3 +72,22 @@ class Echoes(Table):
             measured.clipped[rows],
             self.ghost,
         )
+
+
+@njit(cache=True, error_model="numpy")
+def _gather(
+    row: Array,
+    range_m: Array,
+    level: Array,
+    top: Array,
+    noise: Array,
+    spread_m: Array,
+    coupling_s: Array,
+    ghost: Array,
+    which: Array,
+) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
+    """The columns of `Echoes`. In NumPy, these few steps would cost a tenth of the whole chain."""
+    power_db = _DECIBELS * np.log(level[which])
+    snr_db = _DECIBELS * np.log(top[which] / (noise[which] + _TINY))
+    rows = row[which].astype(np.int64)
+    return rows, range_m[which], power_db, snr_db, spread_m[which], coupling_s[which], ghost[which]

@@ -81,6 +81,8 @@ def _repair(samples: Array, rail: int) -> bool:
     size = len(samples)
     order = min(max(size // _SAMPLES_AN_ORDER, _LEAST_ORDER), _MOST_ORDER)
     least_power = _PRECISION * np.mean(_power(samples))
+    if least_power == 0:
+        return False
     burst = np.zeros(size, np.bool_)
     rise = 0.0
     for _ in range(2):  # the first predictor is dulled by the burst; the second sees its edges

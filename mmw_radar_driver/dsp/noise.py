@@ -6,6 +6,7 @@ echo can mask the floor, however strong or steady it is, unless it fills most of
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from mmw_radar_driver.dsp.spectra import Axis, Measurements
 SEGMENT = 16  # bins
 FLANK = 2  # segments on each side of an echo that show the noise there
 _STILL_FALLING = 0.5  # a segment this much under the last shows that the last was an echo's skirt
+_NOISE_SPAN = 4.0  # segments of noise seldom differ by more than this
 _BATCH = 16  # measurements
 _TINY = 1e-30  # stands for a power of zero
 
@@ -26,15 +28,17 @@ class Floor(NamedTuple):
     """The power of one bin, for each row of some spectra."""
 
     segments: Array  # [row, segment]: the mean over each
-    level: Array  # their harmonic mean
+    level: Array  # their harmonic mean, less its bias on the noise of one sweep
     sidelobes: Array  # the most of that which the window's sidelobes of the row's echoes explain
 
 
 def measure_floor(power: Array, axis: Axis) -> Floor:
     """Measure the floor of spectra [rows, bins] over the usable bins of their axis."""
-    return Floor(*_measure(power, axis.first, axis.stop, axis.fft_size))
+    bias = 1 - 1 / max(independent_cells(axis), 2)  # that of a gamma distribution's
+    return Floor(*_measure(power, axis.first, axis.stop, axis.fft_size, bias))
 
 
+@lru_cache(maxsize=16)
 def independent_cells(axis: Axis) -> float:
     """How many independent cells a segment of noise is worth."""
     return SEGMENT / (1 + 2 * sum(correlation**2 for correlation in axis.correlation))
@@ -50,24 +54,30 @@ def segment_of(at: int, first: int, count: int) -> int:
 def noise_beside(segments: Array, row: int, low: int, high: int) -> float:
     """The noise round an echo that lies in the segments from `low` to `high`, past its skirts.
 
-    It is infinite if the spectrum is too short to have any other segment.
+    That is the mean of the segments on its flanks, less any that hold other echoes. It is vast if
+    the spectrum is too short to have flanks.
     """
     last = segments.shape[1] - 1
     while low >= 2 and segments[row, low - 2] < _STILL_FALLING * segments[row, low - 1]:
         low -= 1
     while high <= last - 2 and segments[row, high + 2] < _STILL_FALLING * segments[row, high + 1]:
         high += 1
-    count, reciprocals = 0, 0.0
-    for step in range(1, FLANK + 1):
-        for segment in (low - step, high + step):
-            if 0 <= segment <= last:
-                count += 1
-                reciprocals += 1 / segments[row, segment]
-    return count / reciprocals if count else 1 / _TINY
+    flanks = low - FLANK, low - 1, high + 1, high + FLANK
+    quietest = 1 / _TINY
+    for segment in flanks:
+        if 0 <= segment <= last:
+            quietest = min(quietest, segments[row, segment])
+    count, total = 0, 0.0
+    for segment in flanks:
+        if 0 <= segment <= last:
+            is_noise = segments[row, segment] < _NOISE_SPAN * quietest
+            count += is_noise
+            total += is_noise * segments[row, segment]
+    return total / count if count else quietest
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
-def _measure(power: Array, first: int, stop: int, fft_size: int) -> tuple[Array, Array, Array]:
+def _measure(power: Array, first: int, stop: int, fft_size: int, bias: float) -> tuple[Array, Array, Array]:
     count = (stop - first) // SEGMENT
     segments = np.empty((len(power), max(count, 1)), np.float32)
     level, sidelobes = np.empty((2, len(power)))
@@ -86,7 +96,7 @@ def _measure(power: Array, first: int, stop: int, fft_size: int) -> tuple[Array,
         for segment in range(segments.shape[1]):
             reciprocals += np.float32(1) / segments[row, segment]
             total += segments[row, segment]
-        level[row] = segments.shape[1] / reciprocals
+        level[row] = segments.shape[1] / (reciprocals * bias)
         sidelobes[row] = leaked * total * (SEGMENT / hamming.NOISE_BINS)
     return segments, level, sidelobes
 

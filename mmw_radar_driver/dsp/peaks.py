@@ -48,15 +48,14 @@ def find_peaks(
     """
     if settings.cfar == "k" or axis.logged:
         return _k_strongest(power, axis, settings)
-    if settings.integrate == 1 and len(sweeps) and sweeps[0] == 1 and sweeps.max() == 1:
-        return _cfar_peaks(power, segments, axis, 1, settings, wanted)
+    counts = set(sweeps.tolist()) or {1}
+    if len(counts) == 1:
+        return _cfar_peaks(power, segments, axis, counts.pop(), settings, wanted)
     parts = []
-    for count in set(sweeps.tolist()) or {1}:  # fewer sweeps integrated need a higher threshold
+    for count in counts:  # fewer sweeps integrated need a higher threshold
         rows = np.flatnonzero(sweeps == count).astype(np.int32)
         part = _cfar_peaks(power[rows], segments[rows], axis, count, settings, wanted)
         parts.append(part._replace(row=rows[part.row]))
-    if len(parts) == 1:
-        return parts[0]
     peaks = Peaks(*map(np.concatenate, zip(*parts, strict=True)))
     return peaks.take(np.argsort(peaks.row, kind="stable"))
 
