@@ -1,9 +1,9 @@
-"""The signal chain on one core, from simulated int16 sweeps to interpolated peaks."""
+"""The signal chain on one core, on simulated int16 sweeps with every default fault in them."""
 
 import importlib.util
 import sys
 import tempfile
-import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -11,67 +11,105 @@ import numpy as np
 import scipy.fft
 from measuring import peak_mb, row, side_by_side, table
 
-from mmw_radar_driver import Config, Processor
+from mmw_radar_driver import Config, InputWarning, Processor
 from mmw_radar_driver.arrays import concatenate
 from mmw_radar_driver.profiles import PROFILES
 from mmw_radar_driver.recordings.npz import write_sweeps
+from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_sim.simulate import Simulation
+from mmw_radar_tools.offline.points import write_points
 
-BLOCK = 228
-PLAIN = {"integrate": 1, "select": "all", "estimator": "peak", "min_range_m": 0}
+BLOCK = 228  # what the driver publishes at once, at 4545 sweeps a second
+BLOCKS = 10
 
 
 def main(seed):
-    table("Profile", "Samples", "Chain", "µs a sweep", "× rfft", "Times OpenRadar's speed")
+    warnings.simplefilter("ignore", InputWarning)
+    table(
+        *("Profile", "Samples", "Its own chain: µs a sweep", "× rfft", "Times OpenRadar's speed"),
+        *("× rfft, with bursts in 30 %", "File to cloud: × rfft"),
+    )
     for profile in PROFILES:
-        sweeps = simulated(profile, seed)
-        chains = {
-            "cell-averaging": PLAIN | {"cfar": "ca"},
-            "ordered-statistic": PLAIN | {"cfar": "os"},
-        }
-        for name, values in (chains | {"the profile's own": {}}).items():
-            config = Config(profile, {f"processing.{key}": value for key, value in values.items()})
-            jobs = [
-                partial(scipy.fft.rfft, sweeps.samples.astype(np.float32)),
-                partial(Processor(config).process, sweeps),
-                partial(open_radar, sweeps.samples),
-            ]
-            fft, ours, theirs = side_by_side([partial(repeat, job) for job in jobs], 40)
-            micros = f"{ours / 5 / BLOCK * 1e6:.2f}"
-            ratios = f"{ours / fft:.2f}", f"{theirs / ours:.1f}"
-            row(profile, sweeps.samples.shape[1], name, micros, *ratios)
-    scaling(simulated("dragline", seed))
+        config, blocks = Config(profile), simulated(profile, seed)
+        jobs = [
+            partial(transform, as_floats(blocks)),
+            partial(process, Processor(config), blocks),
+            partial(process, Processor(config), simulated(profile, seed, bursts=0.3)),
+        ]
+        fft, ours, jammed = side_by_side(jobs, 60)
+        again, theirs = side_by_side([jobs[1], partial(open_radar, blocks)], 5)
+        micros = ours / (BLOCKS * BLOCK) * 1e6
+        ratios = ours / fft, theirs / again, jammed / fft, file_to_cloud(config, blocks)
+        row(profile, blocks[0].samples.shape[1], *(f"{value:.2f}" for value in (micros, *ratios)))
+    memory(simulated("dragline", seed))
 
 
-def repeat(job):
-    for _ in range(5):
-        job()
+def simulated(profile, seed, bursts=None):
+    """Blocks of sweeps, from a second after the gain control has started."""
+    config = Config(profile).updated({"sim.seed": seed, "sim.interference_share": bursts})
+    stream, count = [], 0
+    for sweeps in Simulation(config).sweeps(0, 60):
+        if sweeps.time_s[0] > 1:
+            stream.append(sweeps)
+            count += len(sweeps)
+        if count >= BLOCKS * BLOCK:
+            break
+    sweeps = concatenate(stream)
+    return [sweeps[np.arange(start, start + BLOCK)] for start in range(0, BLOCKS * BLOCK, BLOCK)]
 
 
-def simulated(profile, seed):
-    sweeps = concatenate(list(Simulation(Config(profile, {"sim.seed": seed})).sweeps(0, 1)))
-    return concatenate([sweeps[-BLOCK:-1], sweeps[-1:]])  # a copy, so contiguous
+def as_floats(blocks):
+    return [block.samples.astype(np.float32) for block in blocks]
 
 
-def open_radar(samples):
+def transform(blocks):
+    for samples in blocks:
+        scipy.fft.rfft(samples)
+
+
+def process(processor, blocks):
+    for sweeps in blocks:
+        processor.process(sweeps)
+
+
+def open_radar(blocks):
     """As its demos do: window and FFT, log magnitude, then its CFAR along each sweep."""
     if "mmwave" not in sys.modules:  # the package's own start-up wants OpenCV and a serial port
         sys.modules["mmwave"] = importlib.util.module_from_spec(importlib.util.find_spec("mmwave"))
     dsp = importlib.import_module("mmwave.dsp")
-    spectra = dsp.range_processing(samples, window_type_1d=dsp.utils.Window.HAMMING)
-    levels = np.log2(np.abs(spectra[:, : samples.shape[1] // 2]))
-    limits, _ = np.apply_along_axis(
-        dsp.ca_, 1, levels, l_bound=2, guard_len=2, noise_len=25
-    ).swapaxes(0, 1)
-    return np.argwhere(levels > limits)
+    for sweeps in blocks:
+        spectra = dsp.range_processing(sweeps.samples, window_type_1d=dsp.utils.Window.HAMMING)
+        levels = np.log2(np.abs(spectra[:, : sweeps.samples.shape[1] // 2]))
+        limits, _ = np.apply_along_axis(
+            dsp.ca_, 1, levels, l_bound=2, guard_len=2, noise_len=25
+        ).swapaxes(0, 1)
+        np.argwhere(levels > limits)
 
 
-def scaling(block):
-    table("`range` on an .npz", "Seconds, with start-up", "Peak MB")
+def write_looped(file, blocks, times):
+    """The blocks over and over, with time running on."""
+    sweeps = concatenate(blocks * times)
+    sweeps.sequence[:] = np.arange(len(sweeps))
+    sweeps.time_s[:] = sweeps.sequence * sweeps.chirp.sweep_time_s
+    write_sweeps(file, sweeps)
+
+
+def file_to_cloud(config, blocks, more=20):
+    """What `points` spends on each further sweep, from an .npz to a .ply, over the FFT of one."""
     with tempfile.TemporaryDirectory() as folder:
-        for count in (100, 1000):
-            file = Path(folder, "sweeps.npz")
-            write_sweeps(file, concatenate([block] * count))
-            start = time.perf_counter()
-            used = peak_mb("from mmw_radar_tools.__main__ import main; main()", "range", file)
-            row(f"{count * BLOCK:,} sweeps", f"{time.perf_counter() - start:.1f}", f"{used:.0f}")
+        jobs = [partial(transform, as_floats(blocks) * more)]
+        for times in (1, 1 + more):
+            write_looped(file := Path(folder, f"{times}.npz"), blocks, times)
+            jobs.append(partial(write_points, Recording(file), None, Path(folder, "a.ply"), config))
+        fft, short, long = side_by_side(jobs, 15)
+    return (long - short) / fft
+
+
+def memory(blocks):
+    table("Sweeps in an .npz", "Peak MB: `points`", "`range`")
+    main = "from mmw_radar_tools.__main__ import main; main()"
+    with tempfile.TemporaryDirectory() as folder:
+        for times in (40, 400):
+            write_looped(file := Path(folder, "sweeps.npz"), blocks, times)
+            commands = ["points", file, "-o", Path(folder, "a.ply")], ["range", file]
+            row(f"{times * BLOCKS * BLOCK:,}", *(f"{peak_mb(main, *c):.0f}" for c in commands))

@@ -25,6 +25,7 @@ def test_a_layer_23_m_down_in_ice(cli, data):
     chirp = "--bandwidth=200e6", "--sweep-time=1", "--sample-rate=40e3", "--samples=0:40000"
     wanted = "--integrate=all", "--select=strongest", "--min-range=10", "--max-range=500"
     found = cli.json("range", data / "apres-ice/chirps.npz", *chirp, *wanted, "--permittivity=3.18")
+    assert found["bursts"] == 0  # its receiver saturates, which no repair must take for a burst
     assert 23.3 <= found["measurements"][0]["peaks"][0]["range_m"] <= 23.6
 
 

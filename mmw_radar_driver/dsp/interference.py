@@ -27,6 +27,7 @@ _BURST_POWER = 6.0  # times the usual error. Gaussian noise exceeds it with a ch
 _MOST_SHARE = 0.4  # of a sweep that can be repaired; with more, the usual error is not known
 _PRECISION = 1e-9  # of float32 predictions, as a share of the signal's power
 _NEAR_RAIL = 0.9
+_MOST_ADDED = 3.0  # to one segment, by chance alone
 
 
 class BurstRepairer:
@@ -51,6 +52,19 @@ class BurstRepairer:
             ramps, floor.level, floor.sidelobes, self._clean_floor, suspect_ratio, rail
         )
         return rows, repaired
+
+
+@njit(cache=True)
+def is_improved(segments: Array, level: Array, repaired_segments: Array) -> Array:
+    """Whether each repair left every segment under what it was, or under the floor as it was.
+
+    A repair adds power if the signal is no sum of steady tones, as in a receiver that saturates.
+    """
+    improved = np.ones(len(level), np.bool_)
+    for row, segment in np.ndindex(segments.shape):
+        before = max(segments[row, segment], level[row])
+        improved[row] &= repaired_segments[row, segment] < _MOST_ADDED * before
+    return improved
 
 
 @njit(cache=True)
@@ -164,7 +178,7 @@ def _find_bursts(
             blocks[block] += forward[np.uint64(_SMOOTHING * block + k)]
     usual = max(float(np.median(blocks)) / _SMOOTHING, least_power)
 
-    burst, excess = np.zeros(size, np.bool_), 0.0
+    burst, excess, previous = np.zeros(size, np.bool_), 0.0, -size
     limit = _BURST_POWER * usual * _SMOOTHING
     forward_sums, backward_sums = _running_sums(forward), _running_sums(backward)
     for start in range(size - _SMOOTHING + 1):
@@ -175,7 +189,9 @@ def _find_bursts(
             power = min(power, backward_sums[start])
         if limit < power < np.inf:
             middle = start + _SMOOTHING // 2
-            burst[middle - 1 : middle + 1] = True
+            # A prediction cannot start from fewer sound samples than its order.
+            burst[middle - 1 if middle - previous > order else previous : middle + 1] = True
+            previous = middle
             excess += power / _SMOOTHING * hamming.weight(middle / size)
     return burst, excess / (usual * size)
 

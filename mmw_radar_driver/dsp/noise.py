@@ -28,6 +28,7 @@ class Floor(NamedTuple):
     """The power of one bin, for each row of some spectra."""
 
     segments: Array  # [row, segment]: the mean over each
+    quietest: Array  # the lowest of them
     level: Array  # their harmonic mean, less its bias on the noise of one sweep
     sidelobes: Array  # the most of that which the window's sidelobes of the row's echoes explain
 
@@ -77,9 +78,12 @@ def noise_beside(segments: Array, row: int, low: int, high: int) -> float:
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
-def _measure(power: Array, first: int, stop: int, fft_size: int, bias: float) -> tuple[Array, Array, Array]:
+def _measure(
+    power: Array, first: int, stop: int, fft_size: int, bias: float
+) -> tuple[Array, Array, Array, Array]:
     count = (stop - first) // SEGMENT
     segments = np.empty((len(power), max(count, 1)), np.float32)
+    quietest = np.empty(len(power), np.float32)
     level, sidelobes = np.empty((2, len(power)))
     # Over the band, sidelobes average their level at a quarter of the transform from their echo.
     # The echo's image at negative range may double their amplitude.
@@ -93,12 +97,15 @@ def _measure(power: Array, first: int, stop: int, fft_size: int, bias: float) ->
         if count == 0:
             segments[row, 0] = np.median(power[row]) / math.log(2) + _TINY
         reciprocals = total = np.float32(0)
+        lowest = segments[row, 0]
         for segment in range(segments.shape[1]):
             reciprocals += np.float32(1) / segments[row, segment]
             total += segments[row, segment]
+            lowest = min(lowest, segments[row, segment])
+        quietest[row] = lowest
         level[row] = segments.shape[1] / (reciprocals * bias)
         sidelobes[row] = leaked * total * (SEGMENT / hamming.NOISE_BINS)
-    return segments, level, sidelobes
+    return segments, quietest, level, sidelobes
 
 
 class NoiseMonitor:

@@ -10,11 +10,14 @@ from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.cfar import fit_cfar
 from mmw_radar_driver.dsp.extended import extended_factor, grow_run, highest_bin
-from mmw_radar_driver.dsp.noise import noise_beside, segment_of
+from mmw_radar_driver.dsp.noise import Floor, noise_beside, segment_of
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Axis
 
 _SIDELOBE_MARGIN = 2.5  # in amplitude: room for scalloping, and for noise on top of the sidelobe
+# Most cells are not tested. To pass, they would need training cells whose noise is under this share
+# of that in the quietest segment of the whole spectrum. In a short one, none may be free of echoes.
+_GATE, _LEAST_GATED = 0.6, 6
 _LEAKING_RATIO = 100  # an echo leaks nothing that matters to one less than 20 dB weaker
 
 
@@ -32,7 +35,7 @@ class Peaks(NamedTuple):
 
 def find_peaks(
     power: Array,
-    segments: Array,
+    floor: Floor,
     axis: Axis,
     sweeps: Array,
     settings: Processing,
@@ -42,7 +45,7 @@ def find_peaks(
 
     Args:
         power: Spectra [rows, bins].
-        segments: Their `Floor.segments`.
+        floor: Theirs.
         sweeps: How many sweeps each row averages.
         wanted: As for `Cfar.detect`.
     """
@@ -50,11 +53,12 @@ def find_peaks(
         return _k_strongest(power, axis, settings)
     counts = set(sweeps.tolist()) or {1}
     if len(counts) == 1:
-        return _cfar_peaks(power, segments, axis, counts.pop(), settings, wanted)
+        return _cfar_peaks(power, floor, axis, counts.pop(), settings, wanted)
     parts = []
     for count in counts:  # fewer sweeps integrated need a higher threshold
         rows = np.flatnonzero(sweeps == count).astype(np.int32)
-        part = _cfar_peaks(power[rows], segments[rows], axis, count, settings, wanted)
+        their_floor = Floor(*(column[rows] for column in floor))
+        part = _cfar_peaks(power[rows], their_floor, axis, count, settings, wanted)
         parts.append(part._replace(row=rows[part.row]))
     peaks = Peaks(*map(np.concatenate, zip(*parts, strict=True)))
     return peaks.take(np.argsort(peaks.row, kind="stable"))
@@ -62,18 +66,20 @@ def find_peaks(
 
 def _cfar_peaks(
     power: Array,
-    segments: Array,
+    floor: Floor,
     axis: Axis,
     sweeps: int,
     settings: Processing,
     wanted: Array | None,
 ) -> Peaks:
     cfar = fit_cfar(settings, axis, sweeps)
-    rows, bins = cfar.detect(power, wanted)
+    segments = floor.segments
+    gate_snr = _GATE * cfar.least_snr if segments.shape[1] >= _LEAST_GATED else 0.0
+    rows, bins = cfar.detect(power, floor.quietest * np.float32(gate_snr), wanted)
     factor = extended_factor(settings.pfa, axis, sweeps)
     longest = int(settings.widest_echo * segments.shape[1])
     rows, bins, noise = _with_extended(
-        power, segments, axis.first, rows, bins, cfar.least_snr, factor, longest
+        power, segments, floor.quietest, axis.first, rows, bins, cfar.least_snr, factor, longest
     )
     rows, bins, noise = _without_sidelobes(power, rows, bins, noise, axis.fft_size, axis.mirrored)
     return Peaks(rows, bins, noise, noise * cfar.least_snr)
@@ -99,6 +105,7 @@ def _k_strongest(power: Array, axis: Axis, settings: Processing) -> Peaks:
 def _with_extended(
     power: Array,
     segments: Array,
+    quietest: Array,
     first: int,
     narrow_rows: Array,
     narrow_bins: Array,
@@ -122,13 +129,10 @@ def _with_extended(
             found += 1
             narrow += 1
 
-        lowest = segments[row, 0]
-        for segment in range(count):
-            lowest = min(lowest, segments[row, segment])
         for summit in range(1, count - 1):
             top = segments[row, summit]
             is_summit = (top > segments[row, summit - 1]) & (top >= segments[row, summit + 1])
-            if not (is_summit & (top > factor * lowest)):
+            if not (is_summit & (top > factor * quietest[row])):
                 continue
             low, high = grow_run(segments, row, summit, factor, longest)
             if low < 0:

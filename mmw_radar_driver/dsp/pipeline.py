@@ -11,6 +11,7 @@ from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.scans import Scan, ScanCutter
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.points import Points
 from mmw_radar_driver.sweeps import Block, Sweeps
 
 _MOST_WARMED = 16
@@ -18,6 +19,8 @@ _COUNTS = "sweeps_processed", "sweeps_missed", "clipped", "bursts", "points"
 
 
 class ScanPipeline:
+    """Runs the signal chain on a stream, counts what it meets, and cuts the echoes into scans."""
+
     def __init__(self, config: Config) -> None:
         self._config = config
         self.processor = Processor(config)
@@ -28,20 +31,23 @@ class ScanPipeline:
 
     def add(self, sweeps: Block) -> list[Scan]:
         """The scans that these sweeps complete."""
-        scans = self._cut(self.processor.process(sweeps))
-        steps = np.diff(np.concatenate([self._sequence, sweeps.sequence])).astype(np.int32)
-        self._sequence = sweeps.sequence[-1:]
-        self.counts["sweeps_processed"] += len(sweeps)
-        self.counts["sweeps_missed"] += int((steps[steps > 1] - 1).sum())  # back is a restart
-        return scans
+        return self._cutter.add(self._process(sweeps))
 
     def flush(self) -> list[Scan]:
-        return self._cut(self.processor.flush()) + self._cutter.flush()
+        """The scans that are still open. Call it when the stream ends or pauses."""
+        return self._cutter.add(self._counted(self.processor.flush())) + self._cutter.flush()
 
     def run(self, blocks: Iterable[Block]) -> Iterator[Scan]:
+        """The scans of a whole stream."""
         for sweeps in blocks:
             yield from self.add(sweeps)
         yield from self.flush()
+
+    def clouds(self, blocks: Iterable[Block]) -> Iterator[Points]:
+        """The points of a whole stream, a block at a time, for work that needs no scans."""
+        for sweeps in blocks:
+            yield self._process(sweeps).points()
+        yield self._counted(self.processor.flush()).points()
 
     def warm_up(self) -> None:
         """Compile the kernels, and work out the thresholds for the configured chirp."""
@@ -52,9 +58,17 @@ class ScanPipeline:
             scratch.add(Sweeps.of(np.zeros((count, chirp.ramps * chirp.samples), np.int16), chirp))
             scratch.flush()
 
-    def _cut(self, echoes: Echoes) -> list[Scan]:
+    def _process(self, sweeps: Block) -> Echoes:
+        echoes = self.processor.process(sweeps)
+        steps = np.diff(np.concatenate([self._sequence, sweeps.sequence])).astype(np.int32)
+        self._sequence = sweeps.sequence[-1:]
+        self.counts["sweeps_processed"] += len(sweeps)
+        self.counts["sweeps_missed"] += int((steps[steps > 1] - 1).sum())  # back is a restart
+        return self._counted(echoes)
+
+    def _counted(self, echoes: Echoes) -> Echoes:
         self.noise.add(echoes.measurements)
         self.counts["clipped"] += int(np.count_nonzero(echoes.measurements.clipped_share))
         self.counts["bursts"] += int(echoes.measurements.bursts.sum())
         self.counts["points"] += len(echoes)
-        return self._cutter.add(echoes)
+        return echoes

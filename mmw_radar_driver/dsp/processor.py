@@ -80,10 +80,10 @@ class Processor:
     ) -> Detections:
         """Find, range and mark the echoes in `power`, which is one ramp's part of the spectra."""
         settings, axis, measured = self._settings, spectra.axis, spectra.measurements
-        segments = (floor or measure_floor(power, axis)).segments
+        floor = floor or measure_floor(power, axis)
         spurs, wanted = _masks(settings, self._calibration, axis)
 
-        peaks = find_peaks(power, segments, axis, measured.sweeps, settings, wanted)
+        peaks = find_peaks(power, floor, axis, measured.sweeps, settings, wanted)
         estimates = _ESTIMATORS[settings.estimator](peaks, power, axis)
         ghost = mark_ghosts(peaks, estimates, power, axis, measured.clipped_share, spurs, settings)
         return Detections(

@@ -10,7 +10,7 @@ from numba import njit
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.dsp import hamming
-from mmw_radar_driver.dsp.interference import BurstRepairer
+from mmw_radar_driver.dsp.interference import BurstRepairer, is_improved
 from mmw_radar_driver.dsp.linearise import resampler
 from mmw_radar_driver.dsp.noise import Floor, independent_cells, measure_floor
 from mmw_radar_driver.dsp.settings import Calibration, Processing
@@ -57,11 +57,7 @@ def power_spectra(
         cells = independent_cells(axis) * ramps.floor.segments.shape[1]
         hit, repaired = repairer.repair(samples, ramps.floor, cells, rail)
         if len(hit):
-            mended = measure(repaired, gain_db[hit])
-            ramps.power[hit], ramps.clipped_share[hit] = mended.power, mended.clipped_share
-            for column, mended_column in zip(ramps.floor, mended.floor, strict=True):
-                column[hit] = mended_column
-            ramps.bursts[hit] = 1
+            _keep_repairs(ramps, hit, measure(repaired, gain_db[hit]))
     return _spectra(sweeps, axis, ramps), ramps.floor if chirp.ramps == 1 else None
 
 
@@ -88,6 +84,16 @@ def rising_ramps(sweeps: Sweeps, swap_iq: bool) -> Array:
     if samples.dtype != kind or not samples.flags.carray:  # each layout would be compiled anew
         samples = np.array(samples, kind, order="C")
     return samples
+
+
+def _keep_repairs(ramps: _Ramps, hit: Array, repaired: _Ramps) -> None:
+    """Put the repaired ramps in place of the rows `hit`, where they are better."""
+    better = is_improved(ramps.floor.segments[hit], ramps.floor.level[hit], repaired.floor.segments)
+    rows = hit[better]
+    old, new = ((each.power, each.clipped_share, *each.floor) for each in (ramps, repaired))
+    for column, repaired_column in zip(old, new, strict=True):
+        column[rows] = repaired_column[better]
+    ramps.bursts[rows] = 1
 
 
 def _spectra(sweeps: Sweeps, axis: Axis, ramps: _Ramps) -> Spectra:

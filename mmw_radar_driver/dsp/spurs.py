@@ -46,8 +46,8 @@ def learn_spurs(blocks: Iterable[Sweeps], config: Config) -> Spurs:
             f"{ramps} sweeps cannot show what is steady; record {_LEAST_RAMPS} or more"
         )
     detector = replace(config.get(Processing), cfar="os", pfa=_PFA, widest_echo=0.0)
-    segments = measure_floor(power, axis).segments
-    peaks = find_peaks(power, segments, axis, np.array([min(ramps, _MOST_RAMPS)]), detector, None)
+    floor = measure_floor(power, axis)
+    peaks = find_peaks(power, floor, axis, np.array([min(ramps, _MOST_RAMPS)]), detector, None)
     if len(peaks.bin) > _MOST_SPURS:
         raise InputError(
             f"its {len(peaks.bin)} lines are too many for spurs; point the beam at the sky, or "

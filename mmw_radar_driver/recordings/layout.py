@@ -11,7 +11,7 @@ from mmw_radar_driver.errors import InputError, warn
 from mmw_radar_driver.recordings.stored import Stored
 from mmw_radar_driver.sweeps import MIN_SAMPLES
 
-_BLOCK_SAMPLES = 1 << 17
+_BLOCK_SAMPLES = 1 << 19  # in smaller blocks, Python's own work is a large part of the whole
 _MOST_SAMPLES = 1 << 24
 
 

@@ -10,6 +10,7 @@ from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.errors import InputError, warn
 from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.points import Points
 from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.recordings.bag import is_bag
 from mmw_radar_driver.recordings.recording import Recording
@@ -39,16 +40,24 @@ def sweeps_of(recording: Recording) -> Iterator[Block]:
 
 
 def scans_in(path: Path, variable: str | None, config: Config) -> Iterator[Scan]:
-    return scans_of(open_recording(path, config, variable=variable), ScanPipeline(config))
-
-
-def scans_of(recording: Recording, pipeline: ScanPipeline) -> Iterator[Scan]:
-    """The recording's scans, without ghosts. Once it ends, what spoilt its sweeps is warned of."""
-    for scan in pipeline.run(sweeps_of(recording)):
+    """A recording's scans, without ghosts."""
+    pipeline = ScanPipeline(config)
+    for scan in pipeline.run(sweeps_of(open_recording(path, config, variable=variable))):
         yield Scan(scan.start_s, scan.points.without_ghosts())
+    _warn_of_spoilt_sweeps(path, pipeline)
+
+
+def clouds_of(recording: Recording, pipeline: ScanPipeline) -> Iterator[Points]:
+    """A recording's points, without ghosts, in parts of any length."""
+    for points in pipeline.clouds(sweeps_of(recording)):
+        yield points.without_ghosts()
+    _warn_of_spoilt_sweeps(recording.path, pipeline)
+
+
+def _warn_of_spoilt_sweeps(path: Path, pipeline: ScanPipeline) -> None:
     if clipped := pipeline.counts["clipped"]:
-        warn(f"{recording.path}: the ADC clipped in {clipped} measurements; their levels are low")
-    warn_of_interference(recording.path, pipeline.counts["bursts"], pipeline.noise)
+        warn(f"{path}: the ADC clipped in {clipped} measurements; their levels are low")
+    warn_of_interference(path, pipeline.counts["bursts"], pipeline.noise)
 
 
 def warn_of_interference(path: Path, bursts: int, noise: NoiseMonitor) -> None:
@@ -74,11 +83,11 @@ def beside(recording: Path, config: Config) -> Path | None:
     return tum if tum.is_file() else None
 
 
-def placed(scans: Iterable[Scan], poses: Trajectory, config: Config) -> Iterator[SitePoints]:
+def placed(clouds: Iterable[Points], poses: Trajectory, config: Config) -> Iterator[SitePoints]:
     total, kept, max_gap_s = 0, 0, config.get(PoseSettings).max_gap_s
-    for scan in scans:
-        points = place(scan.points, poses, max_gap_s)
-        total, kept = total + len(scan.points), kept + len(points)
+    for cloud in clouds:
+        points = place(cloud, poses, max_gap_s)
+        total, kept = total + len(cloud), kept + len(points)
         yield points
     check_posed(total - kept, total, poses)
 

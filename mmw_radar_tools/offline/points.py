@@ -12,11 +12,7 @@ from mmw_radar_perception.formats import cloud_writer
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.terrain import point_files
 from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_tools.offline.inputs import (
-    placed,
-    radar_poses,
-    scans_of,
-)
+from mmw_radar_tools.offline.inputs import clouds_of, placed, radar_poses
 
 
 def write_points(
@@ -25,8 +21,9 @@ def write_points(
     check_output(output, cloud_writer.WRITABLE, recording.path, tum)
     check_crs(crs := config.get(Terrain).crs)
     pipeline = ScanPipeline(config)
-    scans = scans_of(recording, pipeline)
-    clouds = placed(scans, radar_poses(tum, config), config) if tum else (s.points for s in scans)
+    clouds = clouds_of(recording, pipeline)
+    if tum:
+        clouds = placed(clouds, radar_poses(tum, config), config)
     names = point_files.field_names(tum is not None)
     parts = map(point_files.to_columns, clouds)
     count = cloud_writer.write_cloud(output, names, parts, crs if tum else "")

@@ -49,7 +49,7 @@ def _whole_scans(
 ) -> list[SitePoints]:
     radar = radar_poses(poses or beside(file, config), config)
     gatherer = ScanGatherer(math.inf, _PAUSE_S)
-    clouds = placed(scans_in(file, variable, config), radar, config)
+    clouds = placed((scan.points for scan in scans_in(file, variable, config)), radar, config)
     scans = [scan for points in clouds for scan in gatherer.add(points)] + gatherer.flush()
     if not scans:
         raise InputError(f"{file}: no echo was found; check the chirp values")
