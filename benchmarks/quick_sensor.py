@@ -7,6 +7,8 @@ import sys
 
 import numpy as np
 
+from mmw_radar_driver.devices.settings import Scanner
+from mmw_radar_sim.antenna import beam_axes
 from mmw_radar_sim.receiver import Receiver
 from mmw_radar_tools.__main__ import main
 
@@ -14,10 +16,12 @@ STEPS = 256
 render, turns = Receiver.listen, {}
 
 
-def listen(self, chirp, time_s, azimuth, elevation, spin_rev_s, gain_db):
+def listen(self, chirp, time_s, axes, spin_rev_s, gain_db):
     if (key := (chirp, gain_db)) not in turns:
         around, one = np.linspace(0, 2 * np.pi, STEPS, endpoint=False), np.ones(STEPS)
-        turns[key] = render(self, chirp, 0 * one, around, 0 * one, 20 * one, gain_db)
+        level = beam_axes(Scanner(), around, 0 * one)
+        turns[key] = render(self, chirp, 0 * one, level, 20 * one, gain_db)
+    azimuth = np.arctan2(axes[:, 0, 1], axes[:, 0, 0]) % (2 * np.pi)
     return turns[key][(azimuth / (2 * np.pi) * STEPS).astype(int) % STEPS]
 
 

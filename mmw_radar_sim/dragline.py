@@ -1,12 +1,15 @@
 """A dragline at work: swing to the face, dig, swing to the spoil, dump."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_perception.mesh import Mesh, bar, join
 from mmw_radar_perception.poses import Trajectory
-from mmw_radar_sim.bodies import Body, Hits, rope
+from mmw_radar_sim.bodies import UP, Body, Motion, Part, rods, steel, with_puddle
+from mmw_radar_sim.scene import VELOCITY_STEP_S, Snapshot, turned_about_z
 from mmw_radar_sim.settings import Sim
 
 _REACH_M, _TIP_HEIGHT_M = 80.0, 40.0
@@ -17,7 +20,10 @@ _BUCKET_M = np.array([6.0, 4.0, 3.0])
 _CYCLES_WORKED = 6  # after these the ground stays as it is
 _WORK_RADIUS_M = 11.0
 _ROCKS = 12
-_Z = np.array([0.0, 0.0, 1.0])
+_ROCK_RADIUS_M, _ROCK_FALL_M_S = 0.3, 8.0
+_ROPE_RADIUS_M = 0.06
+_SHEAVE_M = np.array([1.5, 0, 2])  # from the radar
+_PUDDLE_M, _PUDDLE_RADIUS_M = np.array([72.0, 0.0]), 6.0  # on the pit's floor, mid-swing
 
 
 class DraglineScene:
@@ -39,18 +45,16 @@ class DraglineScene:
         self._face_m, self._spoil_m = np.nan_to_num(heights, nan=centre_m[2])
 
         foot = np.array([-_REACH_M + 8, 0, centre_m[2] + 4 - self._tip_m])
-        self._fairlead = foot + 3 * _Z
-        house = bar(foot - [22, 0, -2], foot + 2 * _Z, 16, 10)
-        self._boom = Body(join(bar(foot, np.array([0, 0, 2.5]), 3, 2), house))
+        self._rope_ends_m = np.array([_SHEAVE_M, foot + 3 * UP])  # of the hoist and the drag
+        house = bar(foot - [22, 0, -2], foot + 2 * UP, 16, 10)
+        self._boom = steel(Body(join(bar(foot, np.array([0, 0, 2.5]), 3, 2), house)))
         half = np.array([_BUCKET_M[0] / 2, 0, 0])
-        self._bucket = Body(bar(-half, half, *_BUCKET_M[1:]))
+        self._bucket = steel(Body(bar(-half, half, *_BUCKET_M[1:])))
         self._scatter = np.random.default_rng(sim.seed).uniform(size=(_ROCKS, 3))
 
     def poses(self, time_s: Array) -> Trajectory:
-        heading = self._heading(time_s)
-        position = self._on_boom(heading, _REACH_M)
-        position[:, 2] = self._tip_m + 0.05 * np.sin(2 * np.pi * 0.6 * time_s)  # the boom sways
-        return Trajectory(time_s, position, Rotation.from_rotvec(heading[:, None] * _Z).as_quat())
+        turn = Rotation.from_rotvec(self._heading(time_s)[:, None] * UP)
+        return Trajectory(time_s, self._radar_m(time_s), turn.as_quat())
 
     def bucket_m(self, time_s: Array) -> Array:
         """The true centre of the bucket."""
@@ -71,24 +75,25 @@ class DraglineScene:
             self._grounds.append(Body(self._mesh))
         return self._grounds[min(stage, len(self._grounds) - 1)]
 
-    def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
-        hits = self.ground(time_s[0]).cast(origins, directions)
-        to_site = Rotation.from_rotvec(self._heading(time_s)[:, None] * _Z).as_matrix()
-        rays = directions @ to_site  # in the radar's frame
-        bucket = (self.bucket_m(time_s)[:, None] - origins) @ to_site
-        tip_velocity = (self.poses(time_s + 1e-3).position_m - origins[:, 0]) / 1e-3
-        bucket_velocity = (self.bucket_m(time_s + 1e-3) - self.bucket_m(time_s)) / 1e-3
-        parts = [
-            (self._boom.cast(np.zeros(3), rays), tip_velocity),
-            (self._bucket.cast(-bucket, rays), bucket_velocity),
-            (rope(rays, bucket, np.array([1.5, 0, 2])), bucket_velocity),
-            (rope(rays, bucket, self._fairlead), bucket_velocity),
-        ]
+    def snapshot(self, time_s: Array) -> Snapshot:
+        to_site = turned_about_z(self._heading(time_s))
+        radar = _motion(self._radar_m, time_s, to_site)
+        bucket = _motion(self.bucket_m, time_s, to_site)
+        ground: Part = self.ground(time_s[0]).cast
+        if self._sim.puddles and not self._sim.scene:
+            ground = with_puddle(ground, self._centre[:2] + _PUDDLE_M, _PUDDLE_RADIUS_M)
+        solids = [ground, radar.carry(self._boom), bucket.carry(self._bucket)]
+
+        hitches_m, ends_m = bucket.place(np.zeros((2, 3))), radar.place(self._rope_ends_m)
+        in_the_air = [rods(hitches_m, ends_m, _ROPE_RADIUS_M, bucket.velocity_m_s)]
         if time_s[0] % (2 * self._stroke_s) > 2 * self._stroke_s - _DWELL_S:
-            parts += [(hit, np.array([[0, 0, -8.0]])) for hit in self._spoil(time_s, rays, bucket)]
-        for part, velocity in parts:
-            hits = hits.nearer(part.moving(directions, velocity))
-        return hits
+            in_the_air.append(self._spoil(bucket, time_s[0]))
+        return Snapshot(radar, solids + in_the_air, solids)
+
+    def _radar_m(self, time_s: Array) -> Array:
+        position = self._on_boom(self._heading(time_s), _REACH_M)
+        position[:, 2] = self._tip_m + 0.05 * np.sin(2 * np.pi * 0.6 * time_s)  # the boom sways
+        return position
 
     def _heading(self, time_s: Array) -> Array:
         stroke, elapsed = np.divmod(np.maximum(time_s, 0), self._stroke_s)
@@ -112,8 +117,15 @@ class DraglineScene:
         vertices[:, 2] += shape * (depth if stroke % 2 else -depth)
         return Mesh(vertices, self._mesh.triangles)
 
-    def _spoil(self, time_s: Array, rays: Array, bucket: Array) -> list[Hits]:
-        """Rocks between the bucket and the ground, as short lengths of thick rope."""
-        fallen = (self._scatter[:, 2] + time_s[0]) % 1 * (self._carry_m - self._spoil_m)
-        offsets = np.column_stack([4 * self._scatter[:, :2] - 2, -fallen])
-        return [rope(rays, bucket + offset, bucket + offset + 0.6 * _Z, 0.3) for offset in offsets]
+    def _spoil(self, bucket: Motion, time_s: float) -> Part:
+        """Rocks that fall between the bucket and the ground."""
+        fallen = (self._scatter[:, 2] + time_s) % 1 * (self._carry_m - self._spoil_m)
+        starts_m = bucket.place(np.column_stack([4 * self._scatter[:, :2] - 2, -fallen]))
+        ends_m = starts_m + 2 * _ROCK_RADIUS_M * UP
+        return rods(starts_m, ends_m, _ROCK_RADIUS_M, -_ROCK_FALL_M_S * UP)
+
+
+def _motion(place_m: Callable[[Array], Array], time_s: Array, to_site: Array) -> Motion:
+    """The motion of a thing whose place is a function of time."""
+    now_m, later_m = np.split(place_m(np.append(time_s, time_s + VELOCITY_STEP_S)), 2)
+    return Motion(now_m, to_site, (later_m - now_m) / VELOCITY_STEP_S)

@@ -24,6 +24,7 @@ class Firmware:
     """The mirror and the sweeps keep `_run_s`. The clock and the scene also skip `sim.pause_s`."""
 
     def __init__(self, config: Config) -> None:
+        _check_protocol_carries(config)
         self.sensor, self._sim = Sensor(config), config.get(Sim)
         self.sensor.sweep(np.zeros(2), np.zeros(2))  # compiles, and builds the ray tracer's tree
         self.injector = Injector(config.get(Faults), self._sim.seed)
@@ -164,6 +165,19 @@ class Firmware:
             "speed_rev_s": speed,
             "fault": 0,
         }
+
+
+def _check_protocol_carries(config: Config) -> None:
+    """Refuse sweeps that the protocol has no datagram for."""
+    if config.get(Sim).iq:
+        raise InputError(
+            "the sensor protocol carries real samples only; set sim.iq to false, or use `simulate`"
+        )
+    if (ramp := config.get(Chirp).ramp) != "rising":
+        raise InputError(
+            f"the sensor protocol carries rising ramps only, and chirp.ramp is {ramp}; "
+            "set it to rising, or use `simulate`"
+        )
 
 
 def _within(values: Values, key: str, low: float, high: float) -> float:

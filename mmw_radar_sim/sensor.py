@@ -5,10 +5,10 @@ import numpy as np
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.config import Config
 from mmw_radar_driver.devices.protocol import ENDS_SCAN, Identity, packet_type
-from mmw_radar_driver.devices.scanner import pointing
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
+from mmw_radar_sim.antenna import beam_axes
 from mmw_radar_sim.mirror import Mirror, Pattern
 from mmw_radar_sim.receiver import ADC_BITS, Receiver
 from mmw_radar_sim.settings import Sim
@@ -28,14 +28,25 @@ class Sensor:
         self.mirror = Mirror(Pattern())
         self.gain_db = 0.0
         self._geometry = config.get(Scanner)
-        self.receiver = Receiver(self.scene, config.get(FrontEnd), config.get(Sim))
+        self.receiver = Receiver(self.scene, self.chirp, config.get(FrontEnd), config.get(Sim))
+
+    @property
+    def period_s(self) -> float:
+        """From one sweep to the next."""
+        return self.chirp.ramps * self.chirp.sweep_time_s
 
     def sweep(self, time_s: Array, scene_time_s: Array) -> Array:
         """Packets for those of these sweeps that fall in the sector, not yet numbered."""
+        packets, samples = self.measure(time_s, scene_time_s)
+        packets["samples"] = samples
+        return packets
+
+    def measure(self, time_s: Array, scene_time_s: Array) -> tuple[Array, Array]:
+        """The same packets with their samples apart, as IQ or a triangle would not fit in one."""
         pattern = self.mirror.pattern
         turns, speed, tilt_deg = self.mirror.at(time_s)
         into = (360 * turns - pattern.from_deg) % 360
-        into_next = into + 360 * (self.mirror.at(time_s + self.chirp.sweep_time_s)[0] - turns)
+        into_next = into + 360 * (self.mirror.at(time_s + self.period_s)[0] - turns)
         sent = into < pattern.width_deg
 
         packets = np.zeros(len(time_s), packet_type(self.chirp.samples))
@@ -45,9 +56,10 @@ class Sensor:
         packets["tilt_count"] = np.rint(tilt_deg / 360 * IDENTITY.tilt_counts)
         packets["gain_cdb"] = round(100 * self.gain_db)
         packets = packets[sent]
-        if sent.any():
-            beam = pointing(self._geometry, 2 * np.pi * turns[sent], np.radians(tilt_deg[sent]))
-            packets["samples"] = self.receiver.listen(
-                self.chirp, scene_time_s[sent], *beam, speed[sent], self.gain_db
-            )
-        return packets
+        if not sent.any():
+            return packets, packets["samples"]
+        axes = beam_axes(self._geometry, 2 * np.pi * turns[sent], np.radians(tilt_deg[sent]))
+        samples = self.receiver.listen(
+            self.chirp, scene_time_s[sent], axes, speed[sent], self.gain_db
+        )
+        return packets, samples

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 
+from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.atmosphere import FOG, ROCK_DUST, absorption_db_km
 from mmw_radar_driver.settings import Settings, setting
+
+PHASE_NOISE_OFFSET_HZ = 100e3
 
 
 @dataclass(frozen=True)
 class Sim(Settings):
-    """What the simulator and the emulator show the radar. Nothing else reads these."""
+    """What the simulator and the emulator show the radar. A level of -200 turns an effect off."""
 
     section = "sim"
     seed: int = setting(0, "Chooses the scene and all noise", low=0)
@@ -19,7 +22,40 @@ class Sim(Settings):
     reflectivity_db: float = setting(-20.0, "Median reflectivity of rock", "dB", low=-100, high=40)
     patchiness_db: float = setting(36.0, "Dullest patch to brightest", "dB", low=0, high=80)
     leakage_dbm: float = setting(-62.0, "Transmit leakage at the receiver", "dBm", high=20)
-    rays: int = setting(48, "Rays across the beam", low=1, high=4096)
+    transmitter: bool = setting(True, "Without it there is no echo and no leakage")
+    rays: int = setting(48, "Rays across the main lobe", low=1, high=4096)
+    sidelobe_db: float = setting(
+        -46.0, "Two-way, from 2.25 to 5.75 beamwidths off the axis", "dB", low=-200, high=-10
+    )
+    bounces: bool = setting(True, "Steel and water send rays on, once")
+    steel_roughness_m: float = setting(3e-4, "Rms; it weakens a bounce", "m", low=0, high=0.1)
+    water_roughness_m: float = setting(1e-4, "Rms of its ripples, likewise", "m", low=0, high=0.1)
+    puddles: bool = setting(True, "Water lies on the floor of the pit, and at times on the ore")
+    phase_noise_dbc_hz: float = setting(
+        -80.0, "Of the source, 100 kHz from its carrier", "dBc/Hz", low=-200, high=-60
+    )
+    harmonics_dbc: tuple[float, ...] = setting(
+        (-42.0, -61.0), "The receiver's second and third", "dBc", low=-200, high=-30, length=2
+    )
+    interference_share: float = setting(
+        0.01, "Of the sweeps, those with a burst from another radar", low=0, high=1
+    )
+    interference_dbm: tuple[float, ...] = setting(
+        (-70.0, -45.0), "The weakest burst and the strongest", "dBm", low=-200, high=20, length=2
+    )
+    interference_s: tuple[float, ...] = setting(
+        (4e-6, 30e-6), "The shortest and the longest", "s", above=0, high=1, length=2
+    )
+    spur_hz: tuple[float, ...] = setting(
+        (0.0,), "Steady tones; 0 stands for 1.5 % of the sample rate", "Hz", low=-1e12, high=1e12
+    )
+    spur_db: tuple[float, ...] = setting(
+        (6.0,), "Over a bin's thermal noise: one for each, or for all", "dB", low=-200, high=150
+    )
+    iq: bool = setting(False, "Record complex samples, which reach twice as far; `simulate` only")
+    iq_gain_db: float = setting(0.6, "Q's gain over I's", "dB", low=-6, high=6)
+    iq_phase_deg: float = setting(5.0, "Q's error of phase", "deg", low=-45, high=45)
+    iq_swapped: bool = setting(False, "I and Q are wired the wrong way round")
     position_m: tuple[float, ...] = setting(
         (0.0, 0.0, 0.0), "Moves a machine, or a radar over your own scene", "m", length=3
     )
@@ -38,6 +74,15 @@ class Sim(Settings):
     burst_sweeps: int = setting(16, "With `pause_s`, the radar sweeps in bursts this long", low=1)
     pause_s: float = setting(0.0, "Between bursts. The emulator's clock skips it.", "s", low=0)
     speed: float = setting(1.0, "How fast the emulator's clock runs", low=0.01, high=100)
+
+    def _check(self) -> None:
+        if len(self.spur_db) not in (1, len(self.spur_hz)):
+            raise InputError(
+                f"sim.spur_db has {len(self.spur_db)} levels for the {len(self.spur_hz)} of "
+                "sim.spur_hz; give one for each, or one for all"
+            )
+        if self.iq_swapped and not self.iq:
+            raise InputError("sim.iq_swapped needs complex samples; set sim.iq too")
 
     def total_attenuation_db_km(self, wavelength_m: float) -> float:
         fog = absorption_db_km(FOG, self.fog_g_m3, wavelength_m)

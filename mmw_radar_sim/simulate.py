@@ -1,6 +1,7 @@
 """A recording made offline, with the driver's own decoding and gain control."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from mmw_radar_driver.devices.gain import GainControl
 from mmw_radar_driver.devices.scanner import scan_request
 from mmw_radar_driver.devices.session import to_sweeps
 from mmw_radar_driver.devices.settings import Gain, Scanner
-from mmw_radar_driver.errors import warn
+from mmw_radar_driver.errors import InputError, warn
+from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_perception.poses import Trajectory
@@ -26,7 +29,7 @@ _BLOCK_S = 0.05  # as often as the live driver sets the gain
 
 class Simulation:
     def __init__(self, config: Config) -> None:
-        for warning in check_feasible(config):
+        for warning in _check_feasible(config):
             warn(warning)
         self._config, self._sensor = config, Sensor(config)
         self._sensor.mirror = self._sensor.mirror.told(
@@ -37,16 +40,16 @@ class Simulation:
     def sweeps(self, start_s: float, end_s: float) -> Iterator[Sweeps]:
         sensor, scanner = self._sensor, self._config.get(Scanner)
         gain = GainControl(self._config.get(Gain))
-        period_s = sensor.chirp.sweep_time_s
         sent = 0
-        for time_s in self._times(start_s, end_s, period_s):
+        for time_s in self._times(start_s, end_s, sensor.period_s):
             sensor.gain_db = min(max(gain.gain_db, IDENTITY.gain_min_db), IDENTITY.gain_max_db)
-            if len(packets := sensor.sweep(time_s, time_s)):
+            packets, samples = sensor.measure(time_s, time_s)
+            if len(packets):
                 packets["sequence"] = sent + np.arange(len(packets))
                 sent += len(packets)
                 sweeps = to_sweeps(packets, sensor.chirp, IDENTITY, scanner)
-                gain.observe(sweeps)
-                yield sweeps
+                gain.observe(replace(sweeps, samples=samples.view(samples.real.dtype)))  # I and Q
+                yield replace(sweeps, samples=samples)
 
     def _times(self, start_s: float, end_s: float, period_s: float) -> Iterator[Array]:
         sim, step = self._config.get(Sim), int(_BLOCK_S / period_s) + 1
@@ -59,6 +62,19 @@ class Simulation:
     def poses(self, start_s: float, end_s: float) -> Trajectory:
         time_s = pose_times(start_s, end_s)
         return navigation(self.scene, time_s, self._config.get(PoseSettings)).simplified()
+
+
+def _check_feasible(config: Config) -> list[str]:
+    """The driver's own check, but that IQ samples reach twice the Nyquist range of real ones."""
+    if not config.get(Sim).iq:
+        return check_feasible(config)
+    wanted_m, nyquist_m = config.get(FrontEnd).max_range_m, config.get(Chirp).nyquist_range_m
+    if wanted_m > 2 * nyquist_m:
+        raise InputError(
+            f"radar.max_range_m ({wanted_m:g} m) is past the reach of IQ samples "
+            f"({2 * nyquist_m:.1f} m); raise chirp.sample_rate_hz or lower chirp.bandwidth_hz"
+        )
+    return check_feasible(config.updated({"radar.max_range_m": min(wanted_m, nyquist_m)}))
 
 
 def pose_times(start_s: float, end_s: float) -> Array:

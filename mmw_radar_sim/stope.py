@@ -1,18 +1,19 @@
 """A stope with rough, overhanging walls, filling with a cone of rock in a pool of CAF."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_perception.mesh import Mesh
-from mmw_radar_sim.bodies import Body, Hits
+from mmw_radar_sim.bodies import Body, Hits, Material, dot, water_brightness
 from mmw_radar_sim.landforms import REPOSE, Waves
-from mmw_radar_sim.scene import StillScene
+from mmw_radar_sim.scene import Snapshot, StillScene
 from mmw_radar_sim.settings import Sim
 
 _HALF_M = 20.0
 _RISE_M_S, _SPREAD_M_S = 0.25 / 3600, 0.2 / 3600  # of the CAF's level, and of the rock's toe
-_MIRROR_RAD = np.radians(2.5)
 
 
 class StopeScene(StillScene):
@@ -53,26 +54,36 @@ class StopeScene(StillScene):
             "rock_to_wall_m": max(float(np.abs(foot - complex(*self.apex_m)).min() - toe_m), 0),
         }
 
-    def cast(self, time_s: Array, origins: Array, directions: Array) -> Hits:
+    def snapshot(self, time_s: Array) -> Snapshot:
+        assert self.body
         level_m, toe_m = self.fill(time_s[0])
-        drop = np.maximum(-directions[..., 2], 1e-6)
-        mirror = 20 * np.exp(-((np.arccos(np.minimum(drop, 1)) / _MIRROR_RAD) ** 2)) + 1e-4
-        caf = Hits.of(-level_m / drop, mirror)
-        rock = self._cone(level_m, toe_m, directions[..., :2] / drop[..., None], drop)
-        return super().cast(time_s, origins, directions).nearer(caf).nearer(rock)
+        rock = [self.body.cast, partial(self._cone, level_m, toe_m)]
+        return Snapshot(self.radar(time_s), [*rock, partial(_wet_fill, level_m)], rock)
 
-    def _cone(self, level_m: float, toe_m: float, lean: Array, drop: Array) -> Hits:
-        """The nearer root of |place - apex| × slope = apex's height - z, along each ray."""
-        slope, tall_m = self._slope, level_m + self._slope * toe_m
-        a = slope**2 * (lean**2).sum(axis=-1) - 1
-        b = -(slope**2) * lean @ self.apex_m - tall_m
-        c = slope**2 * self.apex_m @ self.apex_m - tall_m**2
+    def _cone(self, level_m: float, toe_m: float, origins: Array, rays: Array) -> Hits:
+        """The rock pile: where a ray enters slope × distance from its axis = depth under its top.
+
+        Squared, that is a t² + 2 b t + c = 0 in the range t.
+        """
+        height_m = self._slope * toe_m
+        from_top_m = origins - np.append(self.apex_m, level_m + height_m)
+        form = np.array([self._slope**2, self._slope**2, -1])
+        a, b = dot(form * rays, rays), dot(form * rays, from_top_m)
+        c = dot(form * from_top_m, from_top_m)
         with np.errstate(invalid="ignore", divide="ignore"):
-            deep_m = (-b - np.sqrt(b**2 - a * c)) / a
-        struck = (deep_m > -tall_m) & (deep_m < -level_m)
-        out = lean * np.where(struck, deep_m, 0)[..., None] - self.apex_m
-        facing = drop * (1 - slope * (out * lean).sum(axis=-1) / np.linalg.norm(out, axis=-1))
-        rough_m = deep_m + 0.1 * self._lumps(out[..., 0], out[..., 1])
-        return Hits.of(
-            np.where(struck, rough_m, np.inf) / drop, np.abs(facing) / np.hypot(1, slope)
-        )
+            range_m = (-b - np.sqrt(b**2 - a * c)) / a
+            under_top_m = -from_top_m[..., 2] - range_m * rays[..., 2]
+        struck = (range_m > 0) & (under_top_m > 0) & (under_top_m < height_m)
+
+        place_m = from_top_m + np.where(struck, range_m, 0)[..., None] * rays
+        normal = form * place_m
+        cosine = np.abs(dot(normal, rays)) / np.sqrt(dot(normal, normal))
+        lumps_m = 0.1 * self._lumps(place_m[..., 0], place_m[..., 1])
+        return Hits(np.where(struck, range_m + lumps_m, np.inf), cosine)
+
+
+def _wet_fill(level_m: float, origins: Array, rays: Array) -> Hits:
+    """Fresh CAF, which lies level and bleeds water."""
+    drop = -rays[..., 2]
+    range_m = (origins[..., 2] - level_m) / np.maximum(drop, 1e-6)
+    return Hits(np.where(drop > 0, range_m, np.inf), water_brightness(rays), Material.WATER)

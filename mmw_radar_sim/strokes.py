@@ -1,12 +1,13 @@
 """One pass of a shovel's dipper under the radar: its motion, its teeth and its load."""
 
 import numpy as np
+from scipy import ndimage
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.bucket.dipper import dipper
 from mmw_radar_perception.bucket.settings import Bucket
 from mmw_radar_perception.mesh import Mesh
 from mmw_radar_sim.bodies import Body
+from mmw_radar_sim.dipper import bowl, dipper_mesh
 from mmw_radar_sim.landforms import REPOSE, Waves
 from mmw_radar_sim.settings import Sim
 
@@ -37,19 +38,21 @@ class Stroke:
         return Stroke(self.number + 1, self._bucket, self._sim, self.end_s)
 
     def steel(self) -> Mesh:
-        lost = np.arange(self._bucket.teeth) == LOST_TOOTH - 1
-        return dipper(self._bucket, np.where(lost & self.tooth_lost, 0.2, 1).tolist())
+        return dipper_mesh(self._bucket, LOST_TOOTH if self.tooth_lost else None)
 
     def load(self) -> tuple[Mesh, float]:
         """Its top, and its true volume."""
-        *plan_m, depth_m = self._bucket.size_m
+        plan_m = self._bucket.size_m[:2]
         axes = [np.arange(-size / 2 - _CELL_M, size / 2 + 2 * _CELL_M, _CELL_M) for size in plan_m]
         x, y = np.meshgrid(axes[0] - 0.013, axes[1] - 0.017)  # so that no row lies along a wall
-        floor = Body(dipper(self._bucket, [0.01] * self._bucket.teeth)).height_m(x, y)
-        top, inside = self._heap(x, y), floor < -1e-3
-        top = np.where(inside, np.maximum(top, -depth_m - 0.05), np.minimum(top, -0.01))
-        top[np.isnan(floor)] = np.nan
-        volume_m3 = np.maximum(top - floor, 0)[inside].sum() * _CELL_M**2
+        floor = Body(bowl(self._bucket)).height_m(x, y)
+        inside = floor < -1e-3  # and not on the rim
+        top = self._heap(x, y)
+        top = np.where(inside, top, np.minimum(top, -0.01))
+        covered = inside & (top > floor)
+        volume_m3 = (top - floor)[covered].sum() * _CELL_M**2
+        # The mesh runs on for one cell into the steel, so that no gap shows between the two.
+        top[~ndimage.binary_dilation(covered, np.ones((3, 3)))] = np.nan
         return Mesh.of_grid(np.stack([x, y, top], axis=-1)), float(volume_m3)
 
     def _path(self, random: np.random.Generator) -> tuple[Array, Array]:

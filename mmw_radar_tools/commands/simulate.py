@@ -10,7 +10,7 @@ from mmw_radar_driver.output import check_output
 from mmw_radar_tools.commands import options as o
 from mmw_radar_tools.terminal import show
 
-_LONGEST_S = 600  # the recording is held in memory, at 2.3 MB/s
+_LONGEST_S = 600  # the recording is held in memory, at 2.3 MB/s, or four times that for IQ
 
 
 def simulate(
