@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import passes
@@ -11,7 +12,10 @@ from mmw_radar_driver import Config
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.bucket.loads import LoadMeter
+from mmw_radar_perception.bucket.settings import Bucket
+from mmw_radar_perception.formats.meshes import write_mesh
 from mmw_radar_perception.formats.pose_files import read_poses
+from mmw_radar_sim.dipper import dipper_mesh
 from mmw_radar_sim.simulate import Simulation, pose_times
 from mmw_radar_sim.strokes import LOST_TOOTH
 
@@ -20,7 +24,23 @@ EXACT, OFF = (0, 0), (0.15, 2)
 
 
 def simulated(seed, count, error, lost=False):
-    """The config, scans, both poses, the true volumes, and the tooth that is lost."""
+    """The meter, scans, both poses, the true volumes, and the tooth that is lost.
+
+    The meter has the simulated dipper's mesh, as it would have a CAD model.
+    """
+    config, *recorded = recording(seed, count, error, lost)
+    with tempfile.TemporaryDirectory() as folder:
+        write_mesh(mesh := Path(folder) / "dipper.ply", dipper_mesh(config.get(Bucket)))
+        return LoadMeter(config.updated({"bucket.mesh": str(mesh)})), *recorded
+
+
+def by_size(seed, count, error, lost=False):
+    """The same, but the meter has only `bucket.size_m` and its own model."""
+    config, *recorded = recording(seed, count, error, lost)
+    return LoadMeter(config), *recorded
+
+
+def recording(seed, count, error, lost):
     sim = {"seed": seed, "bucket_error_m": error[0], "bucket_error_deg": error[1], "rays": 24}
     sim["lost_tooth_pass"] = 0 if lost else -1
     config = Config("shovel", SECTOR | {f"sim.{name}": value for name, value in sim.items()})
@@ -49,7 +69,6 @@ def thin(*arguments, **options):
 
 
 def measured(meter, scans, radar, bucket, volumes, tooth):
-    meter = LoadMeter(meter) if isinstance(meter, Config) else meter
     loads, times = [], []
     for scan in scans:
         start = time.perf_counter()
@@ -61,7 +80,12 @@ def measured(meter, scans, radar, bucket, volumes, tooth):
 
 
 def main(seed):
-    sources = {"Our dipper": simulated, "A trough with a flange": generated, "With no flange": thin}
+    sources = {
+        "The simulator's dipper, from its mesh": simulated,
+        "The same, from `bucket.size_m`": by_size,
+        "A trough with a flange": generated,
+        "With no flange": thin,
+    }
     table(
         *("Bucket", "Poses", "Passes", "Loads", "Mean error", "Worst", "Within two sigmas"),
         *("False tooth alarms", "Seconds to the result: median", "Worst"),
@@ -82,7 +106,7 @@ def main(seed):
             honest, late = f"{np.mean(miss < 2 * sigma):.0%}", np.percentile(times, [50, 100])
             row(name, label, len(true), len(found), *shares, honest, alarms, *late.round(3))
     table("Bucket", "Teeth lost", "Reported in one pass", "Within two")
-    for name, source in list(sources.items())[:2]:
+    for name, source in list(sources.items())[:3]:
         runs = [
             measured(*source(seed + 20 + n, 2, (EXACT, OFF)[n % 2], lost=True)) for n in range(40)
         ]

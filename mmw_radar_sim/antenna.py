@@ -78,6 +78,7 @@ class Antenna:
 
         off_axis_rad = np.hstack([main_rad, side_rad])
         around_rad = _GOLDEN_ANGLE * np.arange(len(self._shares)) + 2 * np.pi * turn
+        around_rad = around_rad.astype(np.float32)  # whose sine is far quicker
         in_beam = np.ones((*off_axis_rad.shape, 3))
         in_beam[..., 1] = off_axis_rad * np.cos(around_rad)
         in_beam[..., 2] = off_axis_rad * np.sin(around_rad) * self._radar.fan_ratio

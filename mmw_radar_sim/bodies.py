@@ -98,7 +98,7 @@ class Motion:
 
         def cast(origins: Array, rays: Array) -> Hits:
             hits = part((origins - self.position_m[:, None]) @ self.to_site, rays @ self.to_site)
-            normal = hits.normal @ self.to_site.transpose(0, 2, 1)
+            normal = np.atleast_2d(hits.normal) @ self.to_site.transpose(0, 2, 1)
             velocity_m_s = self.velocity_m_s[:, None]
             return Hits(hits.range_m, hits.brightness, hits.material, normal, velocity_m_s)
 

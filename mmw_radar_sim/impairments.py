@@ -3,6 +3,8 @@
 Signals are arrays [channels, sweeps, samples], as in `mixer`.
 """
 
+import math
+
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
@@ -26,9 +28,9 @@ def add_interference(signal: Array, chirp: Chirp, sim: Sim, random: np.random.Ge
     """
     _, sweeps, samples = signal.shape
     for row in np.flatnonzero(random.uniform(size=sweeps) < sim.interference_share):
-        length_s = random.uniform(*sorted(sim.interference_s))
+        length_s = random.uniform(min(sim.interference_s), max(sim.interference_s))
         length = max(length_s * chirp.sample_rate_hz, _SHORTEST_BURST_SAMPLES)
-        power_dbm = random.uniform(*sorted(sim.interference_dbm))
+        power_dbm = random.uniform(min(sim.interference_dbm), max(sim.interference_dbm))
         from_middle = np.arange(samples) - random.uniform(0, samples)
 
         envelope = np.exp(-((2 * from_middle / length) ** _BURST_EDGE))
@@ -58,14 +60,16 @@ class Spurs:
         from_middle_s = (np.arange(samples) - (samples - 1) / 2) / chirp.sample_rate_hz
         at_middle = self._amplitude * np.exp(2j * np.pi * np.outer(time_s, self._frequency_hz))
         within_sweep = np.exp(2j * np.pi * np.outer(self._frequency_hz, from_middle_s))
-        return channels(at_middle @ within_sweep, self._iq)
+        return channels(
+            at_middle.astype(np.complex64) @ within_sweep.astype(np.complex64), self._iq
+        )
 
 
 def unbalanced(signal: Array, sim: Sim) -> Array:
     """I and Q, where Q has too much gain and is not quite at right angles to I."""
     in_phase, quadrature = signal
-    gain, skew_rad = 10 ** (sim.iq_gain_db / 20), np.radians(sim.iq_phase_deg)
-    skewed = quadrature * np.cos(skew_rad) + in_phase * np.sin(skew_rad)
+    gain, skew_rad = 10 ** (sim.iq_gain_db / 20), math.radians(sim.iq_phase_deg)
+    skewed = quadrature * math.cos(skew_rad) + in_phase * math.sin(skew_rad)
     return np.stack([in_phase, gain * skewed])
 
 
@@ -77,11 +81,10 @@ def distorted(signal: Array, sim: Sim) -> Array:
     unequal gains for the two signs make the even harmonics, and a power law just short of linear
     makes the odd ones.
     """
-    second, third = 10 ** (np.array(sim.harmonics_dbc) / 20)
+    second, third = (10 ** (level_dbc / 20) for level_dbc in sim.harmonics_dbc)
     asymmetry, compression = second / _SECOND_OF_RECTIFIED, third / _THIRD_OF_POWER_LAW
     size = np.abs(signal)
-    log_size = np.log(size.astype(np.float32) + np.float32(1e-12))
-    return signal * (1 - float(compression) * log_size) + asymmetry * size
+    return signal * (1 - compression * np.log(size + 1e-12)) + asymmetry * size
 
 
 def _peak(power_dbm: float | Array) -> Array:

@@ -15,13 +15,15 @@ class Waves:
         count = 16
         headings = random.normal(size=(3, count))
         lengths = np.geomspace(shortest_m, longest_m, count)
-        self._waves = 2 * np.pi * headings / np.linalg.norm(headings, axis=0) / lengths
-        self._phases = random.uniform(0, 2 * np.pi, count)
+        self._turns_per_m = headings / np.linalg.norm(headings, axis=0) / lengths
+        self._start_turns = random.uniform(size=count)
 
     def __call__(self, *coordinates: Array) -> Array:
-        phases = np.stack(coordinates, axis=-1) @ self._waves[: len(coordinates)] + self._phases
-        phases -= 2 * np.pi * np.rint(phases / (2 * np.pi))  # so that float32's fast sine will do
-        return np.sin(phases.astype(np.float32)).sum(axis=-1) * np.sqrt(2 / len(self._phases))
+        places = np.reshape(coordinates, (len(coordinates), -1))
+        turns = self._turns_per_m[: len(coordinates)].T @ places + self._start_turns[:, None]
+        turns -= np.rint(turns)  # so that float32's fast sine will do
+        waves = np.sin(2 * np.pi * turns.astype(np.float32))
+        return waves.sum(axis=0).reshape(coordinates[0].shape) * np.sqrt(2 / len(waves))
 
 
 def pit(random: np.random.Generator) -> Mesh:

@@ -1,7 +1,7 @@
 """What the radar sees in an ore pass: the ore, ledges that come and go, falling rock and water."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -40,7 +40,7 @@ class OrePassScene(StillScene):
     def snapshot(self, time_s: Array) -> Snapshot:
         now = self.at(time_s[:1])[0]
         ore = partial(self._ore, now, time_s[0])
-        parts = [ore, self._walls, *self._ledges(now), *self._falling(now, time_s)]
+        parts: list[Part] = [ore, self._walls, *self._ledges(now), *self._falling(now, time_s)]
         return Snapshot(self.radar(time_s), parts, [self._walls, _deck])
 
     def _ore(self, now: np.void, time_s: float, _: Array, rays: Array) -> Hits:
@@ -68,11 +68,7 @@ class OrePassScene(StillScene):
     def _ledges(self, now: np.void) -> Iterator[Part]:
         """Each lasts for eight tips."""
         for number in range(int(now["range_m"] / _LEDGE_STEP_M) + 1):
-            ledge = np.random.default_rng([self._seed, 6, number, (now["tips"] + 3 * number) // 8])
-            depth_m = _LEDGE_STEP_M * (number + ledge.uniform(0.2, 1))
-            facing = ledge.normal(size=2)
-            edge = facing / np.linalg.norm(facing) / ledge.uniform(0.001, 0.012)
-            yield partial(_ledge, depth_m, edge, 10 ** ledge.uniform(0, 1))
+            yield _random_ledge(self._seed, number, int(now["tips"] + 3 * number) // 8)
 
     def _falling(self, now: np.void, time_s: Array) -> Iterator[Part]:
         rock, drip = (1.0, 40.0), (0.05, 8.0)  # brightness, and the fastest fall in m/s
@@ -90,9 +86,18 @@ def _lean(rays: Array) -> Array:
     return rays[..., :2] / -rays[..., 2:]
 
 
+@lru_cache(maxsize=256)
+def _random_ledge(seed: int, number: int, generation: int) -> Part:
+    random = np.random.default_rng([seed, 6, number, generation])
+    depth_m = _LEDGE_STEP_M * (number + random.uniform(0.2, 1))
+    facing = random.normal(size=2)
+    edge = facing / np.linalg.norm(facing) / random.uniform(0.001, 0.012)
+    return partial(_ledge, depth_m, edge, 10 ** random.uniform(0, 1))
+
+
 def _ledge(depth_m: float, edge: Array, brightness: float, _: Array, rays: Array) -> Hits:
     """It stops the rays whose lean, times `edge`, is over 1."""
-    return Hits(np.where(_lean(rays) @ edge > 1, depth_m, np.inf), brightness)
+    return Hits(np.where(rays @ np.append(edge, 1) > 0, depth_m, np.inf), brightness)
 
 
 def _falling_thing(

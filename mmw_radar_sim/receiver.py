@@ -1,12 +1,14 @@
 """From a scene to ADC codes: echoes, all that a receiver adds to them, gain and quantisation."""
 
+import math
+
 import numpy as np
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd, noise_power_dbm
 from mmw_radar_sim.impairments import Spurs, add_interference, distorted, unbalanced
-from mmw_radar_sim.mixer import Mixer, if_band_hz
+from mmw_radar_sim.mixer import Mixer, if_band_hz, leakage
 from mmw_radar_sim.paths import Tracer
 from mmw_radar_sim.scene import Scene
 from mmw_radar_sim.settings import Sim
@@ -35,15 +37,15 @@ class Receiver:
         """
         sim = self._sim
         signal = self._spurs.signal(chirp, time_s)
-        signal = signal + self._thermal_noise(chirp, signal.shape)
+        signal += self._thermal_noise(chirp, signal.shape)
         if sim.transmitter:
             echoes = self._tracer.echoes(time_s, beam_axes, chirp.wavelength_m)
             signal += self._mixer.beat(chirp, echoes, spin_rev_s)
-            signal += self._mixer.leakage(chirp, self.leakage_dbm)
+            signal += leakage(chirp, self.leakage_dbm, sim.iq)
         add_interference(signal, chirp, sim, self._interference_random)
         if sim.iq:
             signal = unbalanced(signal, sim)
-        full_scale = np.sqrt(2 * 10 ** ((FULL_SCALE_DBM - gain_db) / 10))
+        full_scale = math.sqrt(2 * 10 ** ((FULL_SCALE_DBM - gain_db) / 10))
         codes = _quantised(distorted(signal / full_scale, sim))
         if not sim.iq:
             return codes[0]

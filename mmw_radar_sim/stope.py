@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_perception.mesh import Mesh
-from mmw_radar_sim.bodies import Body, Hits, Material, dot, water_brightness
+from mmw_radar_sim.bodies import Body, Hits, Material, Part, dot, water_brightness
 from mmw_radar_sim.landforms import REPOSE, Waves
 from mmw_radar_sim.scene import Snapshot, StillScene
 from mmw_radar_sim.settings import Sim
@@ -57,7 +57,7 @@ class StopeScene(StillScene):
     def snapshot(self, time_s: Array) -> Snapshot:
         assert self.body
         level_m, toe_m = self.fill(time_s[0])
-        rock = [self.body.cast, partial(self._cone, level_m, toe_m)]
+        rock: list[Part] = [self.body.cast, partial(self._cone, level_m, toe_m)]
         return Snapshot(self.radar(time_s), [*rock, partial(_wet_fill, level_m)], rock)
 
     def _cone(self, level_m: float, toe_m: float, origins: Array, rays: Array) -> Hits:

@@ -8,7 +8,7 @@ import passes
 import pytest
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_driver import InputError, InputWarning
+from mmw_radar_driver import Config, InputError, InputWarning
 from mmw_radar_perception.bucket.dipper import dipper
 from mmw_radar_perception.bucket.kinematics import bucket_pose
 from mmw_radar_perception.bucket.plan import find_teeth
@@ -16,6 +16,7 @@ from mmw_radar_perception.bucket.settings import Bucket, Shovel
 from mmw_radar_perception.bucket.shape import Shape
 from mmw_radar_perception.bucket.tally import Tally
 from mmw_radar_perception.mesh import Mesh, bar, join
+from mmw_radar_sim.worlds import make_scene
 
 QUICK = [[0, -3.6], [4, 3.6]]
 
@@ -94,13 +95,17 @@ def test_a_bucket_learned_from_empty_passes_measures_loads(cli):
     assert column(result, "volume_m3") == pytest.approx(true, rel=0.08)
 
 
-def test_our_own_simulation_reads_back(cli):
-    Path("a.yaml").write_text(
-        "/**: {ros__parameters: {sim.rays: 12, sim.bucket_speed_m_s: [2, 2]}}"
-    )
+@pytest.mark.parametrize("model", [["--bucket=a.bucket.ply"], []], ids=["mesh", "size_m"])
+def test_our_own_simulation_reads_back(cli, model):
+    values = {"sim.rays": 12, "sim.bucket_speed_m_s": [2, 2]}
+    Path("a.yaml").write_text(json.dumps({"/**": {"ros__parameters": values}}))
     cli.json("simulate", "shovel", "-o", "a.npz", "--duration=5", "--config=a.yaml")
-    code, out, _ = cli("bucket", "a.npz", "--bucket-poses=a.bucket.tum", "--bucket=a.bucket.ply")
-    assert code == 0 and "volume (m³)" in out and "7 present" in out
+    arguments = "bucket", "a.npz", "--bucket-poses=a.bucket.tum", *model
+    code, out, _ = cli(*arguments)
+    assert code == 0 and "volume (m³)" in out and "missing" not in out
+    assert "7 present" in out or not model  # a model's teeth are not quite the real ones
+    _, true_m3 = make_scene(Config("shovel", values)).stroke(0).load()
+    assert column(cli.json(*arguments), "volume_m3") == pytest.approx([true_m3], rel=0.02)
 
 
 def test_bad_input_is_named(cli):

@@ -18,7 +18,8 @@ def floor(tmp_path):
     def spectra(range_m=100, **values):
         scene = {"sim.scene": str(tmp_path / "floor.obj"), "sim.position_m": [0, 0, range_m]}
         given = {name.replace("_", ".", 1): value for name, value in values.items()}
-        config = Config("orepass", scene | {"sim.patchiness_db": 0} | given)
+        steady = {"sim.patchiness_db": 0, "sim.interference_share": 0}
+        config = Config("orepass", scene | steady | given)
         sweeps = concatenate(list(Simulation(config).sweeps(0, 2.5)))[300:]
         assert np.abs(sweeps.samples).max() <= 2048
         return Processor(config).spectra(sweeps)

@@ -1,7 +1,8 @@
 """What every demo does: start the nodes, perform, and count the sweeps.
 
 A demo's module has `STORY`, `DURATION_S`, `SETTINGS`, `SCENE`, which is the kind of scene that it
-can score, and `perform(stage)`, which scores it.
+can score, and `perform(stage)`, which scores it. It may have `prepare(config, folder)`, which
+writes the files that its nodes need and returns the config that names them.
 """
 
 import importlib
@@ -52,6 +53,8 @@ def run_demo(
     print("starting the nodes (a first run compiles them)", file=sys.stderr)
     with tempfile.TemporaryDirectory() as folder, (out / "nodes.log").open("w") as log:
         config = _staged(config, namespace, Path(folder))
+        if hasattr(demo, "prepare"):
+            config = demo.prepare(config, Path(folder))
         with (
             Nodes(config, namespace, names, log) as nodes,
             closing(Observer(namespace, tick)) as ros,

@@ -1,15 +1,20 @@
 """The shovel's demo."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from visualization_msgs.msg import MarkerArray
 
+from mmw_radar_driver.config import Config
 from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.output import write_json
 from mmw_radar_driver.ros.messages import PUBLISH
 from mmw_radar_perception.bucket.loads import Load, LoadMeter
+from mmw_radar_perception.bucket.settings import Bucket
+from mmw_radar_perception.formats.meshes import write_mesh
 from mmw_radar_perception.rays import Caster
+from mmw_radar_sim.dipper import dipper_mesh
 from mmw_radar_sim.shovel import ShovelScene
 from mmw_radar_tools.pictures.bucket import draw_loads
 from mmw_radar_tools.ros.demos.stage import Stage
@@ -25,6 +30,13 @@ SETTINGS = {
     "sim.bucket_error_m": 0.1,
     "sim.bucket_error_deg": 1.0,
 }
+
+
+def prepare(config: Config, folder: Path) -> Config:
+    """Give the bucket node the simulated dipper's mesh, as a user gives it a CAD model."""
+    path = folder / "dipper.ply"
+    write_mesh(path, dipper_mesh(config.get(Bucket)))
+    return config.updated({"bucket.mesh": str(path)})
 
 
 def perform(stage: Stage) -> dict[str, Any]:
