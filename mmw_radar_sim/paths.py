@@ -18,7 +18,7 @@ _RAYS_PER_BOUNCED_RAY = 6
 _LIFT_M = 0.002  # a bounced ray starts this far off its mirror, so as not to hit it again
 # Fresnel's power reflectance for each Material. Water's is for a permittivity of 7.7 - 13.3j, as
 # at 94 GHz and 20 °C. The mean of the two polarisations changes little up to 70° of incidence.
-_REFLECTANCE = np.array([0.0, 1.0, 0.40])
+_REFLECTANCE = np.array([0.0, 1.0, 0.41])
 
 
 @dataclass(frozen=True, eq=False)

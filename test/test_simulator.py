@@ -32,7 +32,8 @@ def echo(spectra, range_m=100):
 
 
 def test_signal_to_noise_is_the_papers_at_its_detection_range(floor):
-    spectra = floor(543, chirp_bandwidth_hz=50e6, sim_reflectivity_db=0, sim_leakage_dbm=-200)
+    thermal_only = {"sim_leakage_dbm": -200, "sim_phase_noise_dbc_hz": -200}
+    spectra = floor(543, chirp_bandwidth_hz=50e6, sim_reflectivity_db=0, **thermal_only)
     noise = spectra.power[:, 40:150].mean() / NOISE_BINS  # in 909 Hz
     signal = spectra.power[:, 176:187].sum(axis=1).mean() / NOISE_BINS
     assert 10 * np.log10(signal / noise * 909 / 1950) == pytest.approx(9.5 + 20, abs=0.4)
