@@ -1,4 +1,4 @@
-"""The stope, from raw sweeps of the second generator."""
+"""The stope, from raw sweeps of the second generator and of the simulator."""
 
 import json
 
@@ -8,7 +8,11 @@ import trimesh
 import underground
 
 from mmw_radar_driver import Config
+from mmw_radar_driver.arrays import concatenate
+from mmw_radar_driver.dsp.pipeline import ScanPipeline
+from mmw_radar_perception.poses import Trajectory, place
 from mmw_radar_perception.stope.filling import Filling
+from mmw_radar_sim.simulate import Simulation
 
 
 def survey(cli, depth_m, *options, seed=5, **scene):
@@ -32,6 +36,18 @@ def test_void_level_and_toe(cli, depth_m, mirror):
     assert mesh.is_watertight and mesh.bounds[1, 2] == underground.COLLAR[2]
     mesh.vertices -= underground.COLLAR
     assert mesh.volume == pytest.approx(found["void_m3"], rel=1e-6)
+
+
+def test_the_walls_image_in_wet_fill_is_not_more_void():
+    config = Config("stope", {"sim.stope_depth_m": 40, "sim.rays": 16, "scanner.nod_period_s": 16})
+    simulation = Simulation(config)
+    echoes = concatenate(list(ScanPipeline(config).clouds(simulation.sweeps(0, 8))))
+    points = place(echoes, Trajectory.still(), 1)
+    assert np.mean(points.xyz_m[:, 2] < -45) > 0.05
+    filling = Filling(config)
+    found, truth = filling.add(filling.survey(points), 0), simulation.scene.truth(0)
+    assert found["level_m"] == pytest.approx(truth["level_m"], abs=0.4)
+    assert found["void_m3"] == pytest.approx(truth["void_m3"], rel=0.015)
 
 
 def test_the_history_gives_rate_and_kinds_of_fill_across_runs(cli):

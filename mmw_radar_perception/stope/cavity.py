@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from mmw_radar_driver.arrays import Array
@@ -15,6 +17,8 @@ from mmw_radar_perception.stope.walls import BEARINGS, Walls, fit_walls
 
 _MOST_POINTS = 60_000
 _FLOOR_RINGS = 24
+_LEAST_FLOOR_ECHOES, _STRAY_PERCENT = 30, 5
+_UNDER_LEVEL_M = 1.0  # the level's own echoes scatter this far
 _HIGHEST_CONE = 0.9  # times the stope's half width
 
 
@@ -38,6 +42,8 @@ class Cavity:
             raise InputError(
                 "the scan shows no cavity under the radar; check the poses and the scan"
             )
+        if (mirror_m := _mirror_level_m(xyz_m, level_m, beam_sigma_rad)) is not None:
+            level_m, xyz_m = mirror_m, xyz_m[xyz_m[:, 2] > mirror_m - _UNDER_LEVEL_M]
         walls, floor, on_floor = _walls_and_floor(xyz_m, level_m, beam_sigma_rad)
         return cls(origin_m, walls, floor, xyz_m, on_floor, beam_sigma_rad)
 
@@ -103,6 +109,41 @@ class Cavity:
         return xy_m[self.walls.clearance_m(xyz_m) > 0], float(cell_m**2)
 
 
+def _mirror_level_m(xyz_m: Array, lowest_m: float, beam_sigma_rad: float) -> float | None:
+    """The level of wet fill that mirrors the walls, or None if there is no sign of any.
+
+    Their image runs on far under the fill, as if the stope were twice as deep. But the floor is not
+    down there: the echoes that are clear of the walls end at the true level.
+    """
+    margin_m = _wall_margin_m(-xyz_m[:, 2] * beam_sigma_rad)
+    inner_z_m = xyz_m[_plan_clearance_m(xyz_m) > margin_m, 2]
+    if len(inner_z_m) < _LEAST_FLOOR_ECHOES:
+        return None
+    strays_under_m = np.percentile(inner_z_m, _STRAY_PERCENT) - _UNDER_LEVEL_M
+    level_m = lowest_level_m(inner_z_m[inner_z_m > strays_under_m])
+    # Rock that slopes at 45° could fall this much farther, between there and the walls.
+    most_fall_m = _wall_margin_m(-level_m * beam_sigma_rad)
+    return level_m if lowest_m < level_m - most_fall_m else None
+
+
+def _plan_clearance_m(xyz_m: Array) -> Array:
+    """Roughly how far inside the walls each echo is, seen from above.
+
+    At each bearing from the radar, the wall is at the median distance of the upper echoes.
+    """
+    out_m, bearing_rad = np.hypot(*xyz_m[:, :2].T), np.arctan2(xyz_m[:, 1], xyz_m[:, 0])
+    sector = np.rint(bearing_rad / BEARINGS[1]).astype(int) % len(BEARINGS)
+    is_upper = xyz_m[:, 2] > np.median(xyz_m[:, 2])
+    seen = np.unique(sector[is_upper])
+    wall_m = ndimage.median(out_m[is_upper], sector[is_upper], seen)
+    return np.interp(bearing_rad, BEARINGS[seen], wall_m, period=2 * np.pi) - out_m
+
+
+def _wall_margin_m(beam_m: Any) -> Any:
+    """How far in from the fitted wall its own echoes may lie, where the beam has this sigma."""
+    return 2.5 + 2 * beam_m
+
+
 def _walls_and_floor(
     xyz_m: Array, level_m: float, beam_sigma_rad: float
 ) -> tuple[Walls, Floor, Array]:
@@ -116,7 +157,7 @@ def _walls_and_floor(
             raise InputError("the scan shows too little of the walls; scan up to the horizontal")
         walls = fit_walls(xyz_m[on_wall], level_m - 1, beam_sigma_rad)
         low = xyz_m[:, 2] < max(clear_of_fill_m, level_m / 2 if level_m > -40 else -np.inf)
-        on_floor = low & (walls.clearance_m(xyz_m) > 2.5 + 2 * beam_m)
+        on_floor = low & (walls.clearance_m(xyz_m) > _wall_margin_m(beam_m))
         floor = fit_floor(xyz_m[on_floor], level_m, beam_m)
         on_wall = ~on_floor & (xyz_m[:, 2] > floor.height_m(xyz_m[:, :2]) + 1.5 + 2 * beam_m)
     return walls, floor, on_floor
