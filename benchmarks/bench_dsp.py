@@ -21,26 +21,26 @@ from mmw_radar_tools.offline.points import write_points
 
 BLOCK = 228  # what the driver publishes at once, at 4545 sweeps a second
 BLOCKS = 10
+LONG_BLOCK = 5  # times that; a file is read in blocks of about this size
 
 
 def main(seed):
     warnings.simplefilter("ignore", InputWarning)
+    print("All but the first two figures are times the cost of scipy.fft.rfft in float32.")
     table(
-        *("Profile", "Samples", "Its own chain: µs a sweep", "× rfft", "Times OpenRadar's speed"),
-        *("× rfft, with bursts in 30 %", "File to cloud: × rfft"),
+        *("Profile", "Samples", "µs a sweep", "Times OpenRadar's speed", "Its own chain"),
+        *("With no bursts", "With bursts in 30 %", "In long blocks", "File to cloud"),
     )
     for profile in PROFILES:
         config, blocks = Config(profile), simulated(profile, seed)
-        jobs = [
-            partial(transform, as_floats(blocks)),
-            partial(process, Processor(config), blocks),
-            partial(process, Processor(config), simulated(profile, seed, bursts=0.3)),
-        ]
-        fft, ours, jammed = side_by_side(jobs, 60)
-        again, theirs = side_by_side([jobs[1], partial(open_radar, blocks)], 5)
-        micros = ours / (BLOCKS * BLOCK) * 1e6
-        ratios = ours / fft, theirs / again, jammed / fft, file_to_cloud(config, blocks)
-        row(profile, blocks[0].samples.shape[1], *(f"{value:.2f}" for value in (micros, *ratios)))
+        long = [concatenate(blocks[n : n + LONG_BLOCK]) for n in range(0, BLOCKS, LONG_BLOCK)]
+        streams = blocks, simulated(profile, seed, 0.0), simulated(profile, seed, 0.3), long
+        chains = [partial(process, Processor(config), stream) for stream in streams]
+        fft, *times = side_by_side([partial(transform, as_floats(blocks)), *chains], 60)
+        ours, theirs = side_by_side([chains[0], partial(open_radar, blocks)], 5)
+        figures = times[0] / (BLOCKS * BLOCK) * 1e6, theirs / ours, *np.divide(times, fft)
+        figures += (file_to_cloud(config, blocks),)
+        row(profile, blocks[0].samples.shape[1], *(f"{figure:.2f}" for figure in figures))
     memory(simulated("dragline", seed))
 
 

@@ -22,9 +22,6 @@ _VECTOR = 32  # loops are padded to this, since a scalar remainder would cost mo
 # The sidelobes of strong transmit leakage make a hump in the nearest bins, which stands up to
 # 4 dB over the training cells beyond it.
 _HUMP_BINS, _HUMP, _STRONG_LEAKAGE = 12, 2.5, 100.0
-# An echo whose peak is 13 dB under another's needs over 20 bins to hold more power. One so wide
-# is found as an extended echo.
-_CONTENDER = 0.05
 
 # How one cell is held against its training cells.
 _TEST = np.dtype(
@@ -52,25 +49,18 @@ class Cfar:
     tests: Array  # [usable bin]
 
     def detect(
-        self,
-        power: Array,
-        gate: Array | None = None,
-        wanted: Array | None = None,
-        summits_only: bool = True,
+        self, power: Array, gate: Array | None = None, summits_only: bool = True
     ) -> tuple[Array, Array]:
         """The row and bin of each cell that is over its threshold, in that order.
 
         Args:
             power: Spectra [rows, bins].
             gate: For each row, a power that a cell must exceed to be tested at all.
-            wanted: Where only each row's strongest echo is needed, the bins in which it may lie.
-                Cells too weak to belong to it are then not tested.
             summits_only: Test only cells that are higher than their neighbours.
         """
         gate = np.zeros(len(power), np.float32) if gate is None else gate
-        wanted = np.empty(0, bool) if wanted is None else wanted
         design = self.method, self.first, self.reach, self.windows, self.tests
-        return _detect(power, gate, wanted, summits_only, *design)
+        return _detect(power, gate, summits_only, *design)
 
 
 @lru_cache(maxsize=256)
@@ -135,7 +125,6 @@ def _whole_vectors(count: int) -> int:
 def _detect(
     power: Array,
     gate: Array,
-    wanted: Array,
     summits_only: bool,
     method: int,
     first: int,
@@ -147,6 +136,7 @@ def _detect(
     is_candidate = np.zeros(_whole_vectors(size), np.bool_)
     eights = is_candidate.view(np.uint64)
     padded = np.zeros(len(is_candidate) + span, np.float32)  # a row's cells, from `reach` on
+    neighbours, candidates = padded[reach - 1 :], np.empty(_VECTOR, np.int64)
     rows, bins = np.empty((2, len(power) * size), np.int32)
     index = np.uint64  # an unsigned index spares the check for a negative one
 
@@ -168,45 +158,26 @@ def _detect(
             far += training if windows[window, k] == _FAR else zero
         return bool(value > _threshold(method, near * test.near_gain, far * test.far_gain))
 
-    def add_detections(row: int, least: np.float32, count: int) -> int:
-        """Test the row's cells that exceed `least`. Returns the new count of detections."""
-        for cell in range(len(is_candidate)):
-            at = index(reach + cell)
-            is_summit = (padded[at] > padded[at - index(1)]) & (padded[at] >= padded[at + index(1)])
-            is_candidate[cell] = (padded[at] > least) & (is_summit | (not summits_only))
-        for eight in range(len(eights)):
-            if eights[eight]:
-                for cell in range(8 * eight, min(8 * eight + 8, size)):
-                    if is_candidate[index(cell)] and is_over_threshold(row, cell):
-                        rows[count], bins[count] = row, first + cell
-                        count += 1
-        return count
-
     found = 0
     for row in range(len(power)):
         for cell in range(size + 2):  # with a neighbour at each end, on which no window trains
             padded[index(reach - 1 + cell)] = power[row, index(first - 1 + cell)]
-        highest = _highest(padded) if len(wanted) else np.float32(0)
-        contending = np.float32(_CONTENDER) * highest
-        if contending > gate[row]:
-            count = add_detections(row, contending, found)
-            is_settled = False  # the highest cell may be no echo, or not a wanted one
-            for n in range(found, count):
-                is_settled |= wanted[bins[n]] and power[row, bins[n]] == highest
-            if is_settled:
-                found = count
+        least = gate[row]
+        for cell in range(len(is_candidate)):
+            before, value, after = neighbours[cell], neighbours[cell + 1], neighbours[cell + 2]
+            is_summit = (value > before) & (value >= after)
+            is_candidate[cell] = (value > least) & (is_summit | (not summits_only))
+        for start in range(0, len(eights), 4):  # candidates are few, so 32 are passed at a time
+            if not eights[start] | eights[start + 1] | eights[start + 2] | eights[start + 3]:
                 continue
-        found = add_detections(row, gate[row], found)
+            count = 0
+            for cell in range(8 * start, min(8 * start + 32, size)):
+                candidates[index(count)] = cell
+                count += is_candidate[index(cell)]
+            for candidate in range(count):
+                rows[index(found)], bins[index(found)] = row, first + candidates[candidate]
+                found += is_over_threshold(row, candidates[candidate])
     return rows[:found], bins[:found]
-
-
-@njit(cache=True)
-def _highest(power: Array) -> np.float32:
-    """The greatest of float32 powers. Read as integers they keep their order, and vectorise."""
-    bits, top = power.view(np.int32), np.int32(0)
-    for i in range(len(bits)):
-        top = max(top, bits[i])
-    return np.int32(top).view(np.float32)
 
 
 @njit(cache=True)

@@ -6,13 +6,15 @@ So the echo never trains its own threshold, and a slope or a step in the noise i
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 from scipy import special
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.dsp.noise import FLANK, SEGMENT, independent_cells
+from mmw_radar_driver.dsp.noise import FLANK, SEGMENT, Floor, independent_cells, noise_beside
+from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Axis
 
 # No receiver's noise is flat. However many sweeps are averaged, a swell in it of less than 7 dB
@@ -20,8 +22,25 @@ from mmw_radar_driver.dsp.spectra import Axis
 _LEAST_FACTOR = 5.0
 
 
+class Runs(NamedTuple):
+    """A row for each echo that stands out as a run of segments, in order of row and then of bin."""
+
+    row: Array
+    bin: Array  # its highest
+    low: Array  # its first segment
+    high: Array  # and its last
+    noise: Array  # the mean power of a bin beside it
+
+
+def find_runs(power: Array, floor: Floor, axis: Axis, sweeps: int, settings: Processing) -> Runs:
+    """Detect extended echoes in spectra [rows, bins]. A strong, narrow echo is a short run too."""
+    factor = _factor(settings.pfa, axis, sweeps)
+    longest = int(settings.widest_echo * floor.segments.shape[1])
+    return Runs(*_find(power, floor.segments, floor.quietest, axis.first, factor, longest))
+
+
 @lru_cache(maxsize=256)
-def extended_factor(pfa: float, axis: Axis, sweeps: int) -> float:
+def _factor(pfa: float, axis: Axis, sweeps: int) -> float:
     """How far a run's mean must exceed its flanks, so that noise adds few false alarms to `pfa`.
 
     The ratio of one segment to one flank has an F distribution. That alone is held to `pfa` for a
@@ -29,11 +48,38 @@ def extended_factor(pfa: float, axis: Axis, sweeps: int) -> float:
     """
     cells = independent_cells(axis) * sweeps
     flank_share = special.betaincinv(FLANK * cells, cells, pfa)
-    return max(FLANK * (1 - flank_share) / flank_share, _LEAST_FACTOR)
+    return max(float(FLANK * (1 - flank_share) / flank_share), _LEAST_FACTOR)
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _find(
+    power: Array, segments: Array, quietest: Array, first: int, factor: float, longest: int
+) -> tuple[Array, Array, Array, Array, Array]:
+    rows, bins, lows, highs = np.empty((4, segments.size), np.int32)
+    noise, found = np.empty(segments.size), 0
+    for row in range(len(power)):
+        least = np.float32(factor * quietest[row])
+        for summit in range(1, segments.shape[1] - 1):
+            top = segments[row, summit]
+            is_summit = (top > segments[row, summit - 1]) & (top >= segments[row, summit + 1])
+            if not (is_summit & (top > least)):
+                continue
+            low, high = _grow_run(segments, row, summit, factor, longest)
+            if low < 0:
+                continue
+            at = _highest_bin(power, row, first + SEGMENT * low, first + SEGMENT * (high + 1))
+            if power[row, at] < max(power[row, at - 1], power[row, at + 1]):
+                continue  # it is the foot of an echo just outside the run
+            while found and rows[found - 1] == row and bins[found - 1] >= at:
+                found -= 1  # this run has grown over a weaker one
+            rows[found], bins[found], lows[found], highs[found] = row, at, low, high
+            noise[found] = noise_beside(segments, row, low, high)
+            found += 1
+    return rows[:found], bins[:found], lows[:found], highs[:found], noise[:found]
 
 
 @njit(cache=True, fastmath=True, inline="always")
-def grow_run(
+def _grow_run(
     segments: Array, row: int, summit: int, factor: float, longest: int
 ) -> tuple[int, int]:
     """The first and last segment of the echo round a summit, or (-1, -1) if there is none.
@@ -61,12 +107,10 @@ def grow_run(
     return -1, -1
 
 
-@njit(cache=True, inline="always")
-def highest_bin(power: Array, row: int, first: int, low: int, high: int) -> int:
-    """The bin of greatest power in the segments from `low` to `high`."""
-    best = first + SEGMENT * low
-    top = power[row, best]
-    for at in range(best, first + SEGMENT * (high + 1)):
+@njit(cache=True, fastmath=True, inline="always")
+def _highest_bin(power: Array, row: int, start: int, stop: int) -> int:
+    best, top = start, np.float32(0)
+    for at in range(start, stop):
         value = power[row, np.uint64(at)]
         best = at if value > top else best
         top = max(top, value)

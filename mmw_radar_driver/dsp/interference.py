@@ -55,15 +55,15 @@ class BurstRepairer:
 
 
 @njit(cache=True)
-def is_improved(segments: Array, level: Array, repaired_segments: Array) -> Array:
-    """Whether each repair left every segment under what it was, or under the floor as it was.
+def is_improved(segments: Array, level: Array, rows: Array, repaired_segments: Array) -> Array:
+    """Whether the repair of each of `rows` left every segment under its old level or the old floor.
 
     A repair adds power if the signal is no sum of steady tones, as in a receiver that saturates.
     """
-    improved = np.ones(len(level), np.bool_)
-    for row, segment in np.ndindex(segments.shape):
-        before = max(segments[row, segment], level[row])
-        improved[row] &= repaired_segments[row, segment] < _MOST_ADDED * before
+    improved = np.ones(len(rows), np.bool_)
+    for n, segment in np.ndindex(repaired_segments.shape):
+        before = max(segments[rows[n], segment], level[rows[n]])
+        improved[n] &= repaired_segments[n, segment] < _MOST_ADDED * before
     return improved
 
 
@@ -172,25 +172,21 @@ def _find_bursts(
     many before it. It is where both are large.
     """
     size = len(forward) + order
-    blocks = np.zeros(len(forward) // _SMOOTHING, np.float32)
-    for block in range(len(blocks)):
-        for k in range(_SMOOTHING):
-            blocks[block] += forward[np.uint64(_SMOOTHING * block + k)]
-    usual = max(float(np.median(blocks)) / _SMOOTHING, least_power)
+    forward_sums, backward_sums = _running_sums(forward), _running_sums(backward)
+    usual = max(float(np.median(forward_sums[::_SMOOTHING])) / _SMOOTHING, least_power)
 
     burst, excess, previous = np.zeros(size, np.bool_), 0.0, -size
     limit = _BURST_POWER * usual * _SMOOTHING
-    forward_sums, backward_sums = _running_sums(forward), _running_sums(backward)
     for start in range(size - _SMOOTHING + 1):
-        power = np.inf  # near an end, only one direction has errors
-        if start >= order:
-            power = forward_sums[start - order]
-        if start < len(backward_sums):
+        has_forward, has_backward = start >= order, start < len(backward_sums)  # not near an end
+        power = forward_sums[start - order] if has_forward else backward_sums[start]
+        if has_forward and has_backward:
             power = min(power, backward_sums[start])
-        if limit < power < np.inf:
+        if power > limit:
             middle = start + _SMOOTHING // 2
             # A prediction cannot start from fewer sound samples than its order.
-            burst[middle - 1 if middle - previous > order else previous : middle + 1] = True
+            for i in range(middle - 1 if middle - previous > order else previous, middle + 1):
+                burst[i] = True
             previous = middle
             excess += power / _SMOOTHING * hamming.weight(middle / size)
     return burst, excess / (usual * size)
@@ -198,12 +194,11 @@ def _find_bursts(
 
 @njit(cache=True, fastmath=True)
 def _running_sums(values: Array) -> Array:
-    sums = np.empty(len(values) - _SMOOTHING + 1, np.float32)
-    for start in range(len(sums)):
-        total = np.float32(0)
-        for k in range(_SMOOTHING):
-            total += values[np.uint64(start + k)]
-        sums[start] = total
+    """The sum of each `_SMOOTHING` values in a row."""
+    sums = np.zeros(len(values) - _SMOOTHING + 1, np.float32)
+    for k in range(_SMOOTHING):
+        for start in range(len(sums)):
+            sums[start] += values[np.uint64(start + k)]
     return sums
 
 

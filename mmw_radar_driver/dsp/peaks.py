@@ -9,7 +9,7 @@ from numba import njit
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.cfar import fit_cfar
-from mmw_radar_driver.dsp.extended import extended_factor, grow_run, highest_bin
+from mmw_radar_driver.dsp.extended import find_runs
 from mmw_radar_driver.dsp.noise import Floor, noise_beside, segment_of
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Axis
@@ -18,6 +18,10 @@ _SIDELOBE_MARGIN = 2.5  # in amplitude: room for scalloping, and for noise on to
 # Most cells are not tested. To pass, they would need training cells whose noise is under this share
 # of that in the quietest segment of the whole spectrum. In a short one, none may be free of echoes.
 _GATE, _LEAST_GATED = 0.6, 6
+# An echo whose peak is 13 dB under another's needs over 20 bins to hold more power. One so wide
+# is found as an extended echo.
+_CONTENDER = 0.05
+_UNRIVALLED = 2.0  # a peak this far over the mean of every segment is too strong to be a ghost
 _LEAKING_RATIO = 100  # an echo leaks nothing that matters to one less than 20 dB weaker
 
 
@@ -47,7 +51,8 @@ def find_peaks(
         power: Spectra [rows, bins].
         floor: Theirs.
         sweeps: How many sweeps each row averages.
-        wanted: As for `Cfar.detect`.
+        wanted: If only each row's strongest echo is needed, the bins in which it may lie. Peaks
+            that are far weaker may then be left out.
     """
     if settings.cfar == "k" or axis.logged:
         return _k_strongest(power, axis, settings)
@@ -73,15 +78,14 @@ def _cfar_peaks(
     wanted: Array | None,
 ) -> Peaks:
     cfar = fit_cfar(settings, axis, sweeps)
-    segments = floor.segments
-    gate_snr = _GATE * cfar.least_snr if segments.shape[1] >= _LEAST_GATED else 0.0
-    rows, bins = cfar.detect(power, floor.quietest * np.float32(gate_snr), wanted)
-    factor = extended_factor(settings.pfa, axis, sweeps)
-    longest = int(settings.widest_echo * segments.shape[1])
-    rows, bins, noise = _with_extended(
-        power, segments, floor.quietest, axis.first, rows, bins, cfar.least_snr, factor, longest
-    )
-    rows, bins, noise = _without_sidelobes(power, rows, bins, noise, axis.fft_size, axis.mirrored)
+    runs = find_runs(power, floor, axis, sweeps, settings)
+    gate_snr = _GATE * cfar.least_snr if floor.segments.shape[1] >= _LEAST_GATED else 0.0
+    gate = floor.quietest * np.float32(gate_snr)
+    if wanted is not None:
+        _raise_gates(gate, power, floor.segments, runs.row, runs.bin, wanted)
+    cells = cfar.detect(power, gate)
+    peaks = _merged(power, floor.segments, axis.first, cfar.least_snr, *cells, *runs)
+    rows, bins, noise = _without_sidelobes(power, *peaks, axis.fft_size, axis.mirrored)
     return Peaks(rows, bins, noise, noise * cfar.least_snr)
 
 
@@ -101,54 +105,54 @@ def _k_strongest(power: Array, axis: Axis, settings: Processing) -> Peaks:
     return Peaks(rows, bins, noise, noise * least_snr).take(strongest)
 
 
+@njit(cache=True, fastmath=True)
+def _raise_gates(
+    gate: Array, power: Array, segments: Array, rows: Array, bins: Array, wanted: Array
+) -> None:
+    """Where a wanted echo tops its whole row, shut out the cells too weak to be a stronger one."""
+    for n in range(len(rows)):
+        row, top = rows[n], power[rows[n], bins[n]]
+        loudest = np.float32(0)
+        for segment in range(segments.shape[1]):
+            loudest = max(loudest, segments[row, segment])
+        if wanted[bins[n]] and top > _UNRIVALLED * loudest:
+            gate[row] = max(gate[row], _CONTENDER * top)
+
+
 @njit(cache=True, fastmath=True, error_model="numpy")
-def _with_extended(
+def _merged(
     power: Array,
     segments: Array,
-    quietest: Array,
     first: int,
-    narrow_rows: Array,
-    narrow_bins: Array,
     least_snr: float,
-    factor: float,
-    longest: int,
+    cell_rows: Array,
+    cell_bins: Array,
+    run_rows: Array,
+    run_bins: Array,
+    run_lows: Array,
+    run_highs: Array,
+    run_noise: Array,
 ) -> tuple[Array, Array, Array]:
-    """The CFAR's peaks and those of extended echoes, in order: row, bin and the noise beside."""
-    count = segments.shape[1]
-    most = len(narrow_rows) + segments.size
-    rows, bins, noise = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most)
-    found = narrow = 0
-    for row in range(len(power)):
-        row_start = found
-        while narrow < len(narrow_rows) and narrow_rows[narrow] == row:
-            at = narrow_bins[narrow]
-            segment = segment_of(at, first, count)
-            # Among many echoes no segment is free, but the CFAR has shown that the noise is lower.
-            beside = min(noise_beside(segments, row, segment, segment), power[row, at] / least_snr)
-            rows[found], bins[found], noise[found] = row, at, beside
-            found += 1
-            narrow += 1
+    """The CFAR's cells and the peaks of the runs, in order: row, bin and the noise beside."""
+    rows, bins = np.empty((2, len(cell_rows) + len(run_rows)), np.int32)
+    noise = np.empty(len(rows))
+    found = run = 0
+    for cell in range(len(cell_rows) + 1):
+        row, at = (cell_rows[cell], cell_bins[cell]) if cell < len(cell_rows) else (len(power), 0)
+        while run < len(run_rows) and (run_rows[run], run_bins[run]) <= (row, at):
+            rows[found], bins[found], noise[found] = run_rows[run], run_bins[run], run_noise[run]
+            found, run = found + 1, run + 1
+        if row == len(power) or (found and rows[found - 1] == row and bins[found - 1] == at):
+            continue
 
-        for summit in range(1, count - 1):
-            top = segments[row, summit]
-            is_summit = (top > segments[row, summit - 1]) & (top >= segments[row, summit + 1])
-            if not (is_summit & (top > factor * quietest[row])):
-                continue
-            low, high = grow_run(segments, row, summit, factor, longest)
-            if low < 0:
-                continue
-            at = highest_bin(power, row, first, low, high)
-            if power[row, at] < max(power[row, at - 1], power[row, at + 1]):
-                continue  # it is the foot of an echo just outside the run
-            place = row_start
-            while place < found and bins[place] < at:
-                place += 1
-            if place == found or bins[place] != at:
-                for later in range(found, place, -1):
-                    bins[later], noise[later] = bins[later - 1], noise[later - 1]
-                rows[found], bins[place] = row, at
-                found += 1
-            noise[place] = noise_beside(segments, row, low, high)
+        segment, beside = segment_of(at, first, segments.shape[1]), 0.0
+        for near in range(max(run - 1, 0), min(run + 1, len(run_rows))):
+            if run_rows[near] == row and run_lows[near] <= segment <= run_highs[near]:
+                beside = run_noise[near]
+        beside = beside or noise_beside(segments, row, segment, segment)
+        # Among many echoes no segment is free, but the CFAR has shown that the noise is lower.
+        rows[found], bins[found], noise[found] = row, at, min(beside, power[row, at] / least_snr)
+        found += 1
     return rows[:found], bins[:found], noise[:found]
 
 

@@ -88,12 +88,13 @@ def rising_ramps(sweeps: Sweeps, swap_iq: bool) -> Array:
 
 def _keep_repairs(ramps: _Ramps, hit: Array, repaired: _Ramps) -> None:
     """Put the repaired ramps in place of the rows `hit`, where they are better."""
-    better = is_improved(ramps.floor.segments[hit], ramps.floor.level[hit], repaired.floor.segments)
-    rows = hit[better]
-    old, new = ((each.power, each.clipped_share, *each.floor) for each in (ramps, repaired))
+    better = is_improved(ramps.floor.segments, ramps.floor.level, hit, repaired.floor.segments)
+    old, new = ([each.power, each.clipped_share, *each.floor] for each in (ramps, repaired))
+    if np.count_nonzero(better) < len(hit):
+        hit, new = hit[better], [column[better] for column in new]
     for column, repaired_column in zip(old, new, strict=True):
-        column[rows] = repaired_column[better]
-    ramps.bursts[rows] = 1
+        column[hit] = repaired_column
+    ramps.bursts[hit] = 1
 
 
 def _spectra(sweeps: Sweeps, axis: Axis, ramps: _Ramps) -> Spectra:
@@ -170,7 +171,8 @@ def _clipped_share(samples: Array, rail: int) -> Array:
         if low_clips or high_clips:
             for value in samples[row]:
                 share[row] += (low_clips and value == low) or (high_clips and value == high)
-    return share / samples.shape[1]
+            share[row] /= samples.shape[1]
+    return share
 
 
 @njit(cache=True)
