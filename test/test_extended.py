@@ -37,6 +37,12 @@ def test_its_snr_is_over_the_noise_and_not_over_itself():
     assert np.median(echoes.snr_db) == pytest.approx(20 + 2, abs=1)  # of the highest of 60 cells
 
 
+def test_a_wall_that_runs_on_to_the_nyquist_range():
+    samples = shaped_noise(np.random.default_rng(6), 1 + band(228, 56, 25), 200)
+    echoes = detect(samples, cfar="os", select="strongest", estimator="centroid")
+    assert echoes.range_m / BIN_M == pytest.approx([227] * 200, abs=12)
+
+
 def test_two_walls_are_two_echoes():
     samples = shaped_noise(np.random.default_rng(3), 1 + band(65, 40, 30) + band(180, 50, 22), 50)
     echoes = detect(samples, cfar="os", estimator="centroid", pfa=1e-7)
@@ -46,6 +52,7 @@ def test_two_walls_are_two_echoes():
 FLOORS_DB = {
     "flat": 0 * BINS,
     "slope": -BINS / 8,
+    "rising as range⁴": 40 * np.log10(BINS + 30),
     "step": 15.0 * (BINS > 120),
     "the highwall radar's": np.interp(
         BINS, [0, 25, 62, 150, 170, 200, 256], [-3, 0, 9, 12, 8, -1, -11]

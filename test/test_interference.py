@@ -74,6 +74,11 @@ def test_samples_that_never_change_hold_no_burst(value, size):
     assert not echoes.measurements.bursts.any() and np.isfinite(echoes.snr_db).all()
 
 
+def test_a_quiet_adcs_odd_steps_are_no_bursts():
+    samples = np.rint(np.random.default_rng(7).normal(0, 0.2, (200, 512)))
+    assert samples.any() and not detect(samples).measurements.bursts.any()
+
+
 def test_looking_at_the_spectra_does_not_change_the_echoes():
     random = np.random.default_rng(4)
     samples, _ = with_bursts(random, random.normal(size=(400, 512)), 0.5, level_db=(5, 20))

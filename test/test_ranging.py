@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from signals import BIN_M, CHIRP, C, amplitude_for, config, detect, tones
+from signals import BIN_M, CHIRP, HAMMING_LOSS_DB, C, amplitude_for, config, detect, tones
 
 from mmw_radar_driver import Processor, Sweeps, log_spectra, pulsed_spectra, stepped_spectra
 
@@ -20,6 +20,14 @@ def test_scatter_at_20_db_is_near_the_cramer_rao_bound():
     error = detect(samples, select="strongest").range_m / BIN_M - at
     bound = np.sqrt(6 / 100) / (2 * np.pi)  # Rife and Boorstyn (1974), in bins
     assert bound < np.sqrt(np.mean(error**2)) < 1.8 * bound
+
+
+@pytest.mark.parametrize("size", [48, 64, 128, 160, 512])
+def test_snr_is_the_tones_over_the_noises_in_a_spectrum_of_any_length(size):
+    random = np.random.default_rng(9)
+    samples = tones(random, size // 4, amplitude_for(30, size), 500, size)
+    echoes = detect(samples + random.normal(size=samples.shape), select="strongest")
+    assert np.median(echoes.snr_db) == pytest.approx(30 - HAMMING_LOSS_DB, abs=1.2)
 
 
 def test_iq_sweeps_reach_twice_as_far():

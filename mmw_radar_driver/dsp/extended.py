@@ -20,6 +20,9 @@ from mmw_radar_driver.dsp.spectra import Axis
 # No receiver's noise is flat. However many sweeps are averaged, a swell in it of less than 7 dB
 # is not taken for an echo.
 _LEAST_FACTOR = 5.0
+# An echo that runs on to the far end has one flank only, so it must stand 6 dB higher: a filter
+# that makes up for range lifts the noise by up to 9 dB over the last 40 % of the band.
+_ONE_FLANK = 4.0
 
 
 class Runs(NamedTuple):
@@ -36,7 +39,10 @@ def find_runs(power: Array, floor: Floor, axis: Axis, sweeps: int, settings: Pro
     """Detect extended echoes in spectra [rows, bins]. A strong, narrow echo is a short run too."""
     factor = _factor(settings.pfa, axis, sweeps)
     longest = int(settings.widest_echo * floor.segments.shape[1])
-    return Runs(*_find(power, floor.segments, floor.quietest, axis.first, factor, longest))
+    open_end = axis.mirrored  # in other spectra, the transmit leakage may wrap round to there
+    return Runs(
+        *_find(power, floor.segments, floor.quietest, axis.first, factor, longest, open_end)
+    )
 
 
 @lru_cache(maxsize=256)
@@ -53,18 +59,24 @@ def _factor(pfa: float, axis: Axis, sweeps: int) -> float:
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def _find(
-    power: Array, segments: Array, quietest: Array, first: int, factor: float, longest: int
+    power: Array,
+    segments: Array,
+    quietest: Array,
+    first: int,
+    factor: float,
+    longest: int,
+    open_end: bool,
 ) -> tuple[Array, Array, Array, Array, Array]:
     rows, bins, lows, highs = np.empty((4, segments.size), np.int32)
-    noise, found = np.empty(segments.size), 0
+    noise, last, found = np.empty(segments.size), segments.shape[1] - 1, 0
     for row in range(len(power)):
         least = np.float32(factor * quietest[row])
-        for summit in range(1, segments.shape[1] - 1):
-            top = segments[row, summit]
-            is_summit = (top > segments[row, summit - 1]) & (top >= segments[row, summit + 1])
+        for summit in range(1, last + open_end):
+            top, following = segments[row, summit], segments[row, min(summit + 1, last)]
+            is_summit = (top > segments[row, summit - 1]) & (top >= following)
             if not (is_summit & (top > least)):
                 continue
-            low, high = _grow_run(segments, row, summit, factor, longest)
+            low, high = _grow_run(segments, row, summit, factor, longest, open_end)
             if low < 0:
                 continue
             at = _highest_bin(power, row, first + SEGMENT * low, first + SEGMENT * (high + 1))
@@ -80,22 +92,23 @@ def _find(
 
 @njit(cache=True, fastmath=True, inline="always")
 def _grow_run(
-    segments: Array, row: int, summit: int, factor: float, longest: int
+    segments: Array, row: int, summit: int, factor: float, longest: int, open_end: bool
 ) -> tuple[int, int]:
     """The first and last segment of the echo round a summit, or (-1, -1) if there is none.
 
-    There is none if the run meets a higher segment or an end of the spectrum, or grows longer than
+    There is none if the run meets a higher segment or an end that is not open, or grows longer than
     `longest` segments, before its mean is `factor` times that of each flank.
     """
     last = segments.shape[1] - 1
     low = high = summit
     total = top = segments[row, summit]
-    while low > 0 and high < last and high - low < longest:
+    while low > 0 and (high < last or open_end) and high - low < longest:
         near = (segments[row, low - 1] + segments[row, max(low - FLANK, 0)]) / FLANK
-        far = (segments[row, high + 1] + segments[row, min(high + FLANK, last)]) / FLANK
-        if total > factor * max(near, far) * (high - low + 1):
+        far = (segments[row, min(high + 1, last)] + segments[row, min(high + FLANK, last)]) / FLANK
+        flank = max(near, far) if high < last else _ONE_FLANK * near
+        if total > factor * flank * (high - low + 1):
             return low, high
-        if near > far:
+        if near > far or high == last:
             low -= 1
             added = segments[row, low]
         else:

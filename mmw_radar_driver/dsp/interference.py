@@ -26,6 +26,8 @@ _SMOOTHING = 8  # samples over which the prediction error's power is averaged
 _BURST_POWER = 6.0  # times the usual error. Gaussian noise exceeds it with a chance of 10⁻⁷.
 _MOST_SHARE = 0.4  # of a sweep that can be repaired; with more, the usual error is not known
 _PRECISION = 1e-9  # of float32 predictions, as a share of the signal's power
+_QUANTISATION_POWER = 1 / 12  # in counts²; so a quiet ADC's odd step of one is no burst
+_TINY = 1e-30
 _NEAR_RAIL = 0.9
 _MOST_ADDED = 3.0  # to one segment, by chance alone
 
@@ -94,9 +96,9 @@ def _repair(samples: Array, rail: int) -> bool:
     """Replace a ramp's bursts in place. If that returns False it had none, and may be spoilt."""
     size = len(samples)
     order = min(max(size // _SAMPLES_AN_ORDER, _LEAST_ORDER), _MOST_ORDER)
-    least_power = _PRECISION * np.mean(_power(samples))
-    if least_power == 0:
-        return False
+    least_power = _PRECISION * np.mean(_power(samples)) + _TINY
+    if _are_counts(samples):
+        least_power = max(least_power, _QUANTISATION_POWER)
     burst = np.zeros(size, np.bool_)
     rise = 0.0
     for _ in range(2):  # the first predictor is dulled by the burst; the second sees its edges
@@ -110,6 +112,14 @@ def _repair(samples: Array, rail: int) -> bool:
     _fill_gaps(samples, burst, predictor)
     # Echoes that the ADC clips cannot be predicted either, but they are no burst.
     return not (reached_rail and _reaches(samples, burst, _NEAR_RAIL * rail, np.inf))
+
+
+@njit(cache=True)
+def _are_counts(samples: Array) -> bool:
+    whole = True
+    for value in samples:
+        whole &= value.real == np.rint(value.real)
+    return whole
 
 
 @njit(cache=True)
@@ -142,7 +152,7 @@ def _burg(samples: Array, left_out: Array, order: int) -> tuple[Array, Array, Ar
     predictor[0] = 1
     for stage in range(1, order + 1):
         length = len(samples) - stage
-        cross, energy = predictor[0] - predictor[0], np.float32(1e-30)
+        cross, energy = predictor[0] - predictor[0], np.float32(_TINY)
         for i in range(length):
             ahead, behind = forward[i + 1], backward[i]
             next_weight[i] = weight[i] * weight[i + 1]

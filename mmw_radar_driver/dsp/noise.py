@@ -18,6 +18,7 @@ from mmw_radar_driver.dsp.spectra import Axis, Measurements
 
 SEGMENT = 16  # bins
 FLANK = 2  # segments on each side of an echo that show the noise there
+_LEAST_SEGMENTS = 4  # of fewer, echoes could fill them all
 _STILL_FALLING = 0.5  # a segment this much under the last shows that the last was an echo's skirt
 _NOISE_SPAN = 4.0  # segments of noise seldom differ by more than this
 _BATCH = 16  # measurements
@@ -55,8 +56,8 @@ def segment_of(at: int, first: int, count: int) -> int:
 def noise_beside(segments: Array, row: int, low: int, high: int) -> float:
     """The noise round an echo that lies in the segments from `low` to `high`, past its skirts.
 
-    That is the mean of the segments on its flanks, less any that hold other echoes. It is vast if
-    the spectrum is too short to have flanks.
+    That is the mean of the segments on its flanks, less any that hold other echoes. A spectrum too
+    short to have flanks gives its one figure.
     """
     last = segments.shape[1] - 1
     while low >= 2 and segments[row, low - 2] < _STILL_FALLING * segments[row, low - 1]:
@@ -74,7 +75,7 @@ def noise_beside(segments: Array, row: int, low: int, high: int) -> float:
             is_noise = segments[row, segment] < _NOISE_SPAN * quietest
             count += is_noise
             total += is_noise * segments[row, segment]
-    return total / count if count else quietest
+    return total / count if count else segments[row, 0]
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
@@ -82,6 +83,7 @@ def _measure(
     power: Array, first: int, stop: int, fft_size: int, bias: float
 ) -> tuple[Array, Array, Array, Array]:
     count = (stop - first) // SEGMENT
+    count = count if count >= _LEAST_SEGMENTS else 0
     segments = np.empty((len(power), max(count, 1)), np.float32)
     quietest = np.empty(len(power), np.float32)
     level, sidelobes = np.empty((2, len(power)))
@@ -94,7 +96,7 @@ def _measure(
             for k in range(SEGMENT):
                 total += power[row, np.uint64(first + SEGMENT * segment + k)]
             segments[row, segment] = total / np.float32(SEGMENT)
-        if count == 0:
+        if count == 0:  # its median, scaled to the mean of exponential noise, stands for all of it
             segments[row, 0] = np.median(power[row]) / math.log(2) + _TINY
         reciprocals = total = np.float32(0)
         lowest = segments[row, 0]

@@ -53,10 +53,10 @@ class ScanPipeline:
         """Compile the kernels, and work out the thresholds for the configured chirp."""
         chirp = self._config.get(Chirp)
         most = self._config.get(Processing).integrate
-        scratch = ScanPipeline(self._config)
         for count in {*range(1, min(most, _MOST_WARMED)), min(most, 4096)}:
-            scratch.add(Sweeps.of(np.zeros((count, chirp.ramps * chirp.samples), np.int16), chirp))
-            scratch.flush()
+            samples = np.zeros((count, chirp.ramps * chirp.samples), np.int16)
+            samples[0, chirp.samples // 2] = 1000  # a burst, whose repair has kernels of its own
+            list(ScanPipeline(self._config).run([Sweeps.of(samples, chirp)]))
 
     def _process(self, sweeps: Block) -> Echoes:
         echoes = self.processor.process(sweeps)
