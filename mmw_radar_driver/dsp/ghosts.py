@@ -5,6 +5,7 @@ So a real echo at the same range stays unmarked once it is the stronger.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -25,6 +26,20 @@ _CLIPPING_ORDER = 51  # past this, the aliased harmonics lie so close that their
 _CLIPPING_MARGIN = 1.5  # in amplitude, over the closed form for one steady tone
 _SPUR_BINS = 1.5
 _SPUR_DRIFT = math.sqrt(2)  # in amplitude: a spur may be 3 dB stronger than when it was learned
+
+
+class _Echo(NamedTuple):
+    position: float  # in bins
+    amplitude: float
+    reach: float  # how far its scatterers lie from there; mixing adds these in quadrature
+
+
+class _Receiver(NamedTuple):
+    """How it distorted one measurement."""
+
+    fft_size: int
+    clipped_share: float
+    amplifier_limit: float
 
 
 def spur_mask(calibration: Calibration, axis: Axis) -> Array:
@@ -77,13 +92,6 @@ def harmonic_limit(order: int, clipped_share: float, amplifier_limit: float) -> 
 
 
 @njit(cache=True, error_model="numpy")
-def _bins_apart(position: float, frequency: float, fft_size: int) -> float:
-    """From a position to the nearest alias of a frequency, or of its negative, in bins."""
-    direct, mirrored = (frequency - position) / fft_size, (frequency + position) / fft_size
-    return fft_size * min(abs(direct - np.rint(direct)), abs(mirrored - np.rint(mirrored)))
-
-
-@njit(cache=True, error_model="numpy")
 def _mark(
     rows: Array,
     bins: Array,
@@ -101,86 +109,74 @@ def _mark(
     amplifier_limit: float,
     image_limit: float,
 ) -> Array:
+    """Take each row's echoes from the strongest down, and try each against the real ones so far."""
     ghost = np.zeros(len(rows), np.uint8)
-    amplitude = np.sqrt(level)
-    half_widths = np.full(len(rows), -1.0)
-
-    def half_width(n: int) -> float:
-        """How far an echo's scatterers lie from its position. Mixing adds these in quadrature."""
-        if half_widths[n] < 0:
-            low, high = echo_extent(power, rows[n], bins[n], noise[n], first, stop - 1)
-            half_widths[n] = max(
-                position[n] - low - _LOBE_BINS, high - position[n] - _LOBE_BINS, 0.0
-            )
-        return float(half_widths[n])
-
-    def is_image(n: int, source: int) -> bool:
-        if real or amplitude[n] > image_limit * amplitude[source]:
-            return False
-        return abs(position[n] + position[source] - fft_size) <= _PLACE_BINS + half_width(source)
-
-    def is_distortion(n: int, strongest: int, source: int) -> bool:
-        """Whether it is a harmonic of the source, or the source mixed with the strongest echo."""
-        share = clipped_share[rows[n]]
-        ratio = amplitude[n] / amplitude[source]
-        for order in range(2, (_CLIPPING_ORDER if share > 0 else _AMPLIFIER_ORDER) + 1):
-            limit = harmonic_limit(order, share, amplifier_limit)
-            mixing_limit = 0.0 if source == strongest else order * limit
-            if ratio > max(limit, mixing_limit):
-                break
-            slack = _PLACE_BINS + order * _PLACE_BINS_AN_ORDER
-            # A limiter suppresses the harmonics of all but the strongest echo.
-            if ratio <= (
-                limit if source == strongest else harmonic_limit(order, 0, amplifier_limit)
-            ):
-                apart = _bins_apart(position[n], order * position[source], fft_size)
-                if apart <= slack + math.sqrt(order) * half_width(source):
-                    return True
-            if ratio <= mixing_limit:
-                slack += math.sqrt(
-                    (order - 1) * half_width(strongest) ** 2 + half_width(source) ** 2
-                )
-                carrier = (order - 1) * position[strongest]
-                for product in (carrier - position[source], carrier + position[source]):
-                    if _bins_apart(position[n], product, fft_size) <= slack:
-                        return True
-        return False
-
-    row_start = row_stop = strongest = 0
-    sources = np.empty(power.shape[1], np.int64)  # the row's echoes that are not ghosts
+    untried = np.sqrt(level)  # each echo's amplitude, until it has been tried
+    sources = [_Echo(0.0, 0.0, 0.0)]  # a first entry tells numba the type
+    row_stop = 0
     while row_stop < len(rows):
-        row_start = row_stop
-        while row_stop < len(rows) and rows[row_stop] == rows[row_start]:
+        row_start, row = row_stop, rows[row_stop]
+        while row_stop < len(rows) and rows[row_stop] == row:
             row_stop += 1
-        source_count, previous = 0, -1
-        for _ in range(row_start, row_stop):
-            n = _next_weaker(level, row_start, row_stop, previous)
-            if level[n] == 0:
+        receiver = _Receiver(fft_size, clipped_share[row], amplifier_limit)
+        sources.clear()
+        for remaining in range(row_stop - row_start, 0, -1):
+            n = row_start
+            for other in range(row_start, row_stop):
+                n = other if untried[other] > untried[n] else n
+            echo, untried[n] = _Echo(position[n], untried[n], 0.0), 0
+            if echo.amplitude == 0:
                 break
-            previous = n
-            if spurs[bins[n]] and amplitude[n] <= spurs[bins[n]] + math.sqrt(threshold[n]):
+            if spurs[bins[n]] and echo.amplitude <= spurs[bins[n]] + math.sqrt(threshold[n]):
                 ghost[n] = _SPUR
-                continue
-            strongest = n if source_count == 0 else strongest
-            for k in range(source_count):
-                if is_image(n, sources[k]):
-                    ghost[n] = _IMAGE
-                elif is_distortion(n, strongest, sources[k]):
-                    ghost[n] = _HARMONIC
+            for source in sources:
                 if ghost[n]:
                     break
-            if not ghost[n]:
-                sources[source_count] = n
-                source_count += 1
+                if not real and _is_image(echo, source, fft_size, image_limit):
+                    ghost[n] = _IMAGE
+                elif _is_distortion(echo, source, sources[0], receiver):
+                    ghost[n] = _HARMONIC
+            if remaining > 1 and not ghost[n]:
+                low, high = echo_extent(power, row, bins[n], noise[n], first, stop - 1)
+                reach = max(echo.position - low, high - echo.position)
+                sources.append(_Echo(echo.position, echo.amplitude, max(reach - _LOBE_BINS, 0.0)))
     return ghost
 
 
-@njit(cache=True, inline="always")
-def _next_weaker(level: Array, start: int, stop: int, previous: int) -> int:
-    """The echo that follows `previous` in order of falling level; the strongest, after -1."""
-    best = -1
-    for n in range(start, stop):
-        follows = previous < 0 or (level[n], -n) < (level[previous], -previous)
-        if follows and (best < 0 or level[n] > level[best]):
-            best = n
-    return best
+@njit(cache=True)
+def _is_image(echo: _Echo, source: _Echo, fft_size: int, limit: float) -> bool:
+    bins_off = abs(echo.position + source.position - fft_size)
+    return echo.amplitude <= limit * source.amplitude and bins_off <= _PLACE_BINS + source.reach
+
+
+@njit(cache=True)
+def _is_distortion(echo: _Echo, source: _Echo, strongest: _Echo, receiver: _Receiver) -> bool:
+    """Whether the echo can be a harmonic of the source, or the source mixed with the strongest.
+
+    Of the n frequencies that make a product of order n, all but one are then the strongest's.
+    """
+    ratio, is_strongest = echo.amplitude / source.amplitude, source == strongest
+    for order in range(2, _CLIPPING_ORDER + 1):
+        limit = harmonic_limit(order, receiver.clipped_share, receiver.amplifier_limit)
+        if ratio > (limit if is_strongest else order * limit):
+            break  # higher orders are weaker still
+        if not is_strongest:
+            carrier = (order - 1) * strongest.position
+            reach = math.sqrt((order - 1) * strongest.reach**2 + source.reach**2)
+            for product in (carrier - source.position, carrier + source.position):
+                if _lies_at(echo, product, reach, order, receiver.fft_size):
+                    return True
+            # Clipping suppresses the harmonics of all but the strongest echo.
+            limit = harmonic_limit(order, 0.0, receiver.amplifier_limit)
+        harmonic, reach = order * source.position, math.sqrt(order) * source.reach
+        if ratio <= limit and _lies_at(echo, harmonic, reach, order, receiver.fft_size):
+            return True
+    return False
+
+
+@njit(cache=True, error_model="numpy")
+def _lies_at(echo: _Echo, product: float, reach: float, order: int, fft_size: int) -> bool:
+    """Whether the echo is within reach of any alias of a product's bin, or of its negative."""
+    direct, mirrored = (product - echo.position) / fft_size, (product + echo.position) / fft_size
+    bins_off = fft_size * min(abs(direct - np.rint(direct)), abs(mirrored - np.rint(mirrored)))
+    return bins_off <= reach + _PLACE_BINS + order * _PLACE_BINS_AN_ORDER

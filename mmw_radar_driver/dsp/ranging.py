@@ -91,18 +91,19 @@ def _vertices(
 def _moments(
     power: Array, rows: Array, bins: Array, noise: Array, first: int, stop: int, windowed: bool
 ) -> tuple[Array, Array, Array, Array]:
+    """The columns of `Estimates`, from the power over the noise in each peak's echo."""
     position, level, top, spread = np.zeros((4, len(rows)))
     lowest, highest = np.full(len(rows), first), np.full(len(rows), stop - 1)  # unclaimed bins
     lobe_bins, lobe_variance = (
         (hamming.NOISE_BINS, hamming.LOBE_VARIANCE) if windowed else (1.0, 0.0)
     )
     row_start = row_stop = 0
-    for _ in range(len(rows)):
-        if _ == row_stop:
+    for tried in range(len(rows)):
+        if tried == row_stop:  # on to the next row's peaks
             row_start = row_stop
             while row_stop < len(rows) and rows[row_stop] == rows[row_start]:
                 row_stop += 1
-        row, n, strongest = rows[row_start], 0, -1.0
+        row, n, strongest = rows[row_start], row_start, -1.0
         for other in range(row_start, row_stop):  # the strongest of a row claims its echo first
             if top[other] == 0 and power[row, bins[other]] > strongest:
                 n, strongest = other, power[row, bins[other]]
