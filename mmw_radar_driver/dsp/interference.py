@@ -24,6 +24,7 @@ _LEARNING_RATE = 1 / 16
 _SAMPLES_AN_ORDER, _LEAST_ORDER, _MOST_ORDER = 16, 4, 32  # of the predictor
 _SMOOTHING = 8  # samples over which the prediction error's power is averaged
 _BURST_POWER = 6.0  # times the usual error. Gaussian noise exceeds it with a chance of 10⁻⁷.
+_MOST_FOR_MEDIAN = 64  # stretches of the sweep, from which the usual error is taken
 _MOST_SHARE = 0.4  # of a sweep that can be repaired; with more, the usual error is not known
 _PRECISION = 1e-9  # of float32 predictions, as a share of the signal's power
 _QUANTISATION_POWER = 1 / 12  # in counts²; so a quiet ADC's odd step of one is no burst
@@ -183,7 +184,8 @@ def _find_bursts(
     """
     size = len(forward) + order
     forward_sums, backward_sums = _running_sums(forward), _running_sums(backward)
-    usual = max(float(np.median(forward_sums[::_SMOOTHING])) / _SMOOTHING, least_power)
+    step = max(_SMOOTHING, size // _MOST_FOR_MEDIAN)
+    usual = max(_median(forward_sums[::step].copy()) / _SMOOTHING, least_power)
 
     burst, excess, previous = np.zeros(size, np.bool_), 0.0, -size
     limit = _BURST_POWER * usual * _SMOOTHING
@@ -200,6 +202,19 @@ def _find_bursts(
             previous = middle
             excess += power / _SMOOTHING * hamming.weight(middle / size)
     return burst, excess / (usual * size)
+
+
+@njit(cache=True, fastmath=True)
+def _median(values: Array) -> float:
+    """The median of a few values, by counting. numba takes seconds to compile NumPy's."""
+    median = 0.0
+    for value in values:
+        under = 0
+        for i in range(len(values)):
+            under += values[i] < value
+        if under <= len(values) // 2:
+            median = max(median, value)
+    return median
 
 
 @njit(cache=True, fastmath=True)

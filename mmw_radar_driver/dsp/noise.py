@@ -36,8 +36,16 @@ class Floor(NamedTuple):
 
 def measure_floor(power: Array, axis: Axis) -> Floor:
     """Measure the floor of spectra [rows, bins] over the usable bins of their axis."""
-    bias = 1 - 1 / max(independent_cells(axis), 2)  # that of a gamma distribution's
-    return Floor(*_measure(power, axis.first, axis.stop, axis.fft_size, bias))
+    count, size = (axis.stop - axis.first) // SEGMENT, axis.fft_size
+    # Over the band, sidelobes average their level at a quarter of the transform from their echo.
+    # The echo's image at negative range may double their amplitude.
+    leaked = (2 * hamming.sidelobe(size // 4, size)) ** 2 / hamming.NOISE_BINS if size else 0.0
+    if count < _LEAST_SEGMENTS:  # the median stands for all, scaled to exponential noise's mean
+        level = np.median(power, axis=1) / np.float32(math.log(2)) + np.float32(_TINY)
+        sidelobes = leaked * power[:, axis.first :].sum(axis=1, dtype=float)
+        return Floor(level[:, None].copy(), level, level.astype(float), sidelobes)
+    bias = 1 - 1 / max(independent_cells(axis), 2)  # of a gamma distribution's harmonic mean
+    return Floor(*_measure(power, axis.first, count, bias, leaked))
 
 
 @lru_cache(maxsize=16)
@@ -80,33 +88,26 @@ def noise_beside(segments: Array, row: int, low: int, high: int) -> float:
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def _measure(
-    power: Array, first: int, stop: int, fft_size: int, bias: float
+    power: Array, first: int, count: int, bias: float, leaked: float
 ) -> tuple[Array, Array, Array, Array]:
-    count = (stop - first) // SEGMENT
-    count = count if count >= _LEAST_SEGMENTS else 0
-    segments = np.empty((len(power), max(count, 1)), np.float32)
+    segments = np.empty((len(power), count), np.float32)
     quietest = np.empty(len(power), np.float32)
     level, sidelobes = np.empty((2, len(power)))
-    # Over the band, sidelobes average their level at a quarter of the transform from their echo.
-    # The echo's image at negative range may double their amplitude.
-    leaked = (2 * hamming.sidelobe(fft_size // 4, fft_size)) ** 2 if fft_size else 0.0
     for row in range(len(power)):
         for segment in range(count):
             total = np.float32(_TINY)
             for k in range(SEGMENT):
                 total += power[row, np.uint64(first + SEGMENT * segment + k)]
             segments[row, segment] = total / np.float32(SEGMENT)
-        if count == 0:  # its median, scaled to the mean of exponential noise, stands for all of it
-            segments[row, 0] = np.median(power[row]) / math.log(2) + _TINY
         reciprocals = total = np.float32(0)
         lowest = segments[row, 0]
-        for segment in range(segments.shape[1]):
+        for segment in range(count):
             reciprocals += np.float32(1) / segments[row, segment]
             total += segments[row, segment]
             lowest = min(lowest, segments[row, segment])
         quietest[row] = lowest
-        level[row] = segments.shape[1] / (reciprocals * bias)
-        sidelobes[row] = leaked * total * (SEGMENT / hamming.NOISE_BINS)
+        level[row] = count / (reciprocals * bias)
+        sidelobes[row] = leaked * SEGMENT * total
     return segments, quietest, level, sidelobes
 
 
