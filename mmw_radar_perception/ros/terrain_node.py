@@ -53,8 +53,9 @@ class TerrainNode(Node):
             self._topics.sighting(self._survey.bucket.sightings.popleft(), self._clouds.poses.frame)
 
     def _publish(self) -> None:
+        self._survey.catch_up()
         heights = self._survey.map
-        view = heights.surface(self._radar_m, self._settings.view_m)
+        view = heights.surface(self._radar_m, heights.view_m)
         bucket = self._site.bucket(view, heights.time_s + time.monotonic() - self._heard_s)
         seen = None if bucket["lost"] else self._survey.bucket.latest
         head = header(heights.time_s, self._clouds.poses.frame)

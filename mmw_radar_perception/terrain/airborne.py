@@ -1,8 +1,7 @@
-"""Telling ground from what hangs over it, with no model of the machine.
+"""Telling ground from what hangs over it, seen from overhead, with no model of the machine.
 
-Ground has company: a point alone in space is a false alarm. And ground has support: a point too
-high over its neighbours for any slope is in the air, unless gentle steps join it to sound ground,
-as they join the crest of a cliff to the bench behind.
+Ground has support: a point too high over its neighbours for any slope is in the air, unless gentle
+steps join it to sound ground, as they join the crest of a cliff to the bench behind.
 """
 
 import numpy as np
@@ -13,16 +12,7 @@ from mmw_radar_driver.arrays import Array
 BIN_M = 2.0  # about; a bin is a whole number of cells
 _STEEP, _GENTLE = 1.2, 0.85  # 50°, and a little over the angle of repose
 _SLACK = 0.75  # bins of height, for relief inside a bin and for noise
-_MAY_RISE_M = 4.0  # over the map, between two looks
-_WRAP = 64  # voxels this far apart share a counter
-
-
-def company(xyz_m: Array) -> Array:
-    """How many points, itself included, lie in the 27 voxels round each."""
-    counts = np.zeros((_WRAP, _WRAP, _WRAP), np.uint8)
-    found = np.zeros(len(xyz_m), np.int64)
-    _count(np.floor(xyz_m / BIN_M).astype(np.int64, order="C"), counts, found)
-    return found
+_MAY_RISE_M = 4.0  # over the map, between two batches
 
 
 def ceilings(cells: Array, per_bin: int, bin_m: float, bins: Array, z_m: Array) -> Array:
@@ -35,27 +25,15 @@ def ceilings(cells: Array, per_bin: int, bin_m: float, bins: Array, z_m: Array) 
     limit = np.minimum(new, old + _MAY_RISE_M) + _SLACK * bin_m
     _lower_to_cones(limit, _STEEP * bin_m)
     height = np.where(np.isfinite(new), new, old)
-    doubtful = np.isfinite(height) & (height > limit)
+    unsupported = np.isfinite(height) & (height > limit)
     # At the edges, the support may lie outside.
-    doubtful[:2] = doubtful[-2:] = doubtful[:, :2] = doubtful[:, -2:] = False
-    ground = np.where(np.isfinite(height) & ~doubtful, height, -np.inf)
-    _attach(ground, height, np.flatnonzero(doubtful), _GENTLE * bin_m)
+    unsupported[:2] = unsupported[-2:] = unsupported[:, :2] = unsupported[:, -2:] = False
+    ground = np.where(np.isfinite(height) & ~unsupported, height, -np.inf)
+    _attach(ground, height, np.flatnonzero(unsupported), _GENTLE * bin_m)
     top = np.maximum(np.maximum(ground[:-2], ground[1:-1]), ground[2:])
     top = np.maximum(np.maximum(top[:, :-2], top[:, 1:-1]), top[:, 2:])
     ceiling[1:-1, 1:-1] = np.where(top > -np.inf, top + _SLACK * bin_m, limit[1:-1, 1:-1])
     return ceiling
-
-
-@njit(cache=True)
-def _count(voxels: Array, counts: Array, found: Array) -> None:
-    for n in range(len(voxels)):
-        at = voxels[n, 0] % _WRAP, voxels[n, 1] % _WRAP, voxels[n, 2] % _WRAP
-        counts[at] += counts[at] < 255
-    for n in range(len(voxels)):
-        for x in range(voxels[n, 0] - 1, voxels[n, 0] + 2):
-            for y in range(voxels[n, 1] - 1, voxels[n, 1] + 2):
-                for z in range(voxels[n, 2] - 1, voxels[n, 2] + 2):
-                    found[n] += counts[x & _WRAP - 1, y & _WRAP - 1, z & _WRAP - 1]
 
 
 @njit(cache=True)
@@ -83,13 +61,13 @@ def _lower_to_cones(limit: Array, rise: float) -> None:
 
 
 @njit(cache=True)
-def _attach(ground: Array, height: Array, doubtful: Array, rise: float) -> None:
-    """Give each doubtful bin its height back once ground within two bins is nearly as high."""
+def _attach(ground: Array, height: Array, unsupported: Array, rise: float) -> None:
+    """Give each unsupported bin its height back once ground within two bins is nearly as high."""
     grown = True
     while grown:
         grown = False
-        for n in range(1 - len(doubtful), len(doubtful)):  # there and back
-            row, column = divmod(doubtful[abs(n)], height.shape[1])
+        for n in range(1 - len(unsupported), len(unsupported)):  # there and back
+            row, column = divmod(unsupported[abs(n)], height.shape[1])
             for i in range(row - 2, row + 3):
                 for j in range(column - 2, column + 3):
                     if ground[row, column] < height[row, column] <= ground[i, j] + rise:

@@ -1,4 +1,4 @@
-"""Where new points contradict the map: ground that was dug or dumped on."""
+"""Where new points from overhead contradict the map: ground that was dug or dumped on."""
 
 import math
 
@@ -8,13 +8,14 @@ from scipy import ndimage
 
 from mmw_radar_driver.arrays import Array
 
-SURPRISE_M = 1.0  # one point this far from the map, and 4 sigmas, contradicts it
+OUTLIER_M = 1.0  # one point this far from the map, and 4 sigmas, contradicts it
 CHANGE_M = 0.4  # so does this much in the mean of a neighbourhood
 _SIGMAS = 4.0
 LEAST_POINTS = 3
 _RENEWED_S = 10.0  # cells cleared this lately already hold the new ground
 _CONFIRMED_S = 2.0
 _NEAR, _BESIDE, _CHANGED = 1, 2, 3
+_HANGING, _OUTDATED = 1, 2
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
@@ -47,24 +48,24 @@ def rises(cells: Array, cell_m: float, grid: Array, z_m: Array, variance: Array)
             xx, yy, xy = xx - x * x / count + 0.2, yy - y * y / count + 0.2, xy - x * y / count
             xz, yz, scale = xz - x * z / count, yz - y * z / count, 1 / (xx * yy - xy * xy)
             east, north = (yy * xz - xy * yz) * scale, (xx * yz - xy * xz) * scale
-            doubt = 0.05 + 0.15 * (xx + yy) * scale + 0.1 * (east**2 + north**2)  # of the slope
+            slope_variance = 0.05 + 0.15 * (xx + yy) * scale + 0.1 * (east**2 + north**2)
             found[0, n] = east * near_x + north * near_y - near_z
-            found[1, n] = variance[n] + 1 / near_weight + doubt * nearest
+            found[1, n] = variance[n] + 1 / near_weight + slope_variance * nearest
     return found
 
 
-def surprises(rise: Array) -> Array:
+def outlier_signs(rise: Array) -> Array:
     """+1 for each point that is well over the map, -1 well under it, else 0."""
-    limit_m = np.maximum(SURPRISE_M, _SIGMAS * np.sqrt(rise[1]))
+    limit_m = np.maximum(OUTLIER_M, _SIGMAS * np.sqrt(rise[1]))
     return (rise[0] > limit_m).astype(np.int8) - (rise[0] < -limit_m)
 
 
-def changed_bins(shape: tuple[int, ...], bins: Array, rise: Array, surprise: Array) -> Array:
+def changed_bins(shape: tuple[int, ...], bins: Array, rise: Array, outlier_sign: Array) -> Array:
     """How far each bin has risen or fallen; zero unless its neighbourhood agrees."""
     at = bins[:, 1] * shape[1] + bins[:, 0]
     weight, total, votes = (
         np.bincount(at, values, shape[0] * shape[1]).reshape(shape)
-        for values in (1 / rise[1], rise[0] / rise[1], surprise)
+        for values in (1 / rise[1], rise[0] / rise[1], outlier_sign)
     )
     return _agreed(weight, total, votes, np.zeros(shape))
 
@@ -90,34 +91,35 @@ def _agreed(weight: Array, total: Array, votes: Array, change_m: Array) -> Array
 
 def stale_cells(
     cells: Array, per_bin: int, change_m: Array, ceiling: Array, time_s: float
-) -> Array:
-    """Cells that hang in the air, lie in a changed bin, or lie where that change fades out.
+) -> tuple[Array, Array]:
+    """Flat indices of the cells in or round a changed bin, and of the others over the ceiling.
 
-    A deep change cannot end abruptly, so it casts doubt a bin farther for each 2 m of depth. That
-    far, only cells that the beam has not just confirmed are given up.
+    A deep change cannot end abruptly, so it reaches a bin farther for each 2 m of depth. That far,
+    only cells that the beam has not just confirmed are given up.
     """
-    doubt = np.zeros(change_m.shape, np.int8)
+    zone = np.zeros(change_m.shape, np.int8)
     if change_m.any():
         reach = np.where(change_m > 0, np.minimum(1 + change_m // 2, 4), -1)
         for _ in range(int(reach.max())):
             reach = np.maximum(reach, ndimage.maximum_filter(reach, 3) - 1)
-        doubt[reach >= 0] = _NEAR
-        doubt[ndimage.maximum_filter(change_m, 3) > 0] = _BESIDE
-        doubt[change_m > 0] = _CHANGED
-    stale = np.empty(cells.shape, bool)
-    _mark_stale(stale, cells, np.arange(max(cells.shape)) // per_bin, doubt, ceiling, time_s)
-    return np.flatnonzero(stale)
+        zone[reach >= 0] = _NEAR
+        zone[ndimage.maximum_filter(change_m, 3) > 0] = _BESIDE
+        zone[change_m > 0] = _CHANGED
+    marks = np.empty(cells.shape, np.int8)
+    _mark_stale(marks, cells, np.arange(max(cells.shape)) // per_bin, zone, ceiling, time_s)
+    return np.flatnonzero(marks == _OUTDATED), np.flatnonzero(marks == _HANGING)
 
 
 @njit(cache=True)
 def _mark_stale(
-    stale: Array, cells: Array, bin_of: Array, doubt: Array, ceiling: Array, time_s: float
+    marks: Array, cells: Array, bin_of: Array, zone: Array, ceiling: Array, time_s: float
 ) -> None:
     for row in range(len(cells)):
         for column in range(cells.shape[1]):
             cell, at = cells[row, column], (np.uint64(bin_of[row]), np.uint64(bin_of[column]))
-            stale[row, column] = (cell["count"] > 0) & (cell["z_m"] > ceiling[at])
-            if doubt[at]:
+            marks[row, column] = _HANGING * ((cell["count"] > 0) & (cell["z_m"] > ceiling[at]))
+            if zone[at]:
                 renewed = cell["cleared_s"] != 0 and abs(time_s - cell["cleared_s"]) < _RENEWED_S
-                confirmed = doubt[at] == _NEAR and abs(time_s - cell["seen_s"]) < _CONFIRMED_S
-                stale[row, column] |= doubt[at] == _CHANGED or not (renewed or confirmed)
+                confirmed = zone[at] == _NEAR and abs(time_s - cell["seen_s"]) < _CONFIRMED_S
+                if zone[at] == _CHANGED or not (renewed or confirmed):
+                    marks[row, column] = _OUTDATED

@@ -1,90 +1,200 @@
-"""From a tile's cells to its heights: which are known, and to what sigma."""
+"""From cells to heights: which are known, and to what sigma.
+
+Where the footprint spans many cells, the surface is fitted on a coarser grid of nodes and then
+interpolated. A block is 24 × 24 nodes: one tile under a boom, and many on a far wall.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import QhullError
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_driver.pose_settings import PoseSettings
+from mmw_radar_perception.terrain.beam import Beam, directions_of
 from mmw_radar_perception.terrain.cells import clear
-from mmw_radar_perception.terrain.fit import Fit, fit_surface
+from mmw_radar_perception.terrain.fit import fit_surface
 from mmw_radar_perception.terrain.objects import standing
+from mmw_radar_perception.terrain.scales import Scales
 from mmw_radar_perception.terrain.settings import Terrain
+from mmw_radar_perception.terrain.sigma import (
+    map_variance,
+    oblique_variance,
+    pose_variance,
+    rim_share,
+)
+from mmw_radar_perception.terrain.tiles import TILE, Key, Occupied, Window
 
 HEIGHT = np.dtype([("height_m", "<f4"), ("sigma_m", "<f4"), ("seen_s", "<f8")])
 UNKNOWN = np.array((np.nan, np.nan, np.nan), HEIGHT)
-_METHOD = 1  # raise it when the fit changes, so that saved maps are fitted again
-_SURVEY_FILL_M = 6.0  # points with no beam come from a survey, which is meant to be interpolated
+MARGIN = 8  # cells beyond a tile that shape it, unless its block names more
+_METHOD = 2  # raise it when the fit changes, so that saved maps are fitted again
+
+# The cells across a node and the nodes of margin that are tried, in turn.
+_GRIDS = ((1, MARGIN), *((stride, TILE) for stride in (1, 2, 4, 8, 16, 32)))
+_MOST_NODES_A_BEAM = 5.0  # across the footprint; finer nodes would only follow the speckle
+_LEAST_OVERLAP_M, _LEAST_OVERLAP = 5.0, 4  # of a fit past its block, so that blocks meet smoothly
+_INSIDE_RIM = 0.1
+_MOST_LEEWAY = 3.0  # on the sigma limit, reached on a slope of 55°
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    window: Window
+    margin: int  # cells beyond the window that shaped it
+    heights: Array  # of the window's cells
+
+    def tile(self, key: Key) -> Array:
+        row, column = key[0] * TILE - self.window.south, key[1] * TILE - self.window.west
+        return self.heights[row : row + TILE, column : column + TILE].copy()
+
+
+@dataclass(frozen=True, eq=False)
+class _Grids:
+    height_m: Array
+    sigma_m: Array
+    share_of_limit: Array  # the map's own sigma, without the poses', over its limit
+
+
+Tried = dict[tuple[Window, int], Block | None]
 
 
 @dataclass(frozen=True)
 class Estimator:
     settings: Terrain
     pose: PoseSettings
-    beam_sigma_rad: float
+    beam: Beam
 
     @property
-    def margin(self) -> int:
-        """Cells beyond a tile that still shape it."""
-        return min(max(round(5 / self.settings.cell_m), 4), 8)
+    def scales(self) -> Scales:
+        return Scales(self.settings, self.beam)
 
     @property
     def signature(self) -> str:
         """Equal for estimators that fit the same heights."""
         terrain, pose = self.settings, self.pose
         values = terrain.max_sigma_m, terrain.fill_m, pose.position_sigma_m, pose.angle_sigma_deg
-        return repr((_METHOD, *values, self.beam_sigma_rad))
+        return repr((_METHOD, *values, self.beam.sigma_rad))
 
-    def heights(self, cells: Array) -> Array:
-        """For a tile, given as a copy with its margin."""
-        inner = (slice(self.margin, -self.margin),) * 2
-        cell_m = self.settings.cell_m
-        if radar := cells["range_m"].any():
-            clear(cells, standing(cells, cell_m), 0.0)
-        out, seen = np.full(cells.shape, UNKNOWN), cells["count"] > 0
-        if not seen.any():
-            return out[inner].copy()
-        gap_m, indices = ndimage.distance_transform_edt(~seen, cell_m, return_indices=True)
-        nearest = cells[tuple(indices)]
-        known = _enclosed(gap_m, self.settings.fill_m if radar else _SURVEY_FILL_M, cell_m)
-        if known[inner].any():
-            fit = fit_surface(cells, cell_m, self.beam_sigma_rad)
-            covered = _enclosed(gap_m, 5.0, cell_m).astype(float)
-            rim = 1 - ndimage.gaussian_filter(covered, min(1.5 / cell_m, 4), mode="nearest")
-            variance = self._variance(fit, nearest, gap_m, rim)
-            tilt = 1 + (fit.slope**2).sum(axis=-1)
-            if radar:  # a slope is harder to know, but at the rim it may be a false one
-                leeway = np.where(rim < 0.1, np.minimum(tilt, 3), 1)
-                known &= np.sqrt(variance) <= self.settings.max_sigma_m * leeway
-            sigma_m = np.sqrt(variance + self._pose_variance(fit, nearest, tilt))
-            for name, values in zip(("height_m", "sigma_m"), (fit.height_m, sigma_m), strict=True):
-                out[name][known] = values[known]
-            out["seen_s"][known] = nearest["seen_s"][known]
-        return out[inner].copy()
+    def block_of(self, key: Key, tiles: dict[Key, Array], tried: Tried) -> Block:
+        """The block that holds a tile, on the finest grid that suits the echoes round it.
 
-    def _variance(self, fit: Fit, nearest: Array, gap_m: Array, rim: Array) -> Array:
-        """The spline's own, and what it cannot know of.
-
-        That is relief between echoes and inside a bend, and the rim of the data, where the beam
-        may be cut by a shadow. The factors were fitted to simulated errors.
+        `tried` collects the blocks that tiles share. It is valid until the cells change.
         """
-        at_rim = 0.5 * rim * self.beam_sigma_rad * nearest["range_m"]
-        in_bend = 0.13 * np.minimum(np.abs(fit.bend_m), self.settings.cell_m)
-        return 0.8 * fit.variance_m2 + 0.02**2 * (1 + gap_m**2) + in_bend**2 + at_rim**2
+        for stride, margin in _GRIDS:
+            size = stride * TILE
+            window = Window(key[0] // stride * size, key[1] // stride * size, size, size)
+            if (window, margin) in tried:
+                block = tried[window, margin]
+            else:
+                block = self._try_grid(tiles, window, stride, margin)
+            if stride > 1:
+                tried[window, margin] = block
+            if block:
+                return block
+        return Block(window, stride * margin, np.broadcast_to(UNKNOWN, (size, size)))
 
-    def _pose_variance(self, fit: Fit, nearest: Array, tilt: Array) -> Array:
-        """In full, since a navigation system's error lasts for seconds and does not average out."""
-        ray = np.stack([nearest["lean_east"], nearest["lean_north"], np.ones(tilt.shape)], axis=-1)
-        normal = np.dstack([-fit.slope, np.ones(tilt.shape)])
-        lever = (np.cross(ray, normal) ** 2).sum(axis=-1) / (ray**2).sum(axis=-1)
-        turned = np.radians(self.pose.angle_sigma_deg) * nearest["range_m"]
-        return self.pose.position_sigma_m**2 * tilt + turned**2 * lever
+    def _try_grid(
+        self, tiles: dict[Key, Array], window: Window, stride: int, margin: int
+    ) -> Block | None:
+        """The block, or None if this grid has no echo, or is too fine or too small for them."""
+        around, node_m = window.padded(stride * margin), stride * self.settings.cell_m
+        occupied = Occupied.within(tiles, around)
+        if len(occupied) == 0:
+            return None
+        nodes = occupied.merged(around, stride)
+        fill_m = self.scales.fill_m(nodes, node_m)
+        footprint_m = self.beam.width_rad * float(np.median(occupied.cells["range_m"]))
+        suits = fill_m <= margin * node_m and footprint_m <= _MOST_NODES_A_BEAM * node_m
+        if footprint_m and not suits and (stride, margin) != _GRIDS[-1]:
+            return None
+
+        self._clear_objects(nodes, node_m)
+        seen = np.zeros((around.rows, around.columns), bool)
+        rows, columns = occupied.row - around.south, occupied.column - around.west
+        seen[rows, columns] = nodes["count"][rows // stride, columns // stride] > 0
+        inner = (slice(stride * margin, -stride * margin),) * 2
+        enclosed = _enclosed(seen, fill_m / self.settings.cell_m)[inner]
+        heights = np.full(enclosed.shape, UNKNOWN)
+        if enclosed.any():
+            heights[enclosed] = self._fit(enclosed, nodes, stride, fill_m)
+        return Block(window, stride * margin, heights)
+
+    def _clear_objects(self, nodes: Array, node_m: float) -> None:
+        overhead = self.beam.is_overhead(nodes["range_m"], directions_of(nodes))
+        overhead &= nodes["range_m"] > 0
+        if overhead.any():
+            clear(nodes, standing(nodes, node_m) & overhead, 0.0)
+
+    def _fit(self, enclosed: Array, nodes: Array, stride: int, fill_m: float) -> Array:
+        """The heights of a block's enclosed cells, in their order. Uncertain ones are unknown."""
+        node_m, margin = stride * self.settings.cell_m, (len(nodes) - TILE) // 2
+        seen = nodes["count"] > 0
+        gap_m, indices = ndimage.distance_transform_edt(~seen, node_m, return_indices=True)
+        nearest = nodes[tuple(indices)]
+        beam_m = self.beam.sigma_rad * nearest["range_m"]
+        covered = _enclosed(seen, max(fill_m, _LEAST_OVERLAP_M) / node_m)
+        rim = rim_share(covered, node_m, float(np.median(beam_m[seen])))
+
+        at = (np.array(np.nonzero(enclosed)) + 0.5) / stride - 0.5 + margin  # among the nodes
+        overlap = max(round(max(fill_m, _LEAST_OVERLAP_M) / node_m), _LEAST_OVERLAP)
+        south, west = np.maximum(np.rint(at.min(axis=1)).astype(int) - overlap, 0)
+        north, east = np.rint(at.max(axis=1)).astype(int) + overlap + 1
+        part = slice(south, north), slice(west, east)
+        at -= [[south], [west]]
+        grids = self._fit_nodes(nodes[part], nearest[part], gap_m[part], rim[part], node_m)
+
+        def on_cells(values: Array, order: int = 1) -> Array:
+            return ndimage.map_coordinates(values, at, order=order, mode="nearest")
+
+        found = np.empty(at.shape[1], HEIGHT)
+        found["height_m"], found["sigma_m"] = on_cells(grids.height_m), on_cells(grids.sigma_m)
+        found["seen_s"] = on_cells(nearest["seen_s"][part], order=0)
+        found[on_cells(grids.share_of_limit) > 1] = UNKNOWN
+        return found
+
+    def _fit_nodes(
+        self, nodes: Array, nearest: Array, gap_m: Array, rim: Array, node_m: float
+    ) -> _Grids:
+        """`nearest` is the nearest node that holds an echo, and `gap_m` is how far that is."""
+        fit = fit_surface(nodes, node_m, self.beam.sigma_rad)
+        beam_m = self.beam.sigma_rad * nearest["range_m"]
+        height_m, variance = fit.height_m, map_variance(fit, beam_m, gap_m, rim, node_m)
+        oblique = ~self.beam.is_overhead(nearest["range_m"], directions_of(nearest))
+        if oblique.any():
+            height_m = np.where(oblique, _bridged(height_m, nodes["count"] > 0), height_m)
+            variance += oblique * oblique_variance(fit, beam_m, gap_m, node_m)
+
+        # A slope is harder to know, but at the rim it may be a false one.
+        leeway = np.where(rim < _INSIDE_RIM, np.minimum(fit.tilt, _MOST_LEEWAY), 1)
+        share_of_limit = np.sqrt(variance) / (self.scales.sigma_limit_m(nearest) * leeway)
+        share_of_limit[nearest["range_m"] == 0] = 0  # a survey is taken as it is
+        sigma_m = np.sqrt(variance + pose_variance(fit, nearest, self.pose))
+        return _Grids(height_m, sigma_m, share_of_limit)
 
 
-def _enclosed(gap_m: Array, width_m: float, cell_m: float) -> Array:
-    """Cells with an echo, and gaps between them up to this wide. Nothing is extrapolated."""
-    reach_m = width_m / 2 + 1e-6
-    if (gap_m <= reach_m).all():
-        return np.ones(gap_m.shape, bool)
-    return ndimage.distance_transform_edt(gap_m <= reach_m, cell_m) > reach_m
+def _bridged(height_m: Array, seen: Array) -> Array:
+    """The heights, with those between echoes taken from a TIN of the nodes that were seen.
+
+    A spline would carry the slope of a face on into the unseen bench behind it, as a hump.
+    """
+    try:
+        tin = LinearNDInterpolator(np.argwhere(seen), height_m[seen])
+    except QhullError:  # they lie on one line
+        return height_m
+    linear_m = tin(*np.indices(seen.shape))
+    return np.where(np.isnan(linear_m), height_m, linear_m)
+
+
+def _enclosed(seen: Array, width: float) -> Array:
+    """Cells with an echo, and gaps between them up to this many cells wide: a closing by a disc.
+
+    Nothing is extrapolated.
+    """
+    radius = width / 2 + 1e-6
+    if not seen.any():
+        return seen
+    covered = ndimage.distance_transform_edt(~seen) <= radius
+    return covered if covered.all() else ndimage.distance_transform_edt(covered) > radius

@@ -5,7 +5,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.terrain.change import CHANGE_M, LEAST_POINTS, SURPRISE_M
+from mmw_radar_perception.terrain.change import CHANGE_M, LEAST_POINTS, OUTLIER_M
 
 _OBJECT_M = 14.0  # a bucket, smeared by its motion, is no longer than this
 _OVER_OBJECT_M = 9.0  # a window this wide cannot lie on it
@@ -42,7 +42,7 @@ def standing(cells: Array, cell_m: float) -> Array:
     z_m = np.where(seen, cells["z_m"], np.inf)
     floor = ndimage.minimum_filter(z_m, width, mode="constant", cval=np.inf)
     over_m = np.where(seen, cells["z_m"] - ndimage.maximum_filter(floor, width), 0)
-    high, found = over_m > 1.5 * SURPRISE_M, np.zeros(cells.shape, bool)
+    high, found = over_m > 1.5 * OUTLIER_M, np.zeros(cells.shape, bool)
     xyz_m = np.dstack([*np.indices(cells.shape) * cell_m, z_m])
     patches, count = ndimage.label(ndimage.binary_dilation(high, iterations=round(1 / cell_m) + 1))
     for patch in (patches == label for label in range(1, count + 1)):

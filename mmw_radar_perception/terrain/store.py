@@ -36,7 +36,7 @@ class SavedMap:
         """A copy, which another thread can write while the map goes on."""
         cells = {key: tile.copy() for key, tile in heights.cells.items()}
         settings = heights.settings
-        fits = (dict(heights.fitted), heights.estimator.signature)
+        fits = (heights.current_fits(), heights.estimator.signature)
         return cls(settings.cell_m, settings.crs, heights.time_s, cells, *fits, reference)
 
     @property
@@ -62,10 +62,8 @@ class SavedMap:
                 f"the saved map is in {self.crs}, not {wanted.crs}; "
                 "set terrain.crs to match, or start a new file"
             )
-        heights.reset()
         heights.settings = replace(wanted, crs=wanted.crs or self.crs)
-        heights.cells.update(self.cells)
-        heights.time_s = self.time_s
+        heights.load(self.cells, self.time_s)
         if self.signature == heights.estimator.signature:
             heights.fitted.update(self.fitted)
 

@@ -11,11 +11,17 @@ from mmw_radar_perception.terrain.bucket import BucketTracker
 from mmw_radar_perception.terrain.height_map import HeightMap
 from mmw_radar_perception.terrain.settings import Machine
 
-LOOK_S = 1.0
+# A batch is a second of a spinning scan. A slow scan needs longer to show a patch of ground.
+_BATCH_S = 1.0
+_LEAST_POINTS = 512
+_LONGEST_PAUSE_S = 30.0  # a scanner rests less than this between rows
 
 
 class Survey:
-    """Points reach the map a whole second at a time, however they were cut into clouds."""
+    """Points reach the map in batches, which depend only on the points' own times.
+
+    So the map is the same however the points were cut into clouds, and whenever they arrived.
+    """
 
     def __init__(self, config: Config, track_bucket: bool = True) -> None:
         self._machine = config.get(Machine)
@@ -23,8 +29,9 @@ class Survey:
         self.map = HeightMap(config)
         self.bucket = BucketTracker(self._machine)
         self._track_bucket = track_bucket
-        self._look: list[SitePoints] = []
-        self._second = np.nan
+        self._batch: list[SitePoints] = []  # the open one, in parts that each lie in one second
+        self._size = 0  # how many points it has
+        self._mapped = 0  # and how many of them the map shows already
         self._counts = {"received": 0, "masked": 0, "without_pose": 0}
 
     @classmethod
@@ -49,36 +56,63 @@ class Survey:
         if placed:
             self._add_placed(placed)
 
-    def _add_placed(self, points: SitePoints) -> None:
-        self._counts["received"] += len(points)
-        seconds = points.time_s // LOOK_S
-        starts = np.flatnonzero(np.diff(seconds, prepend=np.nan) != 0)
-        for start, stop in zip(starts, [*starts[1:], len(points)], strict=False):
-            looped = self._look and points.time_s[start] < self._look[-1].time_s[0]
-            if seconds[start] != self._second or looped:
-                self._close_look()
-            self._second = seconds[start]
-            self._look.append(points[start:stop])
-
     def flush(self) -> None:
-        """Call it when the stream ends or pauses."""
-        self._close_look()
+        """Map all the points so far. Call it when the stream ends or pauses.
+
+        The open batch is mapped provisionally, and again as a whole if more of it follows.
+        """
+        self._map_batch(provisional=True)
         self.bucket.flush()
 
-    def _close_look(self) -> None:
-        look, self._look = self._look, []
-        if look:
-            points = concatenate(look)
-            not_ground = self.map.add(points)
-            if self._track_bucket:
-                self.bucket.add(points, not_ground, self.map.time_s)
+    def catch_up(self) -> None:
+        """Map what a slow scan has seen so far. A fast one is never more than a second behind."""
+        if self._batch and self._batch[-1].time_s[-1] - self._batch[0].time_s[0] > _BATCH_S:
+            self._map_batch(provisional=True)
+
+    def reset(self) -> None:
+        """Forget the map, and the points that wait for it."""
+        self.map.reset()
+        self._batch, self._size, self._mapped = [], 0, 0
+
+    def _add_placed(self, points: SitePoints) -> None:
+        self._counts["received"] += len(points)
+        starts = np.flatnonzero(np.diff(points.time_s // _BATCH_S, prepend=np.nan) != 0)
+        for start, stop in zip(starts, [*starts[1:], len(points)], strict=False):
+            if self._batch and self._starts_a_batch(points.time_s[start]):
+                self._close_batch()
+            self._batch.append(points[start:stop])
+            self._size += int(stop - start)
+
+    def _starts_a_batch(self, time_s: float) -> bool:
+        last = self._batch[-1]
+        looped = time_s < last.time_s[0]
+        paused = time_s - last.time_s[-1] > _LONGEST_PAUSE_S
+        next_second = time_s // _BATCH_S != last.time_s[-1] // _BATCH_S
+        return bool(looped or paused or (next_second and self._size >= _LEAST_POINTS))
+
+    def _close_batch(self) -> None:
+        self._map_batch(provisional=False)
+        self.map.commit()
+        self._batch, self._size, self._mapped = [], 0, 0
+
+    def _map_batch(self, provisional: bool) -> None:
+        if self._mapped == self._size:
+            return
+        points = concatenate(self._batch)
+        self.map.roll_back()
+        not_ground = self.map.add(points, provisional)
+        if self._track_bucket:
+            self.bucket.add(points[self._mapped :], not_ground[self._mapped :], self.map.time_s)
+        self._mapped = self._size
 
 
 def warm_up() -> None:
-    """Compile the kernels, on a few points of level ground."""
-    table = np.zeros(64, [(axis, "f4") for axis in "xyz"])
-    table["x"], table["y"] = np.indices((8, 8)).reshape(2, -1)
-    table["z"] = -10
+    """Compile the kernels, on a few points of level ground under the radar and far from it."""
+    table = np.zeros(128, [(axis, "f4") for axis in "xyz"])
+    table["x"], table["y"] = np.indices((16, 8)).reshape(2, -1)
+    table["x"][64:] *= 5
+    table["x"][-1] = 200  # a stray
+    table["z"] = -20
     scratch = Survey(Config())
     scratch.add(from_table(table, 0.0), Trajectory.still())
     scratch.flush()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_driver.arrays import Array, Table, concatenate
 from mmw_radar_perception.terrain.cells import CELL
 
 TILE = 24
@@ -29,6 +29,28 @@ class Window:
         high = (np.max(keys, axis=0) + 1) * TILE + margin
         return cls(*low.tolist(), *(high - low).tolist())
 
+    @classmethod
+    def covering(cls, grid: Array, margin: int = 0) -> "Window":
+        """The cells of these places [east, north], and a margin of cells."""
+        west, south = (np.floor(grid.min(axis=0)).astype(int) - margin).tolist()
+        east, north = (np.floor(grid.max(axis=0)).astype(int) + margin).tolist()
+        return cls(south, west, north - south + 1, east - west + 1)
+
+    def padded(self, margin: int) -> "Window":
+        south, west = self.south - margin, self.west - margin
+        return Window(south, west, self.rows + 2 * margin, self.columns + 2 * margin)
+
+    def aligned(self, step: int) -> "Window":
+        """Grown to the south and west, so that its corner is a multiple of `step`."""
+        rows, columns = self.south % step, self.west % step
+        return Window(
+            self.south - rows, self.west - columns, self.rows + rows, self.columns + columns
+        )
+
+    def intersects(self, other: "Window") -> bool:
+        in_rows = -other.rows < other.south - self.south < self.rows
+        return in_rows and -other.columns < other.west - self.west < self.columns
+
     def overlaps(self) -> Iterator[tuple[Key, tuple[slice, slice], tuple[slice, slice]]]:
         """Each tile that it touches, with the shared part of the window and of the tile."""
         across = list(_spans(self.west, self.columns))
@@ -38,9 +60,10 @@ class Window:
 
     def tiles_near(self, cells: Array, reach: int) -> list[Key]:
         """The tiles within `reach` of any of these cells, given as flat indices."""
-        south, west = self.south // TILE - 1, self.west // TILE - 1
+        border = reach // TILE + 1
+        south, west = self.south // TILE - border, self.west // TILE - border
         corner = self.south - south * TILE, self.west - west * TILE
-        near = np.zeros((self.rows // TILE + 4, self.columns // TILE + 4), bool)
+        near = np.zeros(np.array([self.rows, self.columns]) // TILE + 2 * border + 2, bool)
         _mark(near, cells, self.columns, *corner, reach)
         return [(south + row, west + column) for row, column in np.argwhere(near).tolist()]
 
@@ -49,9 +72,9 @@ class Window:
 def _mark(near: Array, cells: Array, columns: int, south: int, west: int, reach: int) -> None:
     for cell in cells:
         row, column = south + cell // columns, west + cell % columns
-        for i in (row - reach, row + reach):
-            near[i // TILE, (column - reach) // TILE] = True
-            near[i // TILE, (column + reach) // TILE] = True
+        for i in range((row - reach) // TILE, (row + reach) // TILE + 1):
+            for j in range((column - reach) // TILE, (column + reach) // TILE + 1):
+                near[i, j] = True
 
 
 def _spans(start: int, length: int) -> Iterator[tuple[int, slice, slice]]:
@@ -77,3 +100,52 @@ def scatter(tiles: dict[Key, Array], window: Window, values: Array) -> None:
     for key, here, there in window.overlaps():
         if (tile := tiles.get(key)) is not None:
             tile.view(raw.dtype)[there] = raw[here]
+
+
+@dataclass(frozen=True, eq=False)
+class Occupied(Table):
+    """Copies of the cells that hold an echo, for ground where most cells hold none."""
+
+    row: Array  # from the site's origin
+    column: Array
+    cells: Array
+
+    @classmethod
+    def within(cls, tiles: dict[Key, Array], window: Window) -> "Occupied":
+        parts = [cls(np.empty(0, int), np.empty(0, int), np.empty(0, CELL))]
+        for key, here, there in window.overlaps():
+            if (tile := tiles.get(key)) is not None:
+                rows, columns = np.nonzero(tile[there]["count"])
+                south, west = window.south + here[0].start, window.west + here[1].start
+                parts.append(cls(south + rows, west + columns, tile[there][rows, columns]))
+        return concatenate(parts)
+
+    def places(self) -> Array:
+        """Of each cell's mean echo [east, north], in cells from the site's origin."""
+        east, north = self.column + self.cells["east"], self.row + self.cells["north"]
+        return np.column_stack([east, north]) + 0.5
+
+    def merged(self, window: Window, stride: int) -> Array:
+        """The window as a grid of cells `stride` times as wide, each with the means of its own."""
+        shape = window.rows // stride, window.columns // stride
+        row, column = (self.row - window.south) // stride, (self.column - window.west) // stride
+        merged, cells = np.zeros(shape, CELL), self.cells
+        if stride == 1:
+            merged[row, column] = cells
+            return merged
+
+        def total(values: Array) -> Array:
+            return np.bincount(row * shape[1] + column, values, merged.size).reshape(shape)
+
+        def mean(values: Array, weights: Array) -> Array:
+            return total(weights * values.astype(np.float64)) / np.maximum(total(weights), 1e-30)
+
+        east, north = ((self.places() - [window.west, window.south]) / stride).T
+        merged["weight"], merged["count"] = total(cells["weight"]), total(cells["count"])
+        merged["east"] = mean(east - column - 0.5, cells["weight"])
+        merged["north"] = mean(north - row - 0.5, cells["weight"])
+        for name in ("z_m", "range_m", "lean_east", "lean_north"):
+            merged[name] = mean(cells[name], cells["weight"])
+        merged["power_db"] = mean(cells["power_db"], cells["count"])
+        np.maximum.at(merged["seen_s"], (row, column), cells["seen_s"])
+        return merged

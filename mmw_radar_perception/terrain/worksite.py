@@ -64,12 +64,13 @@ class Worksite:
         self.survey.flush()
         if backup and self.survey.map.cells:
             self._write(backup).result()
-        self.survey.map.reset()
+        self.survey.reset()
         self._count_from(None)
         return backup
 
     def set_reference(self) -> None:
         """Cut and fill count from the map as it is now."""
+        self.survey.catch_up()
         surface = self.survey.map.surface()
         if not np.isfinite(surface.height_m).any():
             raise InputError("the map is empty; let the radar scan first")

@@ -1,0 +1,64 @@
+"""Which points that are seen from overhead are ground, and which cells they make out of date."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmw_radar_driver.arrays import Array
+from mmw_radar_perception.poses import SitePoints
+from mmw_radar_perception.terrain import airborne, change, objects
+from mmw_radar_perception.terrain.beam import Beam, directions_of
+
+
+@dataclass(frozen=True, eq=False)
+class PointClasses:
+    """A point that is neither of the two kinds is a stray."""
+
+    ground: Array
+    not_ground: Array  # real, but hanging over the ground or standing on it
+    stale: Array  # flat indices of cells
+
+
+def cells_per_bin(cell_m: float) -> int:
+    return max(round(airborne.BIN_M / cell_m), 1)
+
+
+def classify_points(
+    cells: Array,
+    cell_m: float,
+    beam: Beam,
+    points: SitePoints,
+    grid: Array,
+    variance: Array,
+    confirmed: Array,
+    time_s: float,
+) -> PointClasses:
+    """Classify a batch by the slopes that ground can have, and compare it with the map.
+
+    Args:
+        cells: The map [north, east], to four bins beyond every point.
+        grid: Each point's place [east, north] among those cells.
+        variance: Of each point's height, in m².
+        confirmed: Which points have neighbours in the scan.
+        time_s: The end of the batch.
+    """
+    per_bin, z_m = cells_per_bin(cell_m), points.xyz_m[:, 2].copy()
+    bins, bin_m = (grid / per_bin).astype(np.int64), per_bin * cell_m
+    rise = change.rises(cells, cell_m, grid, z_m, variance)
+    outlier_sign = change.outlier_signs(rise)
+
+    on_the_map = np.isfinite(rise[1]) & (np.abs(rise[0]) < change.OUTLIER_M)
+    real = confirmed | on_the_map | (points.range_m == 0)  # a survey may be sparse
+
+    ceiling = airborne.ceilings(cells, per_bin, bin_m, bins, np.where(confirmed, z_m, np.inf))
+    ground = real & (z_m <= ceiling[bins[:, 1], bins[:, 0]])
+    if (raised := outlier_sign[ground] > 0).any():
+        ground[ground] = ~objects.among(points.xyz_m[ground], raised, bins[ground], bin_m)
+
+    rise[1, ~ground], outlier_sign[~ground] = np.inf, 0
+    changed = change.changed_bins(ceiling.shape, bins, rise, outlier_sign)
+    outdated, hanging = change.stale_cells(cells, per_bin, changed, ceiling, time_s)
+    if len(hanging):  # a wall that was seen from its front may be steeper than any ceiling
+        suspects = cells.reshape(-1)[hanging]
+        hanging = hanging[beam.is_overhead(suspects["range_m"], directions_of(suspects))]
+    return PointClasses(ground, real & ~ground, np.concatenate([outdated, hanging]))

@@ -1,0 +1,89 @@
+"""Telling echoes from false alarms: a real surface also answers the beams next to this one."""
+
+import numpy as np
+from numba import njit
+
+from mmw_radar_driver.arrays import Array, concatenate
+from mmw_radar_perception.poses import SitePoints
+from mmw_radar_perception.terrain.beam import Beam
+
+_CERTAIN_SNR_DB = 15.0  # noise hardly ever reaches this
+_VOXEL_M = 2.0  # points this close are neighbours however narrow the beam
+_WRAP = 64  # voxels this far apart share a counter
+_REACH = 1.5  # beamwidths or steps: it takes in the diagonal neighbours of a raster
+_WIDEST_STEP = 4.0  # beamwidths; points farther apart than this are no scan of a surface
+_SEARCHED = 1024  # points before and after each, in the order of the scan
+_LEAST_BEAMS = 2  # that agree; a single row of a scan gives these
+_WEAK_SHARE = 1 / 3  # of the beams round a weak echo must agree; chance gives a few per cent
+
+
+def confirmed_points(points: SitePoints, earlier: SitePoints | None, beam: Beam) -> Array:
+    """Which points have neighbours. One that is weak enough for noise to give needs more of them.
+
+    A count in voxels settles most points of a dense scan. The rest are compared with the beams
+    round them, in a neighbourhood that grows with the footprint, the step and the echo's length.
+
+    Args:
+        points: A batch, in the order of the scan.
+        earlier: The batch before it, whose last points may be neighbours too.
+    """
+    weak = (points.snr_db > 0) & (points.snr_db < _CERTAIN_SNR_DB)
+    confirmed = _neighbours_in_voxels(points.xyz_m) >= 1 + weak
+    lone = np.flatnonzero(~confirmed & (points.range_m > 0))
+    if len(lone):
+        scan = concatenate([earlier[-_SEARCHED:], points]) if earlier else points
+        reach_rad = _REACH * _step_rad(scan.direction, beam)
+        at = lone + len(scan) - len(points)
+        beams, agreeing = _count_in_cone(
+            at, scan.xyz_m, scan.direction, scan.range_m, scan.spread_m, reach_rad
+        )
+        confirmed[lone] = agreeing >= np.maximum(_LEAST_BEAMS, weak[lone] * _WEAK_SHARE * beams)
+    return confirmed
+
+
+def _step_rad(direction: Array, beam: Beam) -> float:
+    """The usual angle from one beam to the next, and at least a beamwidth."""
+    steps = np.linalg.norm(np.diff(direction[:_SEARCHED], axis=0), axis=1)
+    moves = steps[steps > beam.sigma_rad / 10]  # not a dwell, nor another echo of one sweep
+    usual_rad = float(np.median(moves)) if len(moves) else 0.0
+    return min(max(usual_rad, beam.width_rad), _WIDEST_STEP * beam.width_rad)
+
+
+def _neighbours_in_voxels(xyz_m: Array) -> Array:
+    """How many other points lie in the 27 voxels round each."""
+    counts = np.zeros((_WRAP, _WRAP, _WRAP), np.uint8)
+    found = np.full(len(xyz_m), -1, np.int64)
+    _count_in_voxels(np.floor(xyz_m / _VOXEL_M).astype(np.int64, order="C"), counts, found)
+    return found
+
+
+@njit(cache=True)
+def _count_in_voxels(voxels: Array, counts: Array, found: Array) -> None:
+    for n in range(len(voxels)):
+        at = voxels[n, 0] % _WRAP, voxels[n, 1] % _WRAP, voxels[n, 2] % _WRAP
+        counts[at] += counts[at] < 255
+    for n in range(len(voxels)):
+        for x in range(voxels[n, 0] - 1, voxels[n, 0] + 2):
+            for y in range(voxels[n, 1] - 1, voxels[n, 1] + 2):
+                for z in range(voxels[n, 2] - 1, voxels[n, 2] + 2):
+                    found[n] += counts[x & _WRAP - 1, y & _WRAP - 1, z & _WRAP - 1]
+
+
+@njit(cache=True, fastmath=True)
+def _count_in_cone(
+    chosen: Array, xyz_m: Array, direction: Array, range_m: Array, spread_m: Array, reach_rad: float
+) -> Array:
+    """For each chosen point, the others near its line of sight, and those of them at its range."""
+    counts = np.zeros((2, len(chosen)), np.int64)
+    for k, n in enumerate(chosen):
+        for other in range(max(n - _SEARCHED, 0), min(n + _SEARCHED + 1, len(xyz_m))):
+            squared = along_m = 0.0
+            for axis in range(3):
+                apart_m = xyz_m[other, axis] - xyz_m[n, axis]
+                squared += apart_m**2
+                along_m += apart_m * direction[n, axis]
+            if other != n and squared - along_m**2 < (reach_rad * (range_m[n] + along_m)) ** 2:
+                counts[0, k] += 1
+                slack_m = reach_rad * range_m[n] + spread_m[n] + spread_m[other]
+                counts[1, k] += abs(along_m) < slack_m
+    return counts
