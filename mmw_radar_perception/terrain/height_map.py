@@ -70,8 +70,8 @@ class HeightMap:
         if len(points) == 0:
             return not_ground
         self.time_s = float(points.time_s.max())
-        confirmed = confirmed_points(points, self._last_batch, self._beam)
         overhead = self._beam.is_overhead(points.range_m, points.direction)
+        confirmed = confirmed_points(points, overhead, self._last_batch, self._beam)
         for chosen, update in (
             (overhead, self._add_overhead),
             (confirmed & ~overhead, self._add_oblique),

@@ -17,18 +17,19 @@ _LEAST_BEAMS = 2  # that agree; a single row of a scan gives these
 _WEAK_SHARE = 1 / 3  # of the beams round a weak echo must agree; chance gives a few per cent
 
 
-def confirmed_points(points: SitePoints, earlier: SitePoints | None, beam: Beam) -> Array:
+def confirmed_points(points: SitePoints, overhead: Array, earlier: SitePoints | None, beam: Beam) -> Array:
     """Which points have neighbours. One that is weak enough for noise to give needs more of them.
 
-    A count in voxels settles most points of a dense scan. The rest are compared with the beams
+    A count in voxels settles most points under a boom. The rest are compared with the beams
     round them, in a neighbourhood that grows with the footprint, the step and the echo's length.
 
     Args:
         points: A batch, in the order of the scan.
+        overhead: Which of them look down from close by.
         earlier: The batch before it, whose last points may be neighbours too.
     """
     weak = (points.snr_db > 0) & (points.snr_db < _CERTAIN_SNR_DB)
-    confirmed = _neighbours_in_voxels(points.xyz_m) >= 1 + weak
+    confirmed = overhead & (_neighbours_in_voxels(points.xyz_m) >= 1 + weak)
     lone = np.flatnonzero(~confirmed & (points.range_m > 0))
     if len(lone):
         scan = concatenate([earlier[-_SEARCHED:], points]) if earlier else points
