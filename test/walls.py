@@ -125,7 +125,7 @@ def _scatterers(wall, scan, random):
     wide_deg = scan.half_width_deg + 2 * scan.beamwidth_deg
     toe_deg, crest_deg = wall.span_deg()
     azimuth = np.radians(np.arange(-wide_deg, wide_deg, step))
-    rows = np.arange(toe_deg - 2 * scan.beamwidth_deg, crest_deg + 1, step)
+    rows = np.arange(toe_deg - 2 * scan.beamwidth_deg, crest_deg + scan.sky_deg, step)
     elevation = np.radians(rows + step * random.random((len(azimuth), len(rows))))
     range_m = wall.hits(azimuth, elevation)
     patches = ndimage.gaussian_filter(random.normal(size=range_m.shape), RAYS_A_BEAMWIDTH / 2)

@@ -1,4 +1,8 @@
-"""Which points that are seen from overhead are ground, and which cells they make out of date."""
+"""Which points of a batch are ground, and which cells they show to be out of date.
+
+From overhead, ground is told by the slopes that it can have, and a bucket by its size. From the
+side or from afar neither can be seen, and lines of sight tell instead.
+"""
 
 from dataclasses import dataclass
 
@@ -6,8 +10,13 @@ import numpy as np
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_perception.poses import SitePoints
-from mmw_radar_perception.terrain import airborne, change, objects
+from mmw_radar_perception.terrain import airborne, change, objects, sightlines
 from mmw_radar_perception.terrain.beam import Beam, directions_of
+from mmw_radar_perception.terrain.sightlines import Echoes
+from mmw_radar_perception.terrain.tiles import Occupied, Window
+
+# A fixed radar meets the same speckle in every scan, so an old scan adds only its age to a new one.
+_SUPERSEDED_S = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +32,7 @@ def cells_per_bin(cell_m: float) -> int:
     return max(round(airborne.BIN_M / cell_m), 1)
 
 
-def classify_points(
+def classify_overhead(
     cells: Array,
     cell_m: float,
     beam: Beam,
@@ -62,3 +71,22 @@ def classify_points(
         suspects = cells.reshape(-1)[hanging]
         hanging = hanging[beam.is_overhead(suspects["range_m"], directions_of(suspects))]
     return PointClasses(ground, real & ~ground, np.concatenate([outdated, hanging]))
+
+
+def classify_oblique(
+    occupied: Occupied, window: Window, cell_m: float, beam: Beam, points: SitePoints
+) -> PointClasses:
+    """Classify points that have neighbours by their lines of sight, and compare them with the map.
+
+    `occupied` are the window's cells that hold an echo.
+    """
+    occupied = occupied[occupied.cells["range_m"] > 0]  # a survey's have no line of sight
+    new, mapped = Echoes.of_points(points), Echoes.of_cells(occupied, cell_m)
+    in_the_air = sightlines.in_the_air(new, mapped, beam)
+    ground = new[~in_the_air]
+
+    stale = sightlines.contradicted(mapped, ground, beam)
+    old = np.abs(points.time_s.max() - occupied.cells["seen_s"]) > _SUPERSEDED_S
+    stale[old] |= sightlines.scanned_again(mapped[old], ground, beam)
+    rows, columns = occupied.row[stale] - window.south, occupied.column[stale] - window.west
+    return PointClasses(~in_the_air, in_the_air, rows * window.columns + columns)

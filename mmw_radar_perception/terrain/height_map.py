@@ -16,10 +16,14 @@ from mmw_radar_perception.surface import MOST_CELLS, Surface
 from mmw_radar_perception.terrain import sightlines
 from mmw_radar_perception.terrain.beam import Beam
 from mmw_radar_perception.terrain.cells import CELL, accumulate, clear, height_variance
-from mmw_radar_perception.terrain.classify import PointClasses, cells_per_bin, classify_points
+from mmw_radar_perception.terrain.classify import (
+    PointClasses,
+    cells_per_bin,
+    classify_oblique,
+    classify_overhead,
+)
 from mmw_radar_perception.terrain.heights import HEIGHT, MARGIN, Estimator, Tried
 from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_perception.terrain.sightlines import Echoes
 from mmw_radar_perception.terrain.strays import confirmed_points
 from mmw_radar_perception.terrain.tiles import TILE, Key, Occupied, Window, gather, scatter
 
@@ -202,7 +206,7 @@ class HeightMap:
         grid -= window.west, window.south
         cells = gather(self.cells, window)
         variance = height_variance(points, self._beam.sigma_rad)
-        classes = classify_points(
+        classes = classify_overhead(
             cells, cell_m, self._beam, points, grid, variance, confirmed, self.time_s
         )
         self._write(window, cells, classes, points, grid, variance)
@@ -215,12 +219,7 @@ class HeightMap:
         window = Window.covering(grid, min(math.ceil(reach_m / cell_m), _WIDEST // 2))
         grid -= window.west, window.south
         occupied = Occupied.within(self.cells, window)
-        occupied = occupied[occupied.cells["range_m"] > 0]
-        new, mapped = Echoes.of_points(points), Echoes.of_cells(occupied, cell_m)
-        airborne = sightlines.in_the_air(new, mapped, self._beam)
-        stale = occupied[sightlines.contradicted(mapped, new[~airborne], self._beam)]
-        flat = (stale.row - window.south) * window.columns + stale.column - window.west
-        classes = PointClasses(~airborne, airborne, flat)
+        classes = classify_oblique(occupied, window, cell_m, self._beam, points)
         variance = height_variance(points, self._beam.sigma_rad)
         self._write(window, gather(self.cells, window), classes, points, grid, variance)
         return classes

@@ -4,6 +4,7 @@ Where the footprint spans many cells, the surface is fitted on a coarser grid of
 interpolated. A block is 24 × 24 nodes: one tile under a boom, and many on a far wall.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -196,5 +197,10 @@ def _enclosed(seen: Array, width: float) -> Array:
     radius = width / 2 + 1e-6
     if not seen.any():
         return seen
-    covered = ndimage.distance_transform_edt(~seen) <= radius
-    return covered if covered.all() else ndimage.distance_transform_edt(covered) > radius
+    reach = math.ceil(radius) + 1
+    rows, columns = (np.flatnonzero(seen.any(axis=axis)) for axis in (1, 0))
+    near = tuple(slice(max(at[0] - reach, 0), at[-1] + reach + 1) for at in (rows, columns))
+    covered = ndimage.distance_transform_edt(~seen[near]) <= radius
+    enclosed = np.zeros(seen.shape, bool)
+    enclosed[near] = covered.all() or ndimage.distance_transform_edt(covered) > radius
+    return enclosed

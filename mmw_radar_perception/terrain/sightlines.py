@@ -19,10 +19,10 @@ from mmw_radar_perception.terrain.tiles import Occupied
 REACH_FOOTPRINTS = 6.0  # echoes farther apart than this, in plan, need not be compared
 _MOST_WITNESSES = 2048  # more are thinned, which bounds the cost of an echo
 _LEAST_WITNESSES = 3  # fewer may be speckle
+_SAME_BEAM_FOOTPRINTS = 0.05  # the accuracy with which a scanner points it again
 
 # A ray passes under a place if it runs this close, and ends this far behind it.
 _ASIDE_FOOTPRINTS = 0.5
-_ABOVE_FOOTPRINTS = 0.05  # the same beam again, to the accuracy of a scanner
 _BELOW_FOOTPRINTS, _BELOW_M = 3.0, 4.0  # a ray that is deeper than both may have bounced
 _BEHIND_FOOTPRINTS = 0.25
 _BEHIND_SPREADS = 1.5  # speckle moves an echo by up to half of its spread, rms
@@ -79,6 +79,11 @@ def contradicted(mapped: Echoes, ground: Echoes, beam: Beam) -> Array:
     return (np.maximum(dug, buried) >= _LEAST_WITNESSES) | _off_axis(mapped, ground, beam)
 
 
+def scanned_again(mapped: Echoes, ground: Echoes, beam: Beam) -> Array:
+    """Which cells have new rays on every side of their own, from the same place."""
+    return _surrounded(mapped.packed(), ground.thinned().packed(), beam.width_rad)
+
+
 def _crossings(places: Echoes, rays: Echoes, beam: Beam) -> tuple[Array, Array]:
     """How many rays pass under each place, and how many places each ray passes under."""
     return _count_crossings(places.packed(), rays.packed(), beam.width_rad)
@@ -90,13 +95,17 @@ def _off_axis(echoes: Echoes, sources: Echoes, beam: Beam) -> Array:
 
 
 @njit(cache=True, fastmath=True, inline="always")
-def _seen_from(ray: Array, place: Array) -> tuple[float, float, float]:
-    """A place's offset from the end of a ray: along it, to either side, and over it."""
+def _seen_from(ray: Array, place: Array) -> tuple[float, float, float, float]:
+    """A place's offset from the end of a ray, in metres.
+
+    That is along the ray, to its left, and over it; and how far the ray runs on past the vertical
+    through the place.
+    """
     x, y, z = place[0] - ray[0], place[1] - ray[1], place[2] - ray[2]
     east, north, up = ray[3], ray[4], ray[5]
     level = max(math.sqrt(east**2 + north**2), 1e-9)
-    outwards = (x * east + y * north) / level
-    return outwards * level + z * up, abs(y * east - x * north) / level, z * level - outwards * up
+    outwards, left = (x * east + y * north) / level, (y * east - x * north) / level
+    return outwards * level + z * up, left, z * level - outwards * up, -outwards / level
 
 
 @njit(cache=True, fastmath=True)
@@ -105,14 +114,14 @@ def _count_crossings(places: Array, rays: Array, width_rad: float) -> tuple[Arra
     for n in range(len(rays)):
         range_m, spread_m = rays[n, 6], rays[n, 7]
         for k in range(len(places)):
-            along_m, aside_m, over_m = _seen_from(rays[n], places[k])
-            footprint_m = width_rad * (range_m + along_m)
+            along_m, left_m, over_m, past_m = _seen_from(rays[n], places[k])
+            aside_m, footprint_m = abs(left_m), width_rad * (range_m + along_m)
             if aside_m < _ASIDE_FOOTPRINTS * footprint_m:
                 deepest_m = max(_BELOW_FOOTPRINTS * footprint_m, _BELOW_M)
-                under = -_ABOVE_FOOTPRINTS * footprint_m < over_m < deepest_m
+                under = -_SAME_BEAM_FOOTPRINTS * footprint_m < over_m < deepest_m
                 slack_m = max(_BEHIND_FOOTPRINTS * footprint_m, _BEHIND_M) + _ASKEW * aside_m
                 slack_m += _BEHIND_SPREADS * max(spread_m, places[k, 7])
-                if under and -along_m > slack_m:
+                if under and min(past_m, -along_m) > slack_m:
                     by_place[k] += 1
                     by_ray[n] += 1
     return by_place, by_ray
@@ -127,12 +136,31 @@ def _count_sources(echoes: Array, sources: Array, width_rad: float) -> Array:
         for k in range(len(sources)):
             fade_db = sources[k, 8] - power_db
             if fade_db > _FADE_DB:
-                along_m, aside_m, over_m = _seen_from(echoes[n], sources[k])
-                off_m = math.sqrt(aside_m**2 + over_m**2)
+                along_m, left_m, over_m, _ = _seen_from(echoes[n], sources[k])
+                off_m = math.sqrt(left_m**2 + over_m**2)
                 # A beam's range is that of the foot of the perpendicular, plus the arc's sagitta.
                 farther_m = along_m + off_m**2 / (2 * range_m)
                 same_range = abs(farther_m) < footprint_m + spread_m + sources[k, 7]
                 loss_db = min(_GAUSSIAN_DB * (off_m / footprint_m) ** 2, _SIDELOBES_DB)
-                below = -over_m > aside_m
+                below = -over_m > abs(left_m)
                 counts[n] += same_range and below and fade_db > loss_db - _PATTERN_SLACK_DB
     return counts
+
+
+@njit(cache=True, fastmath=True)
+def _surrounded(cells: Array, rays: Array, width_rad: float) -> Array:
+    surrounded = np.zeros(len(cells), np.bool_)
+    parallel = math.cos(1.5 * width_rad)  # out to the corners of the box below
+    for k in range(len(cells)):
+        left = right = over = under = False
+        for n in range(len(rays)):
+            cosine = cells[k, 3] * rays[n, 3] + cells[k, 4] * rays[n, 4] + cells[k, 5] * rays[n, 5]
+            if cosine > parallel:
+                along_m, left_m, over_m, _ = _seen_from(cells[k], rays[n])
+                footprint_m = width_rad * (cells[k, 6] + along_m)
+                if max(abs(left_m), abs(over_m)) < footprint_m:
+                    same_m = _SAME_BEAM_FOOTPRINTS * footprint_m
+                    left, right = left or left_m > -same_m, right or left_m < same_m
+                    over, under = over or over_m > -same_m, under or over_m < same_m
+        surrounded[k] = left and right and over and under
+    return surrounded

@@ -17,7 +17,9 @@ _LEAST_BEAMS = 2  # that agree; a single row of a scan gives these
 _WEAK_SHARE = 1 / 3  # of the beams round a weak echo must agree; chance gives a few per cent
 
 
-def confirmed_points(points: SitePoints, overhead: Array, earlier: SitePoints | None, beam: Beam) -> Array:
+def confirmed_points(
+    points: SitePoints, overhead: Array, earlier: SitePoints | None, beam: Beam
+) -> Array:
     """Which points have neighbours. One that is weak enough for noise to give needs more of them.
 
     A count in voxels settles most points under a boom. The rest are compared with the beams
