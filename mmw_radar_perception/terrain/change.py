@@ -107,7 +107,9 @@ def stale_cells(
         zone[change_m > 0] = _CHANGED
     marks = np.empty(cells.shape, np.int8)
     _mark_stale(marks, cells, np.arange(max(cells.shape)) // per_bin, zone, ceiling, time_s)
-    return np.flatnonzero(marks == _OUTDATED), np.flatnonzero(marks == _HANGING)
+    stale = np.flatnonzero(marks != 0)
+    hanging = marks.flat[stale] == _HANGING
+    return stale[~hanging], stale[hanging]
 
 
 @njit(cache=True)

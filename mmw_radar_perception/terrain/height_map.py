@@ -29,6 +29,7 @@ from mmw_radar_perception.terrain.tiles import TILE, Key, Occupied, Window, gath
 
 _TILE_BYTES = TILE**2 * (CELL.itemsize + HEIGHT.itemsize) + 600
 _WIDEST = 600  # cells; a wider batch is taken in halves
+_BESIDE = 2  # cells; a narrow filled gap may lie this far into the next tile
 _LEAST_VIEW_M = 150.0  # all of a dragline's swing
 _VIEW_RANGES = 1.25  # a cell's echoes may lie farther than its mean
 
@@ -189,8 +190,7 @@ class HeightMap:
         """These rows of a batch, halved until each part is narrow enough for one window."""
         if len(rows) == 0:
             return
-        x_m, y_m = (points.xyz_m[:, axis][rows] for axis in (0, 1))
-        along_m = x_m if np.ptp(x_m) > np.ptp(y_m) else y_m
+        along_m = max((points.xyz_m[:, axis][rows] for axis in (0, 1)), key=np.ptp)
         if np.ptp(along_m) <= _WIDEST * self.settings.cell_m:
             yield rows
             return
@@ -221,7 +221,9 @@ class HeightMap:
         occupied = Occupied.within(self.cells, window)
         classes = classify_oblique(occupied, window, cell_m, self._beam, points)
         variance = height_variance(points, self._beam.sigma_rad)
-        self._write(window, gather(self.cells, window), classes, points, grid, variance)
+        fill_m = self.estimator.scales.widest_fill_m(float(points.range_m.max()))
+        gap_reach = min(math.ceil(fill_m / cell_m), _WIDEST) // 2
+        self._write(window, gather(self.cells, window), classes, points, grid, variance, gap_reach)
         return classes
 
     def _write(
@@ -232,8 +234,12 @@ class HeightMap:
         points: SitePoints,
         grid: Array,
         variance: Array,
+        gap_reach: int = 0,
     ) -> None:
-        """Clear the stale cells of a copy of the window, add the ground, and store it."""
+        """Clear the stale cells of a copy of the window, add the ground, and store it.
+
+        Tiles are also made up to `gap_reach` cells from the ground, to hold gaps that are filled.
+        """
         self._remember(window)
         clear(cells.reshape(-1), classes.stale, self.time_s)
         ground = np.flatnonzero(classes.ground)
@@ -241,15 +247,11 @@ class HeightMap:
         east, north = grid.T.astype(int)
         touched = np.concatenate([(north * window.columns + east)[ground], classes.stale])
 
-        # A filled gap may lie in the next tile, and one wider than a tile in any that it spans.
-        fill_m = self.estimator.scales.widest_fill_m(float(points.range_m.max()))
-        fill = math.ceil(fill_m / self.settings.cell_m)
-        self._make_tiles(window.tiles_near(touched, 2))
-        if fill > TILE:
-            self._make_tiles(window.tiles_near(touched, min(fill, _WIDEST) // 2))
+        beside, in_gaps, shaped = window.tiles_near(touched, _BESIDE, gap_reach, MARGIN)
+        self._make_tiles([*beside, *sorted(set(in_gaps) - set(beside))])
         scatter(self.cells, window, cells)
 
-        for key in window.tiles_near(touched, MARGIN):
+        for key in shaped:
             self.fitted.pop(key, None)
         if self._wide_fits:
             self._changed.append(window)

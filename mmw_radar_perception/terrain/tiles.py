@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array, Table, concatenate
+from mmw_radar_driver.arrays import Array, Table
 from mmw_radar_perception.terrain.cells import CELL
 
 TILE = 24
 Key = tuple[int, int]  # north, east
+_RAW = np.dtype((np.void, CELL.itemsize))  # records copy far faster as plain bytes
 
 
 @dataclass(frozen=True)
@@ -58,23 +59,34 @@ class Window:
             for east, columns, tile_columns in across:
                 yield (north, east), (rows, columns), (tile_rows, tile_columns)
 
-    def tiles_near(self, cells: Array, reach: int) -> list[Key]:
-        """The tiles within `reach` of any of these cells, given as flat indices."""
-        border = reach // TILE + 1
+    def tiles_near(self, cells: Array, *reaches: int) -> list[list[Key]]:
+        """For each reach, the tiles that near to any of these cells, given as flat indices."""
+        border = max(reaches) // TILE + 1
         south, west = self.south // TILE - border, self.west // TILE - border
+        shape = self.rows // TILE + 2 * border + 2, self.columns // TILE + 2 * border + 2
+        near = np.zeros((len(reaches), *shape), bool)
         corner = self.south - south * TILE, self.west - west * TILE
-        near = np.zeros(np.array([self.rows, self.columns]) // TILE + 2 * border + 2, bool)
-        _mark(near, cells, self.columns, *corner, reach)
-        return [(south + row, west + column) for row, column in np.argwhere(near).tolist()]
+        _mark(near, cells, self.columns, *corner, np.array(reaches))
+        marked = (np.argwhere(layer).tolist() for layer in near)
+        return [[(south + row, west + column) for row, column in layer] for layer in marked]
 
 
 @njit(cache=True)
-def _mark(near: Array, cells: Array, columns: int, south: int, west: int, reach: int) -> None:
+def _mark(near: Array, cells: Array, columns: int, south: int, west: int, reaches: Array) -> None:
+    # In each tile, only the bounding box of its cells is grown: low and high, row and column.
+    boxes = np.zeros((*near.shape[1:], 4), np.int64)
     for cell in cells:
         row, column = south + cell // columns, west + cell % columns
-        for i in range((row - reach) // TILE, (row + reach) // TILE + 1):
-            for j in range((column - reach) // TILE, (column + reach) // TILE + 1):
-                near[i, j] = True
+        box = boxes[row // TILE, column // TILE]
+        box[0], box[1] = min(box[0] or row, row), max(box[1], row)
+        box[2], box[3] = min(box[2] or column, column), max(box[3], column)
+    for low_row, high_row, low_column, high_column in boxes.reshape(-1, 4):
+        for n, reach in enumerate(reaches):
+            if high_row:
+                rows = slice((low_row - reach) // TILE, (high_row + reach) // TILE + 1)
+                near[n, rows, (low_column - reach) // TILE : (high_column + reach) // TILE + 1] = (
+                    True
+                )
 
 
 def _spans(start: int, length: int) -> Iterator[tuple[int, slice, slice]]:
@@ -86,20 +98,19 @@ def _spans(start: int, length: int) -> Iterator[tuple[int, slice, slice]]:
 
 def gather(tiles: dict[Key, Array], window: Window) -> Array:
     """A copy of the window, with empty cells where there is no tile."""
-    raw = np.dtype((np.void, CELL.itemsize))  # records copy far faster as plain bytes
-    out = np.zeros((window.rows, window.columns), raw)
+    out = np.zeros((window.rows, window.columns), _RAW)
     for key, here, there in window.overlaps():
         if (tile := tiles.get(key)) is not None:
-            out[here] = tile.view(raw)[there]
+            out[here] = tile.view(_RAW)[there]
     return out.view(CELL)
 
 
 def scatter(tiles: dict[Key, Array], window: Window, values: Array) -> None:
     """Write the window back into those tiles that exist."""
-    raw = values.view((np.void, values.itemsize))
+    raw = values.view(_RAW)
     for key, here, there in window.overlaps():
         if (tile := tiles.get(key)) is not None:
-            tile.view(raw.dtype)[there] = raw[here]
+            tile.view(_RAW)[there] = raw[here]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,13 +123,15 @@ class Occupied(Table):
 
     @classmethod
     def within(cls, tiles: dict[Key, Array], window: Window) -> "Occupied":
-        parts = [cls(np.empty(0, int), np.empty(0, int), np.empty(0, CELL))]
+        found = [(np.empty(0, int), np.empty(0, int), np.empty(0, _RAW))]
         for key, here, there in window.overlaps():
-            if (tile := tiles.get(key)) is not None:
-                rows, columns = np.nonzero(tile[there]["count"])
+            tile = tiles.get(key)
+            if tile is not None and (counts := tile["count"][there]).any():
+                rows, columns = np.nonzero(counts)
                 south, west = window.south + here[0].start, window.west + here[1].start
-                parts.append(cls(south + rows, west + columns, tile[there][rows, columns]))
-        return concatenate(parts)
+                found.append((south + rows, west + columns, tile.view(_RAW)[there][rows, columns]))
+        row, column, cells = map(np.concatenate, zip(*found, strict=True))
+        return cls(row, column, cells.view(CELL))
 
     def places(self) -> Array:
         """Of each cell's mean echo [east, north], in cells from the site's origin."""
