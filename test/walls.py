@@ -17,12 +17,14 @@ SIDELOBES_DB, SIDELOBES_DEG = -46.0, 11.5  # two-way, as measured on a mine's ra
 RAYS_A_BEAMWIDTH = 8
 OVERSAMPLING = 8
 START_S = 1.79e9
+CHIRP = ("bandwidth_hz", "sweep_time_s", "sample_rate_hz")
 
 # Distance and height of each corner of a section, in hundredths of the distance to the toe.
 SECTIONS = {
     "steep": [(0, -12), (100, -12), (108, 10), (300, 10)],  # 70°, from a crest across the pit
     "benched": [(0, -15), (100, -15), (105, -8), (115, -8), (121, 1), (129, 1), (136, 9), (300, 9)],
     "from the floor": [(0, -1), (100, -1), (125, 27), (300, 27)],
+    "from the crest": [(0, -90), (70, -90), (100, -50), (300, -50)],
     "grazing": [(0, -9), (90, -9), (160, 5), (300, 5)],  # 11°
 }
 
@@ -91,6 +93,15 @@ class SteppedScan:
         return x[on_face], y[on_face]
 
 
+@dataclass(frozen=True)
+class Score:
+    coverage: float
+    rms: float
+    worst: float
+    sigma: float
+    within_two_sigma: float
+
+
 def record(wall, scan, seed, start_s=START_S, false_alarms=0.01):
     """The arrays of an .npz recording. That share of the sweeps holds a tone from nowhere."""
     random = np.random.default_rng(seed)
@@ -117,6 +128,21 @@ def record(wall, scan, seed, start_s=START_S, false_alarms=0.01):
         "azimuth_rad": azimuth,
         "elevation_rad": elevation,
     }
+
+
+def score(surface, wall, scan):
+    """A map against the truth. Errors are in footprints: the beam's width at the toe."""
+    error_m = surface.height_m - wall.height(*surface.centres())
+    known = np.isfinite(error_m)
+    error_m, sigma_m = np.abs(error_m[known]), surface.layers["sigma_m"][known]
+    footprint_m = wall.toe_m * np.radians(scan.beamwidth_deg)
+    return Score(
+        coverage=np.isfinite(surface.sample(*scan.face(wall, surface.cell_m))).mean(),
+        rms=np.sqrt(np.mean(error_m**2)) / footprint_m,
+        worst=error_m.max() / footprint_m,
+        sigma=np.median(sigma_m) / footprint_m,
+        within_two_sigma=np.mean(error_m < 2 * sigma_m),
+    )
 
 
 def _scatterers(wall, scan, random):

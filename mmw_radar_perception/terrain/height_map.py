@@ -247,7 +247,9 @@ class HeightMap:
         east, north = grid.T.astype(int)
         touched = np.concatenate([(north * window.columns + east)[ground], classes.stale])
 
-        beside, in_gaps, shaped = window.tiles_near(touched, _BESIDE, gap_reach, MARGIN)
+        beside, in_gaps, shaped = window.tiles_near(
+            touched, _BESIDE, gap_reach, max(gap_reach, MARGIN)
+        )
         self._make_tiles([*beside, *sorted(set(in_gaps) - set(beside))])
         scatter(self.cells, window, cells)
 

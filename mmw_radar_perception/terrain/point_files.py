@@ -22,6 +22,11 @@ def to_columns(points: Points) -> dict[str, Array]:
     return columns | {name: getattr(points, attribute) for name, attribute in FIELDS.items()}
 
 
+def is_in_radar_frame(columns: dict[str, Array]) -> bool:
+    """Whether it is a cloud of ours that no poses have placed yet."""
+    return "coupling" in columns and BEAM[0] not in columns
+
+
 def radar_points(columns: dict[str, Array]) -> Points:
     """A cloud in the radar's frame, which poses will place."""
     if BEAM[0] in columns:

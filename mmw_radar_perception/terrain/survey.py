@@ -13,6 +13,7 @@ from mmw_radar_perception.terrain.settings import Machine
 
 # A batch is a second of a spinning scan. A slow scan needs longer to show a patch of ground.
 _BATCH_S = 1.0
+_ROUNDING_S = 3e-5  # a time of exactly one second may arrive this much early, as float32
 _LEAST_POINTS = 512
 _LONGEST_PAUSE_S = 30.0  # a scanner rests less than this between rows
 
@@ -48,6 +49,7 @@ class Survey:
 
     def add(self, points: Points, poses: Trajectory | None) -> None:
         """Points in the radar's frame, and the radar's poses if any are known."""
+        points = points.without_ghosts()
         outside = points[~on_machine(points.xyz_m, self._machine)]
         placed = place(outside, poses, self._max_gap_s) if poses is not None else None
         self._counts["masked"] += len(points) - len(outside)
@@ -76,7 +78,7 @@ class Survey:
 
     def _add_placed(self, points: SitePoints) -> None:
         self._counts["received"] += len(points)
-        starts = np.flatnonzero(np.diff(points.time_s // _BATCH_S, prepend=np.nan) != 0)
+        starts = np.flatnonzero(np.diff(_second_of(points.time_s), prepend=np.nan) != 0)
         for start, stop in zip(starts, [*starts[1:], len(points)], strict=False):
             if self._batch and self._starts_a_batch(points.time_s[start]):
                 self._close_batch()
@@ -87,7 +89,7 @@ class Survey:
         last = self._batch[-1]
         looped = time_s < last.time_s[0]
         paused = time_s - last.time_s[-1] > _LONGEST_PAUSE_S
-        next_second = time_s // _BATCH_S != last.time_s[-1] // _BATCH_S
+        next_second = np.ptp(_second_of(np.array([time_s, last.time_s[-1]]))) > 0
         return bool(looped or paused or (next_second and self._size >= _LEAST_POINTS))
 
     def _close_batch(self) -> None:
@@ -106,11 +108,15 @@ class Survey:
         self._mapped = self._size
 
 
+def _second_of(time_s: Array) -> Array:
+    return (time_s + _ROUNDING_S) // _BATCH_S
+
+
 def warm_up() -> None:
     """Compile the kernels, on a few points of level ground under the radar and far from it."""
     table = np.zeros(128, [(axis, "f4") for axis in "xyz"])
     table["x"], table["y"] = np.indices((16, 8)).reshape(2, -1)
-    table["x"][64:] *= 5
+    table["x"][64:] *= 5  # oblique
     table["x"][-1] = 200  # a stray
     table["z"] = -20
     scratch = Survey(Config())

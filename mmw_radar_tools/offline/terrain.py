@@ -45,7 +45,10 @@ def write_terrain(
         surface = survey.map.surface(progress=progress.update)
     known = np.isfinite(surface.height_m)
     if not known.any():
-        raise InputError(f"{file}: it shows too little ground for a map; check it, and its poses")
+        limit = "terrain.max_sigma_m, " if config.get(Terrain).max_sigma_m else ""
+        raise InputError(
+            f"{file}: it shows too little ground for a map; check {limit}the file and its poses"
+        )
     for output in outputs:
         if output.suffix.lower() == ".npz":
             store.write_map(output, store.SavedMap.of(survey.map))
@@ -74,7 +77,7 @@ def _survey(file: Path, variable: str | None, tum: Path | None, config: Config) 
         scans = (scan.points for scan in scans_in(file, variable, config))
         return _mapped(scans, tum or beside(file, config), config)
     columns = read_cloud_file(file)
-    if tum is not None:
+    if tum is not None or point_files.is_in_radar_frame(columns):
         return _mapped([point_files.radar_points(columns)], tum, config)
     crs = config.get(Terrain).crs or cloud_crs(file)
     return Survey.of(point_files.site_points(columns), config.updated({"terrain.crs": crs}))
