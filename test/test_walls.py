@@ -140,7 +140,7 @@ def test_sigma_grows_with_the_misfit():
 def test_steps_of_three_beamwidths_under_a_boom_are_ground_and_are_filled():
     x, y = (np.indices((12, 12)).reshape(2, -1) - 5.5) * 5
     table = np.rec.fromarrays([x, y, 0.1 * x - 60, np.arange(144.0)], names="x,y,z,time")
-    survey = Survey(Config(values={"terrain.max_sigma_m": 1}))
+    survey = Survey(Config())
     surface = mapped(from_table(table, 0.0), None, survey)
     assert survey.counts["ground"] == 144 and known_m2(surface) > 0.9 * 55**2
 

@@ -145,7 +145,7 @@ class Estimator:
         north, east = np.rint(at.max(axis=1)).astype(int) + overlap + 1
         part = slice(south, north), slice(west, east)
         at -= [[south], [west]]
-        grids = self._fit_nodes(nodes[part], nearest[part], gap_m[part], rim[part], node_m)
+        grids = self._fit_nodes(nodes[part], nearest[part], gap_m[part], rim[part], node_m, fill_m)
 
         def on_cells(values: Array, order: int = 1) -> Array:
             return ndimage.map_coordinates(values, at, order=order, mode="nearest")
@@ -157,7 +157,7 @@ class Estimator:
         return found
 
     def _fit_nodes(
-        self, nodes: Array, nearest: Array, gap_m: Array, rim: Array, node_m: float
+        self, nodes: Array, nearest: Array, gap_m: Array, rim: Array, node_m: float, fill_m: float
     ) -> _Grids:
         """`nearest` is the nearest node that holds an echo, and `gap_m` is how far that is."""
         fit = fit_surface(nodes, node_m, self.beam.sigma_rad)
@@ -170,7 +170,7 @@ class Estimator:
 
         # A slope is harder to know, but at the rim it may be a false one.
         leeway = np.where(rim < _INSIDE_RIM, np.minimum(fit.tilt, _MOST_LEEWAY), 1)
-        share_of_limit = np.sqrt(variance) / (self.scales.sigma_limit_m(nearest) * leeway)
+        share_of_limit = np.sqrt(variance) / (self.scales.sigma_limit_m(nearest, fill_m) * leeway)
         share_of_limit[nearest["range_m"] == 0] = 0  # a survey is taken as it is
         sigma_m = np.sqrt(variance + pose_variance(fit, nearest, self.pose))
         return _Grids(height_m, sigma_m, share_of_limit)

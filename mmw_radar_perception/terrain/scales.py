@@ -19,7 +19,7 @@ _FILL_SPACINGS = 1.5
 _WIDEST_FILL_BEAMS = 8.0  # beamwidths at that range; over a wider gap nothing has been measured
 
 _LEAST_SIGMA_LIMIT_M = 0.15
-_SIGMA_LIMIT_CELLS = 0.15  # relief inside a cell grows with it
+_SIGMA_LIMIT_CELLS = 0.075  # relief inside a cell grows with it; the least limit holds up to 2 m
 _SIGMA_LIMIT_FOOTPRINTS = 1 / 6  # on the ground; about twice the sigma that walls usually have
 _BOOM_FOOTPRINT_M = 6.0  # the longest under a boom: the least limit holds up to here
 
@@ -48,11 +48,13 @@ class Scales:
             return self.settings.fill_m
         return max(_WIDEST_FILL_BEAMS * self.beam.width_rad * range_m, _LEAST_FILL_M)
 
-    def sigma_limit_m(self, cells: Array) -> Array:
-        """The greatest sigma of known, level ground near each of these cells."""
+    def sigma_limit_m(self, cells: Array, fill_m: float) -> Array:
+        """The greatest sigma of known, level ground near these cells, given their `fill_m`."""
         if self.settings.max_sigma_m:
             return np.full(cells.shape, self.settings.max_sigma_m)
         footprint_m = self.beam.ground_footprint_m(cells["range_m"], directions_of(cells))
+        if self.settings.fill_m < 0:  # it tells of the spacing, where that is the longer
+            footprint_m = np.maximum(footprint_m, fill_m / _FILL_SPACINGS)
         least_m = max(_LEAST_SIGMA_LIMIT_M, _SIGMA_LIMIT_CELLS * self.settings.cell_m)
         return least_m + _SIGMA_LIMIT_FOOTPRINTS * np.maximum(footprint_m - _BOOM_FOOTPRINT_M, 0)
 
@@ -61,10 +63,14 @@ def _spacing(seen: Array) -> float:
     """The usual gap between echoes, in cells: the median diameter of their Voronoi regions.
 
     A shadow widens only the regions at its edge, so it does not count as a step of the scan.
+    Regions that are open to the outside have no size, and are left out.
     """
     rows, columns = np.nonzero(seen)
     seen = seen[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
     distance, nearest = ndimage.distance_transform_edt(~seen, return_indices=True)
     radius = np.zeros(seen.shape)
     np.maximum.at(radius, tuple(nearest), distance)
-    return 2 * float(np.median(radius[seen]))
+    closed = seen.copy()
+    for edge in (nearest[:, 0], nearest[:, -1], nearest[:, :, 0], nearest[:, :, -1]):
+        closed[tuple(edge)] = False
+    return 2 * float(np.median(radius[closed])) if closed.any() else 0.0

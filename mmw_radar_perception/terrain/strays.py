@@ -10,6 +10,7 @@ from mmw_radar_perception.terrain.beam import Beam
 _CERTAIN_SNR_DB = 15.0  # noise hardly ever reaches this
 _VOXEL_M = 2.0  # points this close are neighbours however narrow the beam
 _WRAP = 64  # voxels this far apart share a counter
+_DENSE_SHARE = 0.9  # where the voxels confirm this share of a batch, they are wide enough for it
 _REACH = 1.5  # beamwidths or steps: it takes in the diagonal neighbours of a raster
 _WIDEST_STEP = 4.0  # beamwidths; points farther apart than this are no scan of a surface
 _SEARCHED = 1024  # points before and after each, in the order of the scan
@@ -22,7 +23,7 @@ def confirmed_points(
 ) -> Array:
     """Which points have neighbours. One that is weak enough for noise to give needs more of them.
 
-    A count in voxels settles most points under a boom. The rest are compared with the beams
+    A count in voxels settles a dense scan under a boom. Other points are compared with the beams
     round them, in a neighbourhood that grows with the footprint, the step and the echo's length.
 
     Args:
@@ -32,7 +33,9 @@ def confirmed_points(
     """
     weak = (points.snr_db > 0) & (points.snr_db < _CERTAIN_SNR_DB)
     confirmed = overhead & (_neighbours_in_voxels(points.xyz_m) >= 1 + weak)
-    lone = np.flatnonzero(~confirmed & (points.range_m > 0))
+    dense = np.count_nonzero(confirmed) > _DENSE_SHARE * len(points)
+    settled = overhead if dense else confirmed | (points.range_m == 0)
+    lone = np.flatnonzero(~settled)
     if len(lone):
         scan = concatenate([earlier[-_SEARCHED:], points]) if earlier else points
         reach_rad = _REACH * _step_rad(scan.direction, beam)

@@ -67,8 +67,10 @@ class Window:
         near = np.zeros((len(reaches), *shape), bool)
         corner = self.south - south * TILE, self.west - west * TILE
         _mark(near, cells, self.columns, *corner, np.array(reaches))
-        marked = (np.argwhere(layer).tolist() for layer in near)
-        return [[(south + row, west + column) for row, column in layer] for layer in marked]
+        keys: list[list[Key]] = [[] for _ in reaches]
+        for n, row, column in np.argwhere(near).tolist():
+            keys[n].append((south + row, west + column))
+        return keys
 
 
 @njit(cache=True)
