@@ -37,6 +37,7 @@ _METHOD = 2  # raise it when the fit changes, so that saved maps are fitted agai
 _GRIDS = ((1, MARGIN), *((stride, TILE) for stride in (1, 2, 4, 8, 16, 32)))
 _MOST_NODES_A_BEAM = 5.0  # across the footprint; finer nodes would only follow the speckle
 _LEAST_OVERLAP_M, _LEAST_OVERLAP = 5.0, 4  # of a fit past its block, so that blocks meet smoothly
+_LEAST_SHADOW_M = 5.0  # a narrower gap makes no rim
 _INSIDE_RIM = 0.1
 _MOST_LEEWAY = 3.0  # on the sigma limit, reached on a slope of 55°
 
@@ -136,7 +137,7 @@ class Estimator:
         gap_m, indices = ndimage.distance_transform_edt(~seen, node_m, return_indices=True)
         nearest = nodes[tuple(indices)]
         beam_m = self.beam.sigma_rad * nearest["range_m"]
-        covered = _enclosed(seen, max(fill_m, _LEAST_OVERLAP_M) / node_m)
+        covered = _enclosed(seen, max(fill_m, _LEAST_SHADOW_M) / node_m)
         rim = rim_share(covered, node_m, float(np.median(beam_m[seen])))
 
         at = (np.array(np.nonzero(enclosed)) + 0.5) / stride - 0.5 + margin  # among the nodes

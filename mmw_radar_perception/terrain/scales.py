@@ -16,6 +16,7 @@ _LEAST_FILL_M = 4.0  # narrower than a bucket, so no dig can hide in it
 _SURVEY_FILL_M = 6.0  # points with no beam come from a survey, which is meant to be interpolated
 _FILL_FOOTPRINTS = 1.5  # on the ground: so far apart, two beams still light all that is between
 _FILL_SPACINGS = 1.5
+_SPACING_QUANTILE = 0.1  # a raster is sparse everywhere; a few echoes at the rim of a scan are not
 _WIDEST_FILL_BEAMS = 8.0  # beamwidths at that range; over a wider gap nothing has been measured
 
 _LEAST_SIGMA_LIMIT_M = 0.15
@@ -60,7 +61,7 @@ class Scales:
 
 
 def _spacing(seen: Array) -> float:
-    """The usual gap between echoes, in cells: the median diameter of their Voronoi regions.
+    """The step between echoes, in cells: the diameter that nearly all their Voronoi regions reach.
 
     A shadow widens only the regions at its edge, so it does not count as a step of the scan.
     Regions that are open to the outside have no size, and are left out.
@@ -73,4 +74,4 @@ def _spacing(seen: Array) -> float:
     closed = seen.copy()
     for edge in (nearest[:, 0], nearest[:, -1], nearest[:, :, 0], nearest[:, :, -1]):
         closed[tuple(edge)] = False
-    return 2 * float(np.median(radius[closed])) if closed.any() else 0.0
+    return 2 * float(np.quantile(radius[closed], _SPACING_QUANTILE)) if closed.any() else 0.0

@@ -15,6 +15,7 @@ _REACH = 1.5  # beamwidths or steps: it takes in the diagonal neighbours of a ra
 _WIDEST_STEP = 4.0  # beamwidths; points farther apart than this are no scan of a surface
 _SEARCHED = 1024  # points before and after each, in the order of the scan
 _LEAST_BEAMS = 2  # that agree; a single row of a scan gives these
+_FAINTEST_DB = 24.0  # the two-way loss a beamwidth off the axis; fainter echoes confirm nothing
 _WEAK_SHARE = 1 / 3  # of the beams round a weak echo must agree; chance gives a few per cent
 
 
@@ -40,9 +41,8 @@ def confirmed_points(
         scan = concatenate([earlier[-_SEARCHED:], points]) if earlier else points
         reach_rad = _REACH * _step_rad(scan.direction, beam)
         at = lone + len(scan) - len(points)
-        beams, agreeing = _count_in_cone(
-            at, scan.xyz_m, scan.direction, scan.range_m, scan.spread_m, reach_rad
-        )
+        columns = scan.xyz_m, scan.direction, scan.range_m, scan.spread_m, scan.power_db
+        beams, agreeing = _count_in_cone(at, *columns, reach_rad)
         confirmed[lone] = agreeing >= np.maximum(_LEAST_BEAMS, weak[lone] * _WEAK_SHARE * beams)
     return confirmed
 
@@ -77,9 +77,15 @@ def _count_in_voxels(voxels: Array, counts: Array, found: Array) -> None:
 
 @njit(cache=True, fastmath=True)
 def _count_in_cone(
-    chosen: Array, xyz_m: Array, direction: Array, range_m: Array, spread_m: Array, reach_rad: float
+    chosen: Array,
+    xyz_m: Array,
+    direction: Array,
+    range_m: Array,
+    spread_m: Array,
+    power_db: Array,
+    reach_rad: float,
 ) -> Array:
-    """For each chosen point, the others near its line of sight, and those of them at its range."""
+    """For each chosen point, the others near its line of sight, and those that agree with it."""
     counts = np.zeros((2, len(chosen)), np.int64)
     for k, n in enumerate(chosen):
         for other in range(max(n - _SEARCHED, 0), min(n + _SEARCHED + 1, len(xyz_m))):
@@ -91,5 +97,6 @@ def _count_in_cone(
             if other != n and squared - along_m**2 < (reach_rad * (range_m[n] + along_m)) ** 2:
                 counts[0, k] += 1
                 slack_m = reach_rad * range_m[n] + spread_m[n] + spread_m[other]
-                counts[1, k] += abs(along_m) < slack_m
+                audible = power_db[other] > power_db[n] - _FAINTEST_DB
+                counts[1, k] += audible and abs(along_m) < slack_m
     return counts
