@@ -20,6 +20,7 @@ _LEAST_POINTS, _MOST_POINTS = 12, 60
 _LEAST_WIDTH = 0.2  # rms, in bucket widths; a rope looks only as wide as the beam
 _FIT_M = 0.45  # how far echoes lie from a plain box
 _INDEPENDENT = 20  # neighbouring echoes share that error, so no more than this many count
+_PASSED_WEIGHT = 0.5  # of an echo's: a ray that ends beyond the bucket may have bounced off it
 _MOST_SIGMA_M = 1.0
 _ROPE_M_S = 6.0  # no hoist or drag is faster; what jumps farther is the brink of a cliff
 
@@ -102,7 +103,7 @@ class BucketTracker:
         centres = middle + offsets * half_m
         every = len(points) // _MOST_POINTS + 1
         cost = _misfits(echoes[::every], centres, half_m)
-        cost += _blockings(passed[::every], centres, half_m)
+        cost += _PASSED_WEIGHT * _blockings(passed[::every], centres, half_m)
         weights = np.exp((cost.min() - cost) * min(_INDEPENDENT * every / len(points), 1))
         centre = np.average(centres, axis=0, weights=weights)
         sigma_m = float(np.sqrt(np.average(((centres - centre) ** 2).sum(axis=1), weights=weights)))
