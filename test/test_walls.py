@@ -183,3 +183,9 @@ def test_every_point_of_a_far_wall_is_ground(cli, through_a_cloud):
     assert found["points"]["ground"] == 256 and found["known_m2"] > 3800
     surface = read_surface(Path("a.tif"))
     assert np.nanmax(np.abs(surface.height_m - (surface.centres()[0] - 470))) < 0.1
+
+
+def test_points_at_an_absurd_range_do_not_end_the_map():
+    steps = np.arange(40.0)
+    table = np.rec.fromarrays([1e12 + steps, steps, 0 * steps], names="x,y,z")
+    assert known_m2(mapped(from_table(table, 0.0), configured())) < 2000

@@ -47,7 +47,7 @@ def oblique_variance(fit: Fit, beam_m: Array, gap_m: Array, node_m: float) -> Ar
     Neighbouring echoes then come from the same rock, so their errors do not average out: the
     measured misfit counts in full. So does the beam's blur of a bend, σ² ∇²h / 2.
     """
-    blur = max(_MISFIT_BEAMS * float(np.median(beam_m)) / node_m, 1)
+    blur = np.clip(_MISFIT_BEAMS * float(np.median(beam_m)) / node_m, 1, max(beam_m.shape))
 
     def local_mean(values: Array) -> Array:
         # A trace of the patch's mean carries the estimate across gaps.
