@@ -189,3 +189,12 @@ def test_points_at_an_absurd_range_do_not_end_the_map():
     steps = np.arange(40.0)
     table = np.rec.fromarrays([1e12 + steps, steps, 0 * steps], names="x,y,z")
     assert known_m2(mapped(from_table(table, 0.0), configured())) < 2000
+
+
+def test_a_scan_of_the_sky_that_holds_only_false_alarms_gives_no_ground():
+    random = np.random.default_rng(0)
+    rays = beam_directions(*np.radians(random.uniform(-10, 10, (2, 100))))
+    columns = [*(rays.T * random.uniform(100, 1500, 100)), np.full(100, 11.0)]
+    survey = Survey(configured())
+    mapped(from_table(np.rec.fromarrays(columns, names="x,y,z,snr"), 0.0), None, survey)
+    assert survey.counts["stray"] >= 97

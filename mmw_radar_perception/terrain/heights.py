@@ -112,6 +112,8 @@ class Estimator:
         suits = fill_m <= margin * node_m and footprint_m <= _MOST_NODES_A_BEAM * node_m
         if footprint_m and not suits and (stride, margin) != _GRIDS[-1]:
             return None
+        if footprint_m:
+            fill_m = min(fill_m, margin * node_m)  # the far side of a wider gap is out of sight
 
         self._clear_objects(nodes, node_m)
         seen = np.zeros((around.rows, around.columns), bool)

@@ -32,19 +32,23 @@ def confirmed_points(
         overhead: Which of them look down from close by.
         earlier: The batch before it, whose last points may be neighbours too.
     """
-    weak = (points.snr_db > 0) & (points.snr_db < _CERTAIN_SNR_DB)
+    weak = _is_weak(points)
     confirmed = overhead & (_neighbours_in_voxels(points.xyz_m) >= 1 + weak)
     dense = np.count_nonzero(confirmed) > _DENSE_SHARE * len(points)
     settled = overhead if dense else confirmed | (points.range_m == 0)
     lone = np.flatnonzero(~settled)
     if len(lone):
         scan = concatenate([earlier[-_SEARCHED:], points]) if earlier else points
-        reach_rad = _REACH * _step_rad(scan.direction, beam)
+        reach_rad = _REACH * _step_rad(scan.direction[~_is_weak(scan)], beam)
         at = lone + len(scan) - len(points)
         columns = scan.xyz_m, scan.direction, scan.range_m, scan.spread_m, scan.power_db
         beams, agreeing = _count_in_cone(at, *columns, reach_rad)
         confirmed[lone] = agreeing >= np.maximum(_LEAST_BEAMS, weak[lone] * _WEAK_SHARE * beams)
     return confirmed
+
+
+def _is_weak(points: SitePoints) -> Array:
+    return (points.snr_db > 0) & (points.snr_db < _CERTAIN_SNR_DB)
 
 
 def _step_rad(direction: Array, beam: Beam) -> float:
