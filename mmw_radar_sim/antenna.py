@@ -4,6 +4,7 @@ The mechanics are those of docs/protocol.md, worked out here apart from the driv
 that an error in either one shows.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +58,8 @@ class Antenna:
     def __init__(self, radar: FrontEnd, sim: Sim, random: np.random.Generator) -> None:
         self._radar, self._random = radar, random
         self._main_rays = sim.rays
-        self._side_rays = -(-sim.rays // _RAYS_PER_SIDELOBE_RAY)
+        # A fan's ring is as much larger. With too few rays, the ground under it would flash.
+        self._side_rays = math.ceil(sim.rays * radar.fan_ratio / _RAYS_PER_SIDELOBE_RAY)
         self._ring_rad2 = (_SIDELOBE_BEAMWIDTHS * radar.beamwidth_rad) ** 2
         ring_sr = np.pi * np.ptp(self._ring_rad2)
         main_lobe_sr = 2 * np.pi * radar.beam_sigma_rad**2
