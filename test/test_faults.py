@@ -74,6 +74,14 @@ def test_it_says_why_sweeps_stop_and_gets_them_back(event, for_s):
         until(lambda: blocks and not radar.problem)
 
 
+def files_open_between_attempts():
+    counts = []
+    for _ in range(10):
+        counts.append(psutil.Process().num_fds())
+        time.sleep(0.013)
+    return min(counts)
+
+
 def test_power_cycles_leak_no_thread_or_socket():
     config, used = faulty("orepass"), []
     with running(config) as (radar, blocks):
@@ -83,9 +91,7 @@ def test_power_cycles_leak_no_thread_or_socket():
                 until(lambda: blocks)
             until(lambda: "refused" in radar.problem)
             gc.collect()
-            used.append(
-                (threading.active_count(), min(psutil.Process().num_fds() for _ in range(9)))
-            )
+            used.append((threading.active_count(), files_open_between_attempts()))
     assert used[-1] <= used[1]
 
 

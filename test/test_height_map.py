@@ -59,6 +59,30 @@ def test_the_boom_is_masked_and_ropes_and_strays_are_rejected():
     assert np.nanmax(np.abs(surface.height_m - plane(*surface.centres()))) < 0.15
 
 
+def mirrored_by_a_bucket(depth_m):
+    """A dense patch of echoes, 4 m square, that seem to lie this far under the ground."""
+    x, y = np.random.default_rng(1).uniform(2, 6, (2, 60))
+    return np.c_[x, y, np.full(60, -40.0 - depth_m)]
+
+
+@pytest.mark.parametrize("depth_m", [10, 25])
+def test_echoes_that_bounced_do_not_undermine_the_ground_over_them(depth_m):
+    clean = look(Worksite(Config()), 0)
+    surface = look(Worksite(Config()), 0, extra=[mirrored_by_a_bucket(depth_m)])
+    assert np.isfinite(surface.height_m).sum() >= 0.99 * np.isfinite(clean.height_m).sum()
+    assert np.nanmax(np.abs(surface.height_m - plane(*surface.centres()))) < 0.15
+
+
+def test_a_deep_patch_is_believed_where_the_ground_round_it_is_old():
+    site = Worksite(Config())
+    look(site, 0)
+    table = np.rec.fromarrays(mirrored_by_a_bucket(10).T, names="x,y,z")
+    pose = np.r_[0, SITE[:2], SITE[2] + 40, 0, 0, 0, 1]
+    site.survey.add(from_table(table, 600), Trajectory.of(pose[None]))
+    site.survey.flush()
+    assert site.survey.counts["ground"] == pytest.approx(4060, abs=10)
+
+
 def test_new_ground_is_refused_and_counted_past_the_memory_bound():
     site = Worksite(Config(values={"terrain.max_memory_mb": 1}))
     for step in range(12):

@@ -21,6 +21,7 @@ from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState, LaserScan, PointCloud2, Range
 from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from mmw_radar_driver.cloud_fields import read_cloud
@@ -68,12 +69,18 @@ def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path
         known = np.isfinite(read_surface(file).height_m).sum()
         ros.listen(0.5)
         got["map"].clear()
+        # The killed node's services stay listed for a while, so a later client could ask too soon.
+        reset = ros.node.create_client(Trigger, "terrain/reset")
+        set_reference = ros.node.create_client(Trigger, "terrain/set_reference")
         stack.enter_context(started(node("terrain", config, ros.namespace), log))
         wait(ros, lambda: got["map"])
         assert got["map"][-1].width == known
-        assert ros.trigger("terrain/reset")
-        wait(ros, lambda: got["map"][-1].width == 0)
-        assert not ros.trigger("terrain/set_reference")
+        ros.listen(0.5)
+        was_reset = reset.call_async(Trigger.Request())
+        wait(ros, lambda: was_reset.done() and got["map"][-1].width == 0)
+        was_set = set_reference.call_async(Trigger.Request())
+        wait(ros, was_set.done)
+        assert was_reset.result().success and not was_set.result().success
     assert "Traceback" not in log.read_text()
 
 

@@ -4,26 +4,45 @@ Ground has support: a point too high over its neighbours for any slope is in the
 steps join it to sound ground, as they join the crest of a cliff to the bench behind.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from mmw_radar_driver.arrays import Array
 
 BIN_M = 2.0  # about; a bin is a whole number of cells
-_STEEP, _GENTLE = 1.2, 0.85  # 50°, and a little over the angle of repose
-_SLACK = 0.75  # bins of height, for relief inside a bin and for noise
+STEEP, _GENTLE = 1.2, 0.85  # 50°, and a little over the angle of repose
+SLACK = 0.75  # bins of height, for relief inside a bin and for noise
 _MAY_RISE_M = 4.0  # over the map, between two batches
+_RECENT_S = 30.0  # half a dig cycle
 
 
-def ceilings(cells: Array, per_bin: int, bin_m: float, bins: Array, z_m: Array) -> Array:
-    """The greatest height that ground can have in each bin, by the map and these new points."""
+class LowestHeights(NamedTuple):
+    """In each bin [north, east]; infinite where it has none."""
+
+    old_m: Array  # of the map's cells
+    recent_m: Array  # of those that were seen lately
+    new_m: Array  # of the batch's points
+
+
+def lowest_heights(
+    cells: Array, per_bin: int, bins: Array, z_m: Array, time_s: float
+) -> LowestHeights:
+    """Reduce the map's cells, and points in bins [east, north], to the lowest of each bin."""
     bin_of = np.arange(max(cells.shape)) // per_bin
-    old, new, ceiling = np.full(
-        (3, bin_of[len(cells) - 1] + 1, bin_of[cells.shape[1] - 1] + 1), np.inf
-    )
-    _lowest(cells, bin_of, old, bins, z_m, new)
-    limit = np.minimum(new, old + _MAY_RISE_M) + _SLACK * bin_m
-    _lower_to_cones(limit, _STEEP * bin_m)
+    shape = bin_of[len(cells) - 1] + 1, bin_of[cells.shape[1] - 1] + 1
+    lowest = LowestHeights(*np.full((3, *shape), np.inf))
+    _lowest(cells, bin_of, bins, z_m, time_s, *lowest)
+    return lowest
+
+
+def ceilings(lowest: LowestHeights, bin_m: float) -> Array:
+    """The greatest height that ground can have in each bin, by the map and the new points."""
+    old, new = lowest.old_m, lowest.new_m
+    ceiling = np.full(new.shape, np.inf)
+    limit = np.minimum(new, old + _MAY_RISE_M) + SLACK * bin_m
+    _lower_to_cones(limit, STEEP * bin_m)
     height = np.where(np.isfinite(new), new, old)
     unsupported = np.isfinite(height) & (height > limit)
     # At the edges, the support may lie outside.
@@ -32,17 +51,28 @@ def ceilings(cells: Array, per_bin: int, bin_m: float, bins: Array, z_m: Array) 
     _attach(ground, height, np.flatnonzero(unsupported), _GENTLE * bin_m)
     top = np.maximum(np.maximum(ground[:-2], ground[1:-1]), ground[2:])
     top = np.maximum(np.maximum(top[:, :-2], top[:, 1:-1]), top[:, 2:])
-    ceiling[1:-1, 1:-1] = np.where(top > -np.inf, top + _SLACK * bin_m, limit[1:-1, 1:-1])
+    ceiling[1:-1, 1:-1] = np.where(top > -np.inf, top + SLACK * bin_m, limit[1:-1, 1:-1])
     return ceiling
 
 
 @njit(cache=True)
-def _lowest(cells: Array, bin_of: Array, old: Array, bins: Array, z_m: Array, new: Array) -> None:
+def _lowest(
+    cells: Array,
+    bin_of: Array,
+    bins: Array,
+    z_m: Array,
+    time_s: float,
+    old: Array,
+    recent: Array,
+    new: Array,
+) -> None:
     for row in range(len(cells)):
         for column in range(cells.shape[1]):
             cell, at = cells[row, column], (np.uint64(bin_of[row]), np.uint64(bin_of[column]))
-            if cell["count"] and cell["z_m"] < old[at]:
-                old[at] = cell["z_m"]
+            if cell["count"]:
+                old[at] = min(old[at], cell["z_m"])
+                if abs(time_s - cell["seen_s"]) < _RECENT_S:
+                    recent[at] = min(recent[at], cell["z_m"])
     for n in range(len(z_m)):
         if z_m[n] < new[bins[n, 1], bins[n, 0]]:
             new[bins[n, 1], bins[n, 0]] = z_m[n]

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmw_radar_driver.arrays import Array
 from mmw_radar_perception.poses import SitePoints
-from mmw_radar_perception.terrain import airborne, change, objects, sightlines
+from mmw_radar_perception.terrain import airborne, change, multipath, objects, sightlines
 from mmw_radar_perception.terrain.beam import Beam, directions_of
 from mmw_radar_perception.terrain.sightlines import Echoes
 from mmw_radar_perception.terrain.tiles import Occupied, Window
@@ -59,7 +59,17 @@ def classify_overhead(
     on_the_map = np.isfinite(rise[1]) & (np.abs(rise[0]) < change.OUTLIER_M)
     real = confirmed | on_the_map | (points.range_m == 0)  # a survey may be sparse
 
-    ceiling = airborne.ceilings(cells, per_bin, bin_m, bins, np.where(confirmed, z_m, np.inf))
+    sound_z_m = np.where(confirmed, z_m, np.inf)
+    lowest = airborne.lowest_heights(cells, per_bin, bins, sound_z_m, time_s)
+    floor = multipath.floors(lowest, bin_m)
+    sunken = np.empty(0, np.int64)
+    if np.isfinite(floor).any():
+        real &= (z_m > floor[bins[:, 1], bins[:, 0]]) | (points.range_m == 0)
+        cells, sunken = multipath.without_sunken(cells, per_bin, floor)
+        sound_z_m[~real] = np.inf
+        lowest = airborne.lowest_heights(cells, per_bin, bins, sound_z_m, time_s)
+
+    ceiling = airborne.ceilings(lowest, bin_m)
     ground = real & (z_m <= ceiling[bins[:, 1], bins[:, 0]])
     if (raised := outlier_sign[ground] > 0).any():
         ground[ground] = ~objects.among(points.xyz_m[ground], raised, bins[ground], bin_m)
@@ -70,7 +80,7 @@ def classify_overhead(
     if len(hanging):  # a wall that was seen from its front may be steeper than any ceiling
         suspects = cells.reshape(-1)[hanging]
         hanging = hanging[beam.is_overhead(suspects["range_m"], directions_of(suspects))]
-    return PointClasses(ground, real & ~ground, np.concatenate([outdated, hanging]))
+    return PointClasses(ground, real & ~ground, np.concatenate([outdated, hanging, sunken]))
 
 
 def classify_oblique(
