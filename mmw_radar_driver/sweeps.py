@@ -102,7 +102,7 @@ def checked_sweeps(
     return Sweeps(
         samples,
         chirp,
-        column("time_s", (numbers + 0.5) * (chirp.ramps * chirp.sweep_time_s)),
+        column("time_s", (numbers + 0.5) * chirp.period_s),
         column("azimuth_rad"),
         column("elevation_rad"),
         column("gain_db", limit=_MOST_GAIN_DB),

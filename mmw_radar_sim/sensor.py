@@ -30,11 +30,6 @@ class Sensor:
         self._geometry = config.get(Scanner)
         self.receiver = Receiver(self.scene, self.chirp, config.get(FrontEnd), config.get(Sim))
 
-    @property
-    def period_s(self) -> float:
-        """From one sweep to the next."""
-        return self.chirp.ramps * self.chirp.sweep_time_s
-
     def sweep(self, time_s: Array, scene_time_s: Array) -> Array:
         """Packets for those of these sweeps that fall in the sector, not yet numbered."""
         packets, samples = self.measure(time_s, scene_time_s)
@@ -46,7 +41,7 @@ class Sensor:
         pattern = self.mirror.pattern
         turns, speed, tilt_deg = self.mirror.at(time_s)
         into = (360 * turns - pattern.from_deg) % 360
-        into_next = into + 360 * (self.mirror.at(time_s + self.period_s)[0] - turns)
+        into_next = into + 360 * (self.mirror.at(time_s + self.chirp.period_s)[0] - turns)
         sent = into < pattern.width_deg
 
         packets = np.zeros(len(time_s), packet_type(self.chirp.samples))

@@ -41,7 +41,7 @@ class Simulation:
         sensor, scanner = self._sensor, self._config.get(Scanner)
         gain = GainControl(self._config.get(Gain))
         sent = 0
-        for time_s in self._times(start_s, end_s, sensor.period_s):
+        for time_s in self._times(start_s, end_s, sensor.chirp.period_s):
             sensor.gain_db = min(max(gain.gain_db, IDENTITY.gain_min_db), IDENTITY.gain_max_db)
             packets, samples = sensor.measure(time_s, time_s)
             if len(packets):

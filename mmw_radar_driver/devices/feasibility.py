@@ -74,7 +74,7 @@ def _check_mirror(config: Config) -> list[str]:
         if spread > _DOPPLER_REFUSE_BINS:
             raise InputError(advice)
         warnings.append(advice)
-    step_deg = 360 * scanner.speed_rev_s * chirp.ramps * chirp.sweep_time_s
+    step_deg = 360 * scanner.speed_rev_s * chirp.period_s
     if step_deg > 2 * radar.beamwidth_deg:
         warnings.append(
             f"the beam moves {step_deg:.1f}° in a sweep, over two beamwidths; "

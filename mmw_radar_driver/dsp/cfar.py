@@ -19,6 +19,7 @@ _NEAR, _FAR = 1, 2  # how a window marks its training cells; the others are 0
 _LEAST_SIDE = 4  # a side with fewer cells than this is not used
 _LEAST_FAR = 6
 _VECTOR = 32  # loops are padded to this, since a scalar remainder would cost more than the rest
+_FLAGS_A_WORD = 8  # booleans in a uint64
 # The sidelobes of strong transmit leakage make a hump in the nearest bins, which stands up to
 # 4 dB over the training cells beyond it.
 _HUMP_BINS, _HUMP, _STRONG_LEAKAGE = 12, 2.5, 100.0
@@ -132,9 +133,10 @@ def _detect(
     windows: Array,
     tests: Array,
 ) -> tuple[Array, Array]:
+    """For each row, flag the cells that pass the gate, and hold only those against a threshold."""
     size, span = len(tests), windows.shape[1]
     is_candidate = np.zeros(_whole_vectors(size), np.bool_)
-    eights = is_candidate.view(np.uint64)
+    words = is_candidate.view(np.uint64)
     padded = np.zeros(len(is_candidate) + span, np.float32)  # a row's cells, from `reach` on
     neighbours, candidates = padded[reach - 1 :], np.empty(_VECTOR, np.int64)
     rows, bins = np.empty((2, len(power) * size), np.int32)
@@ -167,11 +169,12 @@ def _detect(
             before, value, after = neighbours[cell], neighbours[cell + 1], neighbours[cell + 2]
             is_summit = (value > before) & (value >= after)
             is_candidate[cell] = (value > least) & (is_summit | (not summits_only))
-        for start in range(0, len(eights), 4):  # candidates are few, so 32 are passed at a time
-            if not eights[start] | eights[start + 1] | eights[start + 2] | eights[start + 3]:
+        for start in range(0, size, _VECTOR):  # candidates are few, so most vectors are skipped
+            word = start // _FLAGS_A_WORD
+            if not words[word] | words[word + 1] | words[word + 2] | words[word + 3]:
                 continue
             count = 0
-            for cell in range(8 * start, min(8 * start + 32, size)):
+            for cell in range(start, min(start + _VECTOR, size)):
                 candidates[index(count)] = cell
                 count += is_candidate[index(cell)]
             for candidate in range(count):

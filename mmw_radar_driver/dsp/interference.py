@@ -21,6 +21,7 @@ from mmw_radar_driver.dsp.noise import Floor
 _SUSPECT_SIGMAS = 4.0  # how far a floor must exceed the clean one, in units of its own scatter
 _LEAST_RISE = 0.3  # or 1.1 dB; and a burst that raises the floor by less is left in
 _LEARNING_RATE = 1 / 16
+_MOST_LAG = 2.0  # the learned floor stays within 3 dB of one that falls
 _SAMPLES_AN_ORDER, _LEAST_ORDER, _MOST_ORDER = 16, 4, 32  # of the predictor
 _SMOOTHING = 8  # samples over which the prediction error's power is averaged
 _BURST_POWER = 6.0  # times the usual error. Gaussian noise exceeds it with a chance of 10⁻⁷.
@@ -29,7 +30,7 @@ _MOST_SHARE = 0.4  # of a sweep that can be repaired; with more, the usual error
 _PRECISION = 1e-9  # of float32 predictions, as a share of the signal's power
 _QUANTISATION_POWER = 1 / 12  # in counts²; so a quiet ADC's odd step of one is no burst
 _TINY = 1e-30
-_NEAR_RAIL = 0.9
+_NEAR_RAIL = 0.9  # of full scale; a prediction this large shows that the echoes themselves clipped
 _MOST_ADDED = 3.0  # to one segment, by chance alone
 
 
@@ -74,13 +75,14 @@ def is_improved(segments: Array, level: Array, rows: Array, repaired_segments: A
 def _repair_suspects(
     ramps: Array, level: Array, sidelobes: Array, clean: float, suspect_ratio: float, rail: int
 ) -> tuple[Array, Array, float]:
+    """Repair the ramps whose floor is raised. Returns their rows, them, and the new clean floor."""
     rows = np.empty(len(ramps), np.int64)
     repaired = np.empty(ramps.shape, type(ramps[0, 0] * np.float32(1)))
     count = 0
     for row in range(len(ramps)):
         if level[row] <= suspect_ratio * clean + sidelobes[row]:
             learned = clean + _LEARNING_RATE * (min(level[row], suspect_ratio * clean) - clean)
-            clean = min(learned, 2 * level[row])  # a fall is followed at once
+            clean = min(learned, _MOST_LAG * level[row])
             continue
         for i in range(ramps.shape[1]):
             repaired[count, i] = ramps[row, i]
@@ -239,8 +241,12 @@ def _fill_gaps(samples: Array, missing: Array, predictor: Array) -> None:
         while stop < size and missing[stop]:
             stop += 1
         for i in range(start, stop):
-            share = math.sin(math.pi / 2 * (i - start + 0.5) / (stop - start)) ** 2
-            share = 1.0 if start < order else 0.0 if stop > size - order else share
+            if start < order:  # too few samples lie before the gap to predict from
+                share = 1.0
+            elif stop > size - order:  # or after it
+                share = 0.0
+            else:
+                share = math.sin(math.pi / 2 * (i - start + 0.5) / (stop - start)) ** 2
             samples[i] = (1 - share) * onwards[i] + share * backwards[i]
         start = stop + 1
 

@@ -14,7 +14,8 @@ _TINY = 1e-38
 _ECHO_OVER_NOISE = 2.0  # an echo runs on while it is this far over the noise,
 _ECHO_UNDER_PEAK = 1e-3  # and over its own sidelobes
 _BRIDGE_OVER_NOISE = 5.0  # past a wide null it must be this far over, which noise seldom is
-_BINS_A_NULL = 6  # it bridges a speckle null of one bin, and one more for so many of its own
+_SHORT_STEP = 2  # bins from an echo's edge to its next bin, across a speckle null one bin wide
+_BINS_A_NULL = 6  # it bridges a null one bin wider for so many bins of its own
 
 
 class Estimates(NamedTuple):
@@ -56,16 +57,22 @@ def echo_extent(
     below, above = at - 1, at + 1  # the next bins to try
     growing = True
     while growing:  # each side's growth lets the other bridge more
-        while below >= lowest and low - below <= 2 + (high - low) // _BINS_A_NULL:
-            if power[row, np.uint64(below)] > (floor if low - below <= 2 else bridge):
+        while below >= lowest and low - below <= _longest_step(low, high):
+            if power[row, np.uint64(below)] > (floor if low - below <= _SHORT_STEP else bridge):
                 low = below
             below -= 1
-        while above <= highest and above - high <= 2 + (high - low) // _BINS_A_NULL:
-            if power[row, np.uint64(above)] > (floor if above - high <= 2 else bridge):
+        while above <= highest and above - high <= _longest_step(low, high):
+            if power[row, np.uint64(above)] > (floor if above - high <= _SHORT_STEP else bridge):
                 high = above
             above += 1
-        growing = below >= lowest and low - below <= 2 + (high - low) // _BINS_A_NULL
+        growing = below >= lowest and low - below <= _longest_step(low, high)
     return low, high
+
+
+@njit(cache=True, inline="always")
+def _longest_step(low: int, high: int) -> int:
+    """How far past its edge the echo in these bins may go on."""
+    return _SHORT_STEP + (high - low) // _BINS_A_NULL
 
 
 @njit(cache=True, error_model="numpy")

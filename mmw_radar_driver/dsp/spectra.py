@@ -54,8 +54,19 @@ class Measurements(Table):
     @classmethod
     def at(cls, time_s: Array) -> "Measurements":
         """Single, unclipped measurements with a fixed beam."""
-        zero, one = np.zeros(len(time_s)), np.ones(len(time_s), np.int64)
-        return cls(time_s, zero, zero, one, zero, one - 1, zero + np.nan, zero, zero > 0)
+        count = len(time_s)
+        zero = np.zeros(count)
+        return cls(
+            time_s,
+            azimuth_rad=zero,
+            elevation_rad=zero,
+            sweeps=np.ones(count, np.int64),
+            clipped_share=zero,
+            bursts=np.zeros(count, np.int64),
+            noise=np.full(count, np.nan),
+            sidelobes=zero,
+            ends_scan=np.zeros(count, bool),
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,6 +42,11 @@ class Chirp(Settings):
         return 2 if self.ramp == "triangle" else 1
 
     @property
+    def period_s(self) -> float:
+        """The length of a whole sweep, with all of its ramps."""
+        return self.ramps * self.sweep_time_s
+
+    @property
     def wavelength_m(self) -> float:
         return speed_of_light / self.centre_frequency_hz
 

@@ -34,6 +34,9 @@ _PATTERN_SLACK_DB = 6.0
 _SIDELOBES_DB = 30.0  # two-way sidelobes of -46 dB, summed over a wall that fills them
 _GAUSSIAN_DB = 80 * math.log10(2)  # the two-way loss at one beamwidth off the axis
 
+# The columns of `Echoes.packed` that follow x, y and z. The first three are the ray's direction.
+_EAST, _NORTH, _UP, _RANGE, _SPREAD, _POWER = range(3, 9)
+
 
 @dataclass(frozen=True, eq=False)
 class Echoes(Table):
@@ -102,7 +105,7 @@ def _seen_from(ray: Array, place: Array) -> tuple[float, float, float, float]:
     through the place.
     """
     x, y, z = place[0] - ray[0], place[1] - ray[1], place[2] - ray[2]
-    east, north, up = ray[3], ray[4], ray[5]
+    east, north, up = ray[_EAST], ray[_NORTH], ray[_UP]
     level = max(math.sqrt(east**2 + north**2), 1e-9)
     outwards, left = (x * east + y * north) / level, (y * east - x * north) / level
     return outwards * level + z * up, left, z * level - outwards * up, -outwards / level
@@ -112,7 +115,7 @@ def _seen_from(ray: Array, place: Array) -> tuple[float, float, float, float]:
 def _count_crossings(places: Array, rays: Array, width_rad: float) -> tuple[Array, Array]:
     by_place, by_ray = np.zeros(len(places), np.int64), np.zeros(len(rays), np.int64)
     for n in range(len(rays)):
-        range_m, spread_m = rays[n, 6], rays[n, 7]
+        range_m, spread_m = rays[n, _RANGE], rays[n, _SPREAD]
         for k in range(len(places)):
             along_m, left_m, over_m, past_m = _seen_from(rays[n], places[k])
             aside_m, footprint_m = abs(left_m), width_rad * (range_m + along_m)
@@ -120,7 +123,7 @@ def _count_crossings(places: Array, rays: Array, width_rad: float) -> tuple[Arra
                 deepest_m = max(_BELOW_FOOTPRINTS * footprint_m, _BELOW_M)
                 under = -_SAME_BEAM_FOOTPRINTS * footprint_m < over_m < deepest_m
                 slack_m = max(_BEHIND_FOOTPRINTS * footprint_m, _BEHIND_M) + _ASKEW * aside_m
-                slack_m += _BEHIND_SPREADS * max(spread_m, places[k, 7])
+                slack_m += _BEHIND_SPREADS * max(spread_m, places[k, _SPREAD])
                 if under and min(past_m, -along_m) > slack_m:
                     by_place[k] += 1
                     by_ray[n] += 1
@@ -131,16 +134,16 @@ def _count_crossings(places: Array, rays: Array, width_rad: float) -> tuple[Arra
 def _count_sources(echoes: Array, sources: Array, width_rad: float) -> Array:
     counts = np.zeros(len(echoes), np.int64)
     for n in range(len(echoes)):
-        range_m, spread_m, power_db = echoes[n, 6], echoes[n, 7], echoes[n, 8]
+        range_m, spread_m, power_db = echoes[n, _RANGE], echoes[n, _SPREAD], echoes[n, _POWER]
         footprint_m = width_rad * range_m
         for k in range(len(sources)):
-            fade_db = sources[k, 8] - power_db
+            fade_db = sources[k, _POWER] - power_db
             if fade_db > _FADE_DB:
                 along_m, left_m, over_m, _ = _seen_from(echoes[n], sources[k])
                 off_m = math.sqrt(left_m**2 + over_m**2)
                 # A beam's range is that of the foot of the perpendicular, plus the arc's sagitta.
                 farther_m = along_m + off_m**2 / (2 * range_m)
-                same_range = abs(farther_m) < footprint_m + spread_m + sources[k, 7]
+                same_range = abs(farther_m) < footprint_m + spread_m + sources[k, _SPREAD]
                 loss_db = min(_GAUSSIAN_DB * (off_m / footprint_m) ** 2, _SIDELOBES_DB)
                 below = -over_m > abs(left_m)
                 counts[n] += same_range and below and fade_db > loss_db - _PATTERN_SLACK_DB
@@ -154,10 +157,14 @@ def _surrounded(cells: Array, rays: Array, width_rad: float) -> Array:
     for k in range(len(cells)):
         left = right = over = under = False
         for n in range(len(rays)):
-            cosine = cells[k, 3] * rays[n, 3] + cells[k, 4] * rays[n, 4] + cells[k, 5] * rays[n, 5]
+            cosine = (
+                cells[k, _EAST] * rays[n, _EAST]
+                + cells[k, _NORTH] * rays[n, _NORTH]
+                + cells[k, _UP] * rays[n, _UP]
+            )
             if cosine > parallel:
                 along_m, left_m, over_m, _ = _seen_from(cells[k], rays[n])
-                footprint_m = width_rad * (cells[k, 6] + along_m)
+                footprint_m = width_rad * (cells[k, _RANGE] + along_m)
                 if max(abs(left_m), abs(over_m)) < footprint_m:
                     same_m = _SAME_BEAM_FOOTPRINTS * footprint_m
                     left, right = left or left_m > -same_m, right or left_m < same_m

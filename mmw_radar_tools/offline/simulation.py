@@ -20,8 +20,7 @@ from mmw_radar_tools.progress import counted
 def write_simulation(config: Config, start_s: float, end_s: float, output: Path) -> dict[str, Any]:
     """The sweeps, and beside them all else that the machine's command needs."""
     simulation = Simulation(config)
-    chirp = config.get(Chirp)
-    total = (end_s - start_s) / (chirp.ramps * chirp.sweep_time_s)
+    total = (end_s - start_s) / config.get(Chirp).period_s
     blocks = list(counted(simulation.sweeps(start_s, end_s), "simulating", lambda: total))
     if not blocks:
         raise InputError(f"no sweep falls within {end_s - start_s:g} s; raise --duration")
