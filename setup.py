@@ -36,6 +36,7 @@ DEV = [
     "openradar",  # the benchmark's yardstick
     "playwright",
     "psutil",
+    "pydantic",  # writes the reports' JSON Schemas
     "pytest<9",  # Jazzy's launch_testing does not load under pytest 9
     "pytest-xdist",
     "ruff",
@@ -50,7 +51,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["mmw_radar_*"]),
-    package_data={"": ["py.typed"]},
+    package_data={"": ["py.typed", "sections.txt"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),

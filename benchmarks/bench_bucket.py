@@ -5,19 +5,19 @@ import time
 from pathlib import Path
 
 import numpy as np
-import passes
 from measuring import row, table
 
 from mmw_radar_driver import Config
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_perception.bucket.loads import LoadMeter
-from mmw_radar_perception.bucket.settings import Bucket
 from mmw_radar_perception.formats.meshes import write_mesh
 from mmw_radar_perception.formats.pose_files import read_poses
+from mmw_radar_perception.shovel.loads import LoadMeter
+from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.dipper import dipper_mesh
 from mmw_radar_sim.simulate import Simulation, pose_times
 from mmw_radar_sim.strokes import LOST_TOOTH
+from support import passes
 
 SECTOR = {"scanner.azimuth_min_deg": -32, "scanner.azimuth_max_deg": 32}
 EXACT, OFF = (0, 0), (0.15, 2)

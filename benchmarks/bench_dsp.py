@@ -11,13 +11,13 @@ import numpy as np
 import scipy.fft
 from measuring import peak_mb, row, side_by_side, table
 
+from mmw_radar_core.arrays import concatenate
+from mmw_radar_core.config import PROFILES
 from mmw_radar_driver import Config, InputWarning, Processor
-from mmw_radar_driver.arrays import concatenate
-from mmw_radar_driver.profiles import PROFILES
 from mmw_radar_driver.recordings.npz import write_sweeps
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_sim.simulate import Simulation
-from mmw_radar_tools.offline.points import write_points
+from mmw_radar_tools.commands.points import write_points
 
 BLOCK = 228  # what the driver publishes at once, at 4545 sweeps a second
 BLOCKS = 10

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 from measuring import row, table
-from processes import node, started, write_config
 from sensor_msgs.msg import PointCloud2
 
-from mmw_radar_driver.cloud_fields import read_cloud
-from mmw_radar_driver.ros.messages import SUBSCRIBE, seconds
+from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.ros.messages import SUBSCRIBE, seconds
 from mmw_radar_tools.ros.observer import Observer
+from support.processes import node, started, write_config
 
 FULL_RATE = {"scanner_azimuth_min_deg": -180, "scanner_azimuth_max_deg": 180}
 

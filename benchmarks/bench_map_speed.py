@@ -6,7 +6,7 @@ import numpy as np
 from measuring import peak_mb, row, side_by_side, table
 
 from mmw_radar_driver import Config
-from mmw_radar_perception.poses import SitePoints
+from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.terrain.height_map import HeightMap
 
 

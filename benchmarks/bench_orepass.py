@@ -1,13 +1,13 @@
 """A simulated day in an ore pass, from raw sweeps, with a burst of 16 every 4 s."""
 
 import numpy as np
-import underground
 from measuring import row, table
 
 from mmw_radar_driver import Chirp, Config, Sweeps
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_perception.orepass.gauge import LevelGauge
 from mmw_radar_sim.simulate import Simulation
+from support import underground
 
 DAY_S = 86_400
 DEEP = {

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 from measuring import row, span, table
-from processes import node, running, serving, started, write_config
 from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_driver import load_config
 from mmw_radar_tools.ros.observer import Observer
+from support.processes import node, running, serving, started, write_config
 
 
 def main(seed):

@@ -1,15 +1,15 @@
 """One scan of stopes 40 m square, from raw sweeps."""
 
 import numpy as np
-import underground
 from measuring import row, span, table
 
+from mmw_radar_core.arrays import concatenate
 from mmw_radar_driver import Chirp, Config, Sweeps
-from mmw_radar_driver.arrays import concatenate
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
-from mmw_radar_perception.poses import Trajectory, place
+from mmw_radar_perception.geometry.poses import Trajectory, place
 from mmw_radar_perception.stope.filling import Filling
 from mmw_radar_sim.simulate import Simulation
+from support import underground
 
 SEEDS = 4
 

@@ -3,16 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-import survey
 from measuring import data_folder, rms, row, span, table
 
 from mmw_radar_driver import Chirp, Config, Sweeps
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
-from mmw_radar_perception.poses import Trajectory
-from mmw_radar_perception.terrain.comparison import compare
-from mmw_radar_perception.terrain.survey import Survey
+from mmw_radar_perception.dragline.survey import Survey
+from mmw_radar_perception.geometry.poses import Trajectory
+from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_sim.scoring import score_map, true_volumes
 from mmw_radar_sim.simulate import Simulation
+from support import survey
 
 SEEDS = 6
 SWING_S, WORKED_S = 10.0, 33.5  # by then a dig and a dump have each been swung over

@@ -1,13 +1,13 @@
 """Maps of generated walls from stepped scans. A footprint is the 2° beam's width at the toe."""
 
 import numpy as np
-import walls
 from measuring import row, span, table
 
 from mmw_radar_driver import Chirp, Config, Sweeps
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
-from mmw_radar_perception.poses import Trajectory
-from mmw_radar_perception.terrain.survey import Survey
+from mmw_radar_perception.dragline.survey import Survey
+from mmw_radar_perception.geometry.poses import Trajectory
+from support import walls
 
 SCANS = 12
 FIGURES = {

@@ -14,7 +14,7 @@ sys.path.append(str(Path(__file__).parent.parent / "test"))
 with atheris.instrument_imports(
     include=["mmw_radar_driver", "mmw_radar_perception"], exclude=["numba"]
 ):
-    from parsers import PARSERS, survive
+    from support.parsers import PARSERS, survive
 
 name = sys.argv.pop(1)
 with tempfile.TemporaryDirectory() as corpus:

@@ -3,7 +3,6 @@
 import json
 from dataclasses import MISSING, fields
 
-from mmw_radar_driver.profiles import PROFILES
 from mmw_radar_tools.sections import SECTIONS
 
 INTRODUCTION = """\
@@ -42,7 +41,9 @@ for section in SECTIONS:
     for item in fields(section):
         spec, key = item.metadata["spec"], f"{section.section}.{item.name}"
         defaults = [] if item.default is MISSING else [shown(item.default)]
-        defaults += [f"{name} {shown(own[key])}" for name, own in PROFILES.items() if key in own]
+        defaults += [
+            f"{name} {shown(own[key])}" for name, own in section.profiles.items() if key in own
+        ]
         print(
             f"| `{item.name}` | {'; '.join(defaults)} | {spec.unit} | {spec.bounds} | {spec.help} |"
         )

@@ -4,12 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mmw_radar_driver.config import Config, load_config
+    from mmw_radar_core.config import Config, load_config
+    from mmw_radar_core.errors import InputError, InputWarning
     from mmw_radar_driver.dsp.echoes import Echoes
     from mmw_radar_driver.dsp.processor import Processor
     from mmw_radar_driver.dsp.spectra import Spectra
     from mmw_radar_driver.dsp.waveforms import log_spectra, pulsed_spectra, stepped_spectra
-    from mmw_radar_driver.errors import InputError, InputWarning
     from mmw_radar_driver.physics.budget import Budget, budget
     from mmw_radar_driver.physics.chirp import Chirp
     from mmw_radar_driver.sweeps import Sweeps
@@ -30,16 +30,25 @@ __all__ = [
     "pulsed_spectra",
     "stepped_spectra",
 ]
-_HOMES = (
-    "errors", "config", "physics.chirp", "sweeps", "physics.budget",
-    "dsp.spectra", "dsp.waveforms", "dsp.echoes", "dsp.processor",
-)  # fmt: skip
+_HOMES = {
+    "mmw_radar_core.config": ("Config", "load_config"),
+    "mmw_radar_core.errors": ("InputError", "InputWarning"),
+    "mmw_radar_driver.dsp.echoes": ("Echoes",),
+    "mmw_radar_driver.dsp.processor": ("Processor",),
+    "mmw_radar_driver.dsp.spectra": ("Spectra",),
+    "mmw_radar_driver.dsp.waveforms": ("log_spectra", "pulsed_spectra", "stepped_spectra"),
+    "mmw_radar_driver.physics.budget": ("Budget", "budget"),
+    "mmw_radar_driver.physics.chirp": ("Chirp",),
+    "mmw_radar_driver.sweeps": ("Sweeps",),
+}
 
 
 def __getattr__(name: str) -> Any:
-    """Imports on first use: numba takes a second, in which a node could not yet catch a signal."""
-    for home in _HOMES if name in __all__ else ():
-        module = importlib.import_module(f"{__name__}.{home}")
-        if hasattr(module, name):
-            return getattr(module, name)
+    """Import a public name on first use.
+
+    Importing numba takes a second, in which a starting node could not yet catch a signal.
+    """
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -7,7 +7,7 @@ radar behind the paper's fan-beam mirror.
 
 from typing import Any
 
-PROFILES: dict[str, dict[str, Any]] = {
+RADARS: dict[str, dict[str, Any]] = {
     "orepass": {
         "chirp.bandwidth_hz": 250e6,
         "chirp.sweep_time_s": 1.1e-3,
@@ -23,9 +23,6 @@ PROFILES: dict[str, dict[str, Any]] = {
         "processing.min_range_m": 2.0,
         "processing.max_scan_s": 0.0,
         "processing.ghosts": "mark",
-        "pose.source": "fixed",
-        "pose.mount_rpy_deg": (0.0, 90.0, 0.0),
-        "sim.patchiness_db": 0.0,
     },
     "shovel": {
         "chirp.bandwidth_hz": 1e9,
@@ -68,14 +65,13 @@ PROFILES: dict[str, dict[str, Any]] = {
         "scanner.elevation_min_deg": -90.0,
         "scanner.elevation_max_deg": 0.0,
         "scanner.nod_period_s": 60.0,
-        "pose.source": "fixed",
         "processing.cfar": "os",
         "processing.min_range_m": 3.0,
         "processing.select": "strongest",
         "processing.estimator": "centroid",
     },
 }
-PROFILES["guard"] = PROFILES["dragline"] | {
+RADARS["guard"] = RADARS["dragline"] | {
     "radar.fan_deg": 8.0,
     "radar.max_range_m": 60.0,
     "radar.working_range_m": 40.0,
@@ -85,7 +81,4 @@ PROFILES["guard"] = PROFILES["dragline"] | {
     "processing.select": "all",
     "processing.estimator": "peak",
     "processing.max_scan_s": 0.3,
-    "pose.source": "fixed",
-    "pose.site_frame": "base_link",
-    "sim.patchiness_db": 10.0,
 }

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.cloud_fields import check_single
-from mmw_radar_driver.errors import InputError
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.cloud_fields import check_single
+from mmw_radar_core.errors import InputError
 from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS, RAMPS, Chirp
 from mmw_radar_driver.sweeps import (
     FORMAT_VERSIONS,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmw_radar_driver.arrays import Array, Table
-from mmw_radar_driver.errors import InputError
+from mmw_radar_core.arrays import Array, Table
+from mmw_radar_core.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
 
 MIN_SAMPLES = 16

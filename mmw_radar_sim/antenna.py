@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_sim.bodies import dot

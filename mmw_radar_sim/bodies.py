@@ -10,8 +10,8 @@ from enum import IntEnum
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.rays import Caster
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.rays import Caster
 
 UP = np.array([0.0, 0.0, 1.0])
 # Nearly still water sends a beam back only within a few degrees of the vertical. Both levels are

@@ -6,9 +6,9 @@ origin is the middle of the mouth, z is up out of it, and the lip with its teeth
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.bucket.settings import Bucket
-from mmw_radar_perception.mesh import Mesh, bar, join
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh, bar, join
+from mmw_radar_perception.shovel.settings import Bucket
 
 _SQUARENESS = 9  # the exponent of the superellipse that each level section is
 _AROUND, _DOWN = 64, 9  # facets

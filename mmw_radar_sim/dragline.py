@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.mesh import Mesh, bar, join
-from mmw_radar_perception.poses import Trajectory
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh, bar, join
+from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_sim.bodies import UP, Body, Motion, Part, rods, steel, with_puddle
 from mmw_radar_sim.scene import VELOCITY_STEP_S, Snapshot, turned_about_z
 from mmw_radar_sim.settings import Sim

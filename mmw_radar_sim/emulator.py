@@ -7,10 +7,10 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.protocol import MAX_LINE_BYTES, WATCHDOG_S
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_driver.devices.native.protocol import MAX_LINE_BYTES, WATCHDOG_S
 from mmw_radar_driver.devices.settings import Device
-from mmw_radar_driver.errors import InputError
 from mmw_radar_sim.firmware import MOST_AT_ONCE, Firmware
 
 _TICK_S = 0.008

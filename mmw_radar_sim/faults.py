@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.settings import Settings, setting
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.settings import Settings, setting
 
 EVENTS = "none", "silence", "reboot", "clock_step", "stall", "dead", "stuck", "saturated", "dirty"
 _FATES = "loss", "corrupt", "cut", "duplicate", "reorder"

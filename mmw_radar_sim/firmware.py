@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices import protocol
-from mmw_radar_driver.devices.protocol import DeviceError, Values
-from mmw_radar_driver.errors import InputError
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_driver.devices.native import protocol
+from mmw_radar_driver.devices.native.protocol import DeviceError, Values
 from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS, Chirp
 from mmw_radar_sim.faults import Faults, Injector
 from mmw_radar_sim.mirror import Pattern

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd, noise_power_dbm
 from mmw_radar_sim.mixer import channels, if_band_hz

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh
 
 REPOSE = np.tan(np.radians(35))
 

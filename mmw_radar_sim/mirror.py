@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 
 _ACCELERATION_REV_S2 = 15.0
 _TILT_SETTLE_S = 0.3

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from scipy import fft
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd, mirror_doppler_hz
 from mmw_radar_sim.paths import Echoes

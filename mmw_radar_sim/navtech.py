@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices import colossus
-from mmw_radar_driver.devices.protocol import DeviceError
-from mmw_radar_driver.errors import InputError
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_driver.devices.native.protocol import DeviceError
+from mmw_radar_driver.devices.navtech import colossus
 from mmw_radar_driver.recordings.polar import ENCODER_COUNTS, polar_pictures
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Levels

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_sim.settings import Sim
 

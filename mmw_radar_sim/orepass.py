@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_sim.bodies import UP, Hits, Material, Part, dot, water_brightness
 from mmw_radar_sim.landforms import REPOSE, Waves

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.physics.link_budget import FrontEnd, echo_power_dbm
 from mmw_radar_sim.antenna import Antenna, Rays
 from mmw_radar_sim.bodies import Hits, Material, dot, first_hits

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd, noise_power_dbm
 from mmw_radar_sim.impairments import Spurs, add_interference, distorted, unbalanced

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.mesh import Mesh, bar
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh, bar
 from mmw_radar_sim.bodies import Body, Hits, steel
 from mmw_radar_sim.landforms import Waves
 from mmw_radar_sim.scene import VELOCITY_STEP_S, Snapshot, StillScene, unturning

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.poses import Trajectory
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_sim.bodies import Body, Motion, Part
 
 VELOCITY_STEP_S = 1e-3  # a velocity is the difference of two places this far apart in time

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.surface import Surface
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.surface import Surface
 
 Height = Callable[[Array, Array], Array]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.protocol import ENDS_SCAN, Identity, packet_type
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
+from mmw_radar_driver.devices.native.protocol import ENDS_SCAN, Identity, packet_type
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from mmw_radar_driver.errors import InputError
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.settings import Settings, setting
 from mmw_radar_driver.physics.atmosphere import FOG, ROCK_DUST, absorption_db_km
-from mmw_radar_driver.settings import Settings, setting
 
 PHASE_NOISE_OFFSET_HZ = 100e3
+_PROFILES = {"orepass": {"sim.patchiness_db": 0.0}, "guard": {"sim.patchiness_db": 10.0}}
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class Sim(Settings):
     """What the simulator and the emulator show the radar. A level of -200 turns an effect off."""
 
     section = "sim"
+    profiles = _PROFILES
     seed: int = setting(0, "Chooses the scene and all noise", low=0)
     scene: str = setting("", "A mesh, DEM or ground cloud in place of the procedural scene")
     attenuation_db_km: float = setting(12.0, "One-way loss in the air", "dB/km", low=0, high=1e4)

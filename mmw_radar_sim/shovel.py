@@ -6,9 +6,9 @@ from operator import attrgetter
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.bucket.settings import Bucket
-from mmw_radar_perception.poses import Trajectory
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.poses import Trajectory
+from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.bodies import Body, Motion, Part, rods, steel, with_puddle
 from mmw_radar_sim.dipper import bail_pins_m
 from mmw_radar_sim.scene import VELOCITY_STEP_S, Snapshot, StillScene

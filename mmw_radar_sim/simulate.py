@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError, warn
+from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_driver.devices.feasibility import check_feasible
 from mmw_radar_driver.devices.gain import GainControl
+from mmw_radar_driver.devices.native.session import to_sweeps
 from mmw_radar_driver.devices.scanner import scan_request
-from mmw_radar_driver.devices.session import to_sweeps
 from mmw_radar_driver.devices.settings import Gain, Scanner
-from mmw_radar_driver.errors import InputError, warn
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.pose_settings import PoseSettings
 from mmw_radar_driver.sweeps import Sweeps
-from mmw_radar_perception.poses import Trajectory
+from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_sim.mirror import Pattern
 from mmw_radar_sim.scene import Scene
 from mmw_radar_sim.sensor import IDENTITY, Sensor

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_sim.bodies import Body, Hits, Material, Part, dot, water_brightness
 from mmw_radar_sim.landforms import REPOSE, Waves
 from mmw_radar_sim.scene import Snapshot, StillScene

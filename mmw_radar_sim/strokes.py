@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.bucket.settings import Bucket
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh
+from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.bodies import Body
 from mmw_radar_sim.dipper import bowl, dipper_mesh
 from mmw_radar_sim.landforms import REPOSE, Waves

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.errors import InputError
-from mmw_radar_perception.bucket.settings import Bucket
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
 from mmw_radar_perception.formats.clouds import read_xyz
 from mmw_radar_perception.formats.meshes import MESHES, read_mesh
 from mmw_radar_perception.formats.rasters import RASTERS, read_raster
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.orepass.settings import OrePass
+from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim import landforms
 from mmw_radar_sim.bodies import Body
 from mmw_radar_sim.dragline import DraglineScene

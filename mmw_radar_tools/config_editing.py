@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from mmw_radar_driver.config import VERSION, Config
-from mmw_radar_driver.errors import require
-from mmw_radar_driver.output import atomic, check_output
-from mmw_radar_driver.text import read_text
+from mmw_radar_core.config import VERSION, Config
+from mmw_radar_core.errors import require
+from mmw_radar_core.safe_files import atomic, check_output
+from mmw_radar_core.text import read_text
 from mmw_radar_tools.sections import choose_config
 
 

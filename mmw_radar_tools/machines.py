@@ -1,6 +1,6 @@
 """Which nodes make up each machine, and the parameters that they get."""
 
-from mmw_radar_driver.config import Config
+from mmw_radar_core.config import Config
 
 # Each profile's perception node, which is also the prefix of its topics.
 PERCEPTION = {
@@ -33,13 +33,13 @@ def emulated(config: Config) -> Config:
     return config.updated(own)
 
 
-def lossless(config: Config, namespace: str) -> Config:
+def with_reliable_qos(config: Config, namespace: str) -> Config:
     """Takes sweeps reliably. An emulator or a player may send in bursts, as no sensor does."""
     topic = "/".join(["", *filter(None, namespace.split("/")), "sweeps"])
     return config.updated({f"qos_overrides.{topic}.subscription.reliability": "reliable"})
 
 
-def harmless(config: Config) -> Config:
+def without_persistence(config: Config) -> Config:
     """For a demo or a replay, which must leave the machine's maps, logs and plant alone."""
     off = {"terrain.file": "", "bucket.log": "", "stope.history": "", "modbus.enabled": False}
     return config.updated(off)
@@ -47,4 +47,4 @@ def harmless(config: Config) -> Config:
 
 def replayed(config: Config, namespace: str, path: str, loop: bool) -> Config:
     played = {"use_sim_time": True, "bag.path": path, "bag.loop": loop}
-    return lossless(harmless(config), namespace).updated(played)
+    return with_reliable_qos(without_persistence(config), namespace).updated(played)

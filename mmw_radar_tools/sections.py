@@ -4,19 +4,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mmw_radar_driver.config import Config, from_parameters, read_parameters
+from mmw_radar_core.config import Config, from_parameters, read_parameters
+from mmw_radar_core.errors import reading
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.settings import Settings
 from mmw_radar_driver.devices.settings import Adc, Device, Gain, Scanner
 from mmw_radar_driver.dsp.settings import Calibration, Processing
-from mmw_radar_driver.errors import reading
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.settings import Settings
-from mmw_radar_perception.bucket.settings import Bucket, Shovel
+from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.guard.settings import Guard
 from mmw_radar_perception.orepass.settings import Modbus, OrePass
+from mmw_radar_perception.shovel.settings import Bucket, Shovel
 from mmw_radar_perception.stope.settings import Stope
-from mmw_radar_perception.terrain.settings import Machine, Terrain
+from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_sim.faults import Faults
 from mmw_radar_sim.settings import Sim
 from mmw_radar_tools.settings import Bag, View

@@ -16,9 +16,9 @@ from typing import IO
 
 import yaml
 
-from mmw_radar_driver.config import Config, to_parameters
+from mmw_radar_core.config import Config, to_parameters
+from mmw_radar_core.errors import InputError, require, suggest
 from mmw_radar_driver.devices.feasibility import check_feasible
-from mmw_radar_driver.errors import InputError, require, suggest
 from mmw_radar_tools.machines import PACKAGES
 
 # prctl(PR_SET_PDEATHSIG, SIGTERM): the kernel stops the node even if we are killed.

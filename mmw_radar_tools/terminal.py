@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mmw_radar_driver.output import to_json
+from mmw_radar_core.records import to_json, to_plain
 
 _UNITS = {
     "m": "m",
@@ -20,11 +20,12 @@ _UNITS = {
 }
 
 
-def show(result: Mapping[str, Any], as_json: bool) -> None:
+def show(record: object, as_json: bool) -> None:
     """One JSON object, or a table of names, values and units."""
     if as_json:
-        print(to_json(result))
+        print(to_json(record))
         return
+    result = to_plain(record)
     listed = {
         k: v for k, v in result.items() if isinstance(v, list) and v and isinstance(v[0], dict)
     }

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 
 _WINDOW, _PERIOD_S = 240, 0.2
 _STEP_S = 0.005  # a reading this far outside the estimate shows that one of the clocks has stepped

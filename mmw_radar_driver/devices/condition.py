@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
+from mmw_radar_core.health import Health
 from mmw_radar_driver.devices.settings import Device, Scanner
-from mmw_radar_driver.health import Health
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Block, Levels
 

@@ -2,8 +2,8 @@
 
 from dataclasses import asdict
 
+from mmw_radar_core.health import CounterDeltas, Health
 from mmw_radar_driver.devices.radar import Radar
-from mmw_radar_driver.health import Growth, Health
 
 
 class Diagnosis:
@@ -12,7 +12,7 @@ class Diagnosis:
     def __init__(self, radar: Radar, period_s: float) -> None:
         self._radar = radar
         self._period_s = period_s
-        self._risen = Growth()
+        self._risen = CounterDeltas()
         self._received = 0
 
     def look(self, **more: object) -> dict[str, Health]:

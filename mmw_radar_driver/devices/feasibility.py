@@ -1,9 +1,9 @@
 """Whether the settings can work, by the paper's equations."""
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.protocol import MAX_SAMPLES
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_driver.devices.native.protocol import MAX_SAMPLES
 from mmw_radar_driver.devices.settings import Adc, Device, Scanner
-from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd, mirror_doppler_hz
 

@@ -6,14 +6,14 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.adc import AdcModule
+from mmw_radar_core.config import Config
+from mmw_radar_driver.devices.adc.module import AdcModule
 from mmw_radar_driver.devices.condition import Condition
 from mmw_radar_driver.devices.feasibility import fastest_mirror_rev_s
 from mmw_radar_driver.devices.joint_scanner import JointScanner
-from mmw_radar_driver.devices.navtech import NavtechModule
-from mmw_radar_driver.devices.protocol import DeviceError
-from mmw_radar_driver.devices.session import Session
+from mmw_radar_driver.devices.native.protocol import DeviceError
+from mmw_radar_driver.devices.native.session import Session
+from mmw_radar_driver.devices.navtech.module import NavtechModule
 from mmw_radar_driver.devices.settings import Adc, Device, Scanner
 from mmw_radar_driver.devices.source import Counts, Host, Module
 from mmw_radar_driver.sweeps import Block

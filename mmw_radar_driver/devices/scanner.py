@@ -6,10 +6,10 @@ The antenna shines along +z, the spin axis, on to a flat mirror. At tilt 0 the m
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.devices.protocol import Identity
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.points import beam_angles, beam_directions
+from mmw_radar_driver.devices.native.protocol import Identity
 from mmw_radar_driver.devices.settings import Scanner
-from mmw_radar_driver.points import beam_angles, beam_directions
 
 _GLITCH_RAD = np.radians(0.5)
 _MOST_RAD_S2 = 100.0  # the speed may change this fast within a block

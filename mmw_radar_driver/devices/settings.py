@@ -3,8 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.settings import Settings, setting
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.settings import Settings, setting
+from mmw_radar_driver.profiles import RADARS
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Scanner(Settings):
     """The swash-plate mirror's pattern, in the radar's frame, and its calibration."""
 
     section = "scanner"
+    profiles = RADARS
     mode: str = setting(
         "3d", "No mirror, spin only, or spin and nod", choices=("fixed", "line", "3d")
     )

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.protocol import DeviceError
+from mmw_radar_core.config import Config
+from mmw_radar_driver.devices.native.protocol import DeviceError
 from mmw_radar_driver.sweeps import Block
 
 _SILENCE_S = 3.0

@@ -7,11 +7,11 @@ import scipy.fft
 from numpy.polynomial import Legendre
 from scipy import ndimage, signal
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.linearise import ramp
 from mmw_radar_driver.dsp.spectrum import rising_ramps
-from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.sweeps import Sweeps
 
 _LEAST_BIN = 12  # the error shows as phase in proportion to range

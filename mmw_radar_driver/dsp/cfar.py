@@ -7,11 +7,11 @@ import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Axis
 from mmw_radar_driver.dsp.thresholds import calibrate, os_order
-from mmw_radar_driver.errors import InputError
 
 _CA, _GO, _SO, _OS = range(4)
 _METHODS = {"ca": _CA, "go": _GO, "so": _SO, "os": _OS}

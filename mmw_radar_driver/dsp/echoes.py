@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array, Table
+from mmw_radar_core.arrays import Array, Table
+from mmw_radar_core.points import Points, beam_directions
 from mmw_radar_driver.dsp.spectra import Measurements
-from mmw_radar_driver.points import Points, beam_directions
 
 _TINY = 1e-38
 _DECIBELS = 10 / math.log(10)  # for each unit of natural logarithm

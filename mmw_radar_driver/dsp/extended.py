@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 from scipy import special
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp.noise import FLANK, SEGMENT, Floor, independent_cells, noise_beside
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Axis

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.points import Ghost
 from mmw_radar_driver.dsp.peaks import Peaks
 from mmw_radar_driver.dsp.ranging import Estimates, echo_extent
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.dsp.spectra import Axis
-from mmw_radar_driver.points import Ghost
 
 _HARMONIC, _IMAGE, _SPUR = int(Ghost.HARMONIC), int(Ghost.IMAGE), int(Ghost.SPUR)
 _PLACE_BINS = 1.0  # how far noise and neighbours move a weak echo from its true place

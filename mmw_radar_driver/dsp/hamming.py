@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 
 _CENTRE, _SIDE = 0.54, 0.23  # its only three DFT terms, being periodic rather than symmetric
 _ENERGY = _CENTRE**2 + 2 * _SIDE**2

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp.spectra import Measurements, Spectra
 
 # The running totals of one group of sweeps.

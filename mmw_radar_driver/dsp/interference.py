@@ -14,7 +14,7 @@ import math
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.noise import Floor
 

@@ -13,7 +13,7 @@ import scipy.fft
 from numpy.polynomial import Legendre
 from scipy import sparse, special
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp import hamming
 
 _TAPS, _BETA = 6, 13.9  # aliases under -95 dB on a grid twice as fine (Beatty et al. 2005)

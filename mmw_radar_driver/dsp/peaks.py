@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.cfar import fit_cfar
 from mmw_radar_driver.dsp.extended import find_runs

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mmw_radar_driver.config import Config
+from mmw_radar_core.config import Config
+from mmw_radar_core.points import Points, Scan
 from mmw_radar_driver.dsp.echoes import Echoes
 from mmw_radar_driver.dsp.noise import NoiseMonitor
 from mmw_radar_driver.dsp.processor import Processor
-from mmw_radar_driver.dsp.scans import Scan, ScanCutter
+from mmw_radar_driver.dsp.scans import ScanCutter
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.physics.chirp import Chirp
-from mmw_radar_driver.points import Points
 from mmw_radar_driver.sweeps import Block, Sweeps
 
 _MOST_WARMED = 16

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
 from mmw_radar_driver.dsp.echoes import Detections, Echoes
 from mmw_radar_driver.dsp.ghosts import mark_ghosts, spur_mask
 from mmw_radar_driver.dsp.integration import Integrator

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.peaks import Peaks
 from mmw_radar_driver.dsp.spectra import Axis

@@ -1,23 +1,10 @@
 """Gathering echoes into clouds: a scan each, or a bounded part of one."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from mmw_radar_driver.arrays import concatenate
+from mmw_radar_core.arrays import concatenate
+from mmw_radar_core.points import Points, Scan
 from mmw_radar_driver.dsp.echoes import Echoes
-from mmw_radar_driver.points import Points
-
-
-@dataclass(frozen=True)
-class Scan:
-    start_s: float
-    points: Points  # may be empty: the radar looked and saw nothing
-
-    @property
-    def end_s(self) -> float:
-        """Of its last echo."""
-        return float(self.points.time_s.max(initial=self.start_s))
 
 
 class ScanCutter:

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp.echoes import Detections
 from mmw_radar_driver.dsp.settings import Processing
 

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.settings import Settings, setting
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.settings import Settings, setting
+from mmw_radar_driver.profiles import RADARS
 
 
 @dataclass(frozen=True)
@@ -12,6 +13,7 @@ class Processing(Settings):
     """How sweeps become echoes."""
 
     section = "processing"
+    profiles = RADARS
     integrate: int = setting(1, "Most sweeps averaged into one measurement", low=1)
     max_smear: float = setting(
         0.5, "Farthest apart that integrated sweeps may point", "beamwidths", low=0

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array, Table
+from mmw_radar_core.arrays import Array, Table
 
 
 @dataclass(frozen=True)

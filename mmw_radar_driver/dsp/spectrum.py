@@ -8,14 +8,14 @@ import scipy.fft
 import scipy.fftpack
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.interference import BurstRepairer, is_improved
 from mmw_radar_driver.dsp.linearise import resampler
 from mmw_radar_driver.dsp.noise import Floor, independent_cells, measure_floor
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.dsp.spectra import Axis, Measurements, Spectra
-from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import MIN_SAMPLES, Sweeps
 

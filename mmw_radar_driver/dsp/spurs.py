@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
 from mmw_radar_driver.dsp.noise import measure_floor
 from mmw_radar_driver.dsp.peaks import find_peaks
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.ranging import interpolate
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Axis
-from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.sweeps import Sweeps
 
 _LEAST_RAMPS = 16

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, optimize, special
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 
 _DRAWS = 8192
 _MOST_SWEEPS_DRAWN = 16  # beyond this the cells are near Gaussian, and only their spread shrinks

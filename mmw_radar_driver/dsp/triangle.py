@@ -7,7 +7,7 @@ the mean of the two ranges is the true one, whatever the speed.
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp.echoes import Detections
 
 _SPECKLE = 1.8  # rms log ratio of two independent, exponentially distributed powers: π / √3

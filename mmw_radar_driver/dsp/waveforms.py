@@ -8,10 +8,10 @@ import scipy.fft
 from numpy.typing import ArrayLike
 from scipy.constants import speed_of_light
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.spectra import Axis, Measurements, Spectra
-from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.sweeps import Levels, checked_column, checked_samples
 
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-from mmw_radar_driver.config import Config
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.dsp.settings import Processing
-from mmw_radar_driver.errors import InputError
 from mmw_radar_driver.physics import atmosphere, detection, link_budget
 from mmw_radar_driver.physics.chirp import Chirp, best_bandwidth_hz, range_resolution_m
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from scipy.constants import speed_of_light
 
-from mmw_radar_driver.settings import Settings, required, setting
+from mmw_radar_core.settings import Settings, required, setting
+from mmw_radar_driver.profiles import RADARS
 
 RAMPS = ("rising", "falling", "triangle")  # stored files number them in this order
 CHIRP_NUMBERS = ("bandwidth_hz", "sweep_time_s", "sample_rate_hz", "centre_frequency_hz")
@@ -16,6 +17,7 @@ class Chirp(Settings):
     """A linear ramp, and how it is sampled."""
 
     section = "chirp"
+    profiles = RADARS
     bandwidth_hz: float = required("Swept bandwidth", "Hz", low=1e3, high=1e12)
     sweep_time_s: float = required("Length of one ramp", "s", low=1e-9, high=1e3)
     sample_rate_hz: float = required("ADC rate", "Hz", low=1, high=1e12)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import constants, optimize
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.settings import Settings, required, setting
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.settings import Settings, required, setting
+from mmw_radar_driver.profiles import RADARS
 
 _TEMPERATURE_K = 290.0
 
@@ -18,6 +19,7 @@ class FrontEnd(Settings):
     """What the radio hardware can do."""
 
     section = "radar"
+    profiles = RADARS
     max_range_m: float = required("The farthest range that the radar must reach", "m", above=0)
     working_range_m: float = required(
         "The usual range, at which the budget is quoted", "m", above=0

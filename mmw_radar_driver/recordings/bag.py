@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.errors import InputError, require, suggest, warn
 from mmw_radar_driver import sweep_table
-from mmw_radar_driver.cloud_fields import read_cloud
-from mmw_radar_driver.errors import InputError, require, suggest, warn
 from mmw_radar_driver.sweeps import Block
 
 CLOUD = "sensor_msgs/msg/PointCloud2"

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from mmw_radar_driver.errors import InputError, require
+from mmw_radar_core.errors import InputError, require
 from mmw_radar_driver.recordings.bag import Message, typestore
 
 

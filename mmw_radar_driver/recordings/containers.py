@@ -11,12 +11,12 @@ from typing import IO, NoReturn
 import numpy as np
 import scipy.io
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, require, suggest
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, require, suggest
+from mmw_radar_core.text import read_table
 from mmw_radar_driver.recordings.npz import EXTRAS
 from mmw_radar_driver.recordings.stored import Contents, Stored
 from mmw_radar_driver.sweeps import MIN_SAMPLES
-from mmw_radar_driver.text import read_table
 
 RAW = (".raw", ".bin", ".i16", ".s16", ".pcm")
 RAW_IQ = (".iq", ".cs16")

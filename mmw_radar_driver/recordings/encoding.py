@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, suggest
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, suggest
 
 ENCODINGS = ("auto", "signed", "offset", "twos")
 _WIDTHS = (8, 10, 12, 14, 16, 24, 32)

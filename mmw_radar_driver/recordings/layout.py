@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, warn
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, warn
 from mmw_radar_driver.recordings.stored import Stored
 from mmw_radar_driver.sweeps import MIN_SAMPLES
 

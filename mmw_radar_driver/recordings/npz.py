@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_radar_driver.output import atomic
+from mmw_radar_core.safe_files import atomic
 from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS
 from mmw_radar_driver.sweeps import Sweeps, format_version
 

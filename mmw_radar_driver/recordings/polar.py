@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.devices.colossus import to_azimuth_rad
-from mmw_radar_driver.errors import InputError, require
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, require
+from mmw_radar_driver.devices.navtech.colossus import to_azimuth_rad
 from mmw_radar_driver.sweeps import MIN_SAMPLES, Levels
 
 ENCODER_COUNTS = 5600

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, reading, warn
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, reading, warn
 from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS, Chirp
 from mmw_radar_driver.recordings import npz
 from mmw_radar_driver.recordings.bag import is_bag, read_bag

@@ -8,8 +8,8 @@ from typing import IO
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError
 
 
 @dataclass(frozen=True)

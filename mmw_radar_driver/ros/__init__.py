@@ -1,1 +1,1 @@
-"""The driver and processing nodes, and what every node shares. Private."""
+"""The driver and processing nodes. Private."""

@@ -7,17 +7,10 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Float64
 
-from mmw_radar_driver import sweep_table
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.devices.diagnosis import Diagnosis
-from mmw_radar_driver.devices.feasibility import check_change, check_driver
-from mmw_radar_driver.devices.radar import Radar
-from mmw_radar_driver.devices.settings import Adc, Device, Gain, Scanner
-from mmw_radar_driver.health import Health
-from mmw_radar_driver.physics.chirp import Chirp
-from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.ros.diagnostics import PERIOD_S, Diagnostics
-from mmw_radar_driver.ros.messages import (
+from mmw_radar_core.config import Config
+from mmw_radar_core.health import Health
+from mmw_radar_core.ros.diagnostics import PERIOD_S, Diagnostics
+from mmw_radar_core.ros.messages import (
     LATCHED,
     PUBLISH,
     SUBSCRIBE,
@@ -27,7 +20,14 @@ from mmw_radar_driver.ros.messages import (
     positions,
     seconds,
 )
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_driver import sweep_table
+from mmw_radar_driver.devices.diagnosis import Diagnosis
+from mmw_radar_driver.devices.feasibility import check_change, check_driver
+from mmw_radar_driver.devices.radar import Radar
+from mmw_radar_driver.devices.settings import Adc, Device, Gain, Scanner
+from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.ros.transforms import Transforms
 
 _MOST_BYTES = 150_000  # Fast DDS shares 512 kB with each subscriber, and drops what does not fit

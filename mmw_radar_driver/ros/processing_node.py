@@ -4,19 +4,20 @@ from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import PointCloud2
 
-from mmw_radar_driver import points, sweep_table
-from mmw_radar_driver.cloud_fields import read_cloud
-from mmw_radar_driver.config import Config
+from mmw_radar_core import points
+from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.health import CounterDeltas, Health
+from mmw_radar_core.points import Scan
+from mmw_radar_core.ros.diagnostics import Diagnostics
+from mmw_radar_core.ros.messages import PUBLISH, SUBSCRIBE, cloud, header, seconds
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_driver import sweep_table
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
-from mmw_radar_driver.dsp.scans import Scan
 from mmw_radar_driver.dsp.settings import Calibration, Processing
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.health import Growth, Health
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.ros.diagnostics import Diagnostics
-from mmw_radar_driver.ros.messages import PUBLISH, SUBSCRIBE, cloud, header, seconds
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_driver.ros.views import Views
 
 
@@ -31,7 +32,7 @@ class ProcessingNode(Node):
         self._ramp = config.get(Chirp).ramp
         self._frame_id = ""
         self._refusal = ""
-        self._risen = Growth()
+        self._risen = CounterDeltas()
         self._publisher = self.create_publisher(PointCloud2, "points", PUBLISH)
         self._views = Views(self, config)
         overridable = QoSOverridingOptions.with_default_policies()

@@ -6,11 +6,11 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_driver.config import Config
+from mmw_radar_core.config import Config
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.geometry import quaternion, vector
+from mmw_radar_core.ros.messages import header
 from mmw_radar_driver.devices.settings import Device
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.geometry import quaternion, vector
-from mmw_radar_driver.ros.messages import header
 from mmw_radar_driver.sweeps import Block
 
 

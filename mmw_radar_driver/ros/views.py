@@ -10,13 +10,13 @@ from rclpy.publisher import Publisher
 from sensor_msgs.msg import Image, LaserScan, Range
 from std_msgs.msg import Header
 
-from mmw_radar_driver.config import Config
+from mmw_radar_core.config import Config
+from mmw_radar_core.points import Points, nearest_by_bearing
+from mmw_radar_core.ros.messages import PUBLISH
 from mmw_radar_driver.devices.settings import Device, Scanner
 from mmw_radar_driver.dsp.image import PIXELS, Imager
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.points import Points, nearest_by_bearing
-from mmw_radar_driver.ros.messages import PUBLISH
 
 
 class Views:

@@ -9,9 +9,9 @@ from typing import IO
 import numpy as np
 from numpy.lib import recfunctions
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import require
-from mmw_radar_driver.output import atomic
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import require
+from mmw_radar_core.safe_files import atomic
 from mmw_radar_perception.formats.crs import crs_wkt
 
 WRITABLE = (".ply", ".pcd", ".las", ".laz", ".csv")

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, reading, require, warn
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, reading, require, warn
+from mmw_radar_core.text import TextTable, read_table
 from mmw_radar_driver.recordings.containers import array_shapes
-from mmw_radar_driver.text import TextTable, read_table
 from mmw_radar_perception.formats.crs import check_crs, crs_name
 from mmw_radar_perception.formats.headers import column_names
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mmw_radar_driver.errors import InputError, require
+from mmw_radar_core.errors import InputError, require
 
 
 def check_crs(crs: str) -> None:

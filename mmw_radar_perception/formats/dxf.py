@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.errors import InputError, require
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_core.errors import InputError, require
+from mmw_radar_perception.geometry.mesh import Mesh
 
 _UNITLESS, _METRES = 0, 6
 _ARC_TOLERANCE_M = 0.01

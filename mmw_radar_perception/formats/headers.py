@@ -2,8 +2,8 @@
 
 import re
 
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.text import TextTable
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.text import TextTable
 
 _ALIASES = {
     "x": ("x", "e", "east", "easting"),

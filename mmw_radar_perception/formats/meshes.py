@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_radar_driver.errors import InputError, reading, require
-from mmw_radar_driver.output import atomic
+from mmw_radar_core.errors import InputError, reading, require
+from mmw_radar_core.safe_files import atomic
 from mmw_radar_perception.formats import dxf
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_perception.geometry.mesh import Mesh
 
 MESHES = (".ply", ".obj", ".stl", ".off", ".dxf")
 WRITABLE = (".ply", ".obj", ".dxf")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, reading, require
-from mmw_radar_driver.text import read_text
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, reading, require
+from mmw_radar_core.text import read_text
 from mmw_radar_perception.formats import dxf
 from mmw_radar_perception.formats.crs import crs_name
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, reading
-from mmw_radar_driver.output import atomic
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, reading
+from mmw_radar_core.safe_files import atomic
+from mmw_radar_core.text import read_table
 from mmw_radar_driver.recordings.bag import is_bag, on_topic, read_messages
-from mmw_radar_driver.text import read_table
 from mmw_radar_perception.formats.headers import column_names
-from mmw_radar_perception.poses import Trajectory, pose_row
+from mmw_radar_perception.geometry.poses import Trajectory, pose_row
 
 _COLUMNS = "time x y z qx qy qz qw"
 _KINDS = "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped"

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, reading, require
-from mmw_radar_driver.output import atomic
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, reading, require
+from mmw_radar_core.safe_files import atomic
 from mmw_radar_perception.formats.crs import check_crs
-from mmw_radar_perception.surface import MOST_CELLS, Surface
+from mmw_radar_perception.geometry.surface import MOST_CELLS, Surface
 
 GEOTIFF = (".tif", ".tiff")
 RASTERS = (*GEOTIFF, ".asc", ".dem", ".zip")

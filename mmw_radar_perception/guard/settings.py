@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.settings import Settings, setting
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.settings import Settings, setting
 from mmw_radar_perception.guard.zones import Zone
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.guard.settings import Guard
 from mmw_radar_perception.guard.zones import Zone
-from mmw_radar_perception.poses import SitePoints
 
 STATES = "clear", "blind", "occupied"  # from best to worst
 
@@ -57,7 +57,7 @@ class ZoneWatch:
             self._state = "clear"
 
 
-class Lookout:
+class ZoneMonitor:
     """All the zones of a machine."""
 
     def __init__(self, settings: Guard) -> None:

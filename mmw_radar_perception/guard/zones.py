@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError
 
 
 class Zone:

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.dsp.scans import Scan
-from mmw_radar_driver.points import Points
+from mmw_radar_core.config import Config
+from mmw_radar_core.points import Points, Scan
 from mmw_radar_perception.orepass.hang_up import HangUpWatch
+from mmw_radar_perception.orepass.ore_echo import SurfaceTracker
 from mmw_radar_perception.orepass.settings import OrePass
-from mmw_radar_perception.orepass.surface import SurfaceTracker
 
 FIGURES = "range_m", "level_m", "volume_m3", "mass_t", "rate_t_h", "snr_db", "void_m"
 ALARMS = "buffer_low", "pass_full", "echo_lost"

@@ -1,7 +1,7 @@
 """The latest reading of a live gauge: when it is worth telling, and when it has gone stale."""
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.dsp.scans import Scan
+from mmw_radar_core.config import Config
+from mmw_radar_core.points import Scan
 from mmw_radar_perception.orepass.gauge import ALARMS, LevelGauge
 from mmw_radar_perception.orepass.settings import OrePass
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from mmw_radar_driver.errors import InputError, require
+from mmw_radar_core.errors import InputError, require
 from mmw_radar_perception.orepass.gauge import ALARMS, FIGURES
 from mmw_radar_perception.orepass.settings import Modbus
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmw_radar_driver.points import Points
+from mmw_radar_core.points import Points
 
 GATE_M = 1.1
 FIRM, MOST = 3, 10  # scores: a hit adds 1, and a miss takes 2

@@ -2,24 +2,37 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 from std_msgs.msg import Float64, String
+from visualization_msgs.msg import Marker
 
-from mmw_radar_driver.dsp.scans import Scan
-from mmw_radar_driver.health import Health
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.diagnostics import Diagnostics, neighbours
-from mmw_radar_driver.ros.messages import STEADY, SUBSCRIBE, header, now_s
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.health import Health
+from mmw_radar_core.points import Scan
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.diagnostics import Diagnostics, neighbours
+from mmw_radar_core.ros.messages import STEADY, SUBSCRIBE, header, now_s
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_perception.geometry.poses import Trajectory, place
 from mmw_radar_perception.guard.settings import Guard
-from mmw_radar_perception.guard.watch import Lookout, nearest_m
-from mmw_radar_perception.poses import Trajectory, place
-from mmw_radar_perception.ros import sketches
-from mmw_radar_perception.ros.answers import Answers
+from mmw_radar_perception.guard.watch import ZoneMonitor, nearest_m
+from mmw_radar_perception.guard.zones import Zone
+from mmw_radar_perception.ros.markers import (
+    AMBER,
+    GREEN,
+    RED,
+    line_marker,
+    text_marker,
+)
 from mmw_radar_perception.ros.posed_clouds import WAITING, PosedClouds
+from mmw_radar_perception.ros.result_publisher import ResultPublisher
+
+_ZONES = {"clear": GREEN, "occupied": RED, "blind": AMBER}
 
 
 class GuardNode(Node):
@@ -27,10 +40,10 @@ class GuardNode(Node):
         super().__init__("guard", **AUTOMATIC)
         config = declare_settings(self, Guard, PoseSettings)
         self._blind_s = config.get(Guard).blind_s
-        self._lookout = Lookout(config.get(Guard))
+        self._monitor = ZoneMonitor(config.get(Guard))
         mount = replace(config.get(PoseSettings), source="fixed")
         self._clouds = PosedClouds(self, mount, self._on_cloud)
-        self._answers = Answers(self, "guard", {"state": String, "nearest": Float64})
+        self._results = ResultPublisher(self, "guard", {"state": String, "nearest": Float64})
         self._heard_s = -math.inf
         self._fault = ""
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, SUBSCRIBE)
@@ -55,20 +68,30 @@ class GuardNode(Node):
     def _on_cloud(self, scan: Scan, mount: Trajectory) -> None:
         self._heard_s = time.monotonic()
         if not self._fault:
-            self._lookout.add(scan.start_s, place(scan.points, mount, math.inf))
+            self._monitor.add(scan.start_s, place(scan.points, mount, math.inf))
             self._publish(scan.end_s)
 
     def _watch(self) -> None:
         if self._blindness:
-            self._lookout.blind()
+            self._monitor.blind()
             self._publish(now_s(self))
 
     def _publish(self, time_s: float) -> None:
-        report = self._lookout.report()
-        self._answers.publish({"state": report["state"], "nearest": nearest_m(report)})
-        self._answers.report({"time_s": time_s, **report})
-        shown = sketches.of_zones(self._lookout.zones, report)
-        self._answers.show(shown, header(time_s, self._clouds.poses.frame))
+        report = self._monitor.report()
+        self._results.publish({"state": report["state"], "nearest": nearest_m(report)})
+        self._results.report({"time_s": time_s, **report})
+        shown = _zone_markers(self._monitor.zones, report)
+        self._results.show(shown, header(time_s, self._clouds.poses.frame))
 
     def _health(self) -> Health:
-        return self._clouds.health({"clouds": self._clouds.count}).besides(error=self._blindness)
+        return self._clouds.health({"clouds": self._clouds.count}).or_else(error=self._blindness)
+
+
+def _zone_markers(zones: list[Zone], report: Mapping[str, Any]) -> list[Marker]:
+    shown = []
+    for zone, found in zip(zones, report["zones"], strict=True):
+        loop = np.pad(zone.loop_m, ((0, 0), (0, 1)))
+        colour = _ZONES[found["state"]]
+        shown.append(line_marker("zones", loop, colour, 0.3))
+        shown.append(text_marker(f"{zone.name}: {found['state']}", loop[1], 1.2, colour))
+    return shown

@@ -1,6 +1,6 @@
 """The perception nodes' executables."""
 
-from mmw_radar_driver.ros.main import run
+from mmw_radar_core.ros.process import run
 
 
 def terrain() -> None:

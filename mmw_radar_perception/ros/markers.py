@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.ros.geometry import point
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.ros.geometry import point
+from mmw_radar_perception.geometry.mesh import Mesh
 
 Colour = tuple[float, float, float]
 GREEN, AMBER, RED, GREY = (0.2, 0.7, 0.3), (1.0, 0.65, 0.0), (0.9, 0.1, 0.1), (0.55, 0.57, 0.6)

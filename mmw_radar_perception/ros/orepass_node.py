@@ -2,24 +2,34 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Bool, Float64, String
+from visualization_msgs.msg import Marker
 
-from mmw_radar_driver.dsp.scans import Scan
-from mmw_radar_driver.health import Health
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.diagnostics import Diagnostics
-from mmw_radar_driver.ros.messages import STEADY, SUBSCRIBE, header, now_s
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.health import Health
+from mmw_radar_core.points import Scan
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.diagnostics import Diagnostics
+from mmw_radar_core.ros.messages import STEADY, SUBSCRIBE, header, now_s
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.orepass.gauge import ALARMS
 from mmw_radar_perception.orepass.live import LiveLevel
 from mmw_radar_perception.orepass.plant_link import PlantLink
 from mmw_radar_perception.orepass.settings import Modbus, OrePass
-from mmw_radar_perception.ros import sketches
-from mmw_radar_perception.ros.answers import Answers
+from mmw_radar_perception.ros.markers import (
+    AMBER,
+    GREEN,
+    RED,
+    line_marker,
+    text_marker,
+)
 from mmw_radar_perception.ros.posed_clouds import WAITING, PosedClouds
+from mmw_radar_perception.ros.result_publisher import ResultPublisher
 
 _TOPICS = {
     "range": (Float64, "range_m"),
@@ -43,7 +53,7 @@ class OrePassNode(Node):
         self._level = LiveLevel(config, now_s(self), time.monotonic())
         self._clouds = PosedClouds(self, self._pose, self._on_cloud, keep_ghosts=True)
         kinds = {topic: kind for topic, (kind, _) in _TOPICS.items()}
-        self._answers = Answers(self, "orepass", kinds)
+        self._results = ResultPublisher(self, "orepass", kinds)
         modbus = config.get(Modbus)
         self._link = PlantLink(modbus, self._on_draw) if modbus.enabled else None
         self.create_subscription(Bool, "orepass/draw", self._on_signal, SUBSCRIBE)
@@ -76,12 +86,27 @@ class OrePassNode(Node):
 
     def _publish(self) -> None:
         reading = self._level.reading
-        self._answers.publish({topic: reading[key] for topic, (_, key) in _TOPICS.items()})
-        self._answers.report({"time_s": reading["time_s"], "levels": [reading]})
-        shown = sketches.of_pass(self._settings, self._pose, reading)
-        self._answers.show(shown, header(reading["time_s"], self._pose.site_frame))
+        self._results.publish({topic: reading[key] for topic, (_, key) in _TOPICS.items()})
+        self._results.report({"time_s": reading["time_s"], "levels": [reading]})
+        shown = _pass_markers(self._settings, self._pose, reading)
+        self._results.show(shown, header(reading["time_s"], self._pose.site_frame))
 
     def _health(self) -> Health:
         health = self._clouds.health({"readings": self._level.count})
         # Readings may be many seconds apart, so the level decides whether it is waiting.
         return replace(health, warning=_WARNINGS.get(self._level.reading["status"], ""))
+
+
+def _pass_markers(
+    settings: OrePass, pose: PoseSettings, reading: Mapping[str, Any]
+) -> list[Marker]:
+    depth_m, width_m = settings.depth_m, max(settings.diameters_m)
+    top_m = depth_m if reading["range_m"] is None else reading["range_m"]
+    offset_m, turn = pose.mount
+    along = offset_m + turn.apply(np.outer([0, top_m, depth_m], [1, 0, 0]))
+    level = "" if reading["level_m"] is None else f"{reading['level_m']:.1f} m, "
+    return [
+        line_marker("beam", along[:2], GREEN, 0.3),
+        line_marker("ore", along[1:], RED if reading["hang_up"] == "hung" else AMBER, width_m),
+        text_marker(level + reading["status"], along[1] + width_m, depth_m / 40),
+    ]

@@ -13,13 +13,13 @@ from rclpy.node import Node
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.messages import SUBSCRIBE, positions, seconds
-from mmw_radar_perception.bucket.kinematics import bucket_pose
-from mmw_radar_perception.bucket.settings import Bucket, Shovel
-from mmw_radar_perception.poses import Trajectory, pose_row, radar_of
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.messages import SUBSCRIBE, positions, seconds
+from mmw_radar_perception.geometry.poses import Trajectory, pose_row, radar_of
+from mmw_radar_perception.shovel.kinematics import bucket_pose
+from mmw_radar_perception.shovel.settings import Bucket, Shovel
 
 _HISTORY_S = 60.0
 _MOST_POSES = 20_000

@@ -6,14 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
-from mmw_radar_driver.cloud_fields import read_cloud
-from mmw_radar_driver.dsp.scans import Scan
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.health import Growth, Health
-from mmw_radar_driver.points import from_table
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.messages import STEADY, SUBSCRIBE, seconds
-from mmw_radar_perception.poses import VELOCITY_SPAN_S
+from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.health import CounterDeltas, Health
+from mmw_radar_core.points import Scan, from_table
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.messages import STEADY, SUBSCRIBE, seconds
+from mmw_radar_perception.geometry.poses import VELOCITY_SPAN_S
 from mmw_radar_perception.ros.pose_sources import Poses, pose_source
 
 WAITING = "waiting for points"
@@ -46,7 +45,7 @@ class PosedClouds:
         self._sources = self.poses, *others
         self._waiting: deque[tuple[float, str, Scan]] = deque()
         self._waited_s, self._refusal, self.count = 0.0, "", 0
-        self._risen = Growth()
+        self._risen = CounterDeltas()
         node.create_subscription(PointCloud2, "points", self._on_cloud, SUBSCRIBE)
         node.create_timer(_POLL_S, self._tick, clock=STEADY)
 

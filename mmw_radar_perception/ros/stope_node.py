@@ -1,23 +1,33 @@
 """The stope node: `points` in; the cavity, its void and its fill out."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, Float64
+from visualization_msgs.msg import Marker
 
-from mmw_radar_driver.dsp.scans import Scan
-from mmw_radar_driver.health import Health
+from mmw_radar_core.health import Health
+from mmw_radar_core.points import Scan
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.diagnostics import Diagnostics
+from mmw_radar_core.ros.messages import STEADY, cloud, header
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.diagnostics import Diagnostics
-from mmw_radar_driver.ros.messages import STEADY, cloud, header
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_perception.poses import Trajectory
-from mmw_radar_perception.ros import sketches
-from mmw_radar_perception.ros.answers import Answers
+from mmw_radar_perception.geometry.poses import Trajectory
+from mmw_radar_perception.ros.markers import (
+    AMBER,
+    GREY,
+    RED,
+    mesh_marker,
+    text_marker,
+)
 from mmw_radar_perception.ros.posed_clouds import WAITING, PosedClouds
+from mmw_radar_perception.ros.result_publisher import ResultPublisher
+from mmw_radar_perception.stope.cavity import Cavity
 from mmw_radar_perception.stope.monitor import StopeMonitor
 from mmw_radar_perception.stope.settings import Stope
 
@@ -41,7 +51,7 @@ class StopeNode(Node):
         self._history = self._monitor.filling.history
         self._clouds = PosedClouds(self, config.get(PoseSettings), self._on_cloud)
         kinds = dict.fromkeys(_FIGURES, Float64) | {"wall_alarm": Bool, "echoes": PointCloud2}
-        self._answers = Answers(self, "stope", kinds)
+        self._results = ResultPublisher(self, "stope", kinds)
         if self._history:
             self._report(self._history[-1])
         self.create_timer(0.1, self._collect, clock=STEADY)
@@ -59,19 +69,30 @@ class StopeNode(Node):
         for cavity in self._monitor.finished():
             report = self._history[-1]
             head = header(report["time_s"], self._clouds.poses.frame)
-            self._answers.show(sketches.of_stope(cavity, report), head)
+            self._results.show(_stope_markers(cavity, report), head)
             xyz_m = (cavity.echoes_m + cavity.origin_m).astype("<f4")
             echoes = xyz_m.view([(axis, "<f4") for axis in "xyz"]).ravel()
-            self._answers.publish({"echoes": cloud(echoes, head)})
+            self._results.publish({"echoes": cloud(echoes, head)})
             self._report(report)
 
     def _report(self, report: dict[str, Any]) -> None:
-        self._answers.publish({topic: report[key] for topic, key in _FIGURES.items()})
-        self._answers.publish({"wall_alarm": report["wall_alarm"]})
-        self._answers.report(report)
+        self._results.publish({topic: report[key] for topic, key in _FIGURES.items()})
+        self._results.publish({"wall_alarm": report["wall_alarm"]})
+        self._results.report(report)
 
     def _health(self) -> Health:
         health = self._clouds.health(self._monitor.counts)
         if health.warning == WAITING:
             self._monitor.pause()
-        return replace(health, values=self._monitor.counts).besides(error=self._monitor.problem)
+        return replace(health, values=self._monitor.counts).or_else(error=self._monitor.problem)
+
+
+def _stope_markers(cavity: Cavity, report: Mapping[str, Any]) -> list[Marker]:
+    walls, floor = cavity.sketch()
+    is_rock = floor.vertices[:, 2:] > report["level_m"] + 1e-3
+    rock = RED if report["wall_alarm"] else AMBER
+    return [
+        mesh_marker("walls", walls, (0.5, 0.65, 0.8), 0.25),
+        mesh_marker("fill", floor, np.where(is_rock, rock, GREY)),
+        text_marker(f"void {report['void_m3']:,.0f} m³", cavity.origin_m, 4.0),
+    ]

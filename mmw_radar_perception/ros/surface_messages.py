@@ -9,11 +9,11 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32MultiArray, Header, MultiArrayDimension
 from visualization_msgs.msg import Marker
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.ros.messages import cloud
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.ros.messages import cloud
+from mmw_radar_perception.geometry.mesh import Mesh
+from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.ros.markers import height_colours, mesh_marker, shade
-from mmw_radar_perception.surface import Surface
 
 _MOST_VERTICES = 6000  # rclpy builds each as a Python object
 _UNDER_TO_OVER = [(0.1, 0.3, 0.8), (0.95, 0.95, 0.95), (0.8, 0.15, 0.1)]

@@ -4,20 +4,21 @@ import time
 
 from rclpy.node import Node
 
-from mmw_radar_driver.dsp.scans import Scan
-from mmw_radar_driver.health import Growth, Health
+from mmw_radar_core.health import CounterDeltas, Health
+from mmw_radar_core.points import Scan
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.diagnostics import Diagnostics
+from mmw_radar_core.ros.messages import header
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.diagnostics import Diagnostics
-from mmw_radar_driver.ros.messages import header
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_perception.poses import Trajectory
-from mmw_radar_perception.ros.answers import attempt
+from mmw_radar_perception.dragline.settings import Machine
+from mmw_radar_perception.dragline.survey import warm_up
+from mmw_radar_perception.dragline.worksite import Worksite
+from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
+from mmw_radar_perception.ros.result_publisher import attempt
 from mmw_radar_perception.ros.terrain_topics import TerrainTopics
-from mmw_radar_perception.terrain.settings import Machine, Terrain
-from mmw_radar_perception.terrain.survey import warm_up
-from mmw_radar_perception.terrain.worksite import Worksite
+from mmw_radar_perception.terrain.settings import Terrain
 
 
 class TerrainNode(Node):
@@ -32,7 +33,7 @@ class TerrainNode(Node):
         self._topics = TerrainTopics(self, config.get(Machine))
         self._radar_m = self._survey.map.last_place_m()
         self._heard_s = time.monotonic()
-        self._risen = Growth()
+        self._risen = CounterDeltas()
         self._topics.serve(save=self._save, reset=self._reset, set_reference=self._set_reference)
         self.create_timer(self._settings.publish_period_s, self._publish)
         self.create_timer(self._settings.save_period_s, self._site.save_in_background)
@@ -80,8 +81,8 @@ class TerrainNode(Node):
         health = self._clouds.health(counts | {"tiles": len(self._survey.map.cells)})
         if "received" not in risen:
             self._survey.flush()
-            health = health.besides(warning="the clouds are empty")
+            health = health.or_else(warning="the clouds are empty")
         if "tiles_refused" in risen:
             advice = "new ground is refused; raise terrain.max_memory_mb, or reset the map"
-            health = health.besides(error=advice)
-        return health.besides(error=self._site.problem)
+            health = health.or_else(error=advice)
+        return health.or_else(error=self._site.problem)

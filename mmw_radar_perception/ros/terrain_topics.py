@@ -11,17 +11,17 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, ColorRGBA, Float64, Header
 from visualization_msgs.msg import Marker
 
-from mmw_radar_driver.ros.geometry import point, vector
-from mmw_radar_driver.ros.messages import LATCHED, PUBLISH, header
-from mmw_radar_perception.ros.answers import Answers
+from mmw_radar_core.ros.geometry import point, vector
+from mmw_radar_core.ros.messages import LATCHED, PUBLISH, header
+from mmw_radar_perception.dragline.bucket_tracker import Sighting
+from mmw_radar_perception.dragline.settings import Machine
+from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.ros.result_publisher import ResultPublisher
 from mmw_radar_perception.ros.surface_messages import (
     fill_grid_map,
     surface_cloud,
     surface_marker,
 )
-from mmw_radar_perception.surface import Surface
-from mmw_radar_perception.terrain.bucket import Sighting
-from mmw_radar_perception.terrain.settings import Machine
 
 _LATCHED = {
     "map": PointCloud2,
@@ -34,7 +34,7 @@ _LATCHED = {
 _ORIGIN_STEP_M = 8192.0  # within half of this, float32 resolves a quarter of a millimetre
 
 
-class TerrainTopics(Answers):
+class TerrainTopics(ResultPublisher):
     def __init__(self, node: Node, machine: Machine) -> None:
         super().__init__(node, "terrain", _LATCHED)
         self._to["bucket/pose"] = node.create_publisher(PoseStamped, "terrain/bucket/pose", PUBLISH)

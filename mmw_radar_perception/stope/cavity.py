@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, require
-from mmw_radar_perception.mesh import Mesh
-from mmw_radar_perception.poses import SitePoints
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, require
+from mmw_radar_perception.geometry.mesh import Mesh
+from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.stope.floor import Floor, fit_floor, lowest_level_m
 from mmw_radar_perception.stope.walls import BEARINGS, Walls, fit_walls
 

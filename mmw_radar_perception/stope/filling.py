@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
+from mmw_radar_core.journal import Journal
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_perception.journal import Journal
-from mmw_radar_perception.poses import SitePoints
+from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.stope.cavity import Cavity
 from mmw_radar_perception.stope.figures import cavity_figures
 from mmw_radar_perception.stope.floor import Floor

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 from scipy.spatial import KDTree
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 
 _SLAB_M = 0.5
 _FOOT_M = 0.2  # the lowest echoes of rock and wall lie this far over a floor that gives none

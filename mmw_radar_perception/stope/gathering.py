@@ -1,7 +1,7 @@
 """From clouds to whole scans of a stope."""
 
-from mmw_radar_driver.arrays import concatenate
-from mmw_radar_perception.poses import SitePoints
+from mmw_radar_core.arrays import concatenate
+from mmw_radar_perception.geometry.poses import SitePoints
 
 
 class ScanGatherer:

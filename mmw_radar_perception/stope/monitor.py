@@ -5,11 +5,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.points import Points
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_perception.poses import SitePoints, Trajectory, place
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.points import Points
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_perception.geometry.poses import SitePoints, Trajectory, place
 from mmw_radar_perception.stope.cavity import Cavity
 from mmw_radar_perception.stope.filling import Filling
 from mmw_radar_perception.stope.gathering import ScanGatherer

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmw_radar_driver.settings import Settings, setting
+from mmw_radar_core.settings import Settings, setting
 
 
 @dataclass(frozen=True)

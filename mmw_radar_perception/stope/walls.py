@@ -12,8 +12,8 @@ from numpy.polynomial.polynomial import polyfit, polyval
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.bilinear import bilinear
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.bilinear import bilinear
 
 BEARINGS = np.linspace(0, 2 * np.pi, 96, endpoint=False)
 _ROUGH_M = 0.35  # of an echo, beyond what the beam's width explains

@@ -1,1 +1,1 @@
-"""The dragline's height map, its volumes and its bucket. Private."""
+"""The height map: from points in the site frame to heights with their sigmas. Private."""

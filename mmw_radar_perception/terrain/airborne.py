@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 
 BIN_M = 2.0  # about; a bin is a whole number of cells
 STEEP, _GENTLE = 1.2, 0.85  # 50°, and a little over the angle of repose

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 from scipy.linalg import lapack
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 
 _RIDGE = 1e-7  # keeps a grid with too few equations solvable
 

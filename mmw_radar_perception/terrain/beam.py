@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 
 # The footprint grows as 1 / sin(depression) on level ground. A ray that is level or rises can only
 # have hit a slope, so the growth is stopped at that of ground met at 14°.

@@ -3,8 +3,8 @@
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.poses import SitePoints
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.terrain.beam import OVERHEAD_SINE, lean_of
 
 CELL = np.dtype(

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from scipy import ndimage
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 
 OUTLIER_M = 1.0  # one point this far from the map, and 4 sigmas, contradicts it
 CHANGE_M = 0.4  # so does this much in the mean of a neighbourhood

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.poses import SitePoints
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.terrain import airborne, change, multipath, objects, sightlines
 from mmw_radar_perception.terrain.beam import Beam, directions_of
 from mmw_radar_perception.terrain.sightlines import Echoes

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_perception.terrain.banded import Solution
 from mmw_radar_perception.terrain.beam import directions_of
 from mmw_radar_perception.terrain.cells import LOG_POWER_A_DB

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.errors import InputError
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_perception.poses import SitePoints
-from mmw_radar_perception.surface import MOST_CELLS, Surface
+from mmw_radar_perception.geometry.poses import SitePoints
+from mmw_radar_perception.geometry.surface import MOST_CELLS, Surface
 from mmw_radar_perception.terrain import sightlines
 from mmw_radar_perception.terrain.beam import Beam
 from mmw_radar_perception.terrain.cells import CELL, accumulate, clear, height_variance

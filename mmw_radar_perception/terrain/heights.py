@@ -12,8 +12,8 @@ from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.pose_settings import PoseSettings
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.terrain.beam import Beam, directions_of
 from mmw_radar_perception.terrain.cells import clear
 from mmw_radar_perception.terrain.fit import fit_surface

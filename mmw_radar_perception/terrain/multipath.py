@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_perception.terrain.airborne import SLACK, STEEP, LowestHeights
 
 _REACH = 3  # bins each way; the window is wider than the patch that a bucket mirrors

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_perception.terrain.change import CHANGE_M, LEAST_POINTS, OUTLIER_M
 
 _OBJECT_M = 14.0  # a bucket, smeared by its motion, is no longer than this

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_perception.terrain.beam import Beam, directions_of
 from mmw_radar_perception.terrain.settings import Terrain
 

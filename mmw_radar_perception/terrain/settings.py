@@ -1,9 +1,9 @@
-"""The settings of the height map, and of the machine that must stay out of it."""
+"""The settings of the height map."""
 
 from dataclasses import dataclass
 
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.settings import Settings, setting
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.settings import Settings, setting
 
 _LEAST_VIEW_M = 10.0
 
@@ -50,20 +50,3 @@ class Terrain(Settings):
             raise InputError(
                 f"terrain.view_m is {self.view_m:g}; it must be 0, or at least {_LEAST_VIEW_M:g} m"
             )
-
-
-@dataclass(frozen=True)
-class Machine(Settings):
-    """The dragline's own parts."""
-
-    section = "machine"
-    bucket_size_m: tuple[float, ...] = setting(
-        (6.0, 4.0, 3.0), "The bucket's length, width and height", "m", low=0.5, high=20, length=3
-    )
-    bucket_sway_m: float = setting(6.0, "How far it swings aside, or past the tip", "m", above=0)
-    bucket_lost_s: float = setting(6.0, "Unseen this long, the bucket is lost", "s", above=0)
-    boom_foot_m: tuple[float, ...] = setting(
-        (0.0, 0.0, 0.0), "The boom's foot in the radar's frame; zeros mask nothing", "m", length=3
-    )
-    boom_radius_m: float = setting(3.0, "Masked round the line from radar to foot", "m", low=0)
-    house_radius_m: float = setting(0.0, "Masked round the foot itself", "m", low=0)

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array, Table, concatenate
-from mmw_radar_perception.poses import SitePoints
+from mmw_radar_core.arrays import Array, Table, concatenate
+from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.terrain.beam import Beam, directions_of
 from mmw_radar_perception.terrain.tiles import Occupied
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.pose_settings import PoseSettings
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.terrain.beam import directions_of
 from mmw_radar_perception.terrain.fit import Fit
 

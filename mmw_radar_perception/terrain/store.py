@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.errors import InputError, reading
-from mmw_radar_driver.output import atomic
-from mmw_radar_perception.surface import Surface
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError, reading
+from mmw_radar_core.safe_files import atomic
+from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.cells import CELL
 from mmw_radar_perception.terrain.height_map import HeightMap
 from mmw_radar_perception.terrain.heights import HEIGHT

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from mmw_radar_driver.arrays import Array, Table
+from mmw_radar_core.arrays import Array, Table
 from mmw_radar_perception.terrain.cells import CELL
 
 TILE = 24

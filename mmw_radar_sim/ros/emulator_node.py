@@ -15,16 +15,16 @@ from rosgraph_msgs.msg import Clock
 from scipy.spatial.transform import Rotation
 from std_msgs.msg import Bool, Header
 
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.health import Health
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.diagnostics import Diagnostics
+from mmw_radar_core.ros.geometry import point, quaternion, vector
+from mmw_radar_core.ros.messages import PUBLISH, STEADY, header, now_s
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_driver.devices.settings import Device
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.health import Health
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.diagnostics import Diagnostics
-from mmw_radar_driver.ros.geometry import point, quaternion, vector
-from mmw_radar_driver.ros.messages import PUBLISH, STEADY, header, now_s
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_perception.bucket.settings import Bucket
-from mmw_radar_perception.poses import Trajectory
+from mmw_radar_perception.geometry.poses import Trajectory
+from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.emulator import Emulator
 from mmw_radar_sim.faults import Faults
 from mmw_radar_sim.orepass import OrePassScene

@@ -1,6 +1,6 @@
 """The emulator node's executable."""
 
-from mmw_radar_driver.ros.main import run
+from mmw_radar_core.ros.process import run
 
 
 def emulator() -> None:

@@ -1,1 +1,1 @@
-"""Each command's options. What it needs is imported only when it runs. Private."""
+"""A module for each command, with its options and its work. Private."""

@@ -1,11 +1,15 @@
-"""`budget`: what a radar can see."""
+"""The `budget` command."""
 
 from dataclasses import asdict
 from typing import Annotated
 
 from typer import Argument, Option
 
+from mmw_radar_core.safe_files import check_output
+from mmw_radar_driver.physics import budget as physics
 from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.pictures.budget import draw_budget
+from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
 
@@ -19,10 +23,6 @@ def budget(
     as_json: o.Json = False,
 ) -> None:
     """Work out the link budget: noise floor, detection range and resolution."""
-    from mmw_radar_driver.output import check_output
-    from mmw_radar_driver.physics import budget as physics
-    from mmw_radar_tools.pictures.budget import draw_budget
-    from mmw_radar_tools.sections import choose_config
 
     config = choose_config(profile or named, config_file)
     found = physics.budget(config, attenuation_db_km=attenuation, reflectivity_db=reflectivity)

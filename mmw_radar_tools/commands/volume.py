@@ -1,11 +1,19 @@
-"""`volume`: cut and fill between two surfaces."""
+"""The `volume` command."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from mmw_radar_core.safe_files import check_output
+from mmw_radar_perception.formats.outlines import read_outline
+from mmw_radar_perception.formats.rasters import GEOTIFF, write_geotiff
+from mmw_radar_perception.terrain.settings import Terrain
+from mmw_radar_perception.terrain.surface_files import read_surface
+from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.pictures.terrain import draw_volumes
+from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
 _Unit = Annotated[str | None, Option(help="Of that file's heights.", metavar="m|ft|us-ft")]
@@ -32,14 +40,6 @@ def volume(
     as_json: o.Json = False,
 ) -> None:
     """Measure cut and fill, each with its sigma. Cut is where AFTER lies lower."""
-    from mmw_radar_driver.output import check_output
-    from mmw_radar_perception.formats.outlines import read_outline
-    from mmw_radar_perception.formats.rasters import GEOTIFF, write_geotiff
-    from mmw_radar_perception.terrain.comparison import compare
-    from mmw_radar_perception.terrain.files import read_surface
-    from mmw_radar_perception.terrain.settings import Terrain
-    from mmw_radar_tools.pictures.terrain import draw_volumes
-    from mmw_radar_tools.sections import choose_config
 
     configured = choose_config(profile, config_file).get(Terrain).outline
     outline = outline or (Path(configured).expanduser() if configured else None)

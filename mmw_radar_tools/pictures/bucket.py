@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_perception.bucket.loads import Load, LoadMeter
-from mmw_radar_perception.bucket.plan import CELL_M
+from mmw_radar_perception.shovel.loads import Load, LoadMeter
+from mmw_radar_perception.shovel.plan import CELL_M
 from mmw_radar_tools.pictures.canvas import canvas
 
 _COLOURS = {"present": "tab:green", "worn": "orange", "missing": "red", "not seen": "white"}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.config import Config
+from mmw_radar_core.config import Config
 from mmw_radar_driver.physics import atmosphere
 from mmw_radar_driver.physics.budget import DESIGN_SNR_DB, Budget
 from mmw_radar_driver.physics.chirp import Chirp, range_resolution_m

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from mmw_radar_driver.errors import require
-from mmw_radar_driver.output import atomic
+from mmw_radar_core.errors import require
+from mmw_radar_core.safe_files import atomic
 
 
 @contextmanager

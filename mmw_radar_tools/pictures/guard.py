@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_perception.guard.zones import Zone
 from mmw_radar_tools.pictures.canvas import canvas
 

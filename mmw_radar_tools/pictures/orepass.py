@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp.spectra import Spectra
 from mmw_radar_tools.pictures.canvas import canvas
 

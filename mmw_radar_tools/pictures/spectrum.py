@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp.echoes import Echoes
 from mmw_radar_driver.dsp.spectra import Spectra
 from mmw_radar_tools.pictures.canvas import canvas

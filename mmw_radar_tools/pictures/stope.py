@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.stope.filling import LEAST_KEPT
 from mmw_radar_tools.pictures.canvas import canvas
 

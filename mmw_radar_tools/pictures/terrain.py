@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import require
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import require
 from mmw_radar_perception.formats.outlines import Outline
-from mmw_radar_perception.surface import Surface
-from mmw_radar_perception.terrain.volumes import Volumes
+from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.volumes.cut_fill import Volumes
 from mmw_radar_tools.pictures.canvas import canvas
 
 _UNSEEN = "0.82"

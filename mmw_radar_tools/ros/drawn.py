@@ -4,8 +4,8 @@ import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_perception.mesh import Mesh
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh
 
 
 def xyz_of(points: list[Point]) -> Array:

@@ -9,7 +9,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from mmw_radar_driver.config import Config, to_parameters
+from mmw_radar_core.config import Config, to_parameters
 from mmw_radar_tools.machines import PERCEPTION, emulated, node_names, replayed
 from mmw_radar_tools.sections import choose_config
 

@@ -1,6 +1,6 @@
 """The executables of the recorder, the player and the view."""
 
-from mmw_radar_driver.ros.main import run
+from mmw_radar_core.ros.process import run
 
 
 def recorder() -> None:

@@ -3,8 +3,8 @@
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import require
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import require
 from mmw_radar_tools.ros.drawn import colours_of, mesh_of, vertices_of, xyz_of
 from mmw_radar_tools.view.page import Page
 

@@ -14,8 +14,8 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mmw_radar_driver.ros.diagnostics import neighbours
-from mmw_radar_driver.ros.messages import LATCHED, SUBSCRIBE
+from mmw_radar_core.ros.diagnostics import neighbours
+from mmw_radar_core.ros.messages import LATCHED, SUBSCRIBE
 
 _SERVICE_S = 60.0
 

@@ -11,12 +11,12 @@ from typing import Any
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from mmw_radar_driver.errors import InputError, reading
-from mmw_radar_driver.health import Health
+from mmw_radar_core.errors import InputError, reading
+from mmw_radar_core.health import Health
+from mmw_radar_core.ros.diagnostics import Diagnostics
+from mmw_radar_core.ros.messages import LATCHED, PUBLISH, STEADY, header
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_driver.recordings.bag import CLOUD, Message, on_topic, read_messages
-from mmw_radar_driver.ros.diagnostics import Diagnostics
-from mmw_radar_driver.ros.messages import LATCHED, PUBLISH, STEADY, header
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_tools.settings import Bag
 
 # Points and answers in the bag are not played: the nodes make them afresh.

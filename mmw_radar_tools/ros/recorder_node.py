@@ -11,15 +11,15 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Bool
 
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.health import Growth, Health
-from mmw_radar_driver.pose_settings import PoseSettings
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.health import CounterDeltas, Health
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.diagnostics import Diagnostics
+from mmw_radar_core.ros.messages import SUBSCRIBE
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_driver.recordings.bag import Message
 from mmw_radar_driver.recordings.bag_writer import BagWriter
-from mmw_radar_driver.ros.diagnostics import Diagnostics
-from mmw_radar_driver.ros.messages import SUBSCRIBE
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_perception.bucket.settings import Bucket
+from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_tools.settings import Bag
 
 _KINDS = {"odometry": Odometry, "pose": PoseStamped, "joints": JointState}
@@ -42,7 +42,7 @@ class RecorderNode(Node):
 
             topics |= {"/tf": TFMessage, "/tf_static": TFMessage}
         self._writer = BagWriter(Path(bag.path).expanduser(), bag.storage)
-        self._blocks, self._risen = 0, Growth()
+        self._blocks, self._risen = 0, CounterDeltas()
         for topic, kind in topics.items():
             name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
             keep = partial(self._keep, self.resolve_topic_name(topic), name)

@@ -11,20 +11,20 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
-from mmw_radar_driver.cloud_fields import read_cloud
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.health import Health
-from mmw_radar_driver.points import from_table
-from mmw_radar_driver.pose_settings import PoseSettings
-from mmw_radar_driver.ros.diagnostics import Diagnostics, neighbours
-from mmw_radar_driver.ros.messages import LATCHED, STEADY, SUBSCRIBE
-from mmw_radar_driver.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.health import Health
+from mmw_radar_core.points import from_table
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.ros.diagnostics import Diagnostics, neighbours
+from mmw_radar_core.ros.messages import LATCHED, STEADY, SUBSCRIBE
+from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_tools.machines import PERCEPTION
 from mmw_radar_tools.ros.marker_scene import MarkerScene
 from mmw_radar_tools.settings import View
+from mmw_radar_tools.view.heartbeat import HeartbeatMonitor
 from mmw_radar_tools.view.page import Page
 from mmw_radar_tools.view.panel import panel
-from mmw_radar_tools.view.roll_call import RollCall
 
 
 class ViewNode(Node):
@@ -36,7 +36,7 @@ class ViewNode(Node):
         self._mount = config.get(PoseSettings).mount
         self._page = Page(settings, f"{config.profile} radar, {self.get_namespace()}")
         self._scene = MarkerScene(self._page, tall=config.profile in ("stope", "orepass"))
-        self._roll_call = RollCall(source, settings.stale_s)
+        self._heartbeats = HeartbeatMonitor(source, settings.stale_s)
         self._report: dict[str, Any] = {}
         self.create_subscription(MarkerArray, f"{source}/markers", self._on_markers, LATCHED)
         self.create_subscription(String, f"{source}/report", self._on_report, LATCHED)
@@ -66,9 +66,9 @@ class ViewNode(Node):
     def _on_status(self, message: DiagnosticArray) -> None:
         for name, status in neighbours(self, message):
             if ":" not in name and name != self.get_name():
-                self._roll_call.hear(time.monotonic(), name, ord(status.level), status.message)
+                self._heartbeats.hear(time.monotonic(), name, ord(status.level), status.message)
 
     def _update(self) -> None:
-        health = self._roll_call.health(time.monotonic())
-        stale = self._roll_call.why_stale(time.monotonic())
+        health = self._heartbeats.health(time.monotonic())
+        stale = self._heartbeats.why_stale(time.monotonic())
         self._page.show(panel(self._profile, self._report, health, stale), bool(stale))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.arrays import Array
-from mmw_radar_driver.errors import InputError, require
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError, require
 from mmw_radar_tools.settings import View
 
 # If the server dies, nothing can mark the page. So it starts to turn red by itself, and each

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.ros.messages import seconds
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.ros.messages import seconds
 from mmw_radar_perception.formats.rasters import write_geotiff
-from mmw_radar_perception.terrain.comparison import compare
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.store import read_map
+from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_sim import scoring
 from mmw_radar_sim.dragline import DraglineScene
 from mmw_radar_tools.pictures.terrain import draw_demo

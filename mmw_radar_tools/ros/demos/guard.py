@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import Image
 
-from mmw_radar_driver.arrays import Array
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.ros.messages import seconds
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_driver.ros.messages import seconds
 from mmw_radar_perception.guard.settings import Guard
 from mmw_radar_perception.guard.zones import Zone
 from mmw_radar_sim.road import VEHICLE_M, RoadScene

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import PointCloud2
 
-from mmw_radar_driver.cloud_fields import read_cloud
+from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.safe_files import write_json
 from mmw_radar_driver.dsp.processor import Processor
-from mmw_radar_driver.output import write_json
 from mmw_radar_driver.sweep_table import from_table
 from mmw_radar_sim.orepass import OrePassScene
 from mmw_radar_tools.pictures.orepass import draw_levels

@@ -14,11 +14,17 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.output import check_output, write_json
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.safe_files import check_output, write_json
 from mmw_radar_sim.worlds import make_scene
-from mmw_radar_tools.machines import PERCEPTION, emulated, harmless, lossless, node_names
+from mmw_radar_tools.machines import (
+    PERCEPTION,
+    emulated,
+    node_names,
+    with_reliable_qos,
+    without_persistence,
+)
 from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.observer import Observer
 from mmw_radar_tools.settings import View
@@ -82,7 +88,7 @@ def _staged(config: Config, namespace: str, folder: Path) -> Config:
         "device.autostart": False,
         "terrain.file": str(folder / "map.npz"),
     }
-    return lossless(emulated(harmless(config)), namespace).updated(own)
+    return with_reliable_qos(emulated(without_persistence(config)), namespace).updated(own)
 
 
 def _perform(stage: Stage, demo: Any, names: list[str]) -> dict[str, Any]:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from visualization_msgs.msg import MarkerArray
 
-from mmw_radar_driver.config import Config
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.output import write_json
-from mmw_radar_driver.ros.messages import PUBLISH
-from mmw_radar_perception.bucket.loads import Load, LoadMeter
-from mmw_radar_perception.bucket.settings import Bucket
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.ros.messages import PUBLISH
+from mmw_radar_core.safe_files import write_json
 from mmw_radar_perception.formats.meshes import write_mesh
-from mmw_radar_perception.rays import Caster
+from mmw_radar_perception.geometry.rays import Caster
+from mmw_radar_perception.shovel.loads import Load, LoadMeter
+from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.dipper import dipper_mesh
 from mmw_radar_sim.shovel import ShovelScene
 from mmw_radar_tools.pictures.bucket import draw_loads

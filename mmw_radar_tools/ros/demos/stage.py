@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_driver.config import Config
+from mmw_radar_core.config import Config
 from mmw_radar_tools.machines import PERCEPTION
 from mmw_radar_tools.progress import Progress
 from mmw_radar_tools.ros.observer import Observer

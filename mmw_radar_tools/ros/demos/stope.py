@@ -6,11 +6,11 @@ import numpy as np
 from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from mmw_radar_driver.cloud_fields import read_cloud
-from mmw_radar_driver.errors import InputError
-from mmw_radar_driver.output import write_json
-from mmw_radar_driver.points import from_table
-from mmw_radar_driver.ros.messages import LATCHED
+from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.points import from_table
+from mmw_radar_core.ros.messages import LATCHED
+from mmw_radar_core.safe_files import write_json
 from mmw_radar_sim.stope import StopeScene
 from mmw_radar_tools.pictures.stope import draw_stope
 from mmw_radar_tools.ros.demos.stage import Stage

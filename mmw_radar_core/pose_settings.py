@@ -1,0 +1,47 @@
+"""The settings of the poses. The driver broadcasts the mount, and perception uses the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.settings import Settings, setting
+
+_PROFILES: dict[str, dict[str, object]] = {
+    "orepass": {"pose.source": "fixed", "pose.mount_rpy_deg": (0.0, 90.0, 0.0)},  # looking down
+    "stope": {"pose.source": "fixed"},
+    "guard": {"pose.source": "fixed", "pose.site_frame": "base_link"},
+}
+
+
+@dataclass(frozen=True)
+class PoseSettings(Settings):
+    """Where poses come from, and how the radar sits on the frame that they describe."""
+
+    section = "pose"
+    profiles = _PROFILES
+    source: str = setting(
+        "odometry",
+        "An Odometry topic, a PoseStamped topic, tf2, or the mount alone",
+        choices=("odometry", "pose", "tf", "fixed"),
+    )
+    topic: str = setting("odom", "The topic, for those two sources")
+    site_frame: str = setting("map", "The fixed frame, z up")
+    mount_frame: str = setting("", "The posed frame's name on tf2, for `device.mount_tf`")
+    mount_xyz_m: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The radar's position on the posed frame; unused with tf2", "m", length=3
+    )
+    mount_rpy_deg: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "Its roll, pitch and yaw there, as in URDF", "deg", length=3
+    )
+    position_sigma_m: float = setting(0.0, "The poses' error on each axis", "m", low=0)
+    angle_sigma_deg: float = setting(0.0, "And about each axis", "deg", low=0)
+    delay_s: float = setting(0.0, "How much later than its moment a pose is stamped", "s")
+    max_gap_s: float = setting(1.5, "Poses farther apart are not interpolated", "s", above=0)
+    max_wait_s: float = setting(2.0, "How long a cloud waits for its poses", "s", low=0, high=30)
+
+    @property
+    def mount(self) -> tuple[Array, Rotation]:
+        rotation = Rotation.from_euler("xyz", self.mount_rpy_deg, degrees=True)
+        return np.array(self.mount_xyz_m), rotation

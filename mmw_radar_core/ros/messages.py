@@ -1,0 +1,56 @@
+"""Stamps, clouds and the QoS of our topics."""
+
+import array
+from functools import lru_cache
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState, PointCloud2, PointField
+from std_msgs.msg import Header
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.cloud_fields import describe
+
+# A reliable publisher and a best-effort subscriber each match whatever the other end chose.
+PUBLISH = QoSProfile(depth=64)
+SUBSCRIBE = QoSProfile(depth=512, reliability=ReliabilityPolicy.BEST_EFFORT)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # for watchdogs: ROS time may stop or jump
+
+
+def now_s(node: Node) -> float:
+    return float(node.get_clock().now().nanoseconds / 1e9)
+
+
+def header(time_s: float, frame_id: str) -> Header:
+    whole, part = divmod(max(float(time_s), 0.0), 1)
+    return Header(stamp=Time(sec=int(whole), nanosec=int(part * 1e9)), frame_id=frame_id)
+
+
+def seconds(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def positions(message: JointState) -> dict[str, float]:
+    return dict(zip(message.name, message.position, strict=False))
+
+
+def cloud(table: Array, head: Header) -> PointCloud2:
+    return PointCloud2(
+        header=head,
+        height=1,
+        width=len(table),
+        fields=_fields(table.dtype),
+        point_step=table.itemsize,
+        row_step=table.nbytes,
+        data=array.array("B", table.tobytes()),  # any other type is checked byte by byte
+        is_dense=True,
+    )
+
+
+@lru_cache(maxsize=16)
+def _fields(dtype: np.dtype) -> list[PointField]:
+    return [PointField(**field) for field in describe(dtype)]

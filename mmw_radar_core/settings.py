@@ -1,0 +1,111 @@
+"""A setting is declared once, as a typed field with its unit, default, bounds and help."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields
+from numbers import Real
+from typing import Any, ClassVar
+
+from mmw_radar_core.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Spec:
+    help: str
+    unit: str = ""
+    above: float | None = None
+    low: float | None = None
+    high: float | None = None
+    choices: tuple[str, ...] = ()
+    length: int | None = None
+
+    @property
+    def bounds(self) -> str:
+        """The allowed values, in words."""
+        limits = (("above", self.above), ("at least", self.low), ("at most", self.high))
+        words = [f"{word} {limit:g}" for word, limit in limits if limit not in (None, math.inf)]
+        return ", ".join(self.choices) or " and ".join(words)
+
+    def allows(self, number: float) -> bool:
+        return (
+            (math.isfinite(number) or number == self.high)
+            and (self.above is None or number > self.above)
+            and (self.low is None or number >= self.low)
+            and (self.high is None or number <= self.high)
+        )
+
+
+def setting(default: Any, help: str, unit: str = "", **limits: Any) -> Any:
+    """A field of a `Settings` class. `limits` are the remaining fields of `Spec`."""
+    return field(default=default, metadata={"spec": Spec(help, unit, **limits)})
+
+
+def required(help: str, unit: str = "", **limits: Any) -> Any:
+    """A setting with no default of its own: every profile supplies one."""
+    return setting(MISSING, help, unit, **limits)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One section of the config. Values are converted and checked on construction."""
+
+    section: ClassVar[str]
+    # For each profile, the `{"section.key": value}` that differ from the fields' defaults.
+    profiles: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            name, spec = f"{self.section}.{item.name}", item.metadata["spec"]
+            value = _convert(name, getattr(self, item.name), item.type, spec)
+            object.__setattr__(self, item.name, value)
+        self._check()
+
+    def _check(self) -> None:
+        """Rules that span several settings."""
+
+    def _check_order(self, lower: str, upper: str) -> None:
+        if getattr(self, lower) >= getattr(self, upper):
+            raise InputError(
+                f"{self.section}.{lower} ({getattr(self, lower):g}) is not below "
+                f"{self.section}.{upper} ({getattr(self, upper):g}); change one of them"
+            )
+
+
+def _convert(name: str, value: Any, kind: Any, spec: Spec) -> Any:
+    if kind is bool:
+        if not isinstance(value, bool):
+            raise InputError(f"{name} is {value!r}; write true or false")
+        return value
+    if kind is str:
+        if not isinstance(value, str):
+            raise InputError(f"{name} is {value!r}; write it as text, in quotes")
+        if spec.choices and value not in spec.choices:
+            raise InputError(f"{name} cannot be {value!r}; {suggest(value, spec.choices)}")
+        return value
+    if kind in (int, float):
+        return _number(name, value, kind, spec)
+    if kind == tuple[str, ...]:
+        if isinstance(value, str) or not isinstance(value, Sequence) or not value:
+            raise InputError(f"{name} is {value!r}; write a list of texts, in quotes")
+        return tuple(_convert(name, item, str, spec) for item in value)
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) == 0:
+        raise InputError(f"{name} is {value!r}; write a list of numbers, such as [0.0, 1.0]")
+    if spec.length not in (None, len(value)):
+        raise InputError(f"{name} has {len(value)} numbers; give {spec.length}")
+    return tuple(_number(name, item, float, spec) for item in value)
+
+
+def _number(name: str, value: Any, kind: type, spec: Spec) -> Any:
+    try:
+        # YAML 1.1 reads 320e6 as text, and people write 1 for 1.0.
+        number = float(value) if isinstance(value, Real | str) else math.nan
+    except (ValueError, OverflowError):
+        number = math.nan
+    if isinstance(value, bool) or math.isnan(number):
+        raise InputError(f"{name} is {value!r}; write a number, such as 1.5 or 2e3")
+    if not spec.allows(number):
+        wanted = f"{spec.bounds} {spec.unit}".strip() if spec.bounds else "finite"
+        raise InputError(f"{name} is {number:g}; it must be {wanted}")
+    if kind is int and not number.is_integer():
+        raise InputError(f"{name} is {number:g}; it must be a whole number")
+    return kind(number)

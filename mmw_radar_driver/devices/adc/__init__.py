@@ -1,0 +1,1 @@
+"""Any ADC board that streams interleaved samples. Private."""

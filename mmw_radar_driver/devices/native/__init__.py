@@ -1,0 +1,1 @@
+"""Our own ranging module and scanner, which speak the protocol of docs/protocol.md. Private."""

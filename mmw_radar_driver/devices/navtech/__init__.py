@@ -1,0 +1,1 @@
+"""Navtech's scanning radars. Private."""

@@ -1,1 +1,0 @@
-"""The work of the commands on recordings, with the objects that the nodes run. Private."""

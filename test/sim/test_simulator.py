@@ -1,0 +1,68 @@
+"""The simulator against closed forms, on a flat floor under a fixed beam."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mmw_radar_core.arrays import concatenate
+from mmw_radar_driver import Config, Processor
+from mmw_radar_driver.dsp.hamming import NOISE_BINS
+from mmw_radar_sim.simulate import Simulation
+
+
+@pytest.fixture
+def floor(tmp_path):
+    (tmp_path / "floor.obj").write_text("v -900 -900 0\nv 900 -900 0\nv 0 900 0\nf 1 2 3\n")
+
+    def spectra(range_m=100, **values):
+        scene = {"sim.scene": str(tmp_path / "floor.obj"), "sim.position_m": [0, 0, range_m]}
+        given = {name.replace("_", ".", 1): value for name, value in values.items()}
+        steady = {"sim.patchiness_db": 0, "sim.interference_share": 0}
+        config = Config("orepass", scene | steady | given)
+        sweeps = concatenate(list(Simulation(config).sweeps(0, 2.5)))[300:]
+        assert np.abs(sweeps.samples).max() <= 2048
+        return Processor(config).spectra(sweeps)
+
+    return spectra
+
+
+def echo(spectra, range_m=100):
+    return spectra.power[:, np.abs(spectra.range_m - range_m) < 4].sum(axis=1) / NOISE_BINS
+
+
+def test_signal_to_noise_is_the_papers_at_its_detection_range(floor):
+    thermal_only = {"sim_leakage_dbm": -200, "sim_phase_noise_dbc_hz": -200}
+    spectra = floor(543, chirp_bandwidth_hz=50e6, sim_reflectivity_db=0, **thermal_only)
+    noise = spectra.power[:, 40:150].mean() / NOISE_BINS  # in 909 Hz
+    signal = spectra.power[:, 176:187].sum(axis=1).mean() / NOISE_BINS
+    assert 10 * np.log10(signal / noise * 909 / 1950) == pytest.approx(9.5 + 20, abs=0.4)
+
+
+def test_speckle_is_exponential(floor):
+    power = echo(floor())
+    assert power.std() / power.mean() == pytest.approx(1, abs=0.1)
+
+
+def test_fog_costs_its_loss_both_ways(floor):
+    loss_db = 10 * np.log10(echo(floor()).mean() / echo(floor(sim_fog_g_m3=10)).mean())
+    assert loss_db == pytest.approx(2 * 0.1 * 10 * 3.66 * 3 / 3.189, abs=0.1)
+
+
+def test_a_chirp_error_spreads_an_echo_over_that_share_of_its_range(floor):
+    spectra = floor(radar_linearity=0.05)
+    near = np.abs(spectra.range_m - 100) < 6
+    width_m = np.sqrt(np.cov(spectra.range_m[near], aweights=spectra.power.mean(0)[near], ddof=0))
+    in_time = 0.153  # rms extent of the Hamming window's energy, in sweeps
+    assert width_m == pytest.approx(np.hypot(0.05 * 100 * in_time, 0.516 * 0.6), rel=0.05)
+
+
+@pytest.mark.parametrize("profile", ["orepass", "shovel", "dragline", "stope"])
+def test_each_profile_records_and_a_seed_repeats(cli, profile):
+    for name in ("a.npz", "b.npz"):
+        cli.json("simulate", profile, "--duration", 0.3, "--seed", 4, "-o", name)
+    assert np.array_equal(np.load("a.npz")["samples"], np.load("b.npz")["samples"])
+    assert (
+        cli.json("points", "a.npz", "--poses=a.tum", "--profile", profile, "-oa.csv")["points"] > 9
+    )
+    assert Path("a.csv").read_text().startswith("x,y,z,")

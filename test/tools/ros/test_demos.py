@@ -1,0 +1,69 @@
+"""Each demo, and while it runs: its rviz file, and its report's schema and panel."""
+
+import json
+from contextlib import closing
+
+import jsonschema
+import pytest
+import yaml
+
+from support import ROOT
+from support.processes import command, started, wait
+
+pytest.importorskip("rclpy")
+
+from sensor_msgs import msg as sensor_msgs
+from visualization_msgs.msg import MarkerArray
+
+from mmw_radar_core.ros.messages import LATCHED, SUBSCRIBE
+from mmw_radar_tools.machines import PERCEPTION
+from mmw_radar_tools.ros.observer import Observer
+from mmw_radar_tools.view.panel import panel
+
+# The duration, and what the summary must then say.
+DEMOS = {
+    "dragline": (3, lambda s: s["rms_error_m"] < 0.15),
+    "shovel": (7.5, lambda s: s["passes"] == 1 and s["worst_error_of_capacity"] < 0.02),
+    "orepass": (3.5, lambda s: s["median_error_m"] < 0.3 and s["simulated_s"] > 100),
+    "stope": (10, lambda s: s["worst_error"]["void_m3"] < 0.015 * s["void_m3"]),
+    "guard": (4, lambda s: s["agreement_with_truth"] > 0.6 and s["state_once_stopped"] == "blind"),
+}
+
+
+@pytest.mark.parametrize("machine", DEMOS)
+def test_the_demo(tmp_path, machine):
+    (duration_s, is_right), name = DEMOS[machine], PERCEPTION[machine]
+    arguments = command("demo", machine, "--duration", duration_s, "--out", tmp_path)
+    with (
+        started(arguments, tmp_path / "log") as demo,
+        closing(Observer(f"/demo_{demo.pid}")) as ros,
+    ):
+        reports = ros.reports(name)
+        check_rviz_file(ros, ROOT / f"config/{machine}.rviz")
+        wait(ros, lambda: demo.poll() is not None)
+    assert demo.returncode == 0 and "Traceback" not in (tmp_path / "nodes.log").read_text()
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["sweeps_processed"] == summary["sweeps_sent"] > 2000
+    assert is_right(summary), summary
+    assert (tmp_path / f"{name}.png").stat().st_size > 30_000
+    schema = json.loads((ROOT / f"config/{name}_report.schema.json").read_text())
+    for report in (reports[0], reports[-1]):
+        jsonschema.validate(report, schema)
+        assert "2.3em" in panel(machine, report, {}, "")
+
+
+def check_rviz_file(ros, file):
+    """Each display's topic is published with its type and QoS, in a frame that rviz can place."""
+    manager = yaml.safe_load(file.read_text())["Visualization Manager"]
+    got = {}
+    for display in (display for display in manager["Displays"] if "Topic" in display):
+        topic, kind = display["Topic"], display["Class"].split("/")[1]
+        latched = topic["Durability Policy"] == "Transient Local"
+        assert topic["Reliability Policy"] == ("Reliable" if latched else "Best Effort")
+        name = topic["Value"].removeprefix("/radar/")
+        kind = getattr(sensor_msgs, kind, MarkerArray)
+        got[name] = ros.collect(name, kind, LATCHED if latched else SUBSCRIBE)
+    wait(ros, lambda: got and all(got.values()))
+    for first, *_ in got.values():
+        frame = getattr(first, "markers", [first])[0].header.frame_id
+        assert frame in (manager["Global Options"]["Fixed Frame"], "radar")
