@@ -13,7 +13,11 @@ _T = TypeVar("_T", bound="Table")
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Every array field has one entry a row; other fields are left alone by slicing."""
+    """Base of the dataclasses that hold many rows as one array for each column.
+
+    The first axis of every array field is the row. `table[rows]` selects rows by a slice, a mask
+    or indices, as NumPy does, and leaves the fields that are not arrays as they are.
+    """
 
     def _columns(self) -> dict[str, Array]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
@@ -26,9 +30,12 @@ class Table:
 
 
 def concatenate(tables: Sequence[_T]) -> _T:
-    """The rows of all the tables, with the other fields of the first."""
+    """Join the tables' rows in order. Fields that are not arrays come from the first table."""
     first = tables[0]
     if len(tables) == 1:
         return first
-    joined = {name: np.concatenate([vars(t)[name] for t in tables]) for name in first._columns()}
+    joined = {
+        name: np.concatenate([getattr(table, name) for table in tables])
+        for name in first._columns()
+    }
     return replace(first, **joined)

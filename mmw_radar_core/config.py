@@ -1,4 +1,8 @@
-"""A machine's settings: a profile, overlaid by a file in ROS's parameter format."""
+"""A machine's settings: a named profile, overlaid by a file in ROS's parameter format.
+
+A key is `section.name`. Each section is declared by a `Settings` class in the package that uses it,
+and is checked when `Config.get` is asked for that class.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
@@ -12,8 +16,9 @@ from mmw_radar_core.errors import InputError, reading, suggest
 from mmw_radar_core.settings import Settings
 from mmw_radar_core.text import read_text
 
-VERSION = 1
+VERSION = 1  # of the config file's format
 PROFILES = "orepass", "shovel", "dragline", "stope", "guard"
+# The parameters that rclpy itself declares on every node.
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _S = TypeVar("_S", bound=Settings)
 
@@ -33,7 +38,12 @@ def known_sections() -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Config:
-    """A profile's name, and the values that differ from it as `{"section.key": value}`."""
+    """All the settings of one machine.
+
+    Attributes:
+        profile: The radar and application whose defaults apply: one of `PROFILES`.
+        values: The settings that differ from the profile, as `{"section.key": value}`.
+    """
 
     profile: str = "dragline"
     values: Mapping[str, Any] = field(default_factory=dict)
@@ -50,30 +60,35 @@ class Config:
                 raise InputError(f"unknown setting '{key}'; {suggest(section, known)}")
 
     def get(self, kind: type[_S]) -> _S:
-        """One section, checked."""
+        """Return one section's settings: its defaults, then the profile's values, then ours.
+
+        Raises:
+            InputError: A key of that section is unknown, or its value is not allowed.
+        """
         prefix = f"{kind.section}."
         known = [prefix + item.name for item in fields(kind)]
-        given = {**kind.profiles.get(self.profile, {}), **self.values}
-        given = {key: value for key, value in given.items() if key.startswith(prefix)}
-        for key in given:
+        merged = {**kind.profiles.get(self.profile, {}), **self.values}
+        section = {key: value for key, value in merged.items() if key.startswith(prefix)}
+        for key in section:
             if key not in known:
                 raise InputError(f"unknown setting '{key}'; {suggest(key, known)}")
-        return kind(**{key.removeprefix(prefix): value for key, value in given.items()})
+        return kind(**{key.removeprefix(prefix): value for key, value in section.items()})
 
     def updated(self, values: Mapping[str, Any]) -> "Config":
-        """A copy with these values on top. None means "not given"."""
+        """Return a copy with these values on top. A value of None changes nothing."""
         given = {key: value for key, value in values.items() if value is not None}
         return Config(self.profile, {**self.values, **given})
 
 
 def load_config(path: str | Path) -> Config:
-    """Read a ROS parameter file. All its blocks apply to the whole machine."""
+    """Read a machine's config from a ROS parameter file. All its blocks apply to every node."""
     path = Path(path)
     with reading(path, "YAML"):
         return from_parameters(read_parameters(path))
 
 
 def read_parameters(path: Path) -> dict[str, Any]:
+    """Read a ROS parameter file as `{"section.key": value}`, merging the blocks of all nodes."""
     try:
         document = yaml.load(read_text(path), _StrictLoader)
     except yaml.MarkedYAMLError as error:
@@ -84,12 +99,14 @@ def read_parameters(path: Path) -> dict[str, Any]:
         _, marker, name = key.partition(".ros__parameters.")
         if not marker:
             raise InputError(f"'{key}' is outside '/**:' and 'ros__parameters:'; indent it below")
-        if parameters.setdefault(name, value) is not value and parameters[name] != value:
+        first_value = parameters.setdefault(name, value)
+        if first_value is not value and first_value != value:
             raise InputError(f"'{name}' has two values, and all nodes share one; remove the other")
     return parameters
 
 
 def from_parameters(parameters: Mapping[str, Any]) -> Config:
+    """Make a config from flat ROS parameters, among which may be `version` and `profile`."""
     values = dict(parameters)
     version = values.pop("version", VERSION)
     if version not in (VERSION, str(VERSION)):
@@ -98,13 +115,13 @@ def from_parameters(parameters: Mapping[str, Any]) -> Config:
 
 
 def to_parameters(config: Config) -> dict[str, Any]:
-    """Flat parameters that ROS accepts."""
+    """Convert a config to flat parameters that ROS accepts."""
     values = {key: _of_one_type(value) for key, value in config.values.items()}
     return {"version": VERSION, "profile": config.profile, **values}
 
 
 def _of_one_type(value: Any) -> Any:
-    """ROS's parser refuses a list that mixes 1 with 1.5."""
+    """Make a list all floats or all texts, since ROS's parser refuses one that mixes 1 with 1.5."""
     if not isinstance(value, list | tuple):
         return value
     try:
@@ -114,6 +131,7 @@ def _of_one_type(value: Any) -> Any:
 
 
 def _flatten(node: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the leaves of nested mappings, each under its path of keys joined by dots."""
     if not isinstance(node, dict):
         raise InputError("no settings found; start the file with '/**:' and 'ros__parameters:'")
     for key, value in node.items():
@@ -124,7 +142,10 @@ def _flatten(node: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 class _StrictLoader(yaml.SafeLoader):
-    """PyYAML lets a repeated key silently replace the first, and with it a whole section."""
+    """A YAML loader that refuses a repeated key.
+
+    PyYAML's own lets the second silently replace the first, and with it a whole section.
+    """
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()

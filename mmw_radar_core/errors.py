@@ -9,21 +9,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+_LONGEST_CAUSE = 160  # characters of a parser's own message that are passed on
+
 
 class InputError(ValueError):
     """A file, setting or array cannot be used. The message is one line: the cause and the fix."""
 
 
 class InputWarning(UserWarning):
-    """The input was used, but something about it deserves a look."""
+    """The input was used, but something about it should be checked."""
 
 
 def warn(message: str) -> None:
+    """Issue an InputWarning, attributed to the caller of the function that found the fault."""
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The fix for an unknown name: its nearest spelling, or else the whole list."""
+    """Word the fix for an unknown name: its nearest known spelling, or else the whole list."""
     names = sorted(known)
     nearest = difflib.get_close_matches(word, names, n=1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"use one of: {', '.join(names)}"
@@ -31,9 +34,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Turn a parser's failure into an InputError that names the file.
+    """Turn any failure in the block into an InputError that names the file.
 
     The parsers are other people's, and a damaged file makes them raise almost anything.
+
+    Args:
+        path: The file that the block reads. It must exist, and not be empty.
+        kind: What it should hold, as in "not readable as YAML".
     """
     if not path.exists():
         raise InputError(f"{path}: no such file; check the path")
@@ -48,14 +55,17 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except (PermissionError, IsADirectoryError) as error:
         raise InputError(f"{path}: {error.strerror}; give a file that you can read") from error
     except Exception as error:
-        cause = " ".join(str(error).split())[:160] or type(error).__name__
+        cause = " ".join(str(error).split())[:_LONGEST_CAUSE] or type(error).__name__
         raise InputError(
             f"{path}: not readable as {kind} ({cause}); if it is cut or damaged, copy it again"
         ) from error
 
 
 def missing(module: str, extra: str) -> str:
-    """How to get an extra. Our name is not on PyPI, so pip may be given it only once it has us."""
+    """Say that a module is missing, and how to install the extra that has it.
+
+    Our name is not on PyPI, so the advice uses that name only if pip has already installed us.
+    """
     from importlib.metadata import distributions  # slow to import, and rarely needed
 
     if any(found.read_text("INSTALLER") for found in distributions(name="mmw_radar")):

@@ -1,4 +1,4 @@
-"""How a node or a unit of the sensor is doing."""
+"""The state of a node, or of one unit of the sensor, as /diagnostics reports it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -6,23 +6,26 @@ from dataclasses import dataclass, field, replace
 
 @dataclass(frozen=True)
 class Health:
-    values: Mapping[str, object] = field(default_factory=dict)
+    """One status line. An error outranks a warning, and with neither the line says `state`."""
+
+    values: Mapping[str, object] = field(default_factory=dict)  # counters and figures, by name
     error: str = ""
     warning: str = ""
-    state: str = "running"  # what it says when it has neither
+    state: str = "running"
 
     def or_else(self, error: str = "", warning: str = "") -> "Health":
-        """With these, where it has none of its own."""
+        """Return a copy with this error and this warning, wherever it has none of its own."""
         return replace(self, error=self.error or error, warning=self.warning or warning)
 
 
 class CounterDeltas:
-    """Which of some counters have risen since the last look."""
+    """Tells which running totals have risen, so that only a current fault raises a warning."""
 
     def __init__(self) -> None:
-        self._before: dict[str, int] = {}
+        self._previous: dict[str, int] = {}
 
     def __call__(self, **counts: int) -> list[str]:
-        risen = [name for name, count in counts.items() if count > self._before.get(name, 0)]
-        self._before = counts
+        """Return the names of the counters that are higher than at the previous call."""
+        risen = [name for name, count in counts.items() if count > self._previous.get(name, 0)]
+        self._previous = counts
         return risen

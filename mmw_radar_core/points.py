@@ -37,40 +37,46 @@ class Ghost(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Points(Table):
-    xyz_m: Array
+    """Echoes with their positions, a row for each."""
+
+    xyz_m: Array  # [n, 3], in the radar's frame: x forward, y left, z up
     time_s: Array
     range_m: Array
-    power_db: Array
+    power_db: Array  # over one ADC count, ahead of the gain
     snr_db: Array
     spread_m: Array  # rms extent of the echo along the beam
-    coupling_s: Array  # apparent range per m/s of range rate, not yet removed
-    clipped: Array
+    coupling_s: Array  # range-Doppler coupling: apparent range per m/s of range rate, still in it
+    clipped: Array  # nonzero if the ADC saturated
     ghost: Array  # a `Ghost`; zero for a real echo
 
     def without_ghosts(self: _P) -> _P:
+        """Return the echoes that are not marked as the receiver's own."""
         return self[self.ghost == Ghost.NONE] if self.ghost.any() else self
 
 
 @dataclass(frozen=True)
 class Scan:
+    """The points of one turn of the mirror, or of a bounded part of one: one `points` message."""
+
     start_s: float
-    points: Points  # may be empty: the radar looked and saw nothing
+    points: Points  # empty if the radar measured and found no echo
 
     @property
     def end_s(self) -> float:
-        """Of its last echo."""
+        """The time of the last echo, or of the start if there is none."""
         return float(self.points.time_s.max(initial=self.start_s))
 
 
 def beam_directions(azimuth_rad: Array, elevation_rad: Array) -> Array:
-    """Unit vectors in the radar's frame (REP 103)."""
-    level = np.cos(elevation_rad)
-    axes = level * np.cos(azimuth_rad), level * np.sin(azimuth_rad), np.sin(elevation_rad)
-    return np.stack(axes, axis=-1)
+    """Convert beam angles [...] to unit vectors [..., 3] in the radar's frame (REP 103)."""
+    horizontal = np.cos(elevation_rad)
+    x = horizontal * np.cos(azimuth_rad)
+    y = horizontal * np.sin(azimuth_rad)
+    return np.stack([x, y, np.sin(elevation_rad)], axis=-1)
 
 
 def beam_angles(directions: Array) -> tuple[Array, Array]:
-    """Azimuth and elevation of vectors of any length."""
+    """Return the azimuth and the elevation, in radians, of vectors [n, 3] of any length."""
     x, y, z = directions.T
     return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
 
@@ -78,17 +84,28 @@ def beam_angles(directions: Array) -> tuple[Array, Array]:
 def nearest_by_bearing(
     points: Points, first_rad: float, step_rad: float, count: int
 ) -> tuple[Array, Array]:
-    """The range and SNR, as float32, of the nearest point in each step of azimuth."""
+    """Find the nearest point in each sector of azimuth, as a LaserScan holds them.
+
+    Args:
+        first_rad: The azimuth at which the first sector begins.
+        step_rad: The width of a sector.
+        count: The number of sectors.
+
+    Returns:
+        The range (m) and the SNR (dB) of each sector, as float32; infinity and 0 where it is empty.
+    """
     range_m, snr_db = np.full(count, np.inf, "f4"), np.zeros(count, "f4")
-    points = points[np.argsort(-points.range_m)]  # the nearest is written last
-    at = ((beam_angles(points.xyz_m)[0] - first_rad) % (2 * np.pi) // step_rad).astype(int)
-    inside = at < count
-    range_m[at[inside]] = points.range_m[inside]
-    snr_db[at[inside]] = points.snr_db[inside]
+    points = points[np.argsort(-points.range_m)]  # so that the nearest is written last
+    azimuth_rad, _ = beam_angles(points.xyz_m)
+    sector = ((azimuth_rad - first_rad) % (2 * np.pi) // step_rad).astype(int)
+    inside = sector < count
+    range_m[sector[inside]] = points.range_m[inside]
+    snr_db[sector[inside]] = points.snr_db[inside]
     return range_m, snr_db
 
 
 def to_table(points: Points, stamp_s: float) -> Array:
+    """Lay points out as the `points` topic's float32 records, with times from `stamp_s`."""
     table = np.empty(len(points), [(name, "<f4") for name in _LAYOUT])
     table["x"], table["y"], table["z"] = points.xyz_m.T
     table["time"] = points.time_s - stamp_s
@@ -99,7 +116,15 @@ def to_table(points: Points, stamp_s: float) -> Array:
 
 
 def from_table(table: Array, stamp_s: float) -> Points:
-    """Points from any cloud with x, y and z. Absent fields read as zero."""
+    """Make points from the records of any cloud that has x, y and z, such as a lidar's.
+
+    Absent fields read as zero. Points at the origin, or whose position or time is not finite, are
+    dropped.
+
+    Args:
+        table: A structured array, as `cloud_fields.read_cloud` returns it.
+        stamp_s: The message's stamp, from which the `time` field counts.
+    """
     names = table.dtype.names or ()
     if not {"x", "y", "z"} <= set(names):
         raise InputError("the cloud has no x, y and z fields; use the points topic")
@@ -112,4 +137,5 @@ def from_table(table: Array, stamp_s: float) -> Points:
     columns["range"] = np.linalg.norm(xyz, axis=1)
     values = {attribute: columns[name] for name, attribute in FIELDS.items()}
     points = Points(xyz, stamp_s + columns["time"], ghost=columns["ghost"], **values)
-    return points[np.isfinite(points.range_m + points.time_s) & (points.range_m > 0)]
+    finite = np.isfinite(points.range_m + points.time_s)
+    return points[finite & (points.range_m > 0)]

@@ -26,22 +26,23 @@ class PoseSettings(Settings):
         "An Odometry topic, a PoseStamped topic, tf2, or the mount alone",
         choices=("odometry", "pose", "tf", "fixed"),
     )
-    topic: str = setting("odom", "The topic, for those two sources")
+    topic: str = setting("odom", "The topic of the `odometry` and `pose` sources")
     site_frame: str = setting("map", "The fixed frame, z up")
     mount_frame: str = setting("", "The posed frame's name on tf2, for `device.mount_tf`")
     mount_xyz_m: tuple[float, ...] = setting(
         (0.0, 0.0, 0.0), "The radar's position on the posed frame; unused with tf2", "m", length=3
     )
     mount_rpy_deg: tuple[float, ...] = setting(
-        (0.0, 0.0, 0.0), "Its roll, pitch and yaw there, as in URDF", "deg", length=3
+        (0.0, 0.0, 0.0), "The radar's roll, pitch and yaw on it, as in URDF", "deg", length=3
     )
     position_sigma_m: float = setting(0.0, "The poses' error on each axis", "m", low=0)
-    angle_sigma_deg: float = setting(0.0, "And about each axis", "deg", low=0)
+    angle_sigma_deg: float = setting(0.0, "The poses' error about each axis", "deg", low=0)
     delay_s: float = setting(0.0, "How much later than its moment a pose is stamped", "s")
     max_gap_s: float = setting(1.5, "Poses farther apart are not interpolated", "s", above=0)
     max_wait_s: float = setting(2.0, "How long a cloud waits for its poses", "s", low=0, high=30)
 
     @property
     def mount(self) -> tuple[Array, Rotation]:
+        """The radar's position (m) and orientation in the frame that the poses describe."""
         rotation = Rotation.from_euler("xyz", self.mount_rpy_deg, degrees=True)
         return np.array(self.mount_xyz_m), rotation

@@ -10,9 +10,17 @@ from pathlib import Path
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.records import to_json
 
+_LONGEST_NAME = 100  # characters, so that a scratch folder's name stays within the system's limit
+
 
 def check_output(path: Path | None, suffixes: Collection[str], *inputs: Path | None) -> None:
-    """Refuse an output path, if one is given, before the long work that would fill it."""
+    """Refuse an output path that cannot be written, before the long work that would fill it.
+
+    Args:
+        path: The output, or None if there is none.
+        suffixes: The endings that can be written, in lower case.
+        inputs: Files that the output must not replace.
+    """
     if path is None:
         return
     if any(given and path.resolve() == given.resolve() for given in inputs):
@@ -29,7 +37,11 @@ def check_output(path: Path | None, suffixes: Collection[str], *inputs: Path | N
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A scratch path of the same name, which replaces `path` once the block has succeeded."""
+    """Yield a scratch path to write, and rename it over `path` once the block has succeeded.
+
+    The scratch file has the same name, in a hidden folder on the same file system, so writers that
+    go by the suffix work and the rename is atomic.
+    """
     try:
         with tempfile.TemporaryDirectory(prefix=_prefix(path), dir=path.parent) as folder:
             scratch = Path(folder, path.name)
@@ -50,15 +62,18 @@ def remove_leftovers(path: Path) -> None:
 
 
 def write_json(path: Path, value: object) -> None:
+    """Write a record or a mapping as indented JSON, atomically."""
     with atomic(path) as scratch:
         scratch.write_text(to_json(value, indent=2) + "\n")
 
 
 def _prefix(path: Path) -> str:
-    return f".writing-{path.name[:100]}-"
+    """Return how the names of this path's scratch folders begin."""
+    return f".writing-{path.name[:_LONGEST_NAME]}-"
 
 
 def _sync(path: Path) -> None:
+    """Flush a file, or a folder's list of names, to the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

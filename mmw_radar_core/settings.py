@@ -11,13 +11,15 @@ from mmw_radar_core.errors import InputError, suggest
 
 @dataclass(frozen=True)
 class Spec:
+    """What a setting means, and which values it allows."""
+
     help: str
     unit: str = ""
-    above: float | None = None
-    low: float | None = None
-    high: float | None = None
-    choices: tuple[str, ...] = ()
-    length: int | None = None
+    above: float | None = None  # exclusive lower bound
+    low: float | None = None  # inclusive lower bound
+    high: float | None = None  # inclusive upper bound; infinity is allowed only if this is infinite
+    choices: tuple[str, ...] = ()  # of a text
+    length: int | None = None  # of a list of numbers
 
     @property
     def bounds(self) -> str:
@@ -27,6 +29,7 @@ class Spec:
         return ", ".join(self.choices) or " and ".join(words)
 
     def allows(self, number: float) -> bool:
+        """Tell whether a number is within the bounds."""
         return (
             (math.isfinite(number) or number == self.high)
             and (self.above is None or number > self.above)
@@ -36,12 +39,12 @@ class Spec:
 
 
 def setting(default: Any, help: str, unit: str = "", **limits: Any) -> Any:
-    """A field of a `Settings` class. `limits` are the remaining fields of `Spec`."""
+    """Declare a field of a `Settings` class. `limits` are the remaining fields of `Spec`."""
     return field(default=default, metadata={"spec": Spec(help, unit, **limits)})
 
 
 def required(help: str, unit: str = "", **limits: Any) -> Any:
-    """A setting with no default of its own: every profile supplies one."""
+    """Declare a setting with no default of its own: every profile supplies one."""
     return setting(MISSING, help, unit, **limits)
 
 
@@ -61,9 +64,10 @@ class Settings:
         self._check()
 
     def _check(self) -> None:
-        """Rules that span several settings."""
+        """Check the rules that span several settings. A section that has any overrides this."""
 
     def _check_order(self, lower: str, upper: str) -> None:
+        """Refuse the section unless the setting named `lower` is below the one named `upper`."""
         if getattr(self, lower) >= getattr(self, upper):
             raise InputError(
                 f"{self.section}.{lower} ({getattr(self, lower):g}) is not below "
@@ -72,6 +76,7 @@ class Settings:
 
 
 def _convert(name: str, value: Any, kind: Any, spec: Spec) -> Any:
+    """Convert a value to its field's type `kind` and check it, or refuse it by its `name`."""
     if kind is bool:
         if not isinstance(value, bool):
             raise InputError(f"{name} is {value!r}; write true or false")
@@ -96,6 +101,7 @@ def _convert(name: str, value: Any, kind: Any, spec: Spec) -> Any:
 
 
 def _number(name: str, value: Any, kind: type, spec: Spec) -> Any:
+    """Convert a value to an int or a float within the bounds, or refuse it by its `name`."""
     try:
         # YAML 1.1 reads 320e6 as text, and people write 1 for 1.0.
         number = float(value) if isinstance(value, Real | str) else math.nan

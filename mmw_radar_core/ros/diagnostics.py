@@ -1,4 +1,4 @@
-"""A node's lines on /diagnostics."""
+"""Publishing a node's health on /diagnostics, and picking out one radar's statuses there."""
 
 from collections.abc import Callable, Iterator
 
@@ -12,14 +12,18 @@ PERIOD_S = 1.0
 
 
 class Diagnostics:
-    """Publishes `check()` every second, even when ROS time stands still, and logs each change.
-
-    `check` gives the node's health, or that of each unit, with the node's own under "".
-    """
+    """Publishes a node's health every second, even when ROS time stands still."""
 
     def __init__(
         self, node: Node, hardware_id: str, check: Callable[[], Health | dict[str, Health]]
     ) -> None:
+        """Start the timer. The node keeps it alive, so the caller need not keep this object.
+
+        Args:
+            hardware_id: What every status names as its hardware.
+            check: Returns the node's health; or that of each unit by name, the node's own first
+                and under "".
+        """
         self._node = node
         self._hardware_id = hardware_id
         self._check = check
@@ -28,32 +32,44 @@ class Diagnostics:
         node.create_timer(PERIOD_S, self._publish, clock=STEADY)
 
     def _publish(self) -> None:
-        units = self._check()
-        units = units if isinstance(units, dict) else {"": units}
-        message = DiagnosticArray(status=[self._status(*unit) for unit in units.items()])
+        health = self._check()
+        units = health if isinstance(health, dict) else {"": health}
+        statuses = [self._status(unit, health) for unit, health in units.items()]
+        message = DiagnosticArray(status=statuses)
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
-        if (own := message.status[0]).message != self._logged:
-            self._logged = own.message
-            if own.level == DiagnosticStatus.OK:
-                self._node.get_logger().info(own.message)
-            else:
-                self._node.get_logger().warning(own.message)
+        self._log_change(statuses[0])
+
+    def _log_change(self, status: DiagnosticStatus) -> None:
+        """Log the node's own status if it differs from the one that was last logged."""
+        if status.message == self._logged:
+            return
+        self._logged = status.message
+        if status.level == DiagnosticStatus.OK:
+            self._node.get_logger().info(status.message)
+        else:
+            self._node.get_logger().warning(status.message)
 
     def _status(self, unit: str, health: Health) -> DiagnosticStatus:
-        level = DiagnosticStatus.WARN if health.warning else DiagnosticStatus.OK
+        """Make the status named `/namespace/node`, or `/namespace/node: unit`."""
+        if health.error:
+            level, text = DiagnosticStatus.ERROR, health.error
+        elif health.warning:
+            level, text = DiagnosticStatus.WARN, health.warning
+        else:
+            level, text = DiagnosticStatus.OK, health.state
         name = self._node.get_fully_qualified_name()
         return DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if health.error else level,
+            level=level,
             name=f"{name}: {unit}" if unit else name,
-            message=health.error or health.warning or health.state,
+            message=text,
             hardware_id=self._hardware_id,
             values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
         )
 
 
 def neighbours(node: Node, message: DiagnosticArray) -> Iterator[tuple[str, DiagnosticStatus]]:
-    """The lines of the nodes in this one's namespace, by `NODE` or `NODE: UNIT`."""
+    """Yield the statuses of the nodes in this node's namespace, named `node` or `node: unit`."""
     for status in message.status:
         namespace, _, name = status.name.rpartition("/")
         if namespace == node.get_namespace().rstrip("/"):

@@ -15,30 +15,36 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.cloud_fields import describe
 
 # A reliable publisher and a best-effort subscriber each match whatever the other end chose.
+# The queues are deep enough to ride out a stall of the other end.
 PUBLISH = QoSProfile(depth=64)
 SUBSCRIBE = QoSProfile(depth=512, reliability=ReliabilityPolicy.BEST_EFFORT)
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # for late subscribers
 STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # for watchdogs: ROS time may stop or jump
 
 
 def now_s(node: Node) -> float:
+    """Return the node's ROS time, which is the simulated time under `use_sim_time`."""
     return float(node.get_clock().now().nanoseconds / 1e9)
 
 
 def header(time_s: float, frame_id: str) -> Header:
-    whole, part = divmod(max(float(time_s), 0.0), 1)
-    return Header(stamp=Time(sec=int(whole), nanosec=int(part * 1e9)), frame_id=frame_id)
+    """Make a header stamped at `time_s`, or at zero if that is negative."""
+    whole_s, fraction_s = divmod(max(float(time_s), 0.0), 1)
+    return Header(stamp=Time(sec=int(whole_s), nanosec=int(fraction_s * 1e9)), frame_id=frame_id)
 
 
 def seconds(stamp: Time) -> float:
+    """Convert a stamp to seconds."""
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
 def positions(message: JointState) -> dict[str, float]:
+    """Return each joint's position by its name."""
     return dict(zip(message.name, message.position, strict=False))
 
 
 def cloud(table: Array, head: Header) -> PointCloud2:
+    """Make an unordered PointCloud2 with a point for each record of a structured array."""
     return PointCloud2(
         header=head,
         height=1,

@@ -32,32 +32,42 @@ def declare_settings(
     live: Sequence[type[Settings]] = (),
     apply: Callable[[Config], None] = lambda _: None,
 ) -> Config:
-    """Check the node's parameters, and declare these sections with their effective values.
+    """Check the parameters that a node was given, and declare its settings as parameters.
 
-    Those that are `live` can be set while it runs: `apply` takes the new config, or refuses it.
+    Args:
+        node: A node made with the options `AUTOMATIC`.
+        sections: The sections that are fixed while the node runs.
+        live: The sections that `ros2 param set` may change.
+        apply: Called with the new config on each change. It may raise InputError to refuse it.
+
+    Returns:
+        The whole machine's config, as the node was started with it.
     """
     given = {name: node.get_parameter(name).value for name in node.get_parameters_by_prefix("")}
     config = from_parameters(given)
-    for name in given:
+    for name in given:  # they are declared again below, with descriptors, if they are this node's
         if "." in name and not name.startswith("qos_overrides"):
             node.undeclare_parameter(name)
     for section in (*sections, *live):
-        values = config.get(section)
-        for item in fields(section):
-            name = f"{section.section}.{item.name}"
-            value = getattr(values, item.name)
-            descriptor = _descriptor(item.metadata["spec"], value)
-            if section in live:  # we check it ourselves, take 1 for 1.0, and give a reason
-                descriptor.read_only, descriptor.dynamic_typing = False, True
-                descriptor.floating_point_range = descriptor.integer_range = []
-            value = list(value) if isinstance(value, tuple) else value
-            node.declare_parameter(name, value, descriptor, ignore_override=True)
-    node.add_on_set_parameters_callback(_Changes(config, live, apply))
+        _declare_section(node, config.get(section), is_live=section in live)
+    node.add_on_set_parameters_callback(_ChangeHandler(config, live, apply))
     return config
 
 
+def _declare_section(node: Node, settings: Settings, is_live: bool) -> None:
+    """Declare each setting of a section as a parameter, with its effective value."""
+    for item in fields(settings):
+        value = getattr(settings, item.name)
+        descriptor = _descriptor(item.metadata["spec"], value, is_live)
+        value = list(value) if isinstance(value, tuple) else value
+        name = f"{settings.section}.{item.name}"
+        node.declare_parameter(name, value, descriptor, ignore_override=True)
+
+
 @dataclass
-class _Changes:
+class _ChangeHandler:
+    """The set-parameters callback: it checks a change, and hands it to the node."""
+
     config: Config
     live: Sequence[type[Settings]]
     apply: Callable[[Config], None]
@@ -66,36 +76,43 @@ class _Changes:
         values = {p.name: p.value for p in parameters if not p.name.startswith(ROS_OWN)}
         try:
             if values:
-                self._take(values)
+                self._change(values)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
-    def _take(self, values: dict[str, Any]) -> None:
-        live = tuple(f"{section.section}." for section in self.live)
-        if fixed := [name for name in values if not name.startswith(live)]:
-            raise InputError(f"{fixed[0]} is fixed while the node runs; restart it")
+    def _change(self, values: dict[str, Any]) -> None:
+        """Apply all of the new values, or raise InputError and keep the old ones."""
+        live_prefixes = tuple(f"{section.section}." for section in self.live)
+        for name in values:
+            if not name.startswith(live_prefixes):
+                raise InputError(f"{name} is fixed while the node runs; restart it")
         config = Config(self.config.profile, {**self.config.values, **values})
         for section in self.live:
-            config.get(section)
+            config.get(section)  # which checks it
         self.apply(config)
         self.config = config
 
 
-def _descriptor(spec: Spec, value: object) -> ParameterDescriptor:
+def _descriptor(spec: Spec, value: object, is_live: bool) -> ParameterDescriptor:
+    """Describe a setting to ROS: its help, its bounds, and whether it can be changed.
+
+    A live setting gets no fixed type or numeric range, so that rclpy passes every change on to our
+    own check, which accepts 1 for 1.0 and gives the reason for a refusal.
+    """
     descriptor = ParameterDescriptor(
         description=f"{spec.help} ({spec.unit})" if spec.unit else spec.help,
         additional_constraints=spec.bounds,
-        read_only=True,
+        read_only=not is_live,
+        dynamic_typing=is_live,
     )
     low = spec.above if spec.low is None else spec.low
-    if low is not None and spec.high != math.inf:
-        if type(value) is float:
-            high = sys.float_info.max if spec.high is None else float(spec.high)
-            descriptor.floating_point_range = [
-                FloatingPointRange(from_value=float(low), to_value=high)
-            ]
-        elif type(value) is int:
-            top = sys.maxsize if spec.high is None else int(spec.high)
-            descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=top)]
+    if is_live or low is None or spec.high == math.inf:
+        return descriptor
+    if type(value) is float:
+        high = sys.float_info.max if spec.high is None else float(spec.high)
+        descriptor.floating_point_range = [FloatingPointRange(from_value=float(low), to_value=high)]
+    elif type(value) is int:
+        highest = sys.maxsize if spec.high is None else int(spec.high)
+        descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=highest)]
     return descriptor
