@@ -1,48 +1,94 @@
-"""A parked haul truck's view: berms, another truck, and a light vehicle that drives past."""
+"""The scene of a parked haul truck: a road between berms, another truck, and a light vehicle.
+
+The radar is level at the origin, with x along the road. The light vehicle drives to and fro across
+the road in front of it. All dimensions and times are simply chosen.
+"""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh, bar
 from mmw_radar_sim.bodies import Body, Hits, steel
-from mmw_radar_sim.landforms import Waves
-from mmw_radar_sim.scene import VELOCITY_STEP_S, Snapshot, StillScene, unturning
+from mmw_radar_sim.random_streams import Stream, random_stream
+from mmw_radar_sim.scenes.motion import Motion
+from mmw_radar_sim.scenes.random_field import RandomField
+from mmw_radar_sim.scenes.scene import LEVEL, FixedRadarScene, Snapshot
 from mmw_radar_sim.settings import Sim
 
-_HEIGHT_M = 1.8
-VEHICLE_M = np.array([2.0, 5.0, 1.9])
-_STEEL = 30.0
+_RADAR_HEIGHT_M = 1.8  # over the road
+
+# The ground.
+_GROUND_HALF_SIZE_M, _GROUND_CELL_M = 80, 0.5
+_BEND_PER_M = 0.003  # the road's middle is at y = this × x²
+_BERM_OFFSET_M = 24  # from the road's middle to each crest
+_BERM_HEIGHT_M, _BERM_SLOPE = 2.2, 0.7
+_BERM_LUMP_RMS_SHARE, _BERM_LUMP_WAVELENGTHS_M = 0.15, (2, 15)
+_GRAZING_COSINE = 0.5  # of the angle of incidence; under it the ground is duller than Lambert's law
+
+# The other truck, which is a box between these two points.
+_TRUCK_NEAR_END_M, _TRUCK_FAR_END_M = np.array([[36.0, 11, 1.5], [49.0, 11, 1.5]])
+_TRUCK_WIDTH_M, _TRUCK_HEIGHT_M = 8, 6.5
+
+# The light vehicle, which is a box that goes round a narrow ellipse without turning.
+VEHICLE_M = np.array([2.0, 5.0, 1.9])  # its size along x, y and z
+_VEHICLE_BACKSCATTER = 30.0  # relative to rock
+_LAP_CENTRE_X_M = 14
+_LAP_SEMI_AXIS_X_M, _LAP_SEMI_AXIS_Y_M = 3, 16
+_LAP_S = 16
 
 
-class RoadScene(StillScene):
+class RoadScene(FixedRadarScene):
+    """What the radar on the front of a parked haul truck sees."""
+
     def __init__(self, sim: Sim) -> None:
-        x, y = np.meshgrid(np.arange(-80, 80, 0.5), np.arange(80, -80, -0.5))
-        lumps = Waves(np.random.default_rng([sim.seed, 8]), 2, 15)(x, y)
-        from_crest = np.abs(np.abs(y - 0.003 * x**2) - 24)
-        berms = np.maximum(2.2 - 0.7 * from_crest, 0) * (1 + 0.15 * lumps)
-        ground = Mesh.of_grid(np.stack([x, y, berms - _HEIGHT_M], axis=-1))
-        truck = bar(np.array([36.0, 11, 1.5]), np.array([49.0, 11, 1.5]), 8, 6.5)
-        super().__init__(Body(ground), np.zeros(3), Rotation.identity())
+        super().__init__(np.zeros(3), LEVEL)
+        self._ground = Body(_ground_mesh(random_stream(sim.seed, Stream.ROAD)))
+        truck = bar(_TRUCK_NEAR_END_M, _TRUCK_FAR_END_M, _TRUCK_WIDTH_M, _TRUCK_HEIGHT_M)
         self._truck = steel(Body(truck))
-        half = VEHICLE_M * [0.5, 0, 0]
-        self._vehicle = steel(Body(bar(-half, half, *VEHICLE_M[1:])), _STEEL)
+        self._vehicle = steel(Body(_vehicle_mesh()), _VEHICLE_BACKSCATTER)
 
     def vehicle_m(self, time_s: Array) -> Array:
-        """The middle of the light vehicle, which crosses the road and back every 16 s."""
-        turn = 2 * np.pi * time_s / 16
-        z_m = np.full(len(turn), VEHICLE_M[2] / 2 - _HEIGHT_M)
-        return np.column_stack([14 + 3 * np.sin(turn), 16 * np.cos(turn), z_m])
+        """Return the true centre [times, 3] of the light vehicle, in the site frame."""
+        angle_rad = 2 * np.pi * time_s / _LAP_S
+        x_m = _LAP_CENTRE_X_M + _LAP_SEMI_AXIS_X_M * np.sin(angle_rad)
+        y_m = _LAP_SEMI_AXIS_Y_M * np.cos(angle_rad)
+        z_m = np.full(len(time_s), VEHICLE_M[2] / 2 - _RADAR_HEIGHT_M)
+        return np.column_stack([x_m, y_m, z_m])
 
     def snapshot(self, time_s: Array) -> Snapshot:
-        place_m = self.vehicle_m(time_s)
-        velocity_m_s = (self.vehicle_m(time_s + VELOCITY_STEP_S) - place_m) / VELOCITY_STEP_S
-        vehicle = unturning(place_m, np.eye(3), velocity_m_s).carry(self._vehicle)
-        parts = [self._graded_ground, self._truck, vehicle]
-        return Snapshot(self.radar(time_s), parts, parts)
+        """Return the radar, the ground and both vehicles, for a block of sweeps."""
+        unrotated = np.tile(np.eye(3), (len(time_s), 1, 1))
+        vehicle = Motion.along_path(self.vehicle_m, time_s, unrotated).attach(self._vehicle)
+        targets = [self._cast_at_ground, self._truck, vehicle]
+        return Snapshot(self._radar_motion(time_s), targets, targets_after_bounce=targets)
 
-    def _graded_ground(self, origins: Array, rays: Array) -> Hits:
-        """A smooth road sends back less of a grazing beam than Lambert's law says."""
-        assert self.body
-        ground = self.body.cast(origins, rays)
-        return ground.brightened(np.minimum(2 * ground.brightness, 1))
+    def _cast_at_ground(self, origins_m: Array, rays: Array) -> Hits:
+        """Cast rays at the ground, whose backscatter falls as the cosine squared at a graze.
+
+        A graded road is smooth, so it sends back less of a grazing beam than Lambert's law says.
+        """
+        hits = self._ground.cast(origins_m, rays)
+        incidence_cosine = hits.backscatter  # which is what Lambert's law gives
+        grazing_factor = np.minimum(incidence_cosine / _GRAZING_COSINE, 1)
+        return replace(hits, backscatter=hits.backscatter * grazing_factor)
+
+
+def _ground_mesh(random: np.random.Generator) -> Mesh:
+    """Generate level ground, with a lumpy ridge along each side of a bending road."""
+    half_m, cell_m = _GROUND_HALF_SIZE_M, _GROUND_CELL_M
+    x, y = np.meshgrid(np.arange(-half_m, half_m, cell_m), np.arange(half_m, -half_m, -cell_m))
+    from_middle_m = np.abs(y - _BEND_PER_M * x**2)
+    from_crest_m = np.abs(from_middle_m - _BERM_OFFSET_M)
+    smooth_berm_m = np.maximum(_BERM_HEIGHT_M - _BERM_SLOPE * from_crest_m, 0)
+    lumps = RandomField(random, *_BERM_LUMP_WAVELENGTHS_M)(x, y)
+    berm_m = smooth_berm_m * (1 + _BERM_LUMP_RMS_SHARE * lumps)
+    return Mesh.of_grid(np.stack([x, y, berm_m - _RADAR_HEIGHT_M], axis=-1))
+
+
+def _vehicle_mesh() -> Mesh:
+    """Build the light vehicle as a box about its own centre."""
+    size_x_m, size_y_m, size_z_m = VEHICLE_M
+    side_m = np.array([size_x_m / 2, 0, 0])
+    return bar(-side_m, side_m, size_y_m, size_z_m)

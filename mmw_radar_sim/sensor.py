@@ -1,4 +1,4 @@
-"""The simulated sensor: a mirror and a receiver, which fill the protocol's packets."""
+"""The simulated sensor: a mirror and a receiver in a scene, which fill the protocol's packets."""
 
 import numpy as np
 
@@ -9,52 +9,84 @@ from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_sim.antenna import beam_axes
-from mmw_radar_sim.mirror import Mirror, Pattern
+from mmw_radar_sim.mirror import Mirror, MirrorState, Pattern
 from mmw_radar_sim.receiver import ADC_BITS, Receiver
 from mmw_radar_sim.settings import Sim
 from mmw_radar_sim.worlds import make_scene
 
+# What the sensor says of itself in its reply to HELLO. The encoders and the gain are simply chosen.
 IDENTITY = Identity(
     ADC_BITS, spin_counts=1 << 16, tilt_counts=1 << 18, gain_min_db=0, gain_max_db=60
 )
 
 
 class Sensor:
-    """Its mirror has exactly the offsets that the config's calibration states."""
+    """The radar's hardware. Its mirror has exactly the offsets that the config's `scanner` states.
+
+    Its user controls it by assigning to `chirp`, `mirror` and `gain_db`.
+
+    Attributes:
+        scene: What it looks at, with the truth for scoring.
+        chirp: The sweep that it transmits.
+        mirror: The mirror's present motion. At first it is at rest.
+        gain_db: The IF amplifier's gain.
+        receiver: What turns the scene into ADC codes.
+    """
 
     def __init__(self, config: Config) -> None:
         self.scene = make_scene(config)
         self.chirp = config.get(Chirp)
         self.mirror = Mirror(Pattern())
         self.gain_db = 0.0
-        self._geometry = config.get(Scanner)
         self.receiver = Receiver(self.scene, self.chirp, config.get(FrontEnd), config.get(Sim))
+        self._scanner = config.get(Scanner)
 
     def sweep(self, time_s: Array, scene_time_s: Array) -> Array:
-        """Packets for those of these sweeps that fall in the sector, not yet numbered."""
+        """Simulate real, single-ramp sweeps as `measure` does, and return them in their packets."""
         packets, samples = self.measure(time_s, scene_time_s)
         packets["samples"] = samples
         return packets
 
     def measure(self, time_s: Array, scene_time_s: Array) -> tuple[Array, Array]:
-        """The same packets with their samples apart, as IQ or a triangle would not fit in one."""
-        pattern = self.mirror.pattern
-        turns, speed, tilt_deg = self.mirror.at(time_s)
-        into = (360 * turns - pattern.from_deg) % 360
-        into_next = into + 360 * (self.mirror.at(time_s + self.chirp.period_s)[0] - turns)
-        sent = into < pattern.width_deg
+        """Simulate those of these sweeps that fall within the scan's sector.
 
-        packets = np.zeros(len(time_s), packet_type(self.chirp.samples))
-        packets["time_ns"] = np.rint(time_s * 1e9)
-        packets["flags"] = ENDS_SCAN * (into_next >= pattern.width_deg)
-        packets["spin_count"] = np.rint(turns * IDENTITY.spin_counts) % IDENTITY.spin_counts
-        packets["tilt_count"] = np.rint(tilt_deg / 360 * IDENTITY.tilt_counts)
-        packets["gain_cdb"] = round(100 * self.gain_db)
-        packets = packets[sent]
-        if not sent.any():
+        Args:
+            time_s: The middle of each sweep, on the clock that the mirror keeps.
+            scene_time_s: The same instants, in the scene's time.
+
+        Returns:
+            A packet for each sweep in the sector, with no samples or sequence number yet, and the
+            ADC codes [those sweeps, samples]. They are apart since IQ samples or a triangle would
+            not fit in a packet.
+        """
+        pattern = self.mirror.pattern
+        state = self.mirror.at(time_s)
+        into_sector_deg = (360 * state.spin_rev - pattern.from_deg) % 360
+        in_sector = into_sector_deg < pattern.width_deg
+
+        # A sweep ends its scan if the next one will lie past the end of the sector.
+        next_spin_rev = self.mirror.at(time_s + self.chirp.period_s).spin_rev
+        next_into_sector_deg = into_sector_deg + 360 * (next_spin_rev - state.spin_rev)
+        ends_scan = next_into_sector_deg >= pattern.width_deg
+
+        packets = self._packet_headers(time_s, state, ends_scan)[in_sector]
+        if len(packets) == 0:
             return packets, packets["samples"]
-        axes = beam_axes(self._geometry, 2 * np.pi * turns[sent], np.radians(tilt_deg[sent]))
+        spin_rad = 2 * np.pi * state.spin_rev[in_sector]
+        tilt_rad = np.radians(state.tilt_deg[in_sector])
+        axes = beam_axes(self._scanner, spin_rad, tilt_rad)
         samples = self.receiver.listen(
-            self.chirp, scene_time_s[sent], axes, speed[sent], self.gain_db
+            self.chirp, scene_time_s[in_sector], axes, state.speed_rev_s[in_sector], self.gain_db
         )
         return packets, samples
+
+    def _packet_headers(self, time_s: Array, state: MirrorState, ends_scan: Array) -> Array:
+        """Create packets that hold each sweep's time, flags, encoder counts and gain."""
+        packets = np.zeros(len(time_s), packet_type(self.chirp.samples))
+        packets["time_ns"] = np.rint(time_s * 1e9)
+        packets["flags"] = np.where(ends_scan, ENDS_SCAN, 0)
+        spin_counts = np.rint(state.spin_rev * IDENTITY.spin_counts)
+        packets["spin_count"] = spin_counts % IDENTITY.spin_counts
+        packets["tilt_count"] = np.rint(state.tilt_deg / 360 * IDENTITY.tilt_counts)
+        packets["gain_cdb"] = round(100 * self.gain_db)  # in hundredths of a decibel
+        return packets

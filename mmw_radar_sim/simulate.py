@@ -1,4 +1,7 @@
-"""A recording made offline, with the driver's own decoding and gain control."""
+"""An offline simulation: a recording's sweeps and poses, made with no socket and no clock.
+
+The sweeps go through the driver's own decoding and gain control, as they would from a live sensor.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,53 +22,99 @@ from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_sim.mirror import Pattern
-from mmw_radar_sim.scene import Scene
+from mmw_radar_sim.scenes.scene import Scene
 from mmw_radar_sim.sensor import IDENTITY, Sensor
 from mmw_radar_sim.settings import Sim
 
-POSE_PERIOD_S = 0.02
+POSE_PERIOD_S = 0.02  # assumed: the machine reports its poses at 50 Hz
 _BLOCK_S = 0.05  # as often as the live driver sets the gain
+_MIRROR_START_S = -10  # early enough for it to be up to speed at time 0
+_ROUNDING_SWEEPS = 1e-6  # so that rounding does not cost a span its last whole sweep
 
 
 class Simulation:
+    """The simulated sensor of one config, read directly.
+
+    Attributes:
+        scene: What the sensor looks at, with the truth for scoring.
+    """
+
     def __init__(self, config: Config) -> None:
+        """Build the scene and start the mirror.
+
+        Raises:
+            InputError: The radar cannot work with these settings, or `sim.scene` cannot be read.
+        """
         for warning in _check_feasible(config):
             warn(warning)
-        self._config, self._sensor = config, Sensor(config)
-        self._sensor.mirror = self._sensor.mirror.told(
-            -10, Pattern(**scan_request(config.get(Scanner)))
-        )
+        self._config = config
+        self._sensor = Sensor(config)
+        pattern = Pattern(**scan_request(config.get(Scanner)))
+        self._sensor.mirror = self._sensor.mirror.told(_MIRROR_START_S, pattern)
         self.scene = self._sensor.scene
 
     def sweeps(self, start_s: float, end_s: float) -> Iterator[Sweeps]:
+        """Simulate the sweeps between two of the scene's times, and yield them in short blocks.
+
+        The gain is set after each block. The gain control and the sequence numbers start afresh
+        with each call, but the noise does not repeat.
+        """
         sensor, scanner = self._sensor, self._config.get(Scanner)
         gain = GainControl(self._config.get(Gain))
-        sent = 0
-        for time_s in self._times(start_s, end_s, sensor.chirp.period_s):
+        next_sequence = 0
+        for time_s in self._block_times(start_s, end_s):
             sensor.gain_db = min(max(gain.gain_db, IDENTITY.gain_min_db), IDENTITY.gain_max_db)
-            packets, samples = sensor.measure(time_s, time_s)
-            if len(packets):
-                packets["sequence"] = sent + np.arange(len(packets))
-                sent += len(packets)
-                sweeps = to_sweeps(packets, sensor.chirp, IDENTITY, scanner)
-                gain.observe(replace(sweeps, samples=samples.view(samples.real.dtype)))  # I and Q
-                yield replace(sweeps, samples=samples)
-
-    def _times(self, start_s: float, end_s: float, period_s: float) -> Iterator[Array]:
-        sim, step = self._config.get(Sim), int(_BLOCK_S / period_s) + 1
-        burst_s = sim.burst_sweeps * period_s if sim.pause_s else end_s - start_s
-        for from_s in np.arange(start_s, end_s, burst_s + sim.pause_s):
-            count = int(min(burst_s, end_s - from_s) / period_s + 1e-6)
-            for first in range(0, count, step):
-                yield from_s + (np.arange(first, min(first + step, count)) + 0.5) * period_s
+            packets, samples = sensor.measure(time_s, scene_time_s=time_s)
+            if len(packets) == 0:
+                continue
+            packets["sequence"] = next_sequence + np.arange(len(packets))
+            next_sequence += len(packets)
+            sweeps = to_sweeps(packets, sensor.chirp, IDENTITY, scanner)
+            # The gain control takes real samples, so it is shown any I and Q interleaved.
+            real_samples = samples.view(samples.real.dtype)
+            gain.observe(replace(sweeps, samples=real_samples))
+            yield replace(sweeps, samples=samples)
 
     def poses(self, start_s: float, end_s: float) -> Trajectory:
+        """Return the poses that the machine reports in this span, or just one if it never moves."""
         time_s = pose_times(start_s, end_s)
-        return navigation(self.scene, time_s, self._config.get(PoseSettings)).simplified()
+        return machine_poses(self.scene, time_s, self._config.get(PoseSettings)).simplified()
+
+    def _block_times(self, start_s: float, end_s: float) -> Iterator[Array]:
+        """Yield the middle times of each block's sweeps. With no pause, the span is one burst."""
+        sim, period_s = self._config.get(Sim), self._sensor.chirp.period_s
+        block_sweeps = int(_BLOCK_S / period_s) + 1
+        burst_s = sim.burst_sweeps * period_s if sim.pause_s > 0 else end_s - start_s
+        for burst_start_s in np.arange(start_s, end_s, burst_s + sim.pause_s):
+            length_s = min(burst_s, end_s - burst_start_s)
+            sweep_count = int(length_s / period_s + _ROUNDING_SWEEPS)
+            for first in range(0, sweep_count, block_sweeps):
+                indices = np.arange(first, min(first + block_sweeps, sweep_count))
+                yield burst_start_s + (indices + 0.5) * period_s
+
+
+def pose_times(start_s: float, end_s: float) -> Array:
+    """Return the times at which the machine reports poses, so as to cover this whole span."""
+    return np.arange(start_s, end_s + POSE_PERIOD_S, POSE_PERIOD_S)
+
+
+def machine_poses(scene: Scene, time_s: Array, settings: PoseSettings) -> Trajectory:
+    """Return what the machine reports: the poses of the frame that the radar is mounted on.
+
+    They are the radar's true poses composed with the inverse of the mount in `settings`, so that
+    perception, which applies that mount, gets the radar's own back.
+    """
+    offset_m, rotation = settings.mount
+    inverse = rotation.inv()
+    return scene.poses(time_s).mounted(-inverse.apply(offset_m), inverse)
 
 
 def _check_feasible(config: Config) -> list[str]:
-    """The driver's own check, but that IQ samples reach twice the Nyquist range of real ones."""
+    """Run the driver's check of the settings, but allow IQ samples twice the Nyquist range.
+
+    Returns:
+        The driver's warnings.
+    """
     if not config.get(Sim).iq:
         return check_feasible(config)
     wanted_m, nyquist_m = config.get(FrontEnd).max_range_m, config.get(Chirp).nyquist_range_m
@@ -75,13 +124,3 @@ def _check_feasible(config: Config) -> list[str]:
             f"({2 * nyquist_m:.1f} m); raise chirp.sample_rate_hz or lower chirp.bandwidth_hz"
         )
     return check_feasible(config.updated({"radar.max_range_m": min(wanted_m, nyquist_m)}))
-
-
-def pose_times(start_s: float, end_s: float) -> Array:
-    return np.arange(start_s, end_s + POSE_PERIOD_S, POSE_PERIOD_S)
-
-
-def navigation(scene: Scene, time_s: Array, settings: PoseSettings) -> Trajectory:
-    """What the machine reports: the poses of the frame that the radar is mounted on."""
-    offset_m, rotation = settings.mount
-    return scene.poses(time_s).mounted(-rotation.inv().apply(offset_m), rotation.inv())

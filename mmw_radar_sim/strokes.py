@@ -1,91 +1,123 @@
-"""One pass of a shovel's dipper under the radar: its motion, its teeth and its load."""
+"""A stroke, which is one pass of a shovel's dipper under the radar: its motion, teeth and load.
+
+Strokes run along x, and go each way in turn. Each follows from the seed and its number alone, but
+for its start time. A pose here is a row of six numbers: a position from the ground under the radar,
+and a rotation vector. All dimensions and times are simply chosen.
+"""
 
 import numpy as np
-from scipy import ndimage
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim.bodies import Body
-from mmw_radar_sim.dipper import bowl, dipper_mesh
-from mmw_radar_sim.landforms import REPOSE, Waves
+from mmw_radar_sim.dipper import dipper_mesh
+from mmw_radar_sim.random_streams import Stream, random_stream
+from mmw_radar_sim.scenes.dipper_load import Load, draw_load
 from mmw_radar_sim.settings import Sim
 
-LOST_TOOTH = 3  # counted from 1
-TURN_S = 0.5  # at each end, where the load is changed
-_RIM_M = 6.5  # over the ground
-_CELL_M = 0.05
+LOST_TOOTH = 3  # the one that `sim.lost_tooth_pass` takes away, counted from 1
+TURNAROUND_S = 0.5  # between two strokes, when the load is changed
+
+# The path along x.
+_OVERRUN_M = 2  # at each end, the dipper is this far clear of the scan
+_HESITATION_SPREAD_M = 1.5  # it may hesitate, at most this far from the middle
+_BACK_UP_CHANCE, _BACK_UP_M, _BACK_UP_WAIT_S = 0.1, 0.8, 0.2
+_STOP_CHANCE, _STOP_S = 0.1, 1.5
+
+# The rest of the pose, which stays the same throughout a stroke.
+_SIDEWAYS_SPREAD_M = 0.4
+_RIM_HEIGHT_M, _RIM_HEIGHT_SPREAD_M = 6.5, 0.7
+_GREATEST_LEAN_RAD = np.radians(10)
+_YAW_RMS_RAD = 0.02
+
+_STROKES_PER_CARRY_BACK = 4  # the last of so many holds only what stayed in it after dumping
+_FALLING_STONE_COUNT = 3
 
 
 class Stroke:
-    """It moves in straight lines between `knots`, which are places and rotation vectors."""
+    """One pass of the dipper, which moves at a steady speed from each waypoint to the next.
+
+    Attributes:
+        number: Counted from 0. An even stroke moves towards +x.
+        start_s: The scene's time at its first waypoint.
+        end_s: When the next stroke starts, after the turnaround.
+        waypoint_time_s: The times [4] of its start, both ends of its hesitation, and its finish.
+        waypoint_poses: The true poses [4, 6] at those times.
+        pose_error: What the machine adds [6] to every pose that it reports during this stroke.
+        stone_shares: The places [stones, 3] of falling stones at time 0, in a unit cube.
+        tooth_lost: Whether the tooth `LOST_TOOTH` is gone.
+    """
 
     def __init__(self, number: int, bucket: Bucket, sim: Sim, start_s: float) -> None:
-        self.number, self.start_s = number, start_s
-        self._bucket, self._sim = bucket, sim
-        random = np.random.default_rng([sim.seed, 2, number])
-        along_m, spans_s = self._path(random)
-        self.time_s = start_s + np.cumsum([0, *spans_s])
-        self.end_s = self.time_s[-1] + TURN_S
-        self.knots = np.column_stack([along_m * (-1) ** number, np.tile(_attitude(random), (4, 1))])
-        axes = random.normal(size=(2, 3))
-        sizes = np.array([[sim.bucket_error_m], [np.radians(sim.bucket_error_deg)]])
-        self.error = (axes / np.linalg.norm(axes, axis=1, keepdims=True) * sizes).ravel()
-        self.rocks = random.uniform(size=(3, 3))
+        self.number = number
+        self.start_s = start_s
+        self._bucket = bucket
+        self._sim = sim
+        random = random_stream(sim.seed, Stream.DIPPER_MOTION, number)
+
+        along_m, durations_s = _draw_path(bucket, sim, random)
+        self.waypoint_time_s = start_s + np.cumsum([0, *durations_s])
+        self.end_s = self.waypoint_time_s[-1] + TURNAROUND_S
+        x_m = along_m if number % 2 == 0 else -along_m
+        rest_of_pose = np.tile(_draw_rest_of_pose(random), (len(x_m), 1))
+        self.waypoint_poses = np.column_stack([x_m, rest_of_pose])
+
+        self.pose_error = _draw_pose_error(sim, random)
+        self.stone_shares = random.uniform(size=(_FALLING_STONE_COUNT, 3))
         self.tooth_lost = 0 <= sim.lost_tooth_pass <= number
 
     def next(self) -> "Stroke":
+        """Create the stroke that follows this one."""
         return Stroke(self.number + 1, self._bucket, self._sim, self.end_s)
 
-    def steel(self) -> Mesh:
+    def steel_mesh(self) -> Mesh:
+        """Build the empty dipper in its own frame, without any tooth that is lost by now."""
         return dipper_mesh(self._bucket, LOST_TOOTH if self.tooth_lost else None)
 
-    def load(self) -> tuple[Mesh, float]:
-        """Its top, and its true volume."""
-        plan_m = self._bucket.size_m[:2]
-        axes = [np.arange(-size / 2 - _CELL_M, size / 2 + 2 * _CELL_M, _CELL_M) for size in plan_m]
-        x, y = np.meshgrid(axes[0] - 0.013, axes[1] - 0.017)  # so that no row lies along a wall
-        floor = Body(bowl(self._bucket)).height_m(x, y)
-        inside = floor < -1e-3  # and not on the rim
-        top = self._heap(x, y)
-        top = np.where(inside, top, np.minimum(top, -0.01))
-        covered = inside & (top > floor)
-        volume_m3 = (top - floor)[covered].sum() * _CELL_M**2
-        # The mesh runs on for one cell into the steel, so that no gap shows between the two.
-        top[~ndimage.binary_dilation(covered, np.ones((3, 3)))] = np.nan
-        return Mesh.of_grid(np.stack([x, y, top], axis=-1)), float(volume_m3)
-
-    def _path(self, random: np.random.Generator) -> tuple[Array, Array]:
-        """Places along x, and the times between. One pass in ten backs up, and one stops."""
-        speed_m_s = random.uniform(min(self._sim.bucket_speed_m_s), max(self._sim.bucket_speed_m_s))
-        reach_m = self._bucket.size_m[0] / 2 + 2
-        hitch_m, kind = random.uniform(-1.5, 1.5), random.uniform()
-        back_m, wait_s = (0.8, 0.2) if kind < 0.1 else (0.0, 1.5) if kind < 0.2 else (0.0, 0.0)
-        along_m = np.array([-reach_m, hitch_m, hitch_m - back_m, reach_m])
-        return along_m, np.abs(np.diff(along_m)) / speed_m_s + [0, wait_s, 0]
-
-    def _heap(self, x: Array, y: Array) -> Array:
-        """Every fourth is what stays after dumping, and half of the others have boulders."""
-        random = np.random.default_rng([self._sim.seed, 3, self.number])
-        length, width, depth = self._bucket.size_m
-        dumped = self.number % 4 == 3
-        peak = depth * (random.uniform(-0.9, -0.65) if dumped else random.uniform(-0.55, 0.7))
-        east, north = random.uniform(-0.2, 0.2, 2) * [length, width]
-        top = peak - REPOSE * random.uniform(0.3, 1) * np.hypot(np.hypot(x - east, y - north), 0.4)
-        spill = REPOSE * np.minimum(length / 2 - np.abs(x), width / 2 - np.abs(y))
-        top = np.minimum(top, spill) + 0.03 * Waves(random, 0.3, 2)(x, y)
-        for _ in range(0 if dumped else random.choice([0, 45])):
-            size = random.uniform(0.15, 0.45)
-            turn = np.exp(2j * np.pi * random.uniform())
-            place = (x + 1j * y - complex(*random.uniform(-0.42, 0.42, 2) * [length, width])) * turn
-            under = np.maximum(np.abs(place.real), 1.4 * np.abs(place.imag)) < size
-            block = np.median(top[under]) + 0.6 * size + random.normal(0, 0.25) * place.real
-            top = np.where(under, np.maximum(top, np.minimum(block, spill + 0.3)), top)
-        return top
+    def load(self) -> Load:
+        """Build this stroke's load and find its true volume. Every call gives the same one."""
+        random = random_stream(self._sim.seed, Stream.DIPPER_LOAD, self.number)
+        carry_back = (self.number + 1) % _STROKES_PER_CARRY_BACK == 0
+        return draw_load(self._bucket, carry_back, random)
 
 
-def _attitude(random: np.random.Generator) -> list[float]:
-    """Its y, its z, and a lean of up to 10°, which last for the whole pass."""
-    place = [random.uniform(-0.4, 0.4), _RIM_M + random.uniform(-0.7, 0.7)]
-    lean = np.radians(10) * random.uniform() ** 0.5 * np.exp(2j * np.pi * random.uniform())
-    return [*place, lean.real, lean.imag, random.normal(0, 0.02)]
+def _draw_path(bucket: Bucket, sim: Sim, random: np.random.Generator) -> tuple[Array, Array]:
+    """Draw a path that may back up or stop on the way.
+
+    Returns:
+        Four waypoints, in metres along the direction of travel, and the three times between them.
+    """
+    speed_m_s = random.uniform(min(sim.bucket_speed_m_s), max(sim.bucket_speed_m_s))
+    hesitation_m = random.uniform(-_HESITATION_SPREAD_M, _HESITATION_SPREAD_M)
+    chance = random.uniform()
+    if chance < _BACK_UP_CHANCE:
+        back_up_m, wait_s = _BACK_UP_M, _BACK_UP_WAIT_S
+    elif chance < _BACK_UP_CHANCE + _STOP_CHANCE:
+        back_up_m, wait_s = 0.0, _STOP_S
+    else:
+        back_up_m, wait_s = 0.0, 0.0
+
+    end_m = bucket.size_m[0] / 2 + _OVERRUN_M
+    along_m = np.array([-end_m, hesitation_m, hesitation_m - back_up_m, end_m])
+    durations_s = np.abs(np.diff(along_m)) / speed_m_s + [0, wait_s, 0]
+    return along_m, durations_s
+
+
+def _draw_rest_of_pose(random: np.random.Generator) -> list[float]:
+    """Draw all of a pose but its x: y, z, and a rotation vector of a lean and a slight yaw."""
+    y_m = random.uniform(-_SIDEWAYS_SPREAD_M, _SIDEWAYS_SPREAD_M)
+    z_m = _RIM_HEIGHT_M + random.uniform(-_RIM_HEIGHT_SPREAD_M, _RIM_HEIGHT_SPREAD_M)
+    # The square root spreads roll and pitch evenly over a disc.
+    lean_rad = _GREATEST_LEAN_RAD * random.uniform() ** 0.5
+    roll_and_pitch_rad = lean_rad * np.exp(2j * np.pi * random.uniform())
+    yaw_rad = random.normal(0, _YAW_RMS_RAD)
+    return [y_m, z_m, roll_and_pitch_rad.real, roll_and_pitch_rad.imag, yaw_rad]
+
+
+def _draw_pose_error(sim: Sim, random: np.random.Generator) -> Array:
+    """Draw a shift and a rotation vector, [6] in all, of the set sizes in random directions."""
+    directions = random.normal(size=(2, 3))
+    shift_axis, rotation_axis = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    shift_m = shift_axis * sim.bucket_error_m
+    rotation_rad = rotation_axis * np.radians(sim.bucket_error_deg)
+    return np.concatenate([shift_m, rotation_rad])

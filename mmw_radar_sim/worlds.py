@@ -1,9 +1,8 @@
-"""The scene for each profile, over procedural ground or the user's."""
+"""The choice of a scene for each machine's profile, over procedural ground or the user's own."""
 
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
@@ -14,53 +13,81 @@ from mmw_radar_perception.formats.rasters import RASTERS, read_raster
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim import landforms
 from mmw_radar_sim.bodies import Body
 from mmw_radar_sim.dragline import DraglineScene
 from mmw_radar_sim.orepass import OrePassScene
+from mmw_radar_sim.random_streams import Stream, random_stream
 from mmw_radar_sim.road import RoadScene
-from mmw_radar_sim.scene import Scene, StillScene
+from mmw_radar_sim.scenes.landforms import muck_bank, strip_mine
+from mmw_radar_sim.scenes.scene import LEVEL, LOOKING_DOWN, Scene, StillScene
 from mmw_radar_sim.settings import Sim
 from mmw_radar_sim.shovel import ShovelScene
 from mmw_radar_sim.stope import StopeScene
 
+# The dragline stands this far back from the middle of the user's ground, which is then between the
+# reach of its dig and that of its boom tip.
+_DRAGLINE_SETBACK_M = np.array([70, 0, 0])
+
 
 def make_scene(config: Config) -> Scene:
+    """Build the scene of the config's profile, on the ground in `sim.scene` if that names a file.
+
+    Raises:
+        InputError: That file cannot be read, or holds no surface.
+    """
     sim = config.get(Sim)
-    random = np.random.default_rng([sim.seed, 0])
-    moved = np.array(sim.position_m)
-    given = _read_ground(Path(sim.scene).expanduser()) if sim.scene else None
+    if sim.scene:
+        return _scene_on_ground(config, _read_ground(Path(sim.scene).expanduser()))
+    return _procedural_scene(config)
+
+
+def _procedural_scene(config: Config) -> Scene:
+    """Build the profile's own scene, which follows from the seed."""
+    sim = config.get(Sim)
+    random = random_stream(sim.seed, Stream.GROUND)
     if config.profile == "dragline":
-        if given is None:
-            return DraglineScene(landforms.pit(random), moved * [1, 1, 0], sim)
-        centre = _middle(given) + moved - [70, 0, 0]  # the boom tip swings over the middle
-        nearest = np.linalg.norm(given.vertices[:, :2] - centre[:2], axis=1).argmin()
-        return DraglineScene(given, np.append(centre[:2], given.vertices[nearest, 2]), sim)
+        x_m, y_m, _ = sim.position_m  # its z raises only the boom tip
+        return DraglineScene(strip_mine(random), np.array([x_m, y_m, 0.0]), sim)
     if config.profile == "shovel":
-        foot_m = _middle(given) if given else np.zeros(3)
-        return ShovelScene(
-            Body(given or landforms.muck_bank(random)), foot_m, config.get(Bucket), sim
-        )
-    if given is not None:  # the radar is over its middle; the ore pass's beam points down
-        pitch = Rotation.from_euler("y", 90 * (config.profile == "orepass"), degrees=True)
-        return StillScene(Body(given), moved + _middle(given), pitch)
+        return ShovelScene(Body(muck_bank(random)), np.zeros(3), config.get(Bucket), sim)
     if config.profile == "orepass":
         return OrePassScene(config.get(OrePass), sim)
-    return StopeScene(sim) if config.profile == "stope" else RoadScene(sim)
+    if config.profile == "stope":
+        return StopeScene(sim)
+    return RoadScene(sim)
 
 
-def _middle(mesh: Mesh) -> Array:
-    """Of the top of the mesh's bounding box."""
-    low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
-    return np.append((low[:2] + high[:2]) / 2, high[2])
+def _scene_on_ground(config: Config, ground: Mesh) -> Scene:
+    """Put a dragline or a shovel over the middle of this ground, or else just a radar at rest."""
+    sim = config.get(Sim)
+    middle_m = _top_middle_m(ground)
+    if config.profile == "dragline":
+        centre_m = middle_m + sim.position_m - _DRAGLINE_SETBACK_M
+        nearest_vertex = np.linalg.norm(ground.vertices[:, :2] - centre_m[:2], axis=1).argmin()
+        centre_m[2] = ground.vertices[nearest_vertex, 2]
+        return DraglineScene(ground, centre_m, sim)
+    if config.profile == "shovel":
+        return ShovelScene(Body(ground), middle_m, config.get(Bucket), sim)
+    rotation = LOOKING_DOWN if config.profile == "orepass" else LEVEL
+    return StillScene(Body(ground), middle_m + sim.position_m, rotation)
+
+
+def _top_middle_m(mesh: Mesh) -> Array:
+    """Return the middle [3] of the top face of the mesh's bounding box."""
+    low_m, high_m = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+    return np.append((low_m[:2] + high_m[:2]) / 2, high_m[2])
 
 
 def _read_ground(path: Path) -> Mesh:
+    """Read a raster or a mesh, or else triangulate the file's points as ground."""
     suffix = path.suffix.lower()
+    mesh: Mesh | None = None
     if suffix in RASTERS:
         mesh = read_raster(path).mesh()
-    else:
-        mesh = (read_mesh(path) if suffix in MESHES else None) or Mesh.of_ground(read_xyz(path))
+    elif suffix in MESHES:
+        mesh = read_mesh(path)  # None, if the file holds only points
+    if mesh is None:
+        mesh = Mesh.of_ground(read_xyz(path))
     if len(mesh.triangles) == 0:
         raise InputError(f"{path}: it holds no surface; give a scene with known heights")
     return mesh

@@ -1,10 +1,11 @@
-"""The emulator, with the machine's own signals beside it.
+"""The ROS node that runs the sensor emulator, and publishes the simulated machine's own signals.
 
 Sweeps leave by the sensor's sockets alone. ROS gets only what a real machine reports: its poses,
-and whether ore is being drawn. Under `use_sim_time` it also gets the sensor's clock.
+and whether ore is being drawn. Under `use_sim_time` the node also publishes the sensor's clock.
 """
 
 import threading
+from dataclasses import dataclass
 from importlib.util import find_spec
 
 import numpy as np
@@ -18,6 +19,7 @@ from std_msgs.msg import Bool, Header
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.health import Health
 from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.geometry import point, quaternion, vector
 from mmw_radar_core.ros.messages import PUBLISH, STEADY, header, now_s
@@ -30,87 +32,138 @@ from mmw_radar_sim.faults import Faults
 from mmw_radar_sim.orepass import OrePassScene
 from mmw_radar_sim.settings import Sim
 from mmw_radar_sim.shovel import ShovelScene
-from mmw_radar_sim.simulate import POSE_PERIOD_S, navigation
+from mmw_radar_sim.simulate import POSE_PERIOD_S, machine_poses
+
+
+@dataclass(frozen=True)
+class _EmulatorStatus:
+    """The values of the node's diagnostics.
+
+    Attributes:
+        sweeps_sent: Since the node started.
+        lag_s: How far the sweeps are behind the wall's clock, on a computer too slow for them.
+        scene_zero_s: The stamp at which the scene's time is 0, for comparing results with truth.
+    """
+
+    sweeps_sent: int
+    lag_s: float
+    scene_zero_s: float
 
 
 class EmulatorNode(Node):
+    """Serves the sensor's sockets from a thread, and publishes the machine's signals on a timer."""
+
     def __init__(self) -> None:
         super().__init__("emulator", **AUTOMATIC)
         config = declare_settings(self, Sim, Faults, Device, PoseSettings)
-        self._pose = config.get(PoseSettings)
-        bucket = config.get(Bucket)
-        self._radar = _Reporter(
-            self, self._pose.source, self._pose.topic, config.get(Device).frame_id
-        )
+        self._pose_settings = config.get(PoseSettings)
+
+        pose, bucket = self._pose_settings, config.get(Bucket)
+        radar_frame_id = config.get(Device).frame_id
+        self._pose_publisher = _PosePublisher(self, pose.source, pose.topic, radar_frame_id)
         if config.profile == "shovel":
-            self._bucket = _Reporter(self, bucket.source, bucket.topic, bucket.frame_id)
+            self._bucket_publisher = _PosePublisher(
+                self, bucket.source, bucket.topic, bucket.frame_id
+            )
         if config.profile == "orepass":
-            self._draw = self.create_publisher(Bool, "orepass/draw", PUBLISH)
-        simulated = self.get_parameter("use_sim_time").value
-        self._time = self.create_publisher(Clock, "/clock", PUBLISH) if simulated else None
+            self._draw_publisher = self.create_publisher(Bool, "orepass/draw", PUBLISH)
+        self._clock_publisher = None
+        if self.get_parameter("use_sim_time").value:
+            self._clock_publisher = self.create_publisher(Clock, "/clock", PUBLISH)
+
         emulator = Emulator(config)
-        self._stop = threading.Event()
         self._firmware = emulator.firmware
+        self._stop = threading.Event()
         self._thread = threading.Thread(target=emulator.serve, args=(self._stop,), daemon=True)
         self._thread.start()
-        self.create_timer(POSE_PERIOD_S, self._publish, clock=STEADY)
+        self.create_timer(POSE_PERIOD_S, self._publish_signals, clock=STEADY)
         Diagnostics(self, "simulated", self._health)
 
     def destroy_node(self) -> None:
+        """Stop the emulator's thread, which closes its sockets, and then the node."""
         self._stop.set()
         self._thread.join()
         super().destroy_node()
 
-    def _now_s(self) -> float:
-        return self._firmware.clock_s() if self._time else now_s(self)
+    def _stamp_s(self) -> float:
+        """Return the time for a stamp: the sensor's under `use_sim_time`, or else the node's."""
+        if self._clock_publisher is not None:
+            return self._firmware.clock_s()
+        return now_s(self)
 
-    def _publish(self) -> None:
-        stamp_s = self._now_s()
+    def _publish_signals(self) -> None:
+        """Publish the clock, the poses and the draw signal, as far as this machine has them."""
+        stamp_s = self._stamp_s()
         time_s = np.array([self._firmware.scene_time_s()])
-        head = header(stamp_s, self._pose.site_frame)
+        site_header = header(stamp_s, self._pose_settings.site_frame)
         scene = self._firmware.sensor.scene
-        if self._time:
-            self._time.publish(Clock(clock=head.stamp))
-        if self._pose.source != "fixed":
-            self._radar.publish(head, navigation(scene, time_s, self._pose), scene.poses(time_s))
+
+        if self._clock_publisher is not None:
+            self._clock_publisher.publish(Clock(clock=site_header.stamp))
+        if self._pose_settings.source != "fixed":
+            machine = machine_poses(scene, time_s, self._pose_settings)
+            self._pose_publisher.publish(site_header, on_topic=machine, on_tf=scene.poses(time_s))
         if isinstance(scene, ShovelScene):
-            self._bucket.publish(head, poses := scene.bucket_poses(time_s), poses)
+            bucket = scene.bucket_poses(time_s)
+            self._bucket_publisher.publish(site_header, on_topic=bucket, on_tf=bucket)
         if isinstance(scene, OrePassScene):
-            self._draw.publish(Bool(data=bool(scene.at(time_s)["drawing"][0])))
+            ore = scene.at(time_s)[0]
+            self._draw_publisher.publish(Bool(data=bool(ore["drawing"])))
 
     def _health(self) -> Health:
         firmware = self._firmware
-        values = {
-            "sweeps_sent": firmware.total_sent,
-            "lag_s": firmware.lag_s,
-            "scene_zero_s": self._now_s() - firmware.scene_time_s(),
-        }
-        return Health(values, state="idle" if firmware.port is None else "transmitting")
+        status = _EmulatorStatus(
+            sweeps_sent=firmware.total_sent,
+            lag_s=firmware.lag_s,
+            scene_zero_s=self._stamp_s() - firmware.scene_time_s(),
+        )
+        return Health(to_plain(status), state="idle" if firmware.port is None else "transmitting")
 
 
-class _Reporter:
-    """A frame's pose, on its topic, and on tf2 for rviz where that is installed."""
+class _PosePublisher:
+    """Publishes a pose on its topic, and on tf2 too where that is installed."""
 
     def __init__(self, node: Node, source: str, topic: str, frame_id: str) -> None:
-        if source == "joints" or (source == "tf" and not find_spec("tf2_ros")):
-            raise InputError(f"the emulator cannot give poses as {source} here; use odometry")
+        """Create the publishers.
+
+        Args:
+            node: Their owner.
+            source: The `source` setting that perception reads this pose by. With `pose` the topic
+                carries PoseStamped, and otherwise Odometry.
+            topic: The topic's name.
+            frame_id: The child frame on tf2.
+
+        Raises:
+            InputError: The source is `joints`, or it is `tf` and tf2 is not installed.
+        """
+        has_tf2 = find_spec("tf2_ros") is not None
+        if source == "joints" or (source == "tf" and not has_tf2):
+            raise InputError(f"the emulator cannot publish poses as {source} here; use odometry")
         self._frame_id = frame_id
-        self._kind = PoseStamped if source == "pose" else Odometry
-        self._tf = None
-        self._publisher = node.create_publisher(self._kind, topic, PUBLISH)
-        if find_spec("tf2_ros"):
+        self._message_type = PoseStamped if source == "pose" else Odometry
+        self._publisher = node.create_publisher(self._message_type, topic, PUBLISH)
+        self._broadcaster = None
+        if has_tf2:
             from tf2_ros import TransformBroadcaster
 
-            self._tf = TransformBroadcaster(node)
+            self._broadcaster = TransformBroadcaster(node)
 
-    def publish(self, head: Header, reported: Trajectory, own: Trajectory) -> None:
-        message = self._kind(header=head)
-        pose = message.pose if self._kind is PoseStamped else message.pose.pose
-        pose.position = point(reported.position_m[0])
-        pose.orientation = quaternion(Rotation.from_quat(reported.quaternion[0]))
+    def publish(self, site_header: Header, on_topic: Trajectory, on_tf: Trajectory) -> None:
+        """Publish the first pose of each trajectory.
+
+        Args:
+            site_header: The stamp, and the frame that the poses are in.
+            on_topic: The pose that the machine reports. For the radar, that is of its mount.
+            on_tf: The pose of `frame_id` itself.
+        """
+        message = self._message_type(header=site_header)
+        pose = message.pose if self._message_type is PoseStamped else message.pose.pose
+        pose.position = point(on_topic.position_m[0])
+        pose.orientation = quaternion(Rotation.from_quat(on_topic.quaternion[0]))
         self._publisher.publish(message)
-        if self._tf:
-            moved = TransformStamped(header=head, child_frame_id=self._frame_id)
-            moved.transform.translation = vector(own.position_m[0])
-            moved.transform.rotation = quaternion(Rotation.from_quat(own.quaternion[0]))
-            self._tf.sendTransform(moved)
+
+        if self._broadcaster is not None:
+            stamped = TransformStamped(header=site_header, child_frame_id=self._frame_id)
+            stamped.transform.translation = vector(on_tf.position_m[0])
+            stamped.transform.rotation = quaternion(Rotation.from_quat(on_tf.quaternion[0]))
+            self._broadcaster.sendTransform(stamped)

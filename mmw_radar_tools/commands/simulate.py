@@ -1,13 +1,19 @@
-"""The `simulate` command."""
+"""The `simulate` command, which writes a simulated recording of a machine's radar.
 
+Next to the sweeps it writes all else that the machine's own command needs: the poses, and for a
+shovel the bucket's poses and its mesh.
+"""
+
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from mmw_radar_core.arrays import concatenate
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
+from mmw_radar_core.records import reported
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.npz import write_sweeps
@@ -17,48 +23,98 @@ from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.dipper import dipper_mesh
 from mmw_radar_sim.shovel import ShovelScene
 from mmw_radar_sim.simulate import Simulation, pose_times
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.progress import counted
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
 _LONGEST_S = 600  # the recording is held in memory, at 2.3 MB/s, or four times that for IQ
+_LATEST_START_S = 1_000_000  # simply chosen: more than 11 days
+
+_Output = Annotated[
+    Path, Option("--output", "-o", help="An .npz; the poses go next to it as .tum.")
+]
+_Duration = Annotated[
+    float, Option(help="How long to record. A dragline's swing takes 10 s.", metavar="S")
+]
+_Start = Annotated[float, Option(help="The scene's time at the start.", metavar="S")]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What was written for any machine but a shovel."""
+
+    output: str = reported("The file of sweeps")
+    poses: str = reported("The TUM file of the machine's poses")
+    sweeps: int = reported("How many sweeps were written", low=1)
+
+
+@dataclass(frozen=True)
+class ShovelRecording:
+    """What was written for a shovel."""
+
+    output: str = reported("The file of sweeps")
+    poses: str = reported("The TUM file of the machine's poses")
+    bucket_poses: str = reported("The TUM file of the bucket's poses, as the shovel reports them")
+    bucket: str = reported("The mesh of the empty bucket, with all of its teeth")
+    sweeps: int = reported("How many sweeps were written", low=1)
 
 
 def simulate(
-    profile: o.ProfileName,
-    output: Annotated[
-        Path, Option("--output", "-o", help="An .npz; the poses go beside it as .tum.")
-    ],
-    duration: Annotated[float, Option(help="A dragline's swing takes 10 s.", metavar="S")] = 10.0,
-    start: Annotated[float, Option(help="The scene's time at the start.", metavar="S")] = 0.0,
-    seed: o.Seed = None,
-    scene: o.Scene = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
+    profile: options.ProfileName,
+    output: _Output,
+    duration: _Duration = 10.0,
+    start: _Start = 0.0,
+    seed: options.Seed = None,
+    scene: options.Scene = None,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
 ) -> None:
-    """Write a simulated recording, with its poses."""
-
-    if not (0 < duration <= _LONGEST_S and 0 <= start <= 1e6):
-        raise InputError(f"--duration must be above 0 and at most {_LONGEST_S}, and --start from 0")
+    """Check the options, write the recording, and print what was written."""
+    if not (0 < duration <= _LONGEST_S and 0 <= start <= _LATEST_START_S):
+        raise InputError(
+            f"--duration must be above 0 and at most {_LONGEST_S}, "
+            f"and --start from 0 to {_LATEST_START_S}"
+        )
     check_output(output, [".npz"], scene)
-    config = choose_config(profile, config_file, o.simulated(seed, scene))
+    config = choose_config(profile, config_file, options.simulated(seed, scene))
     show(write_simulation(config, start, start + duration, output), as_json)
 
 
-def write_simulation(config: Config, start_s: float, end_s: float, output: Path) -> dict[str, Any]:
-    """The sweeps, and beside them all else that the machine's command needs."""
+def write_simulation(
+    config: Config, start_s: float, end_s: float, output: Path
+) -> Recording | ShovelRecording:
+    """Simulate a span of the scene's time, and write its files.
+
+    Args:
+        config: The machine, its radar and the simulator's settings.
+        start_s: The scene's time at the start.
+        end_s: The scene's time at the end.
+        output: The .npz for the sweeps. The other files have its name, with other suffixes.
+
+    Returns:
+        The files' names, and the number of sweeps.
+
+    Raises:
+        InputError: The span holds no sweep, or the config cannot be simulated.
+    """
     simulation = Simulation(config)
-    total = (end_s - start_s) / config.get(Chirp).period_s
-    blocks = list(counted(simulation.sweeps(start_s, end_s), "simulating", lambda: total))
+    most_sweeps = (end_s - start_s) / config.get(Chirp).period_s
+    blocks = list(counted(simulation.sweeps(start_s, end_s), "simulating", lambda: most_sweeps))
     if not blocks:
         raise InputError(f"no sweep falls within {end_s - start_s:g} s; raise --duration")
-    made = {"output": output, "poses": output.with_suffix(".tum")}
+    sweep_count = sum(len(block) for block in blocks)
+
+    poses_file = output.with_suffix(".tum")
     write_sweeps(output, concatenate(blocks))
-    write_tum(made["poses"], simulation.poses(start_s, end_s))
-    if isinstance(scene := simulation.scene, ShovelScene):
-        made["bucket_poses"] = output.with_suffix(".bucket.tum")
-        made["bucket"] = output.with_suffix(".bucket.ply")
-        write_tum(made["bucket_poses"], scene.bucket_poses(pose_times(start_s, end_s)))
-        write_mesh(made["bucket"], dipper_mesh(config.get(Bucket)))
-    return {name: str(path) for name, path in made.items()} | {"sweeps": sum(map(len, blocks))}
+    write_tum(poses_file, simulation.poses(start_s, end_s))
+    if not isinstance(simulation.scene, ShovelScene):
+        return Recording(str(output), str(poses_file), sweep_count)
+
+    bucket_poses_file = output.with_suffix(".bucket.tum")
+    mesh_file = output.with_suffix(".bucket.ply")
+    write_tum(bucket_poses_file, simulation.scene.bucket_poses(pose_times(start_s, end_s)))
+    write_mesh(mesh_file, dipper_mesh(config.get(Bucket)))
+    return ShovelRecording(
+        str(output), str(poses_file), str(bucket_poses_file), str(mesh_file), sweep_count
+    )

@@ -1,6 +1,4 @@
-"""The simulator against closed forms, on a flat floor under a fixed beam."""
-
-from pathlib import Path
+"""The whole receiver against closed forms, on a flat floor under a fixed beam."""
 
 import numpy as np
 import pytest
@@ -9,14 +7,15 @@ from mmw_radar_core.arrays import concatenate
 from mmw_radar_driver import Config, Processor
 from mmw_radar_driver.dsp.hamming import NOISE_BINS
 from mmw_radar_sim.simulate import Simulation
+from support.simulated import (
+    floor_settings,
+)
 
 
 @pytest.fixture
 def floor(tmp_path):
-    (tmp_path / "floor.obj").write_text("v -900 -900 0\nv 900 -900 0\nv 0 900 0\nf 1 2 3\n")
-
     def spectra(range_m=100, **values):
-        scene = {"sim.scene": str(tmp_path / "floor.obj"), "sim.position_m": [0, 0, range_m]}
+        scene = floor_settings(tmp_path, range_m)
         given = {name.replace("_", ".", 1): value for name, value in values.items()}
         steady = {"sim.patchiness_db": 0, "sim.interference_share": 0}
         config = Config("orepass", scene | steady | given)
@@ -55,14 +54,3 @@ def test_a_chirp_error_spreads_an_echo_over_that_share_of_its_range(floor):
     width_m = np.sqrt(np.cov(spectra.range_m[near], aweights=spectra.power.mean(0)[near], ddof=0))
     in_time = 0.153  # rms extent of the Hamming window's energy, in sweeps
     assert width_m == pytest.approx(np.hypot(0.05 * 100 * in_time, 0.516 * 0.6), rel=0.05)
-
-
-@pytest.mark.parametrize("profile", ["orepass", "shovel", "dragline", "stope"])
-def test_each_profile_records_and_a_seed_repeats(cli, profile):
-    for name in ("a.npz", "b.npz"):
-        cli.json("simulate", profile, "--duration", 0.3, "--seed", 4, "-o", name)
-    assert np.array_equal(np.load("a.npz")["samples"], np.load("b.npz")["samples"])
-    assert (
-        cli.json("points", "a.npz", "--poses=a.tum", "--profile", profile, "-oa.csv")["points"] > 9
-    )
-    assert Path("a.csv").read_text().startswith("x,y,z,")

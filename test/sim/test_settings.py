@@ -1,0 +1,23 @@
+"""Settings that the simulator or the emulator refuses."""
+
+import pytest
+
+from mmw_radar_driver import Config, InputError
+from mmw_radar_sim.firmware import Firmware
+from mmw_radar_sim.simulate import Simulation
+
+
+@pytest.mark.parametrize(
+    "maker, values, cause",
+    [
+        (Firmware, {"sim.iq": True}, "real samples only"),
+        (Firmware, {"chirp.ramp": "falling"}, "rising ramps only"),
+        (Firmware, {"chirp.ramp": "triangle"}, "rising ramps only"),
+        (Simulation, {"sim.iq_swapped": True}, "set sim.iq"),
+        (Simulation, {"sim.spur_db": [6, 9]}, "one for each"),
+        (Simulation, {"sim.iq": True, "radar.max_range_m": 310}, "reach of IQ"),
+    ],
+)
+def test_what_cannot_be_made_is_refused(maker, values, cause):
+    with pytest.raises(InputError, match=cause):
+        maker(Config("orepass", values))
