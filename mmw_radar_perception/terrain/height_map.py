@@ -1,8 +1,14 @@
-"""The height map. Taking points in is cheap; heights are fitted when they are asked for."""
+"""The height map: a grid of cells without edges, which points update and a spline turns to heights.
+
+Adding points only classifies them and updates each cell's weighted mean, which is cheap. Heights
+are fitted when a surface is asked for. The cells are kept in square *tiles*, and worked on through
+a *window*: a rectangle of cells that is copied out of the tiles, and back.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import TypedDict
 
 import numpy as np
 
@@ -13,106 +19,163 @@ from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.geometry.surface import MOST_CELLS, Surface
-from mmw_radar_perception.terrain import sightlines
 from mmw_radar_perception.terrain.beam import Beam
-from mmw_radar_perception.terrain.cells import CELL, accumulate, clear, height_variance
-from mmw_radar_perception.terrain.classify import (
-    PointClasses,
-    cells_per_bin,
-    classify_oblique,
-    classify_overhead,
+from mmw_radar_perception.terrain.cells import (
+    CELL_DTYPE,
+    accumulate_points,
+    clear_cells,
+    point_height_variance,
 )
-from mmw_radar_perception.terrain.heights import HEIGHT, MARGIN, Estimator, Tried
+from mmw_radar_perception.terrain.classification.oblique import (
+    SEARCH_RADIUS_FOOTPRINTS,
+    classify_oblique,
+)
+from mmw_radar_perception.terrain.classification.overhead import classify_overhead, overhead_window
+from mmw_radar_perception.terrain.classification.point_classes import PointClasses
+from mmw_radar_perception.terrain.classification.strays import confirm_by_neighbours
+from mmw_radar_perception.terrain.fitting.cache import FitCache
+from mmw_radar_perception.terrain.fitting.estimator import (
+    HEIGHT_DTYPE,
+    MIN_MARGIN_CELLS,
+    HeightEstimator,
+    SharedBlocks,
+)
+from mmw_radar_perception.terrain.fitting.gaps import max_fill_width_m
+from mmw_radar_perception.terrain.occupied_cells import OccupiedCells
 from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_perception.terrain.strays import confirmed_points
-from mmw_radar_perception.terrain.tiles import TILE, Key, Occupied, Window, gather, scatter
+from mmw_radar_perception.terrain.tiles import (
+    TILE_WIDTH,
+    TileKey,
+    Tiles,
+    Window,
+    read_window,
+    write_window,
+)
 
-_TILE_BYTES = TILE**2 * (CELL.itemsize + HEIGHT.itemsize) + 600
-_WIDEST = 600  # cells; a wider batch is taken in halves
-_BESIDE = 2  # cells; a narrow filled gap may lie this far into the next tile
-_LEAST_VIEW_M = 150.0  # all of a dragline's swing
-_VIEW_RANGES = 1.25  # a cell's echoes may lie farther than its mean
+_TILE_OVERHEAD_BYTES = 600  # an allowance for the Python objects that hold a tile
+_TILE_BYTES = TILE_WIDTH**2 * (CELL_DTYPE.itemsize + HEIGHT_DTYPE.itemsize) + _TILE_OVERHEAD_BYTES
+_MAX_BATCH_CELLS = 600  # a wider batch is split, which bounds the memory of a window
+_TILE_BORDER_CELLS = 2  # tiles are made this far round ground, since a filled gap may reach there
+
+# The view radius when `terrain.view_m` is not set.
+_MIN_AUTOMATIC_VIEW_M = 150.0  # it holds all of a dragline's swing
+_VIEW_PER_RANGE = 1.25  # over 1, since a cell's echoes may lie farther away than its mean
+
+_LAYERS = "sigma_m", "count", "age_s"  # of a surface, besides its heights
+
+
+class MapCounts(TypedDict):
+    """How many points have fallen in each class, and how often a tile was refused for memory."""
+
+    ground: int
+    not_ground: int
+    stray: int
+    tiles_refused: int
 
 
 @dataclass
 class _Checkpoint:
-    """The map before a provisional batch."""
+    """The state of the map before a provisional batch.
 
-    counts: dict[str, int]
-    last_batch: SitePoints | None
-    farthest_m: float
-    tiles: dict[Key, Array | None] = field(default_factory=dict)  # None: it did not exist
+    Attributes:
+        tiles: Copies of the tiles that the batch may have changed; None for one that it made.
+    """
+
+    counts: MapCounts
+    previous_batch: SitePoints | None
+    max_ground_range_m: float
+    tiles: dict[TileKey, Array | None] = field(default_factory=dict)
 
 
 class HeightMap:
+    """The ground's height and its sigma, on a grid in the site frame.
+
+    Attributes:
+        cells: The tiles, of `CELL_DTYPE`. They exist only near ground that was seen.
+        time_s: The end of the last batch, on the points' clock.
+        counts: Totals since this object was made, which a reset leaves as they are.
+    """
+
     def __init__(self, config: Config) -> None:
         self.settings = config.get(Terrain)
         self._beam = Beam(config.get(FrontEnd).beamwidth_rad)
-        self.estimator = Estimator(self.settings, config.get(PoseSettings), self._beam)
-        self.cells: dict[Key, Array] = {}
-        self.fitted: dict[Key, Array] = {}  # kept until the cells that shaped them change
+        self.estimator = HeightEstimator(self.settings, config.get(PoseSettings), self._beam)
+        self.cells: Tiles = {}
         self.time_s = 0.0
-        self.counts = {"ground": 0, "not_ground": 0, "stray": 0, "tiles_refused": 0}
-        self._wide_fits: dict[Window, set[Key]] = {}  # by those cells, where they pass the margin
-        self._changed: list[Window] = []  # since the wide fits were last checked
-        self._last_batch: SitePoints | None = None
-        self._farthest_m = 0.0  # the longest range of any ground
+        self.counts = MapCounts(ground=0, not_ground=0, stray=0, tiles_refused=0)
+        self._fits = FitCache()
+        self._previous_batch: SitePoints | None = None
+        self._max_ground_range_m = 0.0
         self._checkpoint: _Checkpoint | None = None
 
     @property
+    def fitted(self) -> Tiles:
+        """The tiles of `HEIGHT_DTYPE` that are fitted and up to date. This is no copy."""
+        self._fits.drop_stale_wide_fits()
+        return self._fits.tiles
+
+    @property
     def view_m(self) -> float:
-        """How far round the radar the map is shown."""
-        return self.settings.view_m or max(_LEAST_VIEW_M, _VIEW_RANGES * self._farthest_m)
+        """How far round the radar the map is shown: as set, or else as far as ground was seen."""
+        if self.settings.view_m > 0:
+            return self.settings.view_m
+        return max(_MIN_AUTOMATIC_VIEW_M, _VIEW_PER_RANGE * self._max_ground_range_m)
 
     def add(self, points: SitePoints, provisional: bool = False) -> Array:
-        """Take in one batch. Returns which of its points are real, but not ground.
+        """Classify a batch, clear the cells that it contradicts, and add its ground to the map.
 
-        A provisional batch can be taken out again by `roll_back`, until `commit` or the next batch.
+        Args:
+            points: The batch, in the order of the scan.
+            provisional: If true, `roll_back` can undo this batch until `commit` or the next batch.
+
+        Returns:
+            [points] Mask of the points that are real but not ground, such as those on the bucket.
         """
-        state = dict(self.counts), self._last_batch, self._farthest_m
-        self._checkpoint = _Checkpoint(*state) if provisional else None
+        self._checkpoint = self._new_checkpoint() if provisional else None
         ground, not_ground = np.zeros((2, len(points)), bool)
         if len(points) == 0:
             return not_ground
         self.time_s = float(points.time_s.max())
-        overhead = self._beam.is_overhead(points.range_m, points.direction)
-        confirmed = confirmed_points(points, overhead, self._last_batch, self._beam)
-        for chosen, update in (
-            (overhead, self._add_overhead),
-            (confirmed & ~overhead, self._add_oblique),
-        ):
-            for rows in self._parts(points, np.flatnonzero(chosen)):
-                part = points if len(rows) == len(points) else points[rows]
-                classes = update(part, confirmed[rows])
-                ground[rows], not_ground[rows] = classes.ground, classes.not_ground
 
-        self._last_batch = points
-        self._farthest_m = float((points.range_m * ground).max(initial=self._farthest_m))
-        kinds = {"ground": ground, "not_ground": not_ground, "stray": ~(ground | not_ground)}
-        for name, members in kinds.items():
-            self.counts[name] += int(np.count_nonzero(members))
+        overhead = self._beam.is_overhead(points.range_m, points.direction)
+        confirmed = confirm_by_neighbours(points, overhead, self._previous_batch, self._beam)
+        # An overhead point with no neighbours goes on too, since the map may yet bear it out.
+        for rows, part in self._split_by_extent(points, np.flatnonzero(overhead)):
+            classes = self._add_overhead(part, confirmed[rows])
+            ground[rows], not_ground[rows] = classes.ground, classes.not_ground
+        for rows, part in self._split_by_extent(points, np.flatnonzero(confirmed & ~overhead)):
+            classes = self._add_oblique(part)
+            ground[rows], not_ground[rows] = classes.ground, classes.not_ground
+
+        self._previous_batch = points
+        ground_range_m = np.where(ground, points.range_m, 0)
+        self._max_ground_range_m = float(ground_range_m.max(initial=self._max_ground_range_m))
+        self.counts["ground"] += int(np.count_nonzero(ground))
+        self.counts["not_ground"] += int(np.count_nonzero(not_ground))
+        self.counts["stray"] += int(np.count_nonzero(~(ground | not_ground)))
         return not_ground
 
     def commit(self) -> None:
-        """Keep the provisional batch, if there is one."""
+        """Make the provisional batch permanent, if there is one."""
         self._checkpoint = None
 
     def roll_back(self) -> None:
-        """Take the provisional batch out again, if there is one."""
-        if (before := self._checkpoint) is None:
+        """Undo the provisional batch, if there is one."""
+        checkpoint = self._checkpoint
+        if checkpoint is None:
             return
-        for key, tile in before.tiles.items():
-            if tile is None:
+        for key, old_tile in checkpoint.tiles.items():
+            if old_tile is None:
                 del self.cells[key]
-            elif tile.tobytes() == self.cells[key].tobytes():
-                continue
+            elif old_tile.tobytes() == self.cells[key].tobytes():
+                continue  # unchanged, so the fits round it still hold
             else:
-                self.cells[key] = tile
-            self._changed.append(Window.around([key]))
-            for near, *_ in Window.around([key], MARGIN).overlaps():
-                self.fitted.pop(near, None)
-        self.counts.update(before.counts)
-        self._last_batch, self._farthest_m = before.last_batch, before.farthest_m
+                self.cells[key] = old_tile
+            changed = Window.around_tiles([key])
+            self._fits.invalidate(changed, changed.padded(MIN_MARGIN_CELLS).tile_keys())
+        self.counts.update(checkpoint.counts)
+        self._previous_batch = checkpoint.previous_batch
+        self._max_ground_range_m = checkpoint.max_ground_range_m
         self._checkpoint = None
 
     def surface(
@@ -121,157 +184,199 @@ class HeightMap:
         radius_m: float = 0.0,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Surface:
-        """All of the map, or the tiles near a point, cropped to the cells that are known."""
-        cell_m, keys = self.settings.cell_m, list(self.cells)
-        if centre_m is not None:
-            west, south = np.floor((centre_m[:2] - radius_m) / cell_m).astype(int).tolist()
-            size = math.ceil(2 * radius_m / cell_m) + 1
-            rows, columns = (range(at // TILE, (at + size - 1) // TILE + 1) for at in (south, west))
-            keys = [key for key in keys if key[0] in rows and key[1] in columns]
-        window = Window.around(keys or [(0, 0)])
+        """Fit the tiles whose cells have changed, and return the map as a surface.
+
+        Args:
+            centre_m: A place in the site frame. If it is given, only the tiles near it are used.
+            radius_m: Half the width of the square round `centre_m` that a tile must touch.
+            progress: Called before each tile, with how many are done and how many there are.
+
+        Returns:
+            The heights, cropped to the cells that are known, with the layers `sigma_m`, `count`
+            (of echoes) and `age_s`. An unknown cell is NaN.
+
+        Raises:
+            InputError: The tiles lie too far apart for one grid.
+        """
+        keys = list(self.cells) if centre_m is None else self._tiles_round(centre_m, radius_m)
+        window = Window.around_tiles(keys if keys else [(0, 0)])
         if window.rows * window.columns > MOST_CELLS:
             raise InputError(
                 f"the map spans {window.columns} × {window.rows} cells, over {MOST_CELLS}; "
                 "check the poses for a jump, or use larger cells"
             )
-        self._forget_wide_fits()
-        grids = np.full((4, window.rows, window.columns), np.nan, np.float32)
-        places = {key: here for key, here, _ in window.overlaps()}
-        tried: Tried = {}
+
+        fitted = self.fitted
+        shared_blocks: SharedBlocks = {}
+        grids = np.full((1 + len(_LAYERS), window.rows, window.columns), np.nan, np.float32)
         for done, key in enumerate(keys):
             progress(done, len(keys))
-            grids[(slice(None), *places[key])] = self._layers(key, tried)
-        height_m, *others = grids[:, ::-1]
-        layers = dict(zip(("sigma_m", "count", "age_s"), others, strict=True))
-        corner = window.west * cell_m, (window.south + window.rows) * cell_m
-        return Surface(height_m, *corner, cell_m, self.settings.crs, layers).cropped()
+            if key not in fitted:
+                self._fits.store(key, self.estimator.fit_block(key, self.cells, shared_blocks))
+            rows, columns = window.tile_region(key)
+            grids[:, rows, columns] = self._tile_layers(fitted[key], self.cells[key])
 
-    def current_fits(self) -> dict[Key, Array]:
-        """The heights of those tiles that need no new fit."""
-        self._forget_wide_fits()
-        return dict(self.fitted)
+        height_m, *layer_grids = grids[:, ::-1]  # a surface's rows run from north to south
+        layers = dict(zip(_LAYERS, layer_grids, strict=True))
+        cell_m = self.settings.cell_m
+        west_m, north_m = window.west * cell_m, (window.south + window.rows) * cell_m
+        return Surface(height_m, west_m, north_m, cell_m, self.settings.crs, layers).cropped()
 
     def last_place_m(self) -> Array:
-        """The middle of the tile that was seen last."""
-        north, east = max(self.cells, key=lambda k: self.cells[k]["seen_s"].max(), default=(0, 0))
-        return (np.array([east, north]) + 0.5) * TILE * self.settings.cell_m
+        """Return the centre [east, north] of the tile that was seen last, in the site frame."""
+        row, column = max(
+            self.cells, key=lambda key: self.cells[key]["seen_s"].max(), default=(0, 0)
+        )
+        return (np.array([column, row]) + 0.5) * TILE_WIDTH * self.settings.cell_m
 
-    def load(self, cells: dict[Key, Array], time_s: float) -> None:
-        """Carry on from the tiles of a saved map."""
+    def load(self, cells: Tiles, time_s: float) -> None:
+        """Replace the map by the tiles of a saved one, whose last batch ended at `time_s`."""
         self.reset()
         self.cells.update(cells)
         self.time_s = time_s
-        self._farthest_m = float(max((tile["range_m"].max() for tile in cells.values()), default=0))
+        tile_ranges_m = (tile["range_m"].max() for tile in cells.values())
+        self._max_ground_range_m = float(max(tile_ranges_m, default=0))
 
     def reset(self) -> None:
+        """Forget all ground."""
         self.cells.clear()
-        self.fitted.clear()
-        self._wide_fits.clear()
-        self._last_batch, self._checkpoint, self._farthest_m = None, None, 0.0
+        self._fits.clear()
+        self._previous_batch = None
+        self._max_ground_range_m = 0.0
+        self._checkpoint = None
 
-    def _layers(self, key: Key, tried: Tried) -> tuple[Array, ...]:
-        if key not in self.fitted:
-            block = self.estimator.block_of(key, self.cells, tried)
-            self.fitted[key] = block.tile(key)
-            if block.margin > MARGIN:
-                self._wide_fits.setdefault(block.window.padded(block.margin), set()).add(key)
-        fit = self.fitted[key]
-        count = np.where(np.isnan(fit["height_m"]), np.nan, self.cells[key]["count"])
-        return fit["height_m"], fit["sigma_m"], count, np.maximum(self.time_s - fit["seen_s"], 0)
+    def _split_by_extent(
+        self, points: SitePoints, rows: Array
+    ) -> Iterator[tuple[Array, SitePoints]]:
+        """Halve these rows of a batch, in plan, until each part fits in one window.
 
-    def _forget_wide_fits(self) -> None:
-        for source in list(self._wide_fits):
-            if any(source.intersects(window) for window in self._changed):
-                for key in self._wide_fits.pop(source):
-                    self.fitted.pop(key, None)
-        self._changed.clear()
-
-    def _parts(self, points: SitePoints, rows: Array) -> Iterator[Array]:
-        """These rows of a batch, halved until each part is narrow enough for one window."""
+        Yields:
+            The indices of each part in the batch, and its points.
+        """
         if len(rows) == 0:
             return
-        along_m = max((points.xyz_m[:, axis][rows] for axis in (0, 1)), key=np.ptp)
-        if np.ptp(along_m) <= _WIDEST * self.settings.cell_m:
-            yield rows
+        east_m, north_m = points.xyz_m[:, 0][rows], points.xyz_m[:, 1][rows]
+        longer_axis_m = max(east_m, north_m, key=np.ptp)
+        if np.ptp(longer_axis_m) <= _MAX_BATCH_CELLS * self.settings.cell_m:
+            whole_batch = len(rows) == len(points)  # which need not be copied
+            yield rows, points if whole_batch else points[rows]
             return
-        first = along_m < (along_m.min() + along_m.max()) / 2
-        yield from self._parts(points, rows[first])
-        yield from self._parts(points, rows[~first])
+        first_half = longer_axis_m < (longer_axis_m.min() + longer_axis_m.max()) / 2
+        yield from self._split_by_extent(points, rows[first_half])
+        yield from self._split_by_extent(points, rows[~first_half])
 
     def _add_overhead(self, points: SitePoints, confirmed: Array) -> PointClasses:
+        """Classify points from overhead by their slopes, and update the map with them."""
         cell_m = self.settings.cell_m
-        per_bin = cells_per_bin(cell_m)
-        grid = np.divide(points.xyz_m[:, :2], cell_m, order="F")  # quick by column
-        window = Window.covering(grid, 4 * per_bin + 3).aligned(per_bin)
-        grid -= window.west, window.south
-        cells = gather(self.cells, window)
-        variance = height_variance(points, self._beam.sigma_rad)
+        positions = self._positions_in_cells(points)
+        window = overhead_window(positions, cell_m)
+        positions -= window.west, window.south
+        cells = read_window(self.cells, window)
+
+        variance_m2 = point_height_variance(points, self._beam.sigma_rad)
         classes = classify_overhead(
-            cells, cell_m, self._beam, points, grid, variance, confirmed, self.time_s
+            cells, cell_m, self._beam, points, positions, variance_m2, confirmed, self.time_s
         )
-        self._write(window, cells, classes, points, grid, variance)
+        touched = self._update_cells(cells, points, positions, variance_m2, classes)
+        self._store_window(window, cells, touched, gap_radius_cells=0)
         return classes
 
-    def _add_oblique(self, points: SitePoints, confirmed: Array) -> PointClasses:
+    def _add_oblique(self, points: SitePoints) -> PointClasses:
+        """Classify oblique points by their lines of sight, and update the map with them."""
         cell_m = self.settings.cell_m
-        reach_m = sightlines.REACH_FOOTPRINTS * self._beam.width_rad * points.range_m.max()
-        grid = np.divide(points.xyz_m[:, :2], cell_m, order="F")
-        window = Window.covering(grid, min(math.ceil(reach_m / cell_m), _WIDEST // 2))
-        grid -= window.west, window.south
-        occupied = Occupied.within(self.cells, window)
+        search_m = SEARCH_RADIUS_FOOTPRINTS * self._beam.width_rad * points.range_m.max()
+        margin_cells = min(math.ceil(search_m / cell_m), _MAX_BATCH_CELLS // 2)
+        positions = self._positions_in_cells(points)
+        window = Window.around_positions(positions).padded(margin_cells)
+        positions -= window.west, window.south
+
+        occupied = OccupiedCells.within(self.cells, window)
         classes = classify_oblique(occupied, window, cell_m, self._beam, points)
-        variance = height_variance(points, self._beam.sigma_rad)
-        fill_m = self.estimator.scales.widest_fill_m(float(points.range_m.max()))
-        gap_reach = min(math.ceil(fill_m / cell_m), _WIDEST) // 2
-        self._write(window, gather(self.cells, window), classes, points, grid, variance, gap_reach)
+        cells = read_window(self.cells, window)
+        variance_m2 = point_height_variance(points, self._beam.sigma_rad)
+        touched = self._update_cells(cells, points, positions, variance_m2, classes)
+
+        fill_m = max_fill_width_m(float(points.range_m.max()), self.settings, self._beam)
+        gap_radius_cells = min(math.ceil(fill_m / cell_m), _MAX_BATCH_CELLS) // 2
+        self._store_window(window, cells, touched, gap_radius_cells)
         return classes
 
-    def _write(
+    def _positions_in_cells(self, points: SitePoints) -> Array:
+        """Return [points, 2]: east and north of the site's origin, in cells."""
+        return np.divide(points.xyz_m[:, :2], self.settings.cell_m, order="F")  # read by column
+
+    def _update_cells(
         self,
-        window: Window,
         cells: Array,
-        classes: PointClasses,
         points: SitePoints,
-        grid: Array,
-        variance: Array,
-        gap_reach: int = 0,
-    ) -> None:
-        """Clear the stale cells of a copy of the window, add the ground, and store it.
+        positions: Array,
+        variance_m2: Array,
+        classes: PointClasses,
+    ) -> Array:
+        """Clear the stale cells of a window, in place, and add the ground points to it.
 
-        Tiles are also made up to `gap_reach` cells from the ground, to hold gaps that are filled.
+        Returns:
+            The flat indices of the cells that have changed.
         """
-        self._remember(window)
-        clear(cells.reshape(-1), classes.stale, self.time_s)
+        clear_cells(cells.reshape(-1), classes.stale_cells, self.time_s)
         ground = np.flatnonzero(classes.ground)
-        accumulate(cells, ground, points, grid, variance)
-        east, north = grid.T.astype(int)
-        touched = np.concatenate([(north * window.columns + east)[ground], classes.stale])
+        accumulate_points(cells, points, ground, positions, variance_m2)
 
-        beside, in_gaps, shaped = window.tiles_near(
-            touched, _BESIDE, gap_reach, max(gap_reach, MARGIN)
+        column, row = positions.T.astype(int)
+        cell_of_point = row * cells.shape[1] + column
+        return np.concatenate([cell_of_point[ground], classes.stale_cells])
+
+    def _store_window(
+        self, window: Window, cells: Array, touched: Array, gap_radius_cells: int
+    ) -> None:
+        """Write a window back, making the tiles that it needs, and drop the fits that it outdates.
+
+        Args:
+            touched: The flat indices of the cells that have changed.
+            gap_radius_cells: Tiles are also made this far from them, to hold wide filled gaps.
+        """
+        self._copy_to_checkpoint(window)
+        with_ground, with_gaps, to_refit = window.tiles_near(
+            touched, _TILE_BORDER_CELLS, gap_radius_cells, max(gap_radius_cells, MIN_MARGIN_CELLS)
         )
-        self._make_tiles([*beside, *sorted(set(in_gaps) - set(beside))])
-        scatter(self.cells, window, cells)
+        self._make_tiles(with_ground)  # these first, in case memory runs out
+        self._make_tiles(sorted(set(with_gaps) - set(with_ground)))
+        write_window(self.cells, window, cells)
+        self._fits.invalidate(window, to_refit)
 
-        for key in shaped:
-            self.fitted.pop(key, None)
-        if self._wide_fits:
-            self._changed.append(window)
-
-    def _remember(self, window: Window) -> None:
-        """Copy the window's tiles to the checkpoint, if there is one."""
-        if self._checkpoint:
-            for key, *_ in window.overlaps():
-                if key in self.cells and key not in self._checkpoint.tiles:
-                    self._checkpoint.tiles[key] = self.cells[key].copy()
-
-    def _make_tiles(self, keys: list[Key]) -> None:
+    def _make_tiles(self, keys: list[TileKey]) -> None:
+        """Make those of these tiles that are missing. Past the memory limit, count them instead."""
         for key in keys:
             if key in self.cells:
                 continue
             if (len(self.cells) + 1) * _TILE_BYTES > self.settings.max_memory_mb * 1e6:
                 self.counts["tiles_refused"] += 1
                 continue
-            self.cells[key] = np.zeros((TILE, TILE), CELL)
-            if self._checkpoint:
+            self.cells[key] = np.zeros((TILE_WIDTH, TILE_WIDTH), CELL_DTYPE)
+            if self._checkpoint is not None:
                 self._checkpoint.tiles[key] = None
+
+    def _new_checkpoint(self) -> _Checkpoint:
+        return _Checkpoint(self.counts.copy(), self._previous_batch, self._max_ground_range_m)
+
+    def _copy_to_checkpoint(self, window: Window) -> None:
+        """Copy a window's tiles to the checkpoint, if there is one, before they first change."""
+        if self._checkpoint is None:
+            return
+        for key in window.tile_keys():
+            if key in self.cells and key not in self._checkpoint.tiles:
+                self._checkpoint.tiles[key] = self.cells[key].copy()
+
+    def _tiles_round(self, centre_m: Array, radius_m: float) -> list[TileKey]:
+        """Return the keys of the tiles that exist and touch a square round a place."""
+        cell_m = self.settings.cell_m
+        west, south = np.floor((centre_m[:2] - radius_m) / cell_m).astype(int).tolist()
+        width = math.ceil(2 * radius_m / cell_m) + 1
+        rows, columns = Window(south, west, width, width).tile_ranges()
+        return [(row, column) for row, column in self.cells if row in rows and column in columns]
+
+    def _tile_layers(self, heights: Array, cells: Array) -> tuple[Array, ...]:
+        """Return one tile's height, followed by its `_LAYERS`."""
+        count = np.where(np.isnan(heights["height_m"]), np.nan, cells["count"])
+        age_s = np.maximum(self.time_s - heights["seen_s"], 0)
+        return heights["height_m"], heights["sigma_m"], count, age_s

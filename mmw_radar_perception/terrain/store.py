@@ -1,4 +1,13 @@
-"""The map on disk: an .npz of its cells, from which it carries on exactly where it was."""
+"""The height map on disk: an .npz of its cells, from which it carries on exactly where it was.
+
+Version 1 of the file holds these arrays:
+
+    terrain_map_version, cell_m, crs, time_s, signature    scalars
+    cells, fitted          [tiles, 24, 24] records of `CELL_DTYPE`, and of `HEIGHT_DTYPE`
+    cells_at, fitted_at    [tiles, 2] the row and column of each of those tiles
+    reference_m            [2, rows, columns] the reference surface's height and sigma, if it is set
+    reference_corner_m     [2] the west and north edges of that surface
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,45 +21,67 @@ from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, reading
 from mmw_radar_core.safe_files import atomic
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.terrain.cells import CELL
+from mmw_radar_perception.terrain.cells import CELL_DTYPE
+from mmw_radar_perception.terrain.fitting.estimator import HEIGHT_DTYPE
 from mmw_radar_perception.terrain.height_map import HeightMap
-from mmw_radar_perception.terrain.heights import HEIGHT
-from mmw_radar_perception.terrain.tiles import TILE, Key
+from mmw_radar_perception.terrain.tiles import TILE_WIDTH, Tiles
 
 VERSION = 1
-_MARK = "terrain_map_version"
+_VERSION_KEY = "terrain_map_version"  # it also tells a map from any other .npz
 
 
 @dataclass(frozen=True, eq=False)
 class SavedMap:
+    """A snapshot of a height map.
+
+    Attributes:
+        crs: The site frame's coordinate system, or "" if it is not known.
+        time_s: The end of the map's last batch of points.
+        cells: The tiles of cells, which are the map's whole state.
+        fitted: The tiles of heights that were up to date. They only spare the work of a new fit.
+        signature: That of the estimator that fitted them.
+        reference: The surface against which cut and fill are measured, if one is set.
+    """
+
     cell_m: float
     crs: str
     time_s: float
-    cells: dict[Key, Array]
-    fitted: dict[Key, Array]  # only spares the work of fitting again
-    signature: str  # of the estimator that fitted them
+    cells: Tiles
+    fitted: Tiles
+    signature: str
     reference: Surface | None
 
     @classmethod
     def of(cls, heights: HeightMap, reference: Surface | None = None) -> "SavedMap":
-        """A copy, which another thread can write while the map goes on."""
-        cells = {key: tile.copy() for key, tile in heights.cells.items()}
-        settings = heights.settings
-        fits = (heights.current_fits(), heights.estimator.signature)
-        return cls(settings.cell_m, settings.crs, heights.time_s, cells, *fits, reference)
+        """Copy a map, so that another thread can write it while the map goes on changing."""
+        return cls(
+            cell_m=heights.settings.cell_m,
+            crs=heights.settings.crs,
+            time_s=heights.time_s,
+            cells={key: tile.copy() for key, tile in heights.cells.items()},
+            fitted=dict(heights.fitted),  # a fitted tile is replaced, never changed in place
+            signature=heights.estimator.signature,
+            reference=reference,
+        )
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Those that it can only be restored under."""
+        """The settings that a map must have for this one to be restored into it."""
         return {"terrain.cell_m": self.cell_m, "terrain.crs": self.crs}
 
     def surface(self) -> Surface:
+        """Return the heights as they were saved. Tiles saved without them are fitted by default."""
         heights = HeightMap(Config(values=self.settings))
         self.restore(heights)
-        heights.fitted.update(self.fitted)  # as the machine's own settings made them
+        heights.fitted.update(self.fitted)  # whatever the signature: the machine's settings hold
         return heights.surface()
 
     def restore(self, heights: HeightMap) -> None:
+        """Replace a map's contents by this snapshot. A map with no CRS gets the snapshot's.
+
+        Raises:
+            InputError: The map has another cell size, or another coordinate system.
+        """
         wanted = heights.settings
         if self.cell_m != wanted.cell_m:
             raise InputError(
@@ -62,31 +93,34 @@ class SavedMap:
                 f"the saved map is in {self.crs}, not {wanted.crs}; "
                 "set terrain.crs to match, or start a new file"
             )
-        heights.settings = replace(wanted, crs=wanted.crs or self.crs)
+        if not wanted.crs:
+            heights.settings = replace(wanted, crs=self.crs)
         heights.load(self.cells, self.time_s)
         if self.signature == heights.estimator.signature:
             heights.fitted.update(self.fitted)
 
 
 def is_map(path: Path) -> bool:
+    """Return whether a file is a saved map, rather than a recording or any other file."""
     if path.suffix.lower() != ".npz":
         return False
     with reading(path, "an .npz"), np.load(path, allow_pickle=False) as file:
-        return _MARK in file
+        return _VERSION_KEY in file
 
 
 def write_map(path: Path, saved: SavedMap) -> None:
-    arrays: dict = {
-        _MARK: VERSION,
+    """Write a map atomically, so that a crash leaves either the old file or the new one."""
+    arrays: dict[str, Any] = {
+        _VERSION_KEY: VERSION,
         "cell_m": saved.cell_m,
         "crs": saved.crs,
         "time_s": saved.time_s,
         "signature": saved.signature,
+        **_tile_arrays("cells", saved.cells, CELL_DTYPE),
+        **_tile_arrays("fitted", saved.fitted, HEIGHT_DTYPE),
     }
-    for name, tiles, kind in (("cells", saved.cells, CELL), ("fitted", saved.fitted, HEIGHT)):
-        arrays[f"{name}_at"] = np.array(list(tiles), np.int64).reshape(-1, 2)
-        arrays[name] = np.array(list(tiles.values()), kind).reshape(-1, TILE, TILE)
-    if reference := saved.reference:
+    reference = saved.reference
+    if reference is not None:
         arrays["reference_corner_m"] = [reference.west_m, reference.north_m]
         arrays["reference_m"] = [reference.height_m, reference.layers["sigma_m"]]
     with atomic(path) as scratch, scratch.open("wb") as file:
@@ -94,24 +128,45 @@ def write_map(path: Path, saved: SavedMap) -> None:
 
 
 def read_map(path: Path) -> SavedMap:
+    """Read a map that `write_map` wrote.
+
+    Raises:
+        InputError: The file is damaged, is no map, or has a version that is not known.
+    """
     with reading(path, "a terrain map"), np.load(path, allow_pickle=False) as file:
-        if _MARK not in file:
+        if _VERSION_KEY not in file:
             raise InputError("it is not a terrain map; give a file that `terrain` wrote")
-        if file[_MARK] != VERSION:
-            raise InputError(f"map version {file[_MARK]} is not known; upgrade mmw_radar")
-        cell_m, crs, reference = float(file["cell_m"]), str(file["crs"]), None
+        if file[_VERSION_KEY] != VERSION:
+            raise InputError(f"map version {file[_VERSION_KEY]} is not known; upgrade mmw_radar")
+        cell_m, crs = float(file["cell_m"]), str(file["crs"])
+        reference = None
         if "reference_m" in file:
             height_m, sigma_m = file["reference_m"]
-            west, north = file["reference_corner_m"]
-            reference = Surface(height_m, west, north, cell_m, crs, {"sigma_m": sigma_m})
-        tiles = _tiles(file, "cells", CELL), _tiles(file, "fitted", HEIGHT)
+            west_m, north_m = file["reference_corner_m"]
+            reference = Surface(height_m, west_m, north_m, cell_m, crs, {"sigma_m": sigma_m})
         return SavedMap(
-            cell_m, crs, float(file["time_s"]), *tiles, str(file["signature"]), reference
+            cell_m=cell_m,
+            crs=crs,
+            cells=_read_tiles(file, "cells", CELL_DTYPE),
+            fitted=_read_tiles(file, "fitted", HEIGHT_DTYPE),
+            time_s=float(file["time_s"]),
+            signature=str(file["signature"]),
+            reference=reference,
         )
 
 
-def _tiles(file: Mapping[str, Array], name: str, kind: np.dtype) -> dict[Key, Array]:
+def _tile_arrays(name: str, tiles: Tiles, dtype: np.dtype) -> dict[str, Array]:
+    """Stack tiles into the file's two arrays: their keys, and their contents."""
+    return {
+        f"{name}_at": np.array(list(tiles), np.int64).reshape(-1, 2),
+        name: np.array(list(tiles.values()), dtype).reshape(-1, TILE_WIDTH, TILE_WIDTH),
+    }
+
+
+def _read_tiles(file: Mapping[str, Array], name: str, dtype: np.dtype) -> Tiles:
+    """Unstack what `_tile_arrays` made, after checking its type and shape."""
     tiles = file[name]
-    if tiles.dtype != kind or tiles.shape[1:] != (TILE, TILE):
+    if tiles.dtype != dtype or tiles.shape[1:] != (TILE_WIDTH, TILE_WIDTH):
         raise InputError(f"its {name} are not those of its version; restore it from a backup")
-    return dict(zip(map(tuple, file[f"{name}_at"].tolist()), tiles, strict=True))
+    keys = [(row, column) for row, column in file[f"{name}_at"].tolist()]
+    return dict(zip(keys, tiles, strict=True))

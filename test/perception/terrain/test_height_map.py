@@ -7,7 +7,7 @@ from mmw_radar_core.points import from_table
 from mmw_radar_driver import Config, InputError
 from mmw_radar_perception.dragline.worksite import Worksite
 from mmw_radar_perception.geometry.poses import Trajectory
-from mmw_radar_perception.terrain.banded import Solution
+from mmw_radar_perception.terrain.fitting.least_squares import GridLeastSquares
 
 SITE = np.array([612_000.0, 7_345_000.0, 1_200.0])
 
@@ -134,7 +134,7 @@ def test_the_banded_solver_agrees_with_a_dense_one():
     design = design.reshape(-1, 42)
     covariance = np.linalg.inv(design.T * weights.ravel() @ design)
     nodes = covariance @ design[::4].T @ (weights[..., 0] * targets).ravel()
-    solution = Solution(stencils, weights, targets)
+    solution = GridLeastSquares(stencils, weights, targets)
     variance, fitted = solution.variances()
     assert solution.nodes.ravel() == pytest.approx(nodes, abs=1e-5)
     assert variance.ravel() == pytest.approx(np.diag(covariance), rel=1e-5)

@@ -15,7 +15,7 @@ from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_perception.dragline.survey import Survey
 from mmw_radar_perception.dragline.worksite import Worksite
 from mmw_radar_perception.geometry.poses import Trajectory
-from mmw_radar_perception.terrain.beam import directions_of, lean_of
+from mmw_radar_perception.terrain.cells import mean_rays, ray_to_lean
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.surface_files import read_surface
 from support import walls
@@ -170,8 +170,8 @@ def test_a_value_between_automatic_and_the_least_is_refused(values):
 
 def test_a_cell_remembers_rays_that_fall_or_rise():
     rays = beam_directions(np.linspace(-3, 3, 35), np.radians(np.linspace(-90, 80, 35)))
-    leans = np.rec.fromrecords([lean_of(*ray) for ray in rays], names="lean_east,lean_north")
-    assert directions_of(leans) == pytest.approx(rays, abs=1e-9)
+    leans = np.rec.fromrecords([ray_to_lean(*ray) for ray in rays], names="lean_east,lean_north")
+    assert mean_rays(leans) == pytest.approx(rays, abs=1e-9)
 
 
 @pytest.mark.parametrize("through_a_cloud", [False, True])

@@ -1,0 +1,67 @@
+"""The coarse grid on which points from overhead are classified.
+
+A *bin* is a square of whole cells, about 2 m wide: enough to hold a few points of each batch from
+a boom, however small the cells are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmw_radar_core.arrays import Array
+
+_NOMINAL_BIN_M = 2.0
+
+
+def cells_per_bin(cell_m: float) -> int:
+    """Return how many cells wide a bin is."""
+    return max(round(_NOMINAL_BIN_M / cell_m), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """The bins that cover a window of cells, and the bin of each point of a batch.
+
+    Attributes:
+        width_m: The width of a bin.
+        shape: How many rows (south to north) and columns (west to east) of bins there are.
+        of_cell: The bin's row for each row of cells. It serves for the columns too.
+        point_row: [points] The row of each point's bin.
+        point_column: [points] Its column.
+    """
+
+    width_m: float
+    shape: tuple[int, int]
+    of_cell: Array
+    point_row: Array
+    point_column: Array
+
+    @classmethod
+    def covering(cls, cells: Array, cell_m: float, positions: Array) -> "Bins":
+        """Lay bins over a window of cells, from its south-west corner.
+
+        Args:
+            cells: [rows, columns] The window's cells.
+            positions: [points, 2] East and north of that corner, in cells.
+        """
+        per_bin = cells_per_bin(cell_m)
+        rows, columns = cells.shape
+        of_cell = np.arange(max(rows, columns)) // per_bin
+        shape = of_cell[rows - 1] + 1, of_cell[columns - 1] + 1
+        point_column, point_row = (positions / per_bin).astype(np.int64, order="F").T
+        return cls(per_bin * cell_m, shape, of_cell, point_row, point_column)
+
+    def at_points(self, per_bin: Array) -> Array:
+        """Return, for each point, its bin's entry in a grid of one value a bin."""
+        return per_bin[self.point_row, self.point_column]
+
+    def at_cells(self, per_bin: Array, cells: Array) -> Array:
+        """Return, for each of the window's cells, its bin's entry in a grid of one value a bin."""
+        rows, columns = cells.shape
+        return per_bin[np.ix_(self.of_cell[:rows], self.of_cell[:columns])]
+
+    def sum_points(self, *values: Array) -> list[Array]:
+        """Sum each array of one value a point over the bins, into a grid of one value a bin."""
+        rows, columns = self.shape
+        flat_index = self.point_row * columns + self.point_column
+        return [np.bincount(flat_index, v, rows * columns).reshape(self.shape) for v in values]

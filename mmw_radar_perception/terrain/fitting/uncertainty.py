@@ -1,0 +1,149 @@
+"""The error budget of a fitted height, and the limit past which the height counts as unknown.
+
+The budget is a sum of variances: the spline's posterior variance, terms for what the spline cannot
+know, and the error of the poses. All grids are [rows, columns] of *nodes*: cells of the map, or
+squares of cells merged into one. The *rim* is the edge of the ground that echoes cover.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_perception.terrain.beam import Beam
+from mmw_radar_perception.terrain.cells import mean_rays
+from mmw_radar_perception.terrain.fitting.gaps import FILL_SPACINGS, close_gaps
+from mmw_radar_perception.terrain.fitting.spline import SplineFit
+from mmw_radar_perception.terrain.settings import Terrain
+
+# Empirical: fitted to the errors of simulated maps under a boom.
+_POSTERIOR_VARIANCE_FACTOR = 0.8
+_RELIEF_SIGMA_M = 0.02  # of relief too fine for the echoes to show,
+_RELIEF_SIGMA_PER_GAP = 0.02  # and its growth with the distance from the nearest echo
+_SIGMA_PER_LAPLACIAN = 0.13  # the spline rounds off a crest or a toe
+_RIM_BEAM_SIGMAS = 0.5  # at the rim, a shadow may cut off part of the beam
+_MIN_RIM_WIDTH_M = 1.5
+_MAX_RIM_WIDTH_NODES = 4.0
+_MIN_SHADOW_M = 5.0  # a narrower gap has no rim
+
+# For oblique rays. Empirical: the first two were fitted to the errors of simulated walls.
+_OFF_AXIS_BEAM_SIGMAS = 0.2  # how far a bright patch moves the echoes of a whole footprint
+_HIDDEN_SLOPE_SIGMA = 0.1  # how fast a bench that gave no echo may part from the line across it
+_AVERAGING_BEAM_SIGMAS = 2.0  # the width over which residuals and curvature are averaged
+_GLOBAL_MEAN_DIVISOR = 100  # this small a part of the grid's mean carries an average across gaps
+
+# The automatic sigma limit. Empirical.
+_MIN_SIGMA_LIMIT_M = 0.15  # its value under a boom
+_SIGMA_LIMIT_CELLS = 0.075  # relief inside a cell grows with it; this matters for cells over 2 m
+_BOOM_FOOTPRINT_M = 6.0  # the longest ground footprint under a boom; past it, the limit grows by
+_SIGMA_LIMIT_FOOTPRINTS = 1 / 6  # this share of the excess: about twice a wall's usual sigma
+_MAX_SLOPE_ALLOWANCE = 3.0  # a slope's limit is 1 + slope² times as large, up to this, at 55°
+_MAX_INTERIOR_RIM_SHARE = 0.1  # nearer to the rim, a slope may be false and gets no allowance
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """How well the echoes cover each node.
+
+    Attributes:
+        nearest: The record, of `CELL_DTYPE`, of the nearest node that holds an echo.
+        gap_m: The distance to that node.
+        beam_sigma_m: The beam's standard deviation at that node's range.
+        rim_share: The share of the ground nearby that is not covered: 0 inside, ½ on the rim.
+    """
+
+    nearest: Array
+    gap_m: Array
+    beam_sigma_m: Array
+    rim_share: Array
+
+    @classmethod
+    def of(cls, nodes: Array, node_m: float, fill_m: float, beam: Beam) -> "Coverage":
+        """Measure the coverage of nodes `node_m` apart. Gaps up to `fill_m` count as covered."""
+        seen = nodes["count"] > 0
+        gap_m, nearest_index = ndimage.distance_transform_edt(~seen, node_m, return_indices=True)
+        nearest = nodes[tuple(nearest_index)]
+        beam_sigma_m = beam.sigma_rad * nearest["range_m"]
+
+        covered = close_gaps(seen, max(fill_m, _MIN_SHADOW_M) / node_m)
+        rim_width_m = max(_MIN_RIM_WIDTH_M, float(np.median(beam_sigma_m[seen])))
+        rim_width = min(rim_width_m / node_m, _MAX_RIM_WIDTH_NODES)
+        rim_share = 1 - ndimage.gaussian_filter(covered.astype(float), rim_width, mode="nearest")
+        return cls(nearest, gap_m, beam_sigma_m, rim_share)
+
+    def cropped(self, region: tuple[slice, slice]) -> "Coverage":
+        """Return the coverage of these rows and columns."""
+        return Coverage(**{name: grid[region] for name, grid in vars(self).items()})
+
+
+def surface_variance(fit: SplineFit, coverage: Coverage, node_m: float) -> Array:
+    """Sum the variances, in m², that apply to every ray: posterior, relief, bends and rim."""
+    posterior_m2 = _POSTERIOR_VARIANCE_FACTOR * fit.variance_m2
+    relief_m2 = _RELIEF_SIGMA_M**2 + (_RELIEF_SIGMA_PER_GAP * coverage.gap_m) ** 2
+    bend_m = _SIGMA_PER_LAPLACIAN * np.minimum(np.abs(fit.laplacian_m), node_m)
+    rim_m = _RIM_BEAM_SIGMAS * coverage.rim_share * coverage.beam_sigma_m
+    return posterior_m2 + relief_m2 + bend_m**2 + rim_m**2
+
+
+def oblique_variance(fit: SplineFit, coverage: Coverage, node_m: float) -> Array:
+    """Sum the further variances, in m², of oblique rays, whose beam is wide for the relief.
+
+    Neighbouring echoes then come from the same rock, so their errors do not average out: the local
+    variance of the residuals counts in full. So does the beam's blur of a bend, σ² ∇²h / 2.
+    """
+    beam_sigma_m = coverage.beam_sigma_m
+    width_m = _AVERAGING_BEAM_SIGMAS * float(np.median(beam_sigma_m))
+    width_nodes = np.clip(width_m / node_m, 1, max(beam_sigma_m.shape))
+
+    def local_mean(values: Array) -> Array:
+        blurred = ndimage.gaussian_filter(values, width_nodes, mode="nearest")
+        return blurred + values.mean() / _GLOBAL_MEAN_DIVISOR
+
+    residual_m2 = local_mean(fit.residual_m**2) / local_mean(fit.redundancy)
+    blur_m2 = local_mean(fit.laplacian_m**2) * (beam_sigma_m / node_m) ** 4 / 4
+    off_axis_m2 = (_OFF_AXIS_BEAM_SIGMAS * beam_sigma_m) ** 2
+    hidden_m2 = (_HIDDEN_SLOPE_SIGMA * coverage.gap_m) ** 2
+    return residual_m2 + blur_m2 + off_axis_m2 + hidden_m2
+
+
+def pose_variance(fit: SplineFit, coverage: Coverage, pose: PoseSettings) -> Array:
+    """Propagate the poses' errors of position and angle to a variance of height, in m².
+
+    They count in full: a navigation system's error lasts for seconds, and does not average out.
+    """
+    position_m2 = pose.position_sigma_m**2 * fit.secant_squared
+
+    # A small rotation ω moves an echo by range × (ω × ray), of which the normal's part is height.
+    nearest = coverage.nearest
+    normal = np.dstack([-fit.slope, np.ones(nearest.shape)])
+    lever_squared = (np.cross(mean_rays(nearest), normal) ** 2).sum(axis=-1)
+    arc_m = np.radians(pose.angle_sigma_deg) * nearest["range_m"]
+    return position_m2 + arc_m**2 * lever_squared
+
+
+def sigma_limit_m(
+    fit: SplineFit, coverage: Coverage, fill_m: float, settings: Terrain, beam: Beam
+) -> Array:
+    """Return the greatest sigma, without the poses' part, at which each node counts as known.
+
+    A slope is harder to measure than level ground, so it is allowed more, except near the rim.
+
+    Args:
+        fill_m: The widest gap that is filled among these nodes.
+    """
+    interior = coverage.rim_share < _MAX_INTERIOR_RIM_SHARE
+    slope_allowance = np.where(interior, np.minimum(fit.secant_squared, _MAX_SLOPE_ALLOWANCE), 1)
+    return _level_sigma_limit_m(coverage.nearest, fill_m, settings, beam) * slope_allowance
+
+
+def _level_sigma_limit_m(nearest: Array, fill_m: float, settings: Terrain, beam: Beam) -> Array:
+    """Return `terrain.max_sigma_m` if it is set, or else derive it from the scan's resolution."""
+    if settings.max_sigma_m > 0:
+        return np.full(nearest.shape, settings.max_sigma_m)
+    resolution_m = beam.ground_footprint_m(nearest["range_m"], mean_rays(nearest))
+    if settings.fill_m < 0:  # an automatic fill width reflects the spacing of the echoes
+        resolution_m = np.maximum(resolution_m, fill_m / FILL_SPACINGS)
+    base_m = max(_MIN_SIGMA_LIMIT_M, _SIGMA_LIMIT_CELLS * settings.cell_m)
+    return base_m + _SIGMA_LIMIT_FOOTPRINTS * np.maximum(resolution_m - _BOOM_FOOTPRINT_M, 0)
