@@ -70,7 +70,7 @@ class SavedMap:
         return {"terrain.cell_m": self.cell_m, "terrain.crs": self.crs}
 
     def surface(self) -> Surface:
-        """Return the heights as they were saved. Tiles saved without them are fitted by default."""
+        """Return the saved heights. Tiles that have none are fitted with default settings."""
         heights = HeightMap(Config(values=self.settings))
         self.restore(heights)
         heights.fitted.update(self.fitted)  # whatever the signature: the machine's settings hold

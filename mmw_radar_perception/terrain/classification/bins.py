@@ -51,14 +51,14 @@ class Bins:
         point_column, point_row = (positions / per_bin).astype(np.int64, order="F").T
         return cls(per_bin * cell_m, shape, of_cell, point_row, point_column)
 
-    def at_points(self, per_bin: Array) -> Array:
+    def at_points(self, grid: Array) -> Array:
         """Return, for each point, its bin's entry in a grid of one value a bin."""
-        return per_bin[self.point_row, self.point_column]
+        return grid[self.point_row, self.point_column]
 
-    def at_cells(self, per_bin: Array, cells: Array) -> Array:
+    def at_cells(self, grid: Array, cells: Array) -> Array:
         """Return, for each of the window's cells, its bin's entry in a grid of one value a bin."""
         rows, columns = cells.shape
-        return per_bin[np.ix_(self.of_cell[:rows], self.of_cell[:columns])]
+        return grid[np.ix_(self.of_cell[:rows], self.of_cell[:columns])]
 
     def sum_points(self, *values: Array) -> list[Array]:
         """Sum each array of one value a point over the bins, into a grid of one value a bin."""

@@ -105,10 +105,9 @@ def detect_changes(bins: Bins, residuals: Residuals, ground: Array) -> Array:
         It is zero unless the 3 × 3 bins round it confirm the change.
     """
     variance_m2 = np.where(ground, residuals.variance_m2, np.inf)
+    outlier_sign = np.where(ground, residuals.outlier_sign, 0)
     weight, weighted_sum, net_outliers = bins.sum_points(
-        1 / variance_m2,
-        residuals.height_m / variance_m2,
-        np.where(ground, residuals.outlier_sign, 0),
+        1 / variance_m2, residuals.height_m / variance_m2, outlier_sign
     )
     change_m = np.zeros(bins.shape)
     _fill_confirmed_changes(change_m, weight, weighted_sum, net_outliers)

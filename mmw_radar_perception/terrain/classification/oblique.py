@@ -1,4 +1,4 @@
-"""Classification of points by lines of sight, for a radar that looks at a wall or from afar.
+"""Classification of points by lines of sight, for a radar that faces a wall or stands far off.
 
 A wall may be of any steepness, so slopes say nothing here. Two other tests do:
 
@@ -27,7 +27,7 @@ from mmw_radar_perception.terrain.tiles import Window
 # Values without a derivation are empirical, chosen on simulated scans of walls.
 SEARCH_RADIUS_FOOTPRINTS = 6.0  # echoes farther apart than this, in plan, need not be compared
 _MAX_COMPARED_ECHOES = 2048  # more are subsampled, which bounds the cost of each echo
-_MIN_EVIDENCE_ECHOES = 3  # so many other echoes must speak against one; fewer may be speckle
+_MIN_EVIDENCE_ECHOES = 3  # so many other echoes must contradict one; fewer may be speckle
 _POINTING_ERROR_FOOTPRINTS = 0.05  # the accuracy with which a scanner points the same beam again
 
 # Ray clearing. A ray passes under an echo if it runs this close to one side of it,
@@ -216,8 +216,8 @@ def _count_off_axis_sources(echoes: Array, sources: Array, beamwidth_rad: float)
                 main_lobe_loss_db = _LOSS_AT_BEAMWIDTH_DB * (off_axis_m / footprint_m) ** 2
                 loss_db = min(main_lobe_loss_db, _SIDELOBE_LOSS_DB)
                 below = -above_m > abs(left_m)  # within 45° of straight below
-                if same_range and below and fade_db > loss_db - _PATTERN_TOLERANCE_DB:
-                    counts[n] += 1
+                is_source = same_range and below and fade_db > loss_db - _PATTERN_TOLERANCE_DB
+                counts[n] += int(is_source)  # an `if` here doubles the time
     return counts
 
 

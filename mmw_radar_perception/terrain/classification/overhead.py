@@ -1,4 +1,4 @@
-"""Classification of points whose rays look steeply down from close by, as from a boom.
+"""Classification of points whose rays point steeply down from close by, as from a boom.
 
 From there, ground is known by the slopes that it can have, and a bucket by its size. The tests are
 made on *bins*, squares of cells about 2 m wide.

@@ -41,7 +41,7 @@ def confirm_by_neighbours(
 
     Args:
         points: A batch, in the order of the scan.
-        overhead: [points] Mask of those whose rays look steeply down from close by.
+        overhead: [points] Mask of those whose rays point steeply down from close by.
         previous_batch: The batch before it, whose last points may be neighbours too.
 
     Returns:
@@ -145,6 +145,6 @@ def _count_in_cones(
                 counts[0, k] += 1
                 tolerance_m = cone_rad * range_m[n] + spread_m[n] + spread_m[other]
                 bright_enough = power_db[other] > power_db[n] - _MAX_FADE_DB
-                if bright_enough and abs(along_ray_m) < tolerance_m:
-                    counts[1, k] += 1
+                agrees = bright_enough and abs(along_ray_m) < tolerance_m
+                counts[1, k] += int(agrees)  # an `if` here doubles the time
     return counts

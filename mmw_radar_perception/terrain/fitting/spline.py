@@ -204,7 +204,8 @@ def _echo_displacement_m(
     received (Tweedie's formula). The gradient comes from a spline through the nodes' log power.
 
     Returns:
-        [rows, columns, 2] Metres east and north.
+        [rows, columns, 2] Metres east and north, as for a vertical ray. `_height_correction_m`
+        allows for the slant.
     """
     if not nodes["range_m"].any():  # a survey has neither beam nor power
         return np.zeros((*nodes.shape, 2))

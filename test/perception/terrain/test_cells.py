@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mmw_radar_core.arrays import concatenate
 from mmw_radar_core.points import beam_directions
 from mmw_radar_perception.terrain.cells import mean_rays, ray_to_lean
 from support.terrain_maps import map_of, site_points
@@ -18,7 +19,7 @@ def echoes(z_m, time_s=0.0, count=4, **fields):
 
 @pytest.mark.parametrize("poor", [{"snr_db": 6}, {"spread_m": 2}])
 def test_a_faint_or_long_echo_weighs_less(poor):
-    cell = cell_at_origin(echoes(0.0), echoes(0.2, **poor))
+    cell = cell_at_origin(concatenate([echoes(0.0), echoes(0.2, **poor)]))
     assert cell["count"] == 8 and 0 < cell["z_m"] < 0.02
 
 

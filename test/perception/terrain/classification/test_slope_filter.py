@@ -12,9 +12,10 @@ def patch(z_m):
     return np.column_stack([x, y, np.full(60, z_m)])
 
 
-def ground_round_patch(seed=0):
-    xyz_m = ground(seed=seed)
-    return xyz_m[(np.abs(xyz_m[:, :2] - 4) > 2).any(axis=1)]
+def ground_round_patch():
+    """Keep 2 m clear of the patch, so that change detection compares no point with it."""
+    xyz_m = ground()
+    return xyz_m[(np.abs(xyz_m[:, :2] - 4) > 4).any(axis=1)]
 
 
 def echoes_in_map(heights):
