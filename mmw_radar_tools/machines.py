@@ -1,8 +1,8 @@
-"""Which nodes make up each machine, and the parameters that they get."""
+"""Which nodes make up each machine, and how its config changes for an emulator or a replay."""
 
 from mmw_radar_core.config import Config
 
-# Each profile's perception node, which is also the prefix of its topics.
+# Each profile's perception node, whose name is also the prefix of its topics.
 PERCEPTION = {
     "dragline": "terrain",
     "shovel": "bucket",
@@ -10,7 +10,8 @@ PERCEPTION = {
     "stope": "stope",
     "guard": "guard",
 }
-# In the order in which they stop: the driver first, while the sensor can still hear it.
+# The package whose `ros.main` starts each node. Nodes are stopped in this order: the driver comes
+# first, so that an emulator is still there to receive its command to stop.
 PACKAGES = {
     "driver": "mmw_radar_driver",
     "player": "mmw_radar_tools",
@@ -22,29 +23,49 @@ PACKAGES = {
 }
 
 
-def node_names(config: Config, source: str = "driver", **extras: bool) -> list[str]:
-    """`extras` says whether the emulator and the view run too."""
-    return [source, "processing", PERCEPTION[config.profile], *filter(extras.get, extras)]
+def node_names(
+    config: Config, source: str = "driver", *, emulator: bool = False, view: bool = False
+) -> list[str]:
+    """List the nodes that the config's machine runs.
+
+    Args:
+        source: The node that publishes the sweeps: "driver" or "player".
+        emulator: Add the emulator.
+        view: Add the operator's page.
+    """
+    names = [source, "processing", PERCEPTION[config.profile]]
+    if emulator:
+        names.append("emulator")
+    if view:
+        names.append("view")
+    return names
 
 
-def emulated(config: Config) -> Config:
-    """The machine's settings, turned on the emulator."""
-    own = {"device.kind": "native", "device.host": "127.0.0.1", "scanner.source": "sensor"}
-    return config.updated(own)
+def with_emulator(config: Config) -> Config:
+    """Point the driver at an emulator on this host, in place of the machine's sensor."""
+    return config.updated(
+        {"device.kind": "native", "device.host": "127.0.0.1", "scanner.source": "sensor"}
+    )
 
 
 def with_reliable_qos(config: Config, namespace: str) -> Config:
-    """Takes sweeps reliably. An emulator or a player may send in bursts, as no sensor does."""
-    topic = "/".join(["", *filter(None, namespace.split("/")), "sweeps"])
+    """Make the processing node's subscription to `sweeps` reliable.
+
+    An emulator or a player may publish in bursts, as no sensor does, and best effort drops some.
+    """
+    parts = [part for part in namespace.split("/") if part]
+    topic = "/" + "/".join([*parts, "sweeps"])
     return config.updated({f"qos_overrides.{topic}.subscription.reliability": "reliable"})
 
 
 def without_persistence(config: Config) -> Config:
-    """For a demo or a replay, which must leave the machine's maps, logs and plant alone."""
-    off = {"terrain.file": "", "bucket.log": "", "stope.history": "", "modbus.enabled": False}
-    return config.updated(off)
+    """Turn off the machine's map file, logs and plant link, which a demo or replay must not use."""
+    return config.updated(
+        {"terrain.file": "", "bucket.log": "", "stope.history": "", "modbus.enabled": False}
+    )
 
 
-def replayed(config: Config, namespace: str, path: str, loop: bool) -> Config:
-    played = {"use_sim_time": True, "bag.path": path, "bag.loop": loop}
-    return with_reliable_qos(without_persistence(config), namespace).updated(played)
+def with_replay(config: Config, namespace: str, path: str, loop: bool) -> Config:
+    """Make the nodes run from the bag at `path` and on its clock, without persistence."""
+    config = with_reliable_qos(without_persistence(config), namespace)
+    return config.updated({"use_sim_time": True, "bag.path": path, "bag.loop": loop})

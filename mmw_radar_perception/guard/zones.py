@@ -1,37 +1,85 @@
-"""A zone round the machine, from its line in the settings."""
+"""A guard zone: a polygon round the machine, seen from above, and points' distances from it."""
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
 
+_CIRCLE_CORNERS = 72  # the polygon then lies within 1 - cos(2.5°) = 0.1 % of the circle's radius
+_TINY_M2 = 1e-12  # so that an edge between two equal corners does not divide by zero
+
 
 class Zone:
+    """A named polygon, which may be concave.
+
+    Args:
+        text: An entry of `guard.zones`: "name: x y, x y, x y" for a polygon's corners in order,
+            or "name: radius" for a circle round the origin. Lengths are in metres.
+
+    Attributes:
+        corners_m: [corners, 2], x and y.
+
+    Raises:
+        InputError: The text has neither form.
+    """
+
     def __init__(self, text: str) -> None:
         name, _, shape = text.partition(":")
-        try:
-            corners = np.array([corner.split() for corner in shape.split(",")], float)
-        except ValueError:
-            corners = np.empty((0, 0))
-        if corners.shape == (1, 1) and corners[0, 0] > 0:
-            turn = np.linspace(0, 2 * np.pi, 72, endpoint=False)
-            corners = corners * np.c_[np.cos(turn), np.sin(turn)]
-        if len(corners) < 3 or corners.shape[1] != 2 or not np.isfinite(corners).all():
+        corners_m = _parse_corners(shape)
+        if corners_m is None:
             raise InputError(
                 f"the zone {text!r} is unclear; write 'name: x y, x y, x y' or 'name: radius'"
             )
-        self.name, self.corners_m = name.strip(), corners
+        self.name = name.strip()
+        self.corners_m = corners_m
 
     @property
-    def loop_m(self) -> Array:
-        """Its corners, and the first again."""
+    def outline_m(self) -> Array:
+        """The corners with the first repeated at the end, to draw as a closed line."""
         return np.vstack([self.corners_m, self.corners_m[:1]])
 
-    def outside_m(self, xy_m: Array) -> Array:
-        """How far from it each point lies; zero inside."""
-        start = (self.corners_m - xy_m[:, None]) @ [1, 1j]
-        end = np.roll(start, -1, axis=1)
-        side = end - start
-        share = np.clip(-(start * side.conj()).real / (np.abs(side) ** 2 + 1e-12), 0, 1)
-        wound = np.abs(np.angle(end * start.conj()).sum(axis=1)) > np.pi
-        return np.where(wound, 0, np.abs(start + share * side).min(axis=1))
+    def distance_m(self, xy_m: Array) -> Array:
+        """Measure each point's distance from the zone, which is zero inside it.
+
+        The winding number tells whether a point is inside. For one that is not, the distance is
+        that to the nearest edge.
+
+        Args:
+            xy_m: [points, 2], in the zone's frame.
+
+        Returns:
+            [points]
+        """
+        # [points, edges]: vectors from each point to each edge's ends, as complex numbers x + iy.
+        # For two such vectors, a * conj(b) has their dot product as its real part, and the angle
+        # from b to a as its argument.
+        to_start = (self.corners_m - xy_m[:, None]) @ [1, 1j]
+        to_end = np.roll(to_start, -1, axis=1)
+        edge = to_end - to_start
+
+        share_of_edge = -(to_start * edge.conj()).real / (np.abs(edge) ** 2 + _TINY_M2)
+        to_closest = to_start + np.clip(share_of_edge, 0, 1) * edge
+        edge_distance_m = np.abs(to_closest).min(axis=1)
+
+        # The edges subtend a whole turn at a point inside, and in sum nothing at one outside.
+        winding_rad = np.angle(to_end * to_start.conj()).sum(axis=1)
+        inside = np.abs(winding_rad) > np.pi
+        return np.where(inside, 0, edge_distance_m)
+
+
+def _parse_corners(shape: str) -> Array | None:
+    """Read "x y, x y, x y" or a radius as [corners, 2]. Return None if it is neither."""
+    try:
+        numbers = np.array([corner.split() for corner in shape.split(",")], float)
+    except ValueError:
+        return None
+    is_radius = numbers.shape == (1, 1) and numbers[0, 0] > 0
+    corners_m = _circle_corners(numbers[0, 0]) if is_radius else numbers
+    is_polygon = len(corners_m) >= 3 and corners_m.shape[1] == 2
+    return corners_m if is_polygon and np.isfinite(corners_m).all() else None
+
+
+def _circle_corners(radius_m: float) -> Array:
+    """Return the corners of a regular polygon inscribed in a circle round the origin."""
+    angle_rad = np.linspace(0, 2 * np.pi, _CIRCLE_CORNERS, endpoint=False)
+    return radius_m * np.column_stack([np.cos(angle_rad), np.sin(angle_rad)])

@@ -1,10 +1,8 @@
-"""The guard node: `points` in; the nearest object in each zone out."""
+"""The guard node: it subscribes to `points`, and publishes each zone's state and nearest object."""
 
 import math
 import time
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -19,79 +17,91 @@ from mmw_radar_core.ros.diagnostics import Diagnostics, neighbours
 from mmw_radar_core.ros.messages import STEADY, SUBSCRIBE, header, now_s
 from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.geometry.poses import Trajectory, place
+from mmw_radar_perception.guard.monitor import ZoneMonitor
+from mmw_radar_perception.guard.report import GuardReport
 from mmw_radar_perception.guard.settings import Guard
-from mmw_radar_perception.guard.watch import ZoneMonitor, nearest_m
 from mmw_radar_perception.guard.zones import Zone
-from mmw_radar_perception.ros.markers import (
-    AMBER,
-    GREEN,
-    RED,
-    line_marker,
-    text_marker,
-)
+from mmw_radar_perception.ros.markers import AMBER, GREEN, RED, line_marker, text_marker
 from mmw_radar_perception.ros.posed_clouds import WAITING, PosedClouds
 from mmw_radar_perception.ros.result_publisher import ResultPublisher
 
-_ZONES = {"clear": GREEN, "occupied": RED, "blind": AMBER}
+_WATCHDOG_PERIOD_S = 0.1
+_STATE_COLOURS = {"clear": GREEN, "occupied": RED, "blind": AMBER}
 
 
 class GuardNode(Node):
+    """Feeds each cloud to a `ZoneMonitor`, and makes it blind when the radar cannot be trusted."""
+
     def __init__(self) -> None:
         super().__init__("guard", **AUTOMATIC)
         config = declare_settings(self, Guard, PoseSettings)
         self._blind_s = config.get(Guard).blind_s
         self._monitor = ZoneMonitor(config.get(Guard))
-        mount = replace(config.get(PoseSettings), source="fixed")
-        self._clouds = PosedClouds(self, mount, self._on_cloud)
+        # The zones move with the machine, so only the radar's mount matters.
+        mount_only = replace(config.get(PoseSettings), source="fixed")
+        self._clouds = PosedClouds(self, mount_only, self._on_cloud)
         self._results = ResultPublisher(self, "guard", {"state": String, "nearest": Float64})
-        self._heard_s = -math.inf
-        self._fault = ""
-        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, SUBSCRIBE)
-        self.create_timer(0.1, self._watch, clock=STEADY)
+        self._last_cloud_s = -math.inf  # on the monotonic clock
+        self._driver_error = ""
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, SUBSCRIBE)
+        self.create_timer(_WATCHDOG_PERIOD_S, self._publish_if_blind, clock=STEADY)
         Diagnostics(self, config.profile, self._health)
 
     def destroy_node(self) -> None:
-        self._heard_s = -math.inf
-        self._watch()
+        """Publish "blind" last, so that no subscriber is left holding "clear"."""
+        self._last_cloud_s = -math.inf
+        self._publish_if_blind()
         super().destroy_node()
 
-    @property
-    def _blindness(self) -> str:
-        silent = time.monotonic() - self._heard_s > self._blind_s
-        return self._fault or (WAITING if silent else "")
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        """Keep the driver's current error.
 
-    def _on_status(self, message: DiagnosticArray) -> None:
-        """A dead receiver or a stalled mirror still gives clouds, in which all looks clear."""
-        if driver := dict(neighbours(self, message)).get("driver"):
-            self._fault = driver.message if driver.level == DiagnosticStatus.ERROR else ""
+        A dead receiver or a stalled mirror still produces clouds, in which every zone seems clear.
+        """
+        driver = dict(neighbours(self, message)).get("driver")
+        if driver is not None:
+            self._driver_error = driver.message if driver.level == DiagnosticStatus.ERROR else ""
 
     def _on_cloud(self, scan: Scan, mount: Trajectory) -> None:
-        self._heard_s = time.monotonic()
-        if not self._fault:
-            self._monitor.add(scan.start_s, place(scan.points, mount, math.inf))
-            self._publish(scan.end_s)
+        """Update and publish the zones, unless the driver reports an error."""
+        self._last_cloud_s = time.monotonic()
+        if self._driver_error:
+            return
+        points = place(scan.points, mount, max_gap_s=math.inf)
+        self._monitor.add_scan(scan.start_s, points)
+        self._publish(scan.end_s)
 
-    def _watch(self) -> None:
-        if self._blindness:
-            self._monitor.blind()
+    def _why_blind(self) -> str:
+        """Return why the radar cannot be trusted now, or "" if it can."""
+        if self._driver_error:
+            return self._driver_error
+        silence_s = time.monotonic() - self._last_cloud_s
+        return WAITING if silence_s > self._blind_s else ""
+
+    def _publish_if_blind(self) -> None:
+        if self._why_blind():
+            self._monitor.set_blind()
             self._publish(now_s(self))
 
     def _publish(self, time_s: float) -> None:
-        report = self._monitor.report()
-        self._results.publish({"state": report["state"], "nearest": nearest_m(report)})
-        self._results.report({"time_s": time_s, **report})
-        shown = _zone_markers(self._monitor.zones, report)
-        self._results.show(shown, header(time_s, self._clouds.poses.frame))
+        report = self._monitor.report(time_s)
+        self._results.publish({"state": report.state, "nearest": report.nearest_m})
+        self._results.report(report)
+        markers = _zone_markers(self._monitor.zones, report)
+        self._results.show(markers, header(time_s, self._clouds.poses.frame))
 
     def _health(self) -> Health:
-        return self._clouds.health({"clouds": self._clouds.count}).or_else(error=self._blindness)
+        health = self._clouds.health({"clouds": self._clouds.count})
+        return health.or_else(error=self._why_blind())
 
 
-def _zone_markers(zones: list[Zone], report: Mapping[str, Any]) -> list[Marker]:
-    shown = []
-    for zone, found in zip(zones, report["zones"], strict=True):
-        loop = np.pad(zone.loop_m, ((0, 0), (0, 1)))
-        colour = _ZONES[found["state"]]
-        shown.append(line_marker("zones", loop, colour, 0.3))
-        shown.append(text_marker(f"{zone.name}: {found['state']}", loop[1], 1.2, colour))
-    return shown
+def _zone_markers(zones: list[Zone], report: GuardReport) -> list[Marker]:
+    """Draw each zone's outline and label at z = 0, in the colour of its state."""
+    markers = []
+    for zone, zone_report in zip(zones, report.zones, strict=True):
+        outline_m = np.column_stack([zone.outline_m, np.zeros(len(zone.outline_m))])
+        colour = _STATE_COLOURS[zone_report.state]
+        label = f"{zone.name}: {zone_report.state}"
+        markers.append(line_marker("zones", outline_m, colour, width_m=0.3))
+        markers.append(text_marker(label, outline_m[1], height_m=1.2, colour=colour))
+    return markers

@@ -1,9 +1,14 @@
-"""A frame's poses, from a topic, from tf2 or from joints. None ever blocks."""
+"""Sources of a frame's poses in the site frame: a topic, joint states, tf2, or a fixed mount.
+
+All have the interface `PoseSource`, and none ever blocks. The times that they accept and return
+are those at which a pose held: its stamp less `pose.delay_s`.
+"""
 
 import math
 from collections import deque
 from dataclasses import replace
 from importlib.util import find_spec
+from typing import Protocol
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TransformStamped
@@ -21,126 +26,196 @@ from mmw_radar_perception.geometry.poses import Trajectory, pose_row, radar_of
 from mmw_radar_perception.shovel.kinematics import bucket_pose
 from mmw_radar_perception.shovel.settings import Bucket, Shovel
 
-_HISTORY_S = 60.0
-_MOST_POSES = 20_000
-_TF_STEP_S = 0.02
+_MAX_POSES = 20_000  # kept from a topic: 200 s at 100 Hz
+_QUATERNION_NORM_TOLERANCE = 0.02  # passes rounded components, but not an unset quaternion
+_TF_HISTORY_S = 60.0  # twice the greatest `pose.max_wait_s`
+_TF_STEP_S = 0.02  # tf2 is sampled this often, and poses in between are interpolated
+
+_PoseRow = tuple[float, ...]  # stamp, x, y, z, qx, qy, qz, qw
+
+
+class PoseSource(Protocol):
+    """What every source of poses offers.
+
+    Attributes:
+        frame: The name of the site frame, in which the poses are given.
+        name: What to call the source in a warning.
+    """
+
+    frame: str
+    name: str
+
+    def latest_s(self, cloud_frame: str) -> float:
+        """Return the newest pose's time: -inf if there is none, and inf if it never changes."""
+
+    def between(self, cloud_frame: str, start_s: float, end_s: float) -> Trajectory | None:
+        """Return the known poses around this interval, or None if too few to interpolate.
+
+        They need not cover the interval. `cloud_frame` is the frame that the cloud names, and
+        only tf2 needs it.
+        """
 
 
 class TopicPoses:
-    """The site frame is the one that the messages name."""
+    """Poses from an Odometry or PoseStamped topic. The site frame is the one its messages name.
 
-    def __init__(self, node: Node, settings: PoseSettings, kind: type | None = None) -> None:
+    Args:
+        settings: The topic, its delay, and the mount that is applied to each pose.
+        message_type: The topic's type, if it is not the one that `settings.source` implies.
+    """
+
+    def __init__(
+        self, node: Node, settings: PoseSettings, message_type: type | None = None
+    ) -> None:
         self._settings = settings
         self.frame = settings.site_frame
-        self._rows: deque[tuple[float, ...]] = deque(maxlen=_MOST_POSES)
-        kind = kind or (PoseStamped if settings.source == "pose" else Odometry)
-        subscription = node.create_subscription(kind, settings.topic, self._on_pose, SUBSCRIBE)
+        self._rows: deque[_PoseRow] = deque(maxlen=_MAX_POSES)
+        if message_type is None:
+            message_type = PoseStamped if settings.source == "pose" else Odometry
+        subscription = node.create_subscription(
+            message_type, settings.topic, self._on_message, SUBSCRIBE
+        )
         self.name = subscription.topic_name
 
-    def latest_s(self, frame: str) -> float:
-        return self._rows[-1][0] - self._settings.delay_s if self._rows else -math.inf
+    def latest_s(self, cloud_frame: str) -> float:
+        return self._newest_stamp_s() - self._settings.delay_s
 
-    def between(self, frame: str, start_s: float, end_s: float) -> Trajectory | None:
-        earliest_s, rows = start_s + self._settings.delay_s, []
+    def between(self, cloud_frame: str, start_s: float, end_s: float) -> Trajectory | None:
+        """Return every pose from the last one before `start_s` to the newest."""
+        start_stamp_s = start_s + self._settings.delay_s
+        newest_first = []
         for row in reversed(self._rows):
-            rows.append(row)
-            if row[0] < earliest_s and len(rows) > 1:
+            newest_first.append(row)
+            if row[0] < start_stamp_s and len(newest_first) >= 2:
                 break
-        return radar_of(Trajectory.of(np.array(rows[::-1])), self._settings) if rows[1:] else None
+        if len(newest_first) < 2:
+            return None
+        reported = Trajectory.of(np.array(newest_first[::-1]))
+        return radar_of(reported, self._settings)
 
-    def _on_pose(self, message: Odometry | PoseStamped) -> None:
+    def _newest_stamp_s(self) -> float:
+        return self._rows[-1][0] if self._rows else -math.inf
+
+    def _on_message(self, message: Odometry | PoseStamped) -> None:
         pose = message.pose.pose if isinstance(message, Odometry) else message.pose
-        self._keep(pose_row(seconds(message.header.stamp), pose.position, pose.orientation))
-        self.frame = message.header.frame_id or self.frame
+        self._store(pose_row(seconds(message.header.stamp), pose.position, pose.orientation))
+        if message.header.frame_id:
+            self.frame = message.header.frame_id
 
-    def _keep(self, row: tuple[float, ...]) -> None:
-        if not math.isfinite(sum(row)) or abs(math.hypot(*row[4:]) - 1) > 0.02:
+    def _store(self, row: _PoseRow) -> None:
+        """Append a pose, unless it is invalid or out of order."""
+        stamp_s, quaternion = row[0], row[4:]
+        norm_error = abs(math.hypot(*quaternion) - 1)
+        if not math.isfinite(sum(row)) or norm_error > _QUATERNION_NORM_TOLERANCE:
             return  # a receiver with no fix; the gap shows as points without a pose
-        if self._rows and row[0] < self._rows[-1][0] - self._settings.max_gap_s:
-            self._rows.clear()  # a bag has looped
-        if not self._rows or row[0] > self._rows[-1][0]:
+        if stamp_s < self._newest_stamp_s() - self._settings.max_gap_s:
+            self._rows.clear()  # time has jumped back, as when a bag loops
+        if stamp_s > self._newest_stamp_s():
             self._rows.append(row)
 
 
 class JointPoses(TopicPoses):
+    """A rope shovel's bucket poses, by forward kinematics from its crowd and hoist lengths."""
+
     def __init__(self, node: Node, settings: PoseSettings, shovel: Shovel) -> None:
         super().__init__(node, settings, JointState)
         self._shovel = shovel
 
-    def _on_pose(self, message: JointState) -> None:
-        joints, shovel = positions(message), self._shovel
-        crowd_m = joints.get(shovel.crowd_joint, 0)
-        hoist_m = joints.get(shovel.hoist_joint, 0)
-        if pose := bucket_pose(shovel, crowd_m, hoist_m):
-            self._keep((seconds(message.header.stamp), *pose))
+    def _on_message(self, message: JointState) -> None:
+        lengths_m = positions(message)
+        # A missing joint reads as zero, for which there is no pose.
+        crowd_m = lengths_m.get(self._shovel.crowd_joint, 0)
+        hoist_m = lengths_m.get(self._shovel.hoist_joint, 0)
+        pose = bucket_pose(self._shovel, crowd_m, hoist_m)
+        if pose is not None:
+            self._store((seconds(message.header.stamp), *pose))
 
 
 class FixedPoses:
-    def __init__(self, _: Node, settings: PoseSettings) -> None:
+    """The one pose of a radar that stands still where `pose.mount_*` puts it."""
+
+    def __init__(self, settings: PoseSettings) -> None:
         self._poses = radar_of(Trajectory.still(), settings)
         self.frame = settings.site_frame
         self.name = "pose"
 
-    def latest_s(self, frame: str) -> float:
+    def latest_s(self, cloud_frame: str) -> float:
         return math.inf
 
-    def between(self, frame: str, start_s: float, end_s: float) -> Trajectory | None:
+    def between(self, cloud_frame: str, start_s: float, end_s: float) -> Trajectory | None:
         return self._poses
 
 
 class TfPoses:
-    """Of the cloud's frame, unless another is named."""
+    """Poses from tf2, which already includes the mount.
 
-    def __init__(self, node: Node, settings: PoseSettings, child: str = "") -> None:
-        self._child = child
+    Args:
+        child_frame: The frame whose poses are wanted. By default it is each cloud's own.
+
+    Raises:
+        InputError: tf2_ros is not installed.
+    """
+
+    def __init__(self, node: Node, settings: PoseSettings, child_frame: str = "") -> None:
         if not find_spec("tf2_ros"):
             raise InputError("a source is tf, but tf2_ros is not installed; use odometry")
         import tf2_ros
 
+        self._child_frame = child_frame
         self._delay_s = settings.delay_s
         self.frame = settings.site_frame
         self.name = "tf"
-        self._buffer = tf2_ros.Buffer(Duration(seconds=_HISTORY_S), node)
-        self._missing = tf2_ros.TransformException
+        self._buffer = tf2_ros.Buffer(Duration(seconds=_TF_HISTORY_S), node)
+        self._lookup_error = tf2_ros.TransformException
         self._listener = tf2_ros.TransformListener(self._buffer, node)
 
-    def latest_s(self, frame: str) -> float:
-        if (found := self._look_up(frame, Time())) is None:
+    def latest_s(self, cloud_frame: str) -> float:
+        newest = self._look_up(cloud_frame, Time())  # to tf2, time zero means the newest
+        if newest is None:
             return -math.inf
-        stamp_s = seconds(found.header.stamp)
-        return stamp_s - self._delay_s if stamp_s else math.inf  # static
+        stamp_s = seconds(newest.header.stamp)
+        is_static = stamp_s == 0
+        return math.inf if is_static else stamp_s - self._delay_s
 
-    def between(self, frame: str, start_s: float, end_s: float) -> Trajectory | None:
+    def between(self, cloud_frame: str, start_s: float, end_s: float) -> Trajectory | None:
+        """Sample tf2 at even steps over the interval, leaving out times that it does not know."""
         rows = []
         for time_s in np.arange(max(start_s, 0), end_s + _TF_STEP_S, _TF_STEP_S).tolist():
-            moment = Time(nanoseconds=max(round((time_s + self._delay_s) * 1e9), 1))
-            if found := self._look_up(frame, moment):
+            stamp_ns = max(round((time_s + self._delay_s) * 1e9), 1)  # zero would mean the newest
+            found = self._look_up(cloud_frame, Time(nanoseconds=stamp_ns))
+            if found is not None:
                 rows.append(pose_row(time_s, found.transform.translation, found.transform.rotation))
-        return Trajectory.of(np.array(rows)) if rows[1:] else None
+        return Trajectory.of(np.array(rows)) if len(rows) >= 2 else None
 
-    def _look_up(self, frame: str, moment: Time) -> TransformStamped | None:
+    def _look_up(self, cloud_frame: str, stamp: Time) -> TransformStamped | None:
+        child_frame = self._child_frame if self._child_frame else cloud_frame
         try:
-            return self._buffer.lookup_transform(self.frame, self._child or frame, moment)
-        except self._missing:
+            return self._buffer.lookup_transform(self.frame, child_frame, stamp)
+        except self._lookup_error:
             return None
 
 
-Poses = TopicPoses | FixedPoses | TfPoses
+def radar_source(node: Node, settings: PoseSettings) -> PoseSource:
+    """Create the source of the radar's poses that `pose.source` names."""
+    if settings.source == "tf":
+        return TfPoses(node, settings)
+    if settings.source == "fixed":
+        return FixedPoses(settings)
+    return TopicPoses(node, settings)
 
 
-def pose_source(node: Node, settings: PoseSettings) -> Poses:
-    kinds: dict[str, type[Poses]] = {"tf": TfPoses, "fixed": FixedPoses}
-    return kinds.get(settings.source, TopicPoses)(node, settings)
+def bucket_source(node: Node, config: Config) -> PoseSource:
+    """Create the source of a shovel's bucket poses that `bucket.source` names.
 
-
-def bucket_source(node: Node, config: Config) -> Poses:
-    """The bucket's poses, which have the radar's delay but not its mount."""
-    bucket, zero = config.get(Bucket), (0.0, 0.0, 0.0)
-    own = replace(
+    They have the same delay as the radar's poses, but the radar's mount does not apply to them.
+    """
+    bucket = config.get(Bucket)
+    zero = (0.0, 0.0, 0.0)
+    settings = replace(
         config.get(PoseSettings), topic=bucket.topic, mount_xyz_m=zero, mount_rpy_deg=zero
     )
     if bucket.source == "joints":
-        return JointPoses(node, own, config.get(Shovel))
+        return JointPoses(node, settings, config.get(Shovel))
     if bucket.source == "tf":
-        return TfPoses(node, own, bucket.frame_id)
-    return TopicPoses(node, replace(own, source=bucket.source))
+        return TfPoses(node, settings, bucket.frame_id)
+    return TopicPoses(node, replace(settings, source=bucket.source))

@@ -1,7 +1,12 @@
-"""Clouds paired with their poses, which may come later than they do."""
+"""The perception nodes' input: each cloud on `points`, paired with the poses during it.
+
+Poses may arrive later than their cloud, so clouds wait in a queue for a bounded time. The node is
+never blocked.
+"""
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
@@ -13,19 +18,38 @@ from mmw_radar_core.points import Scan, from_table
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.ros.messages import STEADY, SUBSCRIBE, seconds
 from mmw_radar_perception.geometry.poses import VELOCITY_SPAN_S
-from mmw_radar_perception.ros.pose_sources import Poses, pose_source
+from mmw_radar_perception.ros.pose_sources import PoseSource, radar_source
 
-WAITING = "waiting for points"
-_MOST_WAITING = 1024
-_LONGEST_CLOUD_S = 120.0
-_POLL_S = 0.025
+WAITING = "waiting for points"  # the diagnostics' message while no cloud arrives
+_MAX_QUEUED_CLOUDS = 1024
+_MAX_CLOUD_DURATION_S = 120.0  # a longer cloud is taken to have its times in another unit
+_POLL_PERIOD_S = 0.025
+
+
+@dataclass(frozen=True)
+class _QueuedCloud:
+    """A cloud that waits for its poses."""
+
+    scan: Scan
+    frame: str
+    deadline_s: float  # on the clock that counts polls
 
 
 class PosedClouds:
-    """Subscribes to `points`. Each cloud is delivered once its poses are in, or its wait is up.
+    """Subscribes to `points`, and delivers each cloud once its poses are in or its wait is over.
 
-    `deliver` gets the scan, the radar's poses, and those of the `others`. They reach `lead_s`
-    past the cloud's end. Points that are marked as ghosts are dropped, unless `keep_ghosts`.
+    Args:
+        settings: Where the radar's poses come from, and how long a cloud waits for them.
+        deliver: Called with the `Scan`, the radar's `Trajectory`, and then one for each of
+            `others`. A trajectory is None if its source has too few poses.
+        others: Further sources to wait for, such as a bucket's.
+        lead_s: How far past a cloud's end the poses must reach. The default is enough to find
+            the velocity at its last point.
+        keep_ghosts: Also deliver the points that are marked as ghosts.
+
+    Attributes:
+        poses: The source of the radar's poses.
+        count: How many clouds have been accepted.
     """
 
     def __init__(
@@ -33,26 +57,37 @@ class PosedClouds:
         node: Node,
         settings: PoseSettings,
         deliver: Callable[..., None],
-        others: Sequence[Poses] = (),
+        others: Sequence[PoseSource] = (),
         lead_s: float = VELOCITY_SPAN_S,
         keep_ghosts: bool = False,
     ) -> None:
-        self._keep_ghosts = keep_ghosts
+        self.poses = radar_source(node, settings)
+        self.count = 0
+        self._sources = self.poses, *others
         self._deliver = deliver
         self._max_wait_s = settings.max_wait_s
         self._lead_s = lead_s
-        self.poses = pose_source(node, settings)
-        self._sources = self.poses, *others
-        self._waiting: deque[tuple[float, str, Scan]] = deque()
-        self._waited_s, self._refusal, self.count = 0.0, "", 0
-        self._risen = CounterDeltas()
+        self._keep_ghosts = keep_ghosts
+        self._queue: deque[_QueuedCloud] = deque()
+        self._poll_clock_s = 0.0
+        self._refusal = ""
+        self._risen_counters = CounterDeltas()
         node.create_subscription(PointCloud2, "points", self._on_cloud, SUBSCRIBE)
-        node.create_timer(_POLL_S, self._tick, clock=STEADY)
+        node.create_timer(_POLL_PERIOD_S, self._poll, clock=STEADY)
 
     def health(self, counts: Mapping[str, int]) -> Health:
-        """Since the last call. `counts` are the node's own, and may hold `without_pose`."""
-        risen = self._risen(clouds=self.count, without_pose=counts.get("without_pose", 0))
-        refusal, self._refusal = self._refusal, ""
+        """Describe the input since the last call, for the node's diagnostics.
+
+        Args:
+            counts: The node's own counters, which become the diagnostics' values. Its
+                `without_pose`, if it has one, counts points that could not be placed.
+
+        Returns:
+            An error if a cloud was refused, and a warning if none came or points had no pose.
+        """
+        risen = self._risen_counters(clouds=self.count, without_pose=counts.get("without_pose", 0))
+        refusal = self._refusal
+        self._refusal = ""
         warning = ""
         if "clouds" not in risen:
             warning = WAITING
@@ -62,34 +97,56 @@ class PosedClouds:
         return Health(counts, refusal, warning)
 
     def release(self, wait: bool = True) -> None:
-        while self._waiting:
-            deadline_s, frame, scan = self._waiting[0]
-            start_s = scan.start_s - VELOCITY_SPAN_S
-            end_s = scan.end_s + self._lead_s
-            patient = wait and self._waited_s < deadline_s and len(self._waiting) < _MOST_WAITING
-            if patient and any(source.latest_s(frame) < end_s for source in self._sources):
-                return
-            self._waiting.popleft()
-            self._deliver(scan, *(poses.between(frame, start_s, end_s) for poses in self._sources))
+        """Deliver the queued clouds in order, up to the first that must still wait.
 
-    def _tick(self) -> None:
-        # By ticks, not the clock: while the node is busy, the poses are only waiting to be read.
-        self._waited_s += _POLL_S
+        Args:
+            wait: If false, deliver them all with whatever poses there are.
+        """
+        while self._queue:
+            cloud = self._queue[0]
+            start_s = cloud.scan.start_s - VELOCITY_SPAN_S
+            end_s = cloud.scan.end_s + self._lead_s
+            if wait and self._may_wait(cloud) and self._lacks_poses(cloud.frame, end_s):
+                return
+            self._queue.popleft()
+            trajectories = [source.between(cloud.frame, start_s, end_s) for source in self._sources]
+            self._deliver(cloud.scan, *trajectories)
+
+    def _may_wait(self, cloud: _QueuedCloud) -> bool:
+        return self._poll_clock_s < cloud.deadline_s and len(self._queue) < _MAX_QUEUED_CLOUDS
+
+    def _lacks_poses(self, frame: str, until_s: float) -> bool:
+        return any(source.latest_s(frame) < until_s for source in self._sources)
+
+    def _poll(self) -> None:
+        # The wait is counted in polls, not by a real clock: while the node is busy, the poses may
+        # well have arrived and only be waiting to be read.
+        self._poll_clock_s += _POLL_PERIOD_S
         self.release()
 
     def _on_cloud(self, message: PointCloud2) -> None:
-        stamp_s, frame = seconds(message.header.stamp), message.header.frame_id
+        """Queue a cloud, or keep the reason for refusing it."""
         try:
-            points = from_table(read_cloud(message), stamp_s)
-            points = points if self._keep_ghosts else points.without_ghosts()
-            scan = Scan(float(points.time_s.min(initial=stamp_s)), points)
-            if scan.end_s - scan.start_s > _LONGEST_CLOUD_S:
-                raise InputError("its `time` is not in seconds from the stamp; fix its publisher")
+            scan = self._read_scan(message)
         except InputError as error:
             self._refusal = f"a cloud was refused: {error}"
             return
         self.count += 1
-        if self._waiting and scan.start_s < self._waiting[-1][2].start_s - VELOCITY_SPAN_S:
-            self.release(wait=False)  # a bag has looped, so their poses will never come
-        self._waiting.append((self._waited_s + self._max_wait_s, frame, scan))
+        if self._queue and scan.start_s < self._queue[-1].scan.start_s - VELOCITY_SPAN_S:
+            # Time has jumped back, as when a bag loops, so the queued clouds' poses never come.
+            self.release(wait=False)
+        deadline_s = self._poll_clock_s + self._max_wait_s
+        self._queue.append(_QueuedCloud(scan, message.header.frame_id, deadline_s))
         self.release()
+
+    def _read_scan(self, message: PointCloud2) -> Scan:
+        """Convert a message to a scan, or raise InputError if its fields or times are unusable."""
+        stamp_s = seconds(message.header.stamp)
+        points = from_table(read_cloud(message), stamp_s)
+        if not self._keep_ghosts:
+            points = points.without_ghosts()
+        start_s = float(points.time_s.min(initial=stamp_s))
+        scan = Scan(start_s, points)
+        if scan.end_s - scan.start_s > _MAX_CLOUD_DURATION_S:
+            raise InputError("its `time` is not in seconds from the stamp; fix its publisher")
+        return scan

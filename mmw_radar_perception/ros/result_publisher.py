@@ -1,4 +1,4 @@
-"""What every perception node offers under its own name: figures, markers, a report and services."""
+"""What every perception node offers under its own name: values, markers, a report and services."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -15,33 +15,46 @@ from mmw_radar_core.ros.messages import LATCHED
 
 
 class ResultPublisher:
-    """The topics are latched, so a late subscriber gets the last of each."""
+    """A node's result topics. They are latched, so a late subscriber gets the last of each.
+
+    Args:
+        name: The prefix of every topic and service, such as "guard" for `guard/state`.
+        kinds: The message type of each topic. `markers` and `report` are always added.
+    """
 
     def __init__(self, node: Node, name: str, kinds: Mapping[str, type]) -> None:
-        self._node, self._name = node, name
-        self._to: dict[str, Any] = {
-            topic: node.create_publisher(kind, f"{name}/{topic}", LATCHED)
-            for topic, kind in {**kinds, "markers": MarkerArray, "report": String}.items()
+        self._node = node
+        self._name = name
+        message_types = {**kinds, "markers": MarkerArray, "report": String}
+        self._to: dict[str, Any] = {  # the publisher of each topic
+            topic: node.create_publisher(message_type, f"{name}/{topic}", LATCHED)
+            for topic, message_type in message_types.items()
         }
 
     def publish(self, values: Mapping[str, Any]) -> None:
-        """Messages, or plain values. A number that is unknown goes out as NaN."""
+        """Publish each value on the topic that its key names.
+
+        Args:
+            values: Plain values for Float64, Bool and String topics, and whole messages for any
+                other. A number that is None goes out as NaN.
+        """
         for topic, value in values.items():
-            kind = self._to[topic].msg_type
-            if kind is Float64:
-                value = math.nan if value is None else float(value)
-            self._to[topic].publish(kind(data=value) if kind in (Float64, Bool, String) else value)
+            publisher = self._to[topic]
+            publisher.publish(_to_message(publisher.msg_type, value))
 
     def report(self, report: object) -> None:
+        """Publish a record or a dictionary on `report`, as JSON with the format's version first."""
         self.publish({"report": to_json({"version": REPORT_VERSION, **to_plain(report)})})
 
     def show(self, markers: list[Marker], head: Header) -> None:
-        for number, marker in enumerate(markers):
-            marker.header, marker.id = head, number
+        """Publish markers on `markers`, after giving each this header and its index as its id."""
+        for index, marker in enumerate(markers):
+            marker.header = head
+            marker.id = index
         self.publish({"markers": MarkerArray(markers=markers)})
 
     def serve(self, **actions: Callable[[], str]) -> None:
-        """A Trigger service for each. An action returns its message, or raises InputError."""
+        """Offer each action as a Trigger service, named by its keyword. See `attempt`."""
         for name, action in actions.items():
             self._node.create_service(
                 Trigger, f"{self._name}/{name}", lambda *_, action=action: attempt(action)
@@ -49,7 +62,21 @@ class ResultPublisher:
 
 
 def attempt(action: Callable[[], str]) -> Trigger.Response:
+    """Run a service's action, and turn its outcome into the response.
+
+    Args:
+        action: Returns the message for a success, or raises InputError with that for a failure.
+    """
     try:
         return Trigger.Response(success=True, message=action())
     except InputError as error:
         return Trigger.Response(success=False, message=str(error))
+
+
+def _to_message(message_type: Any, value: Any) -> Any:
+    """Wrap a plain value in its std_msgs type. A value for any other type is already a message."""
+    if message_type is Float64:
+        return Float64(data=math.nan if value is None else float(value))
+    if message_type in (Bool, String):
+        return message_type(data=value)
+    return value

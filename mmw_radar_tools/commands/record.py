@@ -23,4 +23,4 @@ def record(
     from mmw_radar_tools.supervisor import supervise
 
     config = choose_config(None, config_file, {"bag.path": str(output), "bag.storage": storage})
-    supervise(config, namespace, ["recorder"], stop, duration, begun=output.exists)
+    supervise(config, namespace, ["recorder"], stop, duration, has_begun=output.exists)

@@ -21,11 +21,11 @@ def replay(
 ) -> None:
     """Play a recording through the processing and perception nodes."""
     stop = stop_on_signals()
-    from mmw_radar_tools.machines import node_names, replayed
+    from mmw_radar_tools.machines import node_names, with_replay
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
 
     os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")  # away from live machines
     config = choose_config(profile, config_file, {"bag.rate": rate})
-    config = replayed(config, namespace, str(bag), loop)
+    config = with_replay(config, namespace, str(bag), loop)
     supervise(config, namespace, node_names(config, "player", view=view), stop)

@@ -22,12 +22,12 @@ def run(
 ) -> None:
     """Run a machine's nodes, without ros2 launch."""
     stop = stop_on_signals()
-    from mmw_radar_tools.machines import emulated, node_names
+    from mmw_radar_tools.machines import with_emulator, node_names
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
 
     config = choose_config(None, config_file)
     if sim:
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-        config = emulated(config)
+        config = with_emulator(config)
     supervise(config, namespace, only or node_names(config, emulator=sim, view=view), stop)

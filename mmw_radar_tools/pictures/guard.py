@@ -1,6 +1,7 @@
-"""A fan beam's image with the guard's zones, and each zone's state over time."""
+"""The guard demo's picture: the radar's image with the zones, and each zone's state over time."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,34 +9,61 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.guard.zones import Zone
 from mmw_radar_tools.pictures.canvas import canvas
 
-_COLOURS = {"clear": "tab:green", "occupied": "tab:red", "blind": "orange"}
+IMAGE_TIME_S = 4.0  # in the scene, when the light vehicle is straight ahead
+_STATE_COLOURS = {"clear": "tab:green", "occupied": "tab:red", "blind": "orange"}
+_BAND_HALF_HEIGHT = 0.3  # of a zone's band in the timeline, where zones are 1 apart
 
 
 def draw_guard(
     path: Path,
     image: Array,
-    reach_m: float,
+    max_range_m: float,
     zones: list[Zone],
     time_s: Array,
     states: Array,
-    inside: Array,
+    truly_occupied: Array,
 ) -> None:
-    with canvas(path, 1, 2, (13, 6)) as (plan, chart):
-        plan.imshow(image, "inferno", extent=(reach_m, -reach_m, -reach_m, reach_m))
-        plan.set(title="The fan beam's image, 4 s in", xlabel="Left (m)", ylabel="Ahead (m)")
-        for n, zone in enumerate(zones):
-            x, y = zone.loop_m.T
-            plan.plot(y, x, "c", lw=1)
-            plan.text(y.min() - 1, x.mean(), zone.name, color="c")
-            for state, colour in _COLOURS.items():
-                band = {"color": colour, "lw": 0, "step": "post", "label": None if n else state}
-                during = states[:, n] == state
-                during |= np.append(False, during[:-1])  # until the next report
-                chart.fill_between(time_s, n - 0.3, n + 0.3, during, **band)
-            truth = np.where(inside[:, n], n, np.nan)
-            chart.plot(time_s, truth, "k", lw=4, label=None if n else "truly inside")
-        chart.set_yticks(range(len(zones)), [zone.name for zone in zones])
-        chart.set(
-            title="Each zone, until the radar is stopped", xlabel="Seconds", ylim=(-1, len(zones))
-        )
-        chart.legend(loc="upper center", ncols=4)
+    """Save a PNG with the plan view on the left and the zones' timeline on the right.
+
+    Args:
+        image: [rows, columns], the fan beam's image at `IMAGE_TIME_S`, with x up and y left.
+        max_range_m: The distance from the image's centre to its edges.
+        time_s: [reports], the scene's time at each of the guard's reports.
+        states: [reports, zones], each "clear", "occupied" or "blind".
+        truly_occupied: [reports, zones], whether the vehicle was in the zone.
+    """
+    with canvas(path, 1, 2, (13, 6)) as (plan, timeline):
+        _draw_plan(plan, image, max_range_m, zones)
+        _draw_timeline(timeline, zones, time_s, states, truly_occupied)
+
+
+def _draw_plan(axes: Any, image: Array, max_range_m: float, zones: list[Zone]) -> None:
+    """Draw the zones' outlines and names over the image."""
+    axes.imshow(image, "inferno", extent=(max_range_m, -max_range_m, -max_range_m, max_range_m))
+    title = f"The fan beam's image, {IMAGE_TIME_S:g} s in"
+    axes.set(title=title, xlabel="Left (m)", ylabel="Ahead (m)")
+    for zone in zones:
+        x, y = zone.outline_m.T
+        axes.plot(y, x, "c", lw=1)
+        axes.text(y.min() - 1, x.mean(), zone.name, color="c")
+
+
+def _draw_timeline(
+    axes: Any, zones: list[Zone], time_s: Array, states: Array, truly_occupied: Array
+) -> None:
+    """Draw a band for each zone in its states' colours, with the truth as a black line."""
+    for row in range(len(zones)):
+        in_legend = row == 0
+        bottom, top = row - _BAND_HALF_HEIGHT, row + _BAND_HALF_HEIGHT
+        for state, colour in _STATE_COLOURS.items():
+            in_state = states[:, row] == state
+            in_state |= np.append(False, in_state[:-1])  # a state lasts until the next report
+            label = state if in_legend else None
+            axes.fill_between(
+                time_s, bottom, top, in_state, color=colour, lw=0, step="post", label=label
+            )
+        truth = np.where(truly_occupied[:, row], row, np.nan)
+        axes.plot(time_s, truth, "k", lw=4, label="truly inside" if in_legend else None)
+    axes.set_yticks(range(len(zones)), [zone.name for zone in zones])
+    axes.set(title="Each zone, until the radar is stopped", xlabel="Seconds", ylim=(-1, len(zones)))
+    axes.legend(loc="upper center", ncols=4)

@@ -10,7 +10,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from mmw_radar_core.config import Config, to_parameters
-from mmw_radar_tools.machines import PERCEPTION, emulated, node_names, replayed
+from mmw_radar_tools.machines import PERCEPTION, with_emulator, node_names, with_replay
 from mmw_radar_tools.sections import choose_config
 
 _SWITCHES = {
@@ -28,7 +28,7 @@ def machine_launch(config: Path) -> LaunchDescription:
     def nodes(context: LaunchContext) -> list[Node]:
         settings, sim = _config(context, config), _on(context, "sim")
         names = node_names(settings, emulator=sim, view=_on(context, "view"))
-        started = _nodes(context, emulated(settings) if sim else settings, names)
+        started = _nodes(context, with_emulator(settings) if sim else settings, names)
         return started + _rviz(context, settings, config.parent)
 
     return LaunchDescription(
@@ -49,7 +49,7 @@ def record_launch(config: Path) -> LaunchDescription:
 def replay_launch(config: Path) -> LaunchDescription:
     def nodes(context: LaunchContext) -> list[Node]:
         namespace, bag = _value(context, "namespace"), _value(context, "bag")
-        settings = replayed(_config(context, config), namespace, bag, _on(context, "loop"))
+        settings = with_replay(_config(context, config), namespace, bag, _on(context, "loop"))
         names = node_names(settings, "player", view=_on(context, "view"))
         return _nodes(context, settings, names) + _rviz(context, settings, config.parent)
 

@@ -1,6 +1,9 @@
-"""The guard's demo."""
+"""The guard's demo: a light vehicle crosses ahead of a parked haul truck, through one of its zones.
 
-from typing import Any
+The zones' reported states are scored against the vehicle's true position.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from sensor_msgs.msg import Image
@@ -8,44 +11,111 @@ from sensor_msgs.msg import Image
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.ros.messages import seconds
 from mmw_radar_driver.physics.link_budget import FrontEnd
+from mmw_radar_perception.guard.report import ZoneState
 from mmw_radar_perception.guard.settings import Guard
 from mmw_radar_perception.guard.zones import Zone
 from mmw_radar_sim.road import VEHICLE_M, RoadScene
-from mmw_radar_tools.pictures.guard import draw_guard
+from mmw_radar_tools.pictures.guard import IMAGE_TIME_S, draw_guard
 from mmw_radar_tools.ros.demos.stage import Stage
 
-STORY, DURATION_S = "watching a light vehicle pass a haul truck", 18.0
+STORY = "watching a light vehicle pass a haul truck"
+DURATION_S = 18.0
 SCENE = RoadScene
 SETTINGS = {"sim.rays": 32}
+_BLIND_TIMEOUT_S = 20.0  # beyond `guard.blind_s`; only a guard that fails to go blind uses it up
+_POINTS_ALONG_VEHICLE = 11
 
 
-def perform(stage: Stage) -> dict[str, Any]:
+@dataclass(frozen=True)
+class GuardScores:
+    """How well the reported states match the truth.
+
+    Each share counts one sample for each zone in each report, and is None if it has no samples.
+    Zones are mostly empty, so a guard that never alarms still has a high agreement. The last two
+    shares show it up, as they do one that always alarms. They count the samples in service: from
+    the first report in which no zone is blind until the radar stops, with blind as a wrong answer.
+
+    Attributes:
+        agreement_with_truth: Of the samples that are not blind, the share that are right.
+        clear_while_inside: Of those in which the vehicle is in the zone, the share that say clear.
+        state_once_stopped: The guard's state after the radar has stopped, which should be blind.
+        occupied_while_inside: The sensitivity: of the samples in service with the vehicle in the
+            zone, the share that say occupied.
+        clear_while_outside: The specificity: of the samples in service with the vehicle outside
+            the zone, the share that say clear.
+    """
+
+    agreement_with_truth: float | None
+    clear_while_inside: float | None
+    state_once_stopped: ZoneState
+    occupied_while_inside: float | None
+    clear_while_outside: float | None
+
+
+def perform(stage: Stage) -> GuardScores:
+    """Run the radar, stop it, draw guard.png, and score the guard's reports."""
     reports = stage.ros.reports("guard")
     images = stage.ros.collect("image", Image)
     settings = stage.config.get(Guard)
     stage.scan()
-    stage.ros.listen(settings.blind_s + 1)  # for the guard to find that the radar has stopped
-    # The last, unfinished scan comes late, and its report has the scan's own time.
-    time_s = np.maximum.accumulate(stage.scene_s([r["time_s"] for r in reports]))
-    zones = list(map(Zone, settings.zones))
+    stage.ros.listen(settings.blind_s)
+    stage.ros.wait(lambda: reports[-1]["state"] == "blind", _BLIND_TIMEOUT_S)
+
+    # The last, unfinished scan comes late, and its report has the scan's own, earlier time.
+    time_s = np.maximum.accumulate(stage.scene_s([report["time_s"] for report in reports]))
+    zones = [Zone(text) for text in settings.zones]
     states = np.array([[zone["state"] for zone in report["zones"]] for report in reports])
-    inside = _truly_inside(stage.scene, time_s, zones)
-    moment = min(images, key=lambda image: abs(stage.scene_s(seconds(image.header.stamp)) - 4))
-    picture = np.reshape(moment.data, (moment.height, moment.width))
-    reach_m = stage.config.get(FrontEnd).max_range_m
-    draw_guard(stage.out / "guard.png", picture, reach_m, zones, time_s, states, inside)
-    seeing = states != "blind"
-    missed = (states == "clear")[inside & seeing]
-    return {
-        "agreement_with_truth": float(np.mean(((states == "occupied") == inside)[seeing])),
-        "clear_while_inside": float(missed.mean()) if missed.size else None,
-        "state_once_stopped": reports[-1]["state"],
-    }
+    inside = _vehicle_in_zones(stage.scene, time_s, zones)
+
+    image = _image_nearest(stage, images, IMAGE_TIME_S)
+    max_range_m = stage.config.get(FrontEnd).max_range_m
+    draw_guard(stage.out / "guard.png", image, max_range_m, zones, time_s, states, inside)
+
+    return score_states(states, inside, time_s <= stage.duration_s, reports[-1]["state"])
 
 
-def _truly_inside(scene: RoadScene, time_s: Array, zones: list[Zone]) -> Array:
-    """[times, zones]: whether the side of the vehicle that faces the radar is in each."""
-    side_m = np.linspace([-0.5, -0.5], [-0.5, 0.5], 11) * VEHICLE_M[:2]
-    places = (scene.vehicle_m(time_s)[:, None, :2] + side_m).reshape(-1, 2)
-    outside_m = np.array([zone.outside_m(places) for zone in zones])
-    return (outside_m.reshape(len(zones), len(time_s), -1) == 0).any(axis=2).T
+def score_states(
+    states: Array, inside: Array, radar_on: Array, final_state: ZoneState
+) -> GuardScores:
+    """Score the reported states against the truth.
+
+    Args:
+        states: [reports, zones], each "clear", "occupied" or "blind".
+        inside: [reports, zones], whether the vehicle was truly in the zone.
+        radar_on: [reports], false once the radar has been stopped.
+        final_state: The guard's overall state in its last report.
+    """
+    occupied = states == "occupied"
+    clear = states == "clear"
+    not_blind = states != "blind"
+    started = np.logical_or.accumulate(not_blind.all(axis=1))
+    in_service = (started & radar_on)[:, None]
+    return GuardScores(
+        agreement_with_truth=_share(occupied == inside, among=not_blind),
+        clear_while_inside=_share(clear, among=inside & not_blind),
+        state_once_stopped=final_state,
+        occupied_while_inside=_share(occupied, among=inside & in_service),
+        clear_while_outside=_share(clear, among=~inside & in_service),
+    )
+
+
+def _share(flags: Array, among: Array) -> float | None:
+    """Return the share of the selected flags that are true, or None if none is selected."""
+    return float(flags[among].mean()) if among.any() else None
+
+
+def _image_nearest(stage: Stage, images: list[Image], time_s: float) -> Array:
+    """Return the pixels of the image that is nearest to this time in the scene."""
+    image_times_s = stage.scene_s([seconds(image.header.stamp) for image in images])
+    image = images[np.abs(image_times_s - time_s).argmin()]
+    return np.reshape(image.data, (image.height, image.width))
+
+
+def _vehicle_in_zones(scene: RoadScene, time_s: Array, zones: list[Zone]) -> Array:
+    """Return [times, zones]: whether any of the vehicle's side that faces the radar is in each."""
+    # The vehicle is ahead, along +x, and drives along y. These are offsets from its centre.
+    near_side_m = np.linspace([-0.5, -0.5], [-0.5, 0.5], _POINTS_ALONG_VEHICLE) * VEHICLE_M[:2]
+    centre_m = scene.vehicle_m(time_s)[:, None, :2]
+    xy_m = (centre_m + near_side_m).reshape(-1, 2)
+    distances_m = [zone.distance_m(xy_m).reshape(len(time_s), -1) for zone in zones]
+    return np.column_stack([(distance_m == 0).any(axis=1) for distance_m in distances_m])

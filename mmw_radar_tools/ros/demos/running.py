@@ -1,8 +1,15 @@
-"""What every demo does: start the nodes, perform, and count the sweeps.
+"""What every demo does: start the nodes on the emulator, run the demo, and write its summary.
 
-A demo's module has `STORY`, `DURATION_S`, `SETTINGS`, `SCENE`, which is the kind of scene that it
-can score, and `perform(stage)`, which scores it. It may have `prepare(config, folder)`, which
-writes the files that its nodes need and returns the config that names them.
+Each profile has a module of its name in this folder, with:
+
+- `STORY`: what happens, as a phrase for the terminal.
+- `DURATION_S`: how long the radar scans by default.
+- `SETTINGS`: settings of its own, which the user's config overrides.
+- `SCENE`: the class of scene that it can score.
+- `perform(stage)`: runs the radar, writes its files, and returns its scores as a record or a
+  dictionary.
+- Optionally `prepare(config, folder)`: writes the files that its nodes need, and returns the
+  config that names them.
 """
 
 import importlib
@@ -11,70 +18,99 @@ import sys
 import tempfile
 import threading
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
+from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output, write_json
 from mmw_radar_sim.worlds import make_scene
 from mmw_radar_tools.machines import (
     PERCEPTION,
-    emulated,
     node_names,
+    with_emulator,
     with_reliable_qos,
     without_persistence,
 )
 from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.observer import Observer
 from mmw_radar_tools.settings import View
-from mmw_radar_tools.supervisor import Nodes, free_port
+from mmw_radar_tools.supervisor import NodeProcesses, free_port
 
-_START_S = 300.0
+_START_TIMEOUT_S = 300.0  # a first start compiles the kernels
+_DOMAIN_IDS = range(40, 90)  # the tests use lower ones, and the benchmarks higher
 
 
-class _Stopped(Exception):
-    pass
+@dataclass(frozen=True)
+class RunSummary:
+    """The part of the summary that all demos share. The demo's own scores follow it."""
+
+    simulated: bool  # always true, so that nobody takes the figures for field results
+    duration_s: float
+    sweeps_sent: int
+    sweeps_processed: int
+    points: int
+
+
+class _Interrupted(Exception):
+    """The user has stopped the demo."""
 
 
 def run_demo(
     config: Config, duration_s: float | None, out: Path, view: bool, stop: threading.Event
-) -> dict | None:
-    """Returns the summary, or None if it was stopped first."""
+) -> dict[str, Any] | None:
+    """Run the demo of the config's profile, on this host only.
+
+    Args:
+        duration_s: How long the radar scans, or None for the demo's own duration.
+        out: The folder for summary.json, nodes.log and the demo's files. It is made if need be.
+        view: Serve the operator's page too.
+        stop: Abandons the demo when it is set.
+
+    Returns:
+        The keys of `RunSummary`, the demo's scores and the picture's path, or None if stopped.
+
+    Raises:
+        InputError: The demo cannot score the config's scene, or `out` cannot be written.
+    """
     demo = importlib.import_module(f"mmw_radar_tools.ros.demos.{config.profile}")
     config = Config(config.profile, {**demo.SETTINGS, **config.values})
-    if not isinstance(scene := make_scene(config), demo.SCENE):
+    scene = make_scene(config)
+    if not isinstance(scene, demo.SCENE):
         raise InputError("this demo scores its own scene; leave out --scene, or use `run --sim`")
-    _make_folder(out)
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ.setdefault("ROS_DOMAIN_ID", str(40 + os.getpid() % 50))
-    namespace = f"/demo_{os.getpid()}"
+    _make_output_folder(out)
+    namespace = _isolate_from_other_nodes()
     names = node_names(config, emulator=True, view=view)
+    if duration_s is None:
+        duration_s = demo.DURATION_S
 
-    def tick() -> None:
+    def check_running() -> None:
         if stop.is_set():
-            raise _Stopped
+            raise _Interrupted
         nodes.check()
 
     print("starting the nodes (a first run compiles them)", file=sys.stderr)
-    with tempfile.TemporaryDirectory() as folder, (out / "nodes.log").open("w") as log:
-        config = _staged(config, namespace, Path(folder))
+    with tempfile.TemporaryDirectory() as scratch, (out / "nodes.log").open("w") as log:
+        config = _configure_nodes(config, namespace, Path(scratch))
         if hasattr(demo, "prepare"):
-            config = demo.prepare(config, Path(folder))
+            config = demo.prepare(config, Path(scratch))
         with (
-            Nodes(config, namespace, names, log) as nodes,
-            closing(Observer(namespace, tick)) as ros,
+            NodeProcesses(config, namespace, names, log) as nodes,
+            closing(Observer(namespace, check_running)) as ros,
         ):
             try:
-                stage = Stage(config, ros, scene, duration_s or demo.DURATION_S, out)
-                summary = _perform(stage, demo, names)
-            except _Stopped:
+                _wait_for_nodes(ros, names)
+                summary = _perform(demo, Stage(config, ros, scene, duration_s, out), view)
+            except _Interrupted:
                 return None
     write_json(out / "summary.json", summary)
     return summary | {"picture": str(out / f"{PERCEPTION[config.profile]}.png")}
 
 
-def _make_folder(out: Path) -> None:
+def _make_output_folder(out: Path) -> None:
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -82,30 +118,48 @@ def _make_folder(out: Path) -> None:
     check_output(out / "summary.json", [".json"])
 
 
-def _staged(config: Config, namespace: str, folder: Path) -> Config:
-    own = {
-        "device.port": free_port(),
-        "device.autostart": False,
-        "terrain.file": str(folder / "map.npz"),
-    }
-    return with_reliable_qos(emulated(without_persistence(config)), namespace).updated(own)
+def _isolate_from_other_nodes() -> str:
+    """Keep DDS on this host and by default in a domain of its own. Return a unique namespace."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ.setdefault("ROS_DOMAIN_ID", str(_DOMAIN_IDS[os.getpid() % len(_DOMAIN_IDS)]))
+    return f"/demo_{os.getpid()}"
 
 
-def _perform(stage: Stage, demo: Any, names: list[str]) -> dict[str, Any]:
+def _configure_nodes(config: Config, namespace: str, scratch: Path) -> Config:
+    """Point the driver at an emulator on a free port, and keep the machine's own files safe."""
+    config = with_reliable_qos(with_emulator(without_persistence(config)), namespace)
+    return config.updated(
+        {
+            "device.port": free_port(),
+            "device.autostart": False,  # the demo starts the radar once it has subscribed
+            "terrain.file": str(scratch / "map.npz"),
+        }
+    )
+
+
+def _wait_for_nodes(ros: Observer, names: list[str]) -> None:
+    """Wait until every node publishes diagnostics, and `sweeps` and `points` have subscribers."""
+
     def ready() -> bool:
         linked = all(ros.value(node, "subscribers") > 0 for node in ("driver", "processing"))
-        return linked and set(names) <= set(ros.values)
+        return linked and all(name in ros.values for name in names)
 
-    if not (ros := stage.ros).wait(ready, _START_S):
+    if not ros.wait(ready, _START_TIMEOUT_S):
         raise SystemExit("error: the nodes did not find each other; see nodes.log")
-    if "view" in names:
+
+
+def _perform(demo: ModuleType, stage: Stage, view: bool) -> dict[str, Any]:
+    """Announce and run the demo, and return the run's counts followed by the demo's scores."""
+    if view:
         page = stage.config.get(View)
         print(f"watch at http://{page.host}:{page.port}", file=sys.stderr)
     print(f"{demo.STORY} for {stage.duration_s:g} s", file=sys.stderr)
     scores = demo.perform(stage)
-    counts = {
-        "sweeps_sent": int(ros.value("emulator", "sweeps_sent")),
-        "sweeps_processed": int(ros.value("processing", "sweeps_processed")),
-        "points": int(ros.value("processing", "points")),
-    }
-    return {"simulated": True, "duration_s": stage.duration_s, **counts, **scores}
+    run = RunSummary(
+        simulated=True,
+        duration_s=stage.duration_s,
+        sweeps_sent=int(stage.ros.value("emulator", "sweeps_sent")),
+        sweeps_processed=int(stage.ros.value("processing", "sweeps_processed")),
+        points=int(stage.ros.value("processing", "points")),
+    )
+    return to_plain(run) | to_plain(scores)

@@ -1,4 +1,4 @@
-"""What a demo works with: the running nodes, the true scene, and the radar's switch."""
+"""What a demo works with: the running nodes, the true scene, and control of the radar."""
 
 import math
 import time
@@ -13,51 +13,82 @@ from mmw_radar_tools.machines import PERCEPTION
 from mmw_radar_tools.progress import Progress
 from mmw_radar_tools.ros.observer import Observer
 
-_SETTLE_S = 20.0
+_DISCOVERY_S = 0.5  # for the nodes to find the demo's own subscriptions
+_POLL_PERIOD_S = 0.05
+_DRAIN_TIMEOUT_S = 20.0  # for the nodes to finish their work after the radar has stopped
+_IN_FLIGHT_S = 0.1  # diagnostics that arrive this soon after the stop may date from before it
 
 
 @dataclass
 class Stage:
+    """A machine's nodes, running on the emulator with the radar not yet started.
+
+    Attributes:
+        config: The settings that the nodes run with.
+        ros: A client of the nodes' topics and services.
+        scene: A copy of the emulator's scene, which holds the truth.
+        duration_s: How long the radar is to scan, and once it has stopped, how long it did.
+        out: The folder for the demo's files.
+    """
+
     config: Config
     ros: Observer
     scene: Any
     duration_s: float
     out: Path
-    _start_s: float = math.nan
+    _start_s: float | None = None  # on the monotonic clock
 
     def scan(self, until_s: float = math.inf) -> None:
-        """Let the radar run until this time from its start, or else to the end."""
-        if math.isnan(self._start_s):
-            self._start()
+        """Let the radar scan, starting it on the first call.
+
+        Args:
+            until_s: Return once the radar has scanned this long in all, and leave it running. By
+                default it scans for `duration_s` and is stopped, and the nodes finish their work.
+        """
+        if self._start_s is None:
+            self._start_radar()
         with Progress("scanning") as progress:
-            while (swept_s := self._swept_s()) < min(until_s, self.duration_s):
-                progress.update(swept_s, self.duration_s)
-                self.ros.listen(0.05)
+            scanned_s = self._scanned_s()
+            while scanned_s < min(until_s, self.duration_s):
+                progress.update(scanned_s, self.duration_s)
+                self.ros.listen(_POLL_PERIOD_S)
+                scanned_s = self._scanned_s()
         if until_s >= self.duration_s:
-            self.duration_s = swept_s
-            self.ros.change_driver("deactivate")
-            stopped_s = time.monotonic()
-            self.ros.wait(lambda: self._settled(stopped_s), _SETTLE_S)
+            self.duration_s = scanned_s
+            self._stop_radar()
 
     def scene_s(self, time_s: Any) -> Any:
-        """The scene's time at a stamp."""
+        """Convert a message's stamp, or a sequence of them, to the scene's own time."""
         return np.asarray(time_s) - self.ros.value("emulator", "scene_zero_s")
 
-    def _start(self) -> None:
-        self.ros.listen(0.5)  # for the demo's own subscriptions to be found
+    def _start_radar(self) -> None:
+        self.ros.listen(_DISCOVERY_S)
         self.ros.change_driver("configure")
         self.ros.change_driver("activate")
         self._start_s = time.monotonic()
 
-    def _swept_s(self) -> float:
-        """A busy computer makes the demo longer, and leaves its story whole."""
+    def _stop_radar(self) -> None:
+        """Deactivate the driver, and wait for the nodes to finish their work."""
+        self.ros.change_driver("deactivate")
+        stopped_s = time.monotonic()
+        self.ros.wait(lambda: self._is_drained(stopped_s), _DRAIN_TIMEOUT_S)
+
+    def _scanned_s(self) -> float:
+        """Return the time since the start, less the emulator's lag behind the clock.
+
+        So on a busy computer the demo takes longer, but still covers the whole scene.
+        """
+        assert self._start_s is not None
         return time.monotonic() - self._start_s - self.ros.value("emulator", "lag_s")
 
-    def _settled(self, stopped_s: float) -> bool:
-        """Whether every sweep that was sent has been worked on to the end."""
-        value, name = self.ros.value, PERCEPTION[self.config.profile]
-        heard_s = min(self.ros.heard_s[node] for node in ("emulator", "processing", name))
-        processed = value("processing", "sweeps_processed") == value("emulator", "sweeps_sent")
-        behind = value(name, "received") < value("processing", "points")
-        surveying = value(name, "surveys_under_way") > 0
-        return heard_s > stopped_s + 0.1 and processed and not (behind or surveying)
+    def _is_drained(self, stopped_s: float) -> bool:
+        """Tell whether diagnostics from after the stop show every sweep processed to the end."""
+        value = self.ros.value
+        perception = PERCEPTION[self.config.profile]
+        nodes = "emulator", "processing", perception
+        up_to_date = all(self.ros.received_s[node] > stopped_s + _IN_FLIGHT_S for node in nodes)
+        all_processed = value("processing", "sweeps_processed") == value("emulator", "sweeps_sent")
+        # A counter that this perception node lacks is NaN, which makes its comparison false.
+        points_pending = value(perception, "received") < value("processing", "points")
+        survey_pending = value(perception, "surveys_under_way") > 0
+        return up_to_date and all_processed and not points_pending and not survey_pending
