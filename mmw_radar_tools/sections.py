@@ -1,4 +1,4 @@
-"""Every section of the config, and the config that a command's options choose."""
+"""Every section of the settings, and the config that a command's options and file add up to."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,17 +36,34 @@ def choose_config(
     defaults: Mapping[str, Any] | None = None,
     own: str = "dragline",
 ) -> Config:
-    """Options win over the file, it over the command's defaults, and those over the profile."""
-    config = Config(profile or own, defaults or {})
+    """Merge a command's sources of settings into one config, and check every section of it.
+
+    Options override the file, the file the command's defaults, and those the profile's.
+
+    Args:
+        profile: The profile that the user chose, if any. It overrides the file's.
+        file: A machine's YAML, if one was given.
+        options: `{"section.key": value}` from the command line. None means "not given".
+        defaults: The command's own defaults, in the same form.
+        own: The profile to use if neither the user nor the file names one.
+
+    Raises:
+        InputError: The file cannot be read, or a setting is unknown or invalid.
+    """
+    fallback_profile = profile if profile else own
+    config = Config(fallback_profile, defaults if defaults else {})
     if file is not None:
-        with reading(file, "YAML"):
-            stored = from_parameters({"profile": profile or own} | read_parameters(file))
-            _check(stored)
-        config = Config(profile or stored.profile, {**config.values, **stored.values})
-    return _check(config.updated(options or {}))
+        with reading(file, "YAML"):  # the file is checked alone, so that a refusal names it
+            stored = from_parameters({"profile": fallback_profile} | read_parameters(file))
+            _check_sections(stored)
+        config = Config(profile if profile else stored.profile, {**config.values, **stored.values})
+    if options:
+        config = config.updated(options)
+    _check_sections(config)
+    return config
 
 
-def _check(config: Config) -> Config:
+def _check_sections(config: Config) -> None:
+    """Build every section, which raises InputError for an unknown key or an invalid value."""
     for section in SECTIONS:
         config.get(section)
-    return config

@@ -1,4 +1,4 @@
-"""The settings of the recorder, the player and the operator's view."""
+"""The settings of the recorder, the player and the operator's page."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,14 @@ class Bag(Settings):
     """The rosbag2 that `record` writes and `replay` plays."""
 
     section = "bag"
-    path: str = setting("", "Its folder")
-    storage: str = setting("mcap", "For recording", choices=("mcap", "sqlite3"))
-    rate: float = setting(1.0, "How fast it is played", low=0.01, high=100)
-    loop: bool = setting(False, "Play it over and over")
+    path: str = setting("", "The bag's folder")
+    storage: str = setting(
+        "mcap", "The format in which a bag is recorded", choices=("mcap", "sqlite3")
+    )
+    rate: float = setting(
+        1.0, "The speed of playback, as a multiple of real time", low=0.01, high=100
+    )
+    loop: bool = setting(False, "Play the bag over and over")
 
 
 @dataclass(frozen=True)
@@ -22,5 +26,5 @@ class View(Settings):
 
     section = "view"
     host: str = setting("127.0.0.1", "The address to listen on")
-    port: int = setting(8080, "The port", low=1, high=65535)
+    port: int = setting(8080, "The TCP port to listen on", low=1, high=65535)
     stale_s: float = setting(3.0, "After this much silence the page is marked stale", "s", low=1.5)

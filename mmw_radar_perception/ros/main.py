@@ -1,4 +1,8 @@
-"""The perception nodes' executables."""
+"""The entry points of the perception nodes' executables, such as `terrain_node`.
+
+Each spins its node until SIGINT or SIGTERM. The node's module is named, not imported, so that
+`run` can catch signals before the slow imports begin.
+"""
 
 from mmw_radar_core.ros.process import run
 

@@ -1,4 +1,7 @@
-"""The `demo` command."""
+"""The `demo` command: one machine's nodes on the emulator, scored against the scene's truth.
+
+The demos themselves are in `mmw_radar_tools.ros.demos`.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,30 +9,34 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mmw_radar_core.errors import InputError, require
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.stopping import stop_on_signals
 from mmw_radar_tools.terminal import show
 
+_MIN_DURATION_S, _MAX_DURATION_S = 1, 3600
+
 
 def demo(
-    machine: Annotated[str, Argument(help=o.PROFILES, metavar="MACHINE")],
+    machine: Annotated[str, Argument(help=options.PROFILES, metavar="MACHINE")],
     duration: Annotated[float | None, Option(help="How long the radar scans.", metavar="S")] = None,
     out: Annotated[Path, Option(help="Where results go.", metavar="DIR")] = Path("demo-output"),
-    view: o.View = False,
-    seed: o.Seed = None,
-    scene: o.Scene = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
+    view: options.View = False,
+    seed: options.Seed = None,
+    scene: options.Scene = None,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
 ) -> None:
-    """Run the emulator and the real nodes, and score the result against the scene's truth."""
-    stop = stop_on_signals()
+    """Check the options, run the machine's demo, and print its summary unless it is stopped."""
+    stop = stop_on_signals()  # before the slow imports
     from mmw_radar_tools.sections import choose_config
 
-    if duration is not None and not 1 <= duration <= 3600:
-        raise InputError(f"--duration is {duration:g}; it must be from 1 to 3600 s")
-    config = choose_config(machine, config_file, o.simulated(seed, scene))
+    if duration is not None and not _MIN_DURATION_S <= duration <= _MAX_DURATION_S:
+        limits = f"from {_MIN_DURATION_S} to {_MAX_DURATION_S} s"
+        raise InputError(f"--duration is {duration:g}; it must be {limits}")
+    config = choose_config(machine, config_file, options.simulated(seed, scene))
     require("rclpy", "ros")
     from mmw_radar_tools.ros.demos.running import run_demo
 
-    if summary := run_demo(config, duration, out, view, stop):
+    summary = run_demo(config, duration, out, view, stop)
+    if summary is not None:
         show(summary, as_json)

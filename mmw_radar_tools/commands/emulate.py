@@ -1,4 +1,8 @@
-"""The `emulate` command."""
+"""The `emulate` command: a stand-in for the sensor on a socket, for a driver to connect to.
+
+It needs no ROS. It speaks either our own protocol, with simulated sweeps, or Navtech's, with
+recorded images.
+"""
 
 import sys
 from pathlib import Path
@@ -6,32 +10,38 @@ from typing import Annotated
 
 from typer import Option
 
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.stopping import stop_on_signals
+
+_NAVTECH_PORT = 6317  # the default of a Navtech radar
 
 
 def emulate(
-    profile: o.ProfileName,
-    port: Annotated[int | None, Option(help="The TCP port; 9400.", metavar="N")] = None,
+    profile: options.ProfileName,
+    port: Annotated[
+        int | None,
+        Option(help="The TCP port; 9400 by default, or 6317 for a Navtech.", metavar="N"),
+    ] = None,
     host: Annotated[str, Option(help="The address to listen on.", metavar="IP")] = "127.0.0.1",
     navtech: Annotated[
         Path | None,
         Option(help="Be a Navtech, and play this PNG, or folder of them.", metavar="PNG"),
     ] = None,
-    bin_size: o.BinSize = None,
-    seed: o.Seed = None,
-    scene: o.Scene = None,
-    config_file: o.ConfigFile = None,
+    bin_size: options.BinSize = None,
+    seed: options.Seed = None,
+    scene: options.Scene = None,
+    config_file: options.ConfigFile = None,
 ) -> None:
-    """Be the sensor: serve simulated sweeps, or a Navtech's recordings, on a socket."""
-    stop = stop_on_signals()
+    """Serve the sensor's protocol on the given address until a signal comes."""
+    stop = stop_on_signals()  # before the slow imports
     from mmw_radar_driver.devices.settings import Device
     from mmw_radar_sim.emulator import Emulator
     from mmw_radar_sim.navtech import NavtechEmulator, read_turns
     from mmw_radar_tools.sections import choose_config
 
-    given = {"device.host": host, "device.port": port, **o.simulated(seed, scene)}
-    config = choose_config(profile, config_file, given, {"device.port": 6317} if navtech else None)
+    given = {"device.host": host, "device.port": port, **options.simulated(seed, scene)}
+    defaults = {"device.port": _NAVTECH_PORT} if navtech else {}
+    config = choose_config(profile, config_file, given, defaults)
     turns = read_turns(navtech, bin_size) if navtech else None
     emulator = NavtechEmulator(config, turns) if turns else Emulator(config)
     print(f"listening on {host}:{config.get(Device).port}", file=sys.stderr, flush=True)

@@ -1,4 +1,4 @@
-"""The `record` command."""
+"""The `record` command: the recorder node alone, which writes a running machine's rosbag2."""
 
 import math
 from pathlib import Path
@@ -6,19 +6,19 @@ from typing import Annotated
 
 from typer import Option
 
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.stopping import stop_on_signals
 
 
 def record(
-    config_file: o.Machine,
+    config_file: options.Machine,
     output: Annotated[Path, Option("--output", "-o", help="A new folder.", metavar="BAG")],
     storage: Annotated[str | None, Option(help="The bag's format.", metavar="mcap|sqlite3")] = None,
     duration: Annotated[float, Option(help="Stop after this long.", metavar="S", min=0)] = math.inf,
-    namespace: o.Namespace = "radar",
+    namespace: options.Namespace = "radar",
 ) -> None:
-    """Record a running machine's sweeps and poses to a rosbag2."""
-    stop = stop_on_signals()
+    """Run the recorder until a signal comes, or for `duration` from the bag's creation."""
+    stop = stop_on_signals()  # before the slow imports
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
 

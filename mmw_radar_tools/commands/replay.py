@@ -1,4 +1,7 @@
-"""The `replay` command."""
+"""The `replay` command: a machine's nodes, with the player of a rosbag2 in place of the driver.
+
+The machine's saved map, its logs and its plant link are left alone.
+"""
 
 import os
 from pathlib import Path
@@ -6,7 +9,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.stopping import stop_on_signals
 
 
@@ -14,13 +17,13 @@ def replay(
     bag: Annotated[Path, Argument(help="A rosbag2 with sweeps.", metavar="BAG")],
     rate: Annotated[float | None, Option(help="How fast to play it.", metavar="X")] = None,
     loop: Annotated[bool, Option("--loop", help="Play it over and over.")] = False,
-    view: o.View = False,
-    namespace: o.Namespace = "radar",
-    profile: o.Profile = None,
-    config_file: o.ConfigFile = None,
+    view: options.View = False,
+    namespace: options.Namespace = "radar",
+    profile: options.Profile = None,
+    config_file: options.ConfigFile = None,
 ) -> None:
-    """Play a recording through the processing and perception nodes."""
-    stop = stop_on_signals()
+    """Run the player, processing and perception nodes until the bag ends or a signal comes."""
+    stop = stop_on_signals()  # before the slow imports
     from mmw_radar_tools.machines import node_names, with_replay
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise

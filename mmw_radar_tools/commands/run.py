@@ -1,28 +1,28 @@
-"""The `run` command."""
+"""The `run` command: a machine's nodes as child processes, on a computer without `ros2 launch`."""
 
 import os
 from typing import Annotated
 
 from typer import Option
 
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.stopping import stop_on_signals
 
 
 def run(
-    config_file: o.Machine,
+    config_file: options.Machine,
     sim: Annotated[
         bool, Option("--sim", help="Start the emulator too, on this host only.")
     ] = False,
-    view: o.View = False,
+    view: options.View = False,
     only: Annotated[
         list[str] | None, Option(help="Start just this node; may be repeated.", metavar="NODE")
     ] = None,
-    namespace: o.Namespace = "radar",
+    namespace: options.Namespace = "radar",
 ) -> None:
-    """Run a machine's nodes, without ros2 launch."""
-    stop = stop_on_signals()
-    from mmw_radar_tools.machines import with_emulator, node_names
+    """Start the nodes of the config's machine, and supervise them until a signal comes."""
+    stop = stop_on_signals()  # before the slow imports
+    from mmw_radar_tools.machines import node_names, with_emulator
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
 
@@ -30,4 +30,5 @@ def run(
     if sim:
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         config = with_emulator(config)
-    supervise(config, namespace, only or node_names(config, emulator=sim, view=view), stop)
+    names = only if only else node_names(config, emulator=sim, view=view)
+    supervise(config, namespace, names, stop)

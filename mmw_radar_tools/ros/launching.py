@@ -1,4 +1,8 @@
-"""What the launch files share."""
+"""The launch descriptions that the files in launch/ return.
+
+Which nodes run depends on the config file, whose name is known only once the launch arguments
+are. So each description declares its arguments, and makes its nodes later, in an `OpaqueFunction`.
+"""
 
 from pathlib import Path
 
@@ -10,73 +14,105 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from mmw_radar_core.config import Config, to_parameters
-from mmw_radar_tools.machines import PERCEPTION, with_emulator, node_names, with_replay
+from mmw_radar_tools.machines import PERCEPTION, node_names, with_emulator, with_replay
 from mmw_radar_tools.sections import choose_config
 
-_SWITCHES = {
+_SWITCH_HELP = {
     "sim": "Start the emulator too",
     "rviz": "Start rviz too",
     "view": "Serve the operator's page too",
     "loop": "Play it over and over",
 }
-_SHOWN = "points", "scan", "image", "terrain/map", "stope/echoes"
+_RVIZ_TOPICS = "points", "scan", "image", "terrain/map", "stope/echoes"  # and the markers
 
 
-def machine_launch(config: Path) -> LaunchDescription:
-    """The driver, processing and perception nodes. `config` is the default."""
+def machine_launch(default_file: Path) -> LaunchDescription:
+    """Describe a machine's driver, processing and perception nodes.
 
-    def nodes(context: LaunchContext) -> list[Node]:
-        settings, sim = _config(context, config), _on(context, "sim")
-        names = node_names(settings, emulator=sim, view=_on(context, "view"))
-        started = _nodes(context, with_emulator(settings) if sim else settings, names)
-        return started + _rviz(context, settings, config.parent)
+    Args:
+        default_file: The YAML to use if `config` is not given. The rviz files are in its folder.
+    """
 
-    return LaunchDescription(
-        [*_arguments(config, "sim", "rviz", "view"), OpaqueFunction(function=nodes)]
-    )
+    def make_nodes(context: LaunchContext) -> list[Node]:
+        config = _load_config(context, default_file)
+        sim = _is_on(context, "sim")
+        if sim:
+            config = with_emulator(config)
+        names = node_names(config, emulator=sim, view=_is_on(context, "view"))
+        return _nodes(context, config, names) + _rviz(context, config, default_file.parent)
 
-
-def record_launch(config: Path) -> LaunchDescription:
-    def nodes(context: LaunchContext) -> list[Node]:
-        bag = {"bag.path": _value(context, "bag"), "bag.storage": _value(context, "storage")}
-        return _nodes(context, _config(context, config).updated(bag), ["recorder"])
-
-    bag = DeclareLaunchArgument("bag", description="A new folder")
-    storage = DeclareLaunchArgument("storage", default_value="mcap", choices=["mcap", "sqlite3"])
-    return LaunchDescription([bag, storage, *_arguments(config), OpaqueFunction(function=nodes)])
+    arguments = _declare_arguments(default_file, "sim", "rviz", "view")
+    return LaunchDescription([*arguments, OpaqueFunction(function=make_nodes)])
 
 
-def replay_launch(config: Path) -> LaunchDescription:
-    def nodes(context: LaunchContext) -> list[Node]:
-        namespace, bag = _value(context, "namespace"), _value(context, "bag")
-        settings = with_replay(_config(context, config), namespace, bag, _on(context, "loop"))
-        names = node_names(settings, "player", view=_on(context, "view"))
-        return _nodes(context, settings, names) + _rviz(context, settings, config.parent)
+def record_launch(default_file: Path) -> LaunchDescription:
+    """Describe the recorder alone, for a machine that is already running."""
 
-    bag = DeclareLaunchArgument("bag", description="A rosbag2")
-    return LaunchDescription(
-        [bag, *_arguments(config, "loop", "rviz", "view"), OpaqueFunction(function=nodes)]
-    )
+    def make_nodes(context: LaunchContext) -> list[Node]:
+        config = _load_config(context, default_file).updated(
+            {"bag.path": _argument(context, "bag"), "bag.storage": _argument(context, "storage")}
+        )
+        return _nodes(context, config, ["recorder"])
+
+    arguments = [
+        DeclareLaunchArgument("bag", description="A new folder"),
+        DeclareLaunchArgument("storage", default_value="mcap", choices=["mcap", "sqlite3"]),
+        *_declare_arguments(default_file),
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=make_nodes)])
 
 
-def _arguments(config: Path, *switches: str) -> list[DeclareLaunchArgument]:
-    off = {"default_value": "false", "choices": ["true", "false"]}
-    return [
+def replay_launch(default_file: Path) -> LaunchDescription:
+    """Describe the player, processing and perception nodes, which all end with the player."""
+
+    def make_nodes(context: LaunchContext) -> list[Node]:
+        config = with_replay(
+            _load_config(context, default_file),
+            namespace=_argument(context, "namespace"),
+            path=_argument(context, "bag"),
+            loop=_is_on(context, "loop"),
+        )
+        names = node_names(config, "player", view=_is_on(context, "view"))
+        return _nodes(context, config, names) + _rviz(context, config, default_file.parent)
+
+    arguments = [
+        DeclareLaunchArgument("bag", description="A rosbag2"),
+        *_declare_arguments(default_file, "loop", "rviz", "view"),
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=make_nodes)])
+
+
+def _declare_arguments(default_file: Path, *switches: str) -> list[DeclareLaunchArgument]:
+    """Declare `namespace`, `config` and these switches, which are off by default."""
+    arguments = [
         DeclareLaunchArgument("namespace", default_value="radar", description="Of all nodes"),
         DeclareLaunchArgument(
-            "config", default_value=str(config), description="The machine's settings"
+            "config", default_value=str(default_file), description="The machine's settings"
         ),
-        *(DeclareLaunchArgument(name, description=_SWITCHES[name], **off) for name in switches),
     ]
+    for name in switches:
+        switch = DeclareLaunchArgument(
+            name, default_value="false", choices=["true", "false"], description=_SWITCH_HELP[name]
+        )
+        arguments.append(switch)
+    return arguments
+
+
+def _load_config(context: LaunchContext, default_file: Path) -> Config:
+    """Read the file that `config` names. If it states no profile, it has the default file's."""
+    # Our reader accepts what ROS's refuses, such as a byte-order mark, or 1 and 1.5 in one list.
+    file = Path(_argument(context, "config")).expanduser()
+    return choose_config(None, file, own=default_file.stem)
 
 
 def _nodes(context: LaunchContext, config: Config, names: list[str]) -> list[Node]:
-    parameters = {name: _verbatim(value) for name, value in to_parameters(config).items()}
+    """Make an action for each named node, with the whole config as its parameters."""
+    parameters = {name: _keep_text(value) for name, value in to_parameters(config).items()}
     return [
         Node(
             package="mmw_radar",
             executable=f"{name}_node",
-            namespace=_value(context, "namespace") or "/",
+            namespace=_namespace(context),
             parameters=[parameters],
             output="screen",
             on_exit=Shutdown() if name == "player" else None,
@@ -85,8 +121,8 @@ def _nodes(context: LaunchContext, config: Config, names: list[str]) -> list[Nod
     ]
 
 
-def _verbatim(value: object) -> object:
-    """launch would read each text as YAML."""
+def _keep_text(value: object) -> object:
+    """Mark a text, or a list of texts, as such. Otherwise launch would parse each as YAML."""
     if isinstance(value, str):
         return ParameterValue(value, value_type=str)
     if isinstance(value, list) and isinstance(value[0], str):
@@ -95,27 +131,30 @@ def _verbatim(value: object) -> object:
 
 
 def _rviz(context: LaunchContext, config: Config, folder: Path) -> list[Node]:
-    topics = (*_SHOWN, f"{PERCEPTION[config.profile]}/markers")
-    viewer = Node(
+    """Make the action for rviz, with the profile's file from `folder`, if `rviz` is on."""
+    if not _is_on(context, "rviz"):
+        return []
+    topics = (*_RVIZ_TOPICS, f"{PERCEPTION[config.profile]}/markers")
+    rviz = Node(
         package="rviz2",
         executable="rviz2",
-        namespace=_value(context, "namespace") or "/",
+        namespace=_namespace(context),
         arguments=["-d", str(folder / f"{config.profile}.rviz")],
         parameters=[{"use_sim_time": config.values.get("use_sim_time", False)}],
+        # The rviz files name their topics in the default namespace.
         remappings=[(f"/radar/{topic}", topic) for topic in topics],
     )
-    return [viewer] if _on(context, "rviz") else []
+    return [rviz]
 
 
-def _config(context: LaunchContext, default: Path) -> Config:
-    """A file that names no profile has that of the launch file's own."""
-    # Our reader takes what ROS's refuses, such as a byte-order mark, or 1 beside 1.5 in a list.
-    return choose_config(None, Path(_value(context, "config")).expanduser(), own=default.stem)
+def _namespace(context: LaunchContext) -> str:
+    namespace = _argument(context, "namespace")
+    return namespace if namespace else "/"
 
 
-def _value(context: LaunchContext, name: str) -> str:
+def _argument(context: LaunchContext, name: str) -> str:
     return str(LaunchConfiguration(name).perform(context))
 
 
-def _on(context: LaunchContext, name: str) -> bool:
-    return _value(context, name) == "true"
+def _is_on(context: LaunchContext, name: str) -> bool:
+    return _argument(context, name) == "true"

@@ -1,4 +1,8 @@
-"""The executables of the recorder, the player and the view."""
+"""The entry points of the executables `recorder_node`, `player_node` and `view_node`.
+
+Each spins its node until SIGINT or SIGTERM. The node's module is named, not imported, so that
+`run` can catch signals before the slow imports begin.
+"""
 
 from mmw_radar_core.ros.process import run
 

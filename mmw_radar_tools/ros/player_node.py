@@ -1,4 +1,9 @@
-"""The player node: a recording's messages, byte for byte, with its time on /clock."""
+"""The player node: it publishes a bag's sweeps and poses byte for byte, and its time on /clock.
+
+Points and results in the bag are not played, because the other nodes compute them afresh. The
+playback is a generator that a timer advances: where it has to wait it yields, so that the node
+keeps spinning.
+"""
 
 import importlib
 import signal
@@ -6,9 +11,9 @@ import time
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rosgraph_msgs.msg import Clock
 
 from mmw_radar_core.errors import InputError, reading
@@ -19,82 +24,110 @@ from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_driver.recordings.bag import CLOUD, Message, on_topic, read_messages
 from mmw_radar_tools.settings import Bag
 
-# Points and answers in the bag are not played: the nodes make them afresh.
-_POSES = "Odometry", "PoseStamped", "JointState"
-_TICK_S, _SETTLE_S, _DRAIN_S = 0.01, 1.0, 3.0
+_INPUT_TOPICS = "sweeps", "orepass/draw"
+_POSE_TYPES = "Odometry", "PoseStamped", "JointState"
+_NOT_POSE_PREFIXES = "terrain/", "scanner/"  # those types there are results, or the mirror's angles
+_LOOK_AHEAD_MESSAGES = 2000  # read at the start, to find the bag's topics
+_MESSAGES_PER_TICK = 50
+_TICK_S = 0.01
+_DISCOVERY_S = 1.0  # for the subscribers of the other topics to be found too
+_DRAIN_S = 3.0  # for the nodes to finish their work before the player's exit stops them
 
 
 class PlayerNode(Node):
-    """It waits until `sweeps` and `points` have subscribers, and ends with the bag."""
+    """Plays `bag.path` once `sweeps` and `points` have subscribers, and ends with the bag."""
 
     def __init__(self) -> None:
         super().__init__("player", **AUTOMATIC)
-        self._bag = declare_settings(self, Bag).get(Bag)
-        self._path = Path(self._bag.path).expanduser()
+        self._settings = declare_settings(self, Bag).get(Bag)
+        self._path = Path(self._settings.path).expanduser()
         with reading(self._path, "a rosbag2"):
-            sweeps = next(on_topic(read_messages(self._path), "sweeps", (CLOUD,))).topic
-        self._prefix = sweeps.removesuffix("sweeps")
-        self._to = dict[str, Any]()
-        for message in islice(self._inputs(), 2000):
-            self._publisher(message)  # so that subscribers have found each before it is needed
-        self._time = self.create_publisher(Clock, "/clock", PUBLISH)
-        self._steps, self._played = self._play(), 0
-        self.create_timer(_TICK_S, lambda: next(self._steps, None), clock=STEADY)
-        Diagnostics(self, self._bag.path, lambda: Health({"played": self._played}, state="playing"))
+            first_sweeps = next(on_topic(read_messages(self._path), "sweeps", (CLOUD,)))
+        self._recorded_namespace = first_sweeps.topic.removesuffix("sweeps")
+        self._topic_publishers: dict[str, Publisher | None] = {}
+        for message in islice(self._read_inputs(), _LOOK_AHEAD_MESSAGES):
+            self._publisher_for(message)  # so that subscribers have found each before it is needed
+        self._clock_publisher = self.create_publisher(Clock, "/clock", PUBLISH)
+        self._played = 0
+        self._playback = self._play()
+        self.create_timer(_TICK_S, lambda: next(self._playback, None), clock=STEADY)
+        Diagnostics(self, self._settings.path, self._health)
 
-    def _inputs(self) -> Iterator[Message]:
-        with reading(self._path, "a rosbag2"):
-            for message in read_messages(self._path):
-                if topic := self._played_as(message):
-                    yield message._replace(topic=topic)
-
-    def _played_as(self, message: Message) -> str | None:
-        """Its topic in our namespace, if it is one that the nodes take in."""
-        if message.kind.endswith("TFMessage"):
-            return message.topic
-        topic = message.topic.removeprefix(self._prefix)
-        is_pose = message.kind.endswith(_POSES) and not topic.startswith(("terrain/", "scanner/"))
-        return topic if is_pose or topic in ("sweeps", "orepass/draw") else None
-
-    def _publisher(self, message: Message) -> Any:
-        if message.topic not in self._to:
-            package, _, name = message.kind.split("/")
-            try:
-                kind = getattr(importlib.import_module(f"{package}.msg"), name)
-            except (ImportError, AttributeError):
-                self.get_logger().warning(f"{message.topic} is skipped: {package} is not installed")
-                kind = None
-            quality = LATCHED if "static" in message.topic else PUBLISH
-            self._to[message.topic] = kind and self.create_publisher(kind, message.topic, quality)
-        return self._to[message.topic]
+    def _health(self) -> Health:
+        return Health({"played": self._played}, state="playing")
 
     def _play(self) -> Iterator[None]:
-        sweeps = self._to["sweeps"]
-        while not (sweeps.get_subscription_count() and self.count_subscribers("points")):
+        """Wait for subscribers, play the bag once or for ever, and then end the process."""
+        while not self._has_subscribers():
             yield
-        yield from _until(time.monotonic() + _SETTLE_S)
+        yield from _wait_until(time.monotonic() + _DISCOVERY_S)
         try:
-            yield from self._once()
-            while self._bag.loop:
-                yield from self._once()
+            yield from self._play_once()
+            while self._settings.loop:
+                yield from self._play_once()
         except InputError as error:
             self.get_logger().error(str(error))
-        yield from _until(time.monotonic() + _DRAIN_S)
+        yield from _wait_until(time.monotonic() + _DRAIN_S)
         signal.raise_signal(signal.SIGINT)
 
-    def _once(self) -> Iterator[None]:
-        start_s, first_ns = time.monotonic(), None
-        for message in self._inputs():
-            first_ns = first_ns or message.time_ns
-            yield from _until(start_s + (message.time_ns - first_ns) / 1e9 / self._bag.rate)
-            self._time.publish(Clock(clock=header(message.time_ns / 1e9, "").stamp))
-            if publisher := self._publisher(message):
+    def _has_subscribers(self) -> bool:
+        """Tell whether both the processing node and a subscriber to its points are there."""
+        sweeps = self._topic_publishers["sweeps"]
+        assert sweeps is not None
+        return sweeps.get_subscription_count() > 0 and self.count_subscribers("points") > 0
+
+    def _play_once(self) -> Iterator[None]:
+        """Publish each message and its time on /clock, at the recorded pace times `bag.rate`."""
+        start_s = time.monotonic()
+        first_ns = 0
+        for message in self._read_inputs():
+            if first_ns == 0:  # under simulated time, messages before the first /clock have zero
+                first_ns = message.time_ns
+            into_bag_s = (message.time_ns - first_ns) / 1e9
+            yield from _wait_until(start_s + into_bag_s / self._settings.rate)
+            self._clock_publisher.publish(Clock(clock=header(message.time_ns / 1e9, "").stamp))
+            publisher = self._publisher_for(message)
+            if publisher is not None:
                 publisher.publish(message.data)
                 self._played += 1
-            if self._played % 50 == 0:
-                yield  # however far behind it is, the node must still hear a signal
+            if self._played % _MESSAGES_PER_TICK == 0:
+                yield  # however far behind it is, the node must still respond to a signal
+
+    def _read_inputs(self) -> Iterator[Message]:
+        """Yield the bag's messages that are to be played, each with the topic to play it on."""
+        with reading(self._path, "a rosbag2"):
+            for message in read_messages(self._path):
+                topic = self._playback_topic(message)
+                if topic:
+                    yield message._replace(topic=topic)
+
+    def _playback_topic(self, message: Message) -> str | None:
+        """Move a message's topic to this node's namespace, or return None if it is no input."""
+        if message.kind.endswith("TFMessage"):
+            return message.topic
+        topic = message.topic.removeprefix(self._recorded_namespace)
+        is_pose = message.kind.endswith(_POSE_TYPES) and not topic.startswith(_NOT_POSE_PREFIXES)
+        return topic if is_pose or topic in _INPUT_TOPICS else None
+
+    def _publisher_for(self, message: Message) -> Publisher | None:
+        """Return the publisher of a message's topic, which is created on first use."""
+        if message.topic not in self._topic_publishers:
+            self._topic_publishers[message.topic] = self._advertise(message.topic, message.kind)
+        return self._topic_publishers[message.topic]
+
+    def _advertise(self, topic: str, type_name: str) -> Publisher | None:
+        """Create a publisher of "package/msg/Type", or warn and return None if that is missing."""
+        package, _, class_name = type_name.split("/")
+        try:
+            message_type = getattr(importlib.import_module(f"{package}.msg"), class_name)
+        except (ImportError, AttributeError):
+            self.get_logger().warning(f"{topic} is skipped: {package} is not installed")
+            return None
+        qos = LATCHED if "static" in topic else PUBLISH  # as /tf_static must be
+        return self.create_publisher(message_type, topic, qos)
 
 
-def _until(time_s: float) -> Iterator[None]:
+def _wait_until(time_s: float) -> Iterator[None]:
+    """Yield until the monotonic clock reaches this time."""
     while time.monotonic() < time_s:
         yield

@@ -1,4 +1,4 @@
-"""The recorder node: the sweeps, and all else that the perception nodes take in, to a rosbag2."""
+"""The recorder node: it writes the sweeps, and the perception nodes' other inputs, to a rosbag2."""
 
 from functools import partial
 from importlib.util import find_spec
@@ -11,6 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Bool
 
+from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.health import CounterDeltas, Health
 from mmw_radar_core.pose_settings import PoseSettings
@@ -22,42 +23,64 @@ from mmw_radar_driver.recordings.bag_writer import BagWriter
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_tools.settings import Bag
 
-_KINDS = {"odometry": Odometry, "pose": PoseStamped, "joints": JointState}
-_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_QUALITY = {"/tf_static": _STATIC, "sweeps": QoSProfile(depth=512)}  # the driver's are reliable
+_TYPE_OF_POSE_SOURCE = {"odometry": Odometry, "pose": PoseStamped, "joints": JointState}
+# Other topics are best effort, which matches any publisher.
+_QOS_OF_TOPIC = {
+    "/tf_static": QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+    "sweeps": QoSProfile(depth=512),  # reliable, as the driver's publisher is known to be
+}
 
 
 class RecorderNode(Node):
+    """Writes messages to `bag.path` still serialised, each with its time of arrival."""
+
     def __init__(self) -> None:
         super().__init__("recorder", **AUTOMATIC)
         config = declare_settings(self, Bag)
         bag = config.get(Bag)
-        topics = {"sweeps": PointCloud2, "orepass/draw": Bool}
         if not bag.path:
             raise InputError("there is nowhere to record to; set bag.path")
-        posed = config.get(PoseSettings), config.get(Bucket)
-        topics |= {own.topic: _KINDS[own.source] for own in posed if own.source in _KINDS}
-        if find_spec("tf2_msgs"):
-            from tf2_msgs.msg import TFMessage
-
-            topics |= {"/tf": TFMessage, "/tf_static": TFMessage}
+        topics = _topics_to_record(config)
         self._writer = BagWriter(Path(bag.path).expanduser(), bag.storage)
-        self._blocks, self._risen = 0, CounterDeltas()
-        for topic, kind in topics.items():
-            name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
-            keep = partial(self._keep, self.resolve_topic_name(topic), name)
-            self.create_subscription(kind, topic, keep, _QUALITY.get(topic, SUBSCRIBE), raw=True)
-        Diagnostics(self, bag.path, self._health)
+        self._sweep_blocks = 0
+        self._risen_counters = CounterDeltas()
+        for topic, message_type in topics.items():
+            self._subscribe(topic, message_type)
+        Diagnostics(self, bag.path, self._sync_and_report)
 
     def destroy_node(self) -> None:
+        """Close the bag."""
         self._writer.close()
         super().destroy_node()
 
-    def _keep(self, topic: str, kind: str, data: bytes) -> None:
-        self._writer.write(Message(topic, kind, self.get_clock().now().nanoseconds, data))
-        self._blocks += topic.endswith("/sweeps")
+    def _subscribe(self, topic: str, message_type: type) -> None:
+        package = message_type.__module__.partition(".")[0]
+        type_name = f"{package}/msg/{message_type.__name__}"
+        write = partial(self._write, self.resolve_topic_name(topic), type_name)
+        qos = _QOS_OF_TOPIC.get(topic, SUBSCRIBE)
+        self.create_subscription(message_type, topic, write, qos, raw=True)
 
-    def _health(self) -> Health:
+    def _write(self, topic: str, type_name: str, data: bytes) -> None:
+        self._writer.write(Message(topic, type_name, self.get_clock().now().nanoseconds, data))
+        if topic.endswith("/sweeps"):
+            self._sweep_blocks += 1
+
+    def _sync_and_report(self) -> Health:
+        """Flush the bag to disk, so that a crash loses little, and return the node's health."""
         self._writer.sync()
-        warning = "" if self._risen(blocks=self._blocks) else "waiting for sweeps"
-        return Health({"blocks": self._blocks}, warning=warning, state="recording")
+        sweeps_arrived = self._risen_counters(blocks=self._sweep_blocks)
+        warning = "" if sweeps_arrived else "waiting for sweeps"
+        return Health({"blocks": self._sweep_blocks}, warning=warning, state="recording")
+
+
+def _topics_to_record(config: Config) -> dict[str, type]:
+    """Return the message type of each topic that a replay of this machine needs."""
+    topics: dict[str, type] = {"sweeps": PointCloud2, "orepass/draw": Bool}
+    for settings in (config.get(PoseSettings), config.get(Bucket)):
+        if settings.source in _TYPE_OF_POSE_SOURCE:
+            topics[settings.topic] = _TYPE_OF_POSE_SOURCE[settings.source]
+    if find_spec("tf2_msgs"):
+        from tf2_msgs.msg import TFMessage
+
+        topics |= {"/tf": TFMessage, "/tf_static": TFMessage}
+    return topics

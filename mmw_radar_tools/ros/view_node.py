@@ -66,7 +66,7 @@ class ViewNode(Node):
     def _on_status(self, message: DiagnosticArray) -> None:
         for name, status in neighbours(self, message):
             if ":" not in name and name != self.get_name():
-                self._heartbeats.hear(time.monotonic(), name, ord(status.level), status.message)
+                self._heartbeats.record(time.monotonic(), name, ord(status.level), status.message)
 
     def _update(self) -> None:
         health = self._heartbeats.health(time.monotonic())

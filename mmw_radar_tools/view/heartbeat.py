@@ -1,32 +1,54 @@
-"""What each node last said of itself, and whether the page can still be believed."""
+"""Each node's latest diagnostic status, and whether the operator's page shows current figures."""
 
-_ERROR = 2  # the levels are those of a DiagnosticStatus
-_SILENT = _ERROR, "is silent"
+from typing import NamedTuple
+
+_OK, _ERROR = 0, 2  # levels of a diagnostic_msgs/DiagnosticStatus; 1 is a warning
+
+
+class Status(NamedTuple):
+    """A node's diagnostic level, and its message, which reads on from the node's name."""
+
+    level: int
+    message: str
+
+
+_SILENT = Status(_ERROR, "is silent")
+_NOT_RUNNING = Status(_ERROR, "is not running")
 
 
 class HeartbeatMonitor:
-    """Times are on a monotonic clock. `source` is the node whose figures the page shows."""
+    """Treats each node's diagnostics as its heartbeat. All times are on a monotonic clock.
+
+    Args:
+        source: The node whose figures the page shows.
+        stale_s: A node that has published no status for this long is silent.
+    """
 
     def __init__(self, source: str, stale_s: float) -> None:
         self._source = source
         self._stale_s = stale_s
-        self._heard: dict[str, tuple[float, int, str]] = {}
+        self._latest: dict[str, tuple[float, Status]] = {}  # with its time of arrival
 
-    def hear(self, time_s: float, node: str, level: int, message: str) -> None:
-        self._heard[node] = time_s, level, message
+    def record(self, time_s: float, node: str, level: int, message: str) -> None:
+        """Keep a node's status, which arrived at this time."""
+        self._latest[node] = time_s, Status(level, message)
 
-    def health(self, time_s: float) -> dict[str, tuple[int, str]]:
+    def health(self, time_s: float) -> dict[str, Status]:
+        """Return the status of every node seen so far. One that has gone silent is in error."""
         return {
-            node: (level, message) if time_s - heard_s < self._stale_s else _SILENT
-            for node, (heard_s, level, message) in self._heard.items()
+            node: status if time_s - received_s < self._stale_s else _SILENT
+            for node, (received_s, status) in self._latest.items()
         }
 
     def why_stale(self, time_s: float) -> str:
-        """Empty while the source is well, and the driver reports no fault."""
+        """Return why the figures are stale, or "" while the source is OK and the driver sound."""
         health = self.health(time_s)
-        level, message = health.get(self._source, (_ERROR, "is not running"))
-        if level:
-            return f"{self._source} {message}"
-        # A dead receiver or a stalled mirror still gives clouds, but they renew nothing.
+        source = health.get(self._source, _NOT_RUNNING)
+        if source.level != _OK:
+            return f"{self._source} {source.message}"
+        # A dead receiver or a stalled mirror still produces clouds, so the source seems well.
+        # A driver that is absent or silent is no such fault: a replay has none.
         driver = health.get("driver", _SILENT)
-        return f"driver {driver[1]}" if driver != _SILENT and driver[0] >= _ERROR else ""
+        if driver != _SILENT and driver.level >= _ERROR:
+            return f"driver {driver.message}"
+        return ""

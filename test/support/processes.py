@@ -1,6 +1,7 @@
 """Real processes for tests, and waiting for them."""
 
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -16,17 +17,20 @@ from mmw_radar_sim.emulator import Emulator
 from mmw_radar_tools.machines import PACKAGES
 from mmw_radar_tools.supervisor import free_port
 
-STARTED = []
+STARTED = []  # the processes that are inside a `started` block
 
 
 def check_started():
-    """Nothing is waited for once a process has failed. One that a test has killed has not."""
+    """Fail if a started process has exited with an error. One that a signal ended has not."""
     for process in STARTED:
         assert (process.poll() or 0) <= 0, f"{process.args} ended with {process.returncode}"
 
 
 def until(condition, timeout_s=120):
-    """The limit only ends a test that would hang: a first start compiles the kernels."""
+    """Poll until `condition()` is true, and return its value. Fail early if a process does.
+
+    The limit only ends a test that would hang. It is long because a first start compiles kernels.
+    """
     deadline_s = time.monotonic() + timeout_s
     while not (result := condition()):
         check_started()
@@ -37,7 +41,7 @@ def until(condition, timeout_s=120):
 
 
 def write_config(path, profile="dragline", **values):
-    """`device_port=1` sets `device.port`."""
+    """Write a machine's YAML with a free sensor port. `sim_rays=8` sets `sim.rays`."""
     given = {name.replace("_", ".", 1): value for name, value in values.items()}
     parameters = {"profile": profile, "device.port": free_port(), **given}
     path.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
@@ -45,10 +49,12 @@ def write_config(path, profile="dragline", **values):
 
 
 def command(*arguments):
+    """Return the command line of `mmw-radar` with these arguments."""
     return [sys.executable, "-m", "mmw_radar_tools", *map(str, arguments)]
 
 
 def node(name, config, namespace):
+    """Return the command line of one node, with the YAML file `config` as its parameters."""
     code = f"from {PACKAGES[name]}.ros.main import {name}; {name}()"
     ros = ["--ros-args", "--params-file", str(config), "-r", f"__ns:={namespace}"]
     return [sys.executable, "-c", code, *ros]
@@ -56,6 +62,10 @@ def node(name, config, namespace):
 
 @contextmanager
 def started(arguments, log, echo=True):
+    """Run a process for the length of the block, with its output appended to the file `log`.
+
+    At the end its process group gets SIGTERM, and with `echo` the log is printed for pytest.
+    """
     with log.open("a") as file:
         process = psutil.Popen(arguments, stdout=file, stderr=file, start_new_session=True)
     STARTED.append(process)
@@ -65,7 +75,7 @@ def started(arguments, log, echo=True):
         STARTED.remove(process)
         with suppress(ProcessLookupError):
             if process.poll() is None:
-                os.killpg(process.pid, 15)
+                os.killpg(process.pid, signal.SIGTERM)
         try:
             process.wait(30)
         except (psutil.TimeoutExpired, subprocess.TimeoutExpired):
@@ -75,17 +85,21 @@ def started(arguments, log, echo=True):
 
 
 def alive(processes):
+    """Return those of the psutil processes that still run."""
     living = []
     for process in processes:
         with suppress(psutil.NoSuchProcess):
-            living += [process] if process.status() != psutil.STATUS_ZOMBIE else []
+            if process.status() != psutil.STATUS_ZOMBIE:
+                living.append(process)
     return living
 
 
 @contextmanager
 def serving(config, emulator=None):
-    """The emulator, in a thread."""
-    emulator, stop = emulator or Emulator(config), threading.Event()
+    """Serve an emulator in a thread, by default the config's. Yield its firmware, if it has one."""
+    if emulator is None:
+        emulator = Emulator(config)
+    stop = threading.Event()
     thread = threading.Thread(target=emulator.serve, args=(stop,))
     thread.start()
     try:
@@ -97,7 +111,7 @@ def serving(config, emulator=None):
 
 @contextmanager
 def running(config):
-    """The driver's core, and the blocks that it has delivered."""
+    """Run the driver without ROS. Yield it, and a list that grows by each block of sweeps."""
     blocks = []
     radar = Radar(config, time.time, lambda: blocks.extend(radar.take()))
     radar.start()
@@ -108,4 +122,19 @@ def running(config):
 
 
 def wait(ros, condition):
-    assert ros.wait(lambda: condition() or check_started(), 150), (ros.messages, ros.values)
+    """Like `until`, but the observer `ros` receives messages meanwhile."""
+
+    def done():
+        if condition():
+            return True
+        check_started()
+        return False
+
+    assert ros.wait(done, 150), (ros.messages, ros.values)
+
+
+def connected_publisher(ros, message_type, topic):
+    """Return a publisher on the observer's node, once it has a subscriber."""
+    publisher = ros.node.create_publisher(message_type, topic, 50)
+    wait(ros, publisher.get_subscription_count)
+    return publisher

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from mmw_radar_core.errors import missing
 from mmw_radar_driver import load_config
-from mmw_radar_tools.commands import doctor as checks
+from mmw_radar_tools.commands import doctor
 from support.processes import serving, write_config
 
 
 def test_it_finds_the_sensor_or_says_what_to_check(cli, monkeypatch):
-    monkeypatch.setattr(checks, "_NEEDS", {"more": ("warn", "tools", "yaml not_a_module")})
+    absent = doctor._Dependency("more", ("yaml", "not_a_module"))
+    monkeypatch.setattr(doctor, "_DEPENDENCIES", [absent])
     config = write_config(Path("a.yaml"), "orepass")
     with serving(load_config(config)) as firmware:
         found = {check["name"]: check for check in cli.json("doctor", config)["checks"]}

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from support import ROOT
-from support.processes import command, started, wait
+from support.processes import command, started, wait, write_config
 
 pytest.importorskip("rclpy")
 
@@ -20,20 +20,53 @@ from mmw_radar_tools.machines import PERCEPTION
 from mmw_radar_tools.ros.observer import Observer
 from mmw_radar_tools.view.panel import panel
 
-# The duration, and what the summary must then say.
+# An unknown score is None, which fails every comparison below with a TypeError.
+
+
+def check_dragline(summary):
+    assert summary["rms_error_m"] < 0.15
+
+
+def check_shovel(summary):
+    assert summary["passes"] == 1
+    assert summary["worst_error_of_capacity"] < 0.02
+    assert summary["tooth_lost"] is False and summary["tooth_alarm"] is False
+
+
+def check_orepass(summary):
+    assert summary["simulated_s"] > 100
+    assert summary["median_error_m"] < 0.3
+
+
+def check_stope(summary):
+    assert summary["worst_error"]["void_m3"] < 0.015 * summary["void_m3"]
+
+
+def check_guard(summary):
+    # A guard that never alarms scores 0 on the first, and one that always does 0 on the second.
+    assert summary["occupied_while_inside"] > 0.6
+    assert summary["clear_while_outside"] > 0.6
+    assert summary["state_once_stopped"] == "blind"
+
+
+# Each demo's duration in seconds, and the check of its summary.
 DEMOS = {
-    "dragline": (3, lambda s: s["rms_error_m"] < 0.15),
-    "shovel": (7.5, lambda s: s["passes"] == 1 and s["worst_error_of_capacity"] < 0.02),
-    "orepass": (3.5, lambda s: s["median_error_m"] < 0.3 and s["simulated_s"] > 100),
-    "stope": (10, lambda s: s["worst_error"]["void_m3"] < 0.015 * s["void_m3"]),
-    "guard": (4, lambda s: s["agreement_with_truth"] > 0.6 and s["state_once_stopped"] == "blind"),
+    "dragline": (3, check_dragline),
+    "shovel": (7.5, check_shovel),
+    "orepass": (3.5, check_orepass),
+    "stope": (10, check_stope),
+    "guard": (4.5, check_guard),
 }
 
 
 @pytest.mark.parametrize("machine", DEMOS)
 def test_the_demo(tmp_path, machine):
-    (duration_s, is_right), name = DEMOS[machine], PERCEPTION[machine]
-    arguments = command("demo", machine, "--duration", duration_s, "--out", tmp_path)
+    duration_s, check_summary = DEMOS[machine]
+    name = PERCEPTION[machine]
+    # On a busy computer the clouds may pause, which must not make the guard blind.
+    config = write_config(tmp_path / "a.yaml", machine, guard_blind_s=1.5)
+    options = "--duration", duration_s, "--out", tmp_path, "--config", config
+    arguments = command("demo", machine, *options)
     with (
         started(arguments, tmp_path / "log") as demo,
         closing(Observer(f"/demo_{demo.pid}")) as ros,
@@ -44,7 +77,7 @@ def test_the_demo(tmp_path, machine):
     assert demo.returncode == 0 and "Traceback" not in (tmp_path / "nodes.log").read_text()
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["sweeps_processed"] == summary["sweeps_sent"] > 2000
-    assert is_right(summary), summary
+    check_summary(summary)
     assert (tmp_path / f"{name}.png").stat().st_size > 30_000
     schema = json.loads((ROOT / f"config/{name}_report.schema.json").read_text())
     for report in (reports[0], reports[-1]):

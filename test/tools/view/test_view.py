@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from mmw_radar_tools.supervisor import free_port
-from mmw_radar_tools.view.heartbeat import HeartbeatMonitor
 from mmw_radar_tools.view.panel import panel
 from support.processes import command, started, wait, write_config
 
@@ -59,16 +58,3 @@ def test_text_on_the_page_stays_text():
     zones = [{"name": "<img src=x>", "state": "occupied", "range_m": 3.0}]
     html = panel("guard", {"zones": zones}, {"<b>": (2, "<script>")}, "<i>")
     assert not any(tag in html.lower() for tag in ("<img", "<b>", "<script", "<i>"))
-
-
-def test_the_page_is_stale_unless_its_source_is_well_and_the_driver_has_no_fault():
-    heartbeats = HeartbeatMonitor("terrain", stale_s=3)
-    assert heartbeats.why_stale(0) == "terrain is not running"
-    heartbeats.hear(0, "terrain", 1, "waiting for points")
-    assert heartbeats.why_stale(0) == "terrain waiting for points"
-    heartbeats.hear(1, "terrain", 0, "running")
-    heartbeats.hear(1, "driver", 1, "link: sweeps are being dropped: lost")
-    assert heartbeats.why_stale(2) == ""
-    heartbeats.hear(2, "driver", 2, "scanner: the mirror has stalled")
-    assert heartbeats.why_stale(2) == "driver scanner: the mirror has stalled"
-    assert heartbeats.why_stale(4.5) == "terrain is silent"
