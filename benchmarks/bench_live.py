@@ -15,47 +15,76 @@ from mmw_radar_core.ros.messages import SUBSCRIBE, seconds
 from mmw_radar_tools.ros.observer import Observer
 from support.processes import node, started, write_config
 
-FULL_RATE = {"scanner_azimuth_min_deg": -180, "scanner_azimuth_max_deg": 180}
+NAMESPACE = "/bench"
+WHOLE_TURN = {"scanner_azimuth_min_deg": -180, "scanner_azimuth_max_deg": 180}
+SWEEP_PERIOD_S = 220e-6  # the shovel profile's
+UP_TO_SPEED_REV_S = 19.9  # its mirror turns at 20 rev/s
+START_TIMEOUT_S = 120
 
 
 @contextmanager
-def live(**values):
-    """An observer, and the driver's and the processing node's processes."""
+def live_nodes(**settings):
+    """Run the driver and the processing node on quick_sensor.py, with the mirror up to speed.
+
+    Args:
+        settings: On top of the shovel's, as `write_config` takes them.
+
+    Yields:
+        An observer, and the psutil process of each of the two nodes by its name.
+    """
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        config = write_config(Path(folder, "a.yaml"), "shovel", **FULL_RATE | values)
-        ros = stack.enter_context(closing(Observer("/bench")))
-        nodes = {}
+        config = write_config(Path(folder, "a.yaml"), "shovel", **WHOLE_TURN | settings)
+        log = Path(folder, "log")
+        ros = stack.enter_context(closing(Observer(NAMESPACE)))
         sensor = [sys.executable, Path(__file__).with_name("quick_sensor.py"), "--config", config]
-        stack.enter_context(started(sensor, Path(folder, "log"), echo=False))
-        for name in ("processing", "driver"):
-            arguments = node(name, config, "/bench")
-            nodes[name] = stack.enter_context(started(arguments, Path(folder, "log"), echo=False))
-            assert ros.wait(lambda name=name: name in ros.values, 120)
-        assert ros.wait(lambda: ros.value("driver", "speed_rev_s") > 19.9, 120)
+        stack.enter_context(started(sensor, log, echo=False))
+        nodes = {}
+        for name in ("processing", "driver"):  # in this order, so that no sweep is missed
+            arguments = node(name, config, NAMESPACE)
+            nodes[name] = stack.enter_context(started(arguments, log, echo=False))
+            assert ros.wait(lambda name=name: name in ros.values, START_TIMEOUT_S)
+        assert ros.wait(
+            lambda: ros.value("driver", "speed_rev_s") > UP_TO_SPEED_REV_S, START_TIMEOUT_S
+        )
         yield ros, nodes
 
 
 def main(seed, duration_s=40):
-    arrivals = []
-    with live(sim_seed=seed) as (ros, nodes):
-        ros.node.create_subscription(
-            PointCloud2, "points", lambda m: arrivals.append((time.time(), m)), SUBSCRIBE
-        )
-        before = {name: sum(process.cpu_times()[:2]) for name, process in nodes.items()}
+    """Print each node's processor and memory use, then the losses and the latency."""
+    clouds, arrivals_s = [], []
+
+    def on_cloud(cloud):
+        arrivals_s.append(time.time())
+        clouds.append(cloud)
+
+    with live_nodes(sim_seed=seed) as (ros, nodes):
+        ros.node.create_subscription(PointCloud2, "points", on_cloud, SUBSCRIBE)
+        cpu_before_s = {name: cpu_time_s(process) for name, process in nodes.items()}
         ros.listen(duration_s)
         table("Node", "Share of a core", "MB")
         for name, process in nodes.items():
-            share = (sum(process.cpu_times()[:2]) - before[name]) / duration_s
-            row(name, f"{share:.1%}", f"{process.memory_info().rss / 1e6:.0f}")
+            share = (cpu_time_s(process) - cpu_before_s[name]) / duration_s
+            row(name, f"{share:.1%}", f"{resident_mb(process):.0f}")
         lost = ros.value("driver", "sweeps_lost") + ros.value("processing", "sweeps_missed")
-    # A scan ends where the next begins, one sweep earlier.
-    ends = np.array([seconds(m.header.stamp) for _, m in arrivals[1:]]) - 220e-6
-    late_ms = 1e3 * (np.array([time_s for time_s, _ in arrivals[:-1]]) - ends)
+
+    points = sum(len(read_cloud(cloud)) for cloud in clouds)
+    median_ms, p99_ms = np.percentile(latencies_ms(clouds, arrivals_s), [50, 99])
     table("Clouds", "Points", "Sweeps lost", "Last sweep to subscriber: median", "99th percentile")
-    points = sum(len(read_cloud(m)) for _, m in arrivals)
-    row(
-        len(arrivals),
-        points,
-        int(lost),
-        *(f"{ms:.1f} ms" for ms in np.percentile(late_ms, [50, 99])),
-    )
+    row(len(clouds), points, int(lost), f"{median_ms:.1f} ms", f"{p99_ms:.1f} ms")
+
+
+def latencies_ms(clouds, arrivals_s):
+    """Return the time from each cloud's last sweep to its arrival, for all but the last cloud."""
+    # A cloud is stamped with its first sweep, which comes one period after the previous one's last.
+    starts_s = np.array([seconds(cloud.header.stamp) for cloud in clouds])
+    last_sweeps_s = starts_s[1:] - SWEEP_PERIOD_S
+    return 1e3 * (np.array(arrivals_s[:-1]) - last_sweeps_s)
+
+
+def cpu_time_s(process):
+    times = process.cpu_times()
+    return times.user + times.system
+
+
+def resident_mb(process):
+    return process.memory_info().rss / 1e6

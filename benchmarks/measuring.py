@@ -1,4 +1,4 @@
-"""Timing on a noisy machine, and printing tables."""
+"""What the benchmarks share: timing on a noisy machine, peak memory, and Markdown tables."""
 
 import os
 import subprocess
@@ -8,59 +8,82 @@ from pathlib import Path
 
 import numpy as np
 
+# Makes a Python process write the kernel's account of it to standard error as it exits.
+_PRINT_STATUS_AT_EXIT = """
+import atexit, os
+atexit.register(lambda: os.write(2, open('/proc/self/status', 'rb').read()))
+"""
+_MB_PER_KIB = 1.024e-3
+
 
 def side_by_side(jobs, rounds):
-    """Each job's median time. They take turns, so that all see the same machine."""
-    times = np.empty((rounds + 1, len(jobs)))
-    for row in times:
-        for n, job in enumerate(jobs):
-            start = time.perf_counter()
+    """Time several functions in turns, so that a change in the machine's load affects all alike.
+
+    Args:
+        jobs: Functions without arguments.
+        rounds: How often each is timed, after one more round in which kernels compile.
+
+    Returns:
+        [jobs], the median time of each in seconds.
+    """
+    times_s = np.empty((rounds + 1, len(jobs)))
+    for round_times_s in times_s:
+        for i, job in enumerate(jobs):
+            start_s = time.perf_counter()
             job()
-            row[n] = time.perf_counter() - start
-    return np.median(times[1:], axis=0)  # the first round compiles
+            round_times_s[i] = time.perf_counter() - start_s
+    return np.median(times_s[1:], axis=0)
 
 
-def peak_mb(*arguments):
-    """Of a Python process of its own."""
-    report = "import atexit, os; atexit.register(lambda: os.write(2, open('/proc/self/status', 'rb').read()))"  # noqa: E501
-    code, *rest = arguments
+def peak_mb(code, *arguments):
+    """Run Python code in a process of its own, and return its peak resident memory in MB.
+
+    The code can import the benchmarks, and finds `arguments` in `sys.argv[1:]`.
+    """
     result = subprocess.run(
-        [sys.executable, "-c", f"{report}\n{code}", *map(str, rest)],
+        [sys.executable, "-c", _PRINT_STATUS_AT_EXIT + code, *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,
         check=True,
         env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)},
     )
-    return int(result.stderr.split("VmHWM:")[1].split()[0]) * 1.024e-3
+    _, _, after_label = result.stderr.partition("VmHWM:")  # the high-water mark
+    peak_kib = int(after_label.split()[0])
+    return peak_kib * _MB_PER_KIB
 
 
-def table(*names):
-    """Prints a Markdown header."""
+def table(*headings):
+    """Start a Markdown table, by printing its headings."""
     print()
-    row(*names)
-    row(*["---"] * len(names))
+    row(*headings)
+    row(*["---"] * len(headings))
 
 
 def row(*cells):
+    """Print a row of a Markdown table."""
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def span(values, style):
-    """The least and the greatest. NaN marks a run that has no such figure."""
+    """Format the range of several runs' values as "LOW to HIGH", with a format such as ".2f".
+
+    NaN marks a run that has no such figure. If there are any, the count of the others is added.
+    """
     known = [value for value in values if np.isfinite(value)]
     if not known:
         return "none"
-    low, high = (format(value, style) for value in (min(known), max(known)))
-    count = f" (of {len(known)})" if len(known) < len(values) else ""
-    return (low if low == high else f"{low} to {high}") + count
+    low, high = format(min(known), style), format(max(known), style)
+    text = low if low == high else f"{low} to {high}"
+    return f"{text} (of {len(known)})" if len(known) < len(values) else text
 
 
 def rms(values):
+    """Return the root mean square, or NaN if there are no values."""
     return float(np.sqrt(np.mean(np.square(values)))) if len(values) else np.nan
 
 
 def data_folder():
-    """Of the real data sets, if it is named."""
+    """Return the folder of the real data sets that MMW_RADAR_DATA names, or None."""
     folder = os.environ.get("MMW_RADAR_DATA")
     return Path(folder) if folder else None

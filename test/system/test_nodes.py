@@ -29,33 +29,29 @@ from mmw_radar_core.cloud_fields import read_cloud
 from mmw_radar_core.ros.messages import LATCHED, header
 from mmw_radar_perception.terrain.surface_files import read_surface
 
-SLOW = {"sim_rays": 16, "terrain_publish_period_s": 1}
+FEW_RAYS = {"sim_rays": 16, "terrain_publish_period_s": 1}
 
 
 def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path):
     file, log = tmp_path / "map.npz", tmp_path / "log"
     mount = {"pose_mount_xyz_m": [1, 2, 3], "pose_mount_rpy_deg": [0, 20, 90]}
-    config = write_config(tmp_path / "a.yaml", terrain_file=str(file), **SLOW, **mount)
-    got, reports = defaultdict(list), ros.reports("terrain")
+    config = write_config(tmp_path / "a.yaml", terrain_file=str(file), **FEW_RAYS, **mount)
+    received, reports = defaultdict(list), ros.reports("terrain")
     for topic, kind in (("map", PointCloud2), ("markers", MarkerArray)):
-        ros.node.create_subscription(kind, f"terrain/{topic}", got[topic].append, LATCHED)
+        ros.node.create_subscription(kind, f"terrain/{topic}", received[topic].append, LATCHED)
     with ExitStack() as stack:
         names = "emulator", "driver", "processing", "terrain"
         *_, terrain = [
             stack.enter_context(started(node(n, config, ros.namespace), log)) for n in names
         ]
-        wait(ros, lambda: got["map"] and got["map"][-1].width > 3000)
+        wait(ros, lambda: received["map"] and received["map"][-1].width > 3000)
         assert ros.trigger("terrain/set_reference")
-        wait(
-            ros,
-            lambda: (
-                reports and reports[-1]["cut_m3"] is not None and not reports[-1]["bucket"]["lost"]
-            ),
-        )
-        cells = read_cloud(got["map"][-1])
+        wait(ros, lambda: reports and reports[-1]["cut_m3"] is not None)
+        wait(ros, lambda: not reports[-1]["bucket"]["lost"])
+        cells = read_cloud(received["map"][-1])
         assert cells.dtype.names == ("x", "y", "z", "sigma_m", "count", "age_s")
         assert -21 < np.median(cells["z"]) < -13  # the pit's floor
-        assert len(got["markers"][-1].markers[0].points) > 3000
+        assert len(received["markers"][-1].markers[0].points) > 3000
 
         request = DescribeParameters.Request(names=["chirp.bandwidth_hz"])
         described = ros.call(DescribeParameters, "driver/describe_parameters", request).descriptors
@@ -69,16 +65,16 @@ def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path
         terrain.wait()
         known = np.isfinite(read_surface(file).height_m).sum()
         ros.listen(0.5)
-        got["map"].clear()
+        received["map"].clear()
         # The killed node's services stay listed for a while, so a later client could ask too soon.
         reset = ros.node.create_client(Trigger, "terrain/reset")
         set_reference = ros.node.create_client(Trigger, "terrain/set_reference")
         stack.enter_context(started(node("terrain", config, ros.namespace), log))
-        wait(ros, lambda: got["map"])
-        assert got["map"][-1].width == known
+        wait(ros, lambda: received["map"])
+        assert received["map"][-1].width == known
         ros.listen(0.5)
         was_reset = reset.call_async(Trigger.Request())
-        wait(ros, lambda: was_reset.done() and got["map"][-1].width == 0)
+        wait(ros, lambda: was_reset.done() and received["map"][-1].width == 0)
         was_set = set_reference.call_async(Trigger.Request())
         wait(ros, was_set.done)
         assert was_reset.result().success and not was_set.result().success
@@ -87,7 +83,7 @@ def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path
 
 @pytest.mark.skipif(not find_spec("cyclonedds"), reason="needs cyclonedds")
 def test_another_dds_receives_the_clouds(tmp_path):
-    config = write_config(tmp_path / "a.yaml", **SLOW)
+    config = write_config(tmp_path / "a.yaml", **FEW_RAYS)
     script = ROOT / "test/support/cyclone_subscriber.py"
     with ExitStack() as stack:
         for name in ("emulator", "driver", "processing"):
@@ -154,20 +150,15 @@ def test_settings_change_while_running_and_a_killed_node_comes_back(ros, tmp_pat
             nodes[name].wait()
             start(name)
         since_s = time.time()
-        wait(
-            ros,
-            lambda: (
-                reports[-1]["time_s"] > since_s and reports[-1]["levels"][0]["status"] == "good"
-            ),
-        )
-        assert set_parameter(
-            ros, "processing", "processing.min_range_m", 140
-        ).successful  # not 140.0
+        wait(ros, lambda: reports and reports[-1]["time_s"] > since_s)
+        wait(ros, lambda: reports[-1]["levels"][0]["status"] == "good")
+        # An integer is accepted for a float.
+        assert set_parameter(ros, "processing", "processing.min_range_m", 140).successful
         wait(ros, lambda: ranges[-1].range == np.inf)
     assert "Traceback" not in log.read_text()
 
 
-def test_a_motor_drive_points_the_beam_and_is_told_its_speed(ros, tmp_path):
+def test_a_motor_drive_points_the_beam_and_receives_its_speed(ros, tmp_path):
     config = write_config(tmp_path / "a.yaml", "guard", scanner_source="joints", sim_rays=4)
     asked = ros.collect("scanner/motor_speed", Float64, LATCHED)
     scans = ros.collect("scan", LaserScan)
@@ -176,7 +167,8 @@ def test_a_motor_drive_points_the_beam_and_is_told_its_speed(ros, tmp_path):
     faster = ros.node.create_publisher(Float64, "scanner/speed", 10)
 
     def turn():
-        spin = 4 * np.pi * ((now_s := time.time()) % 0.5)
+        now_s = time.time()
+        spin = 4 * np.pi * (now_s % 0.5)  # two turns a second
         drive.publish(JointState(header=header(now_s, ""), name=["spin"], position=[spin]))
         faster.publish(Float64(data=99.0))
 

@@ -88,15 +88,15 @@ def test_the_demo(tmp_path, machine):
 def check_rviz_file(ros, file):
     """Each display's topic is published with its type and QoS, in a frame that rviz can place."""
     manager = yaml.safe_load(file.read_text())["Visualization Manager"]
-    got = {}
+    received = {}
     for display in (display for display in manager["Displays"] if "Topic" in display):
         topic, kind = display["Topic"], display["Class"].split("/")[1]
         latched = topic["Durability Policy"] == "Transient Local"
         assert topic["Reliability Policy"] == ("Reliable" if latched else "Best Effort")
         name = topic["Value"].removeprefix("/radar/")
         kind = getattr(sensor_msgs, kind, MarkerArray)
-        got[name] = ros.collect(name, kind, LATCHED if latched else SUBSCRIBE)
-    wait(ros, lambda: got and all(got.values()))
-    for first, *_ in got.values():
+        received[name] = ros.collect(name, kind, LATCHED if latched else SUBSCRIBE)
+    wait(ros, lambda: received and all(received.values()))
+    for first, *_ in received.values():
         frame = getattr(first, "markers", [first])[0].header.frame_id
         assert frame in (manager["Global Options"]["Fixed Frame"], "radar")
