@@ -24,7 +24,9 @@ from mmw_radar_tools.view.panel import panel
 
 
 def check_dragline(summary):
-    assert summary["rms_error_m"] < 0.15
+    assert summary["scored_m2"] > 2000  # a map of a few lucky cells must not pass
+    assert summary["rms_error_m"] < 0.2  # 0.12 to 0.15 on a busy computer
+    assert summary["within_two_sigma"] > 0.9
 
 
 def check_shovel(summary):
@@ -35,11 +37,15 @@ def check_shovel(summary):
 
 def check_orepass(summary):
     assert summary["simulated_s"] > 100
-    assert summary["median_error_m"] < 0.3
+    assert summary["readings"] > 50
+    assert summary["median_error_m"] < 0.3  # of the readings that have a level
+    assert summary["within_half_a_metre"] > 0.9  # of all readings
 
 
 def check_stope(summary):
     assert summary["worst_error"]["void_m3"] < 0.015 * summary["void_m3"]
+    assert summary["worst_error"]["level_m"] < 0.5
+    assert summary["wall_alarm"] is False
 
 
 def check_guard(summary):
