@@ -78,9 +78,7 @@ def _name_and_unit(key: str) -> tuple[str, str]:
     """Split a key into words and a unit, by the longest suffix that fits: `_m_s` before `_s`."""
     suffixes = [suffix for suffix in _UNIT_OF_SUFFIX if key.endswith(suffix)]
     suffix = max(suffixes, key=len, default="")
-    # A key with no unit loses a trailing underscore, such as that of a Python keyword.
-    stem = key.removesuffix(suffix if suffix else "_")
-    return stem.replace("_", " "), _UNIT_OF_SUFFIX.get(suffix, "")
+    return key.removesuffix(suffix).replace("_", " "), _UNIT_OF_SUFFIX.get(suffix, "")
 
 
 def _format_value(value: Any, key: str = "") -> str:

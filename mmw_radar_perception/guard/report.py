@@ -37,7 +37,7 @@ class GuardReport:
         "that it can trust."
     )
     state: ZoneState = reported(
-        "The worst of the zones' states: `occupied` is worse than `blind`, and that than `clear`."
+        "The worst of the zones' states. From worst to best: `occupied`, `blind`, `clear`."
     )
     zones: tuple[ZoneReport, ...] = reported("Each zone, in the order of `guard.zones`.")
 

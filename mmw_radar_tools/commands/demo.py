@@ -11,7 +11,6 @@ from typer import Argument, Option
 from mmw_radar_core.errors import InputError, require
 from mmw_radar_tools.commands import options
 from mmw_radar_tools.stopping import stop_on_signals
-from mmw_radar_tools.terminal import show
 
 _MIN_DURATION_S, _MAX_DURATION_S = 1, 3600
 
@@ -29,6 +28,7 @@ def demo(
     """Check the options, run the machine's demo, and print its summary unless it is stopped."""
     stop = stop_on_signals()  # before the slow imports
     from mmw_radar_tools.sections import choose_config
+    from mmw_radar_tools.terminal import show
 
     if duration is not None and not _MIN_DURATION_S <= duration <= _MAX_DURATION_S:
         limits = f"from {_MIN_DURATION_S} to {_MAX_DURATION_S} s"

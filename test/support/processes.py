@@ -18,6 +18,9 @@ from mmw_radar_tools.machines import PACKAGES
 from mmw_radar_tools.supervisor import free_port
 
 STARTED = []  # the processes that are inside a `started` block
+# For `write_config`. At its start the processing node calibrates its detector for each count of
+# integrated sweeps, which with the ore pass's own count takes over ten seconds.
+QUICK_START = {"processing_integrate": 4}
 
 
 def check_started():

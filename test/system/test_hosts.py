@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from support.processes import node, started, until, write_config
+from support.processes import QUICK_START, node, started, until, write_config
 
 pytest.importorskip("rclpy")
 
@@ -42,7 +42,7 @@ def test_two_radars_across_two_hosts(hosts, tmp_path):
     processes = []
     with ExitStack() as stack:
         for side in ("left", "right"):
-            config = write_config(tmp_path / f"{side}.yaml", "orepass", sim_rays=4)
+            config = write_config(tmp_path / f"{side}.yaml", "orepass", sim_rays=4, **QUICK_START)
             for name, host in places.items():
                 arguments = ["ip", "netns", "exec", host, *network, *node(name, config, f"/{side}")]
                 processes.append(stack.enter_context(started(arguments, log)))

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from support import ROOT
-from support.processes import alive, command, node, started, until, wait, write_config
+from support.processes import QUICK_START, alive, command, node, started, until, wait, write_config
 
 pytest.importorskip("rclpy")
 
@@ -130,7 +130,7 @@ def set_parameter(ros, name, key, value):
 
 
 def test_settings_change_while_running_and_a_killed_node_comes_back(ros, tmp_path):
-    config = write_config(tmp_path / "a.yaml", "orepass", sim_rays=8)
+    config = write_config(tmp_path / "a.yaml", "orepass", sim_rays=8, **QUICK_START)
     log = tmp_path / "log"
     ranges, reports = ros.collect("range", Range), ros.reports("orepass")
     with ExitStack() as stack:

@@ -82,7 +82,7 @@ class Stage:
         return time.monotonic() - self._start_s - self.ros.value("emulator", "lag_s")
 
     def _is_drained(self, stopped_s: float) -> bool:
-        """Tell whether diagnostics from after the stop show every sweep processed to the end."""
+        """Tell whether diagnostics from after the stop show that no sweep or point is left."""
         value = self.ros.value
         perception = PERCEPTION[self.config.profile]
         nodes = "emulator", "processing", perception

@@ -9,7 +9,7 @@ import pytest
 
 from mmw_radar_tools.supervisor import free_port
 from mmw_radar_tools.view.panel import panel
-from support.processes import command, started, wait, write_config
+from support.processes import QUICK_START, command, started, wait, write_config
 
 
 @contextmanager
@@ -29,7 +29,7 @@ def browser():
 def test_the_page_shows_the_level_and_cannot_be_mistaken_for_live_when_it_is_not(ros, tmp_path):
     port, requests = free_port(), []
     config = write_config(
-        tmp_path / "a.yaml", "orepass", view_port=port, view_stale_s=2, sim_rays=8
+        tmp_path / "a.yaml", "orepass", view_port=port, view_stale_s=2, sim_rays=8, **QUICK_START
     )
     shots = Path(os.environ.get("MMW_RADAR_SHOTS", tmp_path))
     with (
