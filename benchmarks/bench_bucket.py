@@ -1,18 +1,27 @@
-"""The shovel's loads and teeth, from raw sweeps. Errors are shares of the struck capacity."""
+"""The shovel's loads and teeth, from raw sweeps. Errors are fractions of the struck capacity.
+
+Each source is a function of a seed, a number of passes, the poses' error in metres and degrees, and
+whether a tooth is lost. It returns a `Trial`.
+"""
 
 import tempfile
 import time
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from measuring import row, table
 
+from mmw_radar_core.points import Scan
 from mmw_radar_driver import Config
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.formats.meshes import write_mesh
 from mmw_radar_perception.formats.pose_files import read_poses
+from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.loads import LoadMeter
+from mmw_radar_perception.shovel.report import LoadReport
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.dipper import dipper_mesh
 from mmw_radar_sim.simulate import Simulation, pose_times
@@ -20,95 +29,138 @@ from mmw_radar_sim.strokes import LOST_TOOTH
 from support import passes
 
 SECTOR = {"scanner.azimuth_min_deg": -32, "scanner.azimuth_max_deg": 32}
-EXACT, OFF = (0, 0), (0.15, 2)
+EXACT_POSES = (0, 0)
+WRONG_POSES = (0.15, 2)
+PASSES_PER_TRIAL = 10
+TOOTH_TRIALS = 40
 
 
-def simulated(seed, count, error, lost=False):
-    """The meter, scans, both poses, the true volumes, and the tooth that is lost.
+@dataclass
+class Trial:
+    """A meter, a recording for it, and the truth. `tooth` is the one that is lost, if any is."""
 
-    The meter has the simulated dipper's mesh, as it would have a CAD model.
-    """
-    config, *recorded = recording(seed, count, error, lost)
-    with tempfile.TemporaryDirectory() as folder:
-        write_mesh(mesh := Path(folder) / "dipper.ply", dipper_mesh(config.get(Bucket)))
-        return LoadMeter(config.updated({"bucket.mesh": str(mesh)})), *recorded
-
-
-def by_size(seed, count, error, lost=False):
-    """The same, but the meter has only `bucket.size_m` and its own model."""
-    config, *recorded = recording(seed, count, error, lost)
-    return LoadMeter(config), *recorded
+    meter: LoadMeter
+    scans: list[Scan]
+    radar: Trajectory
+    bucket: Trajectory
+    true_m3: list[float]
+    tooth: int
 
 
-def recording(seed, count, error, lost):
-    sim = {"seed": seed, "bucket_error_m": error[0], "bucket_error_deg": error[1], "rays": 24}
-    sim["lost_tooth_pass"] = 0 if lost else -1
-    config = Config("shovel", SECTOR | {f"sim.{name}": value for name, value in sim.items()})
+@dataclass
+class Outcome:
+    """What the meter made of a trial, how long each result took, and the truth."""
+
+    reports: list[LoadReport]
+    latencies_s: list[float]
+    capacity_m3: float
+    true_m3: list[float]
+    tooth: int
+
+
+def simulated(seed, count, error, lost=False, with_mesh=True):
+    """Simulate the dipper. The meter has its mesh, like a CAD model, or only `bucket.size_m`."""
+    settings = {
+        "sim.seed": seed,
+        "sim.bucket_error_m": error[0],
+        "sim.bucket_error_deg": error[1],
+        "sim.rays": 24,
+        "sim.lost_tooth_pass": 0 if lost else -1,
+    }
+    config = Config("shovel", SECTOR | settings)
     simulation = Simulation(config)
     strokes = [simulation.scene.stroke(0)]
     while len(strokes) < count:
         strokes.append(strokes[-1].next())
-    poses = simulation.poses(0, strokes[-1].end_s)
-    scans = list(ScanPipeline(config).run(simulation.sweeps(0, strokes[-1].end_s)))
-    bucket = simulation.scene.bucket_poses(pose_times(0, strokes[-1].end_s))
-    return config, scans, poses, bucket, [stroke.load()[1] for stroke in strokes], LOST_TOOTH
+    end_s = strokes[-1].end_s
+    radar = simulation.poses(0, end_s)
+    scans = list(ScanPipeline(config).run(simulation.sweeps(0, end_s)))
+    bucket = simulation.scene.bucket_poses(pose_times(0, end_s))
+    true_m3 = [stroke.load()[1] for stroke in strokes]
+    with tempfile.TemporaryDirectory() as folder:
+        if with_mesh:
+            mesh = Path(folder) / "dipper.ply"
+            write_mesh(mesh, dipper_mesh(config.get(Bucket)))
+            config = config.updated({"bucket.mesh": str(mesh)})
+        return Trial(LoadMeter(config), scans, radar, bucket, true_m3, LOST_TOOTH)
 
 
 def generated(seed, count, error, lost=False, flange=0.15):
-    tooth = seed % 6 + 1
-    options = [{"error": error, "without": [tooth] * lost}] * count
+    """Generate passes of the tests' trough, which shares no code with the simulator."""
+    tooth = seed % len(passes.TEETH_X) + 1
+    options = [{"error": error, "without": [tooth] if lost else []}] * count
     with tempfile.TemporaryDirectory() as folder:
-        (file, _, radar, _, bucket, _, mesh), volumes = passes.record(folder, seed, options, flange)
+        (file, _, radar, _, bucket, _, mesh), true_m3 = passes.record(folder, seed, options, flange)
         config = Config("shovel", {"bucket.mesh": str(mesh)})
         scans = list(ScanPipeline(config).run(Recording(file).sweeps()))
-        return LoadMeter(config), scans, read_poses(radar), read_poses(bucket), volumes, tooth
+        meter = LoadMeter(config)
+        return Trial(meter, scans, read_poses(radar), read_poses(bucket), true_m3, tooth)
 
 
-def thin(*arguments, **options):
-    return generated(*arguments, **options, flange=0)
+def run(trial):
+    """Feed a trial's scans to its meter, timing each scan that ends a pass."""
+    loads, latencies_s = [], []
+    for scan in trial.scans:
+        start_s = time.perf_counter()
+        ended = trial.meter.add(scan, trial.radar, trial.bucket)
+        if ended:
+            latencies_s.append(time.perf_counter() - start_s)
+            loads += ended
+    reports = [load.report for load in loads + trial.meter.flush()]
+    return Outcome(reports, latencies_s, trial.meter.shape.capacity_m3, trial.true_m3, trial.tooth)
 
 
-def measured(meter, scans, radar, bucket, volumes, tooth):
-    loads, times = [], []
-    for scan in scans:
-        start = time.perf_counter()
-        if found := meter.add(scan, radar, bucket):
-            loads += found
-            times.append(time.perf_counter() - start)
-    reports = [load.report for load in loads + meter.flush()]
-    return reports, times, volumes, tooth, meter.shape.capacity_m3
+def volume_row(name, poses, outcomes):
+    """Print the errors, the honesty of the sigma, the false alarms and the latency."""
+    reports = [report for outcome in outcomes for report in outcome.reports]
+    true_m3 = np.concatenate([outcome.true_m3 for outcome in outcomes])
+    latencies_s = np.concatenate([outcome.latencies_s for outcome in outcomes])
+    measured_m3 = np.array([report.volume_m3 for report in reports], float)
+    sigma_m3 = np.array([report.sigma_m3 for report in reports], float)
+    if len(reports) == len(true_m3):
+        error_m3 = np.abs(measured_m3 - true_m3)
+    else:  # the loads cannot be paired with the passes
+        error_m3 = np.full(len(reports), np.nan)
+    capacity_m3 = outcomes[0].capacity_m3
+    row(
+        *(name, poses, len(true_m3), len(reports)),
+        f"{error_m3.mean() / capacity_m3:.2%}",
+        f"{error_m3.max() / capacity_m3:.2%}",
+        f"{np.mean(error_m3 < 2 * sigma_m3):.0%}",
+        sum(tooth.state == "missing" for report in reports for tooth in report.teeth),
+        *np.percentile(latencies_s, [50, 100]).round(3),
+    )
+
+
+def tooth_row(name, source, first_seed):
+    """Print how often a lost tooth is reported, with exact and wrong poses by turns."""
+    in_one = within_two = 0
+    for n in range(TOOTH_TRIALS):
+        error = WRONG_POSES if n % 2 else EXACT_POSES
+        outcome = run(source(first_seed + n, 2, error, lost=True))
+        states = [report.teeth[outcome.tooth - 1].state for report in outcome.reports]
+        in_one += states[:1].count("missing")
+        within_two += int("missing" in states)
+    row(name, TOOTH_TRIALS, in_one, within_two)
 
 
 def main(seed):
-    sources = {
+    thick_rimmed = {
         "The simulator's dipper, from its mesh": simulated,
-        "The same, from `bucket.size_m`": by_size,
+        "The same, from `bucket.size_m`": partial(simulated, with_mesh=False),
         "A trough with a flange": generated,
-        "With no flange": thin,
     }
+    sources = thick_rimmed | {"With no flange": partial(generated, flange=0)}
+    pose_cases = ("Exact", EXACT_POSES, seed), ("0.15 m, 2° off", WRONG_POSES, seed + 10)
     table(
         *("Bucket", "Poses", "Passes", "Loads", "Mean error", "Worst", "Within two sigmas"),
         *("False tooth alarms", "Seconds to the result: median", "Worst"),
     )
     for name, source in sources.items():
-        for label, error in (("Exact", EXACT), ("0.15 m, 2° off", OFF)):
-            seeds = range(
-                seed + 10 * any(error), seed + 10 * any(error) + (4 if source is thin else 10)
-            )
-            runs = [measured(*source(n, 10, error)) for n in seeds]
-            reports, times, true = (np.concatenate([run[n] for run in runs]) for n in range(3))
-            found, sigma = (
-                np.array([r[k] for r in reports], float) for k in ("volume_m3", "sigma_m3")
-            )
-            miss = np.abs(found - true) if len(found) == len(true) else np.nan * found
-            alarms = sum(tooth["state"] == "missing" for r in reports for tooth in r["teeth"])
-            shares = (f"{share / runs[0][4]:.2%}" for share in (miss.mean(), miss.max()))
-            honest, late = f"{np.mean(miss < 2 * sigma):.0%}", np.percentile(times, [50, 100])
-            row(name, label, len(true), len(found), *shares, honest, alarms, *late.round(3))
+        trials = 10 if name in thick_rimmed else 4
+        for label, error, first_seed in pose_cases:
+            outcomes = [run(source(first_seed + n, PASSES_PER_TRIAL, error)) for n in range(trials)]
+            volume_row(name, label, outcomes)
     table("Bucket", "Teeth lost", "Reported in one pass", "Within two")
-    for name, source in list(sources.items())[:3]:
-        runs = [
-            measured(*source(seed + 20 + n, 2, (EXACT, OFF)[n % 2], lost=True)) for n in range(40)
-        ]
-        hits = [[r["teeth"][run[3] - 1]["state"] == "missing" for r in run[0]] for run in runs]
-        row(name, len(hits), sum(hit[0] for hit in hits), sum(map(any, hits)))
+    for name, source in thick_rimmed.items():
+        tooth_row(name, source, seed + 20)

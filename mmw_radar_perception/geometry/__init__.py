@@ -1,1 +1,10 @@
-"""Poses, meshes and gridded surfaces. Private."""
+"""The geometry that all the applications share.
+
+- `poses`: a moving frame's `Trajectory`, and placing the radar's points in the site frame.
+- `mesh`: the triangle `Mesh`.
+- `surface`: the `Surface`, a north-up raster of heights.
+- `rays`: casting rays at a mesh.
+- `bilinear`: bilinear interpolation as a sparse matrix, for fitting a grid to points.
+
+The site frame is fixed to the ground, with x east, y north and z up, in metres.
+"""

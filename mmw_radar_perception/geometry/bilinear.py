@@ -1,16 +1,31 @@
-"""Bilinear interpolation as a matrix, for fitting a grid's nodes to scattered points."""
+"""Bilinear interpolation as a sparse matrix, for fitting a grid's nodes to scattered points."""
 
 import numpy as np
 from scipy import sparse
 
 from mmw_radar_core.arrays import Array
 
-_CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+_CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])  # of a cell, in steps from its first node
 
 
-def bilinear(at: Array, shape: tuple[int, int]) -> sparse.csr_matrix:
-    """From the flattened nodes to places [n, 2], in steps of the grid. Both axes wrap round."""
-    weights = np.abs(1 - _CORNERS - (at % 1)[:, None]).prod(axis=-1)
-    nodes = (at.astype(int)[:, None] + _CORNERS) % shape @ [shape[1], 1]
-    entries = weights.ravel(), nodes.ravel(), 4 * np.arange(len(at) + 1)
-    return sparse.csr_matrix(entries, (len(at), shape[0] * shape[1]))
+def bilinear(positions: Array, shape: tuple[int, int]) -> sparse.csr_matrix:
+    """Build the matrix that interpolates a grid bilinearly at some positions.
+
+    Both axes are periodic: past the last node comes the first again.
+
+    Args:
+        positions: [n, 2] row and column, in steps of the grid. They must not be negative.
+        shape: The number of rows and columns of nodes.
+
+    Returns:
+        [n, rows * columns]. Its product with `nodes.ravel()` is the value at each position.
+    """
+    rows, columns = shape
+    within_cell = (positions % 1)[:, None]
+    weights = np.abs(1 - _CORNERS - within_cell).prod(axis=-1)
+    corner_nodes = (positions.astype(int)[:, None] + _CORNERS) % shape
+    flat_nodes = corner_nodes @ [columns, 1]
+    row_starts = len(_CORNERS) * np.arange(len(positions) + 1)
+    return sparse.csr_matrix(
+        (weights.ravel(), flat_nodes.ravel(), row_starts), shape=(len(positions), rows * columns)
+    )

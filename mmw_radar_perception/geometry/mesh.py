@@ -11,53 +11,96 @@ from mmw_radar_core.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
+    """A triangle mesh. It need not be closed or connected.
+
+    Attributes:
+        vertices: [n, 3] x, y and z, in metres, with z up.
+        triangles: [m, 3] integers: the rows of `vertices` that are each triangle's corners.
+    """
+
     vertices: Array
     triangles: Array
 
     @classmethod
     def of_grid(cls, xyz: Array) -> "Mesh":
-        """From points [rows, columns, 3]. Triangles that touch a NaN are left out."""
-        index = np.arange(xyz.shape[0] * xyz.shape[1]).reshape(xyz.shape[:2])
-        a = index[:-1, :-1]
-        b = index[:-1, 1:]
-        c = index[1:, 1:]
-        d = index[1:, :-1]
-        triangles = np.stack([a, c, b, a, d, c], axis=-1).reshape(-1, 3)
+        """Triangulate a grid of points, with two triangles in each cell.
+
+        Args:
+            xyz: [rows, columns, 3] points, in metres. Neighbours in the array are joined. A point
+                with a NaN is left out, with the triangles that touch it.
+
+        Returns:
+            The mesh. If rows run southward and columns eastward, its triangles face up.
+        """
+        rows, columns = xyz.shape[:2]
+        index = np.arange(rows * columns).reshape(rows, columns)
+        top_left = index[:-1, :-1]
+        top_right = index[:-1, 1:]
+        bottom_right = index[1:, 1:]
+        bottom_left = index[1:, :-1]
+        upper = [top_left, bottom_right, top_right]
+        lower = [top_left, bottom_left, bottom_right]
+        triangles = np.stack([*upper, *lower], axis=-1).reshape(-1, 3)
         return cls(xyz.reshape(-1, 3), triangles).known()
 
     @classmethod
     def of_ground(cls, xyz: Array) -> "Mesh":
-        """The triangulated surface through points on the ground."""
+        """Join scattered points into a surface, by Delaunay triangulation of their x and y.
+
+        Args:
+            xyz: [n, 3] points, in metres. They become the vertices, in the same order.
+
+        Returns:
+            A triangulated irregular network (TIN) that covers the points' convex hull.
+
+        Raises:
+            InputError: If there are fewer than three points, or they lie on one line in plan.
+        """
+        centred_xy = xyz[:, :2] - xyz[:, :2].mean(axis=0)  # map coordinates would cost precision
         try:
-            return cls(xyz, Delaunay(xyz[:, :2] - xyz[:, :2].mean(axis=0)).simplices)
+            return cls(xyz, Delaunay(centred_xy).simplices)
         except QhullError:
             raise InputError("the points span no area; give three or more, not in line") from None
 
     def known(self) -> "Mesh":
-        """Without the vertices that are NaN, and the triangles that touch them."""
-        known = np.isfinite(self.vertices.sum(axis=1))
-        renumbered = np.cumsum(known) - 1
-        whole = self.triangles[known[self.triangles].all(axis=1)]
-        return Mesh(self.vertices[known], renumbered[whole])
+        """Return a copy without the vertices that are not finite, or the triangles on them."""
+        is_finite = np.isfinite(self.vertices.sum(axis=1))
+        new_index = np.cumsum(is_finite) - 1
+        is_whole = is_finite[self.triangles].all(axis=1)
+        return Mesh(self.vertices[is_finite], new_index[self.triangles[is_whole]])
 
     def longest_edges(self) -> Array:
-        """Of each triangle, in plan."""
+        """Return the length of each triangle's longest edge in plan (x and y), in metres."""
         corners = self.vertices[self.triangles, :2]
-        return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        edges = corners - np.roll(corners, 1, axis=1)
+        return np.linalg.norm(edges, axis=2).max(axis=1)
 
 
 def join(*meshes: Mesh) -> Mesh:
-    starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])])
-    triangles = [mesh.triangles + start for mesh, start in zip(meshes, starts, strict=True)]
+    """Concatenate meshes into one. Vertices that coincide are not merged."""
+    first_vertices = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])])
+    triangles = [mesh.triangles + first for mesh, first in zip(meshes, first_vertices, strict=True)]
     return Mesh(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(triangles))
 
 
 def bar(
     start: Array, end: Array, width_m: float, depth_m: float, taper: tuple[float, float] = (1, 1)
 ) -> Mesh:
-    """A closed box along a line parallel to the xz plane. `taper` scales its far end."""
-    along = (end - start) / np.linalg.norm(end - start)
-    axes = np.array([[0.0, width_m / 2, 0.0], np.cross(along, [0, depth_m / 2, 0])])
-    ring = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]])
-    near, far = ring @ axes, ring * taper @ axes
-    return Mesh.of_grid(np.array([start + 0 * near, start + near, end + far, end + 0 * far]))
+    """Build a closed bar of rectangular section, whose axis is parallel to the xz plane.
+
+    Args:
+        start: [3] the centre of one end, in metres.
+        end: [3] the centre of the other end, at the same y.
+        width_m: Its size along y, at `start`.
+        depth_m: Its size at right angles to both y and its axis, at `start`.
+        taper: The width and depth at `end`, as fractions of those at `start`.
+    """
+    axis = (end - start) / np.linalg.norm(end - start)
+    half_sides = np.array([[0.0, width_m / 2, 0.0], np.cross(axis, [0, depth_m / 2, 0])])
+    corner_signs = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]])  # a closed loop
+    start_loop = start + corner_signs @ half_sides
+    end_loop = end + (corner_signs * taper) @ half_sides
+    # A loop that has shrunk to a point closes each end.
+    start_cap = start + np.zeros_like(start_loop)
+    end_cap = end + np.zeros_like(end_loop)
+    return Mesh.of_grid(np.array([start_cap, start_loop, end_loop, end_cap]))

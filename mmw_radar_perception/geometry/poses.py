@@ -1,4 +1,8 @@
-"""Where the radar was at each moment, and its points in the site frame."""
+"""The poses of a moving frame over time, and placing the radar's points in the site frame.
+
+A pose is the position and orientation of a frame, such as the radar's, in a parent frame. The
+parent is usually the site frame, which is fixed to the ground.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,117 +17,229 @@ from mmw_radar_core.pose_settings import PoseSettings
 # Velocity is a difference over this time to each side: long enough to average a GNSS receiver's
 # jitter, short enough to follow a swaying boom.
 VELOCITY_SPAN_S = 0.1
-_OVERHANG_S = 0.02  # poses are carried on this far past their ends
+_MAX_EXTRAPOLATION_S = 0.02  # a time this near a pose is covered, even in a gap or past an end
+_TINY = 1e-9  # keeps a divisor from being zero
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory(Table):
-    """A frame's poses in the site frame, in order of time. A single pose holds for all time."""
+    """The poses of one frame in a parent frame, in order of time.
+
+    A point `p` of the frame lies at `rotation.apply(p) + position` in the parent. A trajectory
+    of a single pose stands still, and holds for all time. `len()` is the number of poses, and
+    indexing with a slice or a mask gives a trajectory of those poses.
+
+    The methods that interpolate also extrapolate, and bridge any gap. Use `covers` to tell where
+    their results can be relied on.
+
+    Attributes:
+        time_s: [n] strictly increasing times, on the clock of the radar's sweeps.
+        position_m: [n, 3] the frame's origin in the parent frame.
+        quaternion: [n, 4] its orientation, as unit quaternions in the order x, y, z, w.
+    """
 
     time_s: Array
     position_m: Array
-    quaternion: Array  # x, y, z, w
+    quaternion: Array
 
     @classmethod
     def of(cls, rows: Array) -> "Trajectory":
-        """From rows of `time x y z qx qy qz qw`."""
+        """Make a trajectory from rows in the TUM layout. They are neither checked nor copied.
+
+        Args:
+            rows: [n, 8] `time x y z qx qy qz qw`, in seconds and metres, in order of time.
+        """
         return cls(rows[:, 0], rows[:, 1:4], rows[:, 4:8])
 
     @classmethod
     def still(cls) -> "Trajectory":
-        """At the origin, for all time."""
-        return cls.of(np.eye(8)[7:])
+        """Make the trajectory of a frame that coincides with its parent for all time."""
+        return cls(np.zeros(1), np.zeros((1, 3)), np.array([[0.0, 0.0, 0.0, 1.0]]))
 
     def simplified(self) -> "Trajectory":
-        """A single pose, if it never moves."""
+        """Reduce it to its first pose if all are equal, so that it holds for all time."""
         moves = np.ptp(self.position_m, axis=0).any() or np.ptp(self.quaternion, axis=0).any()
         return self if moves else self[:1]
 
     def mounted(self, offset_m: Array, rotation: Rotation) -> "Trajectory":
-        """The poses of a frame that is fixed to this one."""
-        own = Rotation.from_quat(self.quaternion)
-        return Trajectory(
-            self.time_s, self.position_m + own.apply(offset_m), (own * rotation).as_quat()
-        )
+        """Compute the trajectory of a second frame that is rigidly fixed to this one.
+
+        Args:
+            offset_m: [3] the second frame's origin, in this frame.
+            rotation: The second frame's orientation, in this frame.
+
+        Returns:
+            The second frame's poses, at the same times and in the same parent frame.
+        """
+        orientation = Rotation.from_quat(self.quaternion)
+        position_m = self.position_m + orientation.apply(offset_m)
+        return Trajectory(self.time_s, position_m, (orientation * rotation).as_quat())
 
     def relative_to(self, frame: "Trajectory", time_s: Array) -> "Trajectory":
-        """Its poses at these times, as seen from another moving frame."""
-        back = frame.rotation(time_s).inv()
-        position_m = back.apply(self.position(time_s) - frame.position(time_s))
-        return Trajectory(time_s, position_m, (back * self.rotation(time_s)).as_quat())
+        """Express this trajectory in another moving frame.
+
+        Args:
+            frame: The other frame's poses, in the same parent frame as these.
+            time_s: [n] increasing times, at which both are interpolated.
+
+        Returns:
+            This frame's poses at `time_s`, with `frame` as their parent.
+        """
+        to_frame = frame.rotation(time_s).inv()
+        position_m = to_frame.apply(self.position(time_s) - frame.position(time_s))
+        return Trajectory(time_s, position_m, (to_frame * self.rotation(time_s)).as_quat())
 
     def covers(self, time_s: Array, max_gap_s: float) -> Array:
+        """Tell at which times the pose is known.
+
+        It is known within 0.02 s of a pose, between two poses that are close enough in time, and
+        between two equal poses, however far apart.
+
+        Args:
+            time_s: [n] times.
+            max_gap_s: The longest interval between two different poses that is interpolated.
+
+        Returns:
+            [n] booleans.
+        """
         if len(self) == 1:
             return np.ones(len(time_s), bool)
-        before = self._before(time_s)
-        start, end = self.time_s[before], self.time_s[before + 1]
-        at_a_pose = np.minimum(np.abs(time_s - start), np.abs(time_s - end)) <= _OVERHANG_S
-        stood = (self.position_m[before] == self.position_m[before + 1]).all(axis=1)
-        stood &= (self.quaternion[before] == self.quaternion[before + 1]).all(axis=1)
-        bridged = stood | (end - start <= max_gap_s)
-        return at_a_pose | ((start <= time_s) & (time_s <= end) & bridged)
+        before = self._interval_index(time_s)
+        after = before + 1
+        start_s, end_s = self.time_s[before], self.time_s[after]
+        to_nearest_s = np.minimum(np.abs(time_s - start_s), np.abs(time_s - end_s))
+        between = (start_s <= time_s) & (time_s <= end_s)
+        stood_still = (self.position_m[before] == self.position_m[after]).all(axis=1)
+        stood_still &= (self.quaternion[before] == self.quaternion[after]).all(axis=1)
+        bridged = stood_still | (end_s - start_s <= max_gap_s)
+        return (to_nearest_s <= _MAX_EXTRAPOLATION_S) | (between & bridged)
 
     def position(self, time_s: Array) -> Array:
-        return self._blend(self.position_m, time_s)
+        """Interpolate the position linearly.
+
+        Args:
+            time_s: [n] times.
+
+        Returns:
+            [n, 3] the frame's origin in the parent frame, in metres.
+        """
+        if len(self) == 1:
+            return np.repeat(self.position_m, len(time_s), axis=0)
+        start_m, end_m, fraction = self._bracket(self.position_m, time_s)
+        return start_m + fraction * (end_m - start_m)
 
     def rotation(self, time_s: Array) -> Rotation:
-        return Rotation.from_quat(self._blend(self.quaternion, time_s, turns=True))
+        """Interpolate the orientation along the shortest arc (slerp).
+
+        Args:
+            time_s: [n] times.
+
+        Returns:
+            n rotations, which turn vectors of this frame into the parent frame.
+        """
+        if len(self) == 1:
+            return Rotation.from_quat(np.repeat(self.quaternion, len(time_s), axis=0))
+        return _slerp(*self._bracket(self.quaternion, time_s))
 
     def velocity(self, time_s: Array) -> Array:
-        ends = (time_s - VELOCITY_SPAN_S, time_s + VELOCITY_SPAN_S)
-        early, late = (np.clip(end, self.time_s[0], self.time_s[-1]) for end in ends)
-        span_s = np.maximum(late - early, 1e-9)
-        return (self.position(late) - self.position(early)) / span_s[:, None]
+        """Estimate the velocity by a central difference over 0.1 s to each side.
 
-    def _before(self, time_s: Array) -> Array:
+        The difference stops at the first and last poses, so it is zero well outside them.
+
+        Args:
+            time_s: [n] times.
+
+        Returns:
+            [n, 3] the velocity of the frame's origin in the parent frame, in m/s.
+        """
+        first_s, last_s = self.time_s[0], self.time_s[-1]
+        early_s = np.clip(time_s - VELOCITY_SPAN_S, first_s, last_s)
+        late_s = np.clip(time_s + VELOCITY_SPAN_S, first_s, last_s)
+        span_s = np.maximum(late_s - early_s, _TINY)
+        return (self.position(late_s) - self.position(early_s)) / span_s[:, None]
+
+    def _interval_index(self, time_s: Array) -> Array:
+        """Find the pose that starts each time's interval; past an end, the nearest interval."""
         return np.clip(np.searchsorted(self.time_s, time_s) - 1, 0, len(self) - 2)
 
-    def _blend(self, values: Array, time_s: Array, turns: bool = False) -> Array:
-        if len(self) == 1:
-            return np.repeat(values, len(time_s), axis=0)
-        before = self._before(time_s)
-        share = (time_s - self.time_s[before]) / (self.time_s[before + 1] - self.time_s[before])
-        start, end, share = values[before], values[before + 1], share[:, None]
-        if not turns:
-            return start + share * (end - start)
-        cosine = np.einsum("ij,ij->i", start, end)[:, None]  # q and -q are one rotation
-        arc = np.arccos(np.minimum(np.abs(cosine), 1)) / np.pi
-        towards = np.copysign(share * np.sinc(share * arc), cosine * share)
-        return (1 - share) * np.sinc((1 - share) * arc) * start + towards * end  # slerp, unscaled
+    def _bracket(self, values: Array, time_s: Array) -> tuple[Array, Array, Array]:
+        """Return the values before and after each time, and how far [n, 1] it is between them."""
+        before = self._interval_index(time_s)
+        after = before + 1
+        fraction = (time_s - self.time_s[before]) / (self.time_s[after] - self.time_s[before])
+        return values[before], values[after], fraction[:, None]
+
+
+def _slerp(start: Array, end: Array, fraction: Array) -> Rotation:
+    """Interpolate between pairs of unit quaternions [n, 4], by spherical linear interpolation.
+
+    For an angle θ between them, the usual weights are sin((1 - t)θ) / sin θ and sin(tθ) / sin θ.
+    Written with sinc they stay finite at θ = 0, and their common factor is left to the
+    normalisation in `from_quat`.
+    """
+    cosine = np.einsum("ij,ij->i", start, end)[:, None]
+    angle_over_pi = np.arccos(np.minimum(np.abs(cosine), 1)) / np.pi
+    start_weight = (1 - fraction) * np.sinc((1 - fraction) * angle_over_pi)
+    end_weight = fraction * np.sinc(fraction * angle_over_pi)
+    # q and -q are the same rotation, and the one nearer to `start` gives the shorter arc.
+    end_weight = np.copysign(end_weight, cosine * fraction)
+    return Rotation.from_quat(start_weight * start + end_weight * end)
 
 
 @dataclass(frozen=True, eq=False)
 class SitePoints(Points):
-    """Points in the site frame, each with the ray that measured it."""
+    """Points in the site frame, each with the ray that measured it.
 
-    direction: Array  # zero where a cloud does not tell
-    heading_rad: Array  # of the radar's x axis, were it not pitched
+    Attributes:
+        direction: [n, 3] unit vectors from the radar to the points. Zero where a cloud does not
+            say where it was measured from.
+        heading_rad: [n] the radar's yaw, anticlockwise from the site's x axis. It is taken from
+            the radar's y axis, so it holds even when the radar is pitched straight down.
+    """
+
+    direction: Array
+    heading_rad: Array
 
 
-def pose_row(time_s: float, at: Any, turn: Any) -> tuple[float, ...]:
-    """For `Trajectory.of`, from a message's position and orientation."""
-    return time_s, at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w
+def pose_row(time_s: float, position: Any, orientation: Any) -> tuple[float, ...]:
+    """Make a row for `Trajectory.of` from a ROS message's position and quaternion."""
+    quaternion = orientation.x, orientation.y, orientation.z, orientation.w
+    return time_s, position.x, position.y, position.z, *quaternion
 
 
 def radar_of(reported: Trajectory, settings: PoseSettings) -> Trajectory:
-    """The radar's poses, from those that the machine reports."""
-    return replace(reported, time_s=reported.time_s - settings.delay_s).mounted(*settings.mount)
+    """Compute the radar's poses from the machine's, by removing the delay and adding the mount."""
+    on_time = replace(reported, time_s=reported.time_s - settings.delay_s)
+    return on_time.mounted(*settings.mount)
 
 
 def place(points: Points, trajectory: Trajectory, max_gap_s: float) -> SitePoints:
-    """Each point by the pose at its own time. Points at times with no pose are left out.
+    """Move each point into the site frame, by the radar's pose at the point's own time.
 
-    The radar's motion towards a still target shortens the apparent range; that is undone here.
+    The radar's motion towards a still target shortens the apparent range (range-Doppler
+    coupling). That is undone here, on the assumption that the targets stand still.
+
+    Args:
+        points: In the radar's frame.
+        trajectory: The radar's poses. The result is in their parent frame.
+        max_gap_s: The longest interval between poses that is interpolated.
+
+    Returns:
+        The points whose times the trajectory covers. The others are left out.
     """
     points = points[trajectory.covers(points.time_s, max_gap_s)]
     if len(points) == 0:
         return SitePoints(**vars(points), direction=np.empty((0, 3)), heading_rad=np.empty(0))
-    beam = points.xyz_m / np.maximum(np.linalg.norm(points.xyz_m, axis=1, keepdims=True), 1e-9)
+    distance_m = np.linalg.norm(points.xyz_m, axis=1, keepdims=True)
+    direction_in_radar = points.xyz_m / np.maximum(distance_m, _TINY)
     to_site = trajectory.rotation(points.time_s).as_matrix()
-    direction = np.einsum("nij,nj->ni", to_site, beam)
-    closing = np.einsum("ij,ij->i", trajectory.velocity(points.time_s), direction)
-    range_m = points.range_m + closing * points.coupling_s
+    direction = np.einsum("nij,nj->ni", to_site, direction_in_radar)
+
+    closing_m_s = np.einsum("ij,ij->i", trajectory.velocity(points.time_s), direction)
+    range_m = points.range_m + closing_m_s * points.coupling_s
     xyz_m = trajectory.position(points.time_s) + direction * range_m[:, None]
-    moved = {"xyz_m": xyz_m, "range_m": range_m, "coupling_s": np.zeros(len(points))}
-    heading_rad = np.arctan2(-to_site[:, 0, 1], to_site[:, 1, 1])
-    return SitePoints(**vars(points) | moved, direction=direction, heading_rad=heading_rad)
+    placed = replace(points, xyz_m=xyz_m, range_m=range_m, coupling_s=np.zeros(len(points)))
+
+    y_axis = to_site[:, :, 1]
+    heading_rad = np.arctan2(-y_axis[:, 0], y_axis[:, 1])
+    return SitePoints(**vars(placed), direction=direction, heading_rad=heading_rad)

@@ -1,4 +1,4 @@
-"""Heights on a north-up grid."""
+"""A digital elevation model: heights on a north-up grid of square cells."""
 
 import math
 from collections.abc import Mapping
@@ -12,95 +12,178 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
 from mmw_radar_perception.geometry.mesh import Mesh
 
-MOST_CELLS = 100_000_000
+MOST_CELLS = 100_000_000  # a larger grid is refused: each float64 layer of this one takes 800 MB
+
+# The default cell size for a mesh. These are choices between detail and memory.
+_CELLS_PER_TRIANGLE_EDGE = 2
+_CELLS_ACROSS_MESH = 200
+_DEFAULT_MAX_CELLS = 4e6
+_DEFAULT_MIN_CELL_M = 0.01
+
+_MIN_WEIGHT = 1e-9  # keeps a divisor from being zero
+_DEGENERATE_AREA = 1e-12  # in cells: a triangle with less is upright, or has collapsed
+_EDGE_TOLERANCE = 1e-9  # so that rounding drops no cell whose centre lies on an edge
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    height_m: Array  # [north to south, west to east]; NaN where unknown
+    """Heights on a north-up grid of square cells, laid out as in a GeoTIFF.
+
+    x is east and y is north. A cell's height is that at its centre.
+
+    Attributes:
+        height_m: [rows, columns], with rows from north to south and columns from west to east.
+            NaN where the height is unknown.
+        west_m: The x of the grid's western edge, half a cell from the first column's centres.
+        north_m: The y of its northern edge.
+        cell_m: The side of a cell.
+        crs: The coordinate reference system, such as "EPSG:32755". Empty if none is stated.
+        layers: More grids of the same shape, by name, such as "sigma_m".
+    """
+
+    height_m: Array
     west_m: float
     north_m: float
     cell_m: float
     crs: str = ""
-    layers: Mapping[str, Array] = field(default_factory=dict)  # more grids of the same shape
+    layers: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of_mesh(cls, mesh: Mesh, cell_m: float | None = None) -> "Surface":
-        """Its top, at the centres of cells that by default are small beside its triangles."""
-        low = mesh.vertices[:, :2].min(axis=0)
-        high = mesh.vertices[:, :2].max(axis=0)
+        """Rasterise a mesh as seen from above, keeping the highest triangle over each cell.
+
+        Args:
+            mesh: With x east, y north and z up.
+            cell_m: The side of a cell. The default is a power of two that is small enough to
+                resolve a typical triangle, but gives no more than about four million cells.
+
+        Returns:
+            A surface that covers the mesh, with its edges on multiples of `cell_m`. A cell whose
+            centre no triangle covers is unknown.
+
+        Raises:
+            InputError: If it would have more than 100 million cells.
+        """
+        low_m = mesh.vertices[:, :2].min(axis=0)
+        high_m = mesh.vertices[:, :2].max(axis=0)
         if cell_m is None:
-            fine_m = min(np.median(mesh.longest_edges()) / 2, (high - low).min() / 200)
-            cell_m = 2 ** np.ceil(np.log2(max(fine_m, np.sqrt(np.prod(high - low) / 4e6), 0.01)))
-        west, south = np.floor(low / cell_m)
-        east, north = np.ceil(high / cell_m)
+            cell_m = _default_cell_m(mesh, high_m - low_m)
+        west, south = np.floor(low_m / cell_m)  # the edges, in cells from the origin
+        east, north = np.ceil(high_m / cell_m)
         if (east - west) * (north - south) > MOST_CELLS:
             raise InputError(f"the surface would have over {MOST_CELLS} cells; use larger cells")
-        height_m = np.full((max(int(north - south), 1), max(int(east - west), 1)), np.nan)
-        in_cells = mesh.vertices / [cell_m, -cell_m, 1] - [west + 0.5, 0.5 - north, 0]
-        _rasterise(in_cells[mesh.triangles], height_m)
+        rows = max(int(north - south), 1)
+        columns = max(int(east - west), 1)
+        height_m = np.full((rows, columns), np.nan)
+        first_centre = [west + 0.5, 0.5 - north, 0]
+        column_row_height = mesh.vertices / [cell_m, -cell_m, 1] - first_centre
+        _rasterise(column_row_height[mesh.triangles], height_m)
         return cls(height_m, float(west * cell_m), float(north * cell_m), float(cell_m))
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """West, south, east, north."""
-        depth, width = np.array(self.height_m.shape) * self.cell_m
-        return self.west_m, self.north_m - depth, self.west_m + width, self.north_m
+        """The grid's outer edges, in metres: west, south, east, north."""
+        north_south_m, west_east_m = np.array(self.height_m.shape) * self.cell_m
+        return self.west_m, self.north_m - north_south_m, self.west_m + west_east_m, self.north_m
 
     def centres(self) -> tuple[Array, Array]:
-        """The x and y of every cell."""
-        down, across = (np.indices(self.height_m.shape) + 0.5) * self.cell_m
-        return self.west_m + across, self.north_m - down
+        """Return the x and the y of every cell's centre, in metres, each shaped like `height_m`."""
+        southward_m, eastward_m = (np.indices(self.height_m.shape) + 0.5) * self.cell_m
+        return self.west_m + eastward_m, self.north_m - southward_m
 
     def known_cells(self) -> dict[str, Array]:
-        """As the fields of a cloud."""
+        """List the cells whose height is known, as the columns of a point cloud.
+
+        Returns:
+            One-dimensional arrays under "x", "y" and "z", and under each layer's name.
+        """
         x, y = self.centres()
+        is_known = np.isfinite(self.height_m)
         grids = {"x": x, "y": y, "z": self.height_m, **self.layers}
-        return {name: grid[np.isfinite(self.height_m)] for name, grid in grids.items()}
+        return {name: grid[is_known] for name, grid in grids.items()}
 
     def cropped(self) -> "Surface":
-        """Without the rows and columns at its edges that are wholly unknown."""
-        known = np.isfinite(self.height_m)
-        if not known.any():
+        """Trim the rows and columns at the edges in which no height is known.
+
+        Returns:
+            A surface whose arrays are views of these, or this one if no height is known at all.
+        """
+        is_known = np.isfinite(self.height_m)
+        if not is_known.any():
             return self
-        rows, columns = (np.flatnonzero(known.any(axis=axis)) for axis in (1, 0))
-        part = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+        rows = np.flatnonzero(is_known.any(axis=1))
+        columns = np.flatnonzero(is_known.any(axis=0))
+        window = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
         return replace(
             self,
-            height_m=self.height_m[part],
+            height_m=self.height_m[window],
             west_m=self.west_m + int(columns[0]) * self.cell_m,
             north_m=self.north_m - int(rows[0]) * self.cell_m,
-            layers={name: layer[part] for name, layer in self.layers.items()},
+            layers={name: layer[window] for name, layer in self.layers.items()},
         )
 
     def sample(self, x: Array, y: Array, layer: str = "") -> Array:
-        """Bilinear between known cells, and NaN at a point whose own cell is unknown."""
+        """Interpolate the heights, or a layer, bilinearly between the cells that are known.
+
+        Unknown neighbours are left out and the other weights scaled up (normalised convolution),
+        so a hole does not spread beyond its own cells.
+
+        Args:
+            x: Eastings, in metres: an array of one or more dimensions.
+            y: Northings, of the same shape.
+            layer: The name of one of `layers`, to sample it in place of the heights.
+
+        Returns:
+            Values shaped like `x`. NaN at a point that lies in an unknown cell or off the grid.
+        """
         values = self.layers[layer] if layer else self.height_m
-        at = np.array([self.north_m - y, x - self.west_m]) / self.cell_m - 0.5
-        known = np.isfinite(values)
-        total, weight = (
-            ndimage.map_coordinates(grid, at, np.float64, order=1, mode="nearest")
-            for grid in (np.where(known, values, 0), known.astype(np.uint8))
-        )
-        inside = ndimage.map_coordinates(known, at, order=0, mode="grid-constant")
-        return np.where(inside, total / np.maximum(weight, 1e-9), np.nan)
+        row_column = np.array([self.north_m - y, x - self.west_m]) / self.cell_m - 0.5
+        is_known = np.isfinite(values)
+
+        def interpolate(grid: Array) -> Array:
+            return ndimage.map_coordinates(grid, row_column, np.float64, order=1, mode="nearest")
+
+        weighted_sum = interpolate(np.where(is_known, values, 0))
+        weight = interpolate(is_known.astype(np.uint8))
+        in_known_cell = ndimage.map_coordinates(is_known, row_column, order=0, mode="grid-constant")
+        return np.where(in_known_cell, weighted_sum / np.maximum(weight, _MIN_WEIGHT), np.nan)
 
     def mesh(self) -> Mesh:
+        """Triangulate the centres of the known cells. Unknown cells leave holes."""
         return Mesh.of_grid(np.stack([*self.centres(), self.height_m], axis=-1))
+
+
+def _default_cell_m(mesh: Mesh, extent_m: Array) -> float:
+    """Choose a power of two that resolves a mesh of this extent in x and y, within limits."""
+    resolves_triangles_m = np.median(mesh.longest_edges()) / _CELLS_PER_TRIANGLE_EDGE
+    resolves_outline_m = extent_m.min() / _CELLS_ACROSS_MESH
+    wanted_m = min(resolves_triangles_m, resolves_outline_m)
+    affordable_m = np.sqrt(np.prod(extent_m) / _DEFAULT_MAX_CELLS)
+    return 2 ** np.ceil(np.log2(max(wanted_m, affordable_m, _DEFAULT_MIN_CELL_M)))
 
 
 @njit(cache=True)
 def _rasterise(triangles: Array, height_m: Array) -> None:
-    """Corners are (column, row, height), with whole numbers at the centres of cells."""
-    for n in range(len(triangles)):
-        (ax, ay, az), (bx, by, bz), (cx, cy, cz) = triangles[n, 0], triangles[n, 1], triangles[n, 2]
-        area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay)
-        if abs(area) < 1e-12:
+    """Raise each cell to the highest triangle over its centre, by barycentric interpolation.
+
+    Args:
+        triangles: [n, 3, 3] corners a, b and c, each as column, row and height. Whole numbers
+            are the centres of cells.
+        height_m: [rows, columns], NaN at first. It is written in place.
+    """
+    for i in range(len(triangles)):
+        ax, ay, az = triangles[i, 0]
+        bx, by, bz = triangles[i, 1]
+        cx, cy, cz = triangles[i, 2]
+        twice_area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay)
+        if abs(twice_area) < _DEGENERATE_AREA:
             continue
         for row in range(math.ceil(min(ay, by, cy)), math.floor(max(ay, by, cy)) + 1):
             for column in range(math.ceil(min(ax, bx, cx)), math.floor(max(ax, bx, cx)) + 1):
-                b = ((column - ax) * (cy - ay) - (cx - ax) * (row - ay)) / area
-                c = ((bx - ax) * (row - ay) - (column - ax) * (by - ay)) / area
-                z = az + b * (bz - az) + c * (cz - az)
-                if min(b, c, 1 - b - c) > -1e-9 and not z < height_m[row, column]:
+                weight_b = ((column - ax) * (cy - ay) - (cx - ax) * (row - ay)) / twice_area
+                weight_c = ((bx - ax) * (row - ay) - (column - ax) * (by - ay)) / twice_area
+                weight_a = 1 - weight_b - weight_c
+                inside = min(weight_b, weight_c, weight_a) > -_EDGE_TOLERANCE
+                z = az + weight_b * (bz - az) + weight_c * (cz - az)
+                if inside and not z < height_m[row, column]:  # which also holds for NaN
                     height_m[row, column] = z

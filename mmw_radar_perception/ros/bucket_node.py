@@ -1,6 +1,8 @@
-"""The bucket node: `points` and the bucket's poses in; each load, and the teeth, out."""
+"""The bucket node, which measures a shovel's loads and watches its teeth.
 
-import math
+It subscribes to `points` and to the poses of the radar and the bucket. After each pass of the
+bucket it publishes the load, the totals and the tooth alarm under `bucket/`.
+"""
 
 import numpy as np
 from rclpy.node import Node
@@ -10,6 +12,7 @@ from visualization_msgs.msg import Marker
 from mmw_radar_core.health import Health
 from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import PUBLISH, header, now_s
 from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
@@ -30,15 +33,28 @@ from mmw_radar_perception.ros.pose_sources import bucket_source
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
 from mmw_radar_perception.ros.result_publisher import ResultPublisher
 from mmw_radar_perception.shovel.loads import Load, LoadMeter
+from mmw_radar_perception.shovel.report import BucketReport
 from mmw_radar_perception.shovel.settings import Bucket, Shovel
 from mmw_radar_perception.shovel.tally import Tally
 
-_FIGURES = {"volume": "volume_m3", "fill_factor": "fill_factor", "mass": "mass_t"}
+_TOPICS = {
+    "volume": Float64,
+    "fill_factor": Float64,
+    "mass": Float64,
+    "total_mass": Float64,
+    "tooth_alarm": Bool,
+}
+_MIN_SPEED_CHANGE = 0.1  # as a fraction; a smaller change of the mirror's speed is not requested
 
-_TEETH = {"present": GREEN, "worn": AMBER, "missing": RED, "not seen": GREY}
+_TOOTH_COLOURS = {"present": GREEN, "worn": AMBER, "missing": RED, "not seen": GREY}
+_TOOTH_LINE_WIDTH_M = 0.35
+_LABEL_OFFSET_M = np.array([0, 0, 2.5])  # from the mouth's centre, to clear a heaped load
+_LABEL_HEIGHT_M = 0.6
 
 
 class BucketNode(Node):
+    """Feeds clouds and poses to a `LoadMeter`, and publishes and tallies its loads."""
+
     def __init__(self) -> None:
         super().__init__("bucket", **AUTOMATIC)
         config = declare_settings(self, Bucket, Shovel, PoseSettings, FrontEnd, Chirp)
@@ -48,70 +64,89 @@ class BucketNode(Node):
         self._clouds = PosedClouds(
             self, config.get(PoseSettings), self._on_cloud, [bucket_source(self, config)], lead_s=0
         )
-        kinds = dict.fromkeys([*_FIGURES, "total_mass"], Float64) | {"tooth_alarm": Bool}
-        self._results = ResultPublisher(self, "bucket", kinds)
+        self._results = ResultPublisher(self, "bucket", _TOPICS)
         self._results.serve(clear_alarm=self._clear_alarm, reset_totals=self._reset_totals)
-        self._speed = self.create_publisher(Float64, "scanner/speed", PUBLISH)
-        self._asked_rev_s = math.inf
-        self._report()
+        self._speed_publisher = self.create_publisher(Float64, "scanner/speed", PUBLISH)
+        self._requested_rev_s: float | None = None
+        self._publish_report()
         Diagnostics(self, config.profile, self._health)
 
     def destroy_node(self) -> None:
+        """Measure the clouds still queued and the pass under way, so that no load is lost."""
         self._clouds.release(wait=False)
-        self._publish(self._meter.flush())
+        for load in self._meter.flush():
+            self._publish_load(load)
         super().destroy_node()
 
     def _on_cloud(self, scan: Scan, radar: Trajectory | None, bucket: Trajectory | None) -> None:
-        self._publish(self._meter.add(scan, radar, bucket))
-        if self._settings.adapt_scan and self._meter.scan_speed_rev_s:
-            self._ask_speed(self._meter.scan_speed_rev_s)
+        for load in self._meter.add(scan, radar, bucket):
+            self._publish_load(load)
+        if self._settings.adapt_scan and self._meter.scan_speed_rev_s is not None:
+            self._request_speed(self._meter.scan_speed_rev_s)
 
-    def _ask_speed(self, speed_rev_s: float) -> None:
-        if abs(self._asked_rev_s / speed_rev_s - 1) > 0.1:
-            self._asked_rev_s = speed_rev_s
-            self._speed.publish(Float64(data=speed_rev_s))
+    def _request_speed(self, speed_rev_s: float) -> None:
+        """Request a mirror speed from the driver, unless it is close to the last request."""
+        last_rev_s = self._requested_rev_s
+        if last_rev_s is None or abs(last_rev_s / speed_rev_s - 1) > _MIN_SPEED_CHANGE:
+            self._requested_rev_s = speed_rev_s
+            self._speed_publisher.publish(Float64(data=speed_rev_s))
 
-    def _publish(self, loads: list[Load]) -> None:
-        for load in loads:
-            self._tally.add(load.report)
-            self._results.publish({topic: load.report[key] for topic, key in _FIGURES.items()})
-            self._report()
-            head = header(load.report["time_s"], self._clouds.poses.frame)
-            self._results.show(_load_markers(self._meter, load), head)
+    def _publish_load(self, load: Load) -> None:
+        """Add a load to the tally, and publish its figures, the report and its markers."""
+        report = load.report
+        self._tally.add(report)
+        self._results.publish(
+            {"volume": report.volume_m3, "fill_factor": report.fill_factor, "mass": report.mass_t}
+        )
+        self._publish_report()
+        stamp = header(report.time_s, self._clouds.poses.frame)
+        self._results.show(_load_markers(self._meter, load), stamp)
 
-    def _report(self) -> None:
-        report = self._tally.report(self._tally.latest, self._meter.shape.capacity_m3)
-        self._results.report({"time_s": now_s(self), **report})
-        self._results.publish({"total_mass": report["totals"]["mass_t"]})
-        self._results.publish({"tooth_alarm": report["tooth_alarm"]})
+    def _publish_report(self) -> None:
+        """Publish the report, the total mass and the tooth alarm, as they now stand."""
+        latest = [] if self._tally.latest is None else [self._tally.latest]
+        summary = self._tally.summarise(latest, self._meter.shape.capacity_m3)
+        self._results.report(BucketReport(time_s=now_s(self), **vars(summary)))
+        self._results.publish(
+            {"total_mass": summary.totals.mass_t, "tooth_alarm": summary.tooth_alarm}
+        )
 
     def _clear_alarm(self) -> str:
+        """Serve `bucket/clear_alarm`, and return the response's message."""
         self._tally.clear_alarm(now_s(self))
-        self._report()
+        self._publish_report()
         return "cleared; it comes back if the tooth is still missing"
 
     def _reset_totals(self) -> str:
+        """Serve `bucket/reset_totals`, and return the response's message."""
         self._tally.reset_totals(now_s(self))
-        self._report()
+        self._publish_report()
         return "the totals now count from here"
 
     def _health(self) -> Health:
-        counts = self._meter.counts | {"teeth": len(self._meter.watch.teeth)}
-        return self._clouds.health(counts).or_else(error=self._tally.journal.problem)
+        """Give the diagnostics: the state of the clouds and poses, or a log that is not written."""
+        values = to_plain(self._meter.counts) | {"teeth": len(self._meter.teeth)}
+        return self._clouds.health(values).or_else(error=self._tally.journal.problem)
 
 
 def _load_markers(meter: LoadMeter, load: Load) -> list[Marker]:
-    """At the origin of the site, as on a table: the bucket itself has long moved on."""
+    """Draw the bucket, its load, its teeth and a label, in that order.
+
+    They stand at the site's origin, since the bucket itself has moved on by the end of a pass.
+    """
     shape, report = meter.shape, load.report
-    top, fill = load.mesh(shape.columns.xy_m), report["fill_factor"]
-    teeth = [
-        line_marker("teeth", [tooth.root_m, tooth.tip_m], _TEETH[found["state"]], 0.35)
-        for tooth, found in zip(meter.watch.teeth, report["teeth"], strict=True)
-    ]
-    label = "poorly seen" if fill is None else f"{fill:.0%}  {report['mass_t']:.0f} t"
+    top = load.mesh(shape.columns.xy_m)
+    teeth = []
+    for tooth, assessed in zip(meter.teeth, report.teeth, strict=True):
+        colour = _TOOTH_COLOURS[assessed.state]
+        teeth.append(line_marker("teeth", [tooth.root_m, tooth.tip_m], colour, _TOOTH_LINE_WIDTH_M))
+    if report.fill_factor is None:
+        label = "poorly seen"
+    else:
+        label = f"{report.fill_factor:.0%}  {report.mass_t:.0f} t"
     return [
         mesh_marker("bucket", shape.mesh, GREY),
         mesh_marker("load", top, height_colours(top.vertices[:, 2])),
         *teeth,
-        text_marker(label, shape.centre_m + np.array([0, 0, 2.5]), 0.6),
+        text_marker(label, shape.mouth_centre_m + _LABEL_OFFSET_M, _LABEL_HEIGHT_M),
     ]

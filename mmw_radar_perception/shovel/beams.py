@@ -1,4 +1,8 @@
-"""A pass as beams in the bucket's frame, and what the empty bucket would have sent back."""
+"""The radar's measurements of one pass of the bucket, as beams in the bucket's frame.
+
+A beam is one sweep's line of sight. It either has an echo from the bucket or its load, or is a
+miss: it went past. Misses are kept, because they show where the bucket's outline is.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,105 +11,183 @@ from scipy.spatial.transform import Rotation
 
 from mmw_radar_core.arrays import Array, Table, concatenate
 from mmw_radar_perception.geometry.poses import SitePoints
-from mmw_radar_perception.geometry.rays import Caster
 
-_GRID = np.array([(i + j / 2, j * 3**0.5 / 2) for i in range(-2, 3) for j in range(-2, 3)])
-FAN = 1.2 * _GRID[np.hypot(*_GRID.T) < 2.1]  # 19 rays across the beam, in sigmas
-WEIGHTS = np.exp(-(FAN**2).sum(axis=1) / 2) / np.exp(-(FAN**2).sum(axis=1) / 2).sum()
+# The standard deviation of an echo's range from a surface square to the beam. Empirical: it is a
+# third of the shovel profile's range bin.
+RANGE_SIGMA_M = 0.05
+# Its multiples, modulo 1, spread evenly over 0 to 1 in no regular order.
+GOLDEN_RATIO_CONJUGATE = (5**0.5 - 1) / 2
+
+_SAME_DIRECTION = 1e-4  # the unit vectors of one sweep's echoes differ by less, from rounding
+_MIN_DESCENT = 0.05  # a flatter beam is taken to descend this much, so that it meets every plane
+_THINNING_CELL_M = 0.1  # about the width of the beam's spot
+_CELLS_PER_ROW = 1e4  # for numbering cells: far more than span any bucket
+
+# Inferring the misses that left no point. Empirical.
+_MIN_BEAMS_TO_INFER = 20
+_MAX_RECORDED_MISSES = 0.05  # with a larger fraction, the ground is evidently in range
+_CONSECUTIVE_PERIODS = 1.5  # beams closer in time than this have no sweep between them
+_MISSES_PER_SIDE = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Beams(Table):
+    """Beams in the bucket's frame, one a row.
+
+    Attributes:
+        origin_m: [n, 3] where the radar was.
+        direction: [n, 3] unit vectors along the beams' axes.
+        range_m: [n] to the strongest echo in or around the bucket. Infinite for a miss.
+        power_db: [n] of that echo. It means nothing for a miss.
+        time_s: [n] of the sweeps.
+    """
+
     origin_m: Array
     direction: Array
-    range_m: Array  # of the strongest echo about the bucket; infinite if the beam went past
+    range_m: Array
     power_db: Array
     time_s: Array
 
     @classmethod
-    def of(cls, points: SitePoints, low_m: Array, high_m: Array) -> "Beams":
-        """One for each sweep that crosses this box, unless something in front stopped it."""
+    def through_box(cls, points: SitePoints, low_m: Array, high_m: Array) -> "Beams":
+        """Make one beam of each sweep whose line of sight crosses a box round the bucket.
+
+        A sweep's strongest echo in the box gives the range. A sweep with none there but one
+        beyond is a miss. One whose echoes all lie in front was blocked, and is left out.
+
+        Args:
+            points: Echoes in the bucket's frame, with those of each sweep next to each other.
+            low_m: [3] the box's least x, y and z.
+            high_m: [3] its greatest.
+        """
         origin_m = points.xyz_m - points.direction * points.range_m[:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            faces = (np.array([low_m, high_m])[:, None] - origin_m) / points.direction
-        near_m = faces.min(axis=0).max(axis=1)
-        far_m = faces.max(axis=0).min(axis=1)
-        inside = (near_m <= points.range_m) & (points.range_m <= far_m)
-        turned = np.abs(np.diff(points.direction, axis=0, prepend=9)).max(axis=1) > 1e-4
-        sweep = np.cumsum(turned | (np.diff(points.time_s, prepend=np.nan) != 0))
-        order = np.lexsort((points.power_db, points.range_m > far_m, inside, sweep))
-        best = order[np.diff(sweep, append=np.inf) > 0]
-        range_m = np.where(inside, points.range_m, np.inf)
+        entry_m, exit_m = _intersect_box(origin_m, points.direction, low_m, high_m)
+        crosses_box = np.maximum(entry_m, 0) < exit_m
+        unoccluded = points.range_m >= entry_m
+        in_box = unoccluded & (points.range_m <= exit_m)
+        beyond_box = points.range_m > exit_m
+
+        sweep = _number_sweeps(points)
+        by_preference = np.lexsort((points.power_db, beyond_box, in_box, sweep))  # last key first
+        last_of_sweep = np.diff(sweep, append=np.inf) > 0
+        best = by_preference[last_of_sweep]
+
+        range_m = np.where(in_box, points.range_m, np.inf)
         beams = cls(origin_m, points.direction, range_m, points.power_db, points.time_s)
-        return beams[best[((np.maximum(near_m, 0) < far_m) & (points.range_m >= near_m))[best]]]
+        usable = crosses_box & unoccluded
+        return beams[best[usable[best]]]
 
     @property
-    def echoed(self) -> Array:
+    def has_echo(self) -> Array:
+        """[n] False for a miss."""
         return np.isfinite(self.range_m)
 
-    def at(self, range_m: Array) -> Array:
+    def points_at(self, range_m: Array) -> Array:
+        """Return the point [n, 3] on each beam at its own one of these ranges [n]."""
         return self.origin_m + self.direction * range_m[:, None]
 
-    def at_height(self, z_m: float) -> Array:
-        """Where each crosses a level plane."""
-        return self.at((z_m - self.origin_m[:, 2]) / np.minimum(self.direction[:, 2], -0.05))
+    def points_at_height(self, z_m: float) -> Array:
+        """Return the point [n, 3] where each beam crosses the level plane at this height."""
+        descent = np.minimum(self.direction[:, 2], -_MIN_DESCENT)
+        return self.points_at((z_m - self.origin_m[:, 2]) / descent)
 
-    def moved(self, motion: Array, centre_m: Array) -> "Beams":
-        """By a shift and a rotation vector."""
-        turn = Rotation.from_rotvec(motion[3:]).as_matrix().T
-        origin_m = (self.origin_m - centre_m) @ turn + centre_m + motion[:3]
-        return replace(self, origin_m=origin_m, direction=self.direction @ turn)
+    def transformed(self, motion: Array, pivot_m: Array) -> "Beams":
+        """Rotate the beams about a point, and then translate them.
 
-    def thinned(self, z_m: float, most: int) -> "Beams":
-        """Evenly over a plane, so that a bucket that stops does not crowd out the rest."""
-        cells = np.floor(self.at_height(z_m)[:, :2] / 0.1) @ [1, 1e4]
-        order = np.argsort(cells, kind="stable")
-        rank = np.arange(len(self)) - np.searchsorted(cells[order], cells[order])
-        shuffle = np.arange(len(self)) * (5**0.5 - 1) / 2 % 1
-        return self[np.sort(order[np.argsort(rank + shuffle)[:most]])]
+        Args:
+            motion: [6] the translation (m), followed by the rotation vector (rad).
+            pivot_m: [3] the centre of the rotation.
+        """
+        translation_m, rotation_vector = motion[:3], motion[3:]
+        rotate_rows = Rotation.from_rotvec(rotation_vector).as_matrix().T
+        origin_m = (self.origin_m - pivot_m) @ rotate_rows + pivot_m + translation_m
+        return replace(self, origin_m=origin_m, direction=self.direction @ rotate_rows)
 
-    def with_silences(self) -> "Beams":
-        """Where no ground lies behind the bucket, a beam that misses leaves no point. Add those."""
-        period_s = np.diff(self.time_s)
-        if len(self) < 20 or np.mean(~self.echoed) > 0.05 or not np.median(period_s) > 0:
+    def thinned(self, z_m: float, max_count: int) -> "Beams":
+        """Keep at most `max_count` beams, spread evenly over a level plane (stratified sampling).
+
+        Every cell of the plane gives one beam before any gives a second, so a bucket that stops
+        in the scan plane does not crowd out the rest of its pass. The beams keep their order.
+
+        Args:
+            z_m: The plane's height.
+            max_count: How many to keep.
+        """
+        cell = cell_numbers(self.points_at_height(z_m), _THINNING_CELL_M)
+        by_cell = np.argsort(cell, kind="stable")
+        sorted_cell = cell[by_cell]
+        index = np.arange(len(self))
+        rank_in_cell = index - np.searchsorted(sorted_cell, sorted_cell)
+        tie_break = index * GOLDEN_RATIO_CONJUGATE % 1
+        chosen = np.argsort(rank_in_cell + tie_break)[:max_count]
+        return self[np.sort(by_cell[chosen])]
+
+    def with_inferred_misses(self) -> "Beams":
+        """Add the misses that left no point, because no ground lay in range behind the bucket.
+
+        They show as gaps in the beams' times. The scan is extrapolated a few sweeps into each
+        gap, from both sides. Nothing is added if enough misses were recorded.
+
+        Returns:
+            These beams, which must be in order of time, followed by the new ones.
+        """
+        if len(self) < _MIN_BEAMS_TO_INFER or np.mean(~self.has_echo) > _MAX_RECORDED_MISSES:
             return self
-        sweep_s = float(np.median(period_s))
-        pairs = np.flatnonzero(period_s < 1.5 * sweep_s)
-        nearest = pairs.take(np.searchsorted(pairs, np.arange(len(self)) - 1), mode="clip")
-        step = self.direction[nearest + 1] - self.direction[nearest]
+        interval_s = np.diff(self.time_s)
+        period_s = float(np.median(interval_s))
+        if not period_s > 0:
+            return self
+        step = self._direction_steps(interval_s < _CONSECUTIVE_PERIODS * period_s)
+        gap_after_s = np.append(interval_s, np.inf)
+        gap_before_s = np.append(np.inf, interval_s)
+
         parts = [self]
-        for sign, gaps_s in ((1, np.append(period_s, np.inf)), (-1, np.append(np.inf, period_s))):
-            for count in (1, 2, 3):  # each side fills its half of a gap
-                room = gaps_s > (2 * count - sign / 4) * sweep_s
-                turned = (self.direction + sign * count * step)[room]
-                turned /= np.linalg.norm(turned, axis=1, keepdims=True)
-                parts.append(replace(self[room], direction=turned, range_m=np.inf + turned[:, 0]))
+        for sign, gap_s in ((1, gap_after_s), (-1, gap_before_s)):
+            for sweeps in range(1, _MISSES_PER_SIDE + 1):
+                # Each side fills its own half of a gap. The quarter period gives a sweep in the
+                # very middle to the earlier side alone.
+                has_room = gap_s > (2 * sweeps - sign / 4) * period_s
+                direction = (self.direction + sign * sweeps * step)[has_room]
+                direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+                no_echo = np.full(len(direction), np.inf)
+                parts.append(replace(self[has_room], direction=direction, range_m=no_echo))
         return concatenate(parts)
 
+    def _direction_steps(self, is_consecutive: Array) -> Array:
+        """Estimate the change of direction [n, 3] per sweep at each beam, from a nearby pair.
 
-@dataclass(frozen=True, eq=False)
-class Fan:
-    """Rays [beams, FAN] across each beam, traced to the steel."""
+        Args:
+            is_consecutive: [n - 1] whether each beam and the next are of consecutive sweeps.
+        """
+        pair_starts = np.flatnonzero(is_consecutive)
+        previous_beam = np.arange(len(self)) - 1
+        nearest = pair_starts.take(np.searchsorted(pair_starts, previous_beam), mode="clip")
+        return self.direction[nearest + 1] - self.direction[nearest]
 
-    range_m: Array
-    cosine: Array
-    level: Array  # the upward part of the normal
-    across: Array  # [beams, 2, 3]: the axes of FAN
 
-    @classmethod
-    def trace(cls, beams: Beams, caster: Caster, sigma_rad: float) -> "Fan":
-        first = np.cross(beams.direction, [0.6, 0.8, 0])
-        first /= np.linalg.norm(first, axis=1, keepdims=True)
-        across = np.stack([first, np.cross(beams.direction, first)], axis=1)
-        rays = beams.direction[:, None] + sigma_rad * FAN @ across
-        range_m, normal = caster.trace(beams.origin_m[:, None], rays)
-        cosine = np.abs(normal @ beams.direction[..., None].astype(np.float32))[..., 0]
-        return cls(range_m, cosine, np.abs(normal[..., 2]), across)
+def cell_numbers(points_m: Array, cell_m: float) -> Array:
+    """Number the square cells of the xy plane, and return the number of each point's cell."""
+    return np.floor(points_m[:, :2] / cell_m) @ [1, _CELLS_PER_ROW]
 
-    def echo(self, counted: Array) -> tuple[Array, Array, Array]:
-        """The centre and variance of these rays' echo, and each ray's share in it."""
-        power = WEIGHTS * counted * (self.cosine + 0.02)
-        share = power / (power.sum(axis=1, keepdims=True) + 1e-12)
-        range_m = np.where(counted, self.range_m, 0)
-        mean_m = (share * range_m).sum(axis=1)
-        return mean_m, (share * (range_m - mean_m[:, None]) ** 2).sum(axis=1), share
+
+def _intersect_box(
+    origin_m: Array, direction: Array, low_m: Array, high_m: Array
+) -> tuple[Array, Array]:
+    """Find the ranges at which rays enter and leave an axis-aligned box, by the slab method.
+
+    For a ray that misses the box, the entry lies beyond the exit.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        to_faces_m = (np.array([low_m, high_m])[:, None] - origin_m) / direction
+    entry_m = to_faces_m.min(axis=0).max(axis=1)
+    exit_m = to_faces_m.max(axis=0).min(axis=1)
+    return entry_m, exit_m
+
+
+def _number_sweeps(points: SitePoints) -> Array:
+    """Give each point its sweep's number. A new time or a new direction starts a new sweep."""
+    new_direction = np.abs(np.diff(points.direction, axis=0)).max(axis=1) > _SAME_DIRECTION
+    new_time = np.diff(points.time_s) != 0
+    starts_sweep = np.ones(len(points), bool)
+    starts_sweep[1:] = new_direction | new_time
+    return np.cumsum(starts_sweep)

@@ -1,9 +1,8 @@
-"""A rope shovel's dipper, from a few dimensions.
+"""The built-in mesh of a rope shovel's bucket (a dipper), made from a few dimensions.
 
-Its origin is the middle of the mouth. The lip, with its teeth, is at +x, and the door is the floor.
+It is a box with round corners, open at the top. Its origin is the middle of the mouth, and z is up.
+The lip, with its teeth, is at +x. The floor is the door through which a dipper dumps.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,41 +10,93 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh, bar, join
 from mmw_radar_perception.shovel.settings import Bucket
 
-_CORNER = 0.11  # radius, as a share of the shorter side
+# The proportions below are meant to be plausible. They are not those of any maker's dipper.
+_CORNER_RADIUS = 0.11  # of the mouth's shorter side
+_POINTS_PER_CORNER = 7
+_MAX_INSET = 0.25  # of the shorter side, so that a deep, narrow bucket still has a floor
+
+# The walls taper in towards the floor, and faster below the knee. As fractions of the depth:
+_FLOOR_INSET = 0.15
+_KNEE_INSET = 0.06
+_KNEE_DEPTH = 0.9
+
+# The torsion box is the beam across the dipper's back.
+_TORSION_BOX_LENGTH_M = 0.6
+_TORSION_BOX_WIDTH = 0.6  # of the bucket's width
+_TORSION_BOX_HEIGHT = 0.3  # of its depth
+_TORSION_BOX_DROP = 0.3  # of its depth, from the rim to the box's middle
+
 _TOOTH_RISE_RAD = np.radians(35)
+_TOOTH_ROOT_IN_WALL = 0.8  # of the wall's thickness, from its inside
+_TOOTH_ROOT_Z_M = -0.08
+_TOOTH_MAX_WIDTH_M = 0.3
+_TOOTH_MAX_WIDTH = 0.45  # of the lip's length for each tooth
+_TOOTH_THICKNESS_M = 0.2
+_TOOTH_TAPER = (0.7, 0.25)  # the tip's width and thickness, over the root's
 
 
-def dipper(bucket: Bucket, wear: Sequence[float] | None = None) -> Mesh:
-    """`wear` is the share of its length that each tooth still has."""
-    (length, width, depth), wall = bucket.size_m, bucket.wall_m
-    # Up the inside from the door, over the rim and down the outside: each ring's inset and height.
-    rings = [(0.15 * depth, -depth), (0.06 * depth, -0.9 * depth), (0, 0), (-wall, 0)]
-    rings += [(-wall, -depth - wall)]
-    loops = [np.column_stack([_ring(bucket, inset), np.full(29, z)]) for inset, z in rings]
-    shell = Mesh.of_grid(np.array([loops[0] * [0, 0, 1], *loops, loops[-1] * [0, 0, 1]]))
-    back = np.array([-length / 2 - wall, 0, -0.3 * depth])
-    torsion_box = bar(back - [0.6, 0, 0], back, 0.6 * width, 0.3 * depth)
-    reach = width / 2 - _CORNER * min(length, width)
-    places = np.linspace(-reach, reach, bucket.teeth) if bucket.teeth > 1 else [0] * bucket.teeth
-    shares = [1.0] * bucket.teeth if wear is None else wear
-    teeth = [_tooth(bucket, y, share) for y, share in zip(places, shares, strict=True)]
-    return join(shell, torsion_box, *teeth)
+def dipper(bucket: Bucket) -> Mesh:
+    """Build a dipper from the settings `size_m`, `wall_m`, `teeth` and `tooth_m`."""
+    teeth = [_tooth(bucket, y_m) for y_m in _tooth_positions_m(bucket)]
+    return join(_shell(bucket), _torsion_box(bucket), *teeth)
 
 
-def _ring(bucket: Bucket, inset_m: float) -> Array:
-    """A closed rectangle with round corners."""
-    half = np.array(bucket.size_m[:2]) / 2
-    inset_m = min(inset_m, 0.5 * half.min())
-    corner_m = 2 * _CORNER * half.min()
-    quarter = np.repeat(np.arange(4), 7)
-    turn = np.pi / 2 * (quarter + np.tile(np.linspace(0, 1, 7), 4))
-    signs = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])[quarter]
-    points = signs * (half - corner_m - inset_m) + corner_m * np.c_[np.cos(turn), np.sin(turn)]
-    return np.vstack([points, points[:1]])
+def _shell(bucket: Bucket) -> Mesh:
+    """Build the walls and the floor, by joining level loops: up the inside and down the outside."""
+    depth_m, wall_m = bucket.size_m[2], bucket.wall_m
+    loops = [
+        _loop(bucket, inset_m=_FLOOR_INSET * depth_m, z_m=-depth_m),
+        _loop(bucket, inset_m=_KNEE_INSET * depth_m, z_m=-_KNEE_DEPTH * depth_m),
+        _loop(bucket, inset_m=0, z_m=0),
+        _loop(bucket, inset_m=-wall_m, z_m=0),
+        _loop(bucket, inset_m=-wall_m, z_m=-depth_m - wall_m),
+    ]
+    # A loop that has shrunk on to the z axis closes the floor, inside and outside.
+    floor_centre = loops[0] * [0, 0, 1]
+    underside_centre = loops[-1] * [0, 0, 1]
+    return Mesh.of_grid(np.array([floor_centre, *loops, underside_centre]))
 
 
-def _tooth(bucket: Bucket, y_m: float, share: float) -> Mesh:
-    root = np.array([bucket.size_m[0] / 2 + 0.8 * bucket.wall_m, y_m, -0.08])
-    along = bucket.tooth_m * np.array([np.cos(_TOOTH_RISE_RAD), 0, np.sin(_TOOTH_RISE_RAD)])
-    width_m = min(0.3, 0.45 * bucket.size_m[1] / bucket.teeth)
-    return bar(root, root + share * along, width_m, 0.2, taper=(1 - 0.3 * share, 1 - 0.75 * share))
+def _loop(bucket: Bucket, inset_m: float, z_m: float) -> Array:
+    """Return a closed rectangle with round corners [n, 3], set in from the mouth's edge."""
+    half_size_m = np.array(bucket.size_m[:2]) / 2
+    inset_m = min(inset_m, _MAX_INSET * min(bucket.size_m[:2]))
+    radius_m = _corner_radius_m(bucket)
+    quadrant = np.repeat(np.arange(4), _POINTS_PER_CORNER)
+    within_quadrant = np.tile(np.linspace(0, 1, _POINTS_PER_CORNER), 4)
+    angle_rad = np.pi / 2 * (quadrant + within_quadrant)
+    signs = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])[quadrant]
+    arc_centres_m = signs * (half_size_m - radius_m - inset_m)
+    xy_m = arc_centres_m + radius_m * np.column_stack([np.cos(angle_rad), np.sin(angle_rad)])
+    closed_m = np.vstack([xy_m, xy_m[:1]])
+    return np.column_stack([closed_m, np.full(len(closed_m), z_m)])
+
+
+def _corner_radius_m(bucket: Bucket) -> float:
+    return _CORNER_RADIUS * min(bucket.size_m[:2])
+
+
+def _torsion_box(bucket: Bucket) -> Mesh:
+    """Build the box that stands out behind the back wall."""
+    length_m, width_m, depth_m = bucket.size_m
+    on_wall_m = np.array([-length_m / 2 - bucket.wall_m, 0, -_TORSION_BOX_DROP * depth_m])
+    behind_m = on_wall_m - [_TORSION_BOX_LENGTH_M, 0, 0]
+    return bar(behind_m, on_wall_m, _TORSION_BOX_WIDTH * width_m, _TORSION_BOX_HEIGHT * depth_m)
+
+
+def _tooth_positions_m(bucket: Bucket) -> Array:
+    """Space the teeth evenly along the straight part of the lip, and return the y of each."""
+    if bucket.teeth == 1:
+        return np.zeros(1)
+    outermost_m = bucket.size_m[1] / 2 - _corner_radius_m(bucket)
+    return np.linspace(-outermost_m, outermost_m, bucket.teeth)
+
+
+def _tooth(bucket: Bucket, y_m: float) -> Mesh:
+    """Build one tooth, as a tapered bar that rises outward from the lip."""
+    length_m, width_m, _ = bucket.size_m
+    root_m = np.array([length_m / 2 + _TOOTH_ROOT_IN_WALL * bucket.wall_m, y_m, _TOOTH_ROOT_Z_M])
+    direction = np.array([np.cos(_TOOTH_RISE_RAD), 0, np.sin(_TOOTH_RISE_RAD)])
+    tip_m = root_m + bucket.tooth_m * direction
+    tooth_width_m = min(_TOOTH_MAX_WIDTH_M, _TOOTH_MAX_WIDTH * width_m / bucket.teeth)
+    return bar(root_m, tip_m, tooth_width_m, _TOOTH_THICKNESS_M, _TOOTH_TAPER)

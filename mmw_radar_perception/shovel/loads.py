@@ -1,8 +1,10 @@
-"""From a pass to a load: what the bucket node and the `bucket` command both run."""
+"""From the radar's clouds to the load in the bucket, one pass through the scan plane at a time.
+
+`LoadMeter` runs the steps in order. The bucket node and the `bucket` command both use it.
+"""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,105 +17,195 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.poses import VELOCITY_SPAN_S, Trajectory
-from mmw_radar_perception.shovel.load_surface import SEEN_M, LoadSurface, SurfaceFitter
+from mmw_radar_perception.shovel.beams import Beams
+from mmw_radar_perception.shovel.load_surface import SurfaceFitter
 from mmw_radar_perception.shovel.passes import Pass, PassFinder
 from mmw_radar_perception.shovel.registration import Registration, register
+from mmw_radar_perception.shovel.report import LoadReport
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_perception.shovel.shape import load_shape
-from mmw_radar_perception.shovel.teeth import TeethWatch
+from mmw_radar_perception.shovel.shape import read_shape
+from mmw_radar_perception.shovel.teeth import ToothMonitor
+from mmw_radar_perception.shovel.volume import LoadVolume, integrate_load
 
-_MOST_BEAMS = 2500
-_POSE_STEP_S = 0.01
-_SLOWEST_M_S = 0.3
+_MAX_SURFACE_BEAMS = 2500  # bounds the time of the fit, and leaves several beams for each node
+_POSE_STEP_S = 0.01  # the radar's pose in the bucket's frame is sampled this often
+_LEAST_MIN_COVERAGE = 0.01  # whatever the setting, a pass that showed nothing gives no volume
+_MIN_BUCKET_SPEED_M_S = 0.3  # a slower bucket counts as this fast, so the mirror never stops
+_MESH_COLUMN_STRIDE = 13  # a load is drawn from one column in this many
 
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    report: dict[str, Any]
-    top_m: Array  # at each of the shape's columns; NaN where it is bare, or was not measured
+    """One measured pass.
 
-    def mesh(self, xy_m: Array) -> Mesh:
-        """Its top, coarsely, given the columns' places."""
-        return Mesh.of_ground(np.column_stack([xy_m, self.top_m])[::13]).known()
+    Attributes:
+        report: Its figures.
+        top_m: [columns] the load's height at each of `Shape.columns`. NaN where the steel is
+            bare, and everywhere if the pass was poorly seen.
+    """
+
+    report: LoadReport
+    top_m: Array
+
+    def mesh(self, columns_xy_m: Array) -> Mesh:
+        """Triangulate the load's top coarsely, for drawing, given the columns' positions [n, 2]."""
+        points_m = np.column_stack([columns_xy_m, self.top_m])
+        return Mesh.of_ground(points_m[::_MESH_COLUMN_STRIDE]).known()
+
+
+@dataclass
+class PointCounts:
+    """How many points have come in, and how many of them were dropped for want of a pose."""
+
+    received: int = 0
+    without_pose: int = 0
 
 
 class LoadMeter:
+    """Finds the bucket's passes in a stream of scans, and measures the load and teeth of each.
+
+    Attributes:
+        shape: The empty bucket.
+        teeth: Those of its mesh, in the order in which they are reported.
+        counts: Of the points so far.
+        scan_speed_rev_s: The best speed for the mirror, or None while the bucket is not near.
+    """
+
     def __init__(self, config: Config) -> None:
+        """Read and analyse the empty bucket.
+
+        Raises:
+            InputError: If `bucket.mesh` cannot be used.
+        """
+        front_end = config.get(FrontEnd)
         self._settings = config.get(Bucket)
-        self._chirp = config.get(Chirp)
-        radar = config.get(FrontEnd)
+        self._sweep_time_s = config.get(Chirp).sweep_time_s
         self._max_gap_s = config.get(PoseSettings).max_gap_s
-        self._beam_sigma_rad = radar.beam_sigma_rad
+        self._beam_sigma_rad = front_end.beam_sigma_rad
         self._fastest_rev_s = fastest_mirror_rev_s(config)
-        self.shape = load_shape(self._settings)
-        self.passes = PassFinder(self.shape, self._max_gap_s, radar.max_range_m)
-        self.watch = TeethWatch(self.shape, self._settings.worn_share, radar.beam_sigma_rad)
-        self._fitter = SurfaceFitter(self.shape, self._settings.repose_deg, radar.beam_sigma_rad)
-        self.counts = {"received": 0, "without_pose": 0}
+
+        self.shape = read_shape(self._settings)
+        self._pass_finder = PassFinder(self.shape, self._max_gap_s, front_end.max_range_m)
+        self._fitter = SurfaceFitter(self.shape, self._settings.repose_deg, self._beam_sigma_rad)
+        self._monitor = ToothMonitor(self.shape, self._settings.worn_share, self._beam_sigma_rad)
+        self.teeth = self._monitor.teeth
+        self.counts = PointCounts()
         self.scan_speed_rev_s: float | None = None
 
     def add(self, scan: Scan, radar: Trajectory | None, bucket: Trajectory | None) -> list[Load]:
-        """The loads of the passes that this cloud completes. Both poses are in the site frame."""
-        return [self.measure(done) for done in self.find_passes(scan, radar, bucket)]
+        """Add a scan, as `find_passes` does, and measure the passes that end with it."""
+        return [self.measure(ended) for ended in self.find_passes(scan, radar, bucket)]
 
     def flush(self) -> list[Load]:
-        return [self.measure(done) for done in self.passes.flush()]
+        """Measure the pass that is still under way when the scans end, if there is one."""
+        return [self.measure(ended) for ended in self.flush_passes()]
 
     def find_passes(
         self, scan: Scan, radar: Trajectory | None, bucket: Trajectory | None
     ) -> list[Pass]:
-        self.counts["received"] += len(scan.points)
-        time_s = np.arange(scan.end_s, scan.start_s - VELOCITY_SPAN_S, -_POSE_STEP_S)[::-1]
-        for poses in (radar, bucket):
-            time_s = time_s[poses.covers(time_s, self._max_gap_s)] if poses else time_s[:0]
-        if not (radar and bucket and len(time_s) > 1 and time_s[-1] >= scan.start_s):
-            self.counts["without_pose"] += len(scan.points)
+        """Add a scan, and return the passes that end with it, unmeasured.
+
+        Args:
+            scan: In the radar's frame. It is dropped and counted unless both poses are known.
+            radar: The radar's poses in the site frame, or None if there are none.
+            bucket: The bucket's, likewise.
+        """
+        self.counts.received += len(scan.points)
+        relative = self._radar_in_bucket_frame(scan, radar, bucket)
+        if relative is None:
+            self.counts.without_pose += len(scan.points)
             return []
-        relative = radar.relative_to(bucket, time_s)
-        done = self.passes.add(scan.points, relative)
+        ended = self._pass_finder.add(scan.points, relative)
         self.scan_speed_rev_s = self._best_scan_speed(relative.position_m[-1])
-        return done
+        return ended
 
-    def measure(self, done: Pass) -> Load:
-        shape, beams = self.shape, concatenate(done.beams).with_silences()
-        fix = Registration(np.zeros(6), 0.0)
-        if self._settings.register:
-            fix = register(beams, shape, self._beam_sigma_rad)
-        beams = beams.moved(fix.motion, shape.centre_m)
-        surface = self._fitter.fit(beams.thinned(shape.centre_m[2], _MOST_BEAMS))
-        coverage = float(np.mean(surface.gap_m < SEEN_M))
-        depth_m = shape.columns.depths_m(surface.top_m)
-        figures = self._figures(depth_m, surface, fix)
-        if not (good := coverage >= max(self._settings.min_coverage, 0.01)):
-            figures = dict.fromkeys(figures) | {"status": "poorly seen"}
-        report = {"time_s": done.middle_s, **figures, "coverage": coverage}
-        report["pose_correction_m"] = (0.0 - fix.motion[:3]).tolist()
-        report["teeth"] = self.watch.look(beams if good else beams[:0])
-        return Load(report, np.where(good & (depth_m > 0), surface.top_m, np.nan))
+    def flush_passes(self) -> list[Pass]:
+        """End the pass that is still under way, if there is one, and return it unmeasured."""
+        return self._pass_finder.flush()
 
-    def _figures(self, depth_m: Array, surface: LoadSurface, fix: Registration) -> dict[str, Any]:
-        shape, area_m2 = self.shape, self.shape.columns.area_m2
-        volume_m3 = float(depth_m.sum() * area_m2)
-        # The range's own bias, and crevices that a beam cannot enter. Fitted to simulated loads.
-        level_m = math.hypot(0.005, 0.17 * surface.scatter_m, fix.height_sigma_m)
-        level_m = math.hypot(level_m, surface.scatter_m / math.sqrt(surface.echoes + 1))
-        shadows_m3 = 0.25 * np.clip(surface.gap_m - SEEN_M / 2, 0, 2).sum() * area_m2
-        loaded_m2 = (np.count_nonzero(depth_m) + len(depth_m)) / 2 * area_m2
-        middle_m = (depth_m + 1e-9) @ shape.columns.xy_m / (depth_m + 1e-9).sum()
-        fill = volume_m3 / shape.capacity_m3
-        return {
-            "status": "load" if fill >= self._settings.carry_back_fill else "carry-back",
-            "volume_m3": volume_m3,
-            "sigma_m3": math.hypot(level_m * loaded_m2, shadows_m3),
-            "fill_factor": fill,
-            "mass_t": volume_m3 * self._settings.density_t_m3,
-            "off_centre_m": (middle_m - shape.centre_m[:2]).tolist(),
-        }
+    def measure(self, bucket_pass: Pass) -> Load:
+        """Measure one pass: register the rim, fit the surface, integrate it, assess the teeth.
+
+        Passes must be measured in order, and once each, as evidence of a lost tooth adds up.
+        """
+        shape = self.shape
+        beams = concatenate(bucket_pass.batches).with_inferred_misses()
+        registration = self._register(beams)
+        beams = beams.transformed(registration.motion, shape.mouth_centre_m)
+        surface = self._fitter.fit(beams.thinned(shape.rim_height_m, _MAX_SURFACE_BEAMS))
+        well_seen = surface.coverage >= max(self._settings.min_coverage, _LEAST_MIN_COVERAGE)
+        teeth = self._monitor.assess(beams if well_seen else beams[:0])
+
+        # The bucket is off by the opposite of the beams' motion. Subtracting avoids a -0.0.
+        x_m, y_m, z_m = (0.0 - registration.motion[:3]).tolist()
+        report = LoadReport(
+            time_s=bucket_pass.middle_s,
+            status="poorly seen",
+            volume_m3=None,
+            sigma_m3=None,
+            fill_factor=None,
+            mass_t=None,
+            off_centre_m=None,
+            coverage=surface.coverage,
+            pose_correction_m=(x_m, y_m, z_m),
+            teeth=teeth,
+        )
+        if not well_seen:
+            return Load(report, np.full(len(shape.columns), np.nan))
+        volume = integrate_load(surface, shape, registration.height_sigma_m)
+        top_m = np.where(volume.depth_m > 0, surface.top_m, np.nan)
+        return Load(self._with_volume(report, volume), top_m)
+
+    def _radar_in_bucket_frame(
+        self, scan: Scan, radar: Trajectory | None, bucket: Trajectory | None
+    ) -> Trajectory | None:
+        """Sample the radar's pose relative to the bucket over a scan, where both poses are known.
+
+        The samples start early enough to give a velocity at the scan's start.
+
+        Returns:
+            None if there are fewer than two samples, or none during the scan.
+        """
+        if not radar or not bucket:
+            return None
+        time_s = np.arange(scan.end_s, scan.start_s - VELOCITY_SPAN_S, -_POSE_STEP_S)[::-1]
+        time_s = time_s[radar.covers(time_s, self._max_gap_s)]
+        time_s = time_s[bucket.covers(time_s, self._max_gap_s)]
+        if len(time_s) < 2 or time_s[-1] < scan.start_s:
+            return None
+        return radar.relative_to(bucket, time_s)
+
+    def _register(self, beams: Beams) -> Registration:
+        """Register the rim or, if `bucket.register` is off, take the poses to be exact."""
+        if not self._settings.register:
+            return Registration(motion=np.zeros(6), height_sigma_m=0.0)
+        return register(beams, self.shape, self._beam_sigma_rad)
+
+    def _with_volume(self, report: LoadReport, volume: LoadVolume) -> LoadReport:
+        """Fill in a report's volume, and the status, fill factor and mass that follow from it."""
+        fill_factor = volume.volume_m3 / self.shape.capacity_m3
+        return replace(
+            report,
+            status="load" if fill_factor >= self._settings.carry_back_fill else "carry-back",
+            volume_m3=volume.volume_m3,
+            sigma_m3=volume.sigma_m3,
+            fill_factor=fill_factor,
+            mass_t=volume.volume_m3 * self._settings.density_t_m3,
+            off_centre_m=volume.off_centre_m,
+        )
 
     def _best_scan_speed(self, radar_m: Array) -> float | None:
-        """The sweep rate is fixed, so most spots are hit when lines lie as far apart as sweeps."""
-        if (speed_m_s := self.passes.speed_m_s) is None:
+        """Choose the mirror's speed that spaces the lines as far apart as the sweeps along them.
+
+        The sweep rate is fixed, so that hits the most separate spots. At n turns a second, lines
+        lie v / n apart and sweeps 2πrTn, for a bucket's speed v, range r and sweep time T.
+
+        Args:
+            radar_m: [3] the radar's position in the bucket's frame.
+        """
+        if self._pass_finder.speed_m_s is None:
             return None
-        range_m = math.dist(radar_m, self.shape.centre_m)
-        step_m_rev_s = 2 * math.pi * range_m * self._chirp.sweep_time_s
-        return min(math.sqrt(max(speed_m_s, _SLOWEST_M_S) / step_m_rev_s), self._fastest_rev_s)
+        speed_m_s = max(self._pass_finder.speed_m_s, _MIN_BUCKET_SPEED_M_S)
+        range_m = math.dist(radar_m, self.shape.mouth_centre_m)
+        sweep_spacing_m_per_rev_s = 2 * math.pi * range_m * self._sweep_time_s
+        return min(math.sqrt(speed_m_s / sweep_spacing_m_per_rev_s), self._fastest_rev_s)

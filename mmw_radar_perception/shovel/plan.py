@@ -1,4 +1,9 @@
-"""A bucket's mesh seen from above, and the teeth that show there."""
+"""The plan view of a bucket's mesh, as a raster of heights, and the teeth that are found in it.
+
+Teeth are found by a morphological top-hat. A grey opening removes from the raster whatever is small
+enough to be a tooth, which leaves the bucket's body. What stands out from the body is a candidate,
+and the longest row of candidates is the teeth.
+"""
 
 from dataclasses import dataclass
 
@@ -10,46 +15,69 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.rays import Caster
 
-CELL_M = 0.03
-_BORDER_M = 1.0
-_WIDEST_TOOTH_M, _LONGEST_TOOTH_M, _LEAST_TOOTH_M = 0.6, 1.5, 0.12
+CELL_M = 0.03  # a fifth of the beam's spot
+_BORDER_M = 1.0  # of empty cells round the mesh
+_EDGE_SAMPLES_PER_CELL = 2
+
+# What passes for a tooth. Empirical, chosen on simulated buckets.
+_MAX_TOOTH_WIDTH_M = 0.6
+_MAX_TOOTH_LENGTH_M = 1.5
+_MIN_TOOTH_LENGTH_M = 0.12
+_MIN_TOP_HAT_M = _MIN_TOOTH_LENGTH_M / 2
+_TIP_FRACTION = 0.85  # vertices that stand out this much of the furthest one's distance are the tip
+_MAX_ROW_STAGGER_M = 0.7  # the tips along a curved lip are not quite in line
+_MIN_TEETH_IN_ROW = 3  # lugs and corners may look like teeth, but they come in ones and twos
+_BACKGROUND_DROP_M = 10  # empty cells are put this far under the mesh, for the morphology
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A mesh seen from above, in square cells of `CELL_M`.
+
+    Attributes:
+        corner_m: [2] the x and y of the centre of cell [0, 0].
+        top_m: [x, y] the height of the mesh's top in each cell. NaN off the mesh.
+    """
+
     corner_m: Array
-    top_m: Array  # [x, y]; NaN off the bucket
+    top_m: Array
 
     @classmethod
     def of(cls, mesh: Mesh, caster: Caster) -> "Plan":
+        """Rasterise a mesh by casting a ray down through each cell. `caster` holds that mesh."""
         corner_m = mesh.vertices[:, :2].min(axis=0) - _BORDER_M
-        shape = ((np.ptp(mesh.vertices[:, :2], axis=0) + 2 * _BORDER_M) / CELL_M).astype(int)
-        centres = np.indices(shape) * CELL_M + corner_m[:, None, None]
-        plan = cls(corner_m, caster.height_m(*centres))
-        # An upright sheet has no area from above, so the edges are drawn in too.
-        starts = mesh.vertices[mesh.triangles].reshape(-1, 3)
-        runs = mesh.vertices[np.roll(mesh.triangles, 1, axis=1)].reshape(-1, 3) - starts
-        steps = (np.hypot(*runs[:, :2].T) / CELL_M * 2).astype(int) + 1
-        edge = np.repeat(np.arange(len(steps)), steps)
-        share = (np.arange(len(edge)) - np.searchsorted(edge, edge)) / steps[edge]
-        points = starts[edge] + share[:, None] * runs[edge]
-        np.fmax.at(plan.top_m, plan.cells(points), points[:, 2])
+        extent_m = np.ptp(mesh.vertices[:, :2], axis=0) + 2 * _BORDER_M
+        x, y = np.indices((extent_m / CELL_M).astype(int)) * CELL_M + corner_m[:, None, None]
+        plan = cls(corner_m, caster.height_m(x, y))
+        # An upright sheet has no area from above, so the triangles' edges are drawn in too.
+        edge_points_m = _sample_edges(mesh)
+        np.fmax.at(plan.top_m, plan.cell_indices(edge_points_m), edge_points_m[:, 2])
         return plan
 
-    def cells(self, xy_m: Array) -> tuple[Array, Array]:
-        at = np.rint((xy_m[..., :2] - self.corner_m) / CELL_M).astype(int)
-        rows, columns = self.top_m.shape
-        return np.clip(at[..., 0], 0, rows - 1), np.clip(at[..., 1], 0, columns - 1)
+    def cell_indices(self, points_m: Array) -> tuple[Array, Array]:
+        """Return the x and y indices of the cell nearest to each point [..., 2 or 3]."""
+        index = np.rint((points_m[..., :2] - self.corner_m) / CELL_M).astype(int)
+        cells_x, cells_y = self.top_m.shape
+        return np.clip(index[..., 0], 0, cells_x - 1), np.clip(index[..., 1], 0, cells_y - 1)
 
-    def sample(self, grid: Array, xy_m: Array) -> Array:
-        return grid[self.cells(xy_m)]
+    def sample(self, grid: Array, points_m: Array) -> Array:
+        """Read a grid shaped like `top_m` at the cell nearest to each point [..., 2 or 3]."""
+        return grid[self.cell_indices(points_m)]
 
 
 @dataclass(frozen=True, eq=False)
 class Tooth:
+    """One tooth of a bucket's mesh.
+
+    Attributes:
+        root_m: [3] where it leaves the bucket's body.
+        tip_m: [3] its point.
+        vertex_indices: The rows of the mesh's vertices that belong to it.
+    """
+
     root_m: Array
     tip_m: Array
-    vertices: Array  # its rows of the mesh's
+    vertex_indices: Array
 
     @property
     def length_m(self) -> float:
@@ -57,44 +85,96 @@ class Tooth:
 
 
 def find_teeth(mesh: Mesh, plan: Plan) -> list[Tooth]:
-    """A row of narrow things that stick up or out from the rim, in order along it."""
-    return max((_teeth_along(axis, mesh, plan) for axis in (1, 0)), key=len)
+    """Find the longest row of narrow parts that stick up or out from the rim.
+
+    Args:
+        mesh: The bucket, with z up and its lip along x or y.
+        plan: Its plan view.
+
+    Returns:
+        The teeth, in order of rising x or y along the lip. Empty if there is no row of three.
+    """
+    along_y = _longest_row(_find_candidates(mesh, plan, row_axis=1), row_axis=1)
+    along_x = _longest_row(_find_candidates(mesh, plan, row_axis=0), row_axis=0)
+    return max(along_y, along_x, key=len)
 
 
-def shortened(mesh: Mesh, teeth: list[Tooth], share: float) -> Mesh:
-    """The bucket with every tooth cut down to this share of its length."""
+def shorten_teeth(mesh: Mesh, teeth: list[Tooth], fraction: float) -> Mesh:
+    """Cut every tooth down to a fraction of its length, by pushing its outer vertices back."""
     vertices = mesh.vertices.copy()
     for tooth in teeth:
-        along = tooth.tip_m - tooth.root_m
-        place = (vertices[tooth.vertices] - tooth.root_m) @ along / tooth.length_m**2
-        vertices[tooth.vertices] -= np.maximum(place - share, 0)[:, None] * along
+        root_to_tip_m = tooth.tip_m - tooth.root_m
+        from_root_m = vertices[tooth.vertex_indices] - tooth.root_m
+        fraction_along = from_root_m @ root_to_tip_m / tooth.length_m**2
+        excess = np.maximum(fraction_along - fraction, 0)
+        vertices[tooth.vertex_indices] -= excess[:, None] * root_to_tip_m
     return Mesh(vertices, mesh.triangles)
 
 
-def _teeth_along(axis: int, mesh: Mesh, plan: Plan) -> list[Tooth]:
-    void_m = np.nanmin(plan.top_m) - 10
-    top_m = np.nan_to_num(plan.top_m, nan=void_m)
-    sizes = np.round(np.array([_LONGEST_TOOTH_M, _WIDEST_TOOTH_M]) / CELL_M).astype(int)
-    across, along = np.where(np.eye(2)[[1 - axis, axis]], sizes[:, None], 1)
-    body_m = np.maximum(*(ndimage.grey_opening(top_m, size) for size in (across, along)))
-    labels, _ = ndimage.label(top_m - body_m > _LEAST_TOOTH_M / 2)
-    solid = body_m > void_m
-    body = KDTree(np.column_stack([np.argwhere(solid) * CELL_M + plan.corner_m, body_m[solid]]))
-    owner = plan.sample(ndimage.maximum_filter(labels, 3), mesh.vertices)
-    out_m, nearest = body.query(mesh.vertices)
-    clear = mesh.vertices[:, 2] > plan.sample(body_m, mesh.vertices)
+def _sample_edges(mesh: Mesh) -> Array:
+    """Return points [n, 3] along all the triangles' edges, at most half a cell apart in plan."""
+    starts_m = mesh.vertices[mesh.triangles].reshape(-1, 3)
+    ends_m = mesh.vertices[np.roll(mesh.triangles, 1, axis=1)].reshape(-1, 3)
+    edges_m = ends_m - starts_m
+    length_cells = np.hypot(edges_m[:, 0], edges_m[:, 1]) / CELL_M
+    counts = (length_cells * _EDGE_SAMPLES_PER_CELL).astype(int) + 1
+    edge = np.repeat(np.arange(len(counts)), counts)  # of each point
+    rank_on_edge = np.arange(len(edge)) - np.searchsorted(edge, edge)
+    fraction_along = rank_on_edge / counts[edge]
+    return starts_m[edge] + fraction_along[:, None] * edges_m[edge]
 
-    teeth = []
-    for label, box in enumerate(ndimage.find_objects(labels), 1):
-        extent_m = np.array([part.stop - part.start for part in box]) * CELL_M
-        rows = np.flatnonzero((owner == label) & clear)
-        narrow = extent_m[axis] < _WIDEST_TOOTH_M and extent_m[1 - axis] < _LONGEST_TOOTH_M
-        if narrow and len(rows) and out_m[rows].max() > _LEAST_TOOTH_M:
-            tip = rows[out_m[rows] > 0.85 * out_m[rows].max()]
-            root_m = body.data[nearest[tip]].mean(axis=0)
-            tip_m = mesh.vertices[tip].mean(axis=0)
-            teeth.append(Tooth(root_m, tip_m, rows))
-    # Lugs and corners may pass for teeth, but only teeth stand in a row of three.
-    rows_of = [[t for t in teeth if abs(t.tip_m - one.tip_m)[1 - axis] < 0.7] for one in teeth]
-    row = max(rows_of, key=len, default=[])
-    return sorted(row, key=lambda tooth: tooth.tip_m[axis]) if len(row) > 2 else []
+
+def _find_candidates(mesh: Mesh, plan: Plan, row_axis: int) -> list[Tooth]:
+    """Find the parts that are shaped like a tooth of a row along this axis (0 is x, 1 is y)."""
+    background_m = np.nanmin(plan.top_m) - _BACKGROUND_DROP_M
+    top_m = np.nan_to_num(plan.top_m, nan=background_m)
+    body_m = _remove_teeth(top_m, row_axis)
+    labels, _ = ndimage.label(top_m - body_m > _MIN_TOP_HAT_M)
+
+    is_body = body_m > background_m
+    body_xy_m = np.argwhere(is_body) * CELL_M + plan.corner_m
+    body_points_m = np.column_stack([body_xy_m, body_m[is_body]])
+    from_body_m, nearest_on_body = KDTree(body_points_m).query(mesh.vertices)
+    # The labels are grown by a cell, since a part's vertices lie on its very edge.
+    vertex_labels = plan.sample(ndimage.maximum_filter(labels, size=3), mesh.vertices)
+    above_body = mesh.vertices[:, 2] > plan.sample(body_m, mesh.vertices)
+
+    candidates = []
+    for label, box in enumerate(ndimage.find_objects(labels), start=1):
+        extent_m = np.array([span.stop - span.start for span in box]) * CELL_M
+        width_m, length_m = extent_m[row_axis], extent_m[1 - row_axis]
+        own = np.flatnonzero((vertex_labels == label) & above_body)
+        reach_m = from_body_m[own].max(initial=0)
+        is_small = width_m < _MAX_TOOTH_WIDTH_M and length_m < _MAX_TOOTH_LENGTH_M
+        if is_small and reach_m > _MIN_TOOTH_LENGTH_M:
+            tip = own[from_body_m[own] > _TIP_FRACTION * reach_m]
+            root_m = body_points_m[nearest_on_body[tip]].mean(axis=0)
+            candidates.append(Tooth(root_m, mesh.vertices[tip].mean(axis=0), own))
+    return candidates
+
+
+def _remove_teeth(top_m: Array, row_axis: int) -> Array:
+    """Keep what is wider than a tooth along the row, or longer across it, by two grey openings."""
+    along_row, across_row = [1, 1], [1, 1]
+    along_row[row_axis] = round(_MAX_TOOTH_WIDTH_M / CELL_M)
+    across_row[1 - row_axis] = round(_MAX_TOOTH_LENGTH_M / CELL_M)
+    too_wide_m = ndimage.grey_opening(top_m, along_row)
+    too_long_m = ndimage.grey_opening(top_m, across_row)
+    return np.maximum(too_long_m, too_wide_m)
+
+
+def _longest_row(candidates: list[Tooth], row_axis: int) -> list[Tooth]:
+    """Pick the largest group whose tips are in line along an axis, and sort it along that axis."""
+    across = 1 - row_axis
+
+    def in_line_with(tooth: Tooth) -> list[Tooth]:
+        return [
+            other
+            for other in candidates
+            if abs(other.tip_m[across] - tooth.tip_m[across]) < _MAX_ROW_STAGGER_M
+        ]
+
+    row = max(map(in_line_with, candidates), key=len, default=[])
+    if len(row) < _MIN_TEETH_IN_ROW:
+        return []
+    return sorted(row, key=lambda tooth: tooth.tip_m[row_axis])

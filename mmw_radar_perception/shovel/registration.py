@@ -1,8 +1,20 @@
-"""Correcting the bucket's pose by its rim, since encoders drift.
+"""Correcting the bucket's reported pose, by registering its rim to its mesh.
 
-The outline, where beams begin to go past, fixes x, y and yaw. The rim's echoes fix height, roll
-and pitch. Both are held against what a beam of the true width would see of the mesh: matching
-nearest points would take the beam's blur for an offset.
+The shovel's encoders drift, and a centimetre of height is about 0.4 % of a full bucket. The rim,
+the steel edge round the mouth, is the one part that is in view whatever the load. It gives two
+kinds of observation:
+
+- The outline, where beams begin to go past the bucket, fixes x, y and yaw.
+- The ranges of the rim's echoes fix height, roll and pitch.
+
+Both are compared with what a beam of finite width would measure of the mesh. Matching nearest
+points, as ICP does, would take the beam's blur for an offset.
+
+The method is Gauss-Newton on weighted least squares with a Gaussian prior, from coarse to fine. It
+has seven unknowns: a translation, a rotation vector about the mouth's centre, and a dilation of the
+outline. The last is a nuisance parameter. It absorbs the fact that a bright edge seems larger.
+
+Unless a comment says otherwise, the constants are empirical, chosen on simulated passes.
 """
 
 from dataclasses import dataclass
@@ -10,109 +22,277 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from mmw_radar_core.arrays import Array
-from mmw_radar_perception.shovel.beams import FAN, WEIGHTS, Beams, Fan
+from mmw_radar_core.arrays import Array, Table, concatenate
+from mmw_radar_perception.shovel.beams import RANGE_SIGMA_M, Beams
+from mmw_radar_perception.shovel.ray_bundles import RayBundles, beam_fraction
 from mmw_radar_perception.shovel.shape import Shape
 
-Equations = tuple[Array, Array, Array]  # rows, misfits and weights
-RANGE_SIGMA_M = 0.05
-_WIDTHS = (3.0, 2.0, 1.3, 1.0, 1.0)  # of the beam in each round; a wide one finds the rim from afar
-_PRIOR = np.array([0.2, 0.2, 0.2, 0.04, 0.04, 0.04, 0.1])  # shift, turn, and the outline's growth
-_MOST_BEAMS = 700
-_NEIGHBOURS = 9
-_EDGE_DB = -6.0  # under the rim's power, a beam has gone past
-_FLAT_BIAS_M, _WALL_BIAS_M = 0.02, 0.09  # of an echo from a flat rim, and from a sheet's bare edge
+# The unknowns are x, y, z (m), roll, pitch, yaw (rad), and the outline's dilation (m).
+_PRIOR_SIGMA = np.array([0.2, 0.2, 0.2, 0.04, 0.04, 0.04, 0.1])
+_MOTION = slice(0, 6)
+_HEIGHT = 2
+_HEIGHT_ROLL_PITCH = slice(2, 5)
+# The modelled beam's width in each iteration, over the true one. A wide beam finds a distant rim.
+_BEAM_WIDENINGS = (3.0, 2.0, 1.3, 1.0, 1.0)
+
+# Choosing the beams: those in a band from 0.45 m inside the mouth's edge to 1.25 m outside it.
+_BAND_CENTRE_OUTSIDE_M = 0.4
+_BAND_HALF_WIDTH_M = 0.85
+_MAX_RIM_BEAMS = 700  # bounds the time
+_MIN_RIM_ECHOES = 20
+_INTERIOR_INSET_M = 0.4  # an echo this far inside the mouth shows the load's height, not the rim's
+_LOAD_NEIGHBOURS = 5
+_UNREGISTERED_HEIGHT_SIGMA_M = 0.1  # is assumed when too little of the rim was seen
+_NO_HIT_RANGE_M = 1.0  # any finite range will do for a beam that misses: it gets no weight
+
+# The outline.
+_EDGE_MIN_FRACTION = 0.01  # a beam straddles the edge if between these fractions of it hit steel
+_EDGE_MAX_FRACTION = 0.99
+_REFERENCE_MIN_FRACTION = 0.4  # and shows how bright the rim is if more than this does
+_REFERENCE_NEIGHBOURS = 9
+_HIT_THRESHOLD_DB = -6.0  # against the rim nearby; a weaker echo counts as a miss
+_HIT_VARIANCE = 0.25  # derived: the greatest variance, p(1 - p), of a yes-or-no observation
+
+# The rim's ranges.
+_ECHO_DEPTH_M = 0.8  # rays that hit this far behind the nearest belong to another echo
+_RIM_DEPTH_M = 0.3  # steel further than this under the struck level is not the rim
+_BRIMFUL_DEPTH_M = 0.5  # a load this near the struck level blends into the rim's echo
+_THIN_EDGE_FLATNESS = 0.25  # a rim that is less flat is the bare edge of a sheet
+_SPILL_HEIGHT_M = 0.03  # of a heaped load over such an edge
+_GRAZING_MISS_FRACTION = 0.6  # a beam grazes the outer edge if more than this of it goes past
+_THIN_EDGE_WEIGHT = 0.15  # against 1 for a flat rim
+_THIN_EDGE_VARIANCE_M2 = 0.01
+_SPREAD_VARIANCE_FACTOR = 2  # speckle can put an echo's peak anywhere in its spread of ranges
+_FLAT_RIM_BIAS_M = 0.02  # the systematic error to be feared in the range of a flat rim
+_THIN_EDGE_BIAS_M = 0.09  # and in that of a bare edge
+
+# Shrinking the height's correction.
+_SIGNIFICANCE_SIGMAS = 2
+_SHRINKAGE_EXPONENT = 4  # the larger, the more like a hard threshold
+# The corrected height's variance, in squared thresholds: the base, and more if it is applied.
+_BASE_VARIANCE = 0.02
+_APPLIED_VARIANCE = 0.08
 
 
 @dataclass(frozen=True, eq=False)
 class Registration:
-    motion: Array  # that brings the beams on to the bucket
+    """The correction of one pass.
+
+    Attributes:
+        motion: [6] the translation (m) and the rotation vector (rad) about the mouth's centre
+            that bring the beams on to the mesh. It is the argument of `Beams.transformed`.
+        height_sigma_m: The standard deviation of the bucket's height after the correction.
+    """
+
+    motion: Array
     height_sigma_m: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Observations(Table):
+    """Linearised observation equations, one a beam: `jacobian @ step` should equal `residual`.
+
+    Attributes:
+        jacobian: [n, 7] the derivatives of the prediction with respect to the unknowns.
+        residual: [n] measured minus predicted.
+        weight: [n] the inverse of the residual's variance. Zero for a beam that is not used.
+        bias: [n] the systematic error that the residual may have.
+    """
+
+    jacobian: Array
+    residual: Array
+    weight: Array
+    bias: Array
+
+
 def register(beams: Beams, shape: Shape, beam_sigma_rad: float) -> Registration:
-    centre_m, motion = shape.centre_m, np.zeros(6)
-    echoes = beams[beams.echoed]
-    inside = echoes.at(echoes.range_m)
-    inside = inside[shape.inset_m(inside) > 0.4]
-    edge = beams[np.abs(shape.inset_m(beams.at_height(centre_m[2])) + 0.4) < 0.85]
-    edge = edge.thinned(centre_m[2], _MOST_BEAMS)
-    if edge.echoed.sum() < 20 or len(inside) < 5:
-        return Registration(motion, 0.1)
-    beside = KDTree(inside[:, :2]).query(edge.at_height(centre_m[2])[:, :2], 5)[1]
-    load_m = np.median(inside[beside, 2], axis=1)
+    """Estimate the rigid error of the bucket's pose from its rim, by Gauss-Newton.
 
-    for width in _WIDTHS:
-        moved = edge.moved(motion, centre_m)
-        fan = Fan.trace(moved, shape.caster, width * beam_sigma_rad)
-        rim, bias_m = _rim(moved, fan, shape, width * beam_sigma_rad, load_m + motion[2], width)
-        parts = _outline(moved, fan, shape, width * beam_sigma_rad), rim
-        rows, misfit, weight = (np.concatenate(columns) for columns in zip(*parts, strict=True))
-        information = rows.T @ (weight[:, None] * rows) + np.diag(_PRIOR**-2)
-        pull = rows.T @ (weight * misfit) - np.append(motion, 0) / _PRIOR**2
-        motion = motion + np.linalg.solve(information, pull)[:6]
-    return _with_doubt(motion, np.linalg.inv(information), rim, bias_m)
+    Args:
+        beams: One pass, misses included, in the bucket's frame as the encoders give it.
+        shape: The empty bucket.
+        beam_sigma_rad: The standard deviation of the two-way Gaussian beam.
 
+    Returns:
+        The motion that brings the beams on to the mesh. It is zero if too little was seen.
+    """
+    rim_beams = _select_rim_beams(beams, shape)
+    interior_m = _interior_echoes(beams, shape)
+    motion = np.zeros(6)
+    if rim_beams.has_echo.sum() < _MIN_RIM_ECHOES or len(interior_m) < _LOAD_NEIGHBOURS:
+        return Registration(motion, _UNREGISTERED_HEIGHT_SIGMA_M)
+    load_height_m = _nearby_load_height(rim_beams, interior_m, shape)
 
-def _with_doubt(motion: Array, covariance: Array, rim: Equations, bias_m: Array) -> Registration:
-    """A smaller height error than our own bias could cause is left: the encoders may be right."""
-    doubt_m = np.hypot(covariance[2] @ rim[0].T @ (rim[2] * bias_m), 2 * np.sqrt(covariance[2, 2]))
-    trust = motion[2] ** 4 / (motion[2] ** 4 + doubt_m**4)
-    variance = (0.02 + 0.08 * trust) * doubt_m**2 + trust * (1 - trust) * motion[2] ** 2
-    motion[2] *= trust
-    return Registration(motion, float(np.sqrt(variance)))
+    for widening in _BEAM_WIDENINGS:
+        moved = rim_beams.transformed(motion, shape.mouth_centre_m)
+        rays = RayBundles.trace(moved, shape.caster, widening * beam_sigma_rad)
+        outline = _observe_outline(moved, rays, shape)
+        ranges = _observe_rim_ranges(moved, rays, shape, load_height_m + motion[_HEIGHT], widening)
+        step, information = _gauss_newton_step(concatenate([outline, ranges]), motion)
+        motion = motion + step
+    return _shrink_height(motion, np.linalg.inv(information), ranges)
 
 
-def _outline(beams: Beams, fan: Fan, shape: Shape, sigma_rad: float) -> Equations:
-    hit = np.isfinite(fan.range_m)
-    covered = hit @ WEIGHTS
-    near_m = np.where(hit.any(axis=1), fan.range_m.min(axis=1), 1)
-    slope = _sideways(hit * WEIGHTS, fan, sigma_rad * near_m)
-    on_edge = (covered > 0.01) & (covered < 0.99)
-    full = np.flatnonzero(beams.echoed & on_edge & (covered > 0.4))
-    bright = beams.echoed
-    if len(full) > _NEIGHBOURS:  # one side of a bucket may be far brighter than the other
-        plan_m = beams.at_height(shape.centre_m[2])
-        near = full[KDTree(plan_m[full]).query(plan_m, _NEIGHBOURS)[1]]
-        bright = bright & (beams.power_db >= beams.power_db[near].mean(axis=1) + _EDGE_DB)
-    rows = _rows(slope, beams.at(near_m) - shape.centre_m, np.linalg.norm(slope, axis=1))
-    rows[:, 2:5] = 0  # the outline's size says next to nothing of these
-    return rows, bright - covered, on_edge / 0.25
+def _select_rim_beams(beams: Beams, shape: Shape) -> Beams:
+    """Select an even sample of the beams that cross the mouth's plane in a band along the rim."""
+    inset_m = shape.inset_m(beams.points_at_height(shape.rim_height_m))
+    in_band = np.abs(inset_m + _BAND_CENTRE_OUTSIDE_M) < _BAND_HALF_WIDTH_M
+    return beams[in_band].thinned(shape.rim_height_m, _MAX_RIM_BEAMS)
 
 
-def _rim(
-    beams: Beams, fan: Fan, shape: Shape, sigma_rad: float, load_m: Array, width: float
-) -> tuple[Equations, Array]:
-    """The equations, and how biased each may be."""
-    hit = np.isfinite(fan.range_m)
-    near_m = np.where(hit.any(axis=1), fan.range_m.min(axis=1), 1)
-    place, outside = beams.at(near_m), 1 - hit @ WEIGHTS
-    counted = fan.range_m < (near_m + 0.8)[:, None]
-    mean_m, variance, share = fan.echo(counted)
-    spread = share * (np.where(counted, fan.range_m, 0) - mean_m[:, None])
-    slope = _sideways(spread, fan, sigma_rad * near_m)
-    flat = (share * (fan.level > 0.5)).sum(axis=1) ** 2
-    # Where the load comes up to the rim, only beams that graze the outer edge see steel alone.
-    # On a bare sheet even they see load, which is as high as the rim.
-    lid_m = shape.lid_m(place)
-    brimful = load_m > lid_m - 0.5
-    spilling = (load_m > lid_m) & (flat < 0.25)
-    mean_m[spilling] = (near_m + (lid_m + 0.03 - place[:, 2]) / beams.direction[:, 2])[spilling]
-    slope[spilling] = 0
-
-    used = beams.echoed & hit.any(axis=1) & (place[:, 2] > lid_m - 0.3)
-    misfit = np.where(used, beams.range_m, mean_m) - mean_m
-    weight = flat * np.where(brimful, outside**2, 1) + 0.15 * (1 - flat) * (outside > 0.6)
-    scatter = (width * RANGE_SIGMA_M) ** 2 + 2 * variance + (1 - flat) * 0.01 + misfit**2 / 2
-    weight *= used / scatter
-    rows = _rows(slope - beams.direction, place - shape.centre_m, 0 * near_m)
-    return (rows, misfit, weight), _WALL_BIAS_M + flat * (_FLAT_BIAS_M - _WALL_BIAS_M)
+def _interior_echoes(beams: Beams, shape: Shape) -> Array:
+    """Return the positions [n, 3] of the echoes that lie well inside the mouth, in plan."""
+    echoes = beams[beams.has_echo]
+    xyz_m = echoes.points_at(echoes.range_m)
+    return xyz_m[shape.inset_m(xyz_m) > _INTERIOR_INSET_M]
 
 
-def _sideways(values: Array, fan: Fan, sigma_m: Array) -> Array:
-    """The gradient, as the beam shifts, of a sum over its Gaussian."""
-    return np.einsum("nk,nki->ni", values @ FAN, fan.across) / sigma_m[:, None]
+def _nearby_load_height(rim_beams: Beams, interior_m: Array, shape: Shape) -> Array:
+    """Estimate the load's height next to each rim beam, as the median of the nearest echoes."""
+    crossings_m = rim_beams.points_at_height(shape.rim_height_m)
+    _, nearest = KDTree(interior_m[:, :2]).query(crossings_m[:, :2], _LOAD_NEIGHBOURS)
+    return np.median(interior_m[nearest, 2], axis=1)
 
 
-def _rows(slope: Array, arm_m: Array, growth: Array) -> Array:
-    return np.column_stack([slope, np.cross(arm_m, slope), growth])
+def _observe_outline(beams: Beams, rays: RayBundles, shape: Shape) -> _Observations:
+    """Compare whether each beam on the outline hit the bucket with how much of it should have.
+
+    The measurement is 1 for a hit and 0 for a miss. Its expected value is taken to be the fraction
+    of the beam that the mesh intercepts.
+    """
+    hit_fraction = beam_fraction(rays.hit)
+    on_edge = (hit_fraction > _EDGE_MIN_FRACTION) & (hit_fraction < _EDGE_MAX_FRACTION)
+    is_reference = beams.has_echo & on_edge & (hit_fraction > _REFERENCE_MIN_FRACTION)
+    measured = _detect_hits(beams, is_reference, shape).astype(float)
+
+    nearest_m = _nearest_hit_range(rays)
+    gradient = rays.hit_fraction_gradient(nearest_m)
+    lever_arm_m = beams.points_at(nearest_m) - shape.mouth_centre_m
+    jacobian = _jacobian(gradient, lever_arm_m, by_dilation=np.linalg.norm(gradient, axis=1))
+    jacobian[:, _HEIGHT_ROLL_PITCH] = 0  # the outline says next to nothing of these
+    weight = np.where(on_edge, 1 / _HIT_VARIANCE, 0.0)
+    return _Observations(jacobian, measured - hit_fraction, weight, bias=np.zeros(len(beams)))
+
+
+def _detect_hits(beams: Beams, is_reference: Array, shape: Shape) -> Array:
+    """Tell which beams hit the bucket, by comparing their power with the nearest reference beams'.
+
+    Even the beam's skirt gives an echo from steel, so an echo alone is not enough. The threshold
+    is local, because one side of a bucket may be far brighter than the other.
+    """
+    references = np.flatnonzero(is_reference)
+    if len(references) <= _REFERENCE_NEIGHBOURS:
+        return beams.has_echo
+    crossings_m = beams.points_at_height(shape.rim_height_m)
+    _, nearest = KDTree(crossings_m[references]).query(crossings_m, _REFERENCE_NEIGHBOURS)
+    rim_power_db = beams.power_db[references[nearest]].mean(axis=1)
+    return beams.has_echo & (beams.power_db >= rim_power_db + _HIT_THRESHOLD_DB)
+
+
+def _observe_rim_ranges(
+    beams: Beams, rays: RayBundles, shape: Shape, load_height_m: Array, widening: float
+) -> _Observations:
+    """Compare the range of each echo from the rim with the range that the mesh predicts.
+
+    Args:
+        beams: The rim beams, moved by the estimate so far.
+        rays: Their trace to the mesh.
+        shape: The empty bucket.
+        load_height_m: [n] the load's height next to each beam.
+        widening: The traced beam's width over the true one. The ranges' sigma grows with it.
+    """
+    nearest_m = _nearest_hit_range(rays)
+    contact_m = beams.points_at(nearest_m)
+    struck_m = shape.struck_height_m(contact_m)
+    echo = rays.predict_echo(rays.range_m < (nearest_m + _ECHO_DEPTH_M)[:, None])
+    # 1 where the whole echo comes from the rim's flat top, and 0 on the bare edge of a sheet.
+    flatness = np.where(rays.hit_level_face, echo.ray_share, 0).sum(axis=1) ** 2
+
+    # Where a heap comes up to a bare edge, the echo is the load's, which is level with the rim.
+    spills = (load_height_m > struck_m) & (flatness < _THIN_EDGE_FLATNESS)
+    rise_to_spill_m = struck_m + _SPILL_HEIGHT_M - contact_m[:, 2]
+    predicted_m = echo.range_m.copy()
+    predicted_m[spills] = nearest_m[spills] + rise_to_spill_m[spills] / beams.direction[spills, 2]
+    sideways_gradient = rays.echo_range_gradient(echo, nearest_m)
+    sideways_gradient[spills] = 0
+    gradient = sideways_gradient - beams.direction  # moving along the beam shortens the range
+    lever_arm_m = contact_m - shape.mouth_centre_m
+    jacobian = _jacobian(gradient, lever_arm_m, by_dilation=np.zeros(len(beams)))
+
+    on_rim = rays.hit.any(axis=1) & (contact_m[:, 2] > struck_m - _RIM_DEPTH_M)
+    usable = beams.has_echo & on_rim
+    residual_m = np.where(usable, beams.range_m - predicted_m, 0.0)
+    variance_m2 = (
+        (widening * RANGE_SIGMA_M) ** 2
+        + _SPREAD_VARIANCE_FACTOR * echo.variance_m2
+        + (1 - flatness) * _THIN_EDGE_VARIANCE_M2
+        + residual_m**2 / 2  # which makes the weight Cauchy's, so that outliers count for little
+    )
+    brimful = load_height_m > struck_m - _BRIMFUL_DEPTH_M
+    weight = _rim_reliability(rays, flatness, brimful) * np.where(usable, 1 / variance_m2, 0.0)
+    bias_m = _THIN_EDGE_BIAS_M + flatness * (_FLAT_RIM_BIAS_M - _THIN_EDGE_BIAS_M)
+    return _Observations(jacobian, residual_m, weight, bias_m)
+
+
+def _rim_reliability(rays: RayBundles, flatness: Array, brimful: Array) -> Array:
+    """Rate from 0 to 1 how far each beam's echo can be taken for the rim's alone.
+
+    A flat rim is reliable, but where the load comes up to it, only beams that partly go past the
+    outer edge see steel alone. A bare edge counts for little, and only in such beams.
+    """
+    miss_fraction = 1 - beam_fraction(rays.hit)
+    as_flat_rim = flatness * np.where(brimful, miss_fraction**2, 1)
+    grazes = miss_fraction > _GRAZING_MISS_FRACTION
+    as_thin_edge = np.where(grazes, _THIN_EDGE_WEIGHT * (1 - flatness), 0)
+    return as_flat_rim + as_thin_edge
+
+
+def _nearest_hit_range(rays: RayBundles) -> Array:
+    """Return the range [n] at which each beam first touches the mesh."""
+    return np.where(rays.hit.any(axis=1), rays.range_m.min(axis=1), _NO_HIT_RANGE_M)
+
+
+def _jacobian(gradient: Array, lever_arm_m: Array, by_dilation: Array) -> Array:
+    """Assemble the derivatives [n, 7] from those [n, 3] with respect to a translation.
+
+    A small rotation ω moves a point at r by ω × r, so the derivative by ω is r × gradient.
+    """
+    return np.column_stack([gradient, np.cross(lever_arm_m, gradient), by_dilation])
+
+
+def _gauss_newton_step(observations: _Observations, motion: Array) -> tuple[Array, Array]:
+    """Solve the normal equations, with a prior that pulls the whole motion towards zero.
+
+    Returns:
+        The step [6] to add to `motion`, and the information matrix [7, 7]. The dilation is
+        estimated afresh in each iteration, and is not kept.
+    """
+    jacobian, weight = observations.jacobian, observations.weight
+    information = jacobian.T @ (weight[:, None] * jacobian) + np.diag(_PRIOR_SIGMA**-2)
+    from_data = jacobian.T @ (weight * observations.residual)
+    from_prior = np.append(motion, 0) / _PRIOR_SIGMA**2
+    step = np.linalg.solve(information, from_data - from_prior)
+    return step[_MOTION], information
+
+
+def _shrink_height(motion: Array, covariance: Array, ranges: _Observations) -> Registration:
+    """Shrink an insignificant height correction towards zero, and estimate the height's sigma.
+
+    The encoders may be right, and then a correction only adds this method's own error. So one is
+    applied only as far as it exceeds a threshold: what the ranges' bias and noise could cause.
+    """
+    height_per_residual = covariance[_HEIGHT] @ ranges.jacobian.T
+    from_bias_m = height_per_residual @ (ranges.weight * ranges.bias)
+    from_noise_m = _SIGNIFICANCE_SIGMAS * np.sqrt(covariance[_HEIGHT, _HEIGHT])
+    threshold_m = np.hypot(from_bias_m, from_noise_m)
+
+    height_m = motion[_HEIGHT]
+    evidence = height_m**_SHRINKAGE_EXPONENT
+    applied_fraction = evidence / (evidence + threshold_m**_SHRINKAGE_EXPONENT)
+    shrunk = motion.copy()
+    shrunk[_HEIGHT] = height_m * applied_fraction
+
+    # The variance of a mixture of two cases: the correction is real, or it is not.
+    within_cases_m2 = (_BASE_VARIANCE + _APPLIED_VARIANCE * applied_fraction) * threshold_m**2
+    between_cases_m2 = applied_fraction * (1 - applied_fraction) * height_m**2
+    return Registration(shrunk, float(np.sqrt(within_cases_m2 + between_cases_m2)))

@@ -1,4 +1,11 @@
-"""What a bucket's mesh says of it: where its mouth is, and what it holds."""
+"""What follows from the mesh of an empty bucket: its mouth, its struck level and its capacity.
+
+The struck level is the top of a load that has been levelled off with a straight edge laid on the
+rim. The mouth is the area where that level lies over the steel, and the struck capacity is the
+volume between the two. For summing volumes, the inside is divided into vertical columns.
+
+Unless a comment says otherwise, the constants are empirical, chosen on simulated buckets.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,117 +18,223 @@ from mmw_radar_core.errors import InputError, reading
 from mmw_radar_perception.formats.meshes import read_mesh
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.rays import Caster
+from mmw_radar_perception.shovel.beams import GOLDEN_RATIO_CONJUGATE
 from mmw_radar_perception.shovel.dipper import dipper
 from mmw_radar_perception.shovel.plan import CELL_M, Plan
 from mmw_radar_perception.shovel.settings import Bucket
 
-_COLUMNS = 17711  # a Fibonacci lattice, whose rows line up with no wall
-_LEAST_DEPTH_M = 0.02
-_LUG_M = 1.0  # what stands over the rim and is narrower than this holds nothing
+# A mesh outside these sizes is in the wrong unit.
+_MIN_SIZE_M = 0.3
+_MAX_SIZE_M = 25
+
+# The mouth.
+_MIN_DEPTH_M = 0.02  # under the struck level, for a place to be hollow
+_MAX_LUG_WIDTH_M = 1.0  # what stands over the rim and is narrower than this holds nothing
+_MAX_BAIL_WIDTH_M = 0.5  # a bar across the mouth that is narrower than this does not divide it
+_MIN_HOLLOW_FRACTION = 0.25  # of the largest hollow's area, for another to be part of the mouth
+_MIN_MOUTH_FRACTION = 0.2  # of the mesh's area in plan; with less, the mesh is not mouth up
+
+# The columns.
+_LATTICE_POINTS = 17711  # a Fibonacci number, for a Fibonacci lattice: its rows follow no wall
+_MOUTH_TOLERANCE_M = 3 * CELL_M  # the raster places the mouth's edge only roughly
+_MAX_OVERHANG_SURFACES = 3  # how many surfaces under the topmost are tried as a floor
+_MIN_OVERHANG_GAP_M = 0.3  # a lower gap is taken for the inside of a plate
+_MIN_OVERHUNG_DEPTH_M = 0.3  # of a floor under an overhang, below the struck level
 
 
 @dataclass(frozen=True, eq=False)
 class Columns(Table):
-    """The inside of the bucket, as upright columns of equal area."""
+    """The inside of the bucket, as vertical columns of equal area.
+
+    Attributes:
+        xy_m: [n, 2] their positions.
+        floor_m: [n] the height of the steel at the foot of each.
+        ceiling_m: [n] the height of an overhang that closes it. Infinite if it is open above.
+        area_m2: Of each one.
+    """
 
     xy_m: Array
     floor_m: Array
-    ceiling_m: Array  # infinite, but under an overhang
+    ceiling_m: Array
     area_m2: float
 
     def depths_m(self, top_m: Array) -> Array:
+        """Return the depth [n] in each column of a load whose top is at these heights [n]."""
         return np.maximum(np.minimum(top_m, self.ceiling_m) - self.floor_m, 0)
 
 
 class Shape:
+    """An empty bucket, analysed once. Everything is in the bucket's frame.
+
+    Attributes:
+        mesh: The steel.
+        low_m: [3] its least x, y and z.
+        high_m: [3] its greatest.
+        caster: For casting rays at it.
+        plan: Its view from above.
+        columns: Its inside.
+        capacity_m3: The struck capacity.
+        mouth_centre_m: [3] the point of the struck level over the centroid of a struck load.
+    """
+
     def __init__(self, mesh: Mesh) -> None:
+        """Find the mouth and the inside of a bucket.
+
+        Args:
+            mesh: In metres, with z up out of the mouth. It need not be closed.
+
+        Raises:
+            InputError: If it is not of a bucket's size, or holds nothing.
+        """
+        self.mesh = mesh
         self.low_m = mesh.vertices.min(axis=0)
         self.high_m = mesh.vertices.max(axis=0)
-        if not 0.3 < (size_m := (self.high_m - self.low_m).max()) < 25:
+        size_m = (self.high_m - self.low_m).max()
+        if not _MIN_SIZE_M < size_m < _MAX_SIZE_M:
             raise InputError(f"the bucket is {size_m:.4g} m across; give its mesh in metres")
-        self.mesh = mesh
         self.caster = Caster(mesh)
         self.plan = Plan.of(mesh, self.caster)
-        lid, mouth = _find_mouth(self.plan.top_m)
+
+        straight_edge_m = _straight_edge_heights(self.plan.top_m)
+        mouth = _find_mouth(self.plan.top_m, straight_edge_m)
+        inside_m = ndimage.distance_transform_edt(mouth, CELL_M)
         outside_m, nearest = ndimage.distance_transform_edt(~mouth, CELL_M, return_indices=True)
-        self._lid_m = ndimage.grey_opening(lid[tuple(nearest)], round(_LUG_M / CELL_M))
-        self._inset_m = ndimage.distance_transform_edt(mouth, CELL_M) - outside_m
-        self.columns = self._columns()
-        struck_m = self.columns.depths_m(self.lid_m(self.columns.xy_m))
-        self.capacity_m3 = float(struck_m.sum() * self.columns.area_m2)
-        middle = np.average(self.columns.xy_m, axis=0, weights=struck_m)
-        self.centre_m = np.append(middle, self.lid_m(middle[None]))
+        self._inset_grid_m = inside_m - outside_m
+        extended_m = straight_edge_m[tuple(nearest)]  # outside, that of the nearest mouth cell
+        self._struck_grid_m = ndimage.grey_opening(extended_m, round(_MAX_LUG_WIDTH_M / CELL_M))
 
-    def lid_m(self, xy_m: Array) -> Array:
-        """The height of a struck load."""
-        return self.plan.sample(self._lid_m, xy_m)
+        self.columns = self._find_columns()
+        struck_depth_m = self.columns.depths_m(self.struck_height_m(self.columns.xy_m))
+        self.capacity_m3 = float(struck_depth_m.sum() * self.columns.area_m2)
+        centroid_m = np.average(self.columns.xy_m, axis=0, weights=struck_depth_m)
+        self.mouth_centre_m = np.append(centroid_m, self.struck_height_m(centroid_m[None]))
 
-    def inset_m(self, xy_m: Array) -> Array:
-        """How far inside the mouth; negative outside."""
-        return self.plan.sample(self._inset_m, xy_m)
+    @property
+    def rim_height_m(self) -> float:
+        """One height to stand for the whole rim: the struck level at the mouth's centre."""
+        return self.mouth_centre_m[2]
 
-    def _columns(self) -> Columns:
-        index = np.arange(_COLUMNS) + 0.5
+    def struck_height_m(self, points_m: Array) -> Array:
+        """Look up the struck level at points [n, 2 or 3]. Outside the mouth it is the rim's."""
+        return self.plan.sample(self._struck_grid_m, points_m)
+
+    def inset_m(self, points_m: Array) -> Array:
+        """Look up how far inside the mouth points [n, 2 or 3] lie in plan. Negative outside."""
+        return self.plan.sample(self._inset_grid_m, points_m)
+
+    def _find_columns(self) -> Columns:
+        """Spread a lattice over the mesh, and keep the points that lie over the bucket's inside."""
         size_m = (self.high_m - self.low_m)[:2]
-        xy_m = self.low_m[:2] + size_m * np.c_[index / _COLUMNS, index * (5**0.5 - 1) / 2 % 1]
-        lid_m, surface_m = self.lid_m(xy_m), self.caster.height_m(*xy_m.T)
-        open_above = (surface_m < lid_m - _LEAST_DEPTH_M) & (self.inset_m(xy_m) > -3 * CELL_M)
-        floor_m = np.where(open_above, surface_m, np.nan)
-        ceiling_m = np.full(_COLUMNS, np.inf)
-        axis = xy_m[open_above].mean(axis=0)
-        bottom_m = np.nanmin(floor_m)
-        for _ in range(3):  # a gap under a flange or a bail is inside if it can see the middle
+        xy_m = self.low_m[:2] + size_m * _fibonacci_lattice(_LATTICE_POINTS)
+        top_m = self.caster.height_m(xy_m[:, 0], xy_m[:, 1])
+        is_hollow = top_m < self.struck_height_m(xy_m) - _MIN_DEPTH_M
+        is_open = is_hollow & (self.inset_m(xy_m) > -_MOUTH_TOLERANCE_M)
+        open_columns = Columns(
+            xy_m,
+            floor_m=np.where(is_open, top_m, np.nan),
+            ceiling_m=np.full(_LATTICE_POINTS, np.inf),
+            area_m2=float(size_m.prod() / _LATTICE_POINTS),
+        )
+        columns = self._add_overhung_columns(open_columns, top_m)
+        return columns[np.isfinite(columns.floor_m)]
+
+    def _add_overhung_columns(self, columns: Columns, top_m: Array) -> Columns:
+        """Add the space under a flange or a bail, by following each column down through the mesh.
+
+        A gap between two surfaces is inside the bucket if a level ray from the gap's middle
+        reaches the bucket's vertical axis without hitting steel.
+
+        Args:
+            columns: The whole lattice, with a floor of NaN wherever it is not open above.
+            top_m: [n] the height of the mesh's topmost surface at each.
+        """
+        is_open = np.isfinite(columns.floor_m)
+        axis_xy_m = columns.xy_m[is_open].mean(axis=0)
+        bottom_m = np.nanmin(columns.floor_m)
+        floor_m, ceiling_m = columns.floor_m.copy(), columns.ceiling_m.copy()
+        surface_m = top_m.copy()
+        for _ in range(_MAX_OVERHANG_SURFACES):
             rows = np.flatnonzero(np.isfinite(surface_m))
-            above_m = surface_m[rows]
-            surface_m[rows] = below_m = self.caster.height_m(xy_m[rows, 0], xy_m[rows, 1], above_m)
+            xy_m, above_m = columns.xy_m[rows], surface_m[rows]
+            below_m = self.caster.height_m(xy_m[:, 0], xy_m[:, 1], above_m)
+            surface_m[rows] = below_m
+
             middle_m = np.nan_to_num(above_m + below_m) / 2
-            inwards = axis - xy_m[rows]
-            reach, _ = self.caster.trace(np.c_[xy_m[rows], middle_m], np.c_[inwards, 0 * middle_m])
-            inside = (reach > 1) & (above_m - below_m > 0.3) & (middle_m > bottom_m)
-            inside &= (below_m < lid_m[rows] - 0.3) & ~open_above[rows]
+            to_axis_m = np.column_stack([axis_xy_m - xy_m, np.zeros(len(rows))])
+            fraction_to_axis, _ = self.caster.trace(np.column_stack([xy_m, middle_m]), to_axis_m)
+            sees_axis = fraction_to_axis > 1
+            is_gap = (above_m - below_m > _MIN_OVERHANG_GAP_M) & (middle_m > bottom_m)
+            is_deep = below_m < self.struck_height_m(xy_m) - _MIN_OVERHUNG_DEPTH_M
+            inside = sees_axis & is_gap & is_deep & ~is_open[rows]
             floor_m[rows[inside]] = below_m[inside]
             ceiling_m[rows[inside]] = above_m[inside]
-        columns = Columns(xy_m, floor_m, ceiling_m, float(size_m.prod() / _COLUMNS))
-        return columns[np.isfinite(floor_m)]
+        return Columns(columns.xy_m, floor_m, ceiling_m, columns.area_m2)
 
 
-def load_shape(settings: Bucket) -> Shape:
+def read_shape(settings: Bucket) -> Shape:
+    """Analyse the mesh that `bucket.mesh` names or, without one, the built-in dipper.
+
+    Raises:
+        InputError: If the file cannot be read, or is not the mesh of a bucket.
+    """
     if not settings.mesh:
         return Shape(dipper(settings))
     path = Path(settings.mesh).expanduser()
     with reading(path, "a mesh"):
-        if (mesh := read_mesh(path)) is None:
+        mesh = read_mesh(path)
+        if mesh is None:
             raise InputError("it has points but no faces; give the bucket as a mesh")
         return Shape(mesh)
 
 
-def _find_mouth(top_m: Array) -> tuple[Array, Array]:
-    """The height of a straight edge laid across the rim, the lower way; and the hollow under it."""
-    lid_m = np.fmin(*(np.apply_along_axis(_straight_edge, axis, top_m) for axis in (0, 1)))
-    mouth = ndimage.binary_fill_holes(_largest(lid_m - top_m > _LEAST_DEPTH_M))
-    mouth |= ndimage.binary_closing(mouth, iterations=round(_LUG_M / 4 / CELL_M))
-    if mouth.sum() < 0.2 * np.isfinite(top_m).sum():
-        raise InputError("the bucket holds nothing; give its mesh with z up out of an open mouth")
-    return lid_m, mouth
+def _fibonacci_lattice(count: int) -> Array:
+    """Spread points [count, 2] evenly over the unit square."""
+    index = np.arange(count) + 0.5
+    return np.column_stack([index / count, index * GOLDEN_RATIO_CONJUGATE % 1])
 
 
-def _straight_edge(heights: Array) -> Array:
-    """The least concave curve over a row of heights."""
-    hull: list[tuple] = []
-    known = np.flatnonzero(np.isfinite(heights))
-    for x, z in zip(known, heights[known], strict=True):
+def _straight_edge_heights(top_m: Array) -> Array:
+    """Lay a straight edge over a raster along x and along y, and keep the lower in each cell."""
+    along_x_m = np.apply_along_axis(_upper_hull, 0, top_m)
+    along_y_m = np.apply_along_axis(_upper_hull, 1, top_m)
+    return np.fmin(along_x_m, along_y_m)
+
+
+def _upper_hull(heights_m: Array) -> Array:
+    """Compute the upper convex hull of a row of heights, by Andrew's monotone chain.
+
+    Returns:
+        The hull's height at each index. NaN outside the span of the heights that are not NaN.
+    """
+    known = np.flatnonzero(np.isfinite(heights_m))
+    if len(known) == 0:
+        return np.full(len(heights_m), np.nan)
+    hull: list[tuple[int, float]] = []
+    for x, z in zip(known, heights_m[known], strict=True):
         while len(hull) > 1:
             (x0, z0), (x1, z1) = hull[-2:]
-            if (z1 - z0) * (x - x0) > (z - z0) * (x1 - x0):
+            last_is_above_chord = (z1 - z0) * (x - x0) > (z - z0) * (x1 - x0)
+            if last_is_above_chord:
                 break
             hull.pop()
         hull.append((x, z))
-    places, tops = np.reshape(hull or [(0, np.nan)], (-1, 2)).T
-    return np.interp(np.arange(len(heights)), places, tops, np.nan, np.nan)
+    hull_x, hull_z = np.transpose(hull)
+    return np.interp(np.arange(len(heights_m)), hull_x, hull_z, left=np.nan, right=np.nan)
 
 
-def _largest(mask: Array) -> Array:
-    """The patches that are at least a quarter as large as the largest: a bail cuts one in two."""
+def _find_mouth(top_m: Array, straight_edge_m: Array) -> Array:
+    """Mask the cells of the mouth: the large hollows under the straight edge, joined up."""
+    hollows = _keep_large_regions(straight_edge_m - top_m > _MIN_DEPTH_M)
+    mouth = ndimage.binary_fill_holes(hollows)
+    mouth |= ndimage.binary_closing(mouth, iterations=round(_MAX_BAIL_WIDTH_M / 2 / CELL_M))
+    if mouth.sum() < _MIN_MOUTH_FRACTION * np.isfinite(top_m).sum():
+        raise InputError("the bucket holds nothing; give its mesh with z up out of an open mouth")
+    return mouth
+
+
+def _keep_large_regions(mask: Array) -> Array:
+    """Drop a mask's small connected regions. Several may stay, as a bail cuts a mouth in two."""
     labels, _ = ndimage.label(mask)
-    sizes = np.bincount(labels[mask], minlength=1)
-    return mask & (sizes >= sizes.max() / 4)[labels]
+    areas = np.bincount(labels[mask], minlength=1)
+    is_large = areas >= _MIN_HOLLOW_FRACTION * areas.max()
+    return mask & is_large[labels]

@@ -1,51 +1,103 @@
-"""Running totals and the latched tooth alarm, which the log brings back after a restart."""
+"""The running totals of the loads and the latched tooth alarm, kept through a restart.
 
+Every event (a pass, a cleared alarm, reset totals) is appended to the load log as one line of JSON.
+Replaying the log at the start brings the state back.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from mmw_radar_core.journal import Journal
-
-_ZERO = {"loads": 0, "volume_m3": 0.0, "mass_t": 0.0, "carry_back_m3": 0.0, "poorly_seen": 0}
+from mmw_radar_core.records import to_plain
+from mmw_radar_perception.shovel.report import LoadReport, LoadSummary, Totals, parse_load
 
 
 class Tally:
-    def __init__(self, log: str = "") -> None:
-        self.journal = Journal(log, "load")
-        self.totals: dict[str, float] = dict(_ZERO)
-        self.lost_teeth: list[int] = []
-        self.latest: list[dict[str, Any]] = []
-        self.journal.replay(self._apply)
+    """Adds up loads, and remembers missing teeth until the alarm is cleared.
 
-    def add(self, load: dict[str, Any]) -> None:
-        self._record({"event": "pass", **load})
+    Attributes:
+        journal: The load log.
+        totals: Since they were last reset.
+        lost_teeth: The numbers of the teeth that have been missing since the alarm was cleared.
+        latest: The last pass, or None before the first.
+    """
+
+    def __init__(self, log: str = "") -> None:
+        """Replay the load log, if it exists.
+
+        Args:
+            log: The path of a .jsonl file. If it is empty, nothing is kept between runs.
+
+        Raises:
+            InputError: If the file is no load log, or a line lacks a value or has a wrong one.
+        """
+        self.journal = Journal(log, "load")
+        self.totals = Totals()
+        self.lost_teeth: tuple[int, ...] = ()
+        self.latest: LoadReport | None = None
+        self.journal.replay(self._replay)
+
+    def add(self, load: LoadReport) -> None:
+        """Log a pass, add it to the totals, and latch the alarm if a tooth is missing."""
+        self.journal.append({"event": "pass", **to_plain(load)})
+        self._count(load)
 
     def clear_alarm(self, time_s: float) -> None:
-        self._record({"event": "clear_alarm", "time_s": time_s})
+        """Forget the lost teeth, and log that it was done at this time."""
+        self.journal.append({"event": "clear_alarm", "time_s": time_s})
+        self.lost_teeth = ()
 
     def reset_totals(self, time_s: float) -> None:
-        self._record({"event": "reset_totals", "time_s": time_s})
+        """Set the totals to zero, and log that it was done at this time."""
+        self.journal.append({"event": "reset_totals", "time_s": time_s})
+        self.totals = Totals()
 
-    def report(self, loads: list[dict[str, Any]], capacity_m3: float) -> dict[str, Any]:
-        alarm = {"tooth_alarm": bool(self.lost_teeth), "lost_teeth": self.lost_teeth}
-        return {"loads": loads, "struck_m3": capacity_m3, "totals": self.totals, **alarm}
+    def summarise(self, loads: Sequence[LoadReport], struck_m3: float) -> LoadSummary:
+        """Put the totals and the alarm together with some passes and the bucket's capacity."""
+        return LoadSummary(
+            loads=tuple(loads),
+            struck_m3=struck_m3,
+            totals=self.totals,
+            tooth_alarm=bool(self.lost_teeth),
+            lost_teeth=self.lost_teeth,
+        )
 
-    def _record(self, entry: dict[str, Any]) -> None:
-        self.journal.append(entry)
-        self._apply(dict(entry))
-
-    def _apply(self, entry: dict[str, Any]) -> None:
-        event = entry.pop("event")
-        if event == "clear_alarm":
-            self.lost_teeth = []
-        elif event == "reset_totals":
-            self.totals = dict(_ZERO)
+    def _replay(self, entry: dict[str, Any]) -> None:
+        """Apply one line of the log. The journal turns a KeyError or TypeError into a refusal."""
+        if entry["event"] == "clear_alarm":
+            self.lost_teeth = ()
+        elif entry["event"] == "reset_totals":
+            self.totals = Totals()
         else:
-            self.latest = [entry]
-            lost = {tooth["number"] for tooth in entry["teeth"] if tooth["state"] == "missing"}
-            self.lost_teeth = sorted(lost.union(self.lost_teeth))
-            added = {
-                "load": {"loads": 1, "volume_m3": entry["volume_m3"], "mass_t": entry["mass_t"]},
-                "carry-back": {"carry_back_m3": entry["volume_m3"]},
-                "poorly seen": {"poorly_seen": 1},
-            }
-            for name, amount in added[entry["status"]].items():
-                self.totals[name] += amount
+            self._count(parse_load(entry))
+
+    def _count(self, load: LoadReport) -> None:
+        """Apply a pass to the state, without logging it."""
+        missing = {tooth.number for tooth in load.teeth if tooth.state == "missing"}
+        self.lost_teeth = tuple(sorted(missing.union(self.lost_teeth)))
+        self.totals = _add_to_totals(self.totals, load)
+        self.latest = load
+
+
+def _add_to_totals(totals: Totals, load: LoadReport) -> Totals:
+    """Add a pass to the total that its status belongs to."""
+    if load.status == "poorly seen":
+        return replace(totals, poorly_seen=totals.poorly_seen + 1)
+    if load.status == "carry-back":
+        return replace(totals, carry_back_m3=totals.carry_back_m3 + _required(load.volume_m3))
+    if load.status == "load":
+        return replace(
+            totals,
+            loads=totals.loads + 1,
+            volume_m3=totals.volume_m3 + _required(load.volume_m3),
+            mass_t=totals.mass_t + _required(load.mass_t),
+        )
+    raise KeyError(load.status)
+
+
+def _required(amount: float | None) -> float:
+    """Refuse an amount that is unknown, which only a damaged log can give a measured pass."""
+    if amount is None:
+        raise TypeError("volume_m3 or mass_t is null")
+    return amount

@@ -1,100 +1,231 @@
-"""How long each tooth is, and whether one is lost.
+"""Estimating the length of each of the bucket's teeth, and detecting a lost one.
 
-A tooth is a beam or two wide, so its echoes are not measured but explained: the bucket is traced
-with its teeth cut to several lengths, and each length is scored by the echoes that it predicts.
+A tooth is only a beam or two wide, too small to be measured from points. So hypotheses are tested:
+the bucket is traced with its teeth cut to each of six lengths, and each length gets the likelihood
+of the echoes and misses that were observed. The log-likelihood ratio of "lost" to "sound" is summed
+from pass to pass, as in a CUSUM test, and a tooth is missing once the sum reaches a threshold.
+
+Unless a comment says otherwise, the constants are empirical, chosen on simulated passes.
 """
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.rays import Caster
-from mmw_radar_perception.shovel.beams import WEIGHTS, Beams, Fan
-from mmw_radar_perception.shovel.plan import Tooth, find_teeth, shortened
-from mmw_radar_perception.shovel.registration import RANGE_SIGMA_M
+from mmw_radar_perception.shovel.beams import RANGE_SIGMA_M, Beams
+from mmw_radar_perception.shovel.plan import Tooth, find_teeth, shorten_teeth
+from mmw_radar_perception.shovel.ray_bundles import RayBundles, beam_fraction
+from mmw_radar_perception.shovel.report import ToothReport, ToothState
 from mmw_radar_perception.shovel.shape import Shape
 
-_SHARES = np.linspace(0, 1, 6)
-_GONE, _SOUND = _SHARES < 0.3, _SHARES > 0.5  # a lost tooth leaves its adapter's nose
-_FAINT = 10 ** (-13 / 10)  # of a tooth that fills the beam; under it, a beam has gone past
-_NEAR_M = 0.25
-_MOST_BEAMS, _INDEPENDENT = 40, 20  # for each tooth; neighbours share the model's errors
-_ALARM = 7.0  # log of the odds that a tooth is gone, summed over passes
+# The hypotheses: a tooth's length as a fraction of its length in the mesh.
+_LENGTHS = np.linspace(0, 1, 6)
+_NO_TOOTH, _WHOLE_TOOTH = 0, -1  # their indices
+_IS_LOST = _LENGTHS < 0.3  # a lost tooth leaves the nose of its adapter
+_IS_SOUND = _LENGTHS > 0.5
+_IS_UNWORN = _LENGTHS > 0.7
+
+# Choosing the beams.
+_AXIS_SAMPLES = 5  # points along a tooth, from which a beam's distance is measured
+_MAX_BEAM_DISTANCE_M = 0.25
+_MAX_BEAMS_PER_TOOTH = 40
+_MAX_INDEPENDENT_BEAMS = 20  # more add no evidence, since neighbours share the model's errors
+_RANGE_GATE_M = 1.0  # what lies further than this behind a tooth is background
+_ON_TOOTH_FRACTION = 0.5  # a beam is on a tooth if more than this of it hits steel
+_MIN_REFERENCE_ECHOES = 3
+_OCCLUSION_SIGMAS = 3  # an echo this far in front of the steel is of rock
+_MAX_OCCLUDED_FRACTION = 0.4
+
+# The model of an echo.
+_DETECTION_THRESHOLD = 10 ** (-13 / 10)  # -13 dB from the power of steel that fills the beam
+_FALSE_ECHO_PROBABILITY = 0.04
+_DETECTION_PROBABILITY_SPAN = 0.93  # so even the brightest steel is missed 3 % of the time
+_RANGE_VARIANCE_FACTOR = 1.5
+_OUTLIER_FRACTION = 0.15  # of ranges, which are taken to be spread evenly over a metre
+_SQRT_TWO_PI = 2.5  # rounded
+_TINY_FRACTION = 1e-6  # keeps a divisor from being zero
+_TINIER_FRACTION = 1e-9  # and a logarithm's argument
+
+# The decision, in natural logarithms of likelihood ratios.
+_ALARM_EVIDENCE = 7.0  # about 1000 to 1
+_MAX_EVIDENCE = 1.25 * _ALARM_EVIDENCE  # so that a new tooth soon undoes it
+_REJECTION_MARGIN = 2  # a length that is this much less likely than the best is ruled out
+_MIN_PRESENT_LENGTH = 0.35  # a shorter estimate is not reported until the tooth is missing
 
 
-class TeethWatch:
+@dataclass(frozen=True, eq=False)
+class _ToothView:
+    """The beams that pass near one tooth, and what they would measure at each of its lengths.
+
+    Attributes:
+        beams: n beams.
+        tooth_range_m: [n] along each beam to the tooth's middle.
+        hit_fraction: [lengths, n] of each beam that steel would intercept.
+        echo_range_m: [lengths, n] the range of that steel's echo.
+        echo_variance_m2: [lengths, n] its spread.
+    """
+
+    beams: Beams
+    tooth_range_m: Array
+    hit_fraction: Array
+    echo_range_m: Array
+    echo_variance_m2: Array
+
+    @property
+    def on_tooth(self) -> Array:
+        """[n] whether steel would stop most of each beam, were the tooth whole."""
+        return self.hit_fraction[_WHOLE_TOOTH] > _ON_TOOTH_FRACTION
+
+
+class ToothMonitor:
+    """Assesses a bucket's teeth on each pass, and keeps the evidence that one is lost.
+
+    Attributes:
+        teeth: Those found in the mesh, in order along the lip.
+    """
+
     def __init__(self, shape: Shape, worn_share: float, beam_sigma_rad: float) -> None:
+        """Find the teeth, and prepare a mesh for each of their possible lengths.
+
+        Args:
+            shape: The empty bucket, with new teeth.
+            worn_share: A tooth is worn when less than this fraction of its length is left.
+            beam_sigma_rad: The standard deviation of the two-way Gaussian beam.
+        """
         self.teeth = find_teeth(shape.mesh, shape.plan)
         self._worn_share = worn_share
         self._beam_sigma_rad = beam_sigma_rad
-        self._casters = [Caster(shortened(shape.mesh, self.teeth, share)) for share in _SHARES]
-        self._odds = np.zeros(len(self.teeth))
+        meshes = (shorten_teeth(shape.mesh, self.teeth, length) for length in _LENGTHS)
+        self._casters = [Caster(mesh) for mesh in meshes]
+        self._loss_evidence = np.zeros(len(self.teeth))
 
-    def look(self, beams: Beams) -> list[dict[str, Any]]:
-        """The state of each tooth after this pass."""
-        nearby = [_beside(tooth, beams) for tooth in self.teeth]
-        traced = [self._trace(part, at_m) for part, at_m in nearby]
-        levels = [
-            (part.power_db - 10 * np.log10(covered[-1] + 1e-9))[part.echoed & (covered[-1] > 0.5)]
-            for (part, _), (covered, _, _) in zip(nearby, traced, strict=True)
-        ]
-        levels_db = np.concatenate([np.empty(0), *levels])
-        faint_db = np.median(levels_db) + 10 * np.log10(_FAINT) if len(levels_db) > 2 else None
-        return [
-            self._judge(n, None if faint_db is None else _scores(*nearby[n], traced[n], faint_db))
-            for n in range(len(self.teeth))
-        ]
+    def assess(self, beams: Beams) -> tuple[ToothReport, ...]:
+        """Estimate each tooth's state and length from one pass, and update the evidence of loss.
 
-    def _trace(self, beams: Beams, at_m: Array) -> Array:
-        """For each length: the share of each beam that steel stops, and its echo's place."""
-        found = []
+        Args:
+            beams: The pass, misses included, in the bucket's frame after registration.
+
+        Returns:
+            A report for each of `teeth`, in the same order.
+        """
+        views = [self._view(tooth, beams) for tooth in self.teeth]
+        threshold_db = _detection_threshold_db(views)
+        reports = []
+        for index, view in enumerate(views):
+            log_likelihood = None if threshold_db is None else _log_likelihoods(view, threshold_db)
+            reports.append(self._update_tooth(index, log_likelihood))
+        return tuple(reports)
+
+    def _view(self, tooth: Tooth, beams: Beams) -> _ToothView:
+        """Select the beams near a tooth, and trace them at the mesh of each length."""
+        beams, tooth_range_m = _select_beams_near(tooth, beams)
+        fractions, echoes = [], []
         for caster in self._casters:
-            fan = Fan.trace(beams, caster, self._beam_sigma_rad)
-            near = fan.range_m < at_m[:, None] + 1.0
-            found.append([near @ WEIGHTS, *fan.echo(near)[:2]])
-        return np.swapaxes(found, 0, 1)
+            rays = RayBundles.trace(beams, caster, self._beam_sigma_rad)
+            in_gate = rays.range_m < tooth_range_m[:, None] + _RANGE_GATE_M
+            fractions.append(beam_fraction(in_gate))
+            echoes.append(rays.predict_echo(in_gate))
+        return _ToothView(
+            beams,
+            tooth_range_m,
+            hit_fraction=np.array(fractions),
+            echo_range_m=np.array([echo.range_m for echo in echoes]),
+            echo_variance_m2=np.array([echo.variance_m2 for echo in echoes]),
+        )
 
-    def _judge(self, n: int, scores: Array | None) -> dict[str, Any]:
-        state, length_m = "not seen", None
-        if scores is not None:
-            gone = scores[_GONE].max() - scores[_SOUND].max()
-            self._odds[n] = np.clip(self._odds[n] + gone, 0, 1.25 * _ALARM)
-            share = float(softmax(scores) @ _SHARES)
-            if gone > 0 and self._odds[n] >= _ALARM:
-                state = "missing"
-            elif scores[0] < scores.max() - 2 and share > 0.35:
-                # A tooth is called worn only when the evidence rules out a sound one.
-                short = share < self._worn_share and scores[-2:].max() < scores.max() - 2
-                state = "worn" if short else "present"
-            if state != "not seen":
-                length_m = share * self.teeth[n].length_m
-        return {"number": n + 1, "state": state, "length_m": length_m}
+    def _update_tooth(self, index: int, log_likelihood: Array | None) -> ToothReport:
+        """Add one pass's likelihoods [lengths] to a tooth's evidence, and report on the tooth."""
+        number = index + 1
+        if log_likelihood is None:
+            return ToothReport(number, "not seen", None)
+        for_loss = log_likelihood[_IS_LOST].max() - log_likelihood[_IS_SOUND].max()
+        evidence = np.clip(self._loss_evidence[index] + for_loss, 0, _MAX_EVIDENCE)
+        self._loss_evidence[index] = evidence
+
+        mean_length = float(softmax(log_likelihood) @ _LENGTHS)  # the posterior's, on a flat prior
+        ruled_out = log_likelihood < log_likelihood.max() - _REJECTION_MARGIN
+        state: ToothState
+        if for_loss > 0 and evidence >= _ALARM_EVIDENCE:
+            state = "missing"
+        elif ruled_out[_NO_TOOTH] and mean_length > _MIN_PRESENT_LENGTH:
+            is_worn = mean_length < self._worn_share and ruled_out[_IS_UNWORN].all()
+            state = "worn" if is_worn else "present"
+        else:
+            return ToothReport(number, "not seen", None)
+        return ToothReport(number, state, mean_length * self.teeth[index].length_m)
 
 
-def _beside(tooth: Tooth, beams: Beams) -> tuple[Beams, Array]:
-    """The beams that pass near a tooth, and their ranges to it."""
-    points = np.linspace(tooth.root_m, tooth.tip_m, 5)[:, None]
-    rough_m = np.linalg.norm(np.cross(points[2] - beams.origin_m, beams.direction), axis=1)
-    beams = beams[rough_m < tooth.length_m / 2 + _NEAR_M]
-    apart_m = np.linalg.norm(np.cross(points - beams.origin_m, beams.direction), axis=2)
-    beams = beams[apart_m.min(axis=0) < _NEAR_M].thinned(tooth.tip_m[2], _MOST_BEAMS)
-    return beams, ((points[2] - beams.origin_m) * beams.direction).sum(axis=1)
+def _select_beams_near(tooth: Tooth, beams: Beams) -> tuple[Beams, Array]:
+    """Select beams that pass near a tooth, and give the range along each to the tooth's middle."""
+    axis_m = np.linspace(tooth.root_m, tooth.tip_m, _AXIS_SAMPLES)[:, None]
+    middle_m = axis_m[_AXIS_SAMPLES // 2]
+    # A first cut by the middle alone spares most of the work.
+    beams = beams[_distance_to_beams(middle_m, beams) < tooth.length_m / 2 + _MAX_BEAM_DISTANCE_M]
+    beams = beams[_distance_to_beams(axis_m, beams).min(axis=0) < _MAX_BEAM_DISTANCE_M]
+    beams = beams.thinned(tooth.tip_m[2], _MAX_BEAMS_PER_TOOTH)
+    return beams, ((middle_m - beams.origin_m) * beams.direction).sum(axis=1)
 
 
-def _scores(beams: Beams, at_m: Array, traced: Array, faint_db: float) -> Array | None:
-    """The log likelihood of each length, or None if rock hides the tooth."""
-    covered, mean_m, variance = traced
-    bright = (beams.range_m < at_m + 1.0) & (beams.power_db >= faint_db)
-    front_m = np.where(covered[-1] > 0, mean_m[-1] - np.sqrt(variance[-1]), at_m)
-    hidden = bright & (beams.range_m < front_m - 3 * RANGE_SIGMA_M)
-    on_tooth = covered[-1] > 0.5
-    if not on_tooth.any() or hidden[on_tooth].mean() > 0.4:
+def _distance_to_beams(points_m: Array, beams: Beams) -> Array:
+    """Return the perpendicular distance [..., beams] from points [..., 1, 3] to each beam."""
+    return np.linalg.norm(np.cross(points_m - beams.origin_m, beams.direction), axis=-1)
+
+
+def _detection_threshold_db(views: list[_ToothView]) -> float | None:
+    """Set the power that counts as an echo, from the median brightness of all the teeth.
+
+    Returns:
+        The threshold, or None if too few beams on the teeth have an echo.
+    """
+    full_beam_db: list[float] = []
+    for view in views:
+        filling_db = 10 * np.log10(view.hit_fraction[_WHOLE_TOOTH] + _TINIER_FRACTION)
+        is_reference = view.beams.has_echo & view.on_tooth
+        full_beam_db.extend((view.beams.power_db - filling_db)[is_reference])
+    if len(full_beam_db) < _MIN_REFERENCE_ECHOES:
         return None
-    chance = 0.04 + 0.93 * np.exp(-_FAINT / (covered + 1e-6))  # speckle is exponential
-    sigma_m = np.sqrt(1.5 * RANGE_SIGMA_M**2 + variance)
-    misfit = (np.where(bright, beams.range_m, 0) - mean_m) / sigma_m
-    placed = 0.15 + 0.85 * np.exp(-(misfit**2) / 2) / (2.5 * sigma_m)
-    likelihood = np.where(bright, chance * np.where(covered > 0, placed, 1), 1 - chance)
-    return np.log(likelihood[:, ~hidden]).sum(axis=1) * min(_INDEPENDENT / len(beams), 1)
+    return np.median(full_beam_db) + 10 * np.log10(_DETECTION_THRESHOLD)
+
+
+def _log_likelihoods(view: _ToothView, threshold_db: float) -> Array | None:
+    """Compute the log-likelihood [lengths] of a tooth's echoes and misses at each length.
+
+    Returns:
+        None if no beam is on the tooth, or if rock hides too much of it.
+    """
+    beams = view.beams
+    in_gate = beams.range_m < view.tooth_range_m + _RANGE_GATE_M
+    detected = in_gate & (beams.power_db >= threshold_db)
+    occluded = detected & _is_in_front_of_steel(view)
+    if not view.on_tooth.any() or occluded[view.on_tooth].mean() > _MAX_OCCLUDED_FRACTION:
+        return None
+
+    # Speckle makes the power exponentially distributed (Swerling 1).
+    exceeds_threshold = np.exp(-_DETECTION_THRESHOLD / (view.hit_fraction + _TINY_FRACTION))
+    detection_probability = (
+        _FALSE_ECHO_PROBABILITY + _DETECTION_PROBABILITY_SPAN * exceeds_threshold
+    )
+
+    # The range is Gaussian about the prediction, but for outliers. With no steel it is uniform.
+    sigma_m = np.sqrt(_RANGE_VARIANCE_FACTOR * RANGE_SIGMA_M**2 + view.echo_variance_m2)
+    normalised_residual = (np.where(detected, beams.range_m, 0) - view.echo_range_m) / sigma_m
+    bell = np.exp(-(normalised_residual**2) / 2)
+    range_density = _OUTLIER_FRACTION + (1 - _OUTLIER_FRACTION) * bell / (_SQRT_TWO_PI * sigma_m)
+    range_density = np.where(view.hit_fraction > 0, range_density, 1)
+
+    if_detected = detection_probability * range_density
+    likelihood = np.where(detected, if_detected, 1 - detection_probability)
+    independent_fraction = min(_MAX_INDEPENDENT_BEAMS / len(beams), 1)
+    return np.log(likelihood[:, ~occluded]).sum(axis=1) * independent_fraction
+
+
+def _is_in_front_of_steel(view: _ToothView) -> Array:
+    """Tell which beams' echoes [n] are too near to be of the bucket, even with a whole tooth."""
+    spread_m = np.sqrt(view.echo_variance_m2[_WHOLE_TOOTH])
+    front_of_echo_m = view.echo_range_m[_WHOLE_TOOTH] - spread_m
+    meets_steel = view.hit_fraction[_WHOLE_TOOTH] > 0
+    nearest_steel_m = np.where(meets_steel, front_of_echo_m, view.tooth_range_m)
+    return view.beams.range_m < nearest_steel_m - _OCCLUSION_SIGMAS * RANGE_SIGMA_M

@@ -1,21 +1,30 @@
-"""The `bucket` command."""
+"""The `bucket` command: the load and the teeth on each pass of a shovel's bucket in a recording.
 
+With `--learn` the recording is of the empty bucket, and the command writes its mesh instead. The
+measuring is done by `mmw_radar_perception.shovel`; this file reads the inputs and prints.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import warn
+from mmw_radar_core.points import Scan
+from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_perception.formats.meshes import WRITABLE, write_mesh
 from mmw_radar_perception.formats.pose_files import read_poses
+from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.learning import learn_bucket
-from mmw_radar_perception.shovel.loads import LoadMeter
-from mmw_radar_perception.shovel.passes import Pass
+from mmw_radar_perception.shovel.loads import LoadMeter, PointCounts
+from mmw_radar_perception.shovel.offline import collect_passes, measure_loads
+from mmw_radar_perception.shovel.report import LoadReport, LoadStatus, LoadSummary
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_perception.shovel.shape import load_shape
-from mmw_radar_perception.shovel.tally import Tally
+from mmw_radar_perception.shovel.shape import read_shape
 from mmw_radar_tools.commands import options as o
 from mmw_radar_tools.commands.inputs import check_posed, find_pose_file, radar_poses, scans_in
 from mmw_radar_tools.pictures.bucket import draw_loads
@@ -23,14 +32,51 @@ from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
 
+@dataclass(frozen=True)
+class _Inputs:
+    """A recording's path and its scans, with the radar's and the bucket's poses on the site."""
+
+    file: Path
+    scans: Iterable[Scan]
+    radar: Trajectory
+    bucket: Trajectory
+
+
+@dataclass(frozen=True)
+class _LearnedBucket:
+    """What `--learn` prints: the mesh's path, the passes it was made from, and its capacity."""
+
+    output: str
+    passes: int
+    struck_m3: float
+
+
+@dataclass(frozen=True)
+class _TableRow:
+    """The part of a `LoadReport` that fits on one line, with the teeth put into words."""
+
+    time_s: float
+    status: LoadStatus
+    volume_m3: float | None
+    sigma_m3: float | None
+    fill_factor: float | None
+    mass_t: float | None
+    coverage: float
+    teeth: str
+
+
 def bucket(
     file: o.File,
-    bucket_poses: Annotated[Path, Option(help="Its poses: TUM text, or a rosbag2.", metavar="TUM")],
+    bucket_poses: Annotated[
+        Path, Option(help="The bucket's poses: TUM text, or a rosbag2.", metavar="TUM")
+    ],
     poses: o.Poses = None,
     mesh: Annotated[
         Path | None, Option("--bucket", help="The empty bucket, z up.", metavar="MESH")
     ] = None,
-    density: Annotated[float | None, Option(help="Of the loose rock.", metavar="T_PER_M3")] = None,
+    density: Annotated[
+        float | None, Option(help="The density of the loose rock.", metavar="T_PER_M3")
+    ] = None,
     learn: Annotated[
         Path | None, Option(help="The bucket is empty: write its mesh instead.", metavar="MESH")
     ] = None,
@@ -41,49 +87,63 @@ def bucket(
     as_json: o.Json = False,
 ) -> None:
     """Measure the load and the teeth on each pass of a shovel's bucket."""
-
-    given = {"bucket.mesh": mesh and str(mesh), "bucket.density_t_m3": density}
-    config = choose_config(profile, config_file, given, own="shovel")
+    overrides = {"bucket.mesh": str(mesh) if mesh else None, "bucket.density_t_m3": density}
+    config = choose_config(profile, config_file, overrides, own="shovel")
     check_output(plot, [".png"], file)
     check_output(learn, WRITABLE, file, mesh)
-    meter, passes = find_passes(file, variable, poses, bucket_poses, config)
+    inputs = _Inputs(
+        file,
+        scans=scans_in(file, variable, config),
+        radar=radar_poses(poses or find_pose_file(file, config), config),
+        bucket=read_poses(bucket_poses, config.get(Bucket).topic),
+    )
     if learn:
-        show(write_learned(passes, learn), as_json)
+        show(_learn_mesh(inputs, config, learn), as_json)
         return
-    report = measure_loads(meter, passes, plot)
-    show(report if as_json else report | {"loads": list(map(_brief, report["loads"]))}, as_json)
+    summary = _measure(inputs, config, plot)
+    if as_json:
+        show(summary, as_json)
+    else:
+        rows = [_table_row(load) for load in summary.loads]
+        show(to_plain(summary) | {"loads": rows}, as_json)
 
 
-def _brief(load: dict) -> dict:
-    names = "time_s", "status", "volume_m3", "sigma_m3", "fill_factor", "mass_t", "coverage"
-    odd = [f"{t['number']} {t['state']}" for t in load["teeth"] if t["state"] != "present"]
-    return {name: load[name] for name in names} | {"teeth": odd or f"{len(load['teeth'])} present"}
+def _measure(inputs: _Inputs, config: Config, plot: Path | None) -> LoadSummary:
+    """Measure every pass, and draw them if a picture was asked for."""
+    measured = measure_loads(inputs.scans, inputs.radar, inputs.bucket, config)
+    _check_poses(inputs, measured.meter.counts, passes=len(measured.loads))
+    if plot and measured.loads:
+        draw_loads(plot, measured.meter, measured.loads)
+    return measured.summary
 
 
-def find_passes(
-    file: Path, variable: str | None, poses: Path | None, bucket_poses: Path, config: Config
-) -> tuple[LoadMeter, list[Pass]]:
-    radar = radar_poses(poses or find_pose_file(file, config), config)
-    bucket = read_poses(bucket_poses, config.get(Bucket).topic)
-    meter, scans = LoadMeter(config), scans_in(file, variable, config)
-    passes = [done for scan in scans for done in meter.find_passes(scan, radar, bucket)]
-    passes += meter.passes.flush()
-    check_posed(meter.counts["without_pose"], meter.counts["received"], bucket)
-    if not passes:
-        warn(f"{file}: the bucket never passes through the beam; check both poses")
-    return meter, passes
-
-
-def measure_loads(meter: LoadMeter, passes: list[Pass], plot: Path | None) -> dict[str, Any]:
-    loads, tally = [meter.measure(done) for done in passes], Tally()
-    for load in loads:
-        tally.add(load.report)
-    if plot and loads:
-        draw_loads(plot, meter, loads)
-    return tally.report([load.report for load in loads], meter.shape.capacity_m3)
-
-
-def write_learned(passes: list[Pass], output: Path) -> dict[str, Any]:
+def _learn_mesh(inputs: _Inputs, config: Config, output: Path) -> _LearnedBucket:
+    """Write the mesh that the passes of an empty bucket give, and check it by reading it back."""
+    meter = LoadMeter(config)
+    passes = collect_passes(inputs.scans, inputs.radar, inputs.bucket, meter)
+    _check_poses(inputs, meter.counts, passes=len(passes))
     write_mesh(output, learn_bucket(passes))
-    struck_m3 = load_shape(Bucket(mesh=str(output))).capacity_m3
-    return {"output": str(output), "passes": len(passes), "struck_m3": struck_m3}
+    learned = read_shape(Bucket(mesh=str(output)))
+    return _LearnedBucket(str(output), len(passes), learned.capacity_m3)
+
+
+def _check_poses(inputs: _Inputs, counts: PointCounts, passes: int) -> None:
+    """Refuse poses that cover no point. Warn if they miss some, or never show a pass."""
+    check_posed(counts.without_pose, counts.received, inputs.bucket)
+    if passes == 0:
+        warn(f"{inputs.file}: the bucket never passes through the beam; check both poses")
+
+
+def _table_row(load: LoadReport) -> _TableRow:
+    """Shorten a load to one line, which names only the teeth that are not simply present."""
+    notable = [f"{tooth.number} {tooth.state}" for tooth in load.teeth if tooth.state != "present"]
+    return _TableRow(
+        time_s=load.time_s,
+        status=load.status,
+        volume_m3=load.volume_m3,
+        sigma_m3=load.sigma_m3,
+        fill_factor=load.fill_factor,
+        mass_t=load.mass_t,
+        coverage=load.coverage,
+        teeth=", ".join(notable) if notable else f"{len(load.teeth)} present",
+    )

@@ -1,11 +1,15 @@
-"""The shovel's demo."""
+"""The shovel's demo: a simulated dipper carries loads through the beam, and loses a tooth.
+
+The loads that the bucket node publishes are scored against the scene's true volumes.
+"""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from visualization_msgs.msg import MarkerArray
+from visualization_msgs.msg import Marker, MarkerArray
 
+from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.ros.messages import PUBLISH
@@ -13,6 +17,7 @@ from mmw_radar_core.safe_files import write_json
 from mmw_radar_perception.formats.meshes import write_mesh
 from mmw_radar_perception.geometry.rays import Caster
 from mmw_radar_perception.shovel.loads import Load, LoadMeter
+from mmw_radar_perception.shovel.report import LoadReport, parse_load
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.dipper import dipper_mesh
 from mmw_radar_sim.shovel import ShovelScene
@@ -20,7 +25,8 @@ from mmw_radar_tools.pictures.bucket import draw_loads
 from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.drawn import mesh_of
 
-STORY, DURATION_S = "loading, and losing a tooth,", 46.0
+STORY = "loading, and losing a tooth,"
+DURATION_S = 46.0
 SCENE = ShovelScene
 SETTINGS = {
     "scanner.azimuth_min_deg": -32,
@@ -40,27 +46,46 @@ def prepare(config: Config, folder: Path) -> Config:
 
 
 def perform(stage: Stage) -> dict[str, Any]:
+    """Run the scan, write `bucket.png` and `loads.json`, and score the loads against the truth.
+
+    Returns:
+        The scores. Errors of volume are fractions of the bucket's struck capacity.
+
+    Raises:
+        InputError: If the demo was too short for one pass.
+    """
     reports = stage.ros.reports("bucket")
-    shown = stage.ros.collect("bucket/markers", MarkerArray, PUBLISH)
+    marker_arrays = stage.ros.collect("bucket/markers", MarkerArray, PUBLISH)
     stage.scan()
-    found = [report["loads"][0] for report in reports if report["loads"]]
-    if not found:
+    passes = [parse_load(load) for report in reports for load in report["loads"]]
+    if not passes:
         raise InputError("no pass was completed; give a --duration of 8 s or more")
-    meter, loads = LoadMeter(stage.config), []
-    x, y = meter.shape.columns.xy_m.T
-    for report, markers in zip(found, shown, strict=False):
-        top = mesh_of(markers.markers[1])
-        loads.append(Load(report, Caster(top).height_m(x, y) if len(top.triangles) else np.nan * x))
-    strokes = [stage.scene.stroke(float(stage.scene_s(load["time_s"]))) for load in found]
-    true_m3 = [stroke.load()[1] for stroke in strokes]
+    strokes = [stage.scene.stroke(float(stage.scene_s(load.time_s))) for load in passes]
+    true_m3 = [volume_m3 for _, volume_m3 in (stroke.load() for stroke in strokes)]
+
+    meter = LoadMeter(stage.config)  # only for the bucket's shape and teeth
+    loads = [
+        _rebuild_load(report, array.markers, meter.shape.columns.xy_m)
+        for report, array in zip(passes, marker_arrays, strict=False)
+    ]
     draw_loads(stage.out / "bucket.png", meter, loads, true_m3)
-    write_json(stage.out / "loads.json", reports[-1] | {"loads": found})
-    found_m3 = np.array([load["volume_m3"] for load in found], float)
-    misses = np.abs(found_m3 - true_m3) / meter.shape.capacity_m3
+    write_json(stage.out / "loads.json", reports[-1] | {"loads": passes})
+
+    measured_m3 = np.array([load.volume_m3 for load in passes], float)
+    errors = np.abs(measured_m3 - true_m3) / meter.shape.capacity_m3
     return {
-        "passes": len(found),
-        "mean_error_of_capacity": float(np.mean(misses)),
-        "worst_error_of_capacity": float(np.max(misses)),
+        "passes": len(passes),
+        "mean_error_of_capacity": float(np.mean(errors)),
+        "worst_error_of_capacity": float(np.max(errors)),
         "tooth_lost": any(stroke.tooth_lost for stroke in strokes),
         "tooth_alarm": reports[-1]["tooth_alarm"],
     }
+
+
+def _rebuild_load(report: LoadReport, markers: list[Marker], columns_xy_m: Array) -> Load:
+    """Recover a load's height at each column [n, 2] from the mesh that the node drew of it."""
+    _bucket_marker, load_marker, *_ = markers
+    top = mesh_of(load_marker)
+    if len(top.triangles) == 0:
+        return Load(report, np.full(len(columns_xy_m), np.nan))
+    return Load(report, Caster(top).height_m(*columns_xy_m.T))

@@ -1,0 +1,64 @@
+"""Measuring a whole recording of a shovel at once, with the same steps as the live node."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mmw_radar_core.config import Config
+from mmw_radar_core.points import Scan
+from mmw_radar_perception.geometry.poses import Trajectory
+from mmw_radar_perception.shovel.loads import Load, LoadMeter
+from mmw_radar_perception.shovel.passes import Pass
+from mmw_radar_perception.shovel.report import LoadSummary
+from mmw_radar_perception.shovel.tally import Tally
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredLoads:
+    """The loads of one recording.
+
+    Attributes:
+        summary: Every pass's figures, the totals and the tooth alarm.
+        loads: The same passes with their surfaces, for drawing.
+        meter: What measured them. It has the bucket's shape and teeth, and counts the points
+            that had no pose.
+    """
+
+    summary: LoadSummary
+    loads: list[Load]
+    meter: LoadMeter
+
+
+def measure_loads(
+    scans: Iterable[Scan], radar: Trajectory, bucket: Trajectory, config: Config
+) -> MeasuredLoads:
+    """Measure the load and the teeth on each pass of the bucket through the scan plane.
+
+    The totals start from zero, and `bucket.log` is neither read nor written.
+
+    Args:
+        scans: In the radar's frame and in order of time, without ghosts.
+        radar: The radar's own poses in the site frame, with its mount and delay applied.
+        bucket: The bucket's poses in the site frame.
+        config: Its `bucket` section describes the bucket.
+
+    Raises:
+        InputError: If `bucket.mesh` cannot be used.
+    """
+    meter = LoadMeter(config)
+    loads = [meter.measure(found) for found in collect_passes(scans, radar, bucket, meter)]
+    reports = [load.report for load in loads]
+    tally = Tally()
+    for report in reports:
+        tally.add(report)
+    return MeasuredLoads(tally.summarise(reports, meter.shape.capacity_m3), loads, meter)
+
+
+def collect_passes(
+    scans: Iterable[Scan], radar: Trajectory, bucket: Trajectory, meter: LoadMeter
+) -> list[Pass]:
+    """Feed all the scans to a meter, and return the passes unmeasured, even an unfinished last one.
+
+    The scans and poses are as for `measure_loads`.
+    """
+    passes = [ended for scan in scans for ended in meter.find_passes(scan, radar, bucket)]
+    return passes + meter.flush_passes()
