@@ -210,7 +210,7 @@ def _upper_hull(heights_m: Array) -> Array:
     if len(known) == 0:
         return np.full(len(heights_m), np.nan)
     hull: list[tuple[int, float]] = []
-    for x, z in zip(known, heights_m[known], strict=True):
+    for x, z in zip(known.tolist(), heights_m[known], strict=True):
         while len(hull) > 1:
             (x0, z0), (x1, z1) = hull[-2:]
             last_is_above_chord = (z1 - z0) * (x - x0) > (z - z0) * (x1 - x0)

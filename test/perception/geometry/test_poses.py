@@ -1,3 +1,5 @@
+"""Trajectories, placing points by them, and reading them from files."""
+
 from dataclasses import replace
 
 import numpy as np
