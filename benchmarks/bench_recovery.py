@@ -68,7 +68,7 @@ def stamps(config):
     with serving(config) as firmware, running(config) as (_, blocks):
         time.sleep(40)
         wall_s, device_s = time.time(), firmware.clock_s()
-        start_s = firmware._clock_s(firmware._first_start_s)
+        start_s = firmware._to_clock_s(firmware._first_start_s)
     time_s, sequence = (
         np.concatenate([getattr(b, name) for b in blocks]) for name in ("time_s", "sequence")
     )

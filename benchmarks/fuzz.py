@@ -1,4 +1,4 @@
-"""Fuzzes a parser of test/parsers.py: ./run python benchmarks/fuzz.py NAME -max_total_time=120
+"""Fuzzes a parser of support.parsers: ./run python benchmarks/fuzz.py NAME -max_total_time=120
 
 It needs atheris, which ./run does not install.
 """

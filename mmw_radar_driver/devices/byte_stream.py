@@ -1,4 +1,4 @@
-"""Bytes from a TCP stream, a pipe or a file, read so that the driver can always stop."""
+"""Reads bytes from a TCP stream, a pipe or a file, with a timeout so that the driver can stop."""
 
 import os
 import select
@@ -6,28 +6,55 @@ import socket
 import stat
 from pathlib import Path
 
+STANDARD_INPUT = "-"
+_CONNECT_TIMEOUT_S = 1.0
+
 
 class ByteStream:
+    """An open TCP connection, named pipe, file or standard input.
+
+    Attributes:
+        is_file: Whether it is a regular file, which can be read faster than it was recorded.
+    """
+
     def __init__(self, source: str | tuple[str, int]) -> None:
-        """A host and port, a path, or `-` for standard input."""
+        """Open the stream.
+
+        Args:
+            source: A TCP server's host and port, a path, or "-" for standard input.
+
+        Raises:
+            OSError: It cannot be opened.
+        """
         if isinstance(source, tuple):
-            self._descriptor = socket.create_connection(source, 1.0).detach()
-        elif source == "-":
+            self._descriptor = socket.create_connection(source, _CONNECT_TIMEOUT_S).detach()
+        elif source == STANDARD_INPUT:
             self._descriptor = os.dup(0)
-        else:  # opening a named pipe must not wait for its writer
+        else:
+            # Without O_NONBLOCK, opening a named pipe would wait for its writer.
             self._descriptor = os.open(Path(source).expanduser(), os.O_RDONLY | os.O_NONBLOCK)
         self.is_file = stat.S_ISREG(os.fstat(self._descriptor).st_mode)
-        self._final = self.is_file or source == "-"
+        self._end_is_final = self.is_file or source == STANDARD_INPUT
 
-    def read(self, most: int, timeout_s: float) -> bytes:
-        """What has come, which may be nothing."""
-        if not select.select([self._descriptor], [], [], timeout_s)[0]:
+    def read(self, max_bytes: int, timeout_s: float) -> bytes:
+        """Return the bytes that have arrived, or b"" if none arrive within the timeout.
+
+        Raises:
+            EOFError: A file or standard input has ended, so no more will ever come.
+            ConnectionError: A socket or named pipe was closed, and is worth opening again.
+        """
+        readable, _, _ = select.select([self._descriptor], [], [], timeout_s)
+        if not readable:
             return b""
-        if data := os.read(self._descriptor, most):
+        data = os.read(self._descriptor, max_bytes)
+        if data:
             return data
-        raise EOFError if self._final else ConnectionError("the stream was closed")
+        if self._end_is_final:
+            raise EOFError
+        raise ConnectionError("the stream was closed")
 
     def write(self, data: bytes) -> None:
+        """Send a short message to a TCP server."""
         os.write(self._descriptor, data)
 
     def close(self) -> None:

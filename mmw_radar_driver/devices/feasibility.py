@@ -1,96 +1,124 @@
-"""Whether the settings can work, by the paper's equations."""
+"""Checks that the settings of the chirp, the scanner and the device can work together.
+
+Each `check_` function raises an `InputError` for what cannot work, and returns a warning for each
+thing that will work poorly.
+"""
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
-from mmw_radar_driver.devices.native.protocol import MAX_SAMPLES
+from mmw_radar_driver.devices.kinds import device_kind
+from mmw_radar_driver.devices.native.protocol import MAX_SAMPLES, MIN_SAMPLES
 from mmw_radar_driver.devices.settings import Adc, Device, Scanner
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd, mirror_doppler_hz
 
-_LEAST_SAMPLES = 32
-# The spread is from rim to rim, and the beam's taper puts most power in its middle half.
-# At 4 bins that half is as wide as the Hamming window's own lobe.
-_DOPPLER_WARN_BINS, _DOPPLER_REFUSE_BINS = 4.0, 16.0
+# One side of a spinning mirror approaches while the other recedes, so Doppler spreads each echo
+# over several range bins. The spread is measured from rim to rim, and the beam's taper puts most
+# power in its middle half. At 4 bins, that half is as wide as the Hamming window's own lobe.
+_DOPPLER_WARN_BINS = 4.0
+_DOPPLER_REFUSE_BINS = 16.0  # a design choice: four times as wide
+_MAX_BEAMWIDTHS_PER_SWEEP = 2
 
 
 def fastest_mirror_rev_s(config: Config) -> float:
-    """The speed past which the mirror's Doppler costs resolution."""
+    """Return the mirror speed above which its Doppler spread costs range resolution."""
     chirp = config.get(Chirp)
-    rim_hz = mirror_doppler_hz(config.get(FrontEnd), chirp.wavelength_m, 1.0)
-    return _DOPPLER_WARN_BINS / (2 * rim_hz * chirp.sweep_time_s)
+    rim_hz_per_rev_s = mirror_doppler_hz(config.get(FrontEnd), chirp.wavelength_m, 1.0)
+    # The spread is twice the rim's shift, and a range bin is 1 / sweep_time_s wide.
+    spread_bins_per_rev_s = 2 * rim_hz_per_rev_s * chirp.sweep_time_s
+    return _DOPPLER_WARN_BINS / spread_bins_per_rev_s
 
 
 def check_feasible(config: Config) -> list[str]:
-    """Refuse what cannot work, and return warnings of what will work poorly."""
+    """Check the sweep's length, the Nyquist range, the mirror's speed and an ADC board's wiring.
+
+    Returns:
+        A warning for each setting that will work poorly.
+
+    Raises:
+        InputError: The settings cannot work.
+    """
     chirp = config.get(Chirp)
-    radar = config.get(FrontEnd)
+    front_end = config.get(FrontEnd)
     scanner = config.get(Scanner)
-    if (kind := config.get(Device).kind) == "navtech":
+    if device_kind(config).sends_spectra:
         return []
-    if kind == "adc":
-        _check_adc(config.get(Adc), chirp, scanner)
-    if not _LEAST_SAMPLES <= chirp.samples <= MAX_SAMPLES:
-        raise InputError(
-            f"a sweep would hold {chirp.samples} samples, not {_LEAST_SAMPLES} to {MAX_SAMPLES}; "
-            "change chirp.sweep_time_s or chirp.sample_rate_hz"
-        )
-    if radar.max_range_m > chirp.nyquist_range_m:
-        raise InputError(
-            f"radar.max_range_m ({radar.max_range_m:g} m) is past the Nyquist range "
-            f"({chirp.nyquist_range_m:.1f} m); "
-            "raise chirp.sample_rate_hz or lower chirp.bandwidth_hz"
-        )
-    return [] if scanner.mode == "fixed" else _check_mirror(config)
+    if config.get(Device).kind == "adc":
+        _check_adc_board(config.get(Adc), chirp, scanner)
+    _check_sampling(chirp, front_end)
+    if scanner.mode == "fixed":
+        return []
+    return _check_mirror_doppler(config) + _check_beam_motion(chirp, front_end, scanner)
 
 
 def check_driver(config: Config) -> list[str]:
-    """The same for a live sensor, whose link may allow less than a recording can hold."""
-    if config.get(Device).kind == "native" and (ramp := config.get(Chirp).ramp) != "rising":
-        raise InputError(
-            f"chirp.ramp is {ramp}, but the sensor protocol carries rising ramps only; "
-            "remove that setting, or use device.kind: adc"
-        )
+    """Run `check_feasible` for a live sensor, whose link must also be able to carry the ramp."""
+    if config.get(Device).kind == "native":
+        ramp = config.get(Chirp).ramp
+        if ramp != "rising":
+            raise InputError(
+                f"chirp.ramp is {ramp}, but the sensor protocol carries rising ramps only; "
+                "remove that setting, or use device.kind: adc"
+            )
     return check_feasible(config)
 
 
 def check_change(running: Config, wanted: Config) -> list[str]:
-    """The same, for new settings of a driver that is running."""
+    """Run `check_driver` on a running driver's new settings, which the hardware must follow."""
     if wanted.get(Device).kind == "adc" and wanted.get(Chirp) != running.get(Chirp):
         raise InputError("an ADC board's chirp is set by its hardware; change both, and restart")
     return check_driver(wanted)
 
 
-def _check_mirror(config: Config) -> list[str]:
-    chirp = config.get(Chirp)
-    radar = config.get(FrontEnd)
-    scanner = config.get(Scanner)
-    warnings = []
-    spread = _DOPPLER_WARN_BINS * scanner.speed_rev_s / fastest_mirror_rev_s(config)
-    if spread > _DOPPLER_WARN_BINS:
-        advice = (
-            f"the mirror's Doppler spreads each echo over {spread:.1f} bins; lower "
-            f"scanner.speed_rev_s to {fastest_mirror_rev_s(config):.3g}"
+def _check_sampling(chirp: Chirp, front_end: FrontEnd) -> None:
+    """Refuse a sweep with too few or too many samples, or one that aliases the farthest echo."""
+    if not MIN_SAMPLES <= chirp.samples <= MAX_SAMPLES:
+        raise InputError(
+            f"a sweep would hold {chirp.samples} samples, not {MIN_SAMPLES} to {MAX_SAMPLES}; "
+            "change chirp.sweep_time_s or chirp.sample_rate_hz"
         )
-        if spread > _DOPPLER_REFUSE_BINS:
-            raise InputError(advice)
-        warnings.append(advice)
+    if front_end.max_range_m > chirp.nyquist_range_m:
+        raise InputError(
+            f"radar.max_range_m ({front_end.max_range_m:g} m) is past the Nyquist range "
+            f"({chirp.nyquist_range_m:.1f} m); "
+            "raise chirp.sample_rate_hz or lower chirp.bandwidth_hz"
+        )
+
+
+def _check_mirror_doppler(config: Config) -> list[str]:
+    """Warn of a mirror whose Doppler spread widens the echoes, and refuse one that ruins them."""
+    fastest_rev_s = fastest_mirror_rev_s(config)
+    spread_bins = _DOPPLER_WARN_BINS * config.get(Scanner).speed_rev_s / fastest_rev_s
+    if spread_bins <= _DOPPLER_WARN_BINS:
+        return []
+    message = (
+        f"the mirror's Doppler spreads each echo over {spread_bins:.1f} bins; lower "
+        f"scanner.speed_rev_s to {fastest_rev_s:.3g}"
+    )
+    if spread_bins > _DOPPLER_REFUSE_BINS:
+        raise InputError(message)
+    return [message]
+
+
+def _check_beam_motion(chirp: Chirp, front_end: FrontEnd, scanner: Scanner) -> list[str]:
+    """Warn if the beam moves so far during one sweep that it smears its targets."""
     step_deg = 360 * scanner.speed_rev_s * chirp.period_s
-    if step_deg > 2 * radar.beamwidth_deg:
-        warnings.append(
-            f"the beam moves {step_deg:.1f}° in a sweep, over two beamwidths; "
-            "lower scanner.speed_rev_s"
-        )
-    return warnings
+    if step_deg <= _MAX_BEAMWIDTHS_PER_SWEEP * front_end.beamwidth_deg:
+        return []
+    return [
+        f"the beam moves {step_deg:.1f}° in a sweep, over two beamwidths; lower scanner.speed_rev_s"
+    ]
 
 
-def _check_adc(adc: Adc, chirp: Chirp, scanner: Scanner) -> None:
-    if chirp.samples - sum(adc.trim_samples) < _LEAST_SAMPLES:
+def _check_adc_board(adc: Adc, chirp: Chirp, scanner: Scanner) -> None:
+    """Refuse trimming that leaves too little, and a scan mode whose angles the board lacks."""
+    if chirp.samples - sum(adc.trim_samples) < MIN_SAMPLES:
         raise InputError(
-            f"adc.trim_samples leaves under {_LEAST_SAMPLES} of {chirp.samples}; lower it"
+            f"adc.trim_samples leaves under {MIN_SAMPLES} of {chirp.samples}; lower it"
         )
-    pointed = "line" if adc.index_channel >= 0 else "fixed"
-    if scanner.source == "sensor" and scanner.mode != pointed:
+    possible_mode = "line" if adc.has_index else "fixed"
+    if scanner.source == "sensor" and scanner.mode != possible_mode:
         raise InputError(
-            f"this ADC board can point a {pointed} beam only; set scanner.mode to that, "
+            f"this ADC board can point a {possible_mode} beam only; set scanner.mode to that, "
             "or give adc.index_channel, or scanner.source: joints"
         )

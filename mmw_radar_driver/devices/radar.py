@@ -1,121 +1,165 @@
-"""Keeping a sensor running: connect, stream, and begin again whenever it goes away."""
+"""Keeps a sensor of any kind running: connects, streams, and reconnects whenever it fails.
+
+A reader thread runs the device's `SweepSource`, which puts blocks of sweeps into a bounded queue.
+The owner of the `Radar`, usually the driver node, takes them out in its own thread. So a slow
+publisher never holds up the socket: it only costs blocks, which are counted.
+"""
 
 import math
 import queue
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 
 from mmw_radar_core.config import Config
-from mmw_radar_driver.devices.adc.module import AdcModule
-from mmw_radar_driver.devices.condition import Condition
+from mmw_radar_driver.devices.condition import ConditionMonitor
 from mmw_radar_driver.devices.feasibility import fastest_mirror_rev_s
 from mmw_radar_driver.devices.joint_scanner import JointScanner
-from mmw_radar_driver.devices.native.protocol import DeviceError
-from mmw_radar_driver.devices.native.session import Session
-from mmw_radar_driver.devices.navtech.module import NavtechModule
-from mmw_radar_driver.devices.settings import Adc, Device, Scanner
-from mmw_radar_driver.devices.source import Counts, Host, Module
+from mmw_radar_driver.devices.kinds import device_kind
+from mmw_radar_driver.devices.settings import Scanner
+from mmw_radar_driver.devices.source import Counts, DeviceError, DriverContext, SweepSource
 from mmw_radar_driver.sweeps import Block
 
-_MODULES: dict[str, type[Module]] = {"native": Session, "adc": AdcModule, "navtech": NavtechModule}
-_RETRY_S = 0.25
-_MOST_BLOCKS = 64
-_SLOWEST_REV_S, _FASTEST_REV_S = 0.1, 20.0
+_RECONNECT_DELAY_S = 0.25
+_MAX_QUEUED_BLOCKS = 64  # 3.2 s of sweeps, if each block lasts the default `device.block_s`
+# The range of mirror speeds that can be requested while running. The top is the shovel profile's.
+_MIN_SPEED_REV_S = 0.1
+_MAX_SPEED_REV_S = 20.0
 
 
 class Radar:
-    """Queues blocks of sweeps, stamped by `now`, and calls `notify` from its own thread."""
+    """The driver without ROS: a sensor that can be started and stopped, and its queue of sweeps.
+
+    Attributes:
+        address: Where the sensor is, for messages.
+        counts: What became of the sweeps, over all connections.
+        condition: The health of the hardware, as the blocks that were taken show it.
+        problem: Why no sweeps arrive, or "" if no failure has occurred since the last block.
+    """
 
     def __init__(
-        self, config: Config, now: Callable[[], float], notify: Callable[[], None]
+        self, config: Config, now_s: Callable[[], float], notify: Callable[[], None]
     ) -> None:
-        device = config.get(Device)
+        """Prepare to run the sensor. Nothing connects until `start`.
+
+        Args:
+            config: The machine's settings, in which `device.kind` chooses the kind of sensor.
+            now_s: Returns the time on the clock on which sweeps are to be stamped.
+            notify: Called from the reader thread whenever there is a block to `take`.
+        """
+        self._kind = device_kind(config)
+        self.address = self._kind.address(config)
         self.counts = Counts()
-        self.condition = Condition(config)
-        self.host = Host(config, now, self._deliver, self.counts)
-        self.address = f"{device.host}:{device.port}"
-        if device.kind == "adc":
-            self.address = config.get(Adc).source
-        self.problem = ""  # why no sweeps come
-        self._kind = _MODULES[device.kind]
+        self.condition = ConditionMonitor(config)
+        self.problem = ""
+        self._context = DriverContext(config, now_s, self._enqueue, self.counts)
         self._notify = notify
-        self._blocks: queue.Queue[Block] = queue.Queue(_MOST_BLOCKS)
+        self._blocks: queue.Queue[Block] = queue.Queue(_MAX_QUEUED_BLOCKS)
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
-        self._module: Module | None = None
+        self._source: SweepSource | None = None
+        self._joint_scanner: JointScanner | None = None
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        """Take new settings, for the next start."""
+        """Replace the settings. The sensor receives them at the next `start`."""
         scanner = config.get(Scanner)
-        self.host.config = config
-        self.host.speed_rev_s = scanner.speed_rev_s
+        self._context.config = config
+        self._context.speed_rev_s = scanner.speed_rev_s
         self.condition.configure(config)
-        self._joints = JointScanner(scanner, self.counts) if scanner.source == "joints" else None
+        uses_joints = scanner.source == "joints"
+        self._joint_scanner = JointScanner(scanner, self.counts) if uses_joints else None
 
     def start(self) -> None:
+        """Start the reader thread, which keeps trying until the sensor answers."""
         self._stop.clear()
         self.problem = ""
-        self._thread = threading.Thread(target=self._keep_running, daemon=True)
+        self._thread = threading.Thread(target=self._run_until_stopped, daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
-        """Returns once the transmitter and motor are off and the last sweep is queued."""
+        """Stop the sensor, and wait until it is switched off and its last sweep is queued."""
         self._stop.set()
         if self._thread:
             self._thread.join()
         self._thread = None
 
-    def ask_speed(self, speed_rev_s: float) -> None:
-        """The mirror's, which is kept within the Doppler limit."""
+    def request_speed(self, speed_rev_s: float) -> None:
+        """Set the mirror's speed, clamped to its range and its Doppler limit. NaN is ignored."""
         if math.isfinite(speed_rev_s):
-            fastest_rev_s = min(fastest_mirror_rev_s(self.host.config), _FASTEST_REV_S)
-            self.host.speed_rev_s = min(max(speed_rev_s, _SLOWEST_REV_S), fastest_rev_s)
+            max_rev_s = min(fastest_mirror_rev_s(self.config), _MAX_SPEED_REV_S)
+            self._context.speed_rev_s = min(max(speed_rev_s, _MIN_SPEED_REV_S), max_rev_s)
 
-    def observe_joints(self, time_s: float, joints: Mapping[str, float]) -> None:
-        if self._joints:
-            self._joints.observe(time_s, joints)
+    def add_joint_state(self, time_s: float, positions_rad: Mapping[str, float]) -> None:
+        """Record a motor drive's joint positions, by name, if the beam's angles come from them."""
+        if self._joint_scanner:
+            self._joint_scanner.add_state(time_s, positions_rad)
 
     def take(self) -> Iterator[Block]:
-        """The blocks that have come, once their angles are known."""
-        blocks = [self._blocks.get_nowait() for _ in range(self._blocks.qsize())]
-        for block in self._joints.point(blocks) if self._joints else blocks:
+        """Empty the queue, and yield each block whose beam angles are known.
+
+        With `scanner.source: joints`, a block that still awaits its joint states is yielded by a
+        later call.
+        """
+        queued = [self._blocks.get_nowait() for _ in range(self._blocks.qsize())]
+        ready: Iterable[Block] = queued
+        if self._joint_scanner:
+            ready = self._joint_scanner.assign_angles(queued)
+        for block in ready:
             yield block
-            self.condition.observe(block)
+            self.condition.observe(block)  # afterwards, so that it does not delay publishing
+
+    @property
+    def config(self) -> Config:
+        return self._context.config
 
     @property
     def running(self) -> bool:
+        """Whether it has been started. The sensor need not be connected."""
         return self._thread is not None
 
     @property
-    def is_steered(self) -> bool:
-        """Whether the mirror's speed is ours to set."""
-        return self._kind is Session or self._joints is not None
+    def wanted_speed_rev_s(self) -> float:
+        return self._context.speed_rev_s
+
+    @property
+    def controls_mirror(self) -> bool:
+        """Whether the driver sets the mirror's speed, through the sensor or a motor drive."""
+        return self._kind.controls_mirror or self._joint_scanner is not None
 
     @property
     def health(self) -> Mapping[str, float | None]:
-        module = self._module
-        return module.health if module else {}
+        """The connected sensor's diagnostic values, or none if there is no connection."""
+        source = self._source  # read once, as the reader thread may clear it
+        return source.health if source else {}
 
-    def _keep_running(self) -> None:
+    def _run_until_stopped(self) -> None:
+        """Connect and stream, again after every failure, keeping its cause in `problem`."""
         while not self._stop.is_set():
             try:
-                with closing(self._kind(self.host)) as self._module:
-                    self._module.run(self._stop)
+                self._source = self._kind.source(self._context)
+                with closing(self._source):
+                    self._source.run(self._stop)
             except EOFError:
                 self.problem = f"{self.address} has been played to its end"
                 self._stop.wait()
-            except (OSError, DeviceError, UnicodeError) as error:
-                cause = getattr(error, "strerror", None) or error
-                self.problem = f"sensor at {self.address}: {cause}; still trying"
-            self._module = None
-            self._stop.wait(_RETRY_S)
+            except (OSError, DeviceError, UnicodeError) as error:  # the last is a bad host name
+                self.problem = f"sensor at {self.address}: {_describe(error)}; still trying"
+            self._source = None
+            self._stop.wait(_RECONNECT_DELAY_S)
 
-    def _deliver(self, block: Block) -> None:
+    def _enqueue(self, block: Block) -> None:
+        """Queue a block from the source, or count it as overflow if the queue is full."""
         self.problem = ""
         try:
             self._blocks.put_nowait(block)
         except queue.Full:
             self.counts.overflow += len(block)
         self._notify()
+
+
+def _describe(error: Exception) -> str:
+    """Return an error's message, without the "[Errno 111]" of an operating system's error."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    return str(error)

@@ -1,4 +1,4 @@
-"""The driver node: the sensor's sweeps on the `sweeps` topic."""
+"""The driver node: runs the sensor, and publishes its sweeps on the `sweeps` topic."""
 
 import math
 
@@ -30,7 +30,9 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.ros.transforms import Transforms
 
-_MOST_BYTES = 150_000  # Fast DDS shares 512 kB with each subscriber, and drops what does not fit
+_MAX_MESSAGE_BYTES = (
+    150_000  # Fast DDS shares 512 kB with each subscriber, and drops what does not fit
+)
 
 
 class DriverNode(LifecycleNode):
@@ -56,64 +58,70 @@ class DriverNode(LifecycleNode):
             self.create_guard_condition(self._autostart).trigger()  # once the node spins
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._switch(True)
+        self._switch_sensor(on=True)
         return super().on_activate(state)
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._switch(False)
+        self._switch_sensor(on=False)
         return super().on_deactivate(state)
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._switch(False)
+        self._switch_sensor(on=False)
         return super().on_shutdown(state)
 
     def destroy_node(self) -> None:
-        self._switch(False)
+        self._switch_sensor(on=False)
         super().destroy_node()
 
     def _autostart(self) -> None:
         self.trigger_configure()
         self.trigger_activate()
 
-    def _switch(self, on: bool) -> None:
+    def _switch_sensor(self, on: bool) -> None:
+        """Start or stop the sensor and any motor drive, and publish the sweeps that remain."""
         if on:
             self._radar.start()
         else:
             self._radar.stop()
         self._publish()
-        self._tell_motor()
+        self._publish_motor_speed()
 
     def _apply(self, config: Config) -> None:
-        """The sensor is configured afresh, which leaves a short gap in the sweeps."""
-        self._warn(check_change(self._radar.host.config, config))
+        """Check new settings and restart the sensor with them, which leaves a gap in the sweeps."""
+        self._warn(check_change(self._radar.config, config))
         running = self._radar.running
-        self._switch(False)
+        self._switch_sensor(on=False)
         self._radar.configure(config)
-        self._switch(running)
+        self._switch_sensor(on=running)
 
     def _warn(self, warnings: list[str]) -> None:
         for warning in warnings:
             self.get_logger().warning(warning)
 
     def _on_speed(self, message: Float64) -> None:
-        self._radar.ask_speed(message.data)
-        self._tell_motor()
+        """Request a new speed of the mirror, given in rev/s."""
+        self._radar.request_speed(message.data)
+        self._publish_motor_speed()
 
-    def _tell_motor(self) -> None:
-        speed_rev_s = self._radar.host.speed_rev_s if self._radar.running else 0.0
+    def _publish_motor_speed(self) -> None:
+        """Publish the speed wanted of a motor drive, in rad/s. It is 0 while inactive."""
+        speed_rev_s = self._radar.wanted_speed_rev_s if self._radar.running else 0.0
         self._motor.publish(Float64(data=math.tau * speed_rev_s))
 
     def _on_joints(self, message: JointState) -> None:
-        self._radar.observe_joints(seconds(message.header.stamp), positions(message))
+        """Store a joint state, and publish the sweeps that were waiting for it."""
+        self._radar.add_joint_state(seconds(message.header.stamp), positions(message))
         self._publish()
 
     def _publish(self) -> None:
+        """Publish every block that is ready, split into messages that the middleware can carry."""
         for block in self._radar.take():
             table = sweep_table.to_table(block)
-            for part in np.array_split(table, min(table.nbytes // _MOST_BYTES + 1, len(table))):
+            message_count = min(table.nbytes // _MAX_MESSAGE_BYTES + 1, len(table))
+            for part in np.array_split(table, message_count):
                 head = header(part["time_s"][0], self._device.frame_id)
                 self._publisher.publish(cloud(part, head))
-            self._transforms.beam(block)
+            self._transforms.broadcast_beam(block)
 
     def _health(self) -> dict[str, Health]:
-        return self._diagnosis.look(subscribers=self._publisher.get_subscription_count())
+        return self._diagnosis.report(subscribers=self._publisher.get_subscription_count())

@@ -22,6 +22,8 @@ from mmw_radar_driver.ros.views import Views
 
 
 class ProcessingNode(Node):
+    """Runs the signal chain on each block of sweeps, and publishes a cloud for each scan."""
+
     def __init__(self) -> None:
         super().__init__("processing", **AUTOMATIC)
         config = declare_settings(
@@ -32,7 +34,7 @@ class ProcessingNode(Node):
         self._ramp = config.get(Chirp).ramp
         self._frame_id = ""
         self._refusal = ""
-        self._risen = CounterDeltas()
+        self._counter_deltas = CounterDeltas()
         self._publisher = self.create_publisher(PointCloud2, "points", PUBLISH)
         self._views = Views(self, config)
         overridable = QoSOverridingOptions.with_default_policies()
@@ -42,6 +44,7 @@ class ProcessingNode(Node):
         Diagnostics(self, config.profile, self._health)
 
     def _apply(self, config: Config) -> None:
+        """Switch to a pipeline with new settings, keeping the counts and the noise baseline."""
         pipeline = ScanPipeline(config)
         pipeline.warm_up()
         self._publish(self._pipeline.flush())
@@ -51,23 +54,29 @@ class ProcessingNode(Node):
         self._pipeline = pipeline
 
     def _on_sweeps(self, message: PointCloud2) -> None:
+        """Process a block. If it is malformed, keep the reason for the next diagnostics."""
         self._frame_id = message.header.frame_id
         try:
             block = sweep_table.from_table(read_cloud(message), self._ramp)
-            if imager := self._views.imager:
+            imager = self._views.imager
+            if imager is not None:
                 imager.add(self._pipeline.processor.spectra(block))
             self._publish(self._pipeline.add(block))
         except InputError as error:
             self._refusal = f"a message on sweeps was refused: {error}"
 
     def _publish(self, scans: list[Scan]) -> None:
+        """Publish each scan as a cloud, and without its ghosts as the standard views."""
         for scan in scans:
             head = header(scan.start_s, self._frame_id)
-            self._publisher.publish(cloud(points.to_table(scan.points, seconds(head.stamp)), head))
+            table = points.to_table(scan.points, seconds(head.stamp))
+            self._publisher.publish(cloud(table, head))
             self._views.publish(scan.points.without_ghosts(), head)
 
     def _health(self) -> Health:
-        risen, noise = self._risen(**self._pipeline.counts), self._pipeline.noise
+        """Report on the last period. If no sweeps came in it, also publish the unfinished scan."""
+        risen = self._counter_deltas(**self._pipeline.counts)
+        noise = self._pipeline.noise
         warning = noise.warning(noise.rise_db)
         if "sweeps_processed" not in risen:
             self._publish(self._pipeline.flush())

@@ -15,9 +15,12 @@ from mmw_radar_driver.sweeps import Block
 
 
 class Transforms:
+    """Broadcasts the mount once, and the beam on request. Without tf2 it does nothing."""
+
     def __init__(self, node: Node, config: Config) -> None:
         device, pose = config.get(Device), config.get(PoseSettings)
-        self._frame_id, self._moving = device.frame_id, None
+        self._frame_id = device.frame_id
+        self._beam_broadcaster = None
         if not find_spec("tf2_ros"):
             return
         from tf2_ros import StaticTransformBroadcaster, TransformBroadcaster
@@ -27,17 +30,17 @@ class Transforms:
             mount = TransformStamped(header=header(0, parent), child_frame_id=device.frame_id)
             mount.transform.translation = vector(pose.mount_xyz_m)
             mount.transform.rotation = quaternion(pose.mount[1])
-            self._static = StaticTransformBroadcaster(node)
-            self._static.sendTransform(mount)
+            self._mount_broadcaster = StaticTransformBroadcaster(node)
+            self._mount_broadcaster.sendTransform(mount)
         if device.beam_tf:
-            self._moving = TransformBroadcaster(node)
+            self._beam_broadcaster = TransformBroadcaster(node)
 
-    def beam(self, block: Block) -> None:
-        """A frame whose x is the last sweep's beam. It is for display: points carry their own."""
-        if self._moving:
+    def broadcast_beam(self, block: Block) -> None:
+        """Broadcast a frame whose x is the last sweep's beam. It is for display only."""
+        if self._beam_broadcaster:
             head = header(block.time_s[-1], self._frame_id)
             child = f"{self._frame_id}_beam"
-            moved = TransformStamped(header=head, child_frame_id=child)
+            beam = TransformStamped(header=head, child_frame_id=child)
             angles = block.azimuth_rad[-1], -block.elevation_rad[-1]
-            moved.transform.rotation = quaternion(Rotation.from_euler("ZY", angles))
-            self._moving.sendTransform(moved)
+            beam.transform.rotation = quaternion(Rotation.from_euler("ZY", angles))
+            self._beam_broadcaster.sendTransform(beam)

@@ -16,7 +16,8 @@ from mmw_radar_driver import Config, InputError, load_config, sweep_table
 from mmw_radar_driver.devices.adc.sweep_cutter import SweepCutter
 from mmw_radar_driver.devices.native import protocol
 from mmw_radar_driver.devices.navtech import colossus
-from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.navtech.decoder import Decoder
+from mmw_radar_driver.devices.source import Counts, DeviceError
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Sweeps
@@ -62,9 +63,7 @@ def _cloud(data):
 _SQUARE = np.c_[np.arange(200), 9000 * (np.arange(200) % 50 > 9)].astype("i2")
 _ROWS = np.zeros((3, 40), "u1")
 _ROWS[:, 0] = 1, 2, 3
-_SETUP = colossus.message(
-    colossus.CONFIGURATION, colossus.SETUP.pack(400, 438, 20, 5600, 4000, 1600, 1, 0)
-)
+_SETUP = colossus.encode_configuration(colossus.Configuration(400, 438, 20, 5600, 4000, 1600, 1, 0))
 PARSERS = {
     "line": (protocol.parse_line, b"OK version=1 gain_db=-1.5\n"),
     "packet": (
@@ -72,8 +71,8 @@ PARSERS = {
         protocol.encode_packets(np.zeros(1, protocol.packet_type(32)))[0],
     ),
     "navtech": (
-        lambda data: colossus.Decoder(Counts()).feed(data),
-        _SETUP + colossus.azimuth_message(1, 14, 2.5, bytes(20)),
+        lambda data: Decoder(Counts()).feed(data),
+        _SETUP + colossus.encode_azimuth(1, 14, 2.5, bytes(20)),
     ),
     "adc": (
         lambda data: SweepCutter(ADC, Counts()).feed(data),
@@ -105,6 +104,6 @@ PARSERS = {
 
 def survive(name, data):
     """It may refuse, but in no other way than ours."""
-    with warnings.catch_warnings(), suppress(InputError, protocol.DeviceError):
+    with warnings.catch_warnings(), suppress(InputError, DeviceError):
         warnings.simplefilter("ignore")
         PARSERS[name][0](data)

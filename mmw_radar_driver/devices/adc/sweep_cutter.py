@@ -1,9 +1,21 @@
-"""An ADC's interleaved samples, cut into sweeps by a ramp-sync channel."""
+"""Cuts an ADC board's continuous stream into sweeps, and works out the mirror's angle for each.
+
+The stream is a series of frames, each with one sample from every channel. Frames are numbered from
+the start of the stream, and that number is the only clock. The channels are:
+
+- the beat signal, real or as I and Q;
+- sync, which has an edge where each sweep starts;
+- optionally index, which has a pulse for each turn of the mirror.
+
+A sweep is one frequency ramp, or two for a triangle. The samples at each ramp's ends, where the
+oscillator flies back, are trimmed off.
+"""
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
+from mmw_radar_driver.devices.adc.edges import EdgeDetector
 from mmw_radar_driver.devices.adc.frames import FrameReader
 from mmw_radar_driver.devices.scanner import pointing
 from mmw_radar_driver.devices.settings import Adc, Scanner
@@ -11,109 +23,154 @@ from mmw_radar_driver.devices.source import Counts
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Sweeps
 
+# Design choices, not tried on hardware.
+_MIN_SWING_SHARE = 0.025  # of the ADC's span; a smaller swing on sync or index is noise
+_MAX_TURN_FRACTION = 1.05  # when an index pulse is later than this, the mirror's angle is unknown
 
-class Edges:
-    """Where a two-level signal rises. Its levels are learned, and noise between them ignored."""
-
-    def __init__(self, least_step: float) -> None:
-        self._least_step = least_step
-        self._low = np.inf
-        self._high = -np.inf
-        self._state = 1
-
-    def find(self, signal: Array) -> Array:
-        self._low = min(self._low, signal.min())
-        self._high = max(self._high, signal.max())
-        if (step := self._high - self._low) < self._least_step:
-            return np.empty(0, int)
-        side = (signal > self._low + 0.6 * step).astype(int) - (signal < self._low + 0.4 * step)
-        decided = np.flatnonzero(side)
-        sides = np.append(self._state, side[decided])
-        self._state = sides[-1]
-        return decided[np.diff(sides) > 0]
+_FLOAT_SPAN = 2.0  # float samples run from -1 to 1
+_EDGE_JITTER_FRAMES = 1  # an edge is found only to the nearest frame
+_KEPT_INDEX_PULSES = 3  # two give a turn's period, and one more may come before a sweep ends
+_SEQUENCE_MODULUS = 2**32  # `Sweeps.sequence` is a uint32
 
 
 class SweepCutter:
-    """From the stream's bytes to sweeps, timed by the count of samples."""
+    """Turns the stream's bytes, in pieces of any length, into blocks of sweeps.
+
+    Attributes:
+        frame_bytes: The size of one frame in the stream.
+        frame_count: How many frames have been read so far.
+    """
 
     def __init__(self, config: Config, counts: Counts) -> None:
-        self._adc = adc = config.get(Adc)
+        """Each sweep is added to `counts`, as received, corrupt (cut short) or unpointed."""
+        self._adc = config.get(Adc)
         self._chirp = config.get(Chirp)
-        self._size = self._chirp.ramps * self._chirp.samples  # of a sweep, before trimming
         self._scanner = config.get(Scanner)
         self._counts = counts
-        self.reader = FrameReader(adc, self._chirp.sample_rate_hz)
-        least_step = 0.05 if adc.format == "f32" else 0.025 * 2**adc.bits
-        self._sync = Edges(least_step)
-        self._index = Edges(least_step)
-        self._signal = np.empty(0, np.float32)  # the latest samples
-        self._starts = np.empty(0, int)
-        self._pulses = np.empty(0, int)
-        self._sequence = self.frames = 0
+        self._sweep_frames = self._chirp.ramps * self._chirp.samples  # before trimming
+        self._reader = FrameReader(self._adc, self._chirp.sample_rate_hz)
+        self.frame_bytes = self._reader.frame_bytes
+        self.frame_count = 0
+
+        adc_span = _FLOAT_SPAN if self._adc.format == "f32" else 2**self._adc.bits
+        self._sync_detector = EdgeDetector(_MIN_SWING_SHARE * adc_span)
+        self._index_detector = EdgeDetector(_MIN_SWING_SHARE * adc_span)
+        self._signal = np.empty(0, np.float32)  # the latest samples, up to `frame_count`
+        self._pending_starts = np.empty(0, int)  # the first frames of sweeps that are not yet cut
+        self._index_pulses = np.empty(0, int)  # the frames of the latest pulses
+        self._next_sequence = 0
 
     def feed(self, data: bytes) -> Sweeps | None:
-        if not len(frames := self.reader.feed(data)):
+        """Add the stream's next bytes, and return the sweeps that they complete, if any.
+
+        Returns:
+            Trimmed sweeps with their beam angles. Times are from the start of the stream.
+
+        Raises:
+            DeviceError: The stream's WAV header contradicts the settings.
+        """
+        frames = self._reader.feed(data)
+        if len(frames) == 0:
             return None
-        self._keep(frames)
-        return self._cut(*self._take_whole_ramps())
+        self._find_edges(frames)
+        self._store_signal(frames)
+        self.frame_count += len(frames)
+        starts, sequence = self._take_complete_sweeps()
+        return self._make_sweeps(starts, sequence)
 
-    def _keep(self, frames: Array) -> None:
-        adc = self._adc
-        sync = frames[:, adc.sync_channel] * (1 if adc.sync_edge == "rising" else -1)
-        self._starts = np.append(self._starts, self.frames + self._sync.find(sync))
-        if adc.index_channel >= 0:
-            pulses = self.frames + self._index.find(frames[:, adc.index_channel])
-            self._pulses = np.append(self._pulses[-3:], pulses)
-        signal = frames[:, adc.signal_channel]
-        if adc.q_channel >= 0:
-            signal = signal + 1j * frames[:, adc.q_channel]
-        self._signal = np.concatenate([self._signal[-self._size :], signal])
-        self.frames += len(frames)
+    def _find_edges(self, frames: Array) -> None:
+        """Note where sweeps start and where index pulses come in these new frames."""
+        sync = frames[:, self._adc.sync_channel]
+        if self._adc.sync_edge == "falling":
+            sync = -sync
+        starts = self.frame_count + self._sync_detector.find_rising_edges(sync)
+        self._pending_starts = np.append(self._pending_starts, starts)
+        if self._adc.has_index:
+            index = frames[:, self._adc.index_channel]
+            pulses = self.frame_count + self._index_detector.find_rising_edges(index)
+            self._index_pulses = np.append(self._index_pulses[-_KEPT_INDEX_PULSES:], pulses)
 
-    def _take_whole_ramps(self) -> tuple[Array, Array]:
-        """The first frame and the number of each ramp that has ended, unless it was cut short."""
-        size, starts = self._size, self._starts
-        ended = starts + size <= self.frames
-        whole = ended & (np.diff(starts, append=np.inf) >= size - self._adc.trim_samples[1] - 1)
-        numbers = self._sequence + np.flatnonzero(whole)
-        self._counts.corrupt += int(np.count_nonzero(ended & ~whole))
-        self._counts.received += len(numbers)
-        self._starts = starts[~ended]
-        self._sequence += int(ended.sum())
-        return starts[whole], numbers
+    def _store_signal(self, frames: Array) -> None:
+        """Store the new frames' beat signal, after as much of the old as a sweep can still need."""
+        signal = frames[:, self._adc.signal_channel]
+        if self._adc.has_q:
+            signal = signal + 1j * frames[:, self._adc.q_channel]
+        self._signal = np.concatenate([self._signal[-self._sweep_frames :], signal])
 
-    def _cut(self, starts: Array, numbers: Array) -> Sweeps | None:
-        lead, tail = map(int, self._adc.trim_samples)
-        by_ramp = np.arange(self._size).reshape(self._chirp.ramps, -1)
-        used = by_ramp[:, lead : self._chirp.samples - tail].ravel()
-        middle = starts + (lead + self._size - tail) / 2
-        turns, ends = self._turns(middle)
-        self._counts.unpointed += int(np.isnan(turns).sum())
-        if not (kept := np.isfinite(turns)).any():
+    def _take_complete_sweeps(self) -> tuple[Array, Array]:
+        """Remove the pending sweeps whose frames have all arrived, and return the intact ones.
+
+        A sweep is corrupt if the next one starts inside the part of it that trimming keeps. It
+        still uses up a sequence number.
+
+        Returns:
+            The first frame and the sequence number of each intact sweep.
+        """
+        starts = self._pending_starts
+        has_ended = starts + self._sweep_frames <= self.frame_count
+        frames_to_next_start = np.diff(starts, append=np.inf)
+        _, trim_end = self._adc.trim_samples
+        min_frames = self._sweep_frames - trim_end - _EDGE_JITTER_FRAMES
+        is_intact = has_ended & (frames_to_next_start >= min_frames)
+        sequence = self._next_sequence + np.flatnonzero(is_intact)
+
+        self._counts.corrupt += int(np.count_nonzero(has_ended & ~is_intact))
+        self._counts.received += len(sequence)
+        self._pending_starts = starts[~has_ended]
+        self._next_sequence += int(has_ended.sum())
+        return starts[is_intact], sequence
+
+    def _make_sweeps(self, starts: Array, sequence: Array) -> Sweeps | None:
+        """Make a block of the sweeps that start at these frames, but for those with no angle."""
+        trim_start, trim_end = map(int, self._adc.trim_samples)
+        middle_frames = starts + (trim_start + self._sweep_frames - trim_end) / 2
+        turn_fraction, ends_scan = self._locate_mirror(middle_frames)
+        has_angle = np.isfinite(turn_fraction)
+        self._counts.unpointed += int(np.count_nonzero(~has_angle))
+        if not has_angle.any():
             return None
-        first = starts[kept] - self.frames + len(self._signal)
-        samples = self._signal[first[:, None] + used]
-        if self._adc.format == "s16" and self._adc.q_channel < 0:
-            samples = samples.astype(np.int16)
-        azimuth, elevation = pointing(self._scanner, 2 * np.pi * turns[kept], 0 * turns[kept])
+
+        spin_rad = 2 * np.pi * turn_fraction[has_angle]
+        azimuth_rad, elevation_rad = pointing(self._scanner, spin_rad, np.zeros_like(spin_rad))
         return Sweeps.of(
-            samples,
+            self._extract_samples(starts[has_angle], trim_start, trim_end),
             self._chirp,
-            time_s=middle[kept] / self._chirp.sample_rate_hz,
-            azimuth_rad=azimuth,
-            elevation_rad=elevation,
-            sequence=numbers[kept] % 2**32,
-            ends_scan=ends[kept],
+            time_s=middle_frames[has_angle] / self._chirp.sample_rate_hz,
+            azimuth_rad=azimuth_rad,
+            elevation_rad=elevation_rad,
+            sequence=sequence[has_angle] % _SEQUENCE_MODULUS,
+            ends_scan=ends_scan[has_angle],
             adc_bits=self._adc.bits,
         )
 
-    def _turns(self, middle: Array) -> tuple[Array, Array]:
-        """The mirror's place, from the last two index pulses. NaN before them, or if it stalls."""
-        if self._adc.index_channel < 0:
-            return np.zeros(len(middle)), np.zeros(len(middle), bool)
-        pulses = np.append([np.nan, np.nan], self._pulses)
-        last = np.searchsorted(self._pulses, middle, "right") + 1
-        period = pulses[last] - pulses[last - 1]
-        turns = (middle - pulses[last]) / period
-        ends = (turns < 1) & (turns + self._size / period >= 1)
-        return np.where(turns < 1.05, turns, np.nan), ends
+    def _extract_samples(self, starts: Array, trim_start: int, trim_end: int) -> Array:
+        """Return [sweeps, n] of the signal from these first frames on, with each ramp trimmed."""
+        offsets_by_ramp = np.arange(self._sweep_frames).reshape(self._chirp.ramps, -1)
+        kept_offsets = offsets_by_ramp[:, trim_start : self._chirp.samples - trim_end].ravel()
+        first_stored_frame = self.frame_count - len(self._signal)
+        start_indices = starts - first_stored_frame
+        samples = self._signal[start_indices[:, None] + kept_offsets]
+        if self._adc.format == "s16" and not self._adc.has_q:
+            return samples.astype(np.int16)  # exact, and half the size to publish
+        return samples
+
+    def _locate_mirror(self, middle_frames: Array) -> tuple[Array, Array]:
+        """Extrapolate the mirror's spin at each sweep from the two index pulses before it.
+
+        Returns:
+            The fraction of a turn since the last pulse, and whether the sweep is the turn's last.
+            The fraction is NaN before the second pulse, and when a pulse is overdue. With no index
+            channel it is 0.
+        """
+        if not self._adc.has_index:
+            return np.zeros(len(middle_frames)), np.zeros(len(middle_frames), bool)
+        pulses_so_far = np.searchsorted(self._index_pulses, middle_frames, "right")
+        padded_pulses = np.append([np.nan, np.nan], self._index_pulses)
+        last_pulse = padded_pulses[pulses_so_far + 1]
+        pulse_before_last = padded_pulses[pulses_so_far]
+
+        frames_per_turn = last_pulse - pulse_before_last
+        turn_fraction = (middle_frames - last_pulse) / frames_per_turn
+        next_turn_fraction = turn_fraction + self._sweep_frames / frames_per_turn
+        ends_scan = (turn_fraction < 1) & (next_turn_fraction >= 1)
+        return np.where(turn_fraction < _MAX_TURN_FRACTION, turn_fraction, np.nan), ends_scan

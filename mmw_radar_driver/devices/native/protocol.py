@@ -1,4 +1,9 @@
-"""The bytes on the wire, as docs/protocol.md defines them. Both ends use this module."""
+"""The native sensor's wire formats, as docs/protocol.md defines them.
+
+Control requests and replies are lines of text over TCP. Each sweep is one UDP datagram, which is
+called a packet once it has been decoded into a row of a NumPy structured array. The driver and the
+emulator both use this module.
+"""
 
 import math
 import zlib
@@ -9,22 +14,31 @@ from functools import lru_cache
 import numpy as np
 
 from mmw_radar_core.arrays import Array
+from mmw_radar_driver.devices.source import DeviceError
 
 VERSION = 1
-MAGIC = b"MW"
-ENDS_SCAN = 0x01
 MAX_LINE_BYTES = 512
+WATCHDOG_S = 3.0  # a sensor switches itself off after this long without a request
+
+MAGIC = b"MW"
+ENDS_SCAN = 0x01  # the flag on the last sweep of each turn's sector
+MIN_SAMPLES = 32
 MAX_SAMPLES = 16384
-WATCHDOG_S = 3.0
-
-
-class DeviceError(Exception):
-    """The other end refused a request, or broke the protocol."""
+SEQUENCE_MODULUS = 2**32
+_FLAGS_OFFSET = 3
+_CRC_BYTES = 4
+# Any message that is followed by its own CRC-32 has this CRC-32. The empty message's CRC is 0.
+_CRC_RESIDUE = zlib.crc32(bytes(_CRC_BYTES))
 
 
 @dataclass(frozen=True)
 class Identity:
-    """The reply to HELLO."""
+    """What a sensor says about itself in its reply to HELLO.
+
+    Attributes:
+        spin_counts: The spin encoder's counts in 360°.
+        tilt_counts: The tilt encoder's counts in 360°.
+    """
 
     adc_bits: int
     spin_counts: int
@@ -33,51 +47,69 @@ class Identity:
     gain_max_db: float
 
 
-class Values(dict[str, float]):
-    """The `key=value` pairs of a line. Asking for one that is absent is a DeviceError."""
+class LineValues(dict[str, float]):
+    """The `key=value` pairs of a control line. Looking up an absent key raises `DeviceError`."""
 
     def __missing__(self, key: str) -> float:
         raise DeviceError(f"{key} is missing")
 
 
 def format_line(word: str, values: Mapping[str, float]) -> bytes:
-    pairs = [f"{key}={np.format_float_positional(float(v), trim='-')}" for key, v in values.items()]
+    """Encode a request or reply as `WORD key=value ...`, with plain decimals and a line feed."""
+    pairs = [
+        f"{key}={np.format_float_positional(float(value), trim='-')}"
+        for key, value in values.items()
+    ]
     return " ".join([word, *pairs]).encode() + b"\n"
 
 
-def parse_line(line: bytes) -> tuple[str, Values]:
-    """A request, or an OK reply. An ERR reply is raised."""
+def parse_line(line: bytes) -> tuple[str, LineValues]:
+    """Decode a request or a reply, given with its line feed.
+
+    Returns:
+        Its first word, which is "" for a blank line, and its values.
+
+    Raises:
+        DeviceError: The line is malformed; or it is an ERR reply, whose reason is the message.
+    """
     if not line.endswith(b"\n") or len(line) > MAX_LINE_BYTES:
         raise DeviceError(f"a line is cut, or longer than {MAX_LINE_BYTES} bytes")
-    word, *pairs = line.decode("ascii", "replace").split() or [""]
+    tokens = line.decode("ascii", "replace").split()
+    if not tokens:
+        return "", LineValues()
+    word, *arguments = tokens
     if word == "ERR":
-        raise DeviceError(" ".join(pairs))
-    values = Values()
-    for pair in pairs:
-        key, _, text = pair.partition("=")
-        try:
-            values[key] = float(text)
-        except ValueError:
-            values[key] = math.nan
-        if not math.isfinite(values[key]):
-            raise DeviceError(f"{pair!a} is not key=number")
-    return word, values
+        raise DeviceError(" ".join(arguments))
+    return word, LineValues(_parse_pair(pair) for pair in arguments)
+
+
+def _parse_pair(pair: str) -> tuple[str, float]:
+    """Split `key=value`, and refuse a value that is not a finite number."""
+    key, _, text = pair.partition("=")
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise DeviceError(f"{pair!a} is not key=number")
+    return key, value
 
 
 @lru_cache(maxsize=8)
 def packet_type(samples: int) -> np.dtype:
+    """Return the layout of a datagram that holds this many samples, as a structured dtype."""
     return np.dtype(
         [
             ("magic", "S2"),
             ("version", "u1"),
             ("flags", "u1"),
             ("session", "<u4"),
-            ("time_ns", "<u8"),
+            ("time_ns", "<u8"),  # at mid-sweep, on the sensor's clock
             ("sequence", "<u4"),
             ("spin_count", "<u4"),
             ("tilt_count", "<i4"),
-            ("gain_cdb", "<i2"),
-            ("count", "<u2"),
+            ("gain_cdb", "<i2"),  # in hundredths of a decibel
+            ("count", "<u2"),  # of samples
             ("samples", "<i2", (samples,)),
             ("crc", "<u4"),
         ]
@@ -85,27 +117,41 @@ def packet_type(samples: int) -> np.dtype:
 
 
 def encode_packets(packets: Array) -> list[bytes]:
-    """Datagrams, with the magic, version, count and checksum filled in."""
-    packets["magic"], packets["version"] = MAGIC, VERSION
+    """Encode packets as datagrams, each with its CRC-32.
+
+    Args:
+        packets: A contiguous array of `packet_type`. Its magic, version and count are filled in,
+            in place.
+    """
+    packets["magic"] = MAGIC
+    packets["version"] = VERSION
     packets["count"] = packets["samples"].shape[1]
-    bodies = [row.tobytes() for row in packets.view("u1").reshape(-1, packets.itemsize)[:, :-4]]
-    return [body + zlib.crc32(body).to_bytes(4, "little") for body in bodies]
+    byte_rows = packets.view("u1").reshape(-1, packets.itemsize)
+    bodies = [row.tobytes() for row in byte_rows[:, :-_CRC_BYTES]]
+    return [body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little") for body in bodies]
 
 
 def decode_packets(datagrams: Sequence[bytes], samples: int) -> Array:
-    """The datagrams that are whole sweeps of this length."""
-    kind, start = packet_type(samples), MAGIC + bytes([VERSION])
-    residue = zlib.crc32(bytes(4))  # the CRC of any message followed by its own CRC
-    whole = [
+    """Decode the datagrams that have the right length, magic, version and CRC, and skip the rest.
+
+    Args:
+        samples: How many samples each sweep must have.
+
+    Returns:
+        A read-only array of `packet_type(samples)`, in the order given.
+    """
+    dtype = packet_type(samples)
+    prefix = MAGIC + bytes([VERSION])
+    intact = [
         datagram
         for datagram in datagrams
-        if len(datagram) == kind.itemsize
-        and datagram.startswith(start)
-        and zlib.crc32(datagram) == residue
+        if len(datagram) == dtype.itemsize
+        and datagram.startswith(prefix)
+        and zlib.crc32(datagram) == _CRC_RESIDUE
     ]
-    return np.frombuffer(b"".join(whole), kind)
+    return np.frombuffer(b"".join(intact), dtype)
 
 
 def ends_scan(datagram: bytes) -> bool:
-    """A glance at a datagram that has not been checked yet."""
-    return len(datagram) > 3 and bool(datagram[3] & ENDS_SCAN)
+    """Read a datagram's end-of-scan flag, without checking that the datagram is intact."""
+    return len(datagram) > _FLAGS_OFFSET and bool(datagram[_FLAGS_OFFSET] & ENDS_SCAN)

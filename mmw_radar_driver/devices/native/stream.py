@@ -1,35 +1,54 @@
-"""The UDP stream of one session: packets in, checked, in order, and every one accounted for."""
+"""Receives a native sensor's UDP stream as batches of intact packets, in sequence order.
+
+A packet holds one sweep. Every datagram that is not passed on is counted under its reason.
+"""
 
 import secrets
 import socket
 import time
 from collections.abc import Iterator
 
-import numpy as np
-
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.devices.native.protocol import decode_packets, ends_scan, packet_type
+from mmw_radar_driver.devices.native.reorder import ReorderBuffer
 from mmw_radar_driver.devices.source import Counts
 
-BUFFER_BYTES = 4 << 20  # the kernel caps this at net.core.rmem_max
-_MOST_PACKETS, _MOST_LAST_READS = 512, 32
-_POLL_S = 0.003
-_WRAP = 1 << 32
+BUFFER_BYTES = 4 << 20  # the socket's receive buffer; Linux caps it at net.core.rmem_max
+# The socket is polled, because waking for every sweep would cost more than all the other work.
+_POLL_PERIOD_S = 0.003
+# These bound the work, so that a flood of datagrams cannot keep the driver from stopping.
+_FULL_BATCH_DATAGRAMS = 512
+_MAX_FINAL_READS = 32
 
 
 class PacketStream:
+    """The UDP socket of one session, which lasts from the sensor's START to its STOP.
+
+    Attributes:
+        port: The port that the socket is bound to, for the START request.
+        session: A random number, also for START. The sensor copies it into each packet, which
+            tells them from stragglers of an earlier session.
+    """
+
     def __init__(
-        self, local: tuple[str, int], device_host: str, samples: int, counts: Counts
+        self, local_address: tuple[str, int], device_host: str, samples: int, counts: Counts
     ) -> None:
+        """Open the socket.
+
+        Args:
+            local_address: The IP address and port to bind to. Port 0 picks a free one.
+            device_host: The sensor's IP address. Datagrams from any other are dropped.
+            samples: How many samples each sweep has.
+            counts: The totals to which received and dropped packets are added.
+        """
         self._device_host = device_host
         self._samples = samples
         self._counts = counts
-        self._first = self._next = 0
-        self._held = np.empty(0, packet_type(samples))
+        self._reorder_buffer = ReorderBuffer(packet_type(samples), counts)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, BUFFER_BYTES)
-            self._socket.bind(local)
+            self._socket.bind(local_address)
         except OSError:
             self.close()
             raise
@@ -37,67 +56,71 @@ class PacketStream:
         self.port: int = self._socket.getsockname()[1]
         self.session = secrets.randbits(32)
 
-    def begin(self, sequence: int) -> None:
-        self._first = self._next = sequence % _WRAP
+    def begin(self, first_sequence: int) -> None:
+        """Set the sequence number of the first packet, which the reply to START gives."""
+        self._reorder_buffer.begin(first_sequence)
 
-    def read(self, longest_s: float = 0.0) -> Array:
-        """The good packets that come within this time.
+    def read(self, max_wait_s: float = 0.0) -> Array:
+        """Collect datagrams for up to this long, and return the valid packets in sequence order.
 
-        The end of a scan cuts it short, unless a gap is waiting to be filled.
+        Returns:
+            An array of `packet_type`, which may be empty. Packets that follow a gap in the
+            sequence are held back until the next read, in case the gap is filled.
         """
-        end_s, datagrams = time.monotonic() + longest_s, []
-        while True:
-            datagrams += (new := self._drain())
-            ended = not len(self._held) and any(map(ends_scan, new))
-            if ended or len(datagrams) >= _MOST_PACKETS or time.monotonic() >= end_s:
-                break
-            time.sleep(_POLL_S)  # waking for every sweep would cost more than all the rest
+        datagrams = self._collect_datagrams(max_wait_s)
         packets = decode_packets(datagrams, self._samples)
-        ours = packets["session"] == self.session
         self._counts.corrupt += len(datagrams) - len(packets)
-        self._counts.foreign += len(packets) - int(ours.sum())
-        return self._in_order(packets if ours.all() else packets[ours])
 
-    def rest(self) -> Iterator[Array]:
-        """What is still in the socket, or held after a gap, once the sensor has stopped."""
-        for _ in range(_MOST_LAST_READS):
-            yield (packets := self.read())
-            if not (len(packets) or len(self._held)):
+        in_session = packets["session"] == self.session
+        if not in_session.all():
+            self._counts.foreign += len(packets) - int(in_session.sum())
+            packets = packets[in_session]
+        return self._reorder_buffer.push(packets)
+
+    def read_remaining(self) -> Iterator[Array]:
+        """Yield the batches that are still in the socket or held back, after the sensor's STOP."""
+        for _ in range(_MAX_FINAL_READS):
+            packets = self.read()
+            yield packets
+            if len(packets) == 0 and not self._reorder_buffer.is_holding:
                 return
 
-    def finish(self, sent: int) -> None:
-        """Count what was lost after the last packet that arrived."""
-        self._counts.lost += (self._first + sent - self._next) % _WRAP
+    def finish(self, sent_count: int) -> None:
+        """Count the packets lost at the stream's end, from the total in the reply to STOP."""
+        self._reorder_buffer.finish(sent_count)
 
     def close(self) -> None:
         self._socket.close()
 
-    def _drain(self) -> list[bytes]:
-        datagrams, size = [], packet_type(self._samples).itemsize + 1  # too long must show
-        for _ in range(_MOST_PACKETS):
+    def _collect_datagrams(self, max_wait_s: float) -> list[bytes]:
+        """Poll the socket until the time is up, the batch is full, or a scan ends.
+
+        Returning at the end of a scan keeps its latency low. That is not done while packets are
+        held back, since it would shorten the time in which their gap can be filled.
+        """
+        deadline_s = time.monotonic() + max_wait_s
+        datagrams: list[bytes] = []
+        while True:
+            arrived = self._receive_waiting_datagrams()
+            datagrams += arrived
+            scan_is_complete = not self._reorder_buffer.is_holding and any(map(ends_scan, arrived))
+            batch_is_full = len(datagrams) >= _FULL_BATCH_DATAGRAMS
+            if scan_is_complete or batch_is_full or time.monotonic() >= deadline_s:
+                return datagrams
+            time.sleep(_POLL_PERIOD_S)
+
+    def _receive_waiting_datagrams(self) -> list[bytes]:
+        """Return the sensor's datagrams that are in the socket now, and count those of others."""
+        # With one byte to spare, an overlong datagram is not truncated to a valid length.
+        max_bytes = packet_type(self._samples).itemsize + 1
+        datagrams = []
+        for _ in range(_FULL_BATCH_DATAGRAMS):
             try:
-                datagram, (host, _) = self._socket.recvfrom(size)
+                datagram, (sender_host, _) = self._socket.recvfrom(max_bytes)
             except BlockingIOError:
                 break
-            if host == self._device_host:
+            if sender_host == self._device_host:
                 datagrams.append(datagram)
             else:
                 self._counts.foreign += 1
         return datagrams
-
-    def _in_order(self, packets: Array) -> Array:
-        """Packets after a gap are held until the next read, in case the gap fills late."""
-        overdue = self._held["sequence"][-1:]
-        packets = np.concatenate([self._held, packets])
-        ahead, first = np.unique(packets["sequence"] - np.uint32(self._next), return_index=True)
-        new = int(np.searchsorted(ahead, _WRAP // 2))
-        self._counts.late += len(packets) - new
-        missing = ahead[:new].astype(np.int64) - np.arange(new)  # before each
-        given_up = missing[ahead[:new] <= (overdue - np.uint32(self._next)).sum()].max(initial=0)
-        ready = int(np.searchsorted(missing, given_up * len(overdue), "right"))
-        span = int(ahead[ready - 1]) + 1 if ready else 0
-        self._next = (self._next + span) % _WRAP
-        self._held = packets[first[ready:new]]
-        self._counts.received += ready
-        self._counts.lost += span - ready
-        return packets[first[:ready]]

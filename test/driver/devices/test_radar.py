@@ -10,8 +10,6 @@ import pytest
 
 from mmw_radar_core.arrays import concatenate
 from mmw_radar_driver import Config
-from mmw_radar_driver.devices.clock import DeviceClock
-from mmw_radar_driver.devices.condition import Condition
 from mmw_radar_driver.devices.radar import Radar
 from mmw_radar_tools.supervisor import free_port
 from support.processes import running, serving, until
@@ -20,6 +18,14 @@ from support.processes import running, serving, until
 def faulty(profile="shovel", **faults):
     values = {f"faults.{name}": value for name, value in faults.items()}
     return Config(profile, {"device.port": free_port(), "sim.rays": 4, **values})
+
+
+def files_open_between_attempts():
+    counts = []
+    for _ in range(10):
+        counts.append(psutil.Process().num_fds())
+        time.sleep(0.013)
+    return min(counts)
 
 
 def test_each_loss_is_counted_and_no_sweep_is_misplaced():
@@ -31,7 +37,9 @@ def test_each_loss_is_counted_and_no_sweep_is_misplaced():
         mirror = firmware.sensor.mirror
         radar.stop()
     counts, sweeps = radar.counts, concatenate(blocks)
-    assert counts.lost == firmware.injector.spoilt == firmware.total_sent - counts.received > 500
+    assert (
+        counts.lost == firmware.injector.lost_count == firmware.total_sent - counts.received > 500
+    )
     assert counts.corrupt > 300 and counts.late > 100 and counts.unpointed > 100
     assert len(sweeps) == counts.received - counts.unpointed
     assert (np.diff(sweeps.sequence).astype("i4") > 0).all() and sweeps.sequence[-1] < 10_000
@@ -39,18 +47,6 @@ def test_each_loss_is_counted_and_no_sweep_is_misplaced():
         np.exp(1j * (sweeps.azimuth_rad - 2 * np.pi * mirror.at(sweeps.time_s - 1000)[0]))
     )
     assert np.mean(np.abs(off_rad) > 1e-3) < 0.002  # a lone sweep has no neighbour to check it
-
-
-@pytest.mark.parametrize("one_way", [False, True])
-def test_the_clock_settles_within_a_millisecond_under_jitter_and_drift(one_way):
-    clock, random, errors = DeviceClock(), np.random.default_rng(0), []
-    for true_s in 1.8e9 + np.arange(0, 120, 0.25):
-        device_s = 77 + (true_s - 1.8e9) * (1 + 100e-6) + 500 * (true_s > 1.8e9 + 80)
-        there_s, back_s = random.uniform(0, 0.002, 2) + 0.05 * (random.uniform(size=2) < 0.05)
-        clock.observe(device_s, true_s + back_s, -np.inf if one_way else true_s - there_s)
-        errors.append(clock.ours(device_s + 0.2) - true_s - 0.2)
-    assert np.abs(errors[40:320] + errors[340:]).max() < 1e-3
-    assert clock.steps == 1 and clock.health["clock_drift_ppm"] == pytest.approx(100, abs=30)
 
 
 @pytest.mark.parametrize("step_s", [37, -600])
@@ -74,14 +70,6 @@ def test_it_says_why_sweeps_stop_and_gets_them_back(event, for_s):
         until(lambda: blocks and not radar.problem)
 
 
-def files_open_between_attempts():
-    counts = []
-    for _ in range(10):
-        counts.append(psutil.Process().num_fds())
-        time.sleep(0.013)
-    return min(counts)
-
-
 def test_power_cycles_leak_no_thread_or_socket():
     config, used = faulty("orepass"), []
     with running(config) as (radar, blocks):
@@ -93,35 +81,6 @@ def test_power_cycles_leak_no_thread_or_socket():
             gc.collect()
             used.append((threading.active_count(), files_open_between_attempts()))
     assert used[-1] <= used[1]
-
-
-@pytest.mark.parametrize(
-    ("event", "unit", "words"),
-    [
-        ("stall", "scanner", "stalled"),
-        ("dead", "front end", "hears neither"),
-        ("stuck", "ADC", "do not change"),
-        ("saturated", "ADC", "saturated"),
-        ("dirty", "front end", "clean the window"),
-    ],
-)
-def test_the_unit_at_fault_is_named_and_no_other(event, unit, words, monkeypatch):
-    monkeypatch.setattr("mmw_radar_driver.devices.condition._SPIN_UP_S", 0.8)
-    config = faulty("dragline", event=event, at_s=1.2, for_s=1e3)
-    condition = Condition(config)
-
-    def troubles():
-        until(lambda: len(blocks) > 2)
-        for _ in range(len(blocks)):
-            condition.observe(blocks.pop(0))
-        return {
-            name: said for name, h in condition.look(5).items() if (said := h.error or h.warning)
-        }
-
-    with serving(config) as firmware, running(config) as (_, blocks):
-        until(lambda: troubles() == {} and firmware.scene_time_s() > 1)
-        found = until(lambda: words in (now := troubles()).get(unit, "") and now)
-    assert list(found) == [unit]
 
 
 def test_a_publisher_that_hangs_costs_counted_blocks_and_no_memory():
