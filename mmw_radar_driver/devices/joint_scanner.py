@@ -103,7 +103,7 @@ class JointScanner:
             self._states.popleft()
 
     def _interpolate_angles(self, block: Block) -> Block:
-        """Return the sweeps that lie between two close states, with angles interpolated linearly."""
+        """Return the sweeps that lie between two close states, with interpolated angles."""
         state_time_s, state_spin_rad, state_tilt_rad = np.array(self._states).reshape(-1, 3).T
         has_angle = _gap_around_s(block.time_s, state_time_s) <= _MAX_STATE_GAP_S
         self._counts.unpointed += int(np.count_nonzero(~has_angle))

@@ -71,7 +71,7 @@ class ReorderBuffer:
         return packets[rows[:released_count]]
 
     def finish(self, sent_count: int) -> None:
-        """Count as lost the packets after the last one released, given how many were sent in all."""
+        """Count as lost the packets after the last one released, given how many were sent."""
         end_sequence = self._first_sequence + sent_count
         self._counts.lost += (end_sequence - self._next_sequence) % SEQUENCE_MODULUS
 

@@ -92,7 +92,7 @@ def encode_configuration(configuration: Configuration) -> bytes:
 
 
 def encode_azimuth(counter: int, encoder: int, time_s: float, levels: bytes) -> bytes:
-    """Encode a whole 8-bit azimuth message, from the fields of `Azimuth` with a byte for each bin."""
+    """Encode an 8-bit azimuth message, from the fields of `Azimuth` with a byte for each bin."""
     fields = _AZIMUTH_FIELDS.pack(_AZIMUTH_HEADER_BYTES, counter % COUNTER_MODULUS, encoder)
     stamp = _AZIMUTH_TIME.pack(int(time_s), int(time_s % 1 * 1e9))
     return encode_message(MessageType.AZIMUTH_8_BIT, fields + stamp + levels)
@@ -124,7 +124,7 @@ def decode_configuration(payload: bytes) -> Configuration:
 
 
 def decode_azimuth(payload: bytes, bin_format: BinFormat) -> Azimuth | None:
-    """Decode an azimuth message's payload, or return None unless it holds one or more whole bins."""
+    """Decode an azimuth message's payload, or return None if it is malformed."""
     if len(payload) < _AZIMUTH_HEADER_BYTES:
         return None
     bins_offset, counter, encoder = _AZIMUTH_FIELDS.unpack_from(payload)

@@ -105,7 +105,7 @@ class Decoder:
         return self._last_sequence
 
     def _predict_end_of_turn(self, encoder: int, counts_per_turn: int) -> bool:
-        """Tell whether one more step of the encoder, as large as its last, would start a new turn."""
+        """Tell whether another encoder step, as large as the last, would start a new turn."""
         step = (encoder - self._last_encoder) % counts_per_turn
         self._last_encoder = encoder
         return step < _MAX_STEP_TURNS * counts_per_turn and encoder + step >= counts_per_turn
