@@ -17,7 +17,7 @@ DEEP = {
 
 
 def simulated(seed, values, day_s=DAY_S):
-    """The scans, and the truth at each."""
+    """Return the config, the scans and the truth at each scan, from the simulator."""
     config = Config("orepass", {"sim.seed": seed, "sim.pause_s": 4, "sim.rays": 24} | values)
     simulation = Simulation(config)
     scans = list(ScanPipeline(config).run(simulation.sweeps(0, day_s)))
@@ -25,6 +25,7 @@ def simulated(seed, values, day_s=DAY_S):
 
 
 def generated(seed, truth):
+    """Return the config, the scans and the truth of the same day, from the second generator."""
     arrays = underground.ore_pass(seed, truth["range_m"], 4.0)
     chirp = Chirp(**{name: arrays.pop(name) for name in underground.PASS_CHIRP})
     sweeps = Sweeps.of(arrays.pop("samples"), chirp, **arrays)
@@ -34,14 +35,16 @@ def generated(seed, truth):
 
 
 def readings(config, scans, truth):
+    """Run the gauge with the true draw signal, and return its readings as columns."""
     gauge, found = LevelGauge(config), []
     for scan, drawing in zip(scans, truth["drawing"].tolist(), strict=True):
-        gauge.draw(scan.start_s, drawing)
+        gauge.set_draw(scan.start_s, drawing)
         found += gauge.add(scan)
-    return {name: np.array([reading[name] for reading in found]) for name in found[0]}
+    return {name: np.array([getattr(row, name) for row in found]) for name in vars(found[0])}
 
 
 def scored(config, scans, truth):
+    """Return one row of the table."""
     found = readings(config, scans, truth)
     miss_m = np.abs(np.nan_to_num(found["range_m"].astype(float) - truth["range_m"], nan=99))
     stepped = np.abs(np.diff(truth["range_m"], prepend=truth["range_m"][0] + 9)) > 1

@@ -43,10 +43,10 @@ def scored(points, truth):
     rock = np.linalg.norm(xy_m - truth["apex_m"], axis=1) < truth["toe_radius_m"]
     toe_m = abs(cavity.floor.toe_m - truth["toe_radius_m"])
     return (
-        found["void_m3"] / truth["void_m3"] - 1,
-        found["sigma_m3"] / truth["void_m3"],
-        found["coverage"],
-        found["level_m"] - truth["level_m"],
+        found.void_m3 / truth["void_m3"] - 1,
+        found.sigma_m3 / truth["void_m3"],
+        found.coverage,
+        found.level_m - truth["level_m"],
         toe_m + np.linalg.norm(cavity.floor.apex_m[:2] - truth["apex_m"]),
         np.mean(rock == (cavity.floor_height_m(xy_m) > cavity.floor.level_m + 1e-6)),
     )

@@ -7,6 +7,8 @@ radar behind the paper's fan-beam mirror.
 
 from typing import Any
 
+# For each profile, the `{"section.key": value}` that differ from the settings' own defaults.
+# A sample rate is written as the samples in one ramp, over the ramp's length.
 RADARS: dict[str, dict[str, Any]] = {
     "orepass": {
         "chirp.bandwidth_hz": 250e6,
@@ -19,6 +21,8 @@ RADARS: dict[str, dict[str, Any]] = {
         "radar.noise_figure_db": 20.0,
         "scanner.mode": "fixed",
         "processing.integrate": 16,
+        # So the first reading of a continuous stream waits 0.44 s, and the later ones not at all.
+        "processing.max_burst_sweeps": 400,
         "processing.cfar": "os",
         "processing.min_range_m": 2.0,
         "processing.max_scan_s": 0.0,

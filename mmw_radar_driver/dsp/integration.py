@@ -1,4 +1,8 @@
-"""Non-coherent integration over a moving beam."""
+"""Non-coherent integration: averages the power spectra of consecutive sweeps.
+
+The sweeps that are averaged into one measurement are a *group*. The beam may be moving, so a group
+ends before its sweeps point too far apart, and its direction is their mean.
+"""
 
 import math
 
@@ -6,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from mmw_radar_core.arrays import Array
+from mmw_radar_core.points import beam_directions
 from mmw_radar_driver.dsp.spectra import Measurements, Spectra
 
 # The running totals of one group of sweeps.
@@ -13,14 +18,14 @@ _GROUP = np.dtype(
     [
         ("rows", "i8"),  # spectra added, each of which may hold several sweeps
         ("sweeps", "i8"),
-        ("bursts", "i8"),
-        ("clipped_share", "f8"),  # the greatest
-        ("noise", "f8"),
-        ("sidelobes", "f8"),
+        ("bursts", "i8"),  # sweeps that were repaired after interference
+        ("clipped_share", "f8"),  # the greatest of any sweep
+        ("noise", "f8"),  # summed
+        ("sidelobes", "f8"),  # summed
         ("start_s", "f8"),
         ("last_s", "f8"),
-        ("elapsed_s", "f8"),  # from the start, summed
-        ("direction", "f8", 3),  # of the beam, summed
+        ("elapsed_s", "f8"),  # each row's time from the start, summed
+        ("direction", "f8", 3),  # the beam's unit vectors, summed
         ("low", "f8", 3),  # the corners of a box round those directions
         ("high", "f8", 3),
         ("ends_scan", "?"),
@@ -34,18 +39,24 @@ class Integrator:
 
     A group closes when it is full or its scan ends, and before a sweep that points too far away
     or comes after a pause. It stays open between calls, so blocks do not show in the result.
+
+    Args:
+        max_rows: How many spectra fill a group.
+        max_angle_rad: The greatest angle between any two beams of a group.
+        max_gap_s: A longer interval between two spectra is a pause.
     """
 
-    def __init__(self, most: int, max_angle_rad: float, max_gap_s: float) -> None:
-        self._limits = most, 2 * math.sin(min(max_angle_rad, math.pi) / 2), max_gap_s
+    def __init__(self, max_rows: int, max_angle_rad: float, max_gap_s: float) -> None:
+        max_chord = 2 * math.sin(min(max_angle_rad, math.pi) / 2)  # between two unit vectors
+        self._limits = max_rows, max_chord, max_gap_s
         self._open_group = np.zeros(1, _GROUP)
         self._open_power = np.zeros(0)
         self._latest: Spectra | None = None
 
     def add(self, spectra: Spectra) -> Spectra:
-        """The groups that these spectra complete."""
+        """Add the next spectra, and return the mean spectrum of each group that they complete."""
         power = spectra.power
-        if spectra.falling_power is not None:
+        if spectra.falling_power is not None:  # a triangle's ramps are averaged side by side
             power = np.hstack([power, spectra.falling_power])
         if self._latest is None or _layout(self._latest) != _layout(spectra):
             # A part group measured with another chirp cannot be finished.
@@ -53,27 +64,30 @@ class Integrator:
             self._open_power = np.zeros(power.shape[1])
         self._latest = spectra
         rows = spectra.measurements
-        beam = rows.time_s, rows.azimuth_rad, rows.elevation_rad, rows.ends_scan
+        beam = rows.time_s, beam_directions(rows.azimuth_rad, rows.elevation_rad), rows.ends_scan
         tallies = rows.sweeps, rows.bursts, rows.clipped_share, rows.noise, rows.sidelobes
         state = self._open_power, self._open_group
-        return _averaged(spectra, *_accumulate(power, *beam, *tallies, *self._limits, *state))
+        mean_power, groups = _accumulate(power, *beam, *tallies, *self._limits, *state)
+        return _group_spectra(spectra, mean_power, groups)
 
     def flush(self) -> Spectra | None:
-        """The open group, if there is one, as it stands."""
+        """Close the open group, and return its mean spectrum; None if no group is open."""
         group, self._open_group = self._open_group, np.zeros(1, _GROUP)
         if self._latest is None or group["rows"][0] == 0:
             return None
         power = (self._open_power[None] * (1 / group["rows"][0])).astype(np.float32)
         self._open_power[:] = 0
-        return _averaged(self._latest, power, group)
+        return _group_spectra(self._latest, power, group)
 
 
 def _layout(spectra: Spectra) -> tuple:
+    """Return what must be equal for two blocks of spectra to be averaged together."""
     is_triangle = spectra.falling_power is not None
     return spectra.axis, spectra.power.shape[1], spectra.measurements.coupling_s, is_triangle
 
 
-def _averaged(like: Spectra, power: Array, groups: Array) -> Spectra:
+def _group_spectra(like: Spectra, power: Array, groups: Array) -> Spectra:
+    """Build the spectra of closed groups, with the range axis and the ramps of `like`."""
     measurements = Measurements(*_means(groups), like.measurements.coupling_s)
     if like.falling_power is None:
         return Spectra(power, like.axis, measurements)
@@ -83,7 +97,7 @@ def _averaged(like: Spectra, power: Array, groups: Array) -> Spectra:
 
 @njit(cache=True)
 def _means(groups: Array) -> tuple[Array, Array, Array, Array, Array, Array, Array, Array, Array]:
-    """The columns of the groups' `Measurements`."""
+    """Turn the groups' totals into the columns of `Measurements`, in that class's order."""
     time_s, azimuth, elevation, clipped_share, noise, sidelobes = np.empty((6, len(groups)))
     sweeps, bursts = np.empty((2, len(groups)), np.int64)
     ends_scan = np.empty(len(groups), np.bool_)
@@ -101,26 +115,39 @@ def _means(groups: Array) -> tuple[Array, Array, Array, Array, Array, Array, Arr
 def _accumulate(
     power: Array,
     time_s: Array,
-    azimuth_rad: Array,
-    elevation_rad: Array,
+    directions: Array,
     ends_scan: Array,
     sweeps: Array,
     bursts: Array,
     clipped_share: Array,
     noise: Array,
     sidelobes: Array,
-    most: int,
+    max_rows: int,
     max_chord: float,
     max_gap_s: float,
     open_power: Array,
     open_group: Array,
 ) -> tuple[Array, Array]:
-    """Add the rows to the open group. Returns the mean power and totals of the groups it closes."""
+    """Add each spectrum to the open group, closing the group whenever it reaches a limit.
+
+    `time_s`, and the arguments from `ends_scan` to `sidelobes`, are columns of `Measurements`.
+
+    Args:
+        power: Linear power [rows, bins].
+        directions: The beams' unit vectors [rows, 3].
+        max_chord: The greatest distance between the unit vectors of a group's beams.
+        open_power: The open group's summed power [bins]. It is updated in place.
+        open_group: Its totals, as one `_GROUP` record. It is updated in place.
+
+    Returns:
+        The mean power [groups, bins] and the totals [groups] of the groups that were closed.
+    """
     means = np.empty((len(power) + 1, power.shape[1]), np.float32)
     groups = np.empty(len(power) + 1, _GROUP)
     empty, group = np.zeros(1, _GROUP), open_group[0]
 
     def close(number: int) -> int:
+        """Store the open group as output row `number`, empty it, and return the next row."""
         share = 1 / group.rows
         for i in range(power.shape[1]):
             means[number, i] = open_power[i] * share
@@ -130,9 +157,7 @@ def _accumulate(
 
     closed = 0
     for row in range(len(power)):
-        level = math.cos(elevation_rad[row])
-        x, y = level * math.cos(azimuth_rad[row]), level * math.sin(azimuth_rad[row])
-        direction = x, y, math.sin(elevation_rad[row])
+        direction = directions[row]
 
         # No two directions lie farther apart than the diagonal of the box round them all.
         diagonal_squared = 0.0
@@ -159,6 +184,6 @@ def _accumulate(
         group.ends_scan = ends_scan[row]
         for i in range(power.shape[1]):
             open_power[i] += power[row, i]
-        if group.rows == most or ends_scan[row]:
+        if group.rows == max_rows or ends_scan[row]:
             closed = close(closed)
     return means[:closed], groups[:closed]

@@ -1,4 +1,4 @@
-"""Sweeps to scans, with a tally: what the processing node and the offline commands both run."""
+"""Turns a stream of sweeps into scans. The processing node and the offline commands both run it."""
 
 from collections.abc import Iterable, Iterator
 
@@ -11,64 +11,128 @@ from mmw_radar_driver.dsp.noise import NoiseMonitor
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.scans import ScanCutter
 from mmw_radar_driver.dsp.settings import Processing
+from mmw_radar_driver.dsp.sweep_bursts import BurstSegmenter, Segment
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Block, Sweeps
 
-_MOST_WARMED = 16
-_COUNTS = "sweeps_processed", "sweeps_missed", "clipped", "bursts", "points"
+# The CFAR's thresholds depend on how many sweeps are integrated. The warm-up works them out for
+# each small count, and for a full group, which is limited so that its samples fit in memory.
+_WARM_UP_COUNTS_BELOW = 16
+_WARM_UP_MAX_SWEEPS = 4096
+_COUNTERS = "sweeps_processed", "sweeps_missed", "clipped", "bursts", "points"
 
 
 class ScanPipeline:
-    """Runs the signal chain on a stream, counts what it meets, and cuts the echoes into scans."""
+    """Runs the signal chain on a stream, counts what it meets, and cuts the echoes into scans.
+
+    If `processing.max_burst_sweeps` is set, each burst of sweeps is integrated whole, and only
+    continuous sweeps are integrated `processing.integrate` at a time.
+
+    Attributes:
+        processor: The signal chain.
+        noise: Follows the noise floor of the measurements.
+        counts: Totals so far, by their keys on /diagnostics. `clipped` counts measurements in
+            which the ADC saturated, and `bursts` sweeps that were repaired after interference.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self._settings = settings = config.get(Processing)
         self.processor = Processor(config)
-        self._cutter = ScanCutter(config.get(Processing).max_scan_s)
-        self._sequence = np.empty(0, np.uint32)
-        self.noise = NoiseMonitor(config.get(Processing).noise_rise_db)
-        self.counts = dict.fromkeys(_COUNTS, 0)
+        whole_bursts = {"processing.integrate": max(settings.max_burst_sweeps, 1)}
+        self._burst_processor = Processor(config.updated(whole_bursts))
+        self._segmenter = BurstSegmenter(settings)
+        self._sweep_format: tuple | None = None
+        self._cutter = ScanCutter(settings.max_scan_s)
+        self._last_sequence = np.empty(0, np.uint32)  # one number, once there has been a sweep
+        self.noise = NoiseMonitor(settings.noise_rise_db)
+        self.counts = dict.fromkeys(_COUNTERS, 0)
 
     def add(self, sweeps: Block) -> list[Scan]:
-        """The scans that these sweeps complete."""
-        return self._cutter.add(self._process(sweeps))
+        """Process the next block, and return the scans that it completes."""
+        return self._cut(self._process(sweeps))
 
     def flush(self) -> list[Scan]:
-        """The scans that are still open. Call it when the stream ends or pauses."""
-        return self._cutter.add(self._counted(self.processor.flush())) + self._cutter.flush()
+        """Finish and return the scans that are open. Call it when the stream ends or pauses."""
+        return self._cut(self._process_remainder()) + self._cutter.flush()
 
     def run(self, blocks: Iterable[Block]) -> Iterator[Scan]:
-        """The scans of a whole stream."""
+        """Yield the scans of a whole stream."""
         for sweeps in blocks:
             yield from self.add(sweeps)
         yield from self.flush()
 
     def clouds(self, blocks: Iterable[Block]) -> Iterator[Points]:
-        """The points of a whole stream, a block at a time, for work that needs no scans."""
+        """Yield the points of a whole stream as they are found, for work that needs no scans."""
         for sweeps in blocks:
-            yield self._process(sweeps).points()
-        yield self._counted(self.processor.flush()).points()
+            yield from (echoes.points() for echoes in self._process(sweeps))
+        yield from (echoes.points() for echoes in self._process_remainder())
 
     def warm_up(self) -> None:
         """Compile the kernels, and work out the thresholds for the configured chirp."""
         chirp = self._config.get(Chirp)
-        most = self._config.get(Processing).integrate
-        for count in {*range(1, min(most, _MOST_WARMED)), min(most, 4096)}:
+        full_group = self._settings.integrate
+        part_groups = range(1, min(full_group, _WARM_UP_COUNTS_BELOW))
+        for count in {*part_groups, min(full_group, _WARM_UP_MAX_SWEEPS)}:
             samples = np.zeros((count, chirp.ramps * chirp.samples), np.int16)
-            samples[0, chirp.samples // 2] = 1000  # a burst, whose repair has kernels of its own
+            samples[0, chirp.samples // 2] = 1000  # interference, whose repair has its own kernels
             list(ScanPipeline(self._config).run([Sweeps.of(samples, chirp)]))
 
-    def _process(self, sweeps: Block) -> Echoes:
-        echoes = self.processor.process(sweeps)
-        steps = np.diff(np.concatenate([self._sequence, sweeps.sequence])).astype(np.int32)
-        self._sequence = sweeps.sequence[-1:]
-        self.counts["sweeps_processed"] += len(sweeps)
-        self.counts["sweeps_missed"] += int((steps[steps > 1] - 1).sum())  # back is a restart
-        return self._counted(echoes)
+    def _process(self, sweeps: Block) -> list[Echoes]:
+        """Return, in order of time, the echoes of the measurements that this block completes."""
+        if self._settings.max_burst_sweeps and isinstance(sweeps, Sweeps):
+            found = self._process_segments(self._segment(sweeps))
+        else:
+            found = [self.processor.process(sweeps)]
+        self._count_sweeps(sweeps)
+        self._count_echoes(found)
+        return found
 
-    def _counted(self, echoes: Echoes) -> Echoes:
-        self.noise.add(echoes.measurements)
-        self.counts["clipped"] += int(np.count_nonzero(echoes.measurements.clipped_share))
-        self.counts["bursts"] += int(echoes.measurements.bursts.sum())
-        self.counts["points"] += len(echoes)
-        return echoes
+    def _process_remainder(self) -> list[Echoes]:
+        """Return the echoes of the sweeps that wait for their burst or their group to end."""
+        found = [*self._process_segments(self._segmenter.flush()), self.processor.flush()]
+        self._count_echoes(found)
+        return found
+
+    def _segment(self, sweeps: Sweeps) -> list[Segment]:
+        """Divide the stream into bursts and continuous runs. A change of chirp ends a run."""
+        segments = []
+        sweep_format = sweeps.chirp, sweeps.samples.shape[1], sweeps.samples.dtype, sweeps.adc_bits
+        if sweep_format != self._sweep_format:
+            # Sweeps that the chain cannot use must be refused now, not when they are released.
+            trial = Processor(self._config)
+            trial.process(sweeps[:1])
+            trial.flush()
+            self._sweep_format = sweep_format
+            segments = self._segmenter.flush()
+        return segments + self._segmenter.add(sweeps)
+
+    def _process_segments(self, segments: list[Segment]) -> list[Echoes]:
+        """Run each segment through the chain that integrates its kind of sweeps."""
+        found = []
+        for segment in segments:
+            if segment.in_bursts:
+                found.append(self.processor.flush())  # the end of an earlier, continuous run
+                found.append(self._burst_processor.process(segment.sweeps))
+            else:
+                found.append(self.processor.process(segment.sweeps))
+        return found
+
+    def _cut(self, found: list[Echoes]) -> list[Scan]:
+        return [scan for echoes in found for scan in self._cutter.add(echoes)]
+
+    def _count_sweeps(self, sweeps: Block) -> None:
+        """Count the sweeps, and those that their sequence numbers show to be missing."""
+        # As int32, the counter's wrap is a step of 1, and a restart is a step back.
+        steps = np.diff(np.concatenate([self._last_sequence, sweeps.sequence])).astype(np.int32)
+        self._last_sequence = sweeps.sequence[-1:]
+        self.counts["sweeps_processed"] += len(sweeps)
+        self.counts["sweeps_missed"] += int((steps[steps > 1] - 1).sum())
+
+    def _count_echoes(self, found: list[Echoes]) -> None:
+        """Add the measurements to the counts and to the noise monitor."""
+        for echoes in found:
+            self.noise.add(echoes.measurements)
+            self.counts["clipped"] += int(np.count_nonzero(echoes.measurements.clipped_share))
+            self.counts["bursts"] += int(echoes.measurements.bursts.sum())
+            self.counts["points"] += len(echoes)

@@ -1,39 +1,53 @@
-"""Gathering echoes into clouds: a scan each, or a bounded part of one."""
+"""Cuts a stream of echoes into scans: a turn of the mirror each, or a bounded part of one."""
 
 import numpy as np
 
 from mmw_radar_core.arrays import concatenate
 from mmw_radar_core.points import Points, Scan
 from mmw_radar_driver.dsp.echoes import Echoes
+from mmw_radar_driver.dsp.spectra import Measurements
 
 
 class ScanCutter:
-    """Cuts where the mirror's turn ends, and by time where it never does."""
+    """Ends a scan where the mirror's turn ends, and by time where it never does.
+
+    A scan stays open between calls, so the way that echoes come in blocks does not show.
+
+    Args:
+        longest_s: The longest time that a scan may span. With 0, each measurement is a scan.
+    """
 
     def __init__(self, longest_s: float) -> None:
         self._longest_s = longest_s
         self._start_s = 0.0
-        self._parts: list[Points] = []
+        self._parts: list[Points] = []  # of the open scan
 
     def add(self, echoes: Echoes) -> list[Scan]:
-        """The scans that these echoes complete."""
-        rows, points = echoes.measurements, echoes.points()
+        """Add the next echoes, and return the scans that they complete."""
+        measurements, points = echoes.measurements, echoes.points()
         scans: list[Scan] = []
-        begin = 0
-        while begin < len(rows):
+        start = 0
+        while start < len(measurements):
             if not self._parts:
-                self._start_s = float(rows.time_s[begin])
-            outside = np.abs(rows.time_s[begin:] - self._start_s) > self._longest_s
-            ends = rows.ends_scan[begin:] | (self._longest_s == 0)
-            cuts = np.flatnonzero(np.append(outside, False) | np.append(False, ends))
-            end = begin + int(cuts[0]) if len(cuts) else len(rows)
-            self._parts.append(points[slice(*np.searchsorted(echoes.measurement, (begin, end)))])
-            if len(cuts):
+                self._start_s = float(measurements.time_s[start])
+            cut = self._find_cut(measurements, start)
+            stop = len(measurements) if cut is None else cut
+            first_point, stop_point = np.searchsorted(echoes.measurement, (start, stop))
+            self._parts.append(points[first_point:stop_point])
+            if cut is not None:
                 scans += self.flush()
-            begin = end
+            start = stop
         return scans
 
     def flush(self) -> list[Scan]:
-        """The open scan, if there is one."""
+        """End the open scan and return it, if there is one."""
         parts, self._parts = self._parts, []
         return [Scan(self._start_s, concatenate(parts))] if parts else []
+
+    def _find_cut(self, measurements: Measurements, start: int) -> int | None:
+        """Return the row, from `start` on, before which the open scan ends; None if it goes on."""
+        too_late = np.abs(measurements.time_s[start:] - self._start_s) > self._longest_s
+        is_last = measurements.ends_scan[start:] | (self._longest_s == 0)
+        # A cut falls before a measurement that is too late, and after one that is a scan's last.
+        cuts = np.flatnonzero(np.append(too_late, False) | np.append(False, is_last))
+        return start + int(cuts[0]) if len(cuts) else None

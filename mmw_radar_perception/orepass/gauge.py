@@ -1,101 +1,187 @@
-"""From readings to levels and alarms: what the ore pass node and the `level` command both run."""
+"""The ore pass gauge: from scans to the level, the stored mass, its rate of change and the alarms.
+
+The ore pass node and the `level` command both run it. A *reading* is the result for one measurement
+of the signal chain. *Range* is measured down from the radar, and *level* up from the draw point.
+"""
 
 import math
 from collections import deque
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.points import Points, Scan
-from mmw_radar_perception.orepass.hang_up import HangUpWatch
+from mmw_radar_perception.orepass.hang_up import HangUpDetector
 from mmw_radar_perception.orepass.ore_echo import SurfaceTracker
+from mmw_radar_perception.orepass.report import HangUpState, LevelReading, LevelStatus
 from mmw_radar_perception.orepass.settings import OrePass
 
-FIGURES = "range_m", "level_m", "volume_m3", "mass_t", "rate_t_h", "snr_db", "void_m"
-ALARMS = "buffer_low", "pass_full", "echo_lost"
-_RATE_S = 60.0
+ALARMS = "buffer_low", "pass_full", "echo_lost"  # the fields of a reading that are on or off
+
+_VOLUME_SLICES = 1000
+# Echoes are accepted a little past the draw point, for the errors of the range and of the depth.
+_DEPTH_MARGIN_FACTOR = 1.02
+_DEPTH_MARGIN_M = 5.0
+# The rate is fitted to the masses of this last time, taken at least this far apart.
+_RATE_WINDOW_S = 60.0
+_RATE_SPACING_S = 1.0
+_MIN_RATE_SAMPLES = 3
+_SECONDS_PER_HOUR = 3600
+
+
+def measure_levels(
+    scans: Iterable[Scan], config: Config, draw_signal: Array | None = None
+) -> Iterator[LevelReading]:
+    """Track the ore through a whole recording, and yield a reading for each measurement.
+
+    Args:
+        scans: From `ScanPipeline`, in order of time, with their ghosts marked but not dropped.
+        config: Its `orepass` section describes the pass.
+        draw_signal: Rows [n, 2] of a time (s) and 1 or 0, for whether ore is being drawn, in order
+            of time. Each row holds until the next. Without one, hang-ups are unknown.
+    """
+    gauge = LevelGauge(config)
+    for scan in scans:
+        if draw_signal is not None:
+            rows_so_far = np.searchsorted(draw_signal[:, 0], scan.start_s, "right")
+            if rows_so_far > 0:
+                gauge.set_draw(scan.start_s, bool(draw_signal[rows_so_far - 1, 1]))
+        yield from gauge.add(scan)
 
 
 class LevelGauge:
+    """Turns the scans of one ore pass into readings, one scan at a time."""
+
     def __init__(self, config: Config) -> None:
-        self._pass = settings = config.get(OrePass)
-        self._ranges_m = np.linspace(0, settings.depth_m, 1001)
-        stations_m = np.linspace(0, settings.depth_m, len(settings.diameters_m))
-        area_m2 = np.pi / 4 * np.interp(self._ranges_m, stations_m, settings.diameters_m) ** 2
-        slices_m3 = (area_m2[1:] + area_m2[:-1]) / 2 * np.diff(self._ranges_m)
-        self._below_m3 = np.append(slices_m3[::-1].cumsum()[::-1], 0)
-        self._tracker = SurfaceTracker(settings.hold_s, 1.02 * settings.depth_m + 5)
-        self._hang_up = HangUpWatch(settings, float(area_m2.min()))
-        self._history: deque[tuple[float, float]] = deque()  # of time and mass
-        self._buffer_low = self._pass_full = False
-        self._time_s = math.nan
+        self._settings = settings = config.get(OrePass)
+        self._shape = _PassShape(settings)
+        max_range_m = _DEPTH_MARGIN_FACTOR * settings.depth_m + _DEPTH_MARGIN_M
+        self._tracker = SurfaceTracker(settings.hold_s, max_range_m)
+        self._hang_up = HangUpDetector(settings, self._shape.narrowest_m2)
+        self._mass_trend = _MassTrend()
+        self._buffer_low = False
+        self._pass_full = False
+        self._last_time_s = math.nan
 
-    def draw(self, time_s: float, drawing: bool) -> None:
-        """Whether ore is being drawn below. It must be told again before `draw_timeout_s`."""
-        self._hang_up.tell(time_s, drawing)
+    def set_draw(self, time_s: float, is_drawing: bool) -> None:
+        """Record whether ore is being drawn. The signal lapses after `orepass.draw_timeout_s`."""
+        self._hang_up.set_draw(time_s, is_drawing)
 
-    def add(self, scan: Scan) -> list[dict[str, Any]]:
-        """A reading for each time in the cloud, or for the cloud if it is empty."""
+    def add(self, scan: Scan) -> list[LevelReading]:
+        """Return a reading for each distinct time in the scan, or one if the scan is empty."""
         points = scan.points
-        times_s = np.unique(points.time_s).tolist() or [scan.start_s]
-        return [self._read(time_s, points[points.time_s == time_s]) for time_s in times_s]
+        times_s = np.unique(points.time_s).tolist() if len(points) else [scan.start_s]
+        return [self._measure(time_s, points[points.time_s == time_s]) for time_s in times_s]
 
-    def stale(self, time_s: float) -> dict[str, Any]:
-        """What there is to say when the readings have stopped."""
-        return self._reading(time_s, "stale", {})
+    def stale_reading(self, time_s: float) -> LevelReading:
+        """Return what is to be reported when the scans have stopped coming."""
+        return self._reading_without_level(time_s, "stale")
 
-    def _read(self, time_s: float, echoes: Points) -> dict[str, Any]:
-        status, ore = self._tracker.add(time_s, echoes)
-        self._hang_up.advance(time_s, time_s - self._time_s)
-        self._time_s = time_s
+    def _measure(self, time_s: float, echoes: Points) -> LevelReading:
+        """Find the ore among the echoes of one measurement, and update the alarms."""
+        status, ore = self._tracker.update(time_s, echoes)
+        self._hang_up.grow_void(time_s, elapsed_s=time_s - self._last_time_s)
+        self._last_time_s = time_s
         if ore is None:
-            return self._reading(time_s, status, {})
-        figures = self._stored(ore.range_m)
+            return self._reading_without_level(time_s, status)
+
+        level_m = max(self._settings.depth_m - ore.range_m, 0.0)
+        volume_m3 = self._shape.volume_below_m3(ore.range_m)
+        mass_t = volume_m3 * self._settings.density_t_m3
         if status != "held":
-            self._hang_up.see(time_s, ore.range_m, sure=status == "good")
+            self._hang_up.observe_surface(time_s, ore.range_m, is_good=status == "good")
         if status == "good":
-            self._follow(time_s, figures)
-        void_m = self._hang_up.void_m if self._hang_up.knows_draw(time_s) else None
-        more = {"rate_t_h": self._rate_t_h(time_s), "snr_db": ore.snr_db, "void_m": void_m}
-        return self._reading(time_s, status, figures | more)
+            self._update_level_alarms(ore.range_m, level_m)
+            self._mass_trend.add(time_s, mass_t)
+        void_m = self._hang_up.void_m if self._hang_up.has_draw_signal(time_s) else None
+        return LevelReading(
+            time_s=time_s,
+            status=status,
+            range_m=ore.range_m,
+            level_m=level_m,
+            volume_m3=volume_m3,
+            mass_t=mass_t,
+            rate_t_h=self._mass_trend.rate_t_h(time_s),
+            snr_db=ore.snr_db,
+            void_m=void_m,
+            buffer_low=self._buffer_low,
+            pass_full=self._pass_full,
+            echo_lost=False,
+            hang_up=self._hang_up_state(void_m),
+        )
 
-    def _stored(self, range_m: float) -> dict[str, float]:
-        volume_m3 = float(np.interp(range_m, self._ranges_m, self._below_m3))
-        return {
-            "range_m": range_m,
-            "level_m": max(self._pass.depth_m - range_m, 0.0),
-            "volume_m3": volume_m3,
-            "mass_t": volume_m3 * self._pass.density_t_m3,
-        }
+    def _reading_without_level(self, time_s: float, status: LevelStatus) -> LevelReading:
+        """Build a reading with no figures. Alarms that are on stay on, for want of evidence."""
+        return LevelReading(
+            time_s=time_s,
+            status=status,
+            range_m=None,
+            level_m=None,
+            volume_m3=None,
+            mass_t=None,
+            rate_t_h=None,
+            snr_db=None,
+            void_m=None,
+            buffer_low=self._buffer_low,
+            pass_full=self._pass_full,
+            echo_lost=True,
+            hang_up=self._hang_up_state(void_m=None),
+        )
 
-    def _follow(self, time_s: float, stored: dict[str, float]) -> None:
-        low_m = self._pass.low_level_m + self._pass.hysteresis_m * self._buffer_low
-        full_m = self._pass.full_range_m + self._pass.hysteresis_m * self._pass_full
-        self._buffer_low = stored["level_m"] < low_m
-        self._pass_full = stored["range_m"] < full_m
-        if not self._history or abs(time_s - self._history[-1][0]) >= 1:
-            self._history.append((time_s, stored["mass_t"]))
+    def _update_level_alarms(self, range_m: float, level_m: float) -> None:
+        """Compare the surface with the two limits, each moved by the hysteresis while it is on."""
+        settings = self._settings
+        low_level_m, full_range_m = settings.low_level_m, settings.full_range_m
+        if self._buffer_low:
+            low_level_m += settings.hysteresis_m
+        if self._pass_full:
+            full_range_m += settings.hysteresis_m
+        self._buffer_low = level_m < low_level_m
+        self._pass_full = range_m < full_range_m
 
-    def _rate_t_h(self, time_s: float) -> float | None:
-        """Net, with tipping positive."""
-        while self._history and not 0 <= time_s - self._history[0][0] <= _RATE_S:
-            self._history.popleft()
-        if len(self._history) < 3:
+    def _hang_up_state(self, void_m: float | None) -> HangUpState:
+        if self._hang_up.is_hung:
+            return "hung"
+        return "unknown" if void_m is None else "clear"
+
+
+class _PassShape:
+    """The volume of a round pass under each range, integrated by the trapezium rule."""
+
+    def __init__(self, settings: OrePass) -> None:
+        self._ranges_m = np.linspace(0, settings.depth_m, _VOLUME_SLICES + 1)
+        stations_m = np.linspace(0, settings.depth_m, len(settings.diameters_m))
+        diameters_m = np.interp(self._ranges_m, stations_m, settings.diameters_m)
+        areas_m2 = np.pi / 4 * diameters_m**2
+        slices_m3 = (areas_m2[1:] + areas_m2[:-1]) / 2 * np.diff(self._ranges_m)
+        from_bottom_m3 = slices_m3[::-1].cumsum()
+        self._volumes_below_m3 = np.append(from_bottom_m3[::-1], 0)
+        self.narrowest_m2 = float(areas_m2.min())
+
+    def volume_below_m3(self, range_m: float) -> float:
+        return float(np.interp(range_m, self._ranges_m, self._volumes_below_m3))
+
+
+class _MassTrend:
+    """The rate at which the stored mass changes, by least squares over a sliding window."""
+
+    def __init__(self) -> None:
+        self._samples: deque[tuple[float, float]] = deque()  # time (s) and mass (t)
+
+    def add(self, time_s: float, mass_t: float) -> None:
+        """Keep a sample, unless it comes too soon after the last."""
+        if not self._samples or abs(time_s - self._samples[-1][0]) >= _RATE_SPACING_S:
+            self._samples.append((time_s, mass_t))
+
+    def rate_t_h(self, time_s: float) -> float | None:
+        """Drop old samples, and return the slope of the rest; None if there are too few."""
+        while self._samples and not 0 <= time_s - self._samples[0][0] <= _RATE_WINDOW_S:
+            self._samples.popleft()
+        if len(self._samples) < _MIN_RATE_SAMPLES:
             return None
-        times_s, mass_t = (np.array(self._history) - self._history[0]).T
+        since_first = np.array(self._samples) - self._samples[0]
+        times_s, masses_t = since_first.T
         times_s -= times_s.mean()
-        return float(3600 * times_s @ mass_t / (times_s @ times_s))
-
-    def _reading(self, time_s: float, status: str, figures: Mapping[str, Any]) -> dict[str, Any]:
-        not_hung = "unknown" if figures.get("void_m") is None else "clear"
-        return {
-            "time_s": time_s,
-            "status": status,
-            **{name: figures.get(name) for name in FIGURES},
-            "buffer_low": self._buffer_low,
-            "pass_full": self._pass_full,
-            "echo_lost": status in ("lost", "stale"),
-            "hang_up": "hung" if self._hang_up.hung else not_hung,
-        }
+        return float(_SECONDS_PER_HOUR * times_s @ masses_t / (times_s @ times_s))

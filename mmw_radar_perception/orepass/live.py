@@ -1,41 +1,68 @@
-"""The latest reading of a live gauge: when it is worth telling, and when it has gone stale."""
+"""The latest reading of a live gauge: when to publish it, and when it has gone stale."""
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.points import Scan
 from mmw_radar_perception.orepass.gauge import ALARMS, LevelGauge
 from mmw_radar_perception.orepass.settings import OrePass
 
+# Radars read at very different rates, so the timeout is a number of intervals between scans,
+# with a margin for delays on the way.
+_TIMEOUT_INTERVALS = 3
+_TIMEOUT_MARGIN_S = 2.0
+
 
 class LiveLevel:
-    """`time_s` is for stamps, and `steady_s` is a monotonic clock, since that may stop or jump."""
+    """A gauge with a limit on its rate of publishing, and a watchdog on its input.
+
+    It is given two clocks. `time_s` is ROS time, and only stamps readings. `steady_s` is a
+    monotonic clock, which measures every wait, since ROS time may stop or jump.
+
+    Attributes:
+        reading: The latest reading. It is stale until the first scan.
+        reading_count: How many readings the scans have given.
+    """
 
     def __init__(self, config: Config, time_s: float, steady_s: float) -> None:
         self._settings = config.get(OrePass)
         self.gauge = LevelGauge(config)
-        self.reading = self.gauge.stale(time_s)
-        self.count = 0
-        self._heard_s = self._told_s = steady_s
-        self._patience_s = 0.0
+        self.reading = self.gauge.stale_reading(time_s)
+        self.reading_count = 0
+        self._last_scan_s = steady_s
+        self._last_published_s = steady_s
+        self._timeout_s = 0.0
 
     def add(self, scan: Scan, steady_s: float) -> bool:
-        """Returns whether the reading is due to be told: an alarm does not wait."""
-        before, readings = self.reading, self.gauge.add(scan)
+        """Update the reading from a scan.
+
+        Returns:
+            Whether to publish it now: an alarm has changed, or `orepass.publish_period_s` is up.
+        """
+        previous = self.reading
+        readings = self.gauge.add(scan)
         self.reading = readings[-1]
-        self.count += len(readings)
-        self._patience_s = min(2 + 3 * (steady_s - self._heard_s), self._settings.hold_s)
-        self._heard_s = steady_s
-        alarmed = any(before[name] != self.reading[name] for name in (*ALARMS, "hang_up"))
-        due = alarmed or steady_s - self._told_s >= self._settings.publish_period_s
-        if due:
-            self._told_s = steady_s
-        return due
+        self.reading_count += len(readings)
+
+        interval_s = steady_s - self._last_scan_s
+        timeout_s = _TIMEOUT_MARGIN_S + _TIMEOUT_INTERVALS * interval_s
+        self._timeout_s = min(timeout_s, self._settings.hold_s)
+        self._last_scan_s = steady_s
+
+        alarm_changed = any(
+            getattr(previous, name) != getattr(self.reading, name) for name in (*ALARMS, "hang_up")
+        )
+        period_is_up = steady_s - self._last_published_s >= self._settings.publish_period_s
+        is_due = alarm_changed or period_is_up
+        if is_due:
+            self._last_published_s = steady_s
+        return is_due
 
     def expire(self, time_s: float, steady_s: float) -> bool:
-        """Drops the reading if three more are overdue, and returns whether they are."""
-        overdue = steady_s - self._heard_s > self._patience_s
-        if overdue:
-            self.reading = self.gauge.stale(time_s)
-        return overdue
+        """Replace the reading by a stale one if the scans are overdue. Return whether they are."""
+        is_overdue = steady_s - self._last_scan_s > self._timeout_s
+        if is_overdue:
+            self.reading = self.gauge.stale_reading(time_s)
+        return is_overdue
 
     def is_starting(self, steady_s: float) -> bool:
-        return not self.count and steady_s - self._heard_s < self._settings.hold_s
+        """Test whether the first scan has yet to come, and is not `orepass.hold_s` late."""
+        return self.reading_count == 0 and steady_s - self._last_scan_s < self._settings.hold_s

@@ -1,91 +1,163 @@
-"""Which echo is the ore.
+"""Selects the track that is the ore's surface, and says how far that choice can be trusted.
 
-Not the strongest: a ledge may outshine it. Nothing real lies beyond the ore, so it is the farthest
-echo that lasts. Falling rock does not last, even when its Doppler shift puts it beyond the ore, and
-a double bounce lies at a multiple of a stronger echo's range. The signal chain marks the ghosts
-that the receiver makes. What the walls return is known only for as long as it is seen, since every
-load scours them.
+The ore is not the strongest echo, since a ledge on the wall may outshine it. But nothing real lies
+beyond the ore, so it is the farthest confirmed track that is not a ghost. Falling rock is never
+confirmed, even when its Doppler shift puts it beyond the ore. There is no map of clutter, since
+every load scours the walls: a ledge is known only for as long as its track lives.
+
+tracks.py keeps the tracks, and defines *score*, *confirmed*, *ledge* and *ghost*. The constants here
+are empirical, chosen on simulated passes.
 """
 
 import math
+from typing import NamedTuple
 
 from mmw_radar_core.points import Points
-from mmw_radar_perception.orepass.tracks import CLEAR_SNR_DB, FIRM, GATE_M, MOST, Track, follow
+from mmw_radar_perception.orepass.report import LevelStatus
+from mmw_radar_perception.orepass.tracks import (
+    CONFIRM_SCORE,
+    GATE_M,
+    MAX_SCORE,
+    RELIABLE_SNR_DB,
+    Track,
+    update_tracks,
+)
 
-_OVERTAKING = 8  # the score at which an echo beyond the ore shows that to be a part blockage
-_STRONG_SNR_DB = 15.0
-_PATIENCE = 5  # readings that a strong surface may be missed before a ledge is taken for it
-Verdict = tuple[str, Track | None]  # the status, and the echo that is most likely the ore
+# Scores at which another track is taken seriously as the ore. A new track's score is 1.
+_REPEATED_SCORE = 2  # it is more than a single detection
+_CHALLENGE_SCORE = CONFIRM_SCORE + 1  # beyond the ore, it casts doubt on the ore's track
+_PREFERRED_SCORE = CONFIRM_SCORE + 2  # it is more likely the ore than the present track is
+_TAKEOVER_SCORE = 8  # beyond the ore, it shows the present track to be a partial blockage
+
+_STRONG_SNR_DB = 15.0  # a weaker surface can fade out without having moved
+_MAX_STRONG_MISSES = 5  # readings that a strong surface may be missed before a ledge stands in
+_RESET_HOLD_TIMES = 20  # after a gap this many times `hold_s`, all tracks are dropped
+
+
+class SurfaceEstimate(NamedTuple):
+    """The track that is most likely the ore, or None if it is lost, and the reading's status."""
+
+    status: LevelStatus
+    track: Track | None
 
 
 class SurfaceTracker:
-    def __init__(self, hold_s: float, farthest_m: float) -> None:
-        self._hold_s, self._farthest_m = hold_s, farthest_m
+    """Tracks all the echoes in a pass, and keeps one of the tracks selected as the ore.
+
+    Args:
+        hold_s: How long the last level is held while the ore gives no echo.
+        max_range_m: Farther echoes are ignored.
+    """
+
+    def __init__(self, hold_s: float, max_range_m: float) -> None:
+        self._hold_s = hold_s
+        self._max_range_m = max_range_m
         self._tracks: list[Track] = []
         self._ore: Track | None = None
         self._time_s = -math.inf
 
-    def add(self, time_s: float, echoes: Points) -> Verdict:
-        elapsed_s, self._time_s = time_s - self._time_s, time_s
-        if not 0 <= elapsed_s < 20 * self._hold_s:
-            self._tracks, self._ore = [], None  # nothing known so long ago still holds
-        echoes = echoes[echoes.range_m < self._farthest_m]
-        self._tracks = follow(self._tracks, echoes, time_s, elapsed_s, self._ore)
-        return self._seen(self._ore) if self._ore and not self._ore.misses else self._missed()
+    def update(self, time_s: float, echoes: Points) -> SurfaceEstimate:
+        """Update the tracks with the echoes of one reading, and select the ore among them."""
+        elapsed_s = time_s - self._time_s
+        self._time_s = time_s
+        if not 0 <= elapsed_s < _RESET_HOLD_TIMES * self._hold_s:
+            self._tracks, self._ore = [], None
+        echoes = echoes[echoes.range_m < self._max_range_m]
+        self._tracks = update_tracks(self._tracks, echoes, time_s, elapsed_s, self._ore)
+        if self._ore and self._ore.is_detected:
+            return self._verify(self._ore)
+        return self._reacquire()
 
-    def _seen(self, ore: Track) -> Verdict:
-        others = [track for track in self._tracks if track is not ore and not track.is_bounce]
-        heir = _farthest([track for track in others if track.firm and track.born_s >= ore.own_s])
-        if ore.is_bounce and heir:  # the ore has moved, and left its track to a bounce
-            self._ore = heir
-            return "uncertain", heir
+    def _verify(self, ore: Track) -> SurfaceEstimate:
+        """Check that the selected track, which has been detected again, is still the ore."""
+        others = [track for track in self._tracks if track is not ore and not track.is_ghost]
+        if ore.is_ghost:
+            # The ore may have risen, and its double bounce taken over its old track.
+            newer = [track for track in others if track.first_hit_s >= ore.last_genuine_s]
+            successor = _farthest([track for track in newer if track.is_confirmed])
+            if successor:
+                self._ore = successor
+                return SurfaceEstimate("uncertain", successor)
+
         for track in others:
-            if not track.misses and track.range_m < ore.range_m:
-                track.mark_as_ledge()
+            if track.is_detected and track.range_m < ore.range_m:
+                track.record_ledge_sighting()
+
         beyond = [track for track in others if track.range_m > ore.range_m]
-        rival = max(beyond, key=lambda track: (track.score, track.range_m), default=None)
-        if rival and rival.firm and rival.score >= _OVERTAKING and not rival.marked:
-            self._ore, ore.beside = rival, MOST
-            return "good", rival
-        if rival and rival.score > FIRM:
-            return "uncertain", rival if rival.score > FIRM + 1 else ore
-        may_be_hidden = ore.is_at_ledge or ore.marked
-        sure = (ore.firm or ore.hits > MOST) and not may_be_hidden
-        return "good" if sure else "uncertain", ore
+        challenger = max(beyond, key=lambda track: (track.score, track.range_m), default=None)
+        if challenger and challenger.score >= _CHALLENGE_SCORE:
+            return self._resolve_challenge(ore, challenger)
 
-    def _missed(self) -> Verdict:
+        is_established = ore.is_confirmed or ore.hits > MAX_SCORE
+        may_be_clutter = ore.is_at_ledge or ore.flagged
+        is_good = is_established and not may_be_clutter
+        return SurfaceEstimate("good" if is_good else "uncertain", ore)
+
+    def _resolve_challenge(self, ore: Track, challenger: Track) -> SurfaceEstimate:
+        """Choose between the selected track and a persistent one beyond it, by the latter's score."""
+        is_genuine = challenger.is_confirmed and not challenger.flagged
+        if is_genuine and challenger.score >= _TAKEOVER_SCORE:
+            ore.ledge_sightings = MAX_SCORE  # it has been a ledge all along
+            self._ore = challenger
+            return SurfaceEstimate("good", challenger)
+        likelier = challenger if challenger.score >= _PREFERRED_SCORE else ore
+        return SurfaceEstimate("uncertain", likelier)
+
+    def _reacquire(self) -> SurfaceEstimate:
+        """Seek the ore among the other tracks, because its own was missed or there is none yet."""
         ore = self._ore
-        present = [track for track in self._tracks if not track.misses]
-        walls = [track for track in present if track.is_wall]
-        fresh = self._candidates(present, walls)
-        best = max(fresh, key=lambda track: (track.score >= 2, track.range_m), default=None)
-        recent = ore is not None and self._time_s - ore.seen_s < self._hold_s
-        faded = ore is not None and recent and ore.snr_db < _STRONG_SNR_DB
-        if best and best.firm and (not faded or best.score > FIRM + 1):
-            return self._adopt(best, fresh)
-        if best and (not faded or best.score > 1):
-            return "uncertain", best
-        if walls and ore and ore.snr_db > _STRONG_SNR_DB and ore.misses > _PATIENCE:
-            return "uncertain", _farthest(walls)
-        return ("held", ore) if recent else ("lost", None)
+        detected = [track for track in self._tracks if track.is_detected]
+        ledges = [track for track in detected if track.is_ledge]
+        candidates = self._find_candidates(detected, ledges)
+        is_held = ore is not None and self._time_s - ore.last_hit_s < self._hold_s
 
-    def _candidates(self, present: list[Track], walls: list[Track]) -> list[Track]:
-        """The echoes that could be the ore, now that its own has gone."""
-        movers = [track for track in present if track not in walls]
-        # A ledge that still shows lies above the ore, so nothing nearer can be it.
-        above_m = max((wall.range_m for wall in walls), default=0) - GATE_M
-        clear = [t for t in movers if t.range_m > above_m and (t.firm or t.snr_db > CLEAR_SNR_DB)]
-        # A ledge's bounce would have been there before the ore went.
-        gone_s = self._ore.seen_s if self._ore else math.inf
-        new = [t for t in clear if t.born_s > gone_s and not any(map(t.could_echo, movers))]
-        return [track for track in clear if track in new or not track.is_bounce]
+        if candidates:
+            # The farthest of those that are more than a single detection, if there are any.
+            best = max(
+                candidates, key=lambda track: (track.score >= _REPEATED_SCORE, track.range_m)
+            )
+            # A weak echo may only have faded, so it takes more evidence to replace one.
+            may_have_faded = ore is not None and is_held and ore.snr_db < _STRONG_SNR_DB
+            if best.is_confirmed and (not may_have_faded or best.score >= _PREFERRED_SCORE):
+                return self._select(best, candidates)
+            if not may_have_faded or best.score >= _REPEATED_SCORE:
+                return SurfaceEstimate("uncertain", best)
 
-    def _adopt(self, best: Track, fresh: list[Track]) -> Verdict:
+        # A strong echo does not fade for long. The ore has more likely risen to the lowest ledge.
+        if ledges and ore and ore.snr_db > _STRONG_SNR_DB and ore.misses > _MAX_STRONG_MISSES:
+            return SurfaceEstimate("uncertain", _farthest(ledges))
+        return SurfaceEstimate("held", ore) if is_held else SurfaceEstimate("lost", None)
+
+    def _find_candidates(self, detected: list[Track], ledges: list[Track]) -> list[Track]:
+        """Return those of the detected tracks that could be the ore, now that its echo has gone."""
+        not_ledges = [track for track in detected if track not in ledges]
+        # A ledge that still shows lies above the ore, so nothing nearer can be the ore.
+        min_range_m = max((ledge.range_m for ledge in ledges), default=0) - GATE_M
+        ore_last_hit_s = self._ore.last_hit_s if self._ore else math.inf
+
+        def could_be_ore(track: Track) -> bool:
+            stands_out = track.is_confirmed or track.snr_db > RELIABLE_SNR_DB
+            if not (stands_out and track.range_m > min_range_m):
+                return False
+            if not track.is_ghost:
+                return True
+            # The ore may have landed just where a ledge's double bounce would lie. A true bounce
+            # would have been there before the ore's echo went.
+            is_new = track.first_hit_s > ore_last_hit_s
+            return is_new and not any(map(track.could_be_ghost_of, not_ledges))
+
+        return [track for track in not_ledges if could_be_ore(track)]
+
+    def _select(self, best: Track, candidates: list[Track]) -> SurfaceEstimate:
+        """Make the best of the candidates the ore, and delete the ore's old track."""
         self._tracks = [track for track in self._tracks if track is not self._ore]
-        self._ore, best.own_s = best, self._time_s
-        contested = any(track.range_m > best.range_m and track.score > 1 for track in fresh)
-        doubtful = contested or best.marked or best.is_bounce or best.beside >= FIRM
-        return "uncertain" if doubtful else "good", best
+        self._ore = best
+        best.last_genuine_s = self._time_s
+        is_contested = any(
+            track.range_m > best.range_m and track.score >= _REPEATED_SCORE for track in candidates
+        )
+        may_be_clutter = best.flagged or best.is_ghost or best.was_ledge
+        return SurfaceEstimate("uncertain" if is_contested or may_be_clutter else "good", best)
 
 
 def _farthest(tracks: list[Track]) -> Track | None:

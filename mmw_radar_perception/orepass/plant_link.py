@@ -1,34 +1,84 @@
-"""The ore pass on Modbus TCP. docs/orepass.md has the register map."""
+"""Serves the ore pass's readings to the plant over Modbus TCP.
+
+docs/orepass.md has the register map, which `_encode_registers` follows.
+"""
 
 import asyncio
 import math
 import struct
 import threading
 import time
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
+from enum import IntFlag
+from typing import Any, NamedTuple
 
 from mmw_radar_core.errors import InputError, require
-from mmw_radar_perception.orepass.gauge import ALARMS, FIGURES
+from mmw_radar_perception.orepass.report import LevelReading
 from mmw_radar_perception.orepass.settings import Modbus
 
-MAP_VERSION = 1
-STATUSES = "good", "uncertain", "held", "lost", "stale"
-HANG_UP = "clear", "hung", "unknown"
-# NAMUR NE 107's states, as bits in its own order of urgency.
-FAILURE, FUNCTION_CHECK, OUT_OF_SPECIFICATION, MAINTENANCE_REQUIRED = 1, 2, 4, 8
-_WEAK_SNR_DB = 10.0
-_FROZEN_S = 5.0  # the node speaks every second; if it hangs, its last reading must not stand
-_SIZE = 10 + 2 * len(FIGURES)
-_READS, _COIL_READ, _COIL_WRITES = (3, 4), 1, (5, 15)
+_MAP_VERSION = 1
+_STATUS_CODES = {"good": 0, "uncertain": 1, "held": 2, "lost": 3, "stale": 4}
+_HANG_UP_CODES = {"clear": 0, "hung": 1, "unknown": 2}
+# Big-endian: eight 16-bit words, two reserved registers, and seven floats of two registers each.
+_LAYOUT = struct.Struct(">8H4x7f")
+_REGISTER_COUNT = _LAYOUT.size // 2
+_HEARTBEAT_MODULUS = 2**16
+
+# Modbus function codes
+_READ_REGISTERS = 3, 4  # holding and input registers, which are the same here
+_ACCESS_COILS = 1, 5, 15  # read, write one and write several
+
+_WEAK_SNR_DB = 10.0  # a fainter echo from the ore calls for maintenance
+_UPDATE_TIMEOUT_S = 5.0  # the node updates twice a second; if it hangs, its reading must not stand
+_NO_READING = LevelReading(
+    time_s=math.nan,
+    status="stale",
+    range_m=None,
+    level_m=None,
+    volume_m3=None,
+    mass_t=None,
+    rate_t_h=None,
+    snr_db=None,
+    void_m=None,
+    buffer_low=False,
+    pass_full=False,
+    echo_lost=True,
+    hang_up="unknown",
+)
+
+
+class DeviceState(IntFlag):
+    """The status signals of NAMUR NE 107, as bits in order of urgency."""
+
+    GOOD = 0
+    FAILURE = 1
+    FUNCTION_CHECK = 2
+    OUT_OF_SPECIFICATION = 4
+    MAINTENANCE_REQUIRED = 8
+
+
+class _Update(NamedTuple):
+    """What the node last gave. It is replaced whole, so the server's thread needs no lock."""
+
+    steady_s: float
+    heartbeat: int  # the number of updates so far
+    reading: LevelReading
 
 
 class PlantLink:
-    """Serves from a thread of its own, from which it also calls `on_draw`."""
+    """A Modbus TCP server, which runs in a thread of its own from construction until `close`.
+
+    Args:
+        on_draw: Called from that thread with each value that the plant writes to the draw coil.
+
+    Raises:
+        InputError: If it cannot listen on the address.
+    """
 
     def __init__(self, settings: Modbus, on_draw: Callable[[bool], None]) -> None:
-        self._settings, self._on_draw = settings, on_draw
-        self._latest: tuple[float, int, Mapping[str, Any]] | None = None
+        self._settings = settings
+        self._on_draw = on_draw
+        self._latest = _Update(time.monotonic(), 0, _NO_READING)
         self._loop = asyncio.new_event_loop()
         try:
             self._server = self._loop.run_until_complete(self._listen())
@@ -40,55 +90,105 @@ class PlantLink:
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
 
-    def update(self, reading: Mapping[str, Any]) -> None:
-        self._latest = time.monotonic(), self._latest[1] + 1 if self._latest else 1, reading
+    def update(self, reading: LevelReading) -> None:
+        """Serve this reading from now on, and advance the heartbeat."""
+        self._latest = _Update(time.monotonic(), self._latest.heartbeat + 1, reading)
 
     def close(self) -> None:
+        """Stop the server, and wait for its thread to end."""
         asyncio.run_coroutine_threadsafe(self._server.shutdown(), self._loop).result()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
 
     async def _listen(self) -> Any:
+        """Start and return a pymodbus server with one coil and our registers, for any unit id."""
         model = require("pymodbus.simulator")
         bits = [model.SimData(0, count=1, values=False, datatype=model.DataType.BITS)]
-        words = [model.SimData(0, count=_SIZE, values=0, datatype=model.DataType.REGISTERS)]
-        device = model.SimDevice(0, (bits, bits, words, words), action=self._access)
+        words = [
+            model.SimData(0, count=_REGISTER_COUNT, values=0, datatype=model.DataType.REGISTERS)
+        ]
+        # Its tables are the coils, the discrete inputs, and the holding and input registers.
+        device = model.SimDevice(0, (bits, bits, words, words), action=self._on_request)
         address = self._settings.host, self._settings.port
         server = require("pymodbus.server").ModbusTcpServer(device, address=address)
         await server.serve_forever(background=True)
         return server
 
-    async def _access(
-        self, function: int, _: int, address: int, count: int, registers: list[int], given: Any
+    async def _on_request(
+        self,
+        function_code: int,
+        _table_start: int,
+        address: int,
+        _count: int,
+        registers: list[int],
+        written: Any,
     ) -> Any:
-        codes = require("pymodbus.constants").ExcCodes
-        if function in _READS:
-            registers[:_SIZE] = self._registers()
-        elif not (self._settings.draw_coil and function in (_COIL_READ, *_COIL_WRITES)):
-            return codes.ILLEGAL_FUNCTION
-        elif address != 0 or len(given or ()) > 1:
-            return codes.ILLEGAL_ADDRESS
-        elif given:
-            self._on_draw(bool(given[0]))
+        """Refresh the registers for a read, pass on a write to the draw coil, and refuse the rest.
+
+        pymodbus calls it before it answers each request.
+
+        Args:
+            registers: The server's table, which is filled in place.
+            written: The values of a write, or None for a read.
+
+        Returns:
+            A Modbus exception code, or None to let the request through.
+        """
+        exceptions = require("pymodbus.constants").ExcCodes
+        if function_code in _READ_REGISTERS:
+            registers[:_REGISTER_COUNT] = self._current_registers()
+            return None
+        if not (self._settings.draw_coil and function_code in _ACCESS_COILS):
+            return exceptions.ILLEGAL_FUNCTION
+        if address != 0 or (written and len(written) > 1):
+            return exceptions.ILLEGAL_ADDRESS
+        if written:
+            self._on_draw(bool(written[0]))
         return None
 
-    def _registers(self) -> tuple[int, ...]:
-        updated_s, heartbeat, reading = self._latest or (math.inf, 0, {})
-        if not reading or time.monotonic() - updated_s > _FROZEN_S:
-            reading = {"status": "stale", "echo_lost": True, "hang_up": "unknown"}
-        state = ne107(reading) if heartbeat else FUNCTION_CHECK
-        alarms = [int(reading.get(name, 0)) for name in ALARMS]
-        words = MAP_VERSION, heartbeat % 65536, state, STATUSES.index(reading["status"])
-        floats = [math.nan if reading.get(name) is None else reading[name] for name in FIGURES]
-        hang_up = HANG_UP.index(reading["hang_up"])
-        packed = struct.pack(f">8H4x{len(FIGURES)}f", *words, *alarms, hang_up, *floats)
-        return struct.unpack(f">{_SIZE}H", packed)
+    def _current_registers(self) -> tuple[int, ...]:
+        """Encode the latest reading, or a stale one if the node has stopped updating it."""
+        updated_s, heartbeat, reading = self._latest
+        if time.monotonic() - updated_s > _UPDATE_TIMEOUT_S:
+            reading = _NO_READING
+        is_starting = heartbeat == 0
+        state = DeviceState.FUNCTION_CHECK if is_starting else _device_state(reading)
+        return _encode_registers(reading, heartbeat, state)
 
 
-def ne107(reading: Mapping[str, Any]) -> int:
-    if reading["echo_lost"]:
-        return FAILURE
-    doubtful = OUT_OF_SPECIFICATION if reading["status"] != "good" else 0
-    weak = MAINTENANCE_REQUIRED if reading["snr_db"] < _WEAK_SNR_DB else 0
-    return doubtful | weak
+def _device_state(reading: LevelReading) -> DeviceState:
+    """Derive the NE 107 signals from a reading's status and the strength of its echo."""
+    if reading.echo_lost:
+        return DeviceState.FAILURE
+    state = DeviceState.GOOD
+    if reading.status != "good":
+        state |= DeviceState.OUT_OF_SPECIFICATION
+    if reading.snr_db is not None and reading.snr_db < _WEAK_SNR_DB:
+        state |= DeviceState.MAINTENANCE_REQUIRED
+    return state
+
+
+def _encode_registers(reading: LevelReading, heartbeat: int, state: DeviceState) -> tuple[int, ...]:
+    """Pack a reading into 16-bit registers, from address 0. A figure that is unknown is NaN."""
+    words = (
+        _MAP_VERSION,
+        heartbeat % _HEARTBEAT_MODULUS,
+        state,
+        _STATUS_CODES[reading.status],
+        reading.buffer_low,
+        reading.pass_full,
+        reading.echo_lost,
+        _HANG_UP_CODES[reading.hang_up],
+    )
+    figures = (
+        reading.range_m,
+        reading.level_m,
+        reading.volume_m3,
+        reading.mass_t,
+        reading.rate_t_h,
+        reading.snr_db,
+        reading.void_m,
+    )
+    floats = [math.nan if figure is None else figure for figure in figures]
+    return struct.unpack(f">{_REGISTER_COUNT}H", _LAYOUT.pack(*words, *floats))

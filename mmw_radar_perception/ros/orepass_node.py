@@ -2,9 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from rclpy.node import Node
@@ -20,6 +18,7 @@ from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
 from mmw_radar_perception.orepass.gauge import ALARMS
 from mmw_radar_perception.orepass.live import LiveLevel
 from mmw_radar_perception.orepass.plant_link import PlantLink
+from mmw_radar_perception.orepass.report import LevelReading, OrePassReport
 from mmw_radar_perception.orepass.settings import Modbus, OrePass
 from mmw_radar_perception.ros.markers import (
     AMBER,
@@ -31,6 +30,7 @@ from mmw_radar_perception.ros.markers import (
 from mmw_radar_perception.ros.posed_clouds import WAITING, PosedClouds
 from mmw_radar_perception.ros.result_publisher import ResultPublisher
 
+# Each topic's message type, and the field of a reading that it carries.
 _TOPICS = {
     "range": (Float64, "range_m"),
     "level": (Float64, "level_m"),
@@ -41,10 +41,15 @@ _TOPICS = {
     "status": (String, "status"),
     "hang_up": (String, "hang_up"),
 } | {name: (Bool, name) for name in ALARMS}
-_WARNINGS = {"stale": WAITING, "lost": "the ore gives no echo"}
+_WARNINGS = {"stale": WAITING, "lost": "the ore gives no echo"}  # by status
+_WATCHDOG_PERIOD_S = 0.5
+_BEAM_WIDTH_M = 0.3  # as drawn
+_TEXT_HEIGHT = 1 / 40  # of the pass's depth
 
 
 class OrePassNode(Node):
+    """Runs the gauge on each cloud, and publishes its readings to ROS and to the plant."""
+
     def __init__(self) -> None:
         super().__init__("orepass", **AUTOMATIC)
         config = declare_settings(self, OrePass, Modbus, PoseSettings)
@@ -56,57 +61,63 @@ class OrePassNode(Node):
         self._results = ResultPublisher(self, "orepass", kinds)
         modbus = config.get(Modbus)
         self._link = PlantLink(modbus, self._on_draw) if modbus.enabled else None
-        self.create_subscription(Bool, "orepass/draw", self._on_signal, SUBSCRIBE)
-        self.create_timer(0.5, self._watch, clock=STEADY)
+        self.create_subscription(Bool, "orepass/draw", self._on_draw_message, SUBSCRIBE)
+        self.create_timer(_WATCHDOG_PERIOD_S, self._on_watchdog, clock=STEADY)
         self._publish()
         Diagnostics(self, config.profile, self._health)
 
     def destroy_node(self) -> None:
+        """Publish a stale reading, and close the plant link."""
         self._level.expire(now_s(self), math.inf)  # a subscriber must not keep the last level
         self._publish()
         if self._link:
             self._link.close()
         super().destroy_node()
 
-    def _on_signal(self, message: Bool) -> None:
+    def _on_draw_message(self, message: Bool) -> None:
         self._on_draw(message.data)
 
     def _on_draw(self, drawing: bool) -> None:
-        self._level.gauge.draw(now_s(self), drawing)
+        """Record the draw signal, from its topic or from the plant link's thread."""
+        self._level.gauge.set_draw(now_s(self), drawing)
 
     def _on_cloud(self, scan: Scan, _: object) -> None:
         if self._level.add(scan, time.monotonic()):
             self._publish()
 
-    def _watch(self) -> None:
+    def _on_watchdog(self) -> None:
+        """Publish a stale reading if the clouds have stopped, and refresh the plant link."""
         if self._level.expire(now_s(self), time.monotonic()):
             self._publish()
         if self._link and not self._level.is_starting(time.monotonic()):
             self._link.update(self._level.reading)
 
     def _publish(self) -> None:
+        """Publish the latest reading as plain topics, as a report and as markers."""
         reading = self._level.reading
-        self._results.publish({topic: reading[key] for topic, (_, key) in _TOPICS.items()})
-        self._results.report({"time_s": reading["time_s"], "levels": [reading]})
-        shown = _pass_markers(self._settings, self._pose, reading)
-        self._results.show(shown, header(reading["time_s"], self._pose.site_frame))
+        self._results.publish(
+            {topic: getattr(reading, name) for topic, (_, name) in _TOPICS.items()}
+        )
+        self._results.report(OrePassReport(reading.time_s, levels=(reading,)))
+        markers = _pass_markers(self._settings, self._pose, reading)
+        self._results.show(markers, header(reading.time_s, self._pose.site_frame))
 
     def _health(self) -> Health:
-        health = self._clouds.health({"readings": self._level.count})
+        health = self._clouds.health({"readings": self._level.reading_count})
         # Readings may be many seconds apart, so the level decides whether it is waiting.
-        return replace(health, warning=_WARNINGS.get(self._level.reading["status"], ""))
+        return replace(health, warning=_WARNINGS.get(self._level.reading.status, ""))
 
 
-def _pass_markers(
-    settings: OrePass, pose: PoseSettings, reading: Mapping[str, Any]
-) -> list[Marker]:
+def _pass_markers(settings: OrePass, pose: PoseSettings, reading: LevelReading) -> list[Marker]:
+    """Draw the beam down to the surface, the ore under it (red if hung up), and a label."""
     depth_m, width_m = settings.depth_m, max(settings.diameters_m)
-    top_m = depth_m if reading["range_m"] is None else reading["range_m"]
-    offset_m, turn = pose.mount
-    along = offset_m + turn.apply(np.outer([0, top_m, depth_m], [1, 0, 0]))
-    level = "" if reading["level_m"] is None else f"{reading['level_m']:.1f} m, "
+    surface_range_m = depth_m if reading.range_m is None else reading.range_m
+    offset_m, rotation = pose.mount
+    along_beam_m = np.outer([0, surface_range_m, depth_m], [1, 0, 0])
+    points_m = offset_m + rotation.apply(along_beam_m)  # the radar, the surface, the draw point
+    level_text = "" if reading.level_m is None else f"{reading.level_m:.1f} m, "
     return [
-        line_marker("beam", along[:2], GREEN, 0.3),
-        line_marker("ore", along[1:], RED if reading["hang_up"] == "hung" else AMBER, width_m),
-        text_marker(level + reading["status"], along[1] + width_m, depth_m / 40),
+        line_marker("beam", points_m[:2], GREEN, _BEAM_WIDTH_M),
+        line_marker("ore", points_m[1:], RED if reading.hang_up == "hung" else AMBER, width_m),
+        text_marker(level_text + reading.status, points_m[1] + width_m, _TEXT_HEIGHT * depth_m),
     ]

@@ -1,8 +1,7 @@
 """The stope node: `points` in; the cavity, its void and its fill out."""
 
-from collections.abc import Mapping
+import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from rclpy.node import Node
@@ -13,6 +12,7 @@ from visualization_msgs.msg import Marker
 from mmw_radar_core.health import Health
 from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import STEADY, cloud, header
 from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
@@ -25,12 +25,14 @@ from mmw_radar_perception.ros.markers import (
     mesh_marker,
     text_marker,
 )
-from mmw_radar_perception.ros.posed_clouds import WAITING, PosedClouds
+from mmw_radar_perception.ros.posed_clouds import PosedClouds
 from mmw_radar_perception.ros.result_publisher import ResultPublisher
 from mmw_radar_perception.stope.cavity import Cavity
 from mmw_radar_perception.stope.monitor import StopeMonitor
+from mmw_radar_perception.stope.report import StopeReport
 from mmw_radar_perception.stope.settings import Stope
 
+# The field of the report that each Float64 topic carries.
 _FIGURES = {
     "void": "void_m3",
     "placed": "placed_m3",
@@ -41,58 +43,68 @@ _FIGURES = {
     "rate": "rate_m3_h",
     "time_to_full": "time_to_full_s",
 }
+_POLL_PERIOD_S = 0.1
+_MIN_ROCK_HEIGHT_M = 1e-3  # floor that stands higher over the level is drawn as rock
+_WALL_COLOUR, _WALL_OPACITY = (0.5, 0.65, 0.8), 0.25
+_TEXT_HEIGHT_M = 4.0
 
 
 class StopeNode(Node):
+    """Publishes a survey of each whole scan. It starts with the last report of the history."""
+
     def __init__(self) -> None:
         super().__init__("stope", **AUTOMATIC)
         config = declare_settings(self, Stope, PoseSettings, FrontEnd)
         self._monitor = StopeMonitor(config)
-        self._history = self._monitor.filling.history
         self._clouds = PosedClouds(self, config.get(PoseSettings), self._on_cloud)
         kinds = dict.fromkeys(_FIGURES, Float64) | {"wall_alarm": Bool, "echoes": PointCloud2}
         self._results = ResultPublisher(self, "stope", kinds)
-        if self._history:
-            self._report(self._history[-1])
-        self.create_timer(0.1, self._collect, clock=STEADY)
+        if history := self._monitor.filling.history:
+            self._publish_report(history[-1])
+        self.create_timer(_POLL_PERIOD_S, self._poll, clock=STEADY)
         Diagnostics(self, config.profile, self._health)
 
     def destroy_node(self) -> None:
+        """Finish and publish the surveys under way, and that of the open scan if it is whole."""
         self._monitor.close()
-        self._collect()
+        self._publish_surveys()
         super().destroy_node()
 
     def _on_cloud(self, scan: Scan, poses: Trajectory | None) -> None:
-        self._monitor.add(scan.points, poses)
+        self._monitor.add(scan.points, poses, time.monotonic())
 
-    def _collect(self) -> None:
-        for cavity in self._monitor.finished():
-            report = self._history[-1]
-            head = header(report["time_s"], self._clouds.poses.frame)
+    def _poll(self) -> None:
+        self._monitor.check_for_pause(time.monotonic())
+        self._publish_surveys()
+
+    def _publish_surveys(self) -> None:
+        """Publish the markers, the echoes and the report of each survey that has finished."""
+        for cavity, report in self._monitor.collect_surveys():
+            head = header(report.time_s, self._clouds.poses.frame)
             self._results.show(_stope_markers(cavity, report), head)
             xyz_m = (cavity.echoes_m + cavity.origin_m).astype("<f4")
             echoes = xyz_m.view([(axis, "<f4") for axis in "xyz"]).ravel()
             self._results.publish({"echoes": cloud(echoes, head)})
-            self._report(report)
+            self._publish_report(report)
 
-    def _report(self, report: dict[str, Any]) -> None:
-        self._results.publish({topic: report[key] for topic, key in _FIGURES.items()})
-        self._results.publish({"wall_alarm": report["wall_alarm"]})
+    def _publish_report(self, report: StopeReport) -> None:
+        self._results.publish({topic: getattr(report, name) for topic, name in _FIGURES.items()})
+        self._results.publish({"wall_alarm": report.wall_alarm})
         self._results.report(report)
 
     def _health(self) -> Health:
-        health = self._clouds.health(self._monitor.counts)
-        if health.warning == WAITING:
-            self._monitor.pause()
-        return replace(health, values=self._monitor.counts).or_else(error=self._monitor.problem)
+        counts = to_plain(self._monitor.counts)
+        health = replace(self._clouds.health(counts), values=counts)
+        return health.or_else(error=self._monitor.problem)
 
 
-def _stope_markers(cavity: Cavity, report: Mapping[str, Any]) -> list[Marker]:
+def _stope_markers(cavity: Cavity, report: StopeReport) -> list[Marker]:
+    """Draw see-through walls, the fill with its rock in amber (red in an alarm), and the void."""
     walls, floor = cavity.sketch()
-    is_rock = floor.vertices[:, 2:] > report["level_m"] + 1e-3
-    rock = RED if report["wall_alarm"] else AMBER
+    is_rock = floor.vertices[:, 2:] > report.level_m + _MIN_ROCK_HEIGHT_M
+    rock_colour = RED if report.wall_alarm else AMBER
     return [
-        mesh_marker("walls", walls, (0.5, 0.65, 0.8), 0.25),
-        mesh_marker("fill", floor, np.where(is_rock, rock, GREY)),
-        text_marker(f"void {report['void_m3']:,.0f} m³", cavity.origin_m, 4.0),
+        mesh_marker("walls", walls, _WALL_COLOUR, _WALL_OPACITY),
+        mesh_marker("fill", floor, np.where(is_rock, rock_colour, GREY)),
+        text_marker(f"void {report.void_m3:,.0f} m³", cavity.origin_m, _TEXT_HEIGHT_M),
     ]

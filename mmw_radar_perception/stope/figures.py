@@ -1,32 +1,53 @@
 """What one scan's cavity comes to: its void, how sure that is, and the state of its fill."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.stope.cavity import Cavity
+from mmw_radar_perception.stope.report import SurveyStatus
 
 
-def cavity_figures(cavity: Cavity) -> dict[str, Any]:
+@dataclass(frozen=True)
+class CavityFigures:
+    """The figures that need no earlier scan. `StopeReport` describes each of them."""
+
+    status: SurveyStatus
+    void_m3: float
+    sigma_m3: float
+    coverage: float
+    level_m: float
+    depth_m: float
+    floor_m2: float
+    rock_m2: float
+    rock_above_level_m3: float
+    toe_radius_m: float | None
+    rock_to_wall_m: float | None
+
+
+def measure_cavity(cavity: Cavity) -> CavityFigures:
+    """Measure the void, as the mesh's signed tetrahedra, and the fill, on a grid over the floor."""
     corners = cavity.mesh.vertices[cavity.mesh.triangles].transpose(1, 0, 2)
     void_m3 = float(np.einsum("ij,ij", corners[0], np.cross(corners[1], corners[2])) / 6)
-    (xy_m, cell_m2), floor = cavity.plan, cavity.floor
-    rock_m = cavity.floor_height_m(xy_m) - floor.level_m
-    return {
-        "status": "good" if _floor_is_seen(cavity) else "floor not seen",
-        "void_m3": void_m3,
-        "sigma_m3": _sigma_m3(cavity, void_m3),
-        "coverage": _coverage(cavity, *corners),
-        "level_m": float(cavity.origin_m[2] + floor.level_m),
-        "depth_m": -floor.level_m,
-        "floor_m2": len(xy_m) * cell_m2,
-        "rock_m2": float(np.count_nonzero(rock_m > 1e-6) * cell_m2),
-        "rock_above_level_m3": float(rock_m.sum() * cell_m2),
-        "toe_radius_m": floor.toe_m or None,
-        "rock_to_wall_m": _rock_to_wall_m(cavity) if floor.toe_m else None,
-    }
+    xy_m, cell_m2 = cavity.plan
+    floor = cavity.floor
+    rock_height_m = cavity.floor_height_m(xy_m) - floor.level_m
+    has_cone = floor.toe_m != 0
+    return CavityFigures(
+        status="good" if _floor_is_seen(cavity) else "floor not seen",
+        void_m3=void_m3,
+        sigma_m3=_sigma_m3(cavity, void_m3),
+        coverage=_coverage(cavity, *corners),
+        level_m=float(cavity.origin_m[2] + floor.level_m),
+        depth_m=-floor.level_m,
+        floor_m2=len(xy_m) * cell_m2,
+        rock_m2=float(np.count_nonzero(rock_height_m > 1e-6) * cell_m2),
+        rock_above_level_m3=float(rock_height_m.sum() * cell_m2),
+        toe_radius_m=floor.toe_m if has_cone else None,
+        rock_to_wall_m=_rock_to_wall_m(cavity) if has_cone else None,
+    )
 
 
 def _floor_is_seen(cavity: Cavity) -> bool:

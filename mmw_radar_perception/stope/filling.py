@@ -1,8 +1,12 @@
-"""A stope from scan to scan: what the stope node and the `stope` command both run."""
+"""Follows the filling of a stope from scan to scan: the volumes placed, the rate, the wall alarm.
+
+The stope node and the `stope` command both run it. The fill is a level pool of cemented fill (CAF),
+with a cone of rock fill standing in it.
+"""
 
 import math
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,92 +16,154 @@ from mmw_radar_core.journal import Journal
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.stope.cavity import Cavity
-from mmw_radar_perception.stope.figures import cavity_figures
+from mmw_radar_perception.stope.figures import CavityFigures, measure_cavity
 from mmw_radar_perception.stope.floor import Floor
+from mmw_radar_perception.stope.report import StopeReport
 from mmw_radar_perception.stope.settings import Stope
 
-LEAST_KEPT = 13  # scans, for the picture of the earlier fill
-_HYSTERESIS_M = 0.5
-_LEVEL_NOISE_M = 0.3
-_CARRIED = "time_s", "level_m", "rock_slope", "placed_m3", "rock_m3", "caf_m3"  # to the next scan
+MIN_REPORTS_KEPT = 13  # for the picture, which shows the last scan and twelve earlier ones
+_ALARM_HYSTERESIS_M = 0.5
+_LEVEL_NOISE_M = 0.3  # about the level's greatest error on simulated stopes
+_INTERPOLATION_STEPS = 10  # from one scan's floor to the next's
+_SECONDS_PER_HOUR = 3600
+# Besides the apex, what the next scan needs of a line in the history.
+_REQUIRED_KEYS = (
+    "wall_alarm", "time_s", "level_m", "rock_slope", "placed_m3", "rock_m3", "caf_m3"
+)  # fmt: skip
+
+
+class _Placed(NamedTuple):
+    """The fill that has been placed since the first scan."""
+
+    total_m3: float
+    rock_m3: float
+    caf_m3: float
 
 
 class Filling:
+    """The history of one stope's fill. It starts from the file `stope.history`, if one is set.
+
+    Attributes:
+        journal: That file, which has every report.
+        history: The latest reports, oldest first, as far back as the rate and the picture need.
+    """
+
     def __init__(self, config: Config) -> None:
         self._settings = config.get(Stope)
         self._beam_sigma_rad = config.get(FrontEnd).beam_sigma_rad
         self.journal = Journal(self._settings.history, "stope")
-        self.history: deque[dict[str, Any]] = deque()  # its latest part; the journal has all
-        self.journal.replay(self._recall)
+        self.history: deque[StopeReport] = deque()
+        self.journal.replay(self._restore)
 
     def survey(self, points: SitePoints) -> Cavity:
+        """Fit the walls and the floor to a whole scan. It changes no state, so any thread may."""
         return Cavity.of(points, self._beam_sigma_rad)
 
-    def add(self, cavity: Cavity, time_s: float) -> dict[str, Any]:
-        """The scan's report, which joins the history."""
-        report: dict[str, Any] = {"time_s": time_s, **cavity_figures(cavity)}
-        report |= self._placed(cavity)
-        report |= self._rate(report)
-        alarmed = bool(self.history and self.history[-1]["wall_alarm"])
-        limit_m = self._settings.min_wall_m + _HYSTERESIS_M * alarmed
-        gap_m = report["rock_to_wall_m"]
-        report["wall_alarm"] = gap_m is not None and gap_m < limit_m
-        report["apex_m"] = (cavity.origin_m + cavity.floor.apex_m).tolist()
-        report["rock_slope"] = cavity.floor.slope
-        self._keep(report)
+    def add(self, cavity: Cavity, time_s: float) -> StopeReport:
+        """Compare a surveyed cavity with the history, add its report there, and return that."""
+        figures = measure_cavity(cavity)
+        placed = self._total_placed(cavity)
+        rate_m3_h, time_to_full_s = self._forecast(time_s, placed.total_m3, figures)
+        report = StopeReport(
+            time_s=time_s,
+            **vars(figures),
+            placed_m3=placed.total_m3,
+            rock_m3=placed.rock_m3,
+            caf_m3=placed.caf_m3,
+            rate_m3_h=rate_m3_h,
+            time_to_full_s=time_to_full_s,
+            wall_alarm=self._is_near_wall(figures.rock_to_wall_m),
+            apex_m=tuple((cavity.origin_m + cavity.floor.apex_m).tolist()),
+            rock_slope=cavity.floor.slope,
+        )
+        self._remember(report)
         self.journal.append(report)
         return report
 
-    def _recall(self, report: dict[str, Any]) -> None:
-        x, y, z = (report["apex_m"][n] for n in range(3))
-        math.fsum([x, y, z, report["wall_alarm"], *(report[name] for name in _CARRIED)])  # or raise
-        self._keep(report)
+    def _restore(self, entry: dict[str, Any]) -> None:
+        """Take a line of the journal into the history. The journal words any error raised here."""
+        report = StopeReport.from_json(entry)
+        required = [*report.apex_m, *(entry[key] for key in _REQUIRED_KEYS)]
+        math.fsum(required)  # raises unless they are all numbers
+        self._remember(report)
 
-    def _keep(self, report: dict[str, Any]) -> None:
+    def _remember(self, report: StopeReport) -> None:
+        """Append a report to the history, and drop those that are no longer needed."""
         history = self.history
-        oldest_s = report["time_s"] - self._settings.rate_s
         history.append(report)
+        oldest_s = report.time_s - self._settings.rate_s
         while (
-            len(history) > LEAST_KEPT and not oldest_s <= history[0]["time_s"] <= report["time_s"]
+            len(history) > MIN_REPORTS_KEPT and not oldest_s <= history[0].time_s <= report.time_s
         ):
             history.popleft()
 
-    def _placed(self, cavity: Cavity) -> dict[str, float]:
-        """From the rise of the floor, since the walls' error would swamp a difference of voids."""
+    def _is_near_wall(self, rock_to_wall_m: float | None) -> bool:
+        """Test the rock's distance from the walls against the limit, with hysteresis."""
+        limit_m = self._settings.min_wall_m
+        if self.history and self.history[-1].wall_alarm:
+            limit_m += _ALARM_HYSTERESIS_M
+        return rock_to_wall_m is not None and rock_to_wall_m < limit_m
+
+    def _total_placed(self, cavity: Cavity) -> _Placed:
+        """Add the rise of the floor since the last scan to that scan's totals.
+
+        A difference of voids would be simpler, but the error of the walls would swamp it.
+        """
         if not self.history:
-            return {"placed_m3": 0.0, "rock_m3": 0.0, "caf_m3": 0.0}
-        last, now, (xy_m, cell_m2) = self.history[-1], cavity.floor, cavity.plan
-        apex_m = tuple(last["apex_m"] - cavity.origin_m)
-        then = Floor(last["level_m"] - cavity.origin_m[2], apex_m, last["rock_slope"])
-        placed_m3 = float((now.height_m(xy_m) - then.height_m(xy_m)).sum() * cell_m2)
-        rock_m3 = float(_rock_rise_m(then, now, xy_m).sum() * cell_m2)
-        added = {"placed_m3": placed_m3, "rock_m3": rock_m3, "caf_m3": placed_m3 - rock_m3}
-        return {name: last[name] + value for name, value in added.items()}
+            return _Placed(0.0, 0.0, 0.0)
+        last = self.history[-1]
+        last_apex_m = tuple(np.subtract(last.apex_m, cavity.origin_m))
+        before = Floor(last.level_m - cavity.origin_m[2], last_apex_m, last.rock_slope)
+        after = cavity.floor
+        xy_m, cell_m2 = cavity.plan
+        added_m3 = float((after.height_m(xy_m) - before.height_m(xy_m)).sum() * cell_m2)
+        added_rock_m3 = float(_rock_rise_m(before, after, xy_m).sum() * cell_m2)
+        added_caf_m3 = added_m3 - added_rock_m3
+        return _Placed(
+            last.placed_m3 + added_m3, last.rock_m3 + added_rock_m3, last.caf_m3 + added_caf_m3
+        )
 
-    def _rate(self, report: dict[str, Any]) -> dict[str, float | None]:
-        unknown = dict.fromkeys(("rate_m3_h", "time_to_full_s"))
-        earlier = [e for e in self.history if e["time_s"] < report["time_s"]]
-        recent = [e for e in earlier if report["time_s"] - e["time_s"] <= self._settings.rate_s]
-        if not (recent := recent or earlier[-1:]):
-            return unknown
-        times_s = np.array([entry["time_s"] - report["time_s"] for entry in recent] + [0])
-        placed_m3 = [entry["placed_m3"] for entry in (*recent, report)]
-        rate_m3_s = float(np.polyfit(times_s, placed_m3, 1)[0])
-        left_m3 = max(report["void_m3"] - self._settings.full_depth_m * report["floor_m2"], 0)
-        risen = rate_m3_s * np.ptp(times_s) > _LEVEL_NOISE_M * report["floor_m2"]
-        return {
-            "rate_m3_h": 3600 * rate_m3_s,
-            "time_to_full_s": left_m3 / rate_m3_s if risen else None,
-        }
+    def _forecast(
+        self, time_s: float, placed_m3: float, figures: CavityFigures
+    ) -> tuple[float | None, float | None]:
+        """Fit a line to the placed volume over `stope.rate_s`, or else since the scan before.
+
+        Returns:
+            The rate of filling (m³/h) and the time until the stope is full (s); None if unknown.
+        """
+        earlier = [report for report in self.history if report.time_s < time_s]
+        if not earlier:
+            return None, None
+        recent = [report for report in earlier if time_s - report.time_s <= self._settings.rate_s]
+        if not recent:
+            recent = earlier[-1:]
+        times_s = np.array([report.time_s - time_s for report in recent] + [0])
+        volumes_m3 = [report.placed_m3 for report in recent] + [placed_m3]
+        rate_m3_s = float(np.polyfit(times_s, volumes_m3, 1)[0])
+
+        to_fill_m3 = max(figures.void_m3 - self._settings.full_depth_m * figures.floor_m2, 0)
+        has_risen = rate_m3_s * np.ptp(times_s) > _LEVEL_NOISE_M * figures.floor_m2
+        return _SECONDS_PER_HOUR * rate_m3_s, to_fill_m3 / rate_m3_s if has_risen else None
 
 
-def _rock_rise_m(then: Floor, now: Floor, xy_m: Array) -> Array:
-    """Rock and CAF are taken to have come at even rates, so that the toe moved steadily."""
-    if not (now.toe_m or then.toe_m):
+def _rock_rise_m(before: Floor, after: Floor, xy_m: Array) -> Array:
+    """Find how much of the floor's rise between two scans was rock, buried since or not.
+
+    Rock and CAF are taken to have come at even rates, so the cone and the level are interpolated
+    in steps. A step's rise in a cell is rock if the cone then stood over the level there.
+
+    Args:
+        xy_m: The cells' middles [cells, 2], from the radar.
+
+    Returns:
+        The rise at each such step and cell, as a flat array to be summed.
+    """
+    if after.toe_m == 0 and before.toe_m == 0:
         return np.zeros(0)
-    steps = np.linspace(0, 1, 11)[:, None]
-    cone_m = then.cone_m(xy_m) + steps * (now.cone_m(xy_m) - then.cone_m(xy_m))
-    level_m = then.level_m + steps * (now.level_m - then.level_m)
+    progress = np.linspace(0, 1, _INTERPOLATION_STEPS + 1)[:, None]
+    cone_m = before.cone_m(xy_m) + progress * (after.cone_m(xy_m) - before.cone_m(xy_m))
+    level_m = before.level_m + progress * (after.level_m - before.level_m)
     rise_m = np.diff(np.maximum(cone_m, level_m), axis=0)
-    proud_m = cone_m - level_m
-    return rise_m[proud_m[1:] + proud_m[:-1] > 0]
+    cone_over_level_m = cone_m - level_m
+    is_rock = cone_over_level_m[1:] + cone_over_level_m[:-1] > 0  # at the middle of the step
+    return rise_m[is_rock]

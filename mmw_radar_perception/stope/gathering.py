@@ -1,29 +1,163 @@
-"""From clouds to whole scans of a stope."""
+"""Gathers clouds into scans of a stope. The stope node and the `stope` command both use this rule.
 
-from mmw_radar_core.arrays import concatenate
+A scan may take ten seconds or an hour, in any pattern, so the clock alone cannot say when it is
+over. The directions of its echoes can. A scan is *whole* once it has echoes near the nadir, near the
+horizontal, and at every bearing. A whole scan ends
+
+- at a pause in the echoes, or at the end of the stream; or
+- when it has lasted `stope.scan_s` and the beam has begun to repeat itself, which shows in that the
+  latest echoes all fall in cells of direction that earlier ones have visited.
+
+A scan that is not whole waits far longer for the rest, and is then given up as *partial*. The rule
+is causal, and uses only the echoes' own times and directions. Its constants are design choices.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmw_radar_core.arrays import Array, concatenate
+from mmw_radar_core.points import beam_angles
 from mmw_radar_perception.geometry.poses import SitePoints
+from mmw_radar_perception.stope.settings import Stope
+
+# The cells of direction are rings about the nadir, cut into sectors of bearing. The floor of a deep
+# stope lies within a few degrees of the nadir, where a scan may spend much of its time. So the rings
+# there are narrow, and are not cut.
+_NADIR_CAP_DEG = 10
+_RING_EDGES_DEG = np.r_[1:_NADIR_CAP_DEG, _NADIR_CAP_DEG:180:5]
+_SECTORS = 12
+
+# The beam is repeating itself when this share of the scan's echoes came after the last new cell.
+# A single pass spends far less in any one cell. A nod that starts at either end has a half.
+_REPEATED_SHARE = 0.25
+_MIN_ECHOES = 10_000  # a sparse pattern may visit every cell long before it is finished
+_DWELL_FACTOR = 3  # a stepped scan is full of gaps; a pause is this many times the longest so far
+_MIN_REMAINDER = 0.8  # of the echoes of the scan before, for the last of a series to count as whole
+_MAX_PAUSE_S = 600.0  # ends any scan
+_MAX_DURATION_S = 5400.0  # so does this, which bounds the memory when no scan is ever whole
+
+
+@dataclass(frozen=True)
+class GatheredScan:
+    """The echoes of one scan.
+
+    Attributes:
+        is_whole: False if it missed part of the stope, or is only the remainder after a whole scan.
+        cells: The numbers of the cells of direction that it has echoes in.
+    """
+
+    points: SitePoints
+    is_whole: bool
+    cells: frozenset[int]
+
+    @property
+    def end_s(self) -> float:
+        """The time of its last echo."""
+        return float(self.points.time_s[-1])
 
 
 class ScanGatherer:
-    """A scan ends after `scan_s`, or at a pause in the points."""
+    """Cuts a stream of clouds into scans, by the rule at the top of this module."""
 
-    def __init__(self, scan_s: float, pause_s: float = 10.0) -> None:
-        self._scan_s = scan_s
-        self._pause_s = pause_s
-        self._parts = list[SitePoints]()
+    def __init__(self, settings: Stope) -> None:
+        self._settings = settings
+        self._open: _OpenScan | None = None
+        self._previous_echoes = 0  # of the scan before, if no pause has come since
 
-    def add(self, points: SitePoints) -> list[SitePoints]:
+    def add(self, points: SitePoints) -> list[GatheredScan]:
+        """Add the next cloud, in the site frame, and return the scans that it ends."""
         if len(points) == 0:
             return []
-        paused = self._parts and abs(points.time_s[0] - self._parts[-1].time_s[-1]) > self._pause_s
-        done = self.flush() if paused else []
-        self._parts.append(points)
-        return done + (self.flush() if self.gathered_s >= self._scan_s else [])
+        ended = self.pause(self._open.gap_before_s(points)) if self._open else []
+        if self._open is None:
+            self._open = _OpenScan(self._settings.reach_deg, float(points.time_s[0]))
+        scan = self._open
+        scan.add(points)
 
-    def flush(self) -> list[SitePoints]:
-        parts, self._parts = self._parts, []
-        return [concatenate(parts)] if parts else []
+        is_due = scan.duration_s >= self._settings.scan_s and scan.echoes >= _MIN_ECHOES
+        is_finished = is_due and scan.is_whole and scan.is_repeating
+        if is_finished or scan.duration_s >= _MAX_DURATION_S:
+            ended.append(scan.close(scan.is_whole))
+            self._open, self._previous_echoes = None, scan.echoes
+        return ended
+
+    def pause(self, silence_s: float) -> list[GatheredScan]:
+        """Note that no echo has come for this long, and return the open scan if that ends it."""
+        limit_s = _MAX_PAUSE_S
+        if self._open and self._open.is_whole:
+            beyond_dwell_s = _DWELL_FACTOR * self._open.longest_gap_s
+            limit_s = min(max(self._settings.pause_s, beyond_dwell_s), _MAX_PAUSE_S)
+        return self.flush() if silence_s > limit_s else []
+
+    def flush(self) -> list[GatheredScan]:
+        """End the open scan and return it, if there is one. Call it when the stream ends."""
+        scan, self._open = self._open, None
+        min_echoes = _MIN_REMAINDER * self._previous_echoes
+        self._previous_echoes = 0
+        if scan is None:
+            return []
+        return [scan.close(scan.is_whole and scan.echoes >= min_echoes)]
+
+
+class _OpenScan:
+    """The clouds of a scan so far, and the directions that they cover.
+
+    Args:
+        reach_deg: How near to the nadir and to the horizontal a whole scan comes.
+        start_s: The time of its first echo.
+    """
+
+    def __init__(self, reach_deg: float, start_s: float) -> None:
+        self._reach_deg = reach_deg
+        self._clouds: list[SitePoints] = []
+        self._end_s = start_s
+        self._cells: set[int] = set()
+        self._sectors: set[int] = set()
+        self._reaches_nadir = False
+        self._reaches_horizontal = False
+        self._echoes_at_last_new_cell = 0
+        self.echoes = 0
+        self.duration_s = 0.0
+        self.longest_gap_s = 0.0
 
     @property
-    def gathered_s(self) -> float:
-        return float(self._parts[-1].time_s[-1] - self._parts[0].time_s[0]) if self._parts else 0.0
+    def is_whole(self) -> bool:
+        return self._reaches_nadir and self._reaches_horizontal and len(self._sectors) == _SECTORS
+
+    @property
+    def is_repeating(self) -> bool:
+        return self.echoes - self._echoes_at_last_new_cell >= _REPEATED_SHARE * self.echoes
+
+    def gap_before_s(self, points: SitePoints) -> float:
+        """Return the time from the scan's last echo to this cloud. A step back is a gap too."""
+        return abs(float(points.time_s[0]) - self._end_s)
+
+    def add(self, points: SitePoints) -> None:
+        """Append a cloud that is not empty."""
+        self._clouds.append(points)
+        self.echoes += len(points)
+        self.longest_gap_s = max(self.longest_gap_s, self.gap_before_s(points))
+        end_s = float(points.time_s[-1])
+        self.duration_s += abs(end_s - self._end_s)
+        self._end_s = end_s
+        self._cover(points.direction)
+
+    def close(self, is_whole: bool) -> GatheredScan:
+        return GatheredScan(concatenate(self._clouds), is_whole, frozenset(self._cells))
+
+    def _cover(self, directions: Array) -> None:
+        """Mark the cells that these unit vectors [echoes, 3], in the site frame, fall in."""
+        bearing_rad, elevation_rad = beam_angles(directions)
+        from_nadir_deg = 90 + np.degrees(elevation_rad)
+        self._reaches_nadir |= bool(from_nadir_deg.min() <= self._reach_deg)
+        self._reaches_horizontal |= bool(from_nadir_deg.max() >= 90 - self._reach_deg)
+
+        ring = np.searchsorted(_RING_EDGES_DEG, from_nadir_deg)
+        sector = np.floor(bearing_rad / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS
+        is_outside_cap = from_nadir_deg > _NADIR_CAP_DEG
+        self._sectors.update(sector[is_outside_cap].tolist())
+        cells = set((ring * _SECTORS + np.where(is_outside_cap, sector, 0)).tolist())
+        if not cells <= self._cells:
+            self._cells |= cells
+            self._echoes_at_last_new_cell = self.echoes

@@ -1,76 +1,103 @@
-"""A live stope. A survey takes seconds while points keep coming, so it has a thread of its own."""
+"""Surveys a stope from a live stream of clouds: the work of the stope node.
 
+A survey takes seconds while clouds keep coming, so it runs in a thread of its own.
+"""
+
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-
-import numpy as np
+from dataclasses import dataclass
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import Points
 from mmw_radar_core.pose_settings import PoseSettings
-from mmw_radar_perception.geometry.poses import SitePoints, Trajectory, place
+from mmw_radar_perception.geometry.poses import Trajectory, place
 from mmw_radar_perception.stope.cavity import Cavity
 from mmw_radar_perception.stope.filling import Filling
-from mmw_radar_perception.stope.gathering import ScanGatherer
+from mmw_radar_perception.stope.gathering import GatheredScan, ScanGatherer
+from mmw_radar_perception.stope.report import StopeReport
 from mmw_radar_perception.stope.settings import Stope
 
-_WHOLE = 0.8  # of `scan_s`: a shorter scan has missed part of the stope
-_MOST_WAITING = 4
+_MAX_SURVEYS_UNDER_WAY = 5  # further scans are dropped, which bounds the memory
+
+
+@dataclass
+class StopeCounts:
+    """The stope node's values on /diagnostics."""
+
+    received: int = 0  # points
+    without_pose: int = 0  # points
+    scans: int = 0  # that gave a report
+    scans_cut_short: int = 0  # that were not whole, or came while too many surveys were under way
+    surveys_under_way: int = 0
 
 
 class StopeMonitor:
+    """Gathers clouds into scans, and surveys each whole one in the background.
+
+    `steady_s`, wherever it is given, is the time on a monotonic clock.
+    """
+
     def __init__(self, config: Config) -> None:
         self.filling = Filling(config)
-        self._gatherer = ScanGatherer(config.get(Stope).scan_s)
-        self._whole_s = _WHOLE * config.get(Stope).scan_s
+        self.counts = StopeCounts()
+        self._gatherer = ScanGatherer(config.get(Stope))
         self._max_gap_s = config.get(PoseSettings).max_gap_s
+        self._last_echo_s = 0.0  # on the monotonic clock
         self._worker = ThreadPoolExecutor(1)
-        self._surveys: list[tuple[float, Future]] = []
-        self._counts = {"received": 0, "without_pose": 0, "scans": 0, "scans_cut_short": 0}
+        self._surveys: deque[tuple[float, Future[Cavity]]] = deque()  # each with its scan's time
         self._failure = ""
 
     @property
-    def counts(self) -> dict[str, int]:
-        return self._counts | {"surveys_under_way": len(self._surveys)}
-
-    @property
     def problem(self) -> str:
+        """Why the history is not being written or the last survey failed; empty if all is well."""
         return self.filling.journal.problem or self._failure
 
-    def add(self, points: Points, poses: Trajectory | None) -> None:
-        placed = place(points, poses, self._max_gap_s) if poses else None
-        self._counts["received"] += len(points)
-        self._counts["without_pose"] += len(points) - len(placed or ())
-        if placed:
-            self._start(self._gatherer.add(placed))
+    def add(self, points: Points, poses: Trajectory | None, steady_s: float) -> None:
+        """Take a cloud in the radar's frame, with the radar's poses over its time, if any."""
+        self.counts.received += len(points)
+        if not poses:
+            self.counts.without_pose += len(points)
+            return
+        placed = place(points, poses, self._max_gap_s)
+        self.counts.without_pose += len(points) - len(placed)
+        if len(placed):
+            self._last_echo_s = steady_s
+            self._start_surveys(self._gatherer.add(placed))
 
-    def pause(self) -> None:
-        """The points have stopped. A scan that is nearly whole need not wait for more."""
-        if self._gatherer.gathered_s >= self._whole_s:
-            self._start(self._gatherer.flush())
+    def check_for_pause(self, steady_s: float) -> None:
+        """End the open scan if the echoes have stopped, as a gap in their own times would."""
+        self._start_surveys(self._gatherer.pause(steady_s - self._last_echo_s))
 
-    def finished(self) -> Iterator[Cavity]:
-        """The surveys that are done. Each one's report is by then the last of the history."""
-        while self._surveys and self._surveys[0][1].done():
-            time_s, survey = self._surveys.pop(0)
+    def collect_surveys(self) -> Iterator[tuple[Cavity, StopeReport]]:
+        """Add each finished survey to the history, in order, and yield it with its report."""
+        while self._surveys:
+            time_s, survey = self._surveys[0]
+            if not survey.done():
+                return
+            self._surveys.popleft()
+            self.counts.surveys_under_way -= 1
             try:
-                self.filling.add(cavity := survey.result(), time_s)
+                cavity = survey.result()
+                report = self.filling.add(cavity, time_s)
             except InputError as error:
                 self._failure = f"the last scan gave no survey: {error}"
                 continue
             self._failure = ""
-            self._counts["scans"] += 1
-            yield cavity
+            self.counts.scans += 1
+            yield cavity, report
 
     def close(self) -> None:
-        """Waits for the surveys under way."""
+        """End the stream, and with it the open scan, and wait for the surveys under way."""
+        self._start_surveys(self._gatherer.flush())
         self._worker.shutdown()
 
-    def _start(self, scans: list[SitePoints]) -> None:
-        for points in scans:
-            if np.ptp(points.time_s) < self._whole_s or len(self._surveys) > _MOST_WAITING:
-                self._counts["scans_cut_short"] += 1
+    def _start_surveys(self, scans: list[GatheredScan]) -> None:
+        for scan in scans:
+            if scan.is_whole and len(self._surveys) < _MAX_SURVEYS_UNDER_WAY:
+                survey = self._worker.submit(self.filling.survey, scan.points)
+                self._surveys.append((scan.end_s, survey))
+                self.counts.surveys_under_way += 1
             else:
-                survey = self._worker.submit(self.filling.survey, points)
-                self._surveys.append((float(points.time_s[-1]), survey))
+                self.counts.scans_cut_short += 1

@@ -10,7 +10,19 @@ class Stope(Settings):
     """The stope under the radar, and how it is watched."""
 
     section = "stope"
-    scan_s: float = setting(60.0, "Points gathered into one scan: a whole nod", "s", low=1)
+    scan_s: float = setting(
+        60.0, "The least time from one scan to the next while the radar runs on: a nod", "s", low=1
+    )
+    pause_s: float = setting(
+        10.0, "A pause in the echoes this long ends a scan that is whole", "s", above=0, high=600
+    )
+    reach_deg: float = setting(
+        10.0,
+        "A whole scan has echoes this near to straight down, and this near to the horizontal",
+        "deg",
+        above=0,
+        high=90,
+    )
     full_depth_m: float = setting(2.0, "It is full when the fill is this far under the radar", "m")
     min_wall_m: float = setting(3.0, "Rock fill nearer to a wall raises the alarm", "m", low=0)
     rate_s: float = setting(86400.0, "The rate of filling is the mean over this time", "s", above=0)

@@ -1,8 +1,11 @@
-"""The `level` command."""
+"""The `level` command: the ore's level through a recording of an ore pass.
+
+It runs the same signal chain and gauge as the processing and ore pass nodes, with the same settings.
+"""
 
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from typer import Option
@@ -14,9 +17,9 @@ from mmw_radar_core.safe_files import check_output
 from mmw_radar_core.text import read_table
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.processor import Processor
-from mmw_radar_driver.dsp.spectra import Spectra
-from mmw_radar_driver.sweeps import Sweeps
-from mmw_radar_perception.orepass.gauge import LevelGauge
+from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_perception.orepass.gauge import measure_levels
+from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_tools.commands import options as o
 from mmw_radar_tools.commands.inputs import open_recording, warn_of_interference
 from mmw_radar_tools.pictures.orepass import draw_levels
@@ -24,7 +27,9 @@ from mmw_radar_tools.progress import counted
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
-_SHOWN = "time_s", "status", "range_m", "level_m", "mass_t", "snr_db", "hang_up"
+_TABLE_COLUMNS = "time_s", "status", "range_m", "level_m", "mass_t", "snr_db", "hang_up"
+_ECHO_CURVE_SWEEPS = 16  # the plot's echo curve is the mean of the recording's first sweeps
+_DEEP_PASS_M = 160.0  # a little more than the profile's chirp can reach
 
 
 def level(
@@ -42,52 +47,54 @@ def level(
     as_json: o.Json = False,
 ) -> None:
     """Track the ore in a pass: a level for each burst of sweeps."""
-
     config = choose_config(profile, config_file, {"orepass.depth_m": depth}, own="orepass")
     check_output(plot, [".png"], file)
-    levels, spectra = read_levels(file, variable, draw, config)
-    if plot:
-        draw_levels(plot, levels, spectra)
-    rows = levels if as_json else [{name: row[name] for name in _SHOWN} for row in levels]
-    show({"levels": rows}, as_json)
-
-
-def read_levels(
-    file: Path, variable: str | None, draw: Path | None, config: Config
-) -> tuple[list[dict[str, Any]], Spectra]:
-    """The readings, and the spectra of the first few sweeps."""
-    signal = _draw_signal(draw) if draw else np.empty((0, 2))
+    draw_signal = _read_draw_signal(draw) if draw else None
     recording = open_recording(file, config, variable=variable)
     blocks = counted(recording.sweeps(), file.name, lambda: recording.total)
-    first = next(blocks)
-    if "orepass.depth_m" not in config.values and first.chirp.nyquist_range_m > 160:
-        # A chirp that reaches farther than the profile's is for a deeper pass, of unknown depth.
-        config = config.updated({"orepass.depth_m": first.chirp.nyquist_range_m})
-        warn("with no --depth, levels count from the farthest range that this chirp can reach")
-    config = config.updated(_bursts(first))
-    gauge, pipeline, levels = LevelGauge(config), ScanPipeline(config), []
-    for scan in pipeline.run(chain([first], blocks)):
-        if len(told := signal[: np.searchsorted(signal[:, 0], scan.start_s, "right")]):
-            gauge.draw(scan.start_s, bool(told[-1, 1]))
-        levels += gauge.add(scan)
+    first_block = next(blocks)
+    config = _with_default_depth(config, first_block.chirp)
+
+    pipeline = ScanPipeline(config)
+    scans = pipeline.run(chain([first_block], blocks))
+    levels = list(measure_levels(scans, config, draw_signal))
     warn_of_interference(file, pipeline.counts["bursts"], pipeline.noise)
-    return levels, Processor(config).spectra(first[:16])
+
+    if plot:
+        draw_levels(plot, levels, Processor(config).spectra(first_block[:_ECHO_CURVE_SWEEPS]))
+    if as_json:
+        show({"levels": levels}, as_json)
+    else:
+        rows = [{name: getattr(row, name) for name in _TABLE_COLUMNS} for row in levels]
+        show({"levels": rows}, as_json)
 
 
-def _bursts(sweeps: Sweeps) -> dict[str, float]:
-    """Where the sweeps come in bursts, of whatever length, each burst is one reading."""
-    steps_s = np.diff(sweeps.time_s)
-    usual_s = max(float(np.median(steps_s)) if len(steps_s) else 0, sweeps.chirp.sweep_time_s)
-    if not (steps_s > 4 * usual_s).any():
-        return {}
-    return {"processing.integrate": 4096, "processing.max_gap_s": 4 * usual_s}
+def _with_default_depth(config: Config, recorded: Chirp) -> Config:
+    """Deepen the pass if no depth is given and the recording is of a longer-range radar.
+
+    The ore pass node sees no chirp, and always takes the configured depth. So this does too,
+    unless the config's own chirp shows that it does not describe the radar that was recorded.
+    Ignoring all echoes under the default depth would then pass a ledge off as the ore.
+    """
+    reach_m = recorded.nyquist_range_m
+    if "orepass.depth_m" in config.values or reach_m <= _DEEP_PASS_M:
+        return config
+    if config.get(Chirp).nyquist_range_m > _DEEP_PASS_M:
+        depth_m = config.get(OrePass).depth_m
+        warn(f"with no --depth, the pass is {depth_m:g} m deep, and farther echoes are ignored")
+        return config
+    warn(
+        "with no --depth, levels count from the farthest range that this chirp can reach; "
+        f"the nodes need orepass.depth_m: {reach_m:.1f} to do the same"
+    )
+    return config.updated({"orepass.depth_m": reach_m})
 
 
-def _draw_signal(path: Path) -> Array:
-    """Each row holds until the next."""
+def _read_draw_signal(path: Path) -> Array:
+    """Read rows [n, 2] of a time and 1 or 0, and sort them by time."""
     with reading(path, "a draw signal"):
         rows = read_table(path).values
-        binary = rows.shape[1] == 2 and np.isin(rows[:, 1], (0, 1)).all()
-        if not (binary and np.isfinite(rows).all()):
+        is_binary = rows.shape[1] == 2 and np.isin(rows[:, 1], (0, 1)).all()
+        if not (is_binary and np.isfinite(rows).all()):
             raise InputError("it is not rows of a time and 1 or 0; give those two columns alone")
         return rows[np.argsort(rows[:, 0], kind="stable")]

@@ -1,39 +1,49 @@
-"""An ore pass's echo curve, and the trend of its level."""
+"""Draws an ore pass's echo curve, and the trend of its level."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp.spectra import Spectra
+from mmw_radar_perception.orepass.report import LevelReading
 from mmw_radar_tools.pictures.canvas import canvas
 
 
 def draw_levels(
-    path: Path, levels: Sequence[Mapping[str, Any]], spectra: Spectra, true_m: Array | None = None
+    path: Path, levels: Sequence[LevelReading], spectra: Spectra, true_m: Array | None = None
 ) -> None:
-    column = {name: np.array([row[name] for row in levels]) for name in levels[0]}
-    minutes = (column["time_s"] - column["time_s"][0]) / 60
-    range_m = column["range_m"].astype(float)
+    """Draw power against range, and beside it the ore's range against time, to a PNG.
+
+    Args:
+        levels: The readings, in order of time.
+        spectra: Those of one burst, whose mean is the echo curve.
+        true_m: The true range at each reading, if it is known.
+    """
+    time_s = np.array([reading.time_s for reading in levels])
+    minutes = (time_s - time_s[0]) / 60
+    range_m = np.array([reading.range_m for reading in levels], float)  # NaN where unknown
+    good = np.array([reading.status == "good" for reading in levels])
+    hung = np.array([reading.hang_up == "hung" for reading in levels])
     with canvas(path, 1, 2, (13, 6), sharey=True, width_ratios=(1, 3)) as (curve, trend):
         curve.plot(10 * np.log10(spectra.power.mean(axis=0) + 1e-30), spectra.range_m, lw=0.9)
-        at = np.abs(column["time_s"] - spectra.measurements.time_s.mean()).argmin()
-        curve.axhline(range_m[at], color="C1", lw=4, alpha=0.4, label="taken as the ore")
+        nearest = np.abs(time_s - spectra.measurements.time_s.mean()).argmin()
+        curve.axhline(range_m[nearest], color="C1", lw=4, alpha=0.4, label="taken as the ore")
         curve.set(
-            title=f"Echo curve at {minutes[at]:.0f} min", xlabel="Power (dB)", ylabel="Range (m)"
+            title=f"Echo curve at {minutes[nearest]:.0f} min",
+            xlabel="Power (dB)",
+            ylabel="Range (m)",
         )
         curve.legend(loc="lower right")
 
-        good = column["status"] == "good"
         bottom_m = 1.1 * np.nanmax(range_m, initial=10) + 5
         trend.fill_between(minutes, range_m, bottom_m, color="tan", alpha=0.5, lw=0, label="ore")
         if true_m is not None:
             trend.plot(minutes, true_m, "k", lw=0.7, label="true surface")
         trend.plot(minutes[good], range_m[good], ".", ms=2.5, color="C1", label="good")
         trend.plot(minutes[~good], range_m[~good], "x", ms=5, color="C0", label="uncertain or held")
-        if (hung := column["hang_up"] == "hung").any():
+        if hung.any():
             band = {"color": "red", "alpha": 0.2, "lw": 0, "label": "hang-up alarm"}
             trend.fill_between(minutes, 0, bottom_m, hung, **band)
         trend.set(title="The surface of the ore", xlabel="Minutes", ylim=(bottom_m, 0))

@@ -9,6 +9,7 @@ from mmw_radar_core.cloud_fields import read_cloud
 from mmw_radar_core.safe_files import write_json
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.sweep_table import from_table
+from mmw_radar_perception.orepass.report import LevelReading
 from mmw_radar_sim.orepass import OrePassScene
 from mmw_radar_tools.pictures.orepass import draw_levels
 from mmw_radar_tools.ros.demos.stage import Stage
@@ -23,24 +24,28 @@ SETTINGS = {
     "orepass.publish_period_s": 0,
     "orepass.draw_timeout_s": 120,
 }
+_BURST_S = 0.1  # longer than a burst, and shorter than the pause after it
 
 
 def perform(stage: Stage) -> dict[str, Any]:
+    """Run the radar, draw and save the node's readings, and score them against the scene."""
     reports = stage.ros.reports("orepass")
     blocks = stage.ros.collect("sweeps", PointCloud2)
     stage.scan()
-    levels = [r["levels"][0] for r in reports if r["levels"][0]["status"] != "stale"]
-    truth = stage.scene.at(stage.scene_s([level["time_s"] for level in levels]))
-    last = from_table(read_cloud(blocks[len(blocks) // 2]))
-    spectra = Processor(stage.config).spectra(last[last.time_s < last.time_s[0] + 0.1])
+    readings = [LevelReading(**report["levels"][0]) for report in reports]
+    levels = [reading for reading in readings if reading.status != "stale"]
+    truth = stage.scene.at(stage.scene_s([level.time_s for level in levels]))
+    block = from_table(read_cloud(blocks[len(blocks) // 2]))
+    spectra = Processor(stage.config).spectra(block[block.time_s < block.time_s[0] + _BURST_S])
     draw_levels(stage.out / "orepass.png", levels, spectra, truth["range_m"])
     write_json(stage.out / "levels.json", {"levels": levels})
-    miss_m = np.abs(np.array([level["range_m"] for level in levels], float) - truth["range_m"])
-    hung = np.array([level["hang_up"] == "hung" for level in levels])
+    error_m = np.abs(np.array([level.range_m for level in levels], float) - truth["range_m"])
+    hung = np.array([level.hang_up == "hung" for level in levels])
+    alarm_begins = hung[1:] & ~hung[:-1]
     return {
-        "simulated_s": levels[-1]["time_s"] - levels[0]["time_s"],
+        "simulated_s": levels[-1].time_s - levels[0].time_s,
         "readings": len(levels),
-        "median_error_m": float(np.nanmedian(miss_m)),
-        "within_half_a_metre": float(np.mean(miss_m < 0.5)),
-        "true_void_at_each_alarm_m": truth["void_m"][1:][hung[1:] & ~hung[:-1]].tolist(),
+        "median_error_m": float(np.nanmedian(error_m)),
+        "within_half_a_metre": float(np.mean(error_m < 0.5)),
+        "true_void_at_each_alarm_m": truth["void_m"][1:][alarm_begins].tolist(),
     }

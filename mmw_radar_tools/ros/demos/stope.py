@@ -11,6 +11,7 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import from_table
 from mmw_radar_core.ros.messages import LATCHED
 from mmw_radar_core.safe_files import write_json
+from mmw_radar_perception.stope.report import StopeReport
 from mmw_radar_sim.stope import StopeScene
 from mmw_radar_tools.pictures.stope import draw_stope
 from mmw_radar_tools.ros.demos.stage import Stage
@@ -30,25 +31,28 @@ SETTINGS = {
     "sim.burst_sweeps": 13_700,
     "sim.pause_s": 43_200,
 }
-_SHOWN = "void_m3", "placed_m3", "rock_m3", "caf_m3", "wall_alarm"
+_SUMMARY_KEYS = "void_m3", "placed_m3", "rock_m3", "caf_m3", "wall_alarm"
 
 
 def perform(stage: Stage) -> dict[str, Any]:
+    """Run the radar, draw and save the node's reports, and score them against the scene."""
     ros, reports = stage.ros, stage.ros.reports("stope")
-    shown = ros.collect("stope/markers", MarkerArray, LATCHED)
+    markers = ros.collect("stope/markers", MarkerArray, LATCHED)
     echoes = ros.collect("stope/echoes", PointCloud2, LATCHED)
     stage.scan()
-    if not ros.wait(lambda: reports and len(shown) == len(echoes) == len(reports), 5):
+    if not ros.wait(lambda: reports and len(markers) == len(echoes) == len(reports), 5):
         raise InputError("no scan was completed; give a --duration of 10 s or more")
-    walls, floor = map(mesh_of, shown[-1].markers[:2])
+    walls, floor = map(mesh_of, markers[-1].markers[:2])
     echoes_m = from_table(read_cloud(echoes[-1]), 0).xyz_m
-    draw_stope(stage.out / "stope.png", (walls, floor), echoes_m, reports)
+    history = [StopeReport.from_json(report) for report in reports]
+    draw_stope(stage.out / "stope.png", (walls, floor), echoes_m, history)
     write_json(stage.out / "scans.json", {"scans": reports})
-    last = {name: reports[-1][name] for name in _SHOWN}
+    last = {name: reports[-1][name] for name in _SUMMARY_KEYS}
     return {"scans": len(reports), **last, "worst_error": _worst_errors(stage, reports)}
 
 
 def _worst_errors(stage: Stage, reports: list[dict[str, Any]]) -> dict[str, float]:
+    """Return the greatest error over all scans, of each figure whose truth the scene knows."""
     truths = [stage.scene.truth(float(stage.scene_s(report["time_s"]))) for report in reports]
     names = list(truths[0])
     found = np.array([[report[name] for name in names] for report in reports], float)

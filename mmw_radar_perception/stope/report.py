@@ -1,0 +1,58 @@
+"""What is reported of a stope: by the `stope` command, on `stope/report`, and in the history."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from mmw_radar_core.records import reported
+
+SurveyStatus = Literal["good", "floor not seen"]
+
+
+@dataclass(frozen=True)
+class StopeReport:
+    """The last scan of a stope. CAF is cemented fill. A value that is unknown is null."""
+
+    time_s: float = reported("The time of the scan's last echo")
+    status: SurveyStatus = reported(
+        "`floor not seen` if too few echoes came from the fill; the stope may then be deeper"
+    )
+    void_m3: float = reported("The empty volume under the radar's height")
+    sigma_m3: float = reported("The standard deviation of the void's error")
+    coverage: float = reported("The share of the walls and floor, by area, with an echo near it")
+    level_m: float = reported("The height of the CAF, on the site")
+    depth_m: float = reported("How far the CAF lies under the radar")
+    floor_m2: float = reported("The area of the floor, in plan")
+    rock_m2: float = reported("The part of that area where rock fill stands over the CAF")
+    rock_above_level_m3: float = reported("The volume of the rock fill that stands over the CAF")
+    toe_radius_m: float | None = reported(
+        "The radius of the cone of rock fill where it meets the CAF; null if there is no cone"
+    )
+    rock_to_wall_m: float | None = reported(
+        "The least distance from the cone's toe to a wall; null if there is no cone"
+    )
+    placed_m3: float = reported("All the fill that has been placed since the first scan")
+    rock_m3: float = reported("The rock fill placed since the first scan, buried or not")
+    caf_m3: float = reported("The CAF placed since the first scan")
+    rate_m3_h: float | None = reported(
+        "The mean rate of filling over `stope.rate_s`; null at the first scan"
+    )
+    time_to_full_s: float | None = reported(
+        "The time until the stope is full at that rate; null until the floor has clearly risen"
+    )
+    wall_alarm: bool = reported("The rock fill is nearer to a wall than `stope.min_wall_m`")
+    apex_m: tuple[float, float, float] = reported(
+        "The x, y and z of the cone's apex, on the site; at the CAF's height if there is no cone"
+    )
+    rock_slope: float = reported("The cone's slope, as rise over run")
+
+    @classmethod
+    def from_json(cls, entry: Mapping[str, Any]) -> "StopeReport":
+        """Build a report from its JSON object. Other keys are ignored, and absent ones are None.
+
+        Raises:
+            LookupError, TypeError: If `apex_m` is not a list of three.
+        """
+        values: dict[str, Any] = {item.name: entry.get(item.name) for item in fields(cls)}
+        values["apex_m"] = tuple(entry["apex_m"][axis] for axis in range(3))
+        return cls(**values)
