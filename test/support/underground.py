@@ -2,11 +2,22 @@
 
 It differs on purpose. The pass has double bounces, drop-outs and frozen speckle. The stope is a box
 with rippled walls under a spiral scan, in mine coordinates.
+
+At the end are short ways to feed the gauge, and to play a recording to the real nodes.
 """
+
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
 import open3d as o3d
 import scipy.fft
+import yaml
+
+from mmw_radar_core.points import Scan, from_table
+from mmw_radar_driver import sweep_table
+from mmw_radar_driver.recordings.recording import Recording
+from support.processes import node, started, wait, write_config
 
 C = 299_792_458.0
 START_S = 1.79e9
@@ -110,3 +121,46 @@ def stope(seed, depth_m, toe_m=11.0, mirror=True, count=14_000, start_s=0.0):
         - toe_m,
     }
     return {"samples": samples, "elevation_rad": elevation, **columns, **STOPE_CHIRP}, truth
+
+
+def echo_scan(time_s, *ranges_m):
+    """Make the scan of one measurement, with a clear echo at each range."""
+    layout = [(name, "f8") for name in ("x", "y", "z", "snr")]
+    table = np.array([(range_m, 0, 0, 30) for range_m in ranges_m], layout)
+    return Scan(time_s, from_table(table, time_s))
+
+
+def read_level(gauge, time_s, *ranges_m):
+    return gauge.add(echo_scan(time_s, *ranges_m))[0]
+
+
+@contextmanager
+def replayed_reports(ros, folder, machine, recording, **settings):
+    """Start a machine's processing and perception nodes, and publish a recording's sweeps.
+
+    Yields the list that their reports are added to. Their config is `live.yaml` in the folder.
+    """
+    from sensor_msgs.msg import PointCloud2
+
+    from mmw_radar_core.ros.messages import PUBLISH, cloud, header
+
+    reliable = {f"qos_overrides.{ros.namespace}/sweeps.subscription.reliability": "reliable"}
+    config = write_config(folder / "live.yaml", machine, pose_source="fixed", **settings)
+    document = yaml.safe_load(config.read_text())
+    document["/**"]["ros__parameters"] |= reliable
+    config.write_text(yaml.safe_dump(document))
+    table = np.concatenate([sweep_table.to_table(b) for b in Recording(Path(recording)).sweeps()])
+    publisher = ros.node.create_publisher(PointCloud2, "sweeps", PUBLISH)
+    reports = ros.reports(machine)
+    with ExitStack() as stack:
+        for name in ("processing", machine):
+            stack.enter_context(started(node(name, config, ros.namespace), folder / "log"))
+        wait(ros, lambda: ros.value("processing", "subscribers") > 0 and machine in ros.values)
+        wait(ros, publisher.get_subscription_count)
+        ros.listen(1)  # discovery is not mutual at once
+        for first in range(0, len(table), 53):  # which cuts through bursts and steps
+            rows = table[first : first + 53]
+            publisher.publish(cloud(rows, header(rows["time_s"][0], "radar")))
+            ros.listen(0.01)
+        wait(ros, lambda: ros.value("processing", "sweeps_processed") == len(table))
+        yield reports

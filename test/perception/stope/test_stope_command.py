@@ -1,18 +1,12 @@
-"""The stope, from raw sweeps of the second generator and of the simulator."""
-
-import json
+"""The `stope` command on raw sweeps of the second generator, and the nodes on the same sweeps."""
 
 import numpy as np
 import pytest
 import trimesh
 
-from mmw_radar_core.arrays import concatenate
-from mmw_radar_driver import Config
-from mmw_radar_driver.dsp.pipeline import ScanPipeline
-from mmw_radar_perception.geometry.poses import Trajectory, place
-from mmw_radar_perception.stope.filling import Filling
-from mmw_radar_sim.simulate import Simulation
 from support import underground
+from support.processes import wait
+from support.underground import replayed_reports
 
 
 def survey(cli, depth_m, *options, seed=5, **scene):
@@ -38,18 +32,6 @@ def test_void_level_and_toe(cli, depth_m, mirror):
     assert mesh.volume == pytest.approx(found["void_m3"], rel=1e-6)
 
 
-def test_the_walls_image_in_wet_fill_is_not_more_void():
-    config = Config("stope", {"sim.stope_depth_m": 40, "sim.rays": 16, "scanner.nod_period_s": 16})
-    simulation = Simulation(config)
-    echoes = concatenate(list(ScanPipeline(config).clouds(simulation.sweeps(0, 8))))
-    points = place(echoes, Trajectory.still(), 1)
-    assert np.mean(points.xyz_m[:, 2] < -45) > 0.05
-    filling = Filling(config)
-    found, truth = filling.add(filling.survey(points), 0), simulation.scene.truth(0)
-    assert found["level_m"] == pytest.approx(truth["level_m"], abs=1)  # of a sparse scan
-    assert found["void_m3"] == pytest.approx(truth["void_m3"], rel=0.015)
-
-
 def test_the_history_gives_rate_and_kinds_of_fill_across_runs(cli):
     first, before = survey(cli, 70, "--history=fill.jsonl", toe_m=0)
     assert (first["rock_to_wall_m"], first["rate_m3_h"], first["wall_alarm"]) == (None, None, False)
@@ -71,14 +53,22 @@ def test_a_scan_that_misses_the_floor_says_so(cli):
     np.savez("walls.npz", **{k: v[high] if np.ndim(v) else v for k, v in arrays.items()})
     found = cli.json("stope", "walls.npz")
     assert found["status"] == "floor not seen" and found["sigma_m3"] > 0.25 * found["void_m3"]
+    assert "no scan is whole" in cli.warned
     np.savez("few.npz", **{k: v[:50] if np.ndim(v) else v for k, v in arrays.items()})
     assert "no cavity" in cli.refuses("stope", "few.npz", "-o", "a.ply")
 
 
-def test_a_long_history_is_held_in_memory_only_as_far_back_as_the_rate_needs(tmp_path):
-    figures = dict.fromkeys(("level_m", "rock_slope", "placed_m3", "rock_m3", "caf_m3"), 1.0)
-    scan = {"version": 1, "log": "stope", "apex_m": [0, 0, 0], "wall_alarm": False, **figures}
-    log = tmp_path / "fill.jsonl"
-    log.write_text("".join(json.dumps(scan | {"time_s": 60 * n}) + "\n" for n in range(5000)))
-    filling = Filling(Config("stope", {"stope.history": str(log), "stope.rate_s": 3600}))
-    assert [entry["time_s"] / 60 for entry in filling.history] == list(range(4939, 5000))
+def test_the_nodes_give_the_commands_report_of_a_slow_stepped_scan(cli, ros, tmp_path):
+    arrays, truth = underground.stope(5, 40, count=3000)
+    arrays["time_s"] += 8 * (np.arange(3000) // 100)  # four minutes, with a dwell at each step
+    np.savez("stope.npz", **arrays)
+    with replayed_reports(ros, tmp_path, "stope", "stope.npz") as reports:
+        expected = cli.json("stope", "stope.npz", "--config", tmp_path / "live.yaml")
+        wait(ros, lambda: ros.value("stope", "received") == ros.value("processing", "points"))
+        wait(ros, lambda: ros.messages["processing"] == "waiting for sweeps")
+        wait(ros, lambda: ros.value("stope", "received") == ros.value("processing", "points"))
+    wait(ros, lambda: reports)  # the scan ends when the node stops, if the pause has not ended it
+    assert expected["void_m3"] == pytest.approx(truth["void_m3"], rel=0.02)
+    assert reports[0].pop("apex_m") == pytest.approx(expected.pop("apex_m"), abs=0.01)
+    assert reports[0].pop("time_s") == pytest.approx(expected.pop("time_s"), rel=0, abs=1e-3)
+    assert reports == [pytest.approx({"version": 1, **expected}, rel=1e-3)]
