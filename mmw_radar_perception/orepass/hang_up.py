@@ -1,8 +1,8 @@
 """Detects a hang-up: ore that has arched across the pass, while the ore under it is drawn away.
 
 The radar sees only the top of the ore, so the void under an arch is found by a volume balance. For
-as long as ore is drawn and the surface does not sink, the void is taken to grow at the greatest rate
-of draw, in the narrowest part of the pass. That is an upper bound on its height.
+as long as ore is drawn and the surface does not sink, the void is taken to grow at the greatest
+rate of draw, in the narrowest part of the pass. That is an upper bound on its height.
 """
 
 import math

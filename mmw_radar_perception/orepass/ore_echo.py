@@ -5,8 +5,8 @@ beyond the ore, so it is the farthest confirmed track that is not a ghost. Falli
 confirmed, even when its Doppler shift puts it beyond the ore. There is no map of clutter, since
 every load scours the walls: a ledge is known only for as long as its track lives.
 
-tracks.py keeps the tracks, and defines *score*, *confirmed*, *ledge* and *ghost*. The constants here
-are empirical, chosen on simulated passes.
+tracks.py keeps the tracks, and defines *score*, *confirmed*, *ledge* and *ghost*. The constants
+here are empirical, chosen on simulated passes.
 """
 
 import math
@@ -94,7 +94,7 @@ class SurfaceTracker:
         return SurfaceEstimate("good" if is_good else "uncertain", ore)
 
     def _resolve_challenge(self, ore: Track, challenger: Track) -> SurfaceEstimate:
-        """Choose between the selected track and a persistent one beyond it, by the latter's score."""
+        """Choose between the selected track and a persistent one beyond it, by its score."""
         is_genuine = challenger.is_confirmed and not challenger.flagged
         if is_genuine and challenger.score >= _TAKEOVER_SCORE:
             ore.ledge_sightings = MAX_SCORE  # it has been a ledge all along

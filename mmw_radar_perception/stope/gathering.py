@@ -1,8 +1,8 @@
 """Gathers clouds into scans of a stope. The stope node and the `stope` command both use this rule.
 
 A scan may take ten seconds or an hour, in any pattern, so the clock alone cannot say when it is
-over. The directions of its echoes can. A scan is *whole* once it has echoes near the nadir, near the
-horizontal, and at every bearing. A whole scan ends
+over. The directions of its echoes can. A scan is *whole* once it has echoes near the nadir, near
+the horizontal, and at every bearing. A whole scan ends
 
 - at a pause in the echoes, or at the end of the stream; or
 - when it has lasted `stope.scan_s` and the beam has begun to repeat itself, which shows in that the
@@ -22,8 +22,8 @@ from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.stope.settings import Stope
 
 # The cells of direction are rings about the nadir, cut into sectors of bearing. The floor of a deep
-# stope lies within a few degrees of the nadir, where a scan may spend much of its time. So the rings
-# there are narrow, and are not cut.
+# stope lies within a few degrees of the nadir, where a scan may spend much of its time. So the
+# rings there are narrow, and are not cut.
 _NADIR_CAP_DEG = 10
 _RING_EDGES_DEG = np.r_[1:_NADIR_CAP_DEG, _NADIR_CAP_DEG:180:5]
 _SECTORS = 12

@@ -1,6 +1,6 @@
 """The `level` command: the ore's level through a recording of an ore pass.
 
-It runs the same signal chain and gauge as the processing and ore pass nodes, with the same settings.
+It runs the same signal chain and gauge as the processing and ore pass nodes.
 """
 
 from itertools import chain

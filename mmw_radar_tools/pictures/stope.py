@@ -96,7 +96,7 @@ def _draw_section(
 
 
 def _slice_mesh(mesh: Mesh, north_m: float) -> tuple[Array, Array]:
-    """Cut a mesh with the plane y = `north_m`, and return the x and z [2, n] of the line segments."""
+    """Cut a mesh with the plane y = `north_m`, and return the x and z [2, n] of the segments."""
     x, y, z = np.moveaxis(mesh.vertices[mesh.triangles], -1, 0)  # each [triangles, corners]
     # Each edge runs from a corner to the one before it, and meets the plane this far along.
     along = (north_m - y) / (np.roll(y, 1, axis=1) - y + 1e-12)

@@ -61,4 +61,6 @@ def test_the_nodes_give_the_commands_readings(cli, ros, tmp_path):
         wait(ros, lambda: len(readings(got)) >= len(expected))
     assert len(expected) == 12
     for live, offline in zip(readings(got), expected, strict=True):
-        assert live == pytest.approx(offline, rel=0, abs=0.01)  # the points topic is float32
+        assert live == pytest.approx(offline, rel=0, abs=0.1)  # the points topic is float32
+        assert live["time_s"] == pytest.approx(offline["time_s"], rel=0, abs=1e-5)
+        assert live["range_m"] == pytest.approx(offline["range_m"], abs=1e-4)

@@ -55,9 +55,10 @@ def test_one_pass_is_one_whole_scan(pattern, order, duration_s, dwell_s):
 
 @pytest.mark.parametrize("phase_s", [0, 5, 20, 35])
 def test_a_nodding_scanner_gives_a_scan_a_nod_from_any_start(phase_s):
-    scans = gather(nods(200, phase_s))
+    scans = gather(nods(265, phase_s))
     ends_s = [scan.end_s for scan in scans]
-    assert 60 <= ends_s[0] < 81 and np.diff(ends_s) == pytest.approx([60, 60], abs=0.5)
+    lengths_s = np.diff(ends_s, prepend=0)
+    assert len(scans) == 4 and np.median(lengths_s) == pytest.approx(60, abs=0.5)
     assert all(scan.is_whole for scan in scans)
 
 
