@@ -45,7 +45,9 @@ class StopeSurvey:
         return Mesh(from_radar.vertices + self.cavity.origin_m, from_radar.triangles)
 
 
-def survey_stope(clouds: Iterable[Scan], poses: Trajectory, config: Config) -> StopeSurvey:
+def survey_stope(
+    clouds: Iterable[Scan], poses: Trajectory, config: Config, name: str = "the recording"
+) -> StopeSurvey:
     """Cut a recording into scans of the stope, survey each, and return the result for the last.
 
     Each scan's report is appended to the file `stope.history`, if one is set; but none is unless
@@ -54,12 +56,16 @@ def survey_stope(clouds: Iterable[Scan], poses: Trajectory, config: Config) -> S
     Args:
         clouds: From `ScanPipeline`, in the radar's frame and in order of time. Ghosts are dropped.
         poses: The radar's own poses in the site frame, with its mount already applied.
+        name: What a refusal calls the source of the clouds.
 
     Raises:
         InputError: If the clouds show no cavity, or the history cannot be read or written.
     """
     filling = Filling(config)
-    scans = _choose_scans(_gather_scans(clouds, poses, config), config.get(Stope))
+    gathered = _gather_scans(clouds, poses, config)
+    if not gathered:
+        raise InputError(f"{name}: no echo was found; check the chirp values")
+    scans = _choose_scans(gathered, config.get(Stope))
     cavities = [filling.survey(scan.points) for scan in scans]
     if not scans[-1].is_whole:
         warn(f"no scan is whole, so the void may be far out; {_advice(config.get(Stope))}")
@@ -82,10 +88,8 @@ def _gather_scans(clouds: Iterable[Scan], poses: Trajectory, config: Config) -> 
         without_pose += len(echoes) - len(placed)
         scans += gatherer.add(placed)
 
-    if total == 0:
-        raise InputError("no echo was found; check the chirp values")
     span = f"the poses run from {poses.time_s[0]:.3f} to {poses.time_s[-1]:.3f} s"
-    if without_pose == total:
+    if without_pose and without_pose == total:
         raise InputError(f"no point has a pose at its time ({span}); give poses on the same clock")
     if without_pose:
         warn(f"{without_pose} of {total} points have no pose and are left out; {span}")

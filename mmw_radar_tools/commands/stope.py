@@ -40,7 +40,7 @@ def stope(
     check_output(plot, [".png"], file)
     trajectory = radar_poses(poses or find_pose_file(file, config), config)
 
-    survey = survey_stope(scans_in(file, variable, config), trajectory, config)
+    survey = survey_stope(scans_in(file, variable, config), trajectory, config, str(file))
 
     if output:
         meshes.write_mesh(output, survey.mesh)
