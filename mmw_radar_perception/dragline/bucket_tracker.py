@@ -1,7 +1,12 @@
-"""Finding the bucket among the points that are not ground.
+"""Track a dragline's bucket among the points that the height map rejects as not ground.
 
-It swings with the boom, so it is sought in a level frame that turns with the radar. There it
-moves little while the beam crosses it, hangs near the xz plane, and lies along x.
+The scanning beam passes over the bucket every few seconds. Each such *crossing* leaves a cluster of
+echoes. The tracker finds the cluster, fits a box to it (see `box_fit`), and accepts the result as a
+*sighting* if it is precise enough and the bucket could have moved there since the last one.
+
+The bucket swings with the boom, so the work is done in the *boom frame*. Its origin is the radar,
+x points outwards along the boom in plan, y to the left and z up. There the bucket moves little
+during a crossing, hangs near the xz plane, and has its length along x.
 """
 
 from collections import deque
@@ -12,137 +17,187 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from mmw_radar_core.arrays import Array, concatenate
+from mmw_radar_perception.dragline.box_fit import fit_box
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.geometry.poses import SitePoints
 
-_CROSSING_S = 0.4  # the beam's crossing of the bucket is this long to each side of its middle
-_LEAST_POINTS, _MOST_POINTS = 12, 60
-_LEAST_WIDTH = 0.2  # rms, in bucket widths; a rope looks only as wide as the beam
-_FIT_M = 0.45  # how far echoes lie from a plain box
-_INDEPENDENT = 20  # neighbouring echoes share that error, so no more than this many count
-_PASSED_WEIGHT = 0.5  # of an echo's: a ray that ends beyond the bucket may have bounced off it
-_MOST_SIGMA_M = 1.0
-_ROPE_M_S = 6.0  # no hoist or drag is faster; what jumps farther is the brink of a cliff
+# The constants of this file are empirical, chosen on simulated swings.
+
+_HALF_CROSSING_S = 0.4  # a crossing lasts this long before and after its middle
+_MIN_CLUSTER_POINTS = 12
+_MAX_SEEDS = 40  # how many of the points are tried as the middle of a cluster
+_WINDOW_MARGIN_M = 0.5  # the search window reaches this far beyond the bucket on each side
+_CLUSTER_WINDOWS = (1.5, 1.5, 1.5, 1)  # the cluster's size in x, y, z and time, in search windows
+# The least standard deviation of a cluster's y, in bucket widths. A rope is as thin as the beam.
+_MIN_SPREAD_WIDTHS = 0.2
+_PASSING_MARGIN_M = 1  # a ray has passed the bucket if it ends this far beyond the last echo
+_MAX_SIGMA_M = 1.0  # a less precise fit is rejected
+# No hoist or drag rope is assumed to be faster. What jumps farther is the brink of a cliff.
+_MAX_SPEED_M_S = 6.0
 
 
 @dataclass(frozen=True)
 class Sighting:
+    """The bucket's pose at one crossing of the beam.
+
+    Attributes:
+        time_s: The mean time of its echoes.
+        position_m: Its centre [3] in the site frame.
+        heading_rad: The direction of the boom and so of its length, anticlockwise from east.
+        sigma_m: The rms uncertainty of the centre.
+        from_radar_m: Its centre [3] in the boom frame.
+    """
+
     time_s: float
-    position_m: Array  # of the centre, in the site frame
+    position_m: Array
     heading_rad: float
     sigma_m: float
-    from_radar_m: Array  # in the level frame that turns with it
+    from_radar_m: Array
 
 
 class BucketTracker:
+    """Turns batches of classified points into sightings of the bucket.
+
+    Attributes:
+        sightings: In order of time. A live caller removes those that it has used.
+        latest: The last sighting, however old, or None before the first.
+    """
+
     def __init__(self, machine: Machine) -> None:
-        self._half_m = np.array(machine.bucket_size_m) / 2
-        self._lost_s = machine.bucket_lost_s
-        self._aside_m = machine.bucket_sway_m + self._half_m[1]
-        self._waiting: list[SitePoints] = []
-        self._looks: list[SitePoints] = []
-        self.sightings: deque[Sighting] = deque()  # for the caller to take
+        self._half_size_m = np.array(machine.bucket_size_m) / 2
+        self._lost_after_s = machine.bucket_lost_s
+        self._max_sway_m = machine.bucket_sway_m + self._half_size_m[1]  # of the bucket's side
+        self._candidates: list[SitePoints] = []  # echoes that may yet be part of a crossing
+        self._recent_batches: list[SitePoints] = []  # the last two, ground included
+        self.sightings: deque[Sighting] = deque()
         self.latest: Sighting | None = None
 
     def is_lost(self, time_s: float) -> bool:
-        return self.latest is None or abs(time_s - self.latest.time_s) > self._lost_s
+        """Return whether there is no sighting within `machine.bucket_lost_s` of this time."""
+        return self.latest is None or abs(time_s - self.latest.time_s) > self._lost_after_s
 
     def add(self, points: SitePoints, not_ground: Array, until_s: float) -> None:
-        """A look that is complete up to `until_s`, and which of its points are not ground."""
-        outwards, aside, _ = _local(points).T
-        under_boom = (points.range_m > 0) & (np.maximum(outwards, np.abs(aside)) < self._aside_m)
-        self._looks = [*self._looks[-1:], points]
-        self._waiting.append(points[not_ground & under_boom])
+        """Search one batch of points for the bucket, and append what is found to `sightings`.
+
+        Args:
+            points: All of the batch, since rays that reach the ground show where the bucket is not.
+            not_ground: A mask [points] of the real echoes that are not ground.
+            until_s: The time up to which all points have now been given. A crossing that may go on
+                past it waits for the next batch.
+        """
+        outwards_m, sideways_m, _ = _to_boom_frame(points).T
+        has_ray = points.range_m > 0  # the points of a surveyor's cloud have none
+        under_boom = (outwards_m < self._max_sway_m) & (np.abs(sideways_m) < self._max_sway_m)
+        self._recent_batches = [*self._recent_batches[-1:], points]
+        self._candidates.append(points[not_ground & has_ray & under_boom])
         self._search(until_s)
 
     def flush(self) -> None:
-        if self._waiting:
-            self._search(np.inf)
+        """Search the points that wait for the end of their crossing, as if it had ended."""
+        if self._candidates:
+            self._search(until_s=np.inf)
 
     def _search(self, until_s: float) -> None:
-        points = concatenate(self._waiting)
-        while len(points) >= _LEAST_POINTS and (crossing := self._densest(points)):
+        """Make a sighting of the best complete crossing, then of the best after it, and so on."""
+        candidates = concatenate(self._candidates)
+        while len(candidates) >= _MIN_CLUSTER_POINTS:
+            crossing = self._find_largest_cluster(candidates)
+            if len(crossing) == 0:
+                break
             middle_s = float(np.median(crossing.time_s))
-            if abs(until_s - middle_s) < _CROSSING_S:
-                break  # the beam may still be on it
-            rays = concatenate(self._looks)
-            sighting = self._fit(crossing, rays[np.abs(rays.time_s - middle_s) < _CROSSING_S])
-            if sighting and self._follows(sighting):
+            if abs(until_s - middle_s) < _HALF_CROSSING_S:
+                break  # the beam may still be on the bucket
+            sighting = self._locate_bucket(crossing, middle_s)
+            if sighting is not None and self._is_reachable(sighting):
                 self.sightings.append(sighting)
                 self.latest = sighting
-            points = points[points.time_s > middle_s + _CROSSING_S]
-        self._waiting = [points[np.abs(until_s - points.time_s) < 2 * _CROSSING_S]]
+            candidates = candidates[candidates.time_s > middle_s + _HALF_CROSSING_S]
 
-    def _densest(self, points: SitePoints) -> SitePoints | None:
-        """The points round the bucket-sized box that stops most of the beam and is no rope."""
-        local = _local(points)
-        scaled = np.column_stack([local / (self._half_m + 0.5), points.time_s / _CROSSING_S])
-        tree, area = KDTree(scaled), points.range_m**2
-        seeds = scaled[:: len(points) // 40 + 1]
-        wide = [
-            members
-            for members in tree.query_ball_point(seeds, 1, p=np.inf)
-            if len(members) >= _LEAST_POINTS
-            and local[members, 1].std() > _LEAST_WIDTH * 2 * self._half_m[1]
-        ]
-        if not wide:
-            return None
-        middle = scaled[max(wide, key=lambda members: area[members].sum())].mean(axis=0)
-        return points[(np.abs(scaled - middle) < [1.5, 1.5, 1.5, 1]).all(axis=1)]
+        may_be_unfinished = np.abs(until_s - candidates.time_s) < 2 * _HALF_CROSSING_S
+        self._candidates = [candidates[may_be_unfinished]]
 
-    def _fit(self, points: SitePoints, rays: SitePoints) -> Sighting | None:
-        """The mean of all places for the box, each weighted by how well it explains the crossing.
+    def _find_largest_cluster(self, points: SitePoints) -> SitePoints:
+        """Find the cluster in space and time that has the largest area and is wider than a rope.
 
-        The beam draws only a few lines across the bucket, so rays that went past bound it too.
+        A window the size of the bucket and the length of a crossing is tried round a sample of the
+        points.
+
+        Returns:
+            The points round the best window's centroid, or none if no window qualifies.
         """
-        echoes, ends, half_m = _local(points), _local(rays), self._half_m
-        middle, steps = np.median(echoes, axis=0), np.linspace(-1.2, 1.2, 17)
-        reach = np.linalg.norm(np.cross(ends, middle), axis=1) / rays.range_m
-        passed = ends[(reach < 2 * half_m.max()) & (rays.range_m > points.range_m.max() + 1)]
-        offsets = np.stack(np.meshgrid(steps, steps[::2] / 1.5, steps[::2]), axis=-1).reshape(-1, 3)
-        centres = middle + offsets * half_m
-        every = len(points) // _MOST_POINTS + 1
-        cost = _misfits(echoes[::every], centres, half_m)
-        cost += _PASSED_WEIGHT * _blockings(passed[::every], centres, half_m)
-        weights = np.exp((cost.min() - cost) * min(_INDEPENDENT * every / len(points), 1))
-        centre = np.average(centres, axis=0, weights=weights)
-        sigma_m = float(np.sqrt(np.average(((centres - centre) ** 2).sum(axis=1), weights=weights)))
-        if sigma_m > _MOST_SIGMA_M:
+        xyz_m = _to_boom_frame(points)
+        half_window_m = self._half_size_m + _WINDOW_MARGIN_M
+        # In these coordinates, a window is all that lies within 1 of its middle on every axis.
+        scaled = np.column_stack([xyz_m / half_window_m, points.time_s / _HALF_CROSSING_S])
+        seeds = scaled[:: len(points) // _MAX_SEEDS + 1]
+        windows = KDTree(scaled).query_ball_point(seeds, 1, p=np.inf)
+
+        min_spread_m = _MIN_SPREAD_WIDTHS * 2 * self._half_size_m[1]
+        wide_windows = [
+            members
+            for members in windows
+            if len(members) >= _MIN_CLUSTER_POINTS and xyz_m[members, 1].std() > min_spread_m
+        ]
+        if not wide_windows:
+            return points[:0]
+
+        relative_area = points.range_m**2  # the beam's cross-section grows with range
+        largest = max(wide_windows, key=lambda members: relative_area[members].sum())
+        centroid = scaled[largest].mean(axis=0)
+        in_cluster = (np.abs(scaled - centroid) < _CLUSTER_WINDOWS).all(axis=1)
+        return points[in_cluster]
+
+    def _locate_bucket(self, crossing: SitePoints, middle_s: float) -> Sighting | None:
+        """Fit the box to a crossing, and move it to the site frame. None if it is too uncertain."""
+        echoes_m = _to_boom_frame(crossing)
+        passing_ends_m = self._find_passing_rays(crossing, np.median(echoes_m, axis=0), middle_s)
+        box = fit_box(echoes_m, passing_ends_m, self._half_size_m)
+        if box.sigma_m > _MAX_SIGMA_M:
             return None
-        radar_m = (points.xyz_m - points.direction * points.range_m[:, None]).mean(axis=0)
-        heading = float(np.angle(np.exp(1j * points.heading_rad).mean()))
-        position_m = radar_m + Rotation.from_euler("z", heading).apply(centre)
-        return Sighting(float(points.time_s.mean()), position_m, heading, sigma_m, centre)
 
-    def _follows(self, seen: Sighting) -> bool:
-        if (last := self.latest) is None:
+        ray_origins_m = crossing.xyz_m - crossing.direction * crossing.range_m[:, None]
+        radar_m = ray_origins_m.mean(axis=0)
+        heading_rad = float(np.angle(np.exp(1j * crossing.heading_rad).mean()))  # circular mean
+        return Sighting(
+            time_s=float(crossing.time_s.mean()),
+            position_m=radar_m + Rotation.from_euler("z", heading_rad).apply(box.centre_m),
+            heading_rad=heading_rad,
+            sigma_m=box.sigma_m,
+            from_radar_m=box.centre_m,
+        )
+
+    def _find_passing_rays(self, crossing: SitePoints, middle_m: Array, middle_s: float) -> Array:
+        """Find the rays that went past the bucket during a crossing, within its length of it.
+
+        Args:
+            crossing: The bucket's echoes.
+            middle_m: Their median position [3] in the boom frame.
+            middle_s: Their median time.
+
+        Returns:
+            The far ends [n, 3] of those rays, in the boom frame.
+        """
+        rays = concatenate(self._recent_batches)
+        rays = rays[np.abs(rays.time_s - middle_s) < _HALF_CROSSING_S]
+        ends_m = _to_boom_frame(rays)
+        miss_distance_m = np.linalg.norm(np.cross(ends_m, middle_m), axis=1) / rays.range_m
+        passes_near = miss_distance_m < 2 * self._half_size_m.max()
+        ends_beyond = rays.range_m > crossing.range_m.max() + _PASSING_MARGIN_M
+        return ends_m[passes_near & ends_beyond]
+
+    def _is_reachable(self, sighting: Sighting) -> bool:
+        """Return whether the ropes could have moved the bucket here since the last sighting."""
+        if self.latest is None:
             return True
-        reach_m = self._half_m.max() + _ROPE_M_S * abs(seen.time_s - last.time_s)
-        return bool(np.linalg.norm(seen.from_radar_m - last.from_radar_m) < reach_m)
+        elapsed_s = abs(sighting.time_s - self.latest.time_s)
+        reach_m = self._half_size_m.max() + _MAX_SPEED_M_S * elapsed_s
+        moved_m = np.linalg.norm(sighting.from_radar_m - self.latest.from_radar_m)
+        return bool(moved_m < reach_m)
 
 
-def _local(points: SitePoints) -> Array:
-    x, y, z = points.direction.T * points.range_m
-    level = (x + 1j * y) * np.exp(-1j * points.heading_rad)
-    return np.column_stack([level.real, level.imag, z])
-
-
-def _misfits(echoes: Array, centres: Array, half_m: Array) -> Array:
-    """A robust sum of the echoes' distances from the faces of each box that the radar can see."""
-    offset = (echoes.T[:, None] - centres.T[..., None]).astype(np.float32)  # [axis, box, echo]
-    half = half_m[:, None, None].astype(np.float32)
-    beyond = np.maximum(np.abs(offset) - half, 0) ** 2
-    facing = np.where(np.abs(centres) > half_m, np.sign(centres), np.nan).T[..., None]
-    squared = beyond.sum(axis=0) - beyond + (offset + facing.astype(np.float32) * half) ** 2
-    nearest = np.fmin(np.fmin.reduce(squared, axis=0), 1e6)
-    return (2 * nearest / (nearest + 4 * _FIT_M**2)).sum(axis=1)
-
-
-def _blockings(ends: Array, centres: Array, half_m: Array) -> Array:
-    """A robust count of the rays that each box would have stopped."""
-    direction = ends / np.linalg.norm(ends, axis=1, keepdims=True)
-    per_metre = (1 / np.where(direction == 0, 1e-9, direction)).T[:, None].astype(np.float32)
-    middle = centres.T[..., None].astype(np.float32) * per_metre  # [axis, box, ray]
-    half = half_m[:, None, None].astype(np.float32) * np.abs(per_metre)
-    chord_m = (middle + half).min(axis=0) - (middle - half).max(axis=0)
-    return 2 * np.clip(chord_m / (2 * _FIT_M), 0, 1).sum(axis=1)
+def _to_boom_frame(points: SitePoints) -> Array:
+    """Return each point's position [n, 3] in the boom frame of its own time."""
+    east_m, north_m, up_m = points.direction.T * points.range_m
+    # As a complex number, a position in plan is turned by multiplying it.
+    plan_m = (east_m + 1j * north_m) * np.exp(-1j * points.heading_rad)
+    return np.column_stack([plan_m.real, plan_m.imag, up_m])

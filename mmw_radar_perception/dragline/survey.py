@@ -1,135 +1,207 @@
-"""Clouds and poses to a map: what the terrain node and the `terrain` command both run."""
+"""Turn radar clouds and poses into a height map, and track the bucket on the way.
+
+The terrain node feeds a `Survey` as clouds arrive. `survey_clouds` and `survey_site_cloud` run the
+same object over a whole recording, so one recording gives one map.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
-from mmw_radar_core.arrays import Array, concatenate
+from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.points import Points, from_table
 from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.records import reported
 from mmw_radar_perception.dragline.bucket_tracker import BucketTracker
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.geometry.poses import SitePoints, Trajectory, place
+from mmw_radar_perception.terrain.batching import Batcher
 from mmw_radar_perception.terrain.height_map import HeightMap
 
-# A batch is a second of a spinning scan. A slow scan needs longer to show a patch of ground.
-_BATCH_S = 1.0
-_ROUNDING_S = 3e-5  # a time of exactly one second may arrive this much early, as float32
-_LEAST_POINTS = 512
-_LONGEST_PAUSE_S = 30.0  # a scanner rests less than this between rows
+
+@dataclass(frozen=True)
+class PointCounts:
+    """What became of a survey's points. One that still waits for its batch is only `received`."""
+
+    received: int = reported("All points, except those marked as ghosts", low=0)
+    masked: int = reported("Points on the boom or the house", low=0)
+    without_pose: int = reported("Points at a time for which there was no pose", low=0)
+    ground: int = reported("Points that went into the map", low=0)
+    not_ground: int = reported("Real echoes of something else, such as the bucket", low=0)
+    stray: int = reported("False alarms", low=0)
 
 
 class Survey:
-    """Points reach the map in batches, which depend only on the points' own times.
+    """A height map that grows from a stream of clouds, and the bucket's track.
 
-    So the map is the same however the points were cut into clouds, and whenever they arrived.
+    Attributes:
+        map: The height map. It lags by up to one batch of points until `flush` is called.
+        bucket: The bucket's tracker, which receives no points if `track_bucket` is false.
     """
 
     def __init__(self, config: Config, track_bucket: bool = True) -> None:
         self._machine = config.get(Machine)
-        self._max_gap_s = config.get(PoseSettings).max_gap_s
+        self._max_pose_gap_s = config.get(PoseSettings).max_gap_s
         self.map = HeightMap(config)
         self.bucket = BucketTracker(self._machine)
-        self._track_bucket = track_bucket
-        self._batch: list[SitePoints] = []  # the open one, in parts that each lie in one second
-        self._size = 0  # how many points it has
-        self._mapped = 0  # and how many of them the map shows already
-        self._counts = {"received": 0, "masked": 0, "without_pose": 0}
-
-    @classmethod
-    def of(cls, points: SitePoints, config: Config) -> "Survey":
-        """A finished one, of a cloud that is in site coordinates already."""
-        survey = cls(config, track_bucket=False)
-        survey._add_placed(points)
-        survey.flush()
-        return survey
+        self._batcher = Batcher(self.map, self._track_bucket if track_bucket else None)
+        self._received = 0
+        self._masked = 0
+        self._without_pose = 0
 
     @property
-    def counts(self) -> dict[str, int]:
-        return self._counts | self.map.counts
+    def counts(self) -> PointCounts:
+        """What has become of the points so far."""
+        classified = self.map.counts
+        return PointCounts(
+            received=self._received,
+            masked=self._masked,
+            without_pose=self._without_pose,
+            ground=classified["ground"],
+            not_ground=classified["not_ground"],
+            stray=classified["stray"],
+        )
+
+    @property
+    def tiles_refused(self) -> int:
+        """How often new ground was left out because the map had reached its memory limit."""
+        return self.map.counts["tiles_refused"]
 
     def add(self, points: Points, poses: Trajectory | None) -> None:
-        """Points in the radar's frame, and the radar's poses if any are known."""
+        """Mask the machine out of a cloud, move the rest to the site frame, and queue it to map.
+
+        Args:
+            points: One cloud in the radar's frame, in order of time.
+            poses: The radar's poses in the site frame, or None if none are known. Points at times
+                that they do not cover are counted and dropped.
+        """
         points = points.without_ghosts()
-        outside = points[~on_machine(points.xyz_m, self._machine)]
-        placed = place(outside, poses, self._max_gap_s) if poses is not None else None
-        self._counts["masked"] += len(points) - len(outside)
-        self._counts["without_pose"] += len(outside) - len(placed or ())
-        self._counts["received"] += len(points) - len(placed or ())
-        if placed:
-            self._add_placed(placed)
+        self._received += len(points)
+
+        unmasked = points[~is_on_machine(points.xyz_m, self._machine)]
+        self._masked += len(points) - len(unmasked)
+
+        if poses is None:
+            self._without_pose += len(unmasked)
+            return
+        site_points = place(unmasked, poses, self._max_pose_gap_s)
+        self._without_pose += len(unmasked) - len(site_points)
+        self._batcher.add(site_points)
+
+    def add_site_points(self, points: SitePoints) -> None:
+        """Queue points that are already in the site frame. The machine is not masked."""
+        self._received += len(points)
+        self._batcher.add(points)
 
     def flush(self) -> None:
-        """Map all the points so far. Call it when the stream ends or pauses.
+        """Map all the points so far, and search them for the bucket.
 
-        The open batch is mapped provisionally, and again as a whole if more of it follows.
+        Call it when the stream ends or pauses. More points may follow: the map ends up the same.
         """
-        self._map_batch(provisional=True)
+        self._batcher.flush()
         self.bucket.flush()
 
     def catch_up(self) -> None:
         """Map what a slow scan has seen so far. A fast one is never more than a second behind."""
-        if self._batch and self._batch[-1].time_s[-1] - self._batch[0].time_s[0] > _BATCH_S:
-            self._map_batch(provisional=True)
+        self._batcher.catch_up()
 
     def reset(self) -> None:
         """Forget the map, and the points that wait for it."""
         self.map.reset()
-        self._batch, self._size, self._mapped = [], 0, 0
+        self._batcher.clear()
 
-    def _add_placed(self, points: SitePoints) -> None:
-        self._counts["received"] += len(points)
-        starts = np.flatnonzero(np.diff(_second_of(points.time_s), prepend=np.nan) != 0)
-        for start, stop in zip(starts, [*starts[1:], len(points)], strict=False):
-            if self._batch and self._starts_a_batch(points.time_s[start]):
-                self._close_batch()
-            self._batch.append(points[start:stop])
-            self._size += int(stop - start)
-
-    def _starts_a_batch(self, time_s: float) -> bool:
-        last = self._batch[-1]
-        looped = time_s < last.time_s[0]
-        paused = time_s - last.time_s[-1] > _LONGEST_PAUSE_S
-        next_second = np.ptp(_second_of(np.array([time_s, last.time_s[-1]]))) > 0
-        return bool(looped or paused or (next_second and self._size >= _LEAST_POINTS))
-
-    def _close_batch(self) -> None:
-        self._map_batch(provisional=False)
-        self.map.commit()
-        self._batch, self._size, self._mapped = [], 0, 0
-
-    def _map_batch(self, provisional: bool) -> None:
-        if self._mapped == self._size:
-            return
-        points = concatenate(self._batch)
-        self.map.roll_back()
-        not_ground = self.map.add(points, provisional)
-        if self._track_bucket:
-            self.bucket.add(points[self._mapped :], not_ground[self._mapped :], self.map.time_s)
-        self._mapped = self._size
+    def _track_bucket(self, points: SitePoints, not_ground: Array) -> None:
+        self.bucket.add(points, not_ground, until_s=self.map.time_s)
 
 
-def _second_of(time_s: Array) -> Array:
-    return (time_s + _ROUNDING_S) // _BATCH_S
+def survey_clouds(
+    clouds: Iterable[Points], poses: Trajectory, config: Config, track_bucket: bool = False
+) -> Survey:
+    """Map a whole recording's clouds. `survey.map.surface()` then fits the heights.
+
+    Args:
+        clouds: Points in the radar's frame, in order of time. They are read one cloud at a time.
+        poses: The radar's own poses in the site frame, with its mount and the pose delay already
+            applied (see `geometry.poses.radar_of`).
+        config: The `terrain`, `machine`, `pose` and `radar` settings are used.
+        track_bucket: Whether to collect the bucket's positions too, in `survey.bucket.sightings`.
+
+    Raises:
+        InputError: No point has a pose, or the map needs more than `terrain.max_memory_mb`.
+    """
+    survey = Survey(config, track_bucket)
+    for points in clouds:
+        survey.add(points, poses)
+    survey.flush()
+    counts = survey.counts
+    check_posed(counts.without_pose, counts.received - counts.masked, poses)
+    _check_within_memory_limit(survey)
+    return survey
+
+
+def survey_site_cloud(points: SitePoints, config: Config) -> Survey:
+    """Map a cloud that is already in the site frame. `survey.map.surface()` then fits the heights.
+
+    Args:
+        points: In order of time, as `formats.point_fields.to_site_points` makes them from a file.
+        config: The `terrain`, `pose` and `radar` settings are used.
+
+    Raises:
+        InputError: The map needs more than `terrain.max_memory_mb`.
+    """
+    survey = Survey(config, track_bucket=False)
+    survey.add_site_points(points)
+    survey.flush()
+    _check_within_memory_limit(survey)
+    return survey
+
+
+def check_posed(without_pose: int, total: int, poses: Trajectory) -> None:
+    """Refuse a recording in which no point has a pose, and warn if only some have one."""
+    span = f"the poses run from {poses.time_s[0]:.3f} to {poses.time_s[-1]:.3f} s"
+    if without_pose and without_pose == total:
+        raise InputError(f"no point has a pose at its time ({span}); give poses on the same clock")
+    if without_pose:
+        warn(f"{without_pose} of {total} points have no pose and are left out; {span}")
+
+
+def _check_within_memory_limit(survey: Survey) -> None:
+    if survey.tiles_refused:
+        raise InputError("the map needs more than terrain.max_memory_mb; raise it, or use --cell")
+
+
+def is_on_machine(xyz_m: Array, machine: Machine) -> Array:
+    """Find the points that lie on the boom or the house.
+
+    The boom is a capsule from the radar to the boom's foot, and the house a sphere round the foot.
+
+    Args:
+        xyz_m: Points [n, 3] in the radar's frame.
+
+    Returns:
+        A mask [n]. It is all false if `machine.boom_foot_m` is not set.
+    """
+    foot_m = np.array(machine.boom_foot_m)
+    if not foot_m.any():
+        return np.zeros(len(xyz_m), bool)
+    fraction_along_boom = np.clip(xyz_m @ foot_m / (foot_m @ foot_m), 0, 1)
+    nearest_on_boom_m = fraction_along_boom[:, None] * foot_m
+    on_boom = np.linalg.norm(xyz_m - nearest_on_boom_m, axis=1) < machine.boom_radius_m
+    on_house = np.linalg.norm(xyz_m - foot_m, axis=1) < machine.house_radius_m
+    return on_boom | on_house
 
 
 def warm_up() -> None:
-    """Compile the kernels, on a few points of level ground under the radar and far from it."""
+    """Compile the map's numba kernels, by mapping a small cloud that reaches all of them."""
     table = np.zeros(128, [(axis, "f4") for axis in "xyz"])
     table["x"], table["y"] = np.indices((16, 8)).reshape(2, -1)
-    table["x"][64:] *= 5  # oblique
-    table["x"][-1] = 200  # a stray
-    table["z"] = -20
-    scratch = Survey(Config())
-    scratch.add(from_table(table, 0.0), Trajectory.still())
-    scratch.flush()
-    scratch.map.surface()
-
-
-def on_machine(xyz_m: Array, machine: Machine) -> Array:
-    """Which points of the radar's frame lie on the boom or the house."""
-    foot = np.array(machine.boom_foot_m)
-    if not foot.any():
-        return np.zeros(len(xyz_m), bool)
-    along = np.clip(xyz_m @ foot / (foot @ foot), 0, 1)
-    on_boom = np.linalg.norm(xyz_m - along[:, None] * foot, axis=1) < machine.boom_radius_m
-    return on_boom | (np.linalg.norm(xyz_m - foot, axis=1) < machine.house_radius_m)
+    table["z"] = -20  # level ground under the radar
+    table["x"][64:] *= 5  # half of it is far enough out to be seen obliquely
+    table["x"][-1] = 200  # and one point is a false alarm
+    survey = survey_clouds(
+        [from_table(table, 0.0)], Trajectory.still(), Config(), track_bucket=True
+    )
+    survey.map.surface()

@@ -1,15 +1,25 @@
-"""A live survey with what the planner adds to it: a reference, a design, an outline and a file."""
+"""A live survey, with the surfaces that its progress is measured against and its file on disk.
+
+This is all of the terrain node's work that needs no ROS. The *reference* is a copy of the map from
+which cut and fill are counted. The *design* is the surface that the planner wants dug.
+"""
 
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, reading
+from mmw_radar_core.records import known
 from mmw_radar_core.safe_files import check_output, remove_leftovers
+from mmw_radar_perception.dragline.report import (
+    BucketReport,
+    SiteVolumes,
+    TerrainReport,
+    VolumeReport,
+)
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.dragline.survey import Survey
 from mmw_radar_perception.formats.crs import check_crs
@@ -19,110 +29,167 @@ from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.store import SavedMap, read_map, write_map
 from mmw_radar_perception.terrain.surface_files import read_surface
 from mmw_radar_perception.volumes.comparison import compare
-from mmw_radar_perception.volumes.cut_fill import FIGURES
 
-_VOLUME_DUTY = 0.2  # volumes span the whole site, so on a large one they are measured less often
+# The share of the time that measuring volumes may take. They span the whole site, so on a large one
+# they are measured less often than they are reported.
+_VOLUME_DUTY_CYCLE = 0.2
 
 
 class Worksite:
+    """Keeps a survey on disk, and reports its volumes and its bucket.
+
+    Attributes:
+        survey: The map and the bucket's tracker. The caller adds clouds to it.
+        reference: The surface from which cut and fill count, once it has been set.
+        design: The surface in `terrain.design`, if there is one.
+        file: Where the map and the reference are saved, if `terrain.file` is set.
+    """
+
     def __init__(self, config: Config) -> None:
+        """Read the design and the outline, and resume the saved map if its file exists.
+
+        Raises:
+            InputError: One of those files, or the coordinate system, cannot be used.
+        """
         settings = config.get(Terrain)
-        self._machine = config.get(Machine)
         check_crs(settings.crs)
+        self._bucket_height_m = config.get(Machine).bucket_size_m[2]
         self.survey = Survey(config)
         self.reference: Surface | None = None
-        design, outline, self.file = map(_path, (settings.design, settings.outline, settings.file))
-        self.design = read_surface(design, settings.cell_m) if design else None
-        self._outline = read_outline(outline) if outline else None
-        self._writer = ThreadPoolExecutor(1)
-        self._saving: Future | None = None
-        self._volumes: dict[str, Any] = {}
-        self._volumes_due_s = 0.0
+
+        design_file = _optional_path(settings.design)
+        self.design = read_surface(design_file, settings.cell_m) if design_file else None
+        outline_file = _optional_path(settings.outline)
+        self._outline = read_outline(outline_file) if outline_file else None
+
+        self._cached_volumes: SiteVolumes | None = None
+        self._cache_expiry_s = 0.0  # on the monotonic clock
+
+        self._writer = ThreadPoolExecutor(1)  # one thread, so that saves land in order
+        self._last_save: Future | None = None
+        self.file = _optional_path(settings.file)
         if self.file:
-            self._open(self.file)
+            self._resume(self.file)
 
     @property
-    def problem(self) -> str:
-        """Why the last save failed, if it did."""
-        error = self._saving.exception() if self._saving and self._saving.done() else None
+    def save_error(self) -> str:
+        """Why the last save failed. It is empty if that save succeeded or is still under way."""
+        if self._last_save is None or not self._last_save.done():
+            return ""
+        error = self._last_save.exception()
         return f"the map is not saved: {error}" if error else ""
 
     def save(self) -> None:
-        """Returns once all that has been seen is on the disk."""
+        """Map all the points so far and save the map, returning once it is on the disk.
+
+        Raises:
+            InputError: `terrain.file` is not set, or cannot be written.
+        """
         if self.file is None:
             raise InputError("the map has no file; set terrain.file")
         self.survey.flush()
-        self._write(self.file).result()
+        self._start_save(self.file).result()
 
     def save_in_background(self) -> None:
-        """Unless the last save is still under way."""
-        if self.file and (self._saving is None or self._saving.done()):
-            self._write(self.file)
+        """Start to save the map, unless it has no file or the last save is still under way."""
+        idle = self._last_save is None or self._last_save.done()
+        if self.file and idle:
+            self._start_save(self.file)
 
     def reset(self) -> Path | None:
-        """Forget the map and the reference. Returns where a last copy of them was put."""
+        """Forget the map and the reference, after saving a backup if there is a map to save.
+
+        Returns:
+            The backup's path, or None if the map has no file.
+        """
         backup = self.file.with_suffix(".before-reset.npz") if self.file else None
         self.survey.flush()
         if backup and self.survey.map.cells:
-            self._write(backup).result()
+            self._start_save(backup).result()
         self.survey.reset()
-        self._count_from(None)
+        self._replace_reference(None)
         return backup
 
     def set_reference(self) -> None:
-        """Cut and fill count from the map as it is now."""
+        """Count cut and fill from the map as it is now.
+
+        Raises:
+            InputError: The map is empty.
+        """
         self.survey.catch_up()
         surface = self.survey.map.surface()
         if not np.isfinite(surface.height_m).any():
             raise InputError("the map is empty; let the radar scan first")
-        self._count_from(surface)
+        self._replace_reference(surface)
 
-    def volumes(self) -> dict[str, Any]:
-        """What has moved since the reference, and what is left to move to reach the design."""
-        now = self.survey.map.surface() if self.reference or self.design else None
-        design = self._figures(now, self.design) if self.design else None
-        time_s = self.survey.map.time_s
-        return {"time_s": time_s, **self._figures(self.reference, now), "design": design}
+    def volumes(self) -> SiteVolumes:
+        """Measure what has moved since the reference, and what is left to reach the design."""
+        moved = VolumeReport.unknown("no reference is set; call terrain/set_reference")
+        to_design = None
+        if self.reference is not None or self.design is not None:
+            current = self.survey.map.surface()  # slow, so it is fitted only if it is needed
+            if self.design is not None:
+                to_design = self._compare(current, self.design)
+            if self.reference is not None:
+                moved = self._compare(self.reference, current)
+        return SiteVolumes(time_s=self.survey.map.time_s, **vars(moved), design=to_design)
 
-    def recent_volumes(self) -> dict[str, Any]:
-        """The same, but measured only as often as there is time for."""
-        if (start_s := time.monotonic()) >= self._volumes_due_s:
-            self._volumes = self.volumes()
-            self._volumes_due_s = start_s + (time.monotonic() - start_s) / _VOLUME_DUTY
-        return self._volumes
+    def report_bucket(self, ground: Surface, time_s: float) -> BucketReport:
+        """Report where the bucket was last seen, or that it is lost.
 
-    def bucket(self, view: Surface, time_s: float) -> dict[str, Any]:
-        """The last sighting. `height_m` is from the bucket's underside to the map."""
-        tracker = self.survey.bucket
-        seen, lost = tracker.latest, tracker.is_lost(time_s)
-        if seen is None or lost:
-            return {"lost": True} | dict.fromkeys(("time_s", "position_m", "sigma_m", "height_m"))
-        x, y, z = seen.position_m[:, None]
-        height_m = float((z - view.sample(x, y))[0]) - self._machine.bucket_size_m[2] / 2
-        found = {"time_s": seen.time_s, "position_m": seen.position_m.tolist()}
-        return {"lost": False, **found, "sigma_m": seen.sigma_m, "height_m": height_m}
+        Args:
+            ground: The map, or its part round the radar, for the bucket's height over it.
+            time_s: The present time on the points' clock, which decides if the bucket is lost.
+        """
+        sighting = self.survey.bucket.latest
+        if sighting is None or self.survey.bucket.is_lost(time_s):
+            return BucketReport(
+                lost=True, time_s=None, position_m=None, sigma_m=None, height_m=None
+            )
+        x, y, z = sighting.position_m.tolist()
+        ground_m = ground.sample(np.array([x]), np.array([y]))[0]
+        return BucketReport(
+            lost=False,
+            time_s=sighting.time_s,
+            position_m=(x, y, z),
+            sigma_m=sighting.sigma_m,
+            height_m=known(z - ground_m - self._bucket_height_m / 2),
+        )
 
-    def _count_from(self, reference: Surface | None) -> None:
-        self.reference = reference
-        self._volumes_due_s = 0.0
-        if self.file:
-            self._write(self.file)
+    def report(self, bucket: BucketReport) -> TerrainReport:
+        """Join the bucket's report to the volumes, which on a large site may be a little old."""
+        return TerrainReport(**vars(self._recent_volumes()), bucket=bucket)
 
-    def _write(self, file: Path) -> Future:
-        saved = SavedMap.of(self.survey.map, self.reference)
-        self._saving = self._writer.submit(write_map, file, saved)
-        return self._saving
+    def _recent_volumes(self) -> SiteVolumes:
+        """Return the volumes, measuring them again only as often as the duty cycle allows."""
+        start_s = time.monotonic()
+        if self._cached_volumes is None or start_s >= self._cache_expiry_s:
+            self._cached_volumes = self.volumes()
+            elapsed_s = time.monotonic() - start_s
+            self._cache_expiry_s = start_s + elapsed_s / _VOLUME_DUTY_CYCLE
+        return self._cached_volumes
 
-    def _figures(self, before: Surface | None, after: Surface | None) -> dict[str, Any]:
-        unknown = dict.fromkeys(FIGURES)
-        if before is None or after is None:
-            return unknown | {"problem": "no reference is set; call terrain/set_reference"}
+    def _compare(self, before: Surface, after: Surface) -> VolumeReport:
+        """Measure cut and fill inside the outline. A refusal becomes the report's problem."""
         try:
-            return compare(before, after, self._outline).figures() | {"problem": None}
+            return VolumeReport.measured(compare(before, after, self._outline).volumes)
         except InputError as error:
-            return unknown | {"problem": str(error)}
+            return VolumeReport.unknown(str(error))
 
-    def _open(self, file: Path) -> None:
+    def _replace_reference(self, reference: Surface | None) -> None:
+        self.reference = reference
+        self._cached_volumes = None
+        if self.file:
+            self._start_save(self.file)
+
+    def _start_save(self, file: Path) -> Future:
+        """Copy the map and the reference, and have the writer's thread save the copy."""
+        snapshot = SavedMap.of(self.survey.map, self.reference)
+        self._last_save = self._writer.submit(write_map, file, snapshot)
+        return self._last_save
+
+    def _resume(self, file: Path) -> None:
+        """Check that the map's file can be written, and load it if it exists."""
         check_output(file, [".npz"])
         remove_leftovers(file)
         if file.exists():
@@ -132,5 +199,5 @@ class Worksite:
             self.reference = saved.reference
 
 
-def _path(setting: str) -> Path | None:
+def _optional_path(setting: str) -> Path | None:
     return Path(setting).expanduser() if setting else None

@@ -1,1 +1,1 @@
-"""The files of surveyors and mine planners. Private."""
+"""The file formats of surveyors and mine planners. Private."""

@@ -1,4 +1,4 @@
-"""DXF drawings: surfaces as 3D faces, and outlines as polylines."""
+"""Read and write DXF drawings, through ezdxf: surfaces as 3D faces, and outlines as polylines."""
 
 from pathlib import Path
 from typing import Any
@@ -8,28 +8,28 @@ import numpy as np
 from mmw_radar_core.errors import InputError, require
 from mmw_radar_perception.geometry.mesh import Mesh
 
-_UNITLESS, _METRES = 0, 6
-_ARC_TOLERANCE_M = 0.01
+Vertex = tuple[float, float, float]
+
+# Values of the header variable $INSUNITS. A unitless drawing is assumed to be in metres.
+_UNITLESS = 0
+_METRES = 6
+_ARC_TOLERANCE_M = 0.01  # how far the straight segments that replace an arc may lie from it
 
 
-def read_faces(path: Path) -> Mesh:
-    """3D faces and meshes; failing those, the surface through its strings and points."""
-    space = _drawing(path)
-    builder = require("ezdxf.render").MeshBuilder
-    faces = []
-    for entity in space.query("3DFACE MESH POLYLINE"):
-        if entity.dxftype() == "3DFACE":
-            faces.append(entity.wcs_vertices())
-        elif entity.dxftype() == "MESH":
-            faces += builder.from_mesh(entity).faces_as_vertices()
-        elif entity.is_poly_face_mesh or entity.is_polygon_mesh:
-            faces += builder.from_polyface(entity).faces_as_vertices()
-    fans = [(face[0], *face[i : i + 2]) for face in faces for i in range(1, len(face) - 1)]
-    if fans:
-        corners = np.array([corner.xyz for triangle in fans for corner in triangle])
-        return Mesh(corners, np.arange(len(corners)).reshape(-1, 3))
-    points = [point.dxf.location.xyz for point in space.query("POINT")]
-    points += [point for line in _lines(space) for point in line]
+def read_surface_mesh(path: Path) -> Mesh:
+    """Read a drawing's faces as triangles. If it has none, triangulate its points and lines.
+
+    Raises:
+        InputError: The drawing is not in metres, or has nothing of the kind outside blocks.
+    """
+    model_space = _open_model_space(path)
+    triangles = [triangle for face in _collect_faces(model_space) for triangle in _fan(face)]
+    if triangles:
+        corners_m = np.array(triangles).reshape(-1, 3)
+        return Mesh(corners_m, np.arange(len(corners_m)).reshape(-1, 3))
+
+    points = [point.dxf.location.xyz for point in model_space.query("POINT")]
+    points += [vertex for line in _collect_lines(model_space) for vertex in line]
     if not points:
         raise InputError(
             "it holds no faces, lines or points; explode any blocks, and save it again"
@@ -37,17 +37,20 @@ def read_faces(path: Path) -> Mesh:
     return Mesh.of_ground(np.array(points))
 
 
-def read_lines(path: Path) -> list[list[tuple]]:
-    return _lines(_drawing(path))
+def read_lines(path: Path) -> list[list[Vertex]]:
+    """Read a drawing's lines, polylines and circles, each as a list of vertices."""
+    return _collect_lines(_open_model_space(path))
 
 
 def write_faces(path: Path, mesh: Mesh) -> None:
+    """Write a mesh as the 3D faces of a DXF R12 drawing, on the layer TERRAIN."""
     with require("ezdxf.addons").r12writer(path) as drawing:
         for corners in mesh.vertices[mesh.triangles].tolist():
             drawing.add_3dface(corners, layer="TERRAIN")
 
 
-def _drawing(path: Path) -> Any:
+def _open_model_space(path: Path) -> Any:
+    """Open a drawing's model space, refusing one whose unit is not the metre."""
     document = require("ezdxf").readfile(path)
     if document.units not in (_UNITLESS, _METRES):
         unit = require("ezdxf.units").unit_name(document.units).lower()
@@ -55,8 +58,31 @@ def _drawing(path: Path) -> Any:
     return document.modelspace()
 
 
-def _lines(space: Any) -> list[list[tuple]]:
+def _collect_faces(model_space: Any) -> list[list[Vertex]]:
+    """Collect the corners of every face of the three kinds of entity that have faces."""
+    builder = require("ezdxf.render").MeshBuilder
+    faces = []
+    for entity in model_space.query("3DFACE MESH POLYLINE"):
+        if entity.dxftype() == "3DFACE":
+            faces.append(entity.wcs_vertices())
+        elif entity.dxftype() == "MESH":
+            faces += builder.from_mesh(entity).faces_as_vertices()
+        elif entity.is_poly_face_mesh or entity.is_polygon_mesh:
+            faces += builder.from_polyface(entity).faces_as_vertices()
+    return [[corner.xyz for corner in face] for face in faces]
+
+
+def _fan(face: list[Vertex]) -> list[tuple[Vertex, Vertex, Vertex]]:
+    """Split a convex polygon into triangles that share its first corner."""
+    return [(face[0], face[i], face[i + 1]) for i in range(1, len(face) - 1)]
+
+
+def _collect_lines(model_space: Any) -> list[list[Vertex]]:
+    """Collect the vertices of every line, with arcs replaced by straight segments."""
     make_path = require("ezdxf.path").make_path
-    entities = space.query("LINE LWPOLYLINE POLYLINE CIRCLE")
-    lines = (make_path(entity).flattening(_ARC_TOLERANCE_M) for entity in entities)
-    return [line for line in ([point.xyz for point in line] for line in lines) if len(line) > 1]
+    lines = []
+    for entity in model_space.query("LINE LWPOLYLINE POLYLINE CIRCLE"):
+        vertices = [point.xyz for point in make_path(entity).flattening(_ARC_TOLERANCE_M)]
+        if len(vertices) > 1:
+            lines.append(vertices)
+    return lines

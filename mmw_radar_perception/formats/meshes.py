@@ -1,4 +1,8 @@
-"""Triangle meshes: PLY, OBJ, STL, OFF and DXF."""
+"""Read triangle meshes from PLY, OBJ, STL, OFF and DXF, and write them as PLY, OBJ and DXF.
+
+Map coordinates need float64: float32 rounds a UTM northing to half a metre. That is why PLY and
+OBJ are written here, and why meshes are read with trimesh and not with Open3D.
+"""
 
 from pathlib import Path
 
@@ -12,15 +16,24 @@ from mmw_radar_perception.geometry.mesh import Mesh
 MESHES = (".ply", ".obj", ".stl", ".off", ".dxf")
 WRITABLE = (".ply", ".obj", ".dxf")
 
+_MAX_PLY_HEADER_BYTES = 1 << 16
+
 
 def read_mesh(path: Path) -> Mesh | None:
-    """None for a PLY that holds points alone."""
-    # Open3D would read OBJ as float32, which rounds map coordinates to half a metre.
+    """Read a mesh with its vertices exactly as they are in the file.
+
+    Returns:
+        The mesh, or None for a PLY that has no faces and so is a point cloud.
+
+    Raises:
+        InputError: The file is damaged, or has no triangles.
+    """
     trimesh = require("trimesh")
+    suffix = path.suffix.lower()
     with reading(path, "a mesh"):
-        if path.suffix.lower() == ".dxf":
-            return dxf.read_faces(path)
-        if path.suffix.lower() == ".ply" and not _has_faces(path):
+        if suffix == ".dxf":
+            return dxf.read_surface_mesh(path)
+        if suffix == ".ply" and not _ply_has_faces(path):
             return None
         loaded = trimesh.load(path, force="mesh", process=False, skip_materials=True)
         if len(loaded.faces) == 0 or not np.isfinite(loaded.vertices).all():
@@ -31,32 +44,50 @@ def read_mesh(path: Path) -> Mesh | None:
 
 
 def write_mesh(path: Path, mesh: Mesh) -> None:
-    """With every digit that map coordinates need."""
+    """Write a mesh atomically, to a millimetre or better, in the format of the path's suffix.
+
+    Raises:
+        InputError: The mesh has no triangles, or the file cannot be written.
+    """
     if len(mesh.triangles) == 0:
         raise InputError(f"{path}: too few known cells lie side by side for a mesh; write a .tif")
+    suffix = path.suffix.lower()
     with atomic(path) as scratch:
-        if path.suffix.lower() == ".dxf":
+        if suffix == ".dxf":
             dxf.write_faces(scratch, mesh)
-        elif path.suffix.lower() == ".obj":
-            with scratch.open("w") as file:
-                np.savetxt(file, mesh.vertices, "v %.3f %.3f %.3f")
-                np.savetxt(file, mesh.triangles + 1, "f %d %d %d")
+        elif suffix == ".obj":
+            _write_obj(scratch, mesh)
         else:
-            scratch.write_bytes(_ply(mesh))
+            _write_ply(scratch, mesh)
 
 
-def _ply(mesh: Mesh) -> bytes:
-    faces = np.empty(len(mesh.triangles), [("corners", "u1"), ("vertices", "<i4", 3)])
-    faces["corners"], faces["vertices"] = 3, mesh.triangles
+def _write_obj(path: Path, mesh: Mesh) -> None:
+    with path.open("w") as file:
+        np.savetxt(file, mesh.vertices, "v %.3f %.3f %.3f")
+        np.savetxt(file, mesh.triangles + 1, "f %d %d %d")  # OBJ counts vertices from 1
+
+
+def _write_ply(path: Path, mesh: Mesh) -> None:
+    faces = np.empty(len(mesh.triangles), [("corner_count", "u1"), ("vertices", "<i4", 3)])
+    faces["corner_count"] = 3
+    faces["vertices"] = mesh.triangles
     header = (
-        f"ply\nformat binary_little_endian 1.0\nelement vertex {len(mesh.vertices)}\n"
-        "property double x\nproperty double y\nproperty double z\n"
-        f"element face {len(faces)}\nproperty list uchar int vertex_indices\nend_header\n"
+        "ply\n"
+        "format binary_little_endian 1.0\n"
+        f"element vertex {len(mesh.vertices)}\n"
+        "property double x\n"
+        "property double y\n"
+        "property double z\n"
+        f"element face {len(faces)}\n"
+        "property list uchar int vertex_indices\n"
+        "end_header\n"
     )
-    return header.encode() + mesh.vertices.astype("<f8").tobytes() + faces.tobytes()
+    path.write_bytes(header.encode() + mesh.vertices.astype("<f8").tobytes() + faces.tobytes())
 
 
-def _has_faces(path: Path) -> bool:
+def _ply_has_faces(path: Path) -> bool:
+    """Return whether a PLY's header has a line `element face N` with N other than zero."""
     with path.open("rb") as file:
-        header = file.read(1 << 16).partition(b"end_header")[0].splitlines()
-    return any(line.startswith(b"element face") and int(line.split()[2]) for line in header)
+        header, _, _ = file.read(_MAX_PLY_HEADER_BYTES).partition(b"end_header")
+    face_lines = [line for line in header.splitlines() if line.startswith(b"element face")]
+    return any(int(line.split()[2]) != 0 for line in face_lines)

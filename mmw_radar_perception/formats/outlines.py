@@ -1,4 +1,4 @@
-"""Outlines of blocks and dumps: GeoJSON, shapefiles and DXF."""
+"""Read the outline of a block or a dump from GeoJSON, a shapefile or DXF."""
 
 import json
 from dataclasses import dataclass
@@ -11,10 +11,20 @@ from mmw_radar_core.text import read_text
 from mmw_radar_perception.formats import dxf
 from mmw_radar_perception.formats.crs import crs_name
 
+# A boundary can only cut a cell whose centre is within half a diagonal, 0.71 cells, of it.
+_BOUNDARY_REACH_CELLS = 0.75
+
 
 @dataclass(frozen=True)
 class Outline:
-    shape: Any  # a shapely polygon, or several
+    """An area in plan.
+
+    Attributes:
+        shape: A shapely Polygon or MultiPolygon, in metres.
+        crs: Its coordinate system, or empty if its file names none.
+    """
+
+    shape: Any
     crs: str = ""
 
     @property
@@ -22,30 +32,45 @@ class Outline:
         return float(self.shape.area)
 
     @property
-    def bounds(self) -> tuple[float, ...]:
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north."""
         return tuple(self.shape.bounds)
 
-    def shares(self, x: Array, y: Array, cell_m: float) -> Array:
-        """The part of each cell, given by its centre, that lies inside."""
-        shapely, half = require("shapely"), cell_m / 2
-        share = shapely.contains_xy(self.shape, x, y).astype(float)
-        edge = shapely.contains_xy(self.shape.boundary.buffer(0.75 * cell_m), x, y)
-        boxes = shapely.box(x[edge] - half, y[edge] - half, x[edge] + half, y[edge] + half)
-        share[edge] = shapely.area(shapely.intersection(boxes, self.shape)) / cell_m**2
-        return share
+    def cell_fractions(self, x: Array, y: Array, cell_m: float) -> Array:
+        """Compute the fraction of each square cell that lies inside the outline.
+
+        Only cells near the boundary are clipped to it. The rest are wholly in or out.
+
+        Args:
+            x: The east coordinates of the cells' centres, in an array of any shape.
+            y: Their north coordinates.
+            cell_m: The width of a cell.
+
+        Returns:
+            Fractions from 0 to 1, in the shape of `x`.
+        """
+        shapely = require("shapely")
+        fraction = shapely.contains_xy(self.shape, x, y).astype(float)
+        boundary_strip = self.shape.boundary.buffer(_BOUNDARY_REACH_CELLS * cell_m)
+        near_boundary = shapely.contains_xy(boundary_strip, x, y)
+        x, y = x[near_boundary], y[near_boundary]
+        half_m = cell_m / 2
+        squares = shapely.box(x - half_m, y - half_m, x + half_m, y + half_m)
+        inside_m2 = shapely.area(shapely.intersection(squares, self.shape))
+        fraction[near_boundary] = inside_m2 / cell_m**2
+        return fraction
 
 
 def read_outline(path: Path) -> Outline:
-    """The union of every polygon in the file."""
+    """Read the union of all the polygons and closed lines in a file. Heights are ignored.
+
+    Raises:
+        InputError: The file is damaged or of another type, or its polygons are missing or invalid.
+    """
     shapely = require("shapely")
     with reading(path, "an outline"):
-        geometries, crs = _geometries(path)
-        shapes = [shapely.force_2d(shapely.geometry.shape(geometry)) for geometry in geometries]
-        shapes = [
-            shapely.Polygon(s.coords) if s.geom_type == "LineString" and s.is_closed else s
-            for s in shapes
-        ]
-        polygons = [shape for shape in shapes if shape.geom_type.endswith("Polygon")]
+        geometries, crs = _read_geometries(path)
+        polygons = _make_polygons(geometries)
         if not polygons:
             raise InputError("it holds no polygon or closed line; close the outline")
         for polygon in polygons:
@@ -55,20 +80,50 @@ def read_outline(path: Path) -> Outline:
         return Outline(shapely.union_all(polygons), crs_name(crs) if crs else "")
 
 
-def _geometries(path: Path) -> tuple[list[dict], str]:
+def _make_polygons(geometries: list[dict]) -> list[Any]:
+    """Convert polygons and closed lines to shapely polygons in plan, and skip anything else."""
+    shapely = require("shapely")
+    polygons = []
+    for geometry in geometries:
+        shape = shapely.force_2d(shapely.geometry.shape(geometry))
+        if shape.geom_type in ("Polygon", "MultiPolygon"):
+            polygons.append(shape)
+        elif shape.geom_type == "LineString" and shape.is_closed:
+            polygons.append(shapely.Polygon(shape.coords))
+    return polygons
+
+
+def _read_geometries(path: Path) -> tuple[list[dict], str]:
+    """Read a file's shapes as GeoJSON geometries, and its coordinate system if it names one."""
     suffix = path.suffix.lower()
     if suffix in (".geojson", ".json"):
-        document = json.loads(read_text(path))
-        items = document.get("features") or document.get("geometries") or [document]
-        found = [item.get("geometry", item) for item in items]
-        crs = (document.get("crs") or {}).get("properties", {}).get("name", "")
-        return [geometry for geometry in found if geometry and "coordinates" in geometry], crs
+        return _read_geojson(path)
     if suffix == ".shp":
-        with path.open("rb") as file:  # given a name, the reader would also take a URL
-            shapes = require("shapefile").Reader(shp=file).shapes()
-        projection = path.with_suffix(".prj")
-        crs = read_text(projection) if projection.exists() else ""
-        return [shape.__geo_interface__ for shape in shapes if shape.points], crs
+        return _read_shapefile(path)
     if suffix == ".dxf":
         return [{"type": "LineString", "coordinates": line} for line in dxf.read_lines(path)], ""
     raise InputError(f"an outline cannot be read from '{suffix}'; give .geojson, .shp or .dxf")
+
+
+def _read_geojson(path: Path) -> tuple[list[dict], str]:
+    document = json.loads(read_text(path))
+    if document.get("features"):
+        items = document["features"]
+    elif document.get("geometries"):
+        items = document["geometries"]
+    else:
+        items = [document]  # a single feature or geometry
+    geometries = [item.get("geometry", item) for item in items]  # a feature wraps its geometry
+    geometries = [geometry for geometry in geometries if geometry and "coordinates" in geometry]
+
+    if not document.get("crs"):
+        return geometries, ""
+    return geometries, document["crs"].get("properties", {}).get("name", "")
+
+
+def _read_shapefile(path: Path) -> tuple[list[dict], str]:
+    with path.open("rb") as file:  # given a name, the reader would also accept a URL
+        shapes = require("shapefile").Reader(shp=file).shapes()
+    projection_file = path.with_suffix(".prj")
+    crs = read_text(projection_file) if projection_file.exists() else ""
+    return [shape.__geo_interface__ for shape in shapes if shape.points], crs

@@ -1,4 +1,14 @@
-"""Points as the fields of a cloud file, and back. Ours keep all that the map needs."""
+"""Convert between `Points` and the named columns of a cloud file.
+
+A cloud that the `points` command writes keeps all that the height map needs, and its fields tell
+which frame it is in:
+
+- In the radar's frame it has `coupling`, the range-Doppler coupling that is still to be removed.
+- In the site frame it has `beam_x`, `beam_y` and `beam_z`, the direction of each point's ray.
+
+A cloud with neither is from another source. Only its positions and times are used, since its other
+fields may mean something else even where they have the same names.
+"""
 
 import numpy as np
 
@@ -7,49 +17,80 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import FIELDS, Points
 from mmw_radar_perception.geometry.poses import SitePoints
 
-BEAM = ("beam_x", "beam_y", "beam_z")
+_BEAM_FIELDS = ("beam_x", "beam_y", "beam_z")
 
 
-def field_names(placed: bool) -> list[str]:
-    echo = [name for name in FIELDS if not (placed and name == "coupling")]
-    return ["x", "y", "z", *echo, "time", *(BEAM if placed else ())]
+def field_names(in_site_frame: bool) -> list[str]:
+    """List the fields that a cloud of radar echoes is written with, in order."""
+    if not in_site_frame:
+        return ["x", "y", "z", *FIELDS, "time"]
+    echo_fields = [name for name in FIELDS if name != "coupling"]
+    return ["x", "y", "z", *echo_fields, "time", *_BEAM_FIELDS]
 
 
 def to_columns(points: Points) -> dict[str, Array]:
-    columns = dict(zip("xyz", points.xyz_m.T, strict=True), time=points.time_s)
+    """Convert points, in either frame, to columns that include all of `field_names`."""
+    columns = dict(zip("xyz", points.xyz_m.T, strict=True))
+    columns["time"] = points.time_s
+    for name, attribute in FIELDS.items():
+        columns[name] = getattr(points, attribute)
     if isinstance(points, SitePoints):
-        columns.update(zip(BEAM, points.direction.T, strict=True))
-    return columns | {name: getattr(points, attribute) for name, attribute in FIELDS.items()}
+        columns.update(zip(_BEAM_FIELDS, points.direction.T, strict=True))
+    return columns
+
+
+def has_beam_directions(columns: dict[str, Array]) -> bool:
+    """Return whether a cloud holds radar echoes in the site frame."""
+    return _BEAM_FIELDS[0] in columns
 
 
 def is_in_radar_frame(columns: dict[str, Array]) -> bool:
-    """Whether it is a cloud of ours that no poses have placed yet."""
-    return "coupling" in columns and BEAM[0] not in columns
+    """Return whether a cloud holds radar echoes to which no poses have been applied yet."""
+    return "coupling" in columns and not has_beam_directions(columns)
 
 
-def radar_points(columns: dict[str, Array]) -> Points:
-    """A cloud in the radar's frame, which poses will place."""
-    if BEAM[0] in columns:
+def to_radar_points(columns: dict[str, Array]) -> Points:
+    """Convert a cloud in the radar's frame to points, in order of time.
+
+    Raises:
+        InputError: Its fields show that it is in the site frame.
+    """
+    if has_beam_directions(columns):
         raise InputError("the cloud is in site coordinates already; leave out --poses")
-    ranges = np.linalg.norm([columns[axis] for axis in "xyz"], axis=0)
-    points = Points(**_fields(columns | {"range": ranges}, ours="coupling" in columns))
+    echo_columns = columns if is_in_radar_frame(columns) else {}
+    range_m = np.linalg.norm([columns[axis] for axis in "xyz"], axis=0)
+    points = Points(**_to_attributes(columns, echo_columns | {"range": range_m}))
     return points[np.argsort(points.time_s, kind="stable")]
 
 
-def site_points(columns: dict[str, Array]) -> SitePoints:
-    """A cloud in site coordinates. One with no beam is a survey, whose points have no range."""
-    ours, zero = BEAM[0] in columns, np.zeros(len(columns["x"]))
-    values = _fields(columns if ours else columns | {"range": zero}, ours)
-    direction = np.column_stack([columns.get(name, zero) for name in BEAM])
-    points = SitePoints(**values, direction=direction, heading_rad=zero)
+def to_site_points(columns: dict[str, Array]) -> SitePoints:
+    """Convert a cloud in the site frame to points, in order of time.
+
+    Those of a cloud from another source, such as a surveyor's, have zero range and direction.
+    """
+    zeros = np.zeros(len(columns["x"]))
+    echo_columns = columns if has_beam_directions(columns) else {}
+    direction = np.column_stack([columns.get(name, zeros) for name in _BEAM_FIELDS])
+    attributes = _to_attributes(columns, echo_columns)
+    points = SitePoints(**attributes, direction=direction, heading_rad=zeros)
     return points[np.argsort(points.time_s, kind="stable")]
 
 
-def _fields(columns: dict[str, Array], ours: bool) -> dict[str, Array]:
-    zero = np.zeros(len(columns["x"]))
-    echo = columns | {"intensity": columns.get("power_db", columns.get("intensity", zero))}
-    echo = echo if ours else {"range": columns["range"]}  # others' fields have other meanings
-    values = {attribute: np.nan_to_num(echo.get(name, zero)) for name, attribute in FIELDS.items()}
-    xyz_m = np.column_stack([columns[axis] for axis in "xyz"])
-    time_s = np.nan_to_num(columns.get("time", zero))
-    return {"xyz_m": xyz_m, "time_s": time_s, "ghost": zero, **values}  # files hold no ghosts
+def _to_attributes(columns: dict[str, Array], echo_columns: dict[str, Array]) -> dict[str, Array]:
+    """Collect the attributes of `Points`. But for position, what is missing or NaN is zero.
+
+    Args:
+        columns: The source of position and time.
+        echo_columns: The source of range, power and the echo's other properties.
+    """
+    zeros = np.zeros(len(columns["x"]))
+    attributes = {
+        "xyz_m": np.column_stack([columns[axis] for axis in "xyz"]),
+        "time_s": np.nan_to_num(columns.get("time", zeros)),
+        "ghost": zeros,  # ghosts are never written
+    }
+    if "power_db" in echo_columns:  # as a LAS file names it
+        echo_columns = echo_columns | {"intensity": echo_columns["power_db"]}
+    for name, attribute in FIELDS.items():
+        attributes[attribute] = np.nan_to_num(echo_columns.get(name, zeros))
+    return attributes

@@ -1,4 +1,7 @@
-"""Height grids: GeoTIFF out; GeoTIFF, ASCII grids, USGS DEMs and zips of them in."""
+"""Read and write height grids, through rasterio.
+
+GeoTIFF is written. GeoTIFF, Esri ASCII grids and USGS DEMs are read, also from inside a zip.
+"""
 
 import warnings
 import zipfile
@@ -13,84 +16,128 @@ from mmw_radar_core.safe_files import atomic
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.geometry.surface import MOST_CELLS, Surface
 
-GEOTIFF = (".tif", ".tiff")
-RASTERS = (*GEOTIFF, ".asc", ".dem", ".zip")
-UNITS = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
 # Naming the driver keeps GDAL from opening formats that point at other files or hosts.
-_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".dem": "USGSDEM"}
+_GDAL_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".dem": "USGSDEM"}
+
+GEOTIFF = (".tif", ".tiff")
+RASTERS = (*_GDAL_DRIVERS, ".zip")
+METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}  # both feet, by definition
+
+_UNIT_SPELLINGS = {
+    "m": ("m", "metre", "metres", "meter", "meters"),
+    "ft": ("ft", "foot", "feet"),
+    "us-ft": ("us survey foot", "ftus"),
+}
+_LAYERS = ("sigma_m", "count", "age_s")  # the bands of a terrain map, after its heights
+_HEIGHT_BAND = 1  # GDAL counts bands from 1
 _NODATA = -9999.0
-_VERSION = 1
+_FLOATING_POINT_PREDICTOR = 3  # TIFF's code for it
+_FORMAT_VERSION = 1
 
 
 def write_geotiff(path: Path, surface: Surface) -> None:
-    """Band 1 is the height, and the layers follow."""
+    """Write a surface atomically as a float32 GeoTIFF: the heights, then a band for each layer."""
     rasterio = require("rasterio")
     bands = {"height_m": surface.height_m, **surface.layers}
     rows, columns = surface.height_m.shape
-    cell = surface.cell_m
+    cell_m = surface.cell_m
     profile = {
-        "transform": rasterio.Affine(cell, 0, surface.west_m, 0, -cell, surface.north_m),
-        "crs": surface.crs or None,
+        "driver": "GTiff",
+        "width": columns,
+        "height": rows,
+        "count": len(bands),
+        "transform": rasterio.Affine(cell_m, 0, surface.west_m, 0, -cell_m, surface.north_m),
+        "crs": surface.crs if surface.crs else None,
         "dtype": "float32",
         "nodata": _NODATA,
         "compress": "deflate",
-        "predictor": 3,
+        "predictor": _FLOATING_POINT_PREDICTOR,
     }
     with warnings.catch_warnings(), atomic(path) as scratch:
-        # It takes 1 m cells at the origin for no position at all.
+        # rasterio mistakes a grid of 1 m cells at the origin for one that has no position.
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        with rasterio.open(scratch, "w", "GTiff", columns, rows, len(bands), **profile) as file:
-            file.update_tags(MMW_RADAR_VERSION=_VERSION)
-            for number, (name, values) in enumerate(bands.items(), 1):
-                file.write(np.where(np.isnan(values), _NODATA, values).astype(np.float32), number)
-                file.set_band_description(number, name)
-            file.set_band_unit(1, "metre")
+        with rasterio.open(scratch, "w", **profile) as file:
+            file.update_tags(MMW_RADAR_VERSION=_FORMAT_VERSION)
+            for band, (name, values) in enumerate(bands.items(), _HEIGHT_BAND):
+                file.write(np.where(np.isnan(values), _NODATA, values).astype(np.float32), band)
+                file.set_band_description(band, name)
+            file.set_band_unit(_HEIGHT_BAND, "metre")
 
 
 def read_raster(path: Path, metres_per_unit: float | None = None) -> Surface:
-    """Heights are in the unit that the file states, or else metres, unless a unit is given."""
+    """Read a grid's first band as heights in metres, with any layers of a terrain map.
+
+    Args:
+        path: Ends in one of `RASTERS`. A zip must hold exactly one grid.
+        metres_per_unit: The unit of the file's heights. By default it is the one that the file
+            states, or else the metre.
+
+    Raises:
+        InputError: The file is damaged or too large, its cells are not square and north-up, its
+            coordinates are not metres, or it has unmarked nodata values.
+    """
     rasterio = require("rasterio")
     with reading(path, "a height grid"), warnings.catch_warnings():
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        name = _dataset(path)
-        with rasterio.open(name, driver=_DRIVERS[Path(name).suffix.lower()]) as file:
-            grid, crs = file.transform, file.crs.to_string() if file.crs else ""
+        gdal_path = _find_gdal_path(path)
+        driver = _GDAL_DRIVERS[Path(gdal_path).suffix.lower()]
+        with rasterio.open(gdal_path, driver=driver) as file:
+            crs = file.crs.to_string() if file.crs else ""
             check_crs(crs)
-            if grid.b or grid.d or not np.isclose(grid.a, -grid.e, rtol=1e-6):
-                raise InputError("its cells are not square and north-up; resample it with gdalwarp")
-            if file.width * file.height > MOST_CELLS:
-                raise InputError(f"it has over {MOST_CELLS} cells; crop it or make them larger")
-            bands = {
-                name if number > 1 else "": _band(file, number)
-                for number, name in enumerate(file.descriptions, 1)
-                if number == 1 or name in ("sigma_m", "count", "age_s")
+            _check_grid(file)
+            height_m = _read_heights(file, metres_per_unit)
+            layers = {
+                name: _read_band(file, band)
+                for band, name in zip(file.indexes, file.descriptions, strict=True)
+                if band != _HEIGHT_BAND and name in _LAYERS
             }
-            height_m = bands.pop("") * (metres_per_unit or _stated_unit(file.units[0]))
-            if (np.abs(height_m) == -_NODATA).any():
-                raise InputError("it has heights of ±9999 that are not marked nodata; mark them")
-            return Surface(height_m, grid.c, grid.f, grid.a, crs, bands)
+            cell_m, _, west_m, _, _, north_m = file.transform[:6]
+            return Surface(height_m, west_m, north_m, cell_m, crs, layers)
 
 
-def _band(file: Any, number: int) -> Array:
-    values = file.read(number, masked=True).astype(np.float64).filled(np.nan)
-    values[np.isinf(values)] = np.nan
-    return values * file.scales[number - 1] + file.offsets[number - 1]
-
-
-def _stated_unit(name: str | None) -> float:
-    name = (name or "m").lower()
-    if name in ("m", "metre", "metres", "meter", "meters"):
-        return UNITS["m"]
-    if name in ("ft", "foot", "feet", "us survey foot", "ftus"):
-        return UNITS["us-ft" if "us" in name else "ft"]
-    raise InputError(f"its heights are in '{name}', which is not known; give the unit")
-
-
-def _dataset(path: Path) -> str:
+def _find_gdal_path(path: Path) -> str:
+    """Return the name by which GDAL opens a grid, or the only grid in a zip."""
     if path.suffix.lower() != ".zip":
         return str(path.resolve())
     with zipfile.ZipFile(path) as archive:
-        grids = [name for name in archive.namelist() if name.lower().endswith(RASTERS[:-1])]
+        grids = [name for name in archive.namelist() if name.lower().endswith(tuple(_GDAL_DRIVERS))]
     if len(grids) != 1:
         raise InputError(f"the zip holds {len(grids)} height grids; unpack it and give one")
     return f"/vsizip/{path.resolve()}/{grids[0]}"
+
+
+def _check_grid(file: Any) -> None:
+    """Refuse a grid that a `Surface` cannot hold."""
+    x_per_column, x_per_row, _, y_per_column, y_per_row, _ = file.transform[:6]
+    rotated = x_per_row != 0 or y_per_column != 0
+    if rotated or not np.isclose(x_per_column, -y_per_row, rtol=1e-6):
+        raise InputError("its cells are not square and north-up; resample it with gdalwarp")
+    if file.width * file.height > MOST_CELLS:
+        raise InputError(f"it has over {MOST_CELLS} cells; crop it or make them larger")
+
+
+def _read_heights(file: Any, metres_per_unit: float | None) -> Array:
+    heights = _read_band(file, _HEIGHT_BAND)
+    if metres_per_unit is None:
+        metres_per_unit = METRES_PER_UNIT[_identify_unit(file.units[0])]
+    height_m = heights * metres_per_unit
+    if (np.abs(height_m) == abs(_NODATA)).any():
+        raise InputError("it has heights of ±9999 that are not marked nodata; mark them")
+    return height_m
+
+
+def _read_band(file: Any, band: int) -> Array:
+    """Read a band as float64 with its scale and offset applied, and NaN where it has no value."""
+    values = file.read(band, masked=True).astype(np.float64).filled(np.nan)
+    values[np.isinf(values)] = np.nan
+    return values * file.scales[band - 1] + file.offsets[band - 1]
+
+
+def _identify_unit(stated: str | None) -> str:
+    """Return the key of `METRES_PER_UNIT` for a band's unit. With none stated, it is the metre."""
+    if not stated:
+        return "m"
+    for unit, spellings in _UNIT_SPELLINGS.items():
+        if stated.lower() in spellings:
+            return unit
+    raise InputError(f"its heights are in '{stated.lower()}', which is not known; give the unit")

@@ -1,4 +1,4 @@
-"""A surface as ROS messages: a cloud, a mesh for rviz, and a grid map."""
+"""Convert a surface to ROS messages: a point cloud, a mesh for rviz, and a grid map."""
 
 import array
 import math
@@ -15,35 +15,49 @@ from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.ros.markers import height_colours, mesh_marker, shade
 
-_MOST_VERTICES = 6000  # rclpy builds each as a Python object
-_UNDER_TO_OVER = [(0.1, 0.3, 0.8), (0.95, 0.95, 0.95), (0.8, 0.15, 0.1)]
-_DESIGN_SPAN_M = 2.0
+_MAX_MESH_VERTICES = 6000  # more are slow, since rclpy builds each as a Python object
+_BLUE_WHITE_RED = [(0.1, 0.3, 0.8), (0.95, 0.95, 0.95), (0.8, 0.15, 0.1)]
+_FULL_COLOUR_M = 2.0  # ground this far under or over the design is fully blue or red
 
 
-def surface_cloud(surface: Surface, origin_m: Array, head: Header) -> PointCloud2:
-    """Known cells and their layers, as float32 offsets from the origin."""
+def surface_cloud(surface: Surface, origin_m: Array, header: Header) -> PointCloud2:
+    """Make a float32 cloud with a point for each known cell, and a field for each layer.
+
+    Args:
+        origin_m: A site position [3], which is subtracted from every point.
+        header: Names the frame whose origin that is.
+    """
     columns = surface.known_cells()
-    for axis, shift in zip("xyz", origin_m, strict=True):
-        columns[axis] = columns[axis] - shift
+    for axis, shift_m in zip("xyz", origin_m, strict=True):
+        columns[axis] = columns[axis] - shift_m
     table = np.empty(len(columns["x"]), [(name, "<f4") for name in columns])
     for name, values in columns.items():
         table[name] = values
-    return cloud(table, head)
+    return cloud(table, header)
 
 
 def surface_marker(surface: Surface, design: Surface | None) -> Marker:
-    """Coloured by height, or red over and blue under a design, and grey where there is none."""
-    step = max(math.ceil(math.sqrt(np.isfinite(surface.height_m).sum() / _MOST_VERTICES)), 1)
-    mesh = Mesh.of_grid(np.stack([*surface.centres(), surface.height_m], axis=-1)[::step, ::step])
+    """Make a decimated mesh of the surface, coloured by height or by its distance from a design.
+
+    With a design it is red over it, blue under it, and grey where the design does not reach.
+    """
+    known_cells = np.isfinite(surface.height_m).sum()
+    step = max(math.ceil(math.sqrt(known_cells / _MAX_MESH_VERTICES)), 1)
+    vertex_grid_m = np.stack([*surface.centres(), surface.height_m], axis=-1)
+    mesh = Mesh.of_grid(vertex_grid_m[::step, ::step])
     x, y, z = mesh.vertices.T
     if design is None:
         return mesh_marker("terrain", mesh, height_colours(z))
-    over = (z - design.sample(x, y)) / _DESIGN_SPAN_M / 2 + 0.5
-    return mesh_marker("terrain", mesh, shade(over, _UNDER_TO_OVER))
+    over_design_m = z - design.sample(x, y)
+    place_on_scale = over_design_m / _FULL_COLOUR_M / 2 + 0.5  # 0 is blue, and 1 is red
+    return mesh_marker("terrain", mesh, shade(place_on_scale, _BLUE_WHITE_RED))
 
 
 def fill_grid_map(message: Any, surface: Surface) -> Any:
-    """A grid_map_msgs/GridMap is column-major, with cell (0, 0) at the greatest x and y."""
+    """Fill a grid_map_msgs/GridMap with the surface's heights and layers, and return it.
+
+    The caller makes the message, since its package is optional.
+    """
     west, south, east, north = map(float, surface.bounds)
     info = message.info
     info.resolution = surface.cell_m
@@ -52,15 +66,23 @@ def fill_grid_map(message: Any, surface: Surface) -> Any:
     info.pose.position.x = (west + east) / 2
     info.pose.position.y = (south + north) / 2
     layers = {"elevation": surface.height_m, **surface.layers}
-    message.layers, message.basic_layers = list(layers), ["elevation"]
+    message.layers = list(layers)
+    message.basic_layers = ["elevation"]
     message.data = [grid_map_layer(values) for values in layers.values()]
     return message
 
 
 def grid_map_layer(values: Array) -> Float32MultiArray:
-    layer = Float32MultiArray(data=array.array("f", values[:, ::-1].astype(np.float32).tobytes()))
+    """Convert a grid [north to south, west to east] to one layer of a grid map.
+
+    A grid map is column-major, with x down its columns and cell (0, 0) at the greatest x and y.
+    Those are the same bytes as our rows, each reversed.
+    """
+    rows, columns = values.shape
+    east_to_west = values[:, ::-1].astype(np.float32)
+    layer = Float32MultiArray(data=array.array("f", east_to_west.tobytes()))
     layer.layout.dim = [
-        MultiArrayDimension(label="column_index", size=len(values), stride=values.size),
-        MultiArrayDimension(label="row_index", size=values.shape[1], stride=values.shape[1]),
+        MultiArrayDimension(label="column_index", size=rows, stride=rows * columns),
+        MultiArrayDimension(label="row_index", size=columns, stride=columns),
     ]
     return layer

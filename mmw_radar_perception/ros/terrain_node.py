@@ -1,4 +1,7 @@
-"""The terrain node: `points` and poses in; the map, its volumes and the bucket out."""
+"""The terrain node: it subscribes to `points` and poses, and publishes the map and its report.
+
+The work is done by `Worksite`. This file connects that to topics, services, timers and diagnostics.
+"""
 
 import time
 
@@ -7,6 +10,7 @@ from rclpy.node import Node
 from mmw_radar_core.health import CounterDeltas, Health
 from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import header
 from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
@@ -22,46 +26,58 @@ from mmw_radar_perception.terrain.settings import Terrain
 
 
 class TerrainNode(Node):
+    """Maps the ground, measures cut and fill, and tracks a dragline's bucket."""
+
     def __init__(self) -> None:
         super().__init__("terrain", **AUTOMATIC)
         config = declare_settings(self, Terrain, Machine, PoseSettings, FrontEnd)
-        self._settings = config.get(Terrain)
+        settings = config.get(Terrain)
         self._site = Worksite(config)
         self._survey = self._site.survey
         warm_up()  # before subscribing, so that no cloud waits for the compiler
+
         self._clouds = PosedClouds(self, config.get(PoseSettings), self._on_cloud)
         self._topics = TerrainTopics(self, config.get(Machine))
-        self._radar_m = self._survey.map.last_place_m()
-        self._heard_s = time.monotonic()
-        self._risen = CounterDeltas()
+        self._view_centre_m = self._survey.map.last_place_m()  # the radar, once it has a pose
+        self._last_cloud_s = time.monotonic()
+        self._counter_deltas = CounterDeltas()
+
         self._topics.serve(save=self._save, reset=self._reset, set_reference=self._set_reference)
-        self.create_timer(self._settings.publish_period_s, self._publish)
-        self.create_timer(self._settings.save_period_s, self._site.save_in_background)
-        Diagnostics(self, config.profile, self._health)
+        self.create_timer(settings.publish_period_s, self._publish)
+        self.create_timer(settings.save_period_s, self._site.save_in_background)
+        Diagnostics(self, config.profile, self._check_health)
 
     def destroy_node(self) -> None:
+        """Map the clouds that still wait for poses, and save the map, before shutting down."""
         self._clouds.release(wait=False)
         if self._site.file:
             self.get_logger().info(attempt(self._save).message)
         super().destroy_node()
 
     def _on_cloud(self, scan: Scan, poses: Trajectory | None) -> None:
+        """Add a cloud to the survey, and publish each new sighting of the bucket at once."""
         self._survey.add(scan.points, poses)
-        if poses is not None and len(scan.points):
-            self._radar_m = poses.position_m[-1]
-            self._heard_s = time.monotonic()
-        while self._survey.bucket.sightings:
-            self._topics.sighting(self._survey.bucket.sightings.popleft(), self._clouds.poses.frame)
+        if poses is not None and len(scan.points) > 0:
+            self._view_centre_m = poses.position_m[-1]
+            self._last_cloud_s = time.monotonic()
+        sightings = self._survey.bucket.sightings
+        while sightings:
+            self._topics.publish_sighting(sightings.popleft(), self._clouds.poses.frame)
 
     def _publish(self) -> None:
+        """Publish the part of the map round the radar, and then the report."""
         self._survey.catch_up()
-        heights = self._survey.map
-        view = heights.surface(self._radar_m, heights.view_m)
-        bucket = self._site.bucket(view, heights.time_s + time.monotonic() - self._heard_s)
-        seen = None if bucket["lost"] else self._survey.bucket.latest
-        head = header(heights.time_s, self._clouds.poses.frame)
-        self._topics.map(view, self._site.design, seen, head)
-        self._topics.figures({**self._site.recent_volumes(), "bucket": bucket})
+        height_map = self._survey.map
+        view = height_map.surface(self._view_centre_m, height_map.view_m)
+
+        # The map's clock stops with the clouds. Running it on lets a silent radar lose the bucket.
+        now_s = height_map.time_s + time.monotonic() - self._last_cloud_s
+        bucket = self._site.report_bucket(view, now_s)
+        sighting = None if bucket.lost else self._survey.bucket.latest
+
+        site_header = header(height_map.time_s, self._clouds.poses.frame)
+        self._topics.publish_map(view, self._site.design, sighting, site_header)
+        self._topics.publish_results(self._site.report(bucket))
 
     def _save(self) -> str:
         self._site.save()
@@ -75,14 +91,15 @@ class TerrainNode(Node):
         self._site.set_reference()
         return "cut and fill now count from this map"
 
-    def _health(self) -> Health:
-        counts = self._survey.counts
-        risen = self._risen(**counts)
+    def _check_health(self) -> Health:
+        """Report the node's health since the last call, and flush the survey if points stopped."""
+        counts = to_plain(self._survey.counts) | {"tiles_refused": self._survey.tiles_refused}
+        increased = self._counter_deltas(**counts)
         health = self._clouds.health(counts | {"tiles": len(self._survey.map.cells)})
-        if "received" not in risen:
-            self._survey.flush()
+        if "received" not in increased:
+            self._survey.flush()  # no later point will come to close the last batch
             health = health.or_else(warning="the clouds are empty")
-        if "tiles_refused" in risen:
+        if "tiles_refused" in increased:
             advice = "new ground is refused; raise terrain.max_memory_mb, or reset the map"
             health = health.or_else(error=advice)
-        return health.or_else(error=self._site.problem)
+        return health.or_else(error=self._site.save_error)

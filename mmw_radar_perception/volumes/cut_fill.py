@@ -5,14 +5,16 @@ connected change that stands out from the noise is counted here. Inside it and r
 every cell counts with its sign, so that noise cancels.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 from scipy.interpolate import RBFInterpolator
 
 from mmw_radar_core.arrays import Array
+from mmw_radar_core.records import known
 from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.volumes.results import Comparison, Volumes
 
 _SMOOTHING = 1.5  # cells
 _KERNEL_CELLS = 4 * np.pi * _SMOOTHING**2  # independent cells that the smoothing averages
@@ -24,33 +26,22 @@ _FADE = 0.7  # twice the slope at which change is taken to fade out
 _EXACT_M = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Volumes:
-    cut_m3: float
-    fill_m3: float
-    cut_sigma_m3: float
-    fill_sigma_m3: float
-    compared_fraction: float
-    compared_m2: float
-    offset_m: float  # the median difference on unchanged ground
-    change: Surface  # after - before; its layer `counted` is -1 in cut and +1 in fill
+def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1.0) -> Comparison:
+    """Sum a grid of height differences into cut and fill, leaving out what noise can explain.
 
-    def figures(self) -> dict[str, float]:
-        return {name: float(getattr(self, name)) for name in FIGURES}
-
-
-FIGURES = [item.name for item in fields(Volumes) if item.name != "change"]
-
-
-def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1.0) -> Volumes:
-    """`share` of each cell counts. `grain` is the coarser survey's cell, in cells of this grid."""
+    Args:
+        difference: Later minus earlier heights. It has a layer `sigma_m` if a survey states one.
+        share: The fraction of each cell that counts, from 0 to 1.
+        whole_m2: The area of which `compared_fraction` is a share.
+        grain: The length over which the surveys' errors are correlated, in cells of this grid.
+    """
     change_m, area_m2 = difference.height_m, difference.cell_m**2
-    known = np.isfinite(change_m)
+    compared = np.isfinite(change_m)
     stated = difference.layers.get("sigma_m")
     sigma_m = _noise(change_m, grain) if stated is None else stated
     sigma_m = np.broadcast_to(np.maximum(sigma_m, _EXACT_M), change_m.shape)
     counted, noise_cells = _significant(change_m, sigma_m, grain, stated is not None)
-    still = known & (counted == 0)
+    still = compared & (counted == 0)
     offset_m = float(np.median(change_m[still])) if still.any() else 0.0
     if stated is not None:
         change_m, sigma_m = _bridged(change_m, sigma_m, counted)
@@ -63,12 +54,20 @@ def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1
         volume = max(float(sign * change_m[inside] @ part), 0.0)
         unseen = _unseen_m3(change_m, inside, share, difference.cell_m)
         totals.append((volume, float(np.sqrt(random + (offset_m * part.sum()) ** 2 + unseen**2))))
-    compared_m2 = float(share[known].sum() * area_m2)
+    compared_m2 = float(share[compared].sum() * area_m2)
     layers = {"counted": np.where(np.isfinite(change_m), counted * (share > 0), np.nan)}
     change = replace(difference, height_m=change_m, layers=layers)
     (cut, cut_sigma), (fill, fill_sigma) = totals
-    fraction = min(compared_m2 / whole_m2, 1.0)
-    return Volumes(cut, fill, cut_sigma, fill_sigma, fraction, compared_m2, offset_m, change)
+    volumes = Volumes(
+        cut_m3=cut,
+        fill_m3=fill,
+        cut_sigma_m3=known(cut_sigma),
+        fill_sigma_m3=known(fill_sigma),
+        compared_fraction=float(min(compared_m2 / whole_m2, 1.0)),
+        compared_m2=compared_m2,
+        offset_m=offset_m,
+    )
+    return Comparison(volumes, change)
 
 
 def _significant(
@@ -129,11 +128,11 @@ def _with_fringe(counted: Array, width: int) -> Array:
 
 def _bridged(change_m: Array, sigma_m: Array, counted: Array) -> tuple[Array, Array]:
     """Interpolate over the small shadows that a hole or a heap casts on itself."""
-    known = np.isfinite(change_m)
-    near = ndimage.distance_transform_edt(~known) <= _SHADOW
+    compared = np.isfinite(change_m)
+    near = ndimage.distance_transform_edt(~compared) <= _SHADOW
     padded = np.pad(near, 1, constant_values=False)
     enclosed = ndimage.distance_transform_edt(padded)[1:-1, 1:-1] > _SHADOW
-    gaps, _ = ndimage.label(enclosed & ~known)
+    gaps, _ = ndimage.label(enclosed & ~compared)
     gap = np.isin(gaps, gaps[(counted != 0) & (gaps > 0)])
     if not gap.any():
         return change_m, sigma_m

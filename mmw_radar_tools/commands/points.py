@@ -1,12 +1,18 @@
-"""The `points` command."""
+"""The `points` command: run a recording through the signal chain, and write a point cloud.
 
+The cloud is in the radar's frame, or with `--poses` in the site frame. The recording is streamed,
+so memory does not grow with its length.
+"""
+
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Literal
 
 from typer import Option
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import warn
+from mmw_radar_core.records import known, reported
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.recordings.polar import polar_pictures
@@ -14,63 +20,87 @@ from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.formats import cloud_writer, point_fields
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.commands.inputs import clouds_of, open_recording, placed, radar_poses
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
 
-def points(
-    file: o.File,
-    output: Annotated[Path, Option("--output", "-o", help=".ply, .pcd, .las, .laz or .csv.")],
-    poses: o.Poses = None,
-    bin_size: o.BinSize = None,
-    ramp: o.Ramp = None,
-    swap_iq: o.SwapIq = False,
-    select: o.Select = None,
-    min_range: o.MinRange = None,
-    max_range: o.MaxRange = None,
-    crs: o.Crs = None,
-    variable: o.Variable = None,
-    profile: o.Profile = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
-) -> None:
-    """Write a recording's echoes as a cloud: in the radar's frame, or with poses the site's."""
+@dataclass(frozen=True)
+class CloudSummary:
+    """What the `points` command prints."""
 
-    given = {
+    output: str = reported("The file that was written")
+    frame: Literal["site", "radar"] = reported("The frame of its coordinates")
+    sweeps: int = reported("Sweeps that were processed", low=0)
+    points: int = reported("Points that were written", low=0)
+    bursts: int = reported("Sweeps in which another radar's interference was repaired", low=0)
+    noise_floor_db: float | None = reported("The receiver's noise floor")
+
+
+def points(
+    file: options.File,
+    output: Annotated[Path, Option("--output", "-o", help=".ply, .pcd, .las, .laz or .csv.")],
+    poses: options.Poses = None,
+    bin_size: options.BinSize = None,
+    ramp: options.Ramp = None,
+    swap_iq: options.SwapIq = False,
+    select: options.Select = None,
+    min_range: options.MinRange = None,
+    max_range: options.MaxRange = None,
+    crs: options.Crs = None,
+    variable: options.Variable = None,
+    profile: options.Profile = None,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
+) -> None:
+    """Apply the options to the settings, write the cloud, and print its summary."""
+    overrides = {  # None leaves a setting as it is configured
         "processing.select": select,
         "processing.min_range_m": min_range,
         "processing.max_range_m": max_range,
-        "processing.swap_iq": swap_iq or None,
+        "processing.swap_iq": True if swap_iq else None,
         "terrain.crs": crs,
     }
-    own = "guard" if polar_pictures(file) else "dragline"
-    config = choose_config(profile, config_file, given, own=own)
+    default_profile = "guard" if polar_pictures(file) else "dragline"  # a Navtech's are a guard's
+    config = choose_config(profile, config_file, overrides, own=default_profile)
     recording = open_recording(file, config, ramp=ramp, variable=variable, bin_m=bin_size)
     show(write_points(recording, poses, output, config), as_json)
 
 
 def write_points(
-    recording: Recording, tum: Path | None, output: Path, config: Config
-) -> dict[str, Any]:
-    check_output(output, cloud_writer.WRITABLE, recording.path, tum)
-    check_crs(crs := config.get(Terrain).crs)
+    recording: Recording, pose_file: Path | None, output: Path, config: Config
+) -> CloudSummary:
+    """Detect a recording's echoes, and write all but the ghosts as a cloud.
+
+    Args:
+        pose_file: The machine's poses, which put the cloud in the site frame. With None it stays
+            in the radar's frame.
+        output: Its suffix chooses the format.
+    """
+    check_output(output, cloud_writer.WRITABLE, recording.path, pose_file)
+    site_crs = config.get(Terrain).crs
+    check_crs(site_crs)
+
     pipeline = ScanPipeline(config)
     clouds = clouds_of(recording, pipeline)
-    if tum:
-        clouds = placed(clouds, radar_poses(tum, config), config)
-    names = point_fields.field_names(tum is not None)
-    parts = map(point_fields.to_columns, clouds)
-    count = cloud_writer.write_cloud(output, names, parts, crs if tum else "")
-    if count == 0:
+    in_site_frame = pose_file is not None
+    if in_site_frame:
+        clouds = placed(clouds, radar_poses(pose_file, config), config)
+
+    point_count = cloud_writer.write_cloud(
+        output,
+        names=point_fields.field_names(in_site_frame),
+        parts=map(point_fields.to_columns, clouds),
+        crs=site_crs if in_site_frame else "",
+    )
+    if point_count == 0:
         warn("no echo was found; check the chirp values and the range limits")
-    sweeps = pipeline.counts["sweeps_processed"]
-    return {
-        "output": str(output),
-        "frame": "site" if tum else "radar",
-        "sweeps": sweeps,
-        "points": count,
-        "bursts": pipeline.counts["bursts"],
-        "noise_floor_db": pipeline.noise.floor_db,
-    }
+    return CloudSummary(
+        output=str(output),
+        frame="site" if in_site_frame else "radar",
+        sweeps=pipeline.counts["sweeps_processed"],
+        points=point_count,
+        bursts=pipeline.counts["bursts"],
+        noise_floor_db=known(pipeline.noise.floor_db),
+    )

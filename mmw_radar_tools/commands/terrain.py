@@ -1,120 +1,145 @@
-"""The `terrain` command."""
+"""The `terrain` command: make a height map, and write it in one or more formats.
 
-from collections.abc import Iterable
-from dataclasses import replace
+The input is a recording of sweeps, a point cloud, or a saved map that is only to be exported. The
+mapping is the terrain node's own, so a recording gives the map that the live run gave.
+"""
+
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from typer import Argument, Option
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
-from mmw_radar_core.points import Points
+from mmw_radar_core.records import reported
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_perception.dragline.survey import Survey
+from mmw_radar_perception.dragline.survey import (
+    PointCounts,
+    Survey,
+    survey_clouds,
+    survey_site_cloud,
+)
 from mmw_radar_perception.formats import point_fields
-from mmw_radar_perception.formats.clouds import cloud_crs, is_cloud, read_cloud_file
+from mmw_radar_perception.formats.clouds import is_cloud, read_cloud_crs, read_cloud_file
 from mmw_radar_perception.formats.crs import check_crs
+from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain import store, surface_files
 from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_tools.commands import options as o
-from mmw_radar_tools.commands.inputs import check_posed, find_pose_file, radar_poses, scans_in
+from mmw_radar_tools.commands import options
+from mmw_radar_tools.commands.inputs import find_pose_file, radar_poses, scans_in
 from mmw_radar_tools.pictures.terrain import draw_map
 from mmw_radar_tools.progress import Progress
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
+_SAVED_MAP_SUFFIX = ".npz"
+_OUTPUT_HELP = (
+    ".tif, .las, .laz, .pcd, .csv, a .ply, .obj or .dxf mesh, or an .npz map. May be repeated."
+)
+
+
+@dataclass(frozen=True)
+class MapSummary:
+    """What the `terrain` command prints."""
+
+    outputs: list[str] = reported("The files that were written")
+    cell_m: float = reported("Width of a cell", low=0)
+    known_m2: float = reported("Area of the cells that have a height", low=0)
+    lowest_m: float = reported("The least height")
+    highest_m: float = reported("The greatest height")
+    median_sigma_m: float = reported("Median standard deviation of the heights", low=0)
+    points: PointCounts = reported("What became of the points; all zero for a saved map")
+
 
 def terrain(
     file: Annotated[Path, Argument(help="A recording or a cloud.", metavar="FILE")],
-    output: Annotated[
-        list[Path],
-        Option(
-            "--output",
-            "-o",
-            help=".tif, .las, .laz, .pcd, .csv, a .ply, .obj or .dxf mesh, or an .npz map. "
-            "May be repeated.",
-        ),
-    ],
-    poses: o.Poses = None,
-    cell: Annotated[float | None, Option(help="Width of a cell; 1 m.", metavar="M")] = None,
-    crs: o.Crs = None,
-    variable: o.Variable = None,
-    plot: o.Plot = None,
-    profile: o.Profile = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
+    outputs: Annotated[list[Path], Option("--output", "-o", help=_OUTPUT_HELP)],
+    poses: options.Poses = None,
+    cell: Annotated[
+        float | None, Option(help="Width of a cell; 1 m by default.", metavar="M")
+    ] = None,
+    crs: options.Crs = None,
+    variable: options.Variable = None,
+    plot: options.Plot = None,
+    profile: options.Profile = None,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
 ) -> None:
-    """Make a height map from a recording or a cloud, or export a saved map."""
-
+    """Map the file, write each output and the picture, and print the map's summary."""
     config = choose_config(profile, config_file, {"terrain.cell_m": cell, "terrain.crs": crs})
-    show(write_terrain(file, variable, poses, output, plot, config), as_json)
-
-
-def write_terrain(
-    file: Path,
-    variable: str | None,
-    tum: Path | None,
-    outputs: list[Path],
-    plot: Path | None,
-    config: Config,
-) -> dict[str, Any]:
     for output in outputs:
-        check_output(output, (*surface_files.WRITABLE, ".npz"), file, tum)
+        check_output(output, (*surface_files.WRITABLE, _SAVED_MAP_SUFFIX), file, poses)
     check_output(plot, [".png"], file)
     check_crs(config.get(Terrain).crs)
-    survey = _survey(file, variable, tum, config)
-    if survey.counts["tiles_refused"]:
-        raise InputError("the map needs more than terrain.max_memory_mb; raise it, or use --cell")
-    with Progress("fitting") as progress:
-        surface = survey.map.surface(progress=progress.update)
-    known = np.isfinite(surface.height_m)
-    if not known.any():
-        limit = "terrain.max_sigma_m, " if config.get(Terrain).max_sigma_m else ""
-        raise InputError(
-            f"{file}: it shows too little ground for a map; check {limit}the file and its poses"
-        )
+
+    if store.is_map(file):
+        survey = _restore_saved_map(file, config)
+    elif is_cloud(file):
+        survey = _survey_cloud_file(file, poses, config)
+    else:
+        survey = _survey_recording(file, variable, poses, config)
+    surface = _fit_surface(survey, file, config)
+
     for output in outputs:
-        if output.suffix.lower() == ".npz":
+        if output.suffix.lower() == _SAVED_MAP_SUFFIX:
             store.write_map(output, store.SavedMap.of(survey.map))
         else:
             surface_files.write_surface(output, surface)
     if plot:
         draw_map(plot, surface)
-    return {
-        "outputs": [str(output) for output in outputs],
-        "cell_m": surface.cell_m,
-        "known_m2": float(known.sum() * surface.cell_m**2),
-        "lowest_m": float(np.nanmin(surface.height_m)),
-        "highest_m": float(np.nanmax(surface.height_m)),
-        "median_sigma_m": float(np.nanmedian(surface.layers["sigma_m"])),
-        "points": {name: n for name, n in survey.counts.items() if name != "tiles_refused"},
-    }
+    show(_summarise(surface, survey.counts, outputs), as_json)
 
 
-def _survey(file: Path, variable: str | None, tum: Path | None, config: Config) -> Survey:
-    if store.is_map(file):
-        saved = store.read_map(file)
-        survey = Survey(replace(config, values={**saved.settings, **config.values}))
-        saved.restore(survey.map)
-        return survey
-    if not is_cloud(file):
-        scans = (scan.points for scan in scans_in(file, variable, config))
-        return _mapped(scans, tum or find_pose_file(file, config), config)
-    columns = read_cloud_file(file)
-    if tum is not None or point_fields.is_in_radar_frame(columns):
-        return _mapped([point_fields.radar_points(columns)], tum, config)
-    crs = config.get(Terrain).crs or cloud_crs(file)
-    return Survey.of(point_fields.site_points(columns), config.updated({"terrain.crs": crs}))
-
-
-def _mapped(scans: Iterable[Points], tum: Path | None, config: Config) -> Survey:
-    survey = Survey(config, track_bucket=False)
-    poses = radar_poses(tum, config)
-    for points in scans:
-        survey.add(points, poses)
-    survey.flush()
-    counts = survey.counts
-    check_posed(counts["without_pose"], counts["received"] - counts["masked"], poses)
+def _restore_saved_map(file: Path, config: Config) -> Survey:
+    """Load a saved map, with its own cell size and coordinate system unless others are set."""
+    saved = store.read_map(file)
+    survey = Survey(replace(config, values={**saved.settings, **config.values}))
+    saved.restore(survey.map)
     return survey
+
+
+def _survey_cloud_file(file: Path, pose_file: Path | None, config: Config) -> Survey:
+    """Map a cloud, which is in the site frame unless poses are given or its fields say not."""
+    columns = read_cloud_file(file)
+    if pose_file is not None or point_fields.is_in_radar_frame(columns):
+        cloud = point_fields.to_radar_points(columns)
+        return survey_clouds([cloud], radar_poses(pose_file, config), config)
+    if not config.get(Terrain).crs:
+        config = config.updated({"terrain.crs": read_cloud_crs(file)})
+    return survey_site_cloud(point_fields.to_site_points(columns), config)
+
+
+def _survey_recording(
+    file: Path, variable: str | None, pose_file: Path | None, config: Config
+) -> Survey:
+    """Map a recording of sweeps, with the poses that are given or else those stored with it."""
+    if pose_file is None:
+        pose_file = find_pose_file(file, config)
+    clouds = (scan.points for scan in scans_in(file, variable, config))
+    return survey_clouds(clouds, radar_poses(pose_file, config), config)
+
+
+def _fit_surface(survey: Survey, file: Path, config: Config) -> Surface:
+    """Fit the map's heights, showing progress, and refuse the file if no cell has one."""
+    with Progress("fitting") as progress:
+        surface = survey.map.surface(progress=progress.update)
+    if not np.isfinite(surface.height_m).any():
+        setting = "terrain.max_sigma_m, " if config.get(Terrain).max_sigma_m else ""
+        raise InputError(
+            f"{file}: it shows too little ground for a map; check {setting}the file and its poses"
+        )
+    return surface
+
+
+def _summarise(surface: Surface, counts: PointCounts, outputs: list[Path]) -> MapSummary:
+    return MapSummary(
+        outputs=[str(output) for output in outputs],
+        cell_m=surface.cell_m,
+        known_m2=float(np.isfinite(surface.height_m).sum() * surface.cell_m**2),
+        lowest_m=float(np.nanmin(surface.height_m)),
+        highest_m=float(np.nanmax(surface.height_m)),
+        median_sigma_m=float(np.nanmedian(surface.layers["sigma_m"])),
+        points=counts,
+    )

@@ -1,6 +1,6 @@
-"""Plans of height maps and of cut and fill."""
+"""Draw height maps, and cut and fill, in plan with north up. Unknown cells are grey."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,112 +10,170 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import require
 from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.volumes.cut_fill import Volumes
+from mmw_radar_perception.volumes.results import Comparison
+from mmw_radar_sim.scoring import MapScore, TrueVolumes
 from mmw_radar_tools.pictures.canvas import canvas
 
-_UNSEEN = "0.82"
-_MOST_PIXELS = 1500
+# These only set the appearance, and were chosen by eye.
+_UNKNOWN_GREY = "0.82"
+_MAX_PIXELS = 1500  # a larger grid is decimated
+_HEIGHT_CONTOURS = 12
+_HILLSHADE_OPACITY = 0.45
+_SIGMA_PERCENTILE = 99  # colour scales end at a percentile, so that outliers do not set them
+_CHANGE_PERCENTILE = 99.8
+_MIN_CHANGE_SCALE_M = 0.5
+_ERROR_SCALE_M = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class DemoRun:
+    """What the dragline's demo measured, and the truth to compare it with.
+
+    Attributes:
+        duration_s: How long the radar scanned.
+        surface: The radar's map.
+        truth: The true ground, on the same grid.
+        score: The map's score against it.
+        comparison: The measured change since the reference, or None if none was set.
+        true_volumes: The true change over the same time, or None likewise.
+        boom_tip_m: The boom tip's path [n, 3] in the site frame.
+        bucket_m: The bucket's reported positions [m, 3] in the site frame.
+    """
+
+    duration_s: float
+    surface: Surface
+    truth: Surface
+    score: MapScore
+    comparison: Comparison | None
+    true_volumes: TrueVolumes | None
+    boom_tip_m: Array
+    bucket_m: Array
 
 
 def draw_map(path: Path, surface: Surface) -> None:
+    """Draw a map's heights and their uncertainty side by side, to a PNG."""
     with canvas(path, 1, 2, (13, 7)) as (left, right):
-        _heights(left, surface, f"Height, {surface.cell_m:g} m cells (grey: unknown)", surface)
+        title = f"Height, {surface.cell_m:g} m cells (grey: unknown)"
+        _draw_heights(left, surface, title, colour_scale_of=surface)
         sigma_m = surface.layers["sigma_m"]
-        top = np.nanpercentile(sigma_m, 99)
-        _plan(right, surface, sigma_m, "Uncertainty", "1 sigma (m)", cmap="magma_r", clim=(0, top))
+        limits_m = 0, np.nanpercentile(sigma_m, _SIGMA_PERCENTILE)
+        _draw_grid(right, surface, sigma_m, "Uncertainty", "1 sigma (m)", "magma_r", limits_m)
 
 
-def draw_volumes(path: Path, volumes: Volumes, outline: Outline | None) -> None:
+def draw_volumes(path: Path, comparison: Comparison, outline: Outline | None) -> None:
+    """Draw the change between two surfaces to a PNG, with any outline in green."""
     with canvas(path, 1, 1, (9, 8)) as (axes,):
-        _change(axes, volumes)
-        for part in require("shapely").get_parts(outline.shape.boundary) if outline else ():
-            axes.plot(*part.xy, color="green", scalex=False, scaley=False)
+        compared = _format(comparison.volumes.compared_fraction, ".0%")
+        subtitle = f"{compared} of the ground compared; what counts is outlined"
+        _draw_change(axes, comparison, subtitle)
+        if outline is not None:
+            for ring in require("shapely").get_parts(outline.shape.boundary):
+                axes.plot(*ring.xy, color="green", scalex=False, scaley=False)
 
 
-def draw_demo(
-    path: Path,
-    surface: Surface,
-    truth: Surface,
-    volumes: Volumes | None,
-    tip_m: Array,
-    bucket_m: Array,
-    summary: Mapping[str, Any],
-) -> None:
-    columns = 4 if volumes else 3
+def draw_demo(path: Path, run: DemoRun) -> None:
+    """Draw the demo's map, the true ground, the map's error and any cut and fill, to a PNG."""
+    columns = 3 if run.comparison is None else 4
     with canvas(path, 1, columns, (4.2 * columns, 6.4)) as panels:
-        panels[0].figure.suptitle(
-            f"A simulated dragline pit, seen by radar for {summary['duration_s']:.0f} s "
-            "(grey: not seen)",
+        map_axes, truth_axes, error_axes = panels[:3]
+        map_axes.figure.suptitle(
+            f"A simulated dragline pit, seen by radar for {run.duration_s:.0f} s (grey: not seen)",
             fontsize=14,
         )
-        _heights(panels[0], surface, "Radar map", truth)
-        panels[0].plot(*tip_m[:, :2].T, "k--", label="boom tip")
-        panels[0].plot(*bucket_m[:, :2].T, "s", mfc="orange", mec="k", ms=4, label="bucket seen")
-        panels[0].legend(loc="upper right", fontsize=8)
-        _heights(panels[1], truth, "True ground", truth)
-        title = f"Map − truth\n{summary['rms_error_m']:.2f} m rms on slopes under 45°"
-        error_m = surface.height_m - truth.height_m
-        _plan(panels[2], surface, error_m, title, "Error (m)", cmap="RdBu_r", clim=(-0.5, 0.5))
-        if volumes:
-            true = "true: cut {true_cut_m3:,.0f}, fill {true_fill_m3:,.0f} m³"
-            _change(panels[3], volumes, true.format(**summary["volumes"]))
+        _draw_heights(map_axes, run.surface, "Radar map", colour_scale_of=run.truth)
+        map_axes.plot(*run.boom_tip_m[:, :2].T, "k--", label="boom tip")
+        map_axes.plot(*run.bucket_m[:, :2].T, "s", mfc="orange", mec="k", ms=4, label="bucket seen")
+        map_axes.legend(loc="upper right", fontsize=8)
+
+        _draw_heights(truth_axes, run.truth, "True ground", colour_scale_of=run.truth)
+
+        title = f"Map − truth\n{_format(run.score.rms_error_m, '.2f')} m rms on slopes under 45°"
+        error_m = run.surface.height_m - run.truth.height_m
+        limits_m = -_ERROR_SCALE_M, _ERROR_SCALE_M
+        _draw_grid(error_axes, run.surface, error_m, title, "Error (m)", "RdBu_r", limits_m)
+
+        if run.comparison is not None and run.true_volumes is not None:
+            cut_m3, fill_m3 = run.true_volumes
+            subtitle = f"true: cut {cut_m3:,.0f}, fill {fill_m3:,.0f} m³"
+            _draw_change(panels[3], run.comparison, subtitle)
 
 
-def _heights(axes: Any, surface: Surface, title: str, scale: Surface) -> None:
-    limits = np.nanmin(scale.height_m), np.nanmax(scale.height_m)
-    image = _plan(
-        axes, surface, surface.height_m, title, "Height (m)", cmap="YlOrBr_r", clim=limits
-    )
-    height_m = _thinned(surface.height_m)
-    if min(height_m.shape) < 2 or limits[0] == limits[1]:
-        return
-    south, east = np.gradient(height_m, surface.cell_m * _step(surface.height_m))
-    lit = np.nan_to_num((south + east) / np.sqrt(2 + 2 * south**2 + 2 * east**2))  # from north-west
-    shadow = np.zeros((*height_m.shape, 4))
-    shadow[..., :3] = (lit > 0)[..., None]
-    shadow[..., 3] = 0.45 * np.abs(lit)
-    axes.imshow(shadow, extent=image.get_extent())
-    _lines(axes, image, height_m, 12)
+def _draw_heights(axes: Any, surface: Surface, title: str, colour_scale_of: Surface) -> None:
+    """Draw heights in colours that span those of `colour_scale_of`, with hillshade and contours."""
+    lowest_m = np.nanmin(colour_scale_of.height_m)
+    highest_m = np.nanmax(colour_scale_of.height_m)
+    limits_m = lowest_m, highest_m
+    image = _draw_grid(axes, surface, surface.height_m, title, "Height (m)", "YlOrBr_r", limits_m)
+
+    height_m = _decimate(surface.height_m)
+    if min(height_m.shape) < 2 or lowest_m == highest_m:
+        return  # it has no slopes to shade or contour
+    spacing_m = surface.cell_m * _decimation_step(surface.height_m)
+    axes.imshow(_make_hillshade(height_m, spacing_m), extent=image.get_extent())
+    _draw_contours(axes, image, height_m, _HEIGHT_CONTOURS)
 
 
-def _change(axes: Any, volumes: Volumes, note: str = "") -> None:
-    change, v = volumes.change, volumes
-    title = f"Cut {v.cut_m3:,.0f} ± {v.cut_sigma_m3:,.0f}, "
-    title += f"fill {v.fill_m3:,.0f} ± {v.fill_sigma_m3:,.0f} m³\n"
-    title += note or f"{v.compared_fraction:.0%} of the ground compared; what counts is outlined"
-    top = max(np.nanpercentile(np.abs(change.height_m), 99.8), 0.5)
-    image = _plan(
-        axes,
-        change,
-        change.height_m,
-        title,
-        "Cut ← change (m) → fill",
-        cmap="RdBu",
-        clim=(-top, top),
-    )
-    counted = _thinned(np.nan_to_num(change.layers["counted"]))
+def _make_hillshade(height_m: Array, spacing_m: float) -> Array:
+    """Make an RGBA overlay that lightens slopes facing north-west, and darkens the opposite."""
+    rise_south, rise_east = np.gradient(height_m, spacing_m)
+    # The cosine between the ground's normal and a level ray towards the north-west.
+    lighting = (rise_south + rise_east) / np.sqrt(2 + 2 * rise_south**2 + 2 * rise_east**2)
+    lighting = np.nan_to_num(lighting)
+    overlay = np.zeros((*height_m.shape, 4))
+    overlay[lighting > 0, :3] = 1  # white; the rest stays black
+    overlay[..., 3] = _HILLSHADE_OPACITY * np.abs(lighting)
+    return overlay
+
+
+def _draw_change(axes: Any, comparison: Comparison, subtitle: str) -> None:
+    """Draw cut in red and fill in blue, with a line round the cells that count."""
+    volumes, change = comparison.volumes, comparison.change
+    cut = f"{_format(volumes.cut_m3)} ± {_format(volumes.cut_sigma_m3)}"
+    fill = f"{_format(volumes.fill_m3)} ± {_format(volumes.fill_sigma_m3)}"
+    title = f"Cut {cut}, fill {fill} m³\n{subtitle}"
+    limit_m = np.nanpercentile(np.abs(change.height_m), _CHANGE_PERCENTILE)
+    limit_m = max(limit_m, _MIN_CHANGE_SCALE_M)
+    label = "Cut ← change (m) → fill"
+    image = _draw_grid(axes, change, change.height_m, title, label, "RdBu", (-limit_m, limit_m))
+
+    counted = np.abs(_decimate(np.nan_to_num(change.layers["counted"])))  # 1 in cut and in fill
     if min(counted.shape) > 1 and counted.any():
-        _lines(axes, image, np.abs(counted), [0.5])
+        _draw_contours(axes, image, counted, levels=[0.5])
 
 
-def _plan(axes: Any, surface: Surface, values: Array, title: str, label: str, **style: Any) -> Any:
+def _draw_grid(
+    axes: Any,
+    surface: Surface,
+    values: Array,
+    title: str,
+    label: str,
+    colour_map: str,
+    limits: tuple[float, float],
+) -> Any:
+    """Draw values on a surface's grid, over a colour bar with this label. Return the image."""
     west, south, east, north = surface.bounds
-    image = axes.imshow(_thinned(values), extent=(west, east, south, north), **style)
-    axes.set(title=title, xlabel="East (m)", ylabel="North (m)", facecolor=_UNSEEN)
+    extent = west, east, south, north
+    image = axes.imshow(_decimate(values), extent=extent, cmap=colour_map, clim=limits)
+    axes.set(title=title, xlabel="East (m)", ylabel="North (m)", facecolor=_UNKNOWN_GREY)
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.locator_params(nbins=5)
     axes.figure.colorbar(image, label=label, location="bottom", shrink=0.8, pad=0.02)
     return image
 
 
-def _lines(axes: Any, image: Any, values: Array, levels: Any) -> None:
+def _draw_contours(axes: Any, image: Any, values: Array, levels: int | list[float]) -> None:
     style = {"colors": "k", "linewidths": 0.4, "linestyles": "solid", "alpha": 0.6}
     axes.contour(values, levels, extent=image.get_extent(), origin="upper", **style)
 
 
-def _step(values: Array) -> int:
-    return int(max(values.shape) // _MOST_PIXELS + 1)
+def _decimate(values: Array) -> Array:
+    step = _decimation_step(values)
+    return values[::step, ::step]
 
 
-def _thinned(values: Array) -> Array:
-    return values[:: _step(values), :: _step(values)]
+def _decimation_step(values: Array) -> int:
+    return int(max(values.shape) // _MAX_PIXELS + 1)
+
+
+def _format(value: float | None, style: str = ",.0f") -> str:
+    return "unknown" if value is None else format(value, style)

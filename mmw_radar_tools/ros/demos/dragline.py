@@ -1,12 +1,18 @@
-"""The dragline's demo."""
+"""The dragline's demo: survey a pit in one swing, dig and dump, and score what the node made.
 
+The map, the volumes and the bucket's track are each compared with the simulated scene's truth.
+"""
+
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 
+from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
+from mmw_radar_core.records import reported, to_plain
 from mmw_radar_core.ros.messages import seconds
 from mmw_radar_perception.formats.rasters import write_geotiff
 from mmw_radar_perception.terrain.settings import Terrain
@@ -14,41 +20,95 @@ from mmw_radar_perception.terrain.store import read_map
 from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_sim import scoring
 from mmw_radar_sim.dragline import DraglineScene
-from mmw_radar_tools.pictures.terrain import draw_demo
+from mmw_radar_tools.pictures.terrain import DemoRun, draw_demo
 from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.drawn import xyz_of
 
-STORY, DURATION_S = "swinging, digging and dumping", 33.0
+STORY = "swinging, digging and dumping"
+DURATION_S = 33.0
 SCENE = DraglineScene
 SETTINGS: dict[str, Any] = {}
 
+_REFERENCE_DELAY_S = 0.5  # after the first swing, for its last clouds to reach the map
+_MIN_WORK_S = 1  # a demo that goes on no longer than this after that swing sets no reference
+
+
+@dataclass(frozen=True)
+class BucketScore:
+    """How well the bucket was tracked."""
+
+    sightings: int = reported("Poses that the node published", low=0)
+    rms_error_m: float | None = reported("Their rms distance from the true position", low=0)
+
 
 def perform(stage: Stage) -> dict[str, Any]:
-    scene = stage.scene
-    seen = stage.ros.collect("terrain/bucket/pose", PoseStamped)
-    if stage.duration_s > scene.swing_s + 1:  # the first swing surveys the pit; then it is dug
-        stage.scan(scene.swing_s + 0.5)
+    """Run the radar, write terrain.tif and terrain.png, and return the scores for the summary.
+
+    Returns:
+        The fields of a `MapScore`, then `volumes` if a reference was set, then `bucket`.
+    """
+    bucket_poses = stage.ros.collect("terrain/bucket/pose", PoseStamped)
+    _scan_and_save(stage)
+    run = _compare_with_truth(stage, xyz_of([message.pose.position for message in bucket_poses]))
+    stamps_s = [seconds(message.header.stamp) for message in bucket_poses]
+    true_bucket_m = stage.scene.bucket_m(stage.scene_s(stamps_s))
+
+    write_geotiff(stage.out / "terrain.tif", run.surface)
+    draw_demo(stage.out / "terrain.png", run)
+
+    summary = to_plain(run.score)
+    if run.comparison is not None and run.true_volumes is not None:
+        summary["volumes"] = {
+            **to_plain(run.comparison.volumes),
+            "true_cut_m3": run.true_volumes.cut_m3,
+            "true_fill_m3": run.true_volumes.fill_m3,
+        }
+    summary["bucket"] = to_plain(_score_bucket(run.bucket_m, true_bucket_m))
+    return summary
+
+
+def _scan_and_save(stage: Stage) -> None:
+    """Scan to the end, with the first swing's map as the reference, and have the map saved."""
+    swing_s = stage.scene.swing_s
+    if stage.duration_s > swing_s + _MIN_WORK_S:
+        stage.scan(swing_s + _REFERENCE_DELAY_S)
         stage.ros.trigger("terrain/set_reference")
     stage.scan()
     stage.ros.trigger("terrain/save")
 
+
+def _compare_with_truth(stage: Stage, bucket_m: Array) -> DemoRun:
+    """Read the saved map, score it, and measure its change since the reference."""
+    scene = stage.scene
     saved = read_map(Path(stage.config.get(Terrain).file))
     surface = saved.surface()
-    ground = scene.ground(stage.duration_s).height_m
     if not np.isfinite(surface.height_m).any():
         raise InputError("the radar saw no ground; check the scene and the settings")
-    summary: dict[str, Any] = dict(scoring.score_map(surface, ground))
-    if volumes := compare(saved.reference, surface) if saved.reference else None:
-        cut, fill = scoring.true_volumes(surface, scene.ground(scene.swing_s).height_m, ground)
-        summary["volumes"] = volumes.figures() | {"true_cut_m3": cut, "true_fill_m3": fill}
-    bucket_m = xyz_of([message.pose.position for message in seen])
-    true_m = scene.bucket_m(stage.scene_s([seconds(message.header.stamp) for message in seen]))
-    rms_m = float(np.sqrt(((bucket_m - true_m) ** 2).sum() / len(seen))) if seen else None
-    summary["bucket"] = {"sightings": len(seen), "rms_error_m": rms_m}
+    final_ground = scene.ground(stage.duration_s).height_m
 
-    write_geotiff(stage.out / "terrain.tif", surface)
-    tip_m = scene.poses(np.linspace(0, min(stage.duration_s, scene.swing_s))).position_m
-    truth = scoring.true_surface(surface, ground)
-    figures = summary | {"duration_s": stage.duration_s}
-    draw_demo(stage.out / "terrain.png", surface, truth, volumes, tip_m, bucket_m, figures)
-    return summary
+    comparison = None
+    true_volumes = None
+    if saved.reference is not None:
+        comparison = compare(saved.reference, surface)
+        reference_ground = scene.ground(scene.swing_s).height_m
+        true_volumes = scoring.true_volumes(surface, reference_ground, final_ground)
+
+    first_swing_times_s = np.linspace(0, min(stage.duration_s, scene.swing_s))
+    return DemoRun(
+        duration_s=stage.duration_s,
+        surface=surface,
+        truth=scoring.true_surface(surface, final_ground),
+        score=scoring.score_map(surface, final_ground),
+        comparison=comparison,
+        true_volumes=true_volumes,
+        boom_tip_m=scene.poses(first_swing_times_s).position_m,
+        bucket_m=bucket_m,
+    )
+
+
+def _score_bucket(reported_m: Array, true_m: Array) -> BucketScore:
+    count = len(reported_m)
+    if count == 0:
+        return BucketScore(sightings=0, rms_error_m=None)
+    mean_square_m2 = ((reported_m - true_m) ** 2).sum() / count
+    return BucketScore(sightings=count, rms_error_m=float(np.sqrt(mean_square_m2)))

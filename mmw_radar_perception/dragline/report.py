@@ -1,0 +1,63 @@
+"""The records that make up the `terrain/report` message."""
+
+from dataclasses import dataclass, fields
+
+from mmw_radar_core.records import reported
+from mmw_radar_perception.volumes.results import Volumes
+
+
+@dataclass(frozen=True)
+class VolumeReport(Volumes):
+    """Cut and fill from one surface to another, or the reason why they could not be measured."""
+
+    problem: str | None = reported("Why the volumes are null; null when they were measured")
+
+    @staticmethod
+    def measured(volumes: Volumes) -> "VolumeReport":
+        return VolumeReport(**vars(volumes), problem=None)
+
+    @staticmethod
+    def unknown(problem: str) -> "VolumeReport":
+        nothing = {item.name: None for item in fields(Volumes)}
+        return VolumeReport(**nothing, problem=problem)
+
+
+@dataclass(frozen=True)
+class BucketReport:
+    """The last sighting of the bucket. While it is lost, the other values are null."""
+
+    lost: bool = reported("Whether it has not been seen within the last machine.bucket_lost_s")
+    time_s: float | None = reported("Time of the last sighting")
+    position_m: tuple[float, float, float] | None = reported("Its centre in the site frame")
+    sigma_m: float | None = reported("Rms uncertainty of that position", low=0)
+    height_m: float | None = reported(
+        "Height of its underside over the map; null where the ground under it is unknown"
+    )
+
+
+@dataclass(frozen=True)
+class _MapTime:
+    """A base class only so that `time_s` comes first: the last base's fields lead."""
+
+    time_s: float = reported("Time of the last echo in the map when the volumes were measured")
+
+
+@dataclass(frozen=True)
+class SiteVolumes(VolumeReport, _MapTime):
+    """Cut and fill from the reference surface to the map, and what is left to the design."""
+
+    design: VolumeReport | None = reported(
+        "Cut and fill that are still needed to bring the map to the design; null when no design "
+        "is configured"
+    )
+
+
+@dataclass(frozen=True)
+class TerrainReport(SiteVolumes):
+    """Cut and fill since the reference, what is left to the design, and the bucket.
+
+    At the top level, the earlier surface is the reference and the later one is the map. A value
+    that is unknown is null.
+    """
+
+    bucket: BucketReport = reported("Where the bucket was last seen")

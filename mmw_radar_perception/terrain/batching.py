@@ -1,0 +1,112 @@
+"""Cut a stream of points into the batches that the height map classifies.
+
+The map tells ground from false alarms and from objects in the air by comparing the points of one
+batch, so the batches shape the result. They therefore depend only on the points' own times: the
+map is the same however the points were cut into clouds, and whenever those arrived.
+
+The batch that is still growing is the *open* batch. It can be mapped *provisionally*, so that a
+slow scan shows while it is under way. That is rolled back before the batch is mapped again.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from mmw_radar_core.arrays import Array, concatenate
+from mmw_radar_perception.geometry.poses import SitePoints
+from mmw_radar_perception.terrain.height_map import HeightMap
+
+# A batch ends at the first whole period at which it has enough points. Both values are empirical:
+# a spinning scan shows a patch of ground in one period, and a stepped scan needs several.
+_PERIOD_S = 1.0
+_MIN_BATCH_POINTS = 512
+# A longer pause ends the batch. A stepped scanner is assumed to rest less than this between rows.
+_MAX_PAUSE_S = 30.0
+# Times travel as float32 offsets, so one on the boundary of a period may arrive this much early.
+_TIME_ROUNDING_S = 3e-5
+
+
+class Batcher:
+    """Collects points in the site frame, and adds them to a height map a batch at a time."""
+
+    def __init__(
+        self,
+        height_map: HeightMap,
+        on_classified: Callable[[SitePoints, Array], None] | None = None,
+    ) -> None:
+        """Start with an empty batch.
+
+        Args:
+            height_map: The map that receives the batches.
+            on_classified: Called with the points that have reached the map for the first time,
+                and a mask [points] of those that are real echoes but not ground.
+        """
+        self._map = height_map
+        self._on_classified = on_classified
+        self._parts: list[SitePoints] = []  # of the open batch; each lies within one period
+        self._batch_size = 0
+        self._mapped_size = 0  # how many of its points the map already holds, provisionally
+
+    def add(self, points: SitePoints) -> None:
+        """Append points, in order of time, and map every batch that they complete."""
+        for part in _split_by_period(points):
+            if self._parts and self._starts_new_batch(part.time_s[0]):
+                self._close_batch()
+            self._parts.append(part)
+            self._batch_size += len(part)
+
+    def flush(self) -> None:
+        """Map the open batch provisionally, so that the map holds all the points so far."""
+        self._map_batch(provisional=True)
+
+    def catch_up(self) -> None:
+        """Flush if the open batch spans more than one period, as only a slow scan's does."""
+        if not self._parts:
+            return
+        duration_s = self._parts[-1].time_s[-1] - self._parts[0].time_s[0]
+        if duration_s > _PERIOD_S:
+            self.flush()
+
+    def clear(self) -> None:
+        """Forget the open batch. The map is left as it is."""
+        self._parts = []
+        self._batch_size = 0
+        self._mapped_size = 0
+
+    def _starts_new_batch(self, time_s: float) -> bool:
+        """Decide whether a point at this time ends the open batch and starts the next."""
+        last_times_s = self._parts[-1].time_s
+        went_back = time_s < last_times_s[0]  # as when a recording is played in a loop
+        paused = time_s - last_times_s[-1] > _MAX_PAUSE_S
+        in_new_period = np.ptp(_period_number(np.array([time_s, last_times_s[-1]]))) > 0
+        full = self._batch_size >= _MIN_BATCH_POINTS
+        return bool(went_back or paused or (in_new_period and full))
+
+    def _close_batch(self) -> None:
+        self._map_batch(provisional=False)
+        self._map.commit()  # in case all of it had already been mapped provisionally
+        self.clear()
+
+    def _map_batch(self, provisional: bool) -> None:
+        """Map the whole open batch, in place of any provisional version of it."""
+        if self._mapped_size == self._batch_size:
+            return
+        points = concatenate(self._parts)
+        self._map.roll_back()
+        not_ground = self._map.add(points, provisional)
+        if self._on_classified is not None:
+            new = slice(self._mapped_size, None)
+            self._on_classified(points[new], not_ground[new])
+        self._mapped_size = self._batch_size
+
+
+def _split_by_period(points: SitePoints) -> list[SitePoints]:
+    """Split points into runs that each lie within one period."""
+    starts_run = np.diff(_period_number(points.time_s), prepend=np.nan) != 0
+    edges = [*np.flatnonzero(starts_run), len(points)]
+    return [points[start:stop] for start, stop in pairwise(edges)]
+
+
+def _period_number(time_s: Array) -> Array:
+    return (time_s + _TIME_ROUNDING_S) // _PERIOD_S
