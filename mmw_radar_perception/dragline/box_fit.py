@@ -14,7 +14,7 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 
-# The constants of this file are empirical, chosen on simulated swings.
+# The sigma, the weights and the grid are empirical, chosen on simulated swings.
 
 _ECHO_SIGMA_M = 0.45  # how far a bucket's echoes lie from a plain box
 _OUTLIER_COST = 2  # the most that one echo or ray can cost
@@ -77,7 +77,7 @@ def _echo_cost(echoes_m: Array, centres_m: Array, half_size_m: Array) -> Array:
     offset_m = (echoes_m.T[:, None] - centres_m.T[..., None]).astype(np.float32)
     half_m = half_size_m[:, None, None].astype(np.float32)
 
-    # Of the two faces across an axis, the radar sees the nearer, or neither (NaN) from between them.
+    # Of the two faces across an axis, the radar sees the nearer, or from between them none (NaN).
     side = np.where(np.abs(centres_m) > half_size_m, np.sign(centres_m), np.nan)
     visible_face_m = -side.T[..., None].astype(np.float32) * half_m
 

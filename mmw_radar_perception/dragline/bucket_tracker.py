@@ -21,13 +21,13 @@ from mmw_radar_perception.dragline.box_fit import fit_box
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.geometry.poses import SitePoints
 
-# The constants of this file are empirical, chosen on simulated swings.
+# The constants of this file are empirical, chosen on simulated swings or assumed.
 
 _HALF_CROSSING_S = 0.4  # a crossing lasts this long before and after its middle
 _MIN_CLUSTER_POINTS = 12
 _MAX_SEEDS = 40  # how many of the points are tried as the middle of a cluster
 _WINDOW_MARGIN_M = 0.5  # the search window reaches this far beyond the bucket on each side
-_CLUSTER_WINDOWS = (1.5, 1.5, 1.5, 1)  # the cluster's size in x, y, z and time, in search windows
+_CLUSTER_SCALE = (1.5, 1.5, 1.5, 1)  # a cluster's size over the window's, in x, y, z and time
 # The least standard deviation of a cluster's y, in bucket widths. A rope is as thin as the beam.
 _MIN_SPREAD_WIDTHS = 0.2
 _PASSING_MARGIN_M = 1  # a ray has passed the bucket if it ends this far beyond the last echo
@@ -144,7 +144,7 @@ class BucketTracker:
         relative_area = points.range_m**2  # the beam's cross-section grows with range
         largest = max(wide_windows, key=lambda members: relative_area[members].sum())
         centroid = scaled[largest].mean(axis=0)
-        in_cluster = (np.abs(scaled - centroid) < _CLUSTER_WINDOWS).all(axis=1)
+        in_cluster = (np.abs(scaled - centroid) < _CLUSTER_SCALE).all(axis=1)
         return points[in_cluster]
 
     def _locate_bucket(self, crossing: SitePoints, middle_s: float) -> Sighting | None:
@@ -167,7 +167,7 @@ class BucketTracker:
         )
 
     def _find_passing_rays(self, crossing: SitePoints, middle_m: Array, middle_s: float) -> Array:
-        """Find the rays that went past the bucket during a crossing, within its length of it.
+        """Find the rays that went past the bucket during a crossing, within a bucket length.
 
         Args:
             crossing: The bucket's echoes.

@@ -14,10 +14,12 @@ class VolumeReport(Volumes):
 
     @staticmethod
     def measured(volumes: Volumes) -> "VolumeReport":
+        """Report these volumes, with no problem."""
         return VolumeReport(**vars(volumes), problem=None)
 
     @staticmethod
     def unknown(problem: str) -> "VolumeReport":
+        """Report a problem, with every value unknown."""
         nothing = {item.name: None for item in fields(Volumes)}
         return VolumeReport(**nothing, problem=problem)
 

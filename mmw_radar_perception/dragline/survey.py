@@ -43,6 +43,7 @@ class Survey:
     """
 
     def __init__(self, config: Config, track_bucket: bool = True) -> None:
+        """Start an empty map, from the `terrain`, `machine`, `pose` and `radar` settings."""
         self._machine = config.get(Machine)
         self._max_pose_gap_s = config.get(PoseSettings).max_gap_s
         self.map = HeightMap(config)
@@ -114,6 +115,7 @@ class Survey:
         self._batcher.clear()
 
     def _track_bucket(self, points: SitePoints, not_ground: Array) -> None:
+        """Pass on to the tracker the points that the map has just classified."""
         self.bucket.add(points, not_ground, until_s=self.map.time_s)
 
 

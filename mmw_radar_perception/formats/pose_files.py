@@ -40,7 +40,7 @@ def read_poses(path: Path, topic: str = "odom") -> Trajectory:
     """
     with reading(path, "poses"):
         rows = _read_bag_rows(path, topic) if is_bag(path) else _read_text_rows(path)
-        _refuse_first(~np.isfinite(rows).all(axis=1), "is NaN or infinite")
+        _refuse_first(np.any(~np.isfinite(rows), axis=1), "is NaN or infinite")
         length = np.linalg.norm(rows[:, _QUATERNION], axis=1)
         not_unit = np.abs(length - 1) > _QUATERNION_LENGTH_TOLERANCE
         _refuse_first(not_unit, "has a quaternion that is not of length 1")

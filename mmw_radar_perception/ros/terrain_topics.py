@@ -7,6 +7,7 @@ site's origin, its points are offsets from a nearby round origin. That is publis
 
 import math
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PointStamped, Pose, PoseStamped, Quaternion, TransformStamped
@@ -49,7 +50,7 @@ class TerrainTopics(ResultPublisher):
         self._bucket_pose = node.create_publisher(PoseStamped, "terrain/bucket/pose", PUBLISH)
         self._origin_m = np.zeros(3)
         self._origin_frame = node.get_namespace().strip("/").replace("/", "_") + "_terrain_origin"
-        self._grid_map = None
+        self._grid_map: Any = None  # its message type is in an optional package
         if find_spec("grid_map_msgs"):
             from grid_map_msgs.msg import GridMap
 

@@ -84,6 +84,7 @@ class Batcher:
         return bool(went_back or paused or (in_new_period and full))
 
     def _close_batch(self) -> None:
+        """Map the open batch for good, and start an empty one."""
         self._map_batch(provisional=False)
         self._map.commit()  # in case all of it had already been mapped provisionally
         self.clear()

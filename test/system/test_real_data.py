@@ -46,13 +46,13 @@ def test_a_dragline_simulated_over_a_real_quarry(cli, data):
     cli.json("terrain", "swing.npz", "--poses", "swing.tum", "-o", "map.tif")
     truth = Body(Mesh.of_ground(read_xyz(data / "quarry/samp53.npz")))
     score = score_map(read_surface(Path("map.tif")), truth.height_m)
-    assert score["rms_error_m"] < 0.15 and score["scored_m2"] > 5000
+    assert score.rms_error_m < 0.15 and score.scored_m2 > 5000
 
 
-@pytest.mark.parametrize("told", [[], ["--after-unit", "ft"]])
-def test_the_eruption_of_mount_st_helens(cli, data, told):
+@pytest.mark.parametrize("unit_option", [[], ["--after-unit", "ft"]])
+def test_the_eruption_of_mount_st_helens(cli, data, unit_option):
     files = (data / f"st-helens/mtsthelens_{when}.zip" for when in ("before", "after"))
-    assert 2.6e9 < cli.json("volume", *files, *told)["cut_m3"] < 2.9e9
+    assert 2.6e9 < cli.json("volume", *files, *unit_option)["cut_m3"] < 2.9e9
 
 
 def test_feet_taken_for_metres_are_noticed(cli, data):

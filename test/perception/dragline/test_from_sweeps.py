@@ -1,4 +1,4 @@
-"""The map, from raw sweeps of the second generator and of the simulator."""
+"""The whole chain through the commands: from the second generator's raw sweeps to volumes."""
 
 from pathlib import Path
 
@@ -6,13 +6,9 @@ import numpy as np
 import pytest
 import rasterio
 
-from mmw_radar_driver import Config
-from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_perception.dragline.survey import Survey
 from mmw_radar_perception.terrain.surface_files import read_surface
 from mmw_radar_sim.scoring import score_map, true_volumes
-from mmw_radar_sim.simulate import Simulation
 from support import survey
 from support.bags import write_bag
 
@@ -44,11 +40,13 @@ def test_one_swing_gives_a_survey_with_no_trace_of_the_bucket(cli, swings):
     surface = mapped(cli, swings, "first", "--crs", "EPSG:32755", "--plot", "map.png")
     truth = survey.in_site(GROUND)
     score = score_map(surface, truth)
-    assert score["rms_error_m"] < 0.06 and score["scored_m2"] > 7000
-    assert score["within_two_sigma"] > 0.9
+    assert score.rms_error_m < 0.06 and score.scored_m2 > 7000
+    assert score.within_two_sigma > 0.9
     x, y = surface.centres()
     under_bucket = np.abs(np.hypot(x - survey.ORIGIN[0], y - survey.ORIGIN[1]) - 66) < 4
+    swept = np.abs(np.arctan2(y - survey.ORIGIN[1], x - survey.ORIGIN[0])) < 0.4
     assert np.nanmax((surface.height_m - truth(x, y))[under_bucket]) < 0.3
+    assert survey.highest_error_m((surface.height_m - truth(x, y))[under_bucket & swept]) < 0.3
     with rasterio.open("first.tif") as file:
         assert (file.crs.to_epsg(), file.transform.a, file.transform.e) == (32755, 1, -1)
         spot = survey.ORIGIN[:2] + np.array([90.5, 0.5])
@@ -82,6 +80,7 @@ def test_a_cloud_of_the_recording_gives_the_same_map(cli, swings, cloud):
     cli.json("terrain", cloud, *late, "-o", "again.tif")
     direct = mapped(cli, swings, "first")
     difference = read_surface(Path("again.tif")).sample(*direct.centres()) - direct.height_m
+    assert np.isfinite(difference).sum() > 0.99 * np.isfinite(direct.height_m).sum() > 7000
     assert np.nanpercentile(np.abs(difference), 99) < 0.01
 
 
@@ -89,6 +88,7 @@ def test_a_bag_of_the_recording_gives_the_same_map(cli, swings):
     write_bag(Path("bag"), Recording(swings / "first.npz").sweeps())
     cli.json("terrain", "bag", "--poses", swings / "poses.tum", "-o", "bag.tif")
     direct = mapped(cli, swings, "first").height_m
+    assert np.isfinite(direct).sum() > 7000
     assert np.array_equal(read_surface(Path("bag.tif")).height_m, direct, equal_nan=True)
 
 
@@ -97,7 +97,9 @@ def test_the_stated_sigma_covers_the_configured_pose_noise(cli, swings):
     settings = "pose: {position_sigma_m: 0.05, angle_sigma_deg: 0.1}"
     Path("noisy.yaml").write_text(f"/**:\n  ros__parameters:\n    {settings}")
     cli.json("terrain", swings / "first.npz", "--poses=noisy.tum", "--config=noisy.yaml", "-oa.tif")
-    assert score_map(read_surface(Path("a.tif")), survey.in_site(GROUND))["within_two_sigma"] > 0.9
+    score = score_map(read_surface(Path("a.tif")), survey.in_site(GROUND))
+    assert score.scored_m2 > 7000 and score.within_two_sigma > 0.9
+    assert 0.06 < score.rms_error_m < 0.15  # worse than with true poses, so the noise was there
 
 
 def test_poses_on_another_clock_are_refused(cli, swings):
@@ -105,31 +107,3 @@ def test_poses_on_another_clock_are_refused(cli, swings):
     for command, output in (("terrain", "a.tif"), ("points", "a.las")):
         given = swings / "first.npz", "--poses=early.tum", "-o", output
         assert "same clock" in cli.refuses(command, *given)
-
-
-def test_the_simulated_machine_is_tracked_and_stays_out_of_the_map():
-    config = Config(values={"sim.seed": 10})
-    simulation, site = Simulation(config), Survey(config)
-    poses = simulation.poses(0, 10.8)  # it ends with the bucket resting on unseen ground
-    for scan in ScanPipeline(config).run(simulation.sweeps(0, 10.8)):
-        site.add(scan.points, poses)
-    site.flush()
-    surface, truth = site.map.surface(), simulation.scene.ground(0).height_m
-    score = score_map(surface, truth)
-    assert score["rms_error_m"] < 0.1 and 0.9 < score["within_two_sigma"] < 0.99
-    x, y, _ = simulation.scene.bucket_m(np.arange(0, 10.8, 0.05)).T
-    assert survey.trail_m(surface, truth, x, y) < 0.3
-    seen = list(site.bucket.sightings)
-    true = simulation.scene.bucket_m(np.array([sighting.time_s for sighting in seen]))
-    assert len(seen) >= 3
-    assert np.linalg.norm([s.position_m for s in seen] - true, axis=1).max() < 1
-    assert not site.bucket.is_lost(seen[-1].time_s + 5) and site.bucket.is_lost(30)
-
-
-def test_a_loop_within_one_second_still_reaches_the_map():
-    config = Config(values={"sim.rays": 8})
-    simulation, site = Simulation(config), Survey(config)
-    scans = list(ScanPipeline(config).run(simulation.sweeps(0.1, 0.9)))
-    for scan in scans * 2:
-        site.add(scan.points, simulation.poses(0, 1))
-    assert site.counts["ground"] > 0.8 * sum(len(scan.points) for scan in scans)
