@@ -25,6 +25,7 @@ LONG_BLOCK = 5  # times that; a file is read in blocks of about this size
 
 
 def main(seed):
+    """Print each profile's speed against a bare FFT and OpenRadar, and then the peak memory."""
     warnings.simplefilter("ignore", InputWarning)
     print("All but the first two figures are times the cost of scipy.fft.rfft in float32.")
     table(
@@ -45,7 +46,10 @@ def main(seed):
 
 
 def simulated(profile, seed, bursts=None):
-    """Blocks of sweeps, from a second after the gain control has started."""
+    """Simulate blocks of sweeps, from a second after the gain control has started.
+
+    `bursts` is the share of sweeps with interference; None keeps the simulator's default.
+    """
     config = Config(profile).updated({"sim.seed": seed, "sim.interference_share": bursts})
     stream, count = [], 0
     for sweeps in Simulation(config).sweeps(0, 60):
@@ -73,7 +77,7 @@ def process(processor, blocks):
 
 
 def open_radar(blocks):
-    """As its demos do: window and FFT, log magnitude, then its CFAR along each sweep."""
+    """Run OpenRadar as its demos do: window and FFT, log magnitude, then CFAR on each sweep."""
     if "mmwave" not in sys.modules:  # the package's own start-up wants OpenCV and a serial port
         sys.modules["mmwave"] = importlib.util.module_from_spec(importlib.util.find_spec("mmwave"))
     dsp = importlib.import_module("mmwave.dsp")
@@ -87,7 +91,7 @@ def open_radar(blocks):
 
 
 def write_looped(file, blocks, times):
-    """The blocks over and over, with time running on."""
+    """Write the blocks to an .npz over and over, with time running on."""
     sweeps = concatenate(blocks * times)
     sweeps.sequence[:] = np.arange(len(sweeps))
     sweeps.time_s[:] = sweeps.sequence * sweeps.chirp.sweep_time_s
@@ -95,7 +99,10 @@ def write_looped(file, blocks, times):
 
 
 def file_to_cloud(config, blocks, more=20):
-    """What `points` spends on each further sweep, from an .npz to a .ply, over the FFT of one."""
+    """Time `points` on each further sweep, from an .npz to a .ply, as a multiple of its FFT.
+
+    The difference between a long and a short file leaves out the cost of starting.
+    """
     with tempfile.TemporaryDirectory() as folder:
         jobs = [partial(transform, as_floats(blocks) * more)]
         for times in (1, 1 + more):
@@ -106,6 +113,7 @@ def file_to_cloud(config, blocks, more=20):
 
 
 def memory(blocks):
+    """Print two commands' peak memory on two lengths of file, to show that they stream."""
     table("Sweeps in an .npz", "Peak MB: `points`", "`range`")
     main = "from mmw_radar_tools.__main__ import main; main()"
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,12 @@
-"""Sweeps as a table with a row a sweep: the layout of the `sweeps` topic and its bags."""
+"""Converting a block of sweeps to and from the table that the `sweeps` topic carries.
+
+The table is a NumPy structured array with a row for each sweep, and it travels as the points of a
+PointCloud2. Values that belong to the whole block, such as the chirp's, are repeated in each row.
+docs/messages.md lists the fields.
+"""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -7,6 +15,7 @@ from mmw_radar_core.cloud_fields import check_single
 from mmw_radar_core.errors import InputError
 from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS, RAMPS, Chirp
 from mmw_radar_driver.sweeps import (
+    DEFAULT_ADC_BITS,
     FORMAT_VERSIONS,
     Block,
     Levels,
@@ -16,7 +25,8 @@ from mmw_radar_driver.sweeps import (
     format_version,
 )
 
-_PER_SWEEP = {
+# The fields that change from row to row, with their NumPy types.
+_SWEEP_COLUMNS = {
     "time_s": "<f8",
     "azimuth_rad": "<f8",
     "elevation_rad": "<f8",
@@ -24,89 +34,134 @@ _PER_SWEEP = {
     "sequence": "<u4",
     "ends_scan": "u1",
 }
-_NEEDED_BY_SWEEPS = "samples", "time_s", "bandwidth_hz", "sweep_time_s", "sample_rate_hz"
-_SCALE = "db_per_count", "bin_m", "start_m"
-_PER_LEVELS = {name: kind for name, kind in _PER_SWEEP.items() if name != "gain_db"}
+_LEVEL_COLUMNS = {name: dtype for name, dtype in _SWEEP_COLUMNS.items() if name != "gain_db"}
+_LEVEL_SCALES = ("db_per_count", "bin_m", "start_m")
+_ARRAY_FIELDS = {"samples", "samples_q", "counts"}  # every other field has one value in a row
+
+_REQUIRED_FOR_SWEEPS = ("samples", "time_s", "bandwidth_hz", "sweep_time_s", "sample_rate_hz")
+_REQUIRED_FOR_LEVELS = (*_LEVEL_SCALES, *_LEVEL_COLUMNS)
 
 
 def to_table(block: Block) -> Array:
-    return _levels_table(block) if isinstance(block, Levels) else _sweeps_table(block)
+    """Pack a block into a structured array [sweeps]. Samples stay int16, or become float32."""
+    return _pack_levels(block) if isinstance(block, Levels) else _pack_sweeps(block)
 
 
 def from_table(table: Array, ramp: str = "rising") -> Block:
-    """The block that a table holds. `ramp` is for sweeps that do not state their own."""
-    names = table.dtype.names or ()
-    needed = (*_SCALE, *_PER_LEVELS) if "counts" in names else _NEEDED_BY_SWEEPS
-    if missing := [name for name in needed if name not in names]:
+    """Check a table from any publisher, and unpack the block that it holds.
+
+    Args:
+        table: A structured array [sweeps].
+        ramp: The ramp's direction, if the table does not state its own.
+
+    Returns:
+        `Levels` if the table has the field `counts`, and otherwise `Sweeps`.
+
+    Raises:
+        InputError: The table is empty, lacks a field, has an unknown version or holds a bad value.
+    """
+    fields = _field_names(table)
+    holds_levels = "counts" in fields
+    required = _REQUIRED_FOR_LEVELS if holds_levels else _REQUIRED_FOR_SWEEPS
+    missing = [name for name in required if name not in fields]
+    if missing:
         raise InputError(f"the cloud has no field {', '.join(missing)}; use the sweeps topic")
-    check_single(table, set(names) - {"samples", "samples_q", "counts"})
+    check_single(table, set(fields) - _ARRAY_FIELDS)
     if len(table) == 0:
         raise InputError("the message holds no sweeps; publish at least one")
-    if "version" in names and table["version"][0] not in FORMAT_VERSIONS:
+    if "version" in fields and table["version"][0] not in FORMAT_VERSIONS:
         raise InputError(f"sweeps version {table['version'][0]} is not known; upgrade mmw_radar")
-    return _levels(table) if "counts" in names else _sweeps(table, names, ramp)
+    return _unpack_levels(table) if holds_levels else _unpack_sweeps(table, ramp)
 
 
-def _sweeps_table(sweeps: Sweeps) -> Array:
+def _pack_sweeps(sweeps: Sweeps) -> Array:
     samples = sweeps.samples
-    parts = {"samples": samples.real}
+    channels = {"samples": samples.real}
     if np.iscomplexobj(samples):
-        parts["samples_q"] = samples.imag
-    kind = "<i2" if samples.dtype == np.int16 else "<f4"
-    layout: list[tuple] = [(name, "<f8") for name in CHIRP_NUMBERS]
-    layout += [*_PER_SWEEP.items(), ("adc_bits", "u1"), ("version", "<u2")]
+        channels["samples_q"] = samples.imag
+    sample_dtype = "<i2" if samples.dtype == np.int16 else "<f4"
     version = format_version(sweeps.chirp)
+
+    fields: list[tuple] = [(name, "<f8") for name in CHIRP_NUMBERS]
+    fields += [*_SWEEP_COLUMNS.items(), ("adc_bits", "u1"), ("version", "<u2")]
     if version > 1:
-        layout += [("ramp", "<u2")]
-    layout += [(name, kind, samples.shape[1:]) for name in parts]
-    stated = sweeps.chirp.numbers | {"ramp": RAMPS.index(sweeps.chirp.ramp), "version": version}
-    return _filled(len(sweeps), layout, vars(sweeps) | stated | parts)
+        fields += [("ramp", "<u2")]
+    fields += [(name, sample_dtype, samples.shape[1:]) for name in channels]
+
+    values = vars(sweeps) | sweeps.chirp.numbers | channels
+    values |= {"version": version, "ramp": RAMPS.index(sweeps.chirp.ramp)}
+    return _fill_table(len(sweeps), fields, values)
 
 
-def _levels_table(levels: Levels) -> Array:
-    layout: list[tuple] = [(name, "<f8") for name in _SCALE]
-    layout += [*_PER_LEVELS.items(), ("version", "<u2")]
-    layout += [("counts", levels.counts.dtype, levels.counts.shape[1:])]
-    return _filled(len(levels), layout, vars(levels) | {"version": 1})
+def _pack_levels(levels: Levels) -> Array:
+    fields: list[tuple] = [(name, "<f8") for name in _LEVEL_SCALES]
+    fields += [*_LEVEL_COLUMNS.items(), ("version", "<u2")]
+    fields += [("counts", levels.counts.dtype, levels.counts.shape[1:])]
+    return _fill_table(len(levels), fields, vars(levels) | {"version": 1})
 
 
-def _filled(rows: int, layout: list[tuple], values: dict) -> Array:
-    table = np.empty(rows, layout)
-    for name, *_ in layout:
+def _fill_table(rows: int, fields: list[tuple], values: Mapping[str, Any]) -> Array:
+    """Make a structured array with these fields, and fill each from the value of its name."""
+    table = np.empty(rows, fields)
+    for name in _field_names(table):
         table[name] = values[name]
     return table
 
 
-def _sweeps(table: Array, names: tuple[str, ...], ramp: str) -> Sweeps:
-    stated = {name: table[name] for name in (*CHIRP_NUMBERS, "ramp") if name in names}
-    if any((values != values[0]).any() for values in stated.values()):
-        raise InputError("the chirp changes inside one message; publish each chirp separately")
-    numbers = {name: float(values[0]) for name, values in stated.items()}
-    if "ramp" in numbers:
-        if (code := numbers.pop("ramp")) not in range(len(RAMPS)):
-            raise InputError(f"the cloud's ramp is {code:g}, not 0, 1 or 2; fix its publisher")
-        ramp = RAMPS[int(code)]
+def _unpack_sweeps(table: Array, default_ramp: str) -> Sweeps:
+    fields = _field_names(table)
+    chirp = _unpack_chirp(table, default_ramp)
     samples = table["samples"]
-    if "samples_q" in names:
+    if "samples_q" in fields:
         if table["samples_q"].shape != samples.shape:
             raise InputError(
                 "the cloud's samples and samples_q differ in length; fix its publisher"
             )
         samples = samples + 1j * table["samples_q"]
-    return Sweeps.of(
-        samples,
-        Chirp(**numbers, ramp=ramp),
-        adc_bits=int(_column(table, "adc_bits")[0]) if "adc_bits" in names else 12,
-        **{name: table[name] for name in _PER_SWEEP if name in names},
+    adc_bits = int(_read_column(table, "adc_bits")[0]) if "adc_bits" in fields else DEFAULT_ADC_BITS
+    columns = {name: table[name] for name in _SWEEP_COLUMNS if name in fields}
+    return Sweeps.of(samples, chirp, adc_bits=adc_bits, **columns)
+
+
+def _unpack_chirp(table: Array, default_ramp: str) -> Chirp:
+    """Read the chirp, which must be the same in every row."""
+    fields = _field_names(table)
+    numbers = {}
+    for name in (*CHIRP_NUMBERS, "ramp"):
+        if name not in fields:
+            continue
+        column = table[name]
+        if (column != column[0]).any():
+            raise InputError("the chirp changes inside one message; publish each chirp separately")
+        numbers[name] = float(column[0])
+
+    ramp_index = numbers.pop("ramp", None)
+    if ramp_index is None:
+        return Chirp(**numbers, ramp=default_ramp)
+    if ramp_index not in range(len(RAMPS)):
+        raise InputError(f"the cloud's ramp is {ramp_index:g}, not 0, 1 or 2; fix its publisher")
+    return Chirp(**numbers, ramp=RAMPS[int(ramp_index)])
+
+
+def _unpack_levels(table: Array) -> Levels:
+    return Levels(
+        db_per_count=float(_read_column(table, "db_per_count")[0]),
+        bin_m=float(_read_column(table, "bin_m")[0]),
+        start_m=float(_read_column(table, "start_m")[0]),
+        time_s=_read_column(table, "time_s"),
+        azimuth_rad=_read_column(table, "azimuth_rad"),
+        elevation_rad=_read_column(table, "elevation_rad"),
+        sequence=_read_column(table, "sequence").astype(np.uint32),
+        ends_scan=_read_column(table, "ends_scan") > 0,
+        counts=checked_samples(table["counts"]),
     )
 
 
-def _levels(table: Array) -> Levels:
-    db_per_count, bin_m, start_m = (float(_column(table, name)[0]) for name in _SCALE)
-    time_s, azimuth, elevation, sequence, ends = (_column(table, name) for name in _PER_LEVELS)
-    columns = time_s, azimuth, elevation, sequence.astype(np.uint32), ends > 0
-    return Levels(checked_samples(table["counts"]), db_per_count, bin_m, start_m, *columns)
-
-
-def _column(table: Array, name: str) -> Array:
+def _read_column(table: Array, name: str) -> Array:
+    """Return a field as float64, and refuse it unless every value is finite."""
     return checked_column(name, table[name], len(table))
+
+
+def _field_names(table: Array) -> tuple[str, ...]:
+    names = table.dtype.names
+    return () if names is None else names

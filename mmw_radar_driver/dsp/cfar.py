@@ -1,4 +1,10 @@
-"""Constant false-alarm rate detection: which cells stand out from their neighbours."""
+"""Constant false-alarm rate (CFAR) detection: which range cells stand out from their neighbours.
+
+The noise under a cell is estimated from training cells on its near and far side, past a few guard
+cells. The cell is a detection if it exceeds that estimate times a factor. The estimate is the mean
+of all training cells (CA), the greater (GO) or smaller (SO) of the two sides' means, or the cell of
+a given rank (OS, ordered statistic).
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,25 +17,28 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Axis
-from mmw_radar_driver.dsp.thresholds import calibrate, os_order
+from mmw_radar_driver.dsp.thresholds import fit_threshold, os_order
 
 _CA, _GO, _SO, _OS = range(4)
 _METHODS = {"ca": _CA, "go": _GO, "so": _SO, "os": _OS}
 _NEAR, _FAR = 1, 2  # how a window marks its training cells; the others are 0
-_LEAST_SIDE = 4  # a side with fewer cells than this is not used
-_LEAST_FAR = 6
+_MIN_SIDE = 4  # a side with fewer training cells than this is not used
+_MIN_FAR = 6  # training cells that the far side keeps, however few the near side has
 _VECTOR = 32  # loops are padded to this, since a scalar remainder would cost more than the rest
-_FLAGS_A_WORD = 8  # booleans in a uint64
-# The sidelobes of strong transmit leakage make a hump in the nearest bins, which stands up to
-# 4 dB over the training cells beyond it.
-_HUMP_BINS, _HUMP, _STRONG_LEAKAGE = 12, 2.5, 100.0
+_FLAGS_PER_WORD = 8  # booleans in a uint64
 
-# How one cell is held against its training cells.
-_TEST = np.dtype(
+# The sidelobes of strong transmit leakage make a hump in the nearest bins, which stands up to 4 dB
+# over the training cells beyond it. A cell there is lowered by that much. These are empirical.
+_HUMP_BINS = 12
+_HUMP_RATIO = 2.5
+_STRONG_LEAKAGE_RATIO = 100.0  # of bin 1's power to the cell's
+
+# How one cell is compared with its training cells.
+_CELL_TEST = np.dtype(
     [
         ("window", "i4"),  # a row of `Cfar.windows`
-        ("order", "i4"),  # ordered statistic: how many must lie under the cell × `per_factor`
-        ("per_factor", "f4"),
+        ("order", "i4"),  # OS: how many training cells must lie under the cell × `inverse_factor`
+        ("inverse_factor", "f4"),
         ("near_gain", "f4"),  # the other methods: from a side's sum to its part of the threshold
         ("far_gain", "f4"),
     ]
@@ -38,68 +47,100 @@ _TEST = np.dtype(
 
 @dataclass(frozen=True)
 class Cfar:
-    """A detector fitted to one range axis."""
+    """A detector fitted to one range axis. Its cells are the axis's usable bins.
+
+    Attributes:
+        method: One of the values of `_METHODS`.
+        first_bin: The bin of cell 0.
+        reach: The distance in bins from a cell to its farthest training cell.
+        sides: How many training cells each cell has [near or far, cells].
+        factor: Each cell's threshold over its noise estimate [cells].
+        threshold_snr: The lowest threshold over the mean noise, that of a cell with whole sides.
+        windows: The training cells of each distinct window [windows, offset from -`reach`].
+        tests: A `_CELL_TEST` for each cell.
+    """
 
     method: int
-    first: int
-    reach: int  # from a cell to its farthest training cell
-    sides: Array  # [near or far, usable bin]: how many training cells
-    factor: Array  # [usable bin]: from the noise estimate to the threshold
-    least_snr: float  # the threshold over the mean noise, with whole sides
-    windows: Array  # [window, offset from `reach` before the cell]
-    tests: Array  # [usable bin]
+    first_bin: int
+    reach: int
+    sides: Array
+    factor: Array
+    threshold_snr: float
+    windows: Array
+    tests: Array
 
     def detect(
-        self, power: Array, gate: Array | None = None, summits_only: bool = True
+        self, power: Array, gate: Array | None = None, maxima_only: bool = True
     ) -> tuple[Array, Array]:
-        """The row and bin of each cell that is over its threshold, in that order.
+        """Find the cells that are over their thresholds.
 
         Args:
             power: Spectra [rows, bins].
             gate: For each row, a power that a cell must exceed to be tested at all.
-            summits_only: Test only cells that are higher than their neighbours.
+            maxima_only: Whether to test only the cells that are local maxima.
+
+        Returns:
+            The row and the bin of each detection, in order of row and then of bin.
         """
         gate = np.zeros(len(power), np.float32) if gate is None else gate
-        design = self.method, self.first, self.reach, self.windows, self.tests
-        return _detect(power, gate, summits_only, *design)
+        design = self.method, self.first_bin, self.reach, self.windows, self.tests
+        return _detect(power, gate, maxima_only, *design)
 
 
 @lru_cache(maxsize=256)
 def fit_cfar(settings: Processing, axis: Axis, sweeps: int) -> Cfar:
-    """The detector for spectra on this axis that each average this many sweeps."""
+    """Work out each cell's training window, and the factor that gives it the probability `pfa`.
+
+    Args:
+        sweeps: How many sweeps each spectrum averages.
+
+    Raises:
+        InputError: The axis has too few usable bins for the guard cells.
+    """
     guard = max(settings.guard_cells, len(axis.correlation))
     reach = guard + settings.training_cells
-    sides = _training_sides(axis.stop - axis.first, guard, settings.training_cells)
+    sides = _training_sides(axis.stop_bin - axis.first_bin, guard, settings.training_cells)
+    # Only cells near an end have short windows, so few distinct factors need fitting.
     window_sides, window_of_cell = np.unique(sides, axis=1, return_inverse=True)
     design = settings.cfar, settings.os_rank, settings.pfa, sweeps
     fits = [
-        calibrate(*design, near, far, axis.correlation, settings.training_cells)
+        fit_threshold(*design, near, far, axis.correlation, settings.training_cells)
         for near, far in window_sides.T.tolist()
     ]
-    factor, mean = np.array(fits, np.float32)[window_of_cell.ravel()].T
-
-    training = sides.sum(axis=0)
-    averaged = training if settings.cfar == "ca" else np.maximum(sides, 1)
-    tests = np.zeros(len(factor), _TEST)
-    tests["window"] = window_of_cell.ravel()
-    tests["order"] = [os_order(settings.os_rank, cells) for cells in training.tolist()]
-    tests["per_factor"] = 1 / factor
-    tests["near_gain"], tests["far_gain"] = factor * (sides > 0) / averaged
-
-    least_snr = float((factor * mean).min())
-    windows = _windows(window_sides, guard, reach)
+    factor, mean_estimate = np.array(fits, np.float32)[window_of_cell.ravel()].T
     return Cfar(
-        _METHODS[settings.cfar], axis.first, reach, sides, factor, least_snr, windows, tests
+        method=_METHODS[settings.cfar],
+        first_bin=axis.first_bin,
+        reach=reach,
+        sides=sides,
+        factor=factor,
+        threshold_snr=float((factor * mean_estimate).min()),
+        windows=_mark_windows(window_sides, guard, reach),
+        tests=_build_cell_tests(settings, sides, factor, window_of_cell.ravel()),
     )
 
 
-def _training_sides(cells: int, guard: int, most: int) -> Array:
-    """How many training cells each cell has [near or far, cell]."""
-    nearer = np.arange(cells) - guard
-    near, far = (np.where(n < _LEAST_SIDE, 0, np.minimum(n, most)) for n in (nearer, nearer[::-1]))
+def _build_cell_tests(settings: Processing, sides: Array, factor: Array, windows: Array) -> Array:
+    """Fold each cell's factor and its counts of training cells into a `_CELL_TEST`."""
+    training_cells = sides.sum(axis=0)
+    # CA averages both sides together, whereas GO and SO average each by itself.
+    cells_averaged = training_cells if settings.cfar == "ca" else np.maximum(sides, 1)
+    tests = np.zeros(len(factor), _CELL_TEST)
+    tests["window"] = windows
+    tests["order"] = [os_order(settings.os_rank, cells) for cells in training_cells.tolist()]
+    tests["inverse_factor"] = 1 / factor
+    tests["near_gain"], tests["far_gain"] = np.where(sides > 0, factor / cells_averaged, 0)
+    return tests
+
+
+def _training_sides(cells: int, guard: int, max_side: int) -> Array:
+    """Count the training cells that each cell has on each side [near or far, cells]."""
+    available = np.arange(cells) - guard
+    near = np.where(available < _MIN_SIDE, 0, np.minimum(available, max_side))
+    far = near[::-1]
     # Noise rises steeply towards zero range. A window balanced about the cell follows that
     # rise, where a long one on the far side alone would call it a target.
-    far = np.minimum(far, np.maximum(near, _LEAST_FAR))
+    far = np.minimum(far, np.maximum(near, _MIN_FAR))
     if len(near) == 0 or not (near + far).all():
         raise InputError(
             f"{len(near)} usable range bins are too few for {guard} guard cells; give more "
@@ -108,17 +149,17 @@ def _training_sides(cells: int, guard: int, most: int) -> Array:
     return np.array([near, far])
 
 
-def _windows(sides: Array, guard: int, reach: int) -> Array:
-    """For each pair of sides, its training cells marked along a window round the cell."""
-    offset = np.arange(_whole_vectors(2 * reach + 1)) - reach
+def _mark_windows(sides: Array, guard: int, reach: int) -> Array:
+    """Mark the training cells along a window round the cell, for each pair of side lengths."""
+    offset = np.arange(_round_up_to_vectors(2 * reach + 1)) - reach
     near, far = sides[:, :, None]
     is_near = (-guard - near <= offset) & (offset < -guard)
     is_far = (guard < offset) & (offset <= guard + far)
-    return (is_near * _NEAR + is_far * _FAR).astype(np.int32)
+    return np.select([is_near, is_far], [_NEAR, _FAR]).astype(np.int32)
 
 
 @register_jitable
-def _whole_vectors(count: int) -> int:
+def _round_up_to_vectors(count: int) -> int:
     return count + -count % _VECTOR
 
 
@@ -126,16 +167,19 @@ def _whole_vectors(count: int) -> int:
 def _detect(
     power: Array,
     gate: Array,
-    summits_only: bool,
+    maxima_only: bool,
     method: int,
-    first: int,
+    first_bin: int,
     reach: int,
     windows: Array,
     tests: Array,
 ) -> tuple[Array, Array]:
-    """For each row, flag the cells that pass the gate, and hold only those against a threshold."""
+    """Run `Cfar.detect`: flag each row's candidates, and compute a threshold only for those.
+
+    The loops avoid branches so that they vectorise, which is why booleans are added as numbers.
+    """
     size, span = len(tests), windows.shape[1]
-    is_candidate = np.zeros(_whole_vectors(size), np.bool_)
+    is_candidate = np.zeros(_round_up_to_vectors(size), np.bool_)
     words = is_candidate.view(np.uint64)
     padded = np.zeros(len(is_candidate) + span, np.float32)  # a row's cells, from `reach` on
     neighbours, candidates = padded[reach - 1 :], np.empty(_VECTOR, np.int64)
@@ -143,12 +187,13 @@ def _detect(
     index = np.uint64  # an unsigned index spares the check for a negative one
 
     def is_over_threshold(row: int, cell: int) -> bool:
+        """Test one cell of the row that is in `padded`."""
         test, value = tests[index(cell)], padded[index(reach + cell)]
         window = index(test.window)
-        if first + cell < _HUMP_BINS and power[row, 1] > _STRONG_LEAKAGE * value:
-            value /= np.float32(_HUMP)
-        if method == _OS:  # counting decides the same as sorting would
-            level, under = np.float32(value * test.per_factor), np.int32(0)
+        if first_bin + cell < _HUMP_BINS and power[row, 1] > _STRONG_LEAKAGE_RATIO * value:
+            value /= np.float32(_HUMP_RATIO)
+        if method == _OS:  # counting gives the same decision as sorting would
+            level, under = np.float32(value * test.inverse_factor), np.int32(0)
             for k in range(span):
                 is_under = (windows[window, k] != 0) & (padded[index(cell + k)] < level)
                 under = np.int32(under + is_under)
@@ -158,34 +203,36 @@ def _detect(
             training = padded[index(cell + k)]
             near += training if windows[window, k] == _NEAR else zero
             far += training if windows[window, k] == _FAR else zero
-        return bool(value > _threshold(method, near * test.near_gain, far * test.far_gain))
+        return bool(value > _combine_sides(method, near * test.near_gain, far * test.far_gain))
 
     found = 0
     for row in range(len(power)):
         for cell in range(size + 2):  # with a neighbour at each end, on which no window trains
-            padded[index(reach - 1 + cell)] = power[row, index(first - 1 + cell)]
-        least = gate[row]
+            padded[index(reach - 1 + cell)] = power[row, index(first_bin - 1 + cell)]
+        row_gate = gate[row]
         for cell in range(len(is_candidate)):
             before, value, after = neighbours[cell], neighbours[cell + 1], neighbours[cell + 2]
-            is_summit = (value > before) & (value >= after)
-            is_candidate[cell] = (value > least) & (is_summit | (not summits_only))
+            is_maximum = (value > before) & (value >= after)
+            is_candidate[cell] = (value > row_gate) & (is_maximum | (not maxima_only))
         for start in range(0, size, _VECTOR):  # candidates are few, so most vectors are skipped
-            word = start // _FLAGS_A_WORD
-            if not words[word] | words[word + 1] | words[word + 2] | words[word + 3]:
+            word = start // _FLAGS_PER_WORD
+            any_flag = words[word] | words[word + 1] | words[word + 2] | words[word + 3]
+            if not any_flag:
                 continue
+            # Each entry is always written, and is kept only if its test advances the count.
             count = 0
             for cell in range(start, min(start + _VECTOR, size)):
                 candidates[index(count)] = cell
                 count += is_candidate[index(cell)]
             for candidate in range(count):
-                rows[index(found)], bins[index(found)] = row, first + candidates[candidate]
+                rows[index(found)], bins[index(found)] = row, first_bin + candidates[candidate]
                 found += is_over_threshold(row, candidates[candidate])
     return rows[:found], bins[:found]
 
 
 @njit(cache=True)
-def _threshold(method: int, near: float, far: float) -> float:
-    """From each side's weighted sum. A side that is not used gives zero."""
+def _combine_sides(method: int, near: float, far: float) -> float:
+    """Make the threshold from the two sides' weighted sums. An unused side's sum is zero."""
     if method == _CA:
         return near + far
     smaller = min(near, far)

@@ -1,4 +1,4 @@
-"""What the signal chain found."""
+"""The signal chain's result: a table of echoes, with the measurements that they came from."""
 
 import math
 from dataclasses import dataclass
@@ -11,17 +11,26 @@ from mmw_radar_core.arrays import Array, Table
 from mmw_radar_core.points import Points, beam_directions
 from mmw_radar_driver.dsp.spectra import Measurements
 
-_TINY = 1e-38
-_DECIBELS = 10 / math.log(10)  # for each unit of natural logarithm
+_TINY = 1e-38  # keeps a noise of zero from dividing by zero
+_DB_PER_NATURAL_LOG = 10 / math.log(10)
 
 
 class Detections(NamedTuple):
-    """Echoes before selection, in order of row and then of range. Power is linear."""
+    """Echoes before selection: arrays in order of row and then of range. Power is linear.
+
+    The fields that are not described here are those of `Echoes`.
+
+    Attributes:
+        row: The spectrum in which it lies.
+        level: The power of a sine that equals the whole echo; 0 for a peak inside another's echo.
+        peak_power: The power at the peak itself.
+        noise: The mean power of a bin next to the echo.
+    """
 
     row: Array
     range_m: Array
-    level: Array  # zero for a peak that is part of another's echo
-    top: Array  # the greatest power in one bin
+    level: Array
+    peak_power: Array
     noise: Array
     spread_m: Array
     coupling_s: Array
@@ -30,35 +39,44 @@ class Detections(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Echoes(Table):
-    """A row an echo, in order of measurement and then of range.
+    """Arrays with a row for each echo, in order of measurement and then of range.
 
-    `measurements` lists those that found nothing too.
+    Attributes:
+        measurement: The row of `measurements` in which the echo was found.
+        range_m: Its calibrated range along the beam.
+        power_db: Its whole power, over that of a sine of one ADC count ahead of the gain.
+        snr_db: Its peak's power over that of a bin of the noise next to it.
+        spread_m: Its rms length along the beam; 0 from the `peak` estimator.
+        measurements: A table with a row for each measurement, even one that found nothing.
+        coupling_s: Metres of apparent range that each m/s of range rate has added to `range_m`.
+        ghost: 0 for a real echo, 1 for a harmonic, 2 for an image and 3 for a spur, as in `Ghost`.
+            All are 0 unless `processing.ghosts` is `mark`.
     """
 
-    measurement: Array  # the row of `measurements` that found it
+    measurement: Array
     range_m: Array
-    power_db: Array  # over a sine of amplitude 1 ahead of the gain
+    power_db: Array
     snr_db: Array
-    spread_m: Array  # rms extent along the beam; 0 from the `peak` estimator
+    spread_m: Array
     measurements: Measurements
-    coupling_s: Array  # apparent range for each m/s of range rate
-    ghost: Array  # a `Ghost`; all zero unless `processing.ghosts` is `mark`
+    coupling_s: Array
+    ghost: Array
 
     @classmethod
-    def of(cls, found: Detections, which: Array, measurements: Measurements) -> "Echoes":
-        """Those detections whose indices are `which`."""
-        row, range_m, power_db, snr_db, spread_m, coupling_s, ghost = _gather(*found, which)
+    def of(cls, detections: Detections, indices: Array, measurements: Measurements) -> "Echoes":
+        """Gather the detections at these indices, with their power converted to decibels."""
+        row, range_m, power_db, snr_db, spread_m, coupling_s, ghost = _gather(*detections, indices)
         return cls(row, range_m, power_db, snr_db, spread_m, measurements, coupling_s, ghost)
 
     @classmethod
     def none(cls) -> "Echoes":
-        """Of no measurement."""
+        """Make an empty table, of no measurement."""
         empty, no_rows = np.empty(0), np.empty(0, np.int64)
         no_marks = np.empty(0, np.uint8)
         return cls(no_rows, empty, empty, empty, empty, Measurements.at(empty), empty, no_marks)
 
     def points(self) -> Points:
-        """The echoes in the radar's frame."""
+        """Place each echo along its measurement's beam, as a point in the radar's frame."""
         measured, rows = self.measurements, self.measurement
         directions = beam_directions(measured.azimuth_rad[rows], measured.elevation_rad[rows])
         return Points(
@@ -79,15 +97,23 @@ def _gather(
     row: Array,
     range_m: Array,
     level: Array,
-    top: Array,
+    peak_power: Array,
     noise: Array,
     spread_m: Array,
     coupling_s: Array,
     ghost: Array,
-    which: Array,
+    indices: Array,
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
-    """The columns of `Echoes`. In NumPy, these few steps would cost a tenth of the whole chain."""
-    power_db = _DECIBELS * np.log(level[which])
-    snr_db = _DECIBELS * np.log(top[which] / (noise[which] + _TINY))
-    rows = row[which].astype(np.int64)
-    return rows, range_m[which], power_db, snr_db, spread_m[which], coupling_s[which], ghost[which]
+    """Compute the columns of `Echoes`. In NumPy, this would cost a tenth of the whole chain."""
+    power_db = _DB_PER_NATURAL_LOG * np.log(level[indices])
+    snr_db = _DB_PER_NATURAL_LOG * np.log(peak_power[indices] / (noise[indices] + _TINY))
+    rows = row[indices].astype(np.int64)
+    return (
+        rows,
+        range_m[indices],
+        power_db,
+        snr_db,
+        spread_m[indices],
+        coupling_s[indices],
+        ghost[indices],
+    )

@@ -1,4 +1,7 @@
-"""Marking the echoes that the receiver itself can have made.
+"""Marking ghosts, which are echoes that the receiver itself can have made.
+
+There are three kinds: harmonics and intermodulation products of stronger echoes, the mirror images
+that IQ imbalance makes, and spurs, which are the unit's own steady tones.
 
 An echo is marked if it lies where such a ghost would, and is no stronger than that ghost can be.
 So a real echo at the same range stays unmarked once it is the stronger.
@@ -12,30 +15,34 @@ from numba import njit
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.points import Ghost
-from mmw_radar_driver.dsp.peaks import Peaks
+from mmw_radar_driver.dsp.peaks import Peaks, order_strongest_first
 from mmw_radar_driver.dsp.ranging import Estimates, echo_extent
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.dsp.spectra import Axis
 
 _HARMONIC, _IMAGE, _SPUR = int(Ghost.HARMONIC), int(Ghost.IMAGE), int(Ghost.SPUR)
-_PLACE_BINS = 1.0  # how far noise and neighbours move a weak echo from its true place
-_PLACE_BINS_AN_ORDER = 0.1  # the source's own error, which each order multiplies
+
+# These tolerances are empirical, but for the window's lobe.
+_POSITION_ERROR_BINS = 1.0  # how far noise and neighbours move a weak echo from its true place
+_POSITION_ERROR_BINS_PER_ORDER = 0.1  # the source's own error, which each order multiplies
 _LOBE_BINS = 2.0  # the window makes even a point reach this far to each side
 _AMPLIFIER_ORDER = 3  # short of clipping, higher harmonics are lost in the noise
 _CLIPPING_ORDER = 51  # past this, the aliased harmonics lie so close that their places say nothing
 _CLIPPING_MARGIN = 1.5  # in amplitude, over the closed form for one steady tone
-_SPUR_BINS = 1.5
+_SPUR_BINS = 1.5  # how far from its learned frequency a spur's peak may lie
 _SPUR_DRIFT = math.sqrt(2)  # in amplitude: a spur may be 3 dB stronger than when it was learned
 
 
 class _Echo(NamedTuple):
-    position: float  # in bins
+    """An echo at a position in bins. Its scatterers lie up to `reach` bins from there."""
+
+    position: float
     amplitude: float
-    reach: float  # how far its scatterers lie from there; mixing adds these in quadrature
+    reach: float
 
 
 class _Receiver(NamedTuple):
-    """How it distorted one measurement."""
+    """What decides one measurement's distortion. The arguments of `harmonic_limit` say more."""
 
     fft_size: int
     clipped_share: float
@@ -43,11 +50,13 @@ class _Receiver(NamedTuple):
 
 
 def spur_mask(calibration: Calibration, axis: Axis) -> Array:
-    """The greatest amplitude that a known spur can have in each bin; zero where there is none."""
-    mask = np.zeros(axis.stop + 1)
-    for frequency_hz, level_db in calibration.spurs if axis.bin_hz else ():
-        near = np.abs(np.arange(len(mask)) - frequency_hz / axis.bin_hz) <= _SPUR_BINS
-        mask[near] = np.maximum(mask[near], _SPUR_DRIFT * 10 ** (level_db / 20))
+    """Return the greatest amplitude that a known spur can have in each bin, or 0 for no spur."""
+    mask = np.zeros(axis.stop_bin + 1)
+    if not axis.bin_hz:  # only a beat signal has spurs
+        return mask
+    for frequency_hz, level_db in calibration.spurs:
+        is_near = np.abs(np.arange(len(mask)) - frequency_hz / axis.bin_hz) <= _SPUR_BINS
+        mask[is_near] = np.maximum(mask[is_near], _SPUR_DRIFT * 10 ** (level_db / 20))
     return mask
 
 
@@ -60,28 +69,49 @@ def mark_ghosts(
     spurs: Array,
     settings: Processing,
 ) -> Array:
-    """The `Ghost` that each peak may be.
+    """Decide for each peak whether a spur, or a stronger echo in its row, explains it.
 
     Args:
+        estimates: The peaks' positions and levels.
         power: The spectra [rows, bins] in which the peaks were found.
-        clipped_share: For each row, the share of its samples that are at a rail of the ADC.
+        clipped_share: For each row, the share of its samples that are at a limit of the ADC.
         spurs: The `spur_mask` of this axis.
+
+    Returns:
+        A `Ghost` value for each peak, as uint8; 0 for a real echo.
     """
     if not axis.bin_hz:  # only a beat signal has such ghosts
         return np.zeros(len(peaks.row), np.uint8)
-    limits = 10 ** (settings.harmonic_dbc / 20), 10 ** (settings.image_dbc / 20)
-    band = axis.first, axis.stop, axis.fft_size, axis.mirrored
-    echoes = *peaks, estimates.position, estimates.level
-    return _mark(*echoes, power, clipped_share, spurs, *band, *limits)
+    amplitude = np.sqrt(estimates.level)
+    return _mark(
+        *peaks,
+        estimates.position,
+        amplitude,
+        order_strongest_first(peaks.row, amplitude),
+        power,
+        clipped_share,
+        spurs,
+        axis.first_bin,
+        axis.stop_bin,
+        axis.fft_size,
+        axis.mirrored,
+        10 ** (settings.harmonic_dbc / 20),
+        10 ** (settings.image_dbc / 20),
+    )
 
 
 @njit(cache=True)
 def harmonic_limit(order: int, clipped_share: float, amplifier_limit: float) -> float:
-    """The greatest amplitude of a harmonic, over that of its fundamental.
+    """Bound the amplitude of a harmonic, over that of its fundamental.
 
     A sine that is clipped is close to a trapezoid. Its harmonics fall as 1/n, like a square wave's,
     up to the order whose period is as short as the slopes between the rails, and then as 1/n². When
     only its tips are cut, none exceeds the share of samples that are.
+
+    Args:
+        order: The harmonic's multiple of the fundamental frequency, from 2.
+        clipped_share: The share of samples that are at a limit (a rail) of the ADC.
+        amplifier_limit: The bound for the second and third harmonics of an unclipped signal.
     """
     limit = amplifier_limit if order <= _AMPLIFIER_ORDER else 0.0
     if clipped_share > 0:
@@ -98,62 +128,65 @@ def _mark(
     noise: Array,
     threshold: Array,
     position: Array,
-    level: Array,
+    amplitude: Array,
+    order: Array,
     power: Array,
     clipped_share: Array,
     spurs: Array,
-    first: int,
-    stop: int,
+    first_bin: int,
+    stop_bin: int,
     fft_size: int,
-    real: bool,
+    is_real: bool,
     amplifier_limit: float,
     image_limit: float,
 ) -> Array:
     """Take each row's echoes from the strongest down, and try each against the real ones so far."""
     ghost = np.zeros(len(rows), np.uint8)
-    untried = np.sqrt(level)  # each echo's amplitude, until it has been tried
-    sources = [_Echo(0.0, 0.0, 0.0)]  # a first entry tells numba the type
-    row_stop = 0
-    while row_stop < len(rows):
-        row_start, row = row_stop, rows[row_stop]
-        while row_stop < len(rows) and rows[row_stop] == row:
-            row_stop += 1
+    sources = [_Echo(0.0, 0.0, 0.0)]  # the row's real echoes; a first entry tells numba the type
+    for rank, i in enumerate(order):
+        row = rows[i]
+        if rank == 0 or rows[rank - 1] != row:
+            sources.clear()
+        if not amplitude[i] > 0:
+            continue  # it is part of another peak's echo
+        echo = _Echo(position[i], amplitude[i], 0.0)
         receiver = _Receiver(fft_size, clipped_share[row], amplifier_limit)
-        sources.clear()
-        for remaining in range(row_stop - row_start, 0, -1):
-            n = row_start
-            for other in range(row_start, row_stop):
-                n = other if untried[other] > untried[n] else n
-            echo, untried[n] = _Echo(position[n], untried[n], 0.0), 0
-            if echo.amplitude == 0:
+
+        spur_amplitude = spurs[bins[i]]
+        if spur_amplitude > 0 and echo.amplitude <= spur_amplitude + math.sqrt(threshold[i]):
+            ghost[i] = _SPUR
+        for source in sources:
+            if ghost[i]:
                 break
-            if spurs[bins[n]] and echo.amplitude <= spurs[bins[n]] + math.sqrt(threshold[n]):
-                ghost[n] = _SPUR
-            for source in sources:
-                if ghost[n]:
-                    break
-                if not real and _is_image(echo, source, fft_size, image_limit):
-                    ghost[n] = _IMAGE
-                elif _is_distortion(echo, source, sources[0], receiver):
-                    ghost[n] = _HARMONIC
-            if remaining > 1 and not ghost[n]:
-                low, high = echo_extent(power, row, bins[n], noise[n], first, stop - 1)
-                reach = max(echo.position - low, high - echo.position)
-                sources.append(_Echo(echo.position, echo.amplitude, max(reach - _LOBE_BINS, 0.0)))
+            if not is_real and _is_image(echo, source, fft_size, image_limit):
+                ghost[i] = _IMAGE
+            elif _is_distortion(echo, source, sources[0], receiver):
+                ghost[i] = _HARMONIC
+
+        has_weaker_peaks = rank + 1 < len(rows) and rows[rank + 1] == row
+        if has_weaker_peaks and not ghost[i]:
+            low, high = echo_extent(power, row, bins[i], noise[i], first_bin, stop_bin - 1)
+            reach = max(echo.position - low, high - echo.position)
+            sources.append(_Echo(echo.position, echo.amplitude, max(reach - _LOBE_BINS, 0.0)))
     return ghost
 
 
 @njit(cache=True)
 def _is_image(echo: _Echo, source: _Echo, fft_size: int, limit: float) -> bool:
+    """Tell whether the echo lies at the source's negative frequency, and is weak enough."""
     bins_off = abs(echo.position + source.position - fft_size)
-    return echo.amplitude <= limit * source.amplitude and bins_off <= _PLACE_BINS + source.reach
+    return (
+        echo.amplitude <= limit * source.amplitude
+        and bins_off <= _POSITION_ERROR_BINS + source.reach
+    )
 
 
 @njit(cache=True)
 def _is_distortion(echo: _Echo, source: _Echo, strongest: _Echo, receiver: _Receiver) -> bool:
-    """Whether the echo can be a harmonic of the source, or the source mixed with the strongest.
+    """Tell whether the echo can be a harmonic of the source, or its product with the strongest.
 
     Of the n frequencies that make a product of order n, all but one are then the strongest's.
+    The reaches of the echoes that mix add in quadrature.
     """
     ratio, is_strongest = echo.amplitude / source.amplitude, source == strongest
     for order in range(2, _CLIPPING_ORDER + 1):
@@ -176,7 +209,7 @@ def _is_distortion(echo: _Echo, source: _Echo, strongest: _Echo, receiver: _Rece
 
 @njit(cache=True, error_model="numpy")
 def _lies_at(echo: _Echo, product: float, reach: float, order: int, fft_size: int) -> bool:
-    """Whether the echo is within reach of any alias of a product's bin, or of its negative."""
+    """Tell whether the echo is within reach of any alias of a product's bin, or of its negative."""
     direct, mirrored = (product - echo.position) / fft_size, (product + echo.position) / fft_size
     bins_off = fft_size * min(abs(direct - np.rint(direct)), abs(mirrored - np.rint(mirrored)))
-    return bins_off <= reach + _PLACE_BINS + order * _PLACE_BINS_AN_ORDER
+    return bins_off <= reach + _POSITION_ERROR_BINS + order * _POSITION_ERROR_BINS_PER_ORDER

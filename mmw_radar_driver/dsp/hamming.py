@@ -7,34 +7,40 @@ from numba import njit
 
 from mmw_radar_core.arrays import Array
 
-_CENTRE, _SIDE = 0.54, 0.23  # its only three DFT terms, being periodic rather than symmetric
-_ENERGY = _CENTRE**2 + 2 * _SIDE**2
+# The window is periodic rather than symmetric, so its DFT has only these three terms.
+_CENTRE, _SIDE = 0.54, 0.23
+_ENERGY = _CENTRE**2 + 2 * _SIDE**2  # its mean power, by Parseval's theorem
+_FLAT_SIDELOBE_BINS = 6.3  # nearer than this, the bound on sidelobes stays at their peak, -42.5 dB
 
-CORRELATION = (2 * _CENTRE * _SIDE / _ENERGY, _SIDE**2 / _ENERGY)
+CORRELATION = (2 * _CENTRE * _SIDE / _ENERGY, _SIDE**2 / _ENERGY)  # of noise, 1 and 2 bins apart
 NOISE_BINS = _ENERGY / _CENTRE**2  # equivalent noise bandwidth
 LOBE_VARIANCE = 2 * _SIDE**2 / _ENERGY  # of a point target's power along range, in bins²
-PARABOLA_EXPONENT = 0.094  # power raised to this is a parabola, to 0.0003 bin
+PARABOLA_EXPONENT = 0.094  # fitted: the lobe's power raised to this is a parabola, to 0.0003 bin
 
 
 def window(position: Array) -> Array:
-    """The window at positions from 0 to 1 along the sweep."""
+    """Evaluate the window at positions from 0 to 1 along the sweep."""
     return _CENTRE - 2 * _SIDE * np.cos(2 * np.pi * position)
 
 
 @njit(cache=True)
 def weight(position: float) -> float:
-    """The window's power at a position from 0 to 1, over its mean power."""
+    """Return the window's power at a position from 0 to 1, over its mean power."""
     return (_CENTRE - 2 * _SIDE * math.cos(2 * math.pi * position)) ** 2 / _ENERGY
 
 
 @njit(cache=True)
 def response(offset: float) -> float:
-    """Relative amplitude of a tone that lies `offset` bins (under 1) from a bin's centre."""
+    """Return a bin's relative amplitude for a tone `offset` bins (under 1) from its centre."""
     return float(np.sinc(offset)) * (1 + 2 * _SIDE / _CENTRE * offset**2 / (1 - offset**2))
 
 
 @njit(cache=True)
 def sidelobe(distance: int, size: int) -> float:
-    """A bound on the relative amplitude that a tone leaks `distance` bins from its peak."""
+    """Bound the relative amplitude that a tone leaks `distance` bins away, in an FFT of `size`.
+
+    The sidelobes come from the step at the window's ends, so they fall inversely with distance.
+    The spectrum is a circle, and that distance is the chord across it.
+    """
     chord = size / math.pi * abs(math.sin(math.pi * distance / size))
-    return (_CENTRE - 2 * _SIDE) / (_CENTRE * math.pi * max(chord, 6.3))  # flat at -42.5 dB
+    return (_CENTRE - 2 * _SIDE) / (_CENTRE * math.pi * max(chord, _FLAT_SIDELOBE_BINS))

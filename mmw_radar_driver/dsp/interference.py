@@ -16,22 +16,23 @@ from numba import njit
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp import hamming
-from mmw_radar_driver.dsp.noise import Floor
+from mmw_radar_driver.dsp.noise import NoiseFloor
 
+# These are empirical, unless their comment derives them.
 _SUSPECT_SIGMAS = 4.0  # how far a floor must exceed the clean one, in units of its own scatter
-_LEAST_RISE = 0.3  # or 1.1 dB; and a burst that raises the floor by less is left in
-_LEARNING_RATE = 1 / 16
-_MOST_LAG = 2.0  # the learned floor stays within 3 dB of one that falls
-_SAMPLES_AN_ORDER, _LEAST_ORDER, _MOST_ORDER = 16, 4, 32  # of the predictor
+_MIN_RISE = 0.3  # or 1.1 dB; and a burst that raises the floor by less is left in
+_LEARNING_RATE = 1 / 16  # of the running mean of clean ramps' floors
+_MAX_LAG = 2.0  # the learned floor stays within 3 dB of one that falls
+_SAMPLES_PER_ORDER, _MIN_ORDER, _MAX_ORDER = 16, 4, 32  # of the predictor
 _SMOOTHING = 8  # samples over which the prediction error's power is averaged
-_BURST_POWER = 6.0  # times the usual error. Gaussian noise exceeds it with a chance of 10⁻⁷.
-_MOST_FOR_MEDIAN = 64  # stretches of the sweep, from which the usual error is taken
-_MOST_SHARE = 0.4  # of a sweep that can be repaired; with more, the usual error is not known
+_BURST_POWER = 6.0  # times the median error; Gaussian noise reaches 6 times its mean once in 10⁷
+_MAX_MEDIAN_VALUES = 64  # stretches of the sweep, from which the median error is taken
+_MAX_BURST_SHARE = 0.4  # of a sweep that can be repaired; with more, the median is a burst's
 _PRECISION = 1e-9  # of float32 predictions, as a share of the signal's power
 _QUANTISATION_POWER = 1 / 12  # in counts²; so a quiet ADC's odd step of one is no burst
-_TINY = 1e-30
+_TINY = 1e-30  # stands for a power of zero
 _NEAR_RAIL = 0.9  # of full scale; a prediction this large shows that the echoes themselves clipped
-_MOST_ADDED = 3.0  # to one segment, by chance alone
+_MAX_SEGMENT_RISE = 3.0  # how far a repair may raise a segment's power by chance alone
 
 
 class BurstRepairer:
@@ -41,17 +42,20 @@ class BurstRepairer:
         self._clean_floor = 0.0  # so that the first ramps are examined until one is clean
 
     def repair(
-        self, ramps: Array, floor: Floor, independent_cells: float, rail: int
+        self, ramps: Array, floor: NoiseFloor, independent_cells: float, rail: int
     ) -> tuple[Array, Array]:
-        """The indices of the ramps that held a burst, and those ramps repaired.
+        """Find the ramps that hold a burst, and repair copies of them.
 
         Args:
             ramps: Samples [ramps, n], which are not changed.
-            floor: Of their spectra.
-            independent_cells: How many the floor of one spectrum averages.
-            rail: The least count that the ADC cannot give.
+            floor: The noise floor of their spectra.
+            independent_cells: How many independent cells the floor of one spectrum averages.
+            rail: The ADC's half scale; its counts run from -`rail` to `rail` - 1.
+
+        Returns:
+            The indices of those ramps, and their repaired samples [len(indices), n].
         """
-        suspect_ratio = 1 + max(_SUSPECT_SIGMAS / math.sqrt(independent_cells), _LEAST_RISE)
+        suspect_ratio = 1 + max(_SUSPECT_SIGMAS / math.sqrt(independent_cells), _MIN_RISE)
         rows, repaired, self._clean_floor = _repair_suspects(
             ramps, floor.level, floor.sidelobes, self._clean_floor, suspect_ratio, rail
         )
@@ -60,14 +64,20 @@ class BurstRepairer:
 
 @njit(cache=True)
 def is_improved(segments: Array, level: Array, rows: Array, repaired_segments: Array) -> Array:
-    """Whether the repair of each of `rows` left every segment under its old level or the old floor.
+    """Tell for each repaired ramp whether no part of its spectrum has gained much power.
 
     A repair adds power if the signal is no sum of steady tones, as in a receiver that saturates.
+
+    Args:
+        segments: The mean power of each segment of bins [ramps, segments], before any repair.
+        level: The noise floor of each of those ramps.
+        rows: The indices of the ramps that were repaired.
+        repaired_segments: Their segments afterwards [len(rows), segments].
     """
     improved = np.ones(len(rows), np.bool_)
-    for n, segment in np.ndindex(repaired_segments.shape):
-        before = max(segments[rows[n], segment], level[rows[n]])
-        improved[n] &= repaired_segments[n, segment] < _MOST_ADDED * before
+    for i, segment in np.ndindex(repaired_segments.shape):
+        before = max(segments[rows[i], segment], level[rows[i]])
+        improved[i] &= repaired_segments[i, segment] < _MAX_SEGMENT_RISE * before
     return improved
 
 
@@ -75,14 +85,19 @@ def is_improved(segments: Array, level: Array, rows: Array, repaired_segments: A
 def _repair_suspects(
     ramps: Array, level: Array, sidelobes: Array, clean: float, suspect_ratio: float, rail: int
 ) -> tuple[Array, Array, float]:
-    """Repair the ramps whose floor is raised. Returns their rows, them, and the new clean floor."""
+    """Repair the ramps whose floor `level` is over the `clean` one, and learn that from the rest.
+
+    Returns:
+        The indices of the repaired ramps, their samples, and the new clean floor.
+    """
     rows = np.empty(len(ramps), np.int64)
-    repaired = np.empty(ramps.shape, type(ramps[0, 0] * np.float32(1)))
+    float_type = type(ramps[0, 0] * np.float32(1))  # float32, or complex64 for IQ
+    repaired = np.empty(ramps.shape, float_type)
     count = 0
     for row in range(len(ramps)):
         if level[row] <= suspect_ratio * clean + sidelobes[row]:
             learned = clean + _LEARNING_RATE * (min(level[row], suspect_ratio * clean) - clean)
-            clean = min(learned, _MOST_LAG * level[row])
+            clean = min(learned, _MAX_LAG * level[row])
             continue
         for i in range(ramps.shape[1]):
             repaired[count, i] = ramps[row, i]
@@ -96,29 +111,31 @@ def _repair_suspects(
 
 @njit(cache=True)
 def _repair(samples: Array, rail: int) -> bool:
-    """Replace a ramp's bursts in place. If that returns False it had none, and may be spoilt."""
+    """Replace a ramp's bursts in place. False means that it had none, and must be discarded."""
     size = len(samples)
-    order = min(max(size // _SAMPLES_AN_ORDER, _LEAST_ORDER), _MOST_ORDER)
-    least_power = _PRECISION * np.mean(_power(samples)) + _TINY
+    order = min(max(size // _SAMPLES_PER_ORDER, _MIN_ORDER), _MAX_ORDER)
+    min_power = _PRECISION * np.mean(_power(samples)) + _TINY
     if _are_counts(samples):
-        least_power = max(least_power, _QUANTISATION_POWER)
+        min_power = max(min_power, _QUANTISATION_POWER)
     burst = np.zeros(size, np.bool_)
     rise = 0.0
-    for _ in range(2):  # the first predictor is dulled by the burst; the second sees its edges
-        predictor, forward, backward = _burg(samples, burst, order)
-        burst, rise = _find_bursts(_power(forward), _power(backward), order, least_power)
-        if not 0 < np.count_nonzero(burst) <= _MOST_SHARE * size:
+    # The burst biases the first fit. The second leaves it out, and so finds its edges.
+    for _ in range(2):
+        predictor, forward, backward = _fit_burg(samples, burst, order)
+        burst, rise = _find_bursts(_power(forward), _power(backward), order, min_power)
+        if not 0 < np.count_nonzero(burst) <= _MAX_BURST_SHARE * size:
             return False
-    if rise < _LEAST_RISE:
+    if rise < _MIN_RISE:
         return False
-    reached_rail = _reaches(samples, burst, rail - 1, rail)
+    reached_rail = _peak_is_between(samples, burst, rail - 1, rail)
     _fill_gaps(samples, burst, predictor)
     # Echoes that the ADC clips cannot be predicted either, but they are no burst.
-    return not (reached_rail and _reaches(samples, burst, _NEAR_RAIL * rail, np.inf))
+    return not (reached_rail and _peak_is_between(samples, burst, _NEAR_RAIL * rail, np.inf))
 
 
 @njit(cache=True)
 def _are_counts(samples: Array) -> bool:
+    """Tell whether the samples are whole numbers, as an ADC gives them."""
     whole = True
     for value in samples:
         whole &= value.real == np.rint(value.real)
@@ -126,11 +143,11 @@ def _are_counts(samples: Array) -> bool:
 
 
 @njit(cache=True)
-def _reaches(samples: Array, among: Array, low: float, high: float) -> bool:
-    """Whether the greatest I or Q among those samples lies from `low` to `high` in size."""
+def _peak_is_between(samples: Array, mask: Array, low: float, high: float) -> bool:
+    """Tell whether the largest |I| or |Q| of the samples in the mask is from `low` to `high`."""
     greatest = 0.0
     for i in range(len(samples)):
-        if among[i]:
+        if mask[i]:
             greatest = max(greatest, abs(samples[i].real), abs(samples[i].imag))
     return low <= greatest <= high
 
@@ -141,7 +158,7 @@ def _power(values: Array) -> Array:
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
-def _burg(samples: Array, left_out: Array, order: int) -> tuple[Array, Array, Array]:
+def _fit_burg(samples: Array, left_out: Array, order: int) -> tuple[Array, Array, Array]:
     """Fit a linear predictor by Burg's method, to the samples that are not left out.
 
     Returns:
@@ -155,7 +172,8 @@ def _burg(samples: Array, left_out: Array, order: int) -> tuple[Array, Array, Ar
     predictor[0] = 1
     for stage in range(1, order + 1):
         length = len(samples) - stage
-        cross, energy = predictor[0] - predictor[0], np.float32(_TINY)
+        cross = predictor[0] - predictor[0]  # a zero of the samples' type, real or complex
+        energy = np.float32(_TINY)
         for i in range(length):
             ahead, behind = forward[i + 1], backward[i]
             next_weight[i] = weight[i] * weight[i + 1]
@@ -177,20 +195,25 @@ def _burg(samples: Array, left_out: Array, order: int) -> tuple[Array, Array, Ar
 
 @njit(cache=True, fastmath=True)
 def _find_bursts(
-    forward: Array, backward: Array, order: int, least_power: float
+    forward: Array, backward: Array, order: int, min_power: float
 ) -> tuple[Array, float]:
-    """Which samples lie in bursts, and by what share those raise the windowed noise.
+    """Find the bursts from the power of the forward and backward prediction errors.
 
     A burst spoils the forward errors for `order` samples after it, and the backward ones for as
     many before it. It is where both are large.
+
+    Returns:
+        A mask of the samples in bursts, and the share by which they raise the windowed noise.
     """
     size = len(forward) + order
     forward_sums, backward_sums = _running_sums(forward), _running_sums(backward)
-    step = max(_SMOOTHING, size // _MOST_FOR_MEDIAN)
-    usual = max(_median(forward_sums[::step].copy()) / _SMOOTHING, least_power)
+    step = max(_SMOOTHING, size // _MAX_MEDIAN_VALUES)
+    median_error = max(_median(forward_sums[::step].copy()) / _SMOOTHING, min_power)
 
-    burst, excess, previous = np.zeros(size, np.bool_), 0.0, -size
-    limit = _BURST_POWER * usual * _SMOOTHING
+    burst = np.zeros(size, np.bool_)
+    excess = 0.0
+    previous = -size  # the last sample that was marked
+    limit = _BURST_POWER * median_error * _SMOOTHING
     for start in range(size - _SMOOTHING + 1):
         has_forward, has_backward = start >= order, start < len(backward_sums)  # not near an end
         power = forward_sums[start - order] if has_forward else backward_sums[start]
@@ -198,17 +221,18 @@ def _find_bursts(
             power = min(power, backward_sums[start])
         if power > limit:
             middle = start + _SMOOTHING // 2
-            # A prediction cannot start from fewer sound samples than its order.
-            for i in range(middle - 1 if middle - previous > order else previous, middle + 1):
+            # A prediction needs `order` clean samples, so bursts closer than that are joined.
+            mark_from = middle - 1 if middle - previous > order else previous
+            for i in range(mark_from, middle + 1):
                 burst[i] = True
             previous = middle
             excess += power / _SMOOTHING * hamming.weight(middle / size)
-    return burst, excess / (usual * size)
+    return burst, excess / (median_error * size)
 
 
 @njit(cache=True, fastmath=True)
 def _median(values: Array) -> float:
-    """The median of a few values, by counting. numba takes seconds to compile NumPy's."""
+    """Find the median of a few values by counting, as numba takes seconds to compile NumPy's."""
     median = 0.0
     for value in values:
         under = 0
@@ -221,7 +245,7 @@ def _median(values: Array) -> float:
 
 @njit(cache=True, fastmath=True)
 def _running_sums(values: Array) -> Array:
-    """The sum of each `_SMOOTHING` values in a row."""
+    """Sum every `_SMOOTHING` consecutive values."""
     sums = np.zeros(len(values) - _SMOOTHING + 1, np.float32)
     for k in range(_SMOOTHING):
         for start in range(len(sums)):
@@ -233,8 +257,8 @@ def _running_sums(values: Array) -> Array:
 def _fill_gaps(samples: Array, missing: Array, predictor: Array) -> None:
     """Replace the missing samples by a cross-fade of predictions from before and after them."""
     size, order = len(samples), len(predictor) - 1
-    onwards = _extrapolated(samples.copy(), missing, predictor)
-    backwards = _extrapolated(samples[::-1].copy(), missing[::-1].copy(), np.conj(predictor))[::-1]
+    onwards = _extrapolate(samples.copy(), missing, predictor)
+    backwards = _extrapolate(samples[::-1].copy(), missing[::-1].copy(), np.conj(predictor))[::-1]
     start = 0
     while start < size:
         stop = start
@@ -252,11 +276,11 @@ def _fill_gaps(samples: Array, missing: Array, predictor: Array) -> None:
 
 
 @njit(cache=True, fastmath=True)
-def _extrapolated(samples: Array, missing: Array, predictor: Array) -> Array:
-    """The samples, with each missing one predicted in place from those before it."""
+def _extrapolate(samples: Array, missing: Array, predictor: Array) -> Array:
+    """Predict each missing sample in place from those before it, and return the samples."""
     for i in range(len(samples)):
         if missing[i]:
-            total = predictor[0] - predictor[0]
+            total = predictor[0] - predictor[0]  # a zero of the samples' type
             for lag in range(1, min(len(predictor), i + 1)):
                 total -= predictor[lag] * samples[np.uint64(i - lag)]
             samples[i] = total

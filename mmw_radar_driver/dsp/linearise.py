@@ -17,38 +17,57 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp import hamming
 
 _TAPS, _BETA = 6, 13.9  # aliases under -95 dB on a grid twice as fine (Beatty et al. 2005)
+_GRID_POINTS_PER_BIN = 4  # twice the two that the highest bin needs
 
 
-def ramp(chirp_error: tuple[float, ...]) -> Legendre:
-    """The share of the bandwidth swept, against the share of the sweep's time."""
+def swept_fraction(chirp_error: tuple[float, ...]) -> Legendre:
+    """Return the share of the bandwidth swept, as a polynomial in the share of the ramp's time.
+
+    Args:
+        chirp_error: The relative error of the ramp's slope, as Legendre coefficients from order 1.
+    """
     return Legendre([1.0, *chirp_error], domain=[0, 1]).integ(lbnd=0)
 
 
 @dataclass(frozen=True)
 class Resampler:
-    spread: sparse.csr_matrix  # [grid, samples], with the window folded in
+    """The windowed non-uniform FFT for one chirp error and one length of sweep.
+
+    Attributes:
+        spread: Spreads the samples on to the even grid [grid, samples], with the window folded in.
+        correction: The inverse of the kernel's spectrum [bins].
+    """
+
+    spread: sparse.csr_matrix
     correction: Array
 
     def transform(self, samples: Array) -> Array:
+        """Transform ramps [ramps, n] to the complex spectra [ramps, bins] of a linear chirp."""
         even = (self.spread @ samples.T).T
         spectrum = scipy.fft.fft(even) if np.iscomplexobj(even) else scipy.fft.rfft(even)
         return np.ascontiguousarray(spectrum[:, : len(self.correction)] * self.correction)
 
 
 @lru_cache(maxsize=8)
-def resampler(chirp_error: tuple[float, ...], size: int, real: bool) -> Resampler:
-    bins = size // 2 if real else size
-    grid = scipy.fft.next_fast_len(4 * bins)
-    swept, time = ramp(chirp_error), np.arange(size) / size
+def build_resampler(chirp_error: tuple[float, ...], size: int, is_real: bool) -> Resampler:
+    """Build the transform for ramps of `size` samples, scaled to keep a tone's amplitude."""
+    bins = size // 2 if is_real else size
+    grid = scipy.fft.next_fast_len(_GRID_POINTS_PER_BIN * bins)
+    swept = swept_fraction(chirp_error)
+    time = np.arange(size) / size
+    # Each sample is weighted by the window at its frequency, and by the band that it covers.
     weight = hamming.window(swept(time)) * swept.deriv()(time)
-    weight *= (2 if real else 1) / weight.sum()
+    weight *= (2 if is_real else 1) / weight.sum()
 
     position = grid * swept(time)[:, None]
-    cells = np.floor(position) + np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)
+    cells = np.floor(position) + np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)  # [samples, taps]
     kernel = special.i0(_BETA * np.sqrt(1 - (2 * (cells - position) / _TAPS) ** 2))
-    index = cells.astype(int).ravel() % grid, np.repeat(np.arange(size), _TAPS)
-    spread = sparse.csr_matrix(((kernel * weight[:, None]).ravel(), index), (grid, size))
+    grid_index = cells.astype(int).ravel() % grid
+    sample_index = np.repeat(np.arange(size), _TAPS)
+    values = (kernel * weight[:, None]).ravel()
+    spread = sparse.csr_matrix((values, (grid_index, sample_index)), (grid, size))
 
+    # The Kaiser-Bessel kernel's spectrum is taps × sinh(root) / root.
     root = np.sqrt(_BETA**2 - (np.pi * _TAPS * np.arange(bins) / grid) ** 2)
     correction = root / (_TAPS * np.sinh(root))
     return Resampler(spread.astype(np.float32), correction.astype(np.float32))

@@ -1,4 +1,4 @@
-"""The noise floor: of a whole spectrum, beside an echo, and as it changes over time.
+"""The noise floor: of a whole spectrum, next to an echo, and as it changes over time.
 
 All of it is read from the mean power of segments of 16 bins. The harmonic mean of segments is
 close to their mean on noise, while a segment that holds an echo adds almost nothing to it. So no
@@ -16,53 +16,65 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp import hamming
 from mmw_radar_driver.dsp.spectra import Axis, Measurements
 
-SEGMENT = 16  # bins
-FLANK = 2  # segments on each side of an echo that show the noise there
-_LEAST_SEGMENTS = 4  # of fewer, echoes could fill them all
+SEGMENT_BINS = 16
+FLANK_SEGMENTS = 2  # segments on each side of an echo that show the noise there
+_MIN_SEGMENTS = 4  # of fewer, echoes could fill them all
+# The next two ratios are empirical.
 _STILL_FALLING = 0.5  # a segment this much under the last shows that the last was an echo's skirt
 _NOISE_SPAN = 4.0  # segments of noise seldom differ by more than this
-_BATCH = 16  # measurements
+_BATCH = 16  # measurements whose median is one reading of the monitor
 _TINY = 1e-30  # stands for a power of zero
 
 
-class Floor(NamedTuple):
-    """The power of one bin, for each row of some spectra."""
+class NoiseFloor(NamedTuple):
+    """The noise floor of each row of some spectra. Every figure is the linear power of one bin.
 
-    segments: Array  # [row, segment]: the mean over each
-    quietest: Array  # the lowest of them
-    level: Array  # their harmonic mean, less its bias on the noise of one sweep
-    sidelobes: Array  # the most of that which the window's sidelobes of the row's echoes explain
+    Attributes:
+        segments: The mean over each segment [rows, segments].
+        lowest: That of the lowest segment [rows].
+        level: The segments' harmonic mean, less its bias on the noise of one sweep [rows].
+        sidelobes: The most of `level` that the window's sidelobes of echoes can explain [rows].
+    """
+
+    segments: Array
+    lowest: Array
+    level: Array
+    sidelobes: Array
 
 
-def measure_floor(power: Array, axis: Axis) -> Floor:
+def measure_floor(power: Array, axis: Axis) -> NoiseFloor:
     """Measure the floor of spectra [rows, bins] over the usable bins of their axis."""
-    count, size = (axis.stop - axis.first) // SEGMENT, axis.fft_size
-    # Over the band, sidelobes average their level at a quarter of the transform from their echo.
-    # The echo's image at negative range may double their amplitude.
-    leaked = (2 * hamming.sidelobe(size // 4, size)) ** 2 / hamming.NOISE_BINS if size else 0.0
-    if count < _LEAST_SEGMENTS:  # the median stands for all, scaled to exponential noise's mean
+    segment_count = (axis.stop_bin - axis.first_bin) // SEGMENT_BINS
+    leaked_share = 0.0  # of the echoes' total power, into each bin
+    if axis.fft_size > 0:
+        # Over the band, sidelobes average their level at a quarter of the transform from their
+        # echo. The echo's image at negative range may double their amplitude.
+        sidelobe = hamming.sidelobe(axis.fft_size // 4, axis.fft_size)
+        leaked_share = (2 * sidelobe) ** 2 / hamming.NOISE_BINS
+    if segment_count < _MIN_SEGMENTS:
+        # The median stands for one segment. That of exponential noise is ln 2 times its mean.
         level = np.median(power, axis=1) / np.float32(math.log(2)) + np.float32(_TINY)
-        sidelobes = leaked * power[:, axis.first :].sum(axis=1, dtype=float)
-        return Floor(level[:, None].copy(), level, level.astype(float), sidelobes)
+        sidelobes = leaked_share * power[:, axis.first_bin :].sum(axis=1, dtype=float)
+        return NoiseFloor(level[:, None].copy(), level, level.astype(float), sidelobes)
     bias = 1 - 1 / max(independent_cells(axis), 2)  # of a gamma distribution's harmonic mean
-    return Floor(*_measure(power, axis.first, count, bias, leaked))
+    return NoiseFloor(*_measure(power, axis.first_bin, segment_count, bias, leaked_share))
 
 
 @lru_cache(maxsize=16)
 def independent_cells(axis: Axis) -> float:
-    """How many independent cells a segment of noise is worth."""
-    return SEGMENT / (1 + 2 * sum(correlation**2 for correlation in axis.correlation))
+    """Compute how many independent cells a segment of correlated noise is worth."""
+    return SEGMENT_BINS / (1 + 2 * sum(correlation**2 for correlation in axis.correlation))
 
 
 @njit(cache=True)
-def segment_of(at: int, first: int, count: int) -> int:
-    """The segment that holds a bin. The bins left over at the far end go with the last."""
-    return min((at - first) // SEGMENT, count - 1)
+def segment_of(bin_index: int, first_bin: int, count: int) -> int:
+    """Return which of `count` segments holds a bin. Bins left over at the end go with the last."""
+    return min((bin_index - first_bin) // SEGMENT_BINS, count - 1)
 
 
 @njit(cache=True, fastmath=True, inline="always")
-def noise_beside(segments: Array, row: int, low: int, high: int) -> float:
-    """The noise round an echo that lies in the segments from `low` to `high`, past its skirts.
+def flanking_noise(segments: Array, row: int, low: int, high: int) -> float:
+    """Estimate the noise round an echo in the segments from `low` to `high`, past its skirts.
 
     That is the mean of the segments on its flanks, less any that hold other echoes. A spectrum too
     short to have flanks gives its one figure.
@@ -72,15 +84,15 @@ def noise_beside(segments: Array, row: int, low: int, high: int) -> float:
         low -= 1
     while high <= last - 2 and segments[row, high + 2] < _STILL_FALLING * segments[row, high + 1]:
         high += 1
-    flanks = low - FLANK, low - 1, high + 1, high + FLANK
-    quietest = 1 / _TINY
+    flanks = low - FLANK_SEGMENTS, low - 1, high + 1, high + FLANK_SEGMENTS
+    lowest = 1 / _TINY
     for segment in flanks:
         if 0 <= segment <= last:
-            quietest = min(quietest, segments[row, segment])
+            lowest = min(lowest, segments[row, segment])
     count, total = 0, 0.0
     for segment in flanks:
         if 0 <= segment <= last:
-            is_noise = segments[row, segment] < _NOISE_SPAN * quietest
+            is_noise = segments[row, segment] < _NOISE_SPAN * lowest
             count += is_noise
             total += is_noise * segments[row, segment]
     return total / count if count else segments[row, 0]
@@ -88,27 +100,28 @@ def noise_beside(segments: Array, row: int, low: int, high: int) -> float:
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def _measure(
-    power: Array, first: int, count: int, bias: float, leaked: float
+    power: Array, first_bin: int, count: int, bias: float, leaked_share: float
 ) -> tuple[Array, Array, Array, Array]:
+    """Compute the columns of `NoiseFloor`, from `count` segments that start at `first_bin`."""
     segments = np.empty((len(power), count), np.float32)
-    quietest = np.empty(len(power), np.float32)
+    lowest = np.empty(len(power), np.float32)
     level, sidelobes = np.empty((2, len(power)))
     for row in range(len(power)):
         for segment in range(count):
             total = np.float32(_TINY)
-            for k in range(SEGMENT):
-                total += power[row, np.uint64(first + SEGMENT * segment + k)]
-            segments[row, segment] = total / np.float32(SEGMENT)
+            for k in range(SEGMENT_BINS):
+                total += power[row, np.uint64(first_bin + SEGMENT_BINS * segment + k)]
+            segments[row, segment] = total / np.float32(SEGMENT_BINS)
         reciprocals = total = np.float32(0)
-        lowest = segments[row, 0]
+        minimum = segments[row, 0]
         for segment in range(count):
             reciprocals += np.float32(1) / segments[row, segment]
             total += segments[row, segment]
-            lowest = min(lowest, segments[row, segment])
-        quietest[row] = lowest
+            minimum = min(minimum, segments[row, segment])
+        lowest[row] = minimum
         level[row] = count / (reciprocals * bias)
-        sidelobes[row] = leaked * SEGMENT * total
-    return segments, quietest, level, sidelobes
+        sidelobes[row] = leaked_share * SEGMENT_BINS * total
+    return segments, lowest, level, sidelobes
 
 
 class NoiseMonitor:
@@ -116,36 +129,50 @@ class NoiseMonitor:
 
     The floor is the median of a batch of measurements, so a few that are spoilt are no rise. Nor is
     any part of it that a strong echo's sidelobes can explain.
+
+    Attributes:
+        most_rise_db: The greatest rise that gives no warning.
+        floor_db: The latest floor, on the scale of an echo's power; NaN until a batch is full.
+        rise_db: How far that lies over the lowest floor since the chirp last changed.
+        greatest_rise_db: The greatest that `rise_db` has been.
     """
 
     def __init__(self, most_rise_db: float) -> None:
         self.most_rise_db = most_rise_db
-        self._coupling_s = math.nan
-        self._pending = np.empty((2, 0))  # each measurement's floor, and the least it can truly be
-        self._lowest = math.inf
-        self.floor_db = math.nan  # unknown until a batch is full
-        self.rise_db = self.greatest_rise_db = 0.0
+        self.floor_db = math.nan
+        self.rise_db = 0.0
+        self.greatest_rise_db = 0.0
+        self._coupling_s = math.nan  # it identifies the chirp
+        self._lowest_floor = math.inf
+        # For measurements that do not fill a batch yet: the floor, and the floor less sidelobes.
+        self._pending = np.empty((2, 0))
 
     def add(self, measurements: Measurements) -> None:
+        """Update the figures with the next measurements. Those with no noise floor are ignored."""
         if len(measurements) == 0 or np.isnan(measurements.noise[0]):
             return
         if measurements.coupling_s != self._coupling_s:  # another chirp's bins hold other noise
             self._coupling_s = measurements.coupling_s
-            self._pending, self._lowest = np.empty((2, 0)), math.inf
-        bounds = measurements.noise, measurements.noise - measurements.sidelobes
-        waiting = np.concatenate([self._pending, bounds], axis=1)
-        whole = waiting.shape[1] // _BATCH * _BATCH
-        self._pending = waiting[:, whole:]
-        if whole:
-            floors, least = np.sort(waiting[:, :whole].reshape(2, -1, _BATCH))[..., _BATCH // 2]
-            lowest = np.minimum(np.minimum.accumulate(floors), self._lowest)
-            rises_db = 10 * np.log10(np.maximum(least / lowest, 1))
-            self._lowest, self.floor_db = float(lowest[-1]), 10 * math.log10(floors[-1])
-            self.rise_db = float(rises_db[-1])
-            self.greatest_rise_db = max(self.greatest_rise_db, float(rises_db.max()))
+            self._pending = np.empty((2, 0))
+            self._lowest_floor = math.inf
+        new = measurements.noise, measurements.noise - measurements.sidelobes
+        waiting = np.concatenate([self._pending, new], axis=1)
+        batched = waiting.shape[1] // _BATCH * _BATCH
+        self._pending = waiting[:, batched:]
+        if batched == 0:
+            return
+
+        batches = waiting[:, :batched].reshape(2, -1, _BATCH)
+        floors, floors_less_sidelobes = np.sort(batches)[..., _BATCH // 2]
+        lowest_so_far = np.minimum(np.minimum.accumulate(floors), self._lowest_floor)
+        rises_db = 10 * np.log10(np.maximum(floors_less_sidelobes / lowest_so_far, 1))
+        self._lowest_floor = float(lowest_so_far[-1])
+        self.floor_db = 10 * math.log10(floors[-1])
+        self.rise_db = float(rises_db[-1])
+        self.greatest_rise_db = max(self.greatest_rise_db, float(rises_db.max()))
 
     def warning(self, rise_db: float) -> str:
-        """What to say of such a rise, if it is more than is allowed."""
+        """Return the warning for a rise that is more than is allowed, or else an empty string."""
         if rise_db <= self.most_rise_db:
             return ""
         return (

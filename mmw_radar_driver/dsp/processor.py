@@ -1,4 +1,8 @@
-"""The signal chain, step by step."""
+"""The signal chain, step by step: spectrum, integration, detection, ranging, ghosts, selection.
+
+A measurement is one sweep, or a group of sweeps whose power is averaged. A ghost is an echo that
+the receiver itself can have made. docs/signal-chain.md describes each step.
+"""
 
 import copy
 from dataclasses import replace
@@ -12,25 +16,33 @@ from mmw_radar_driver.dsp.echoes import Detections, Echoes
 from mmw_radar_driver.dsp.ghosts import mark_ghosts, spur_mask
 from mmw_radar_driver.dsp.integration import Integrator
 from mmw_radar_driver.dsp.interference import BurstRepairer
-from mmw_radar_driver.dsp.noise import Floor, measure_floor
+from mmw_radar_driver.dsp.noise import NoiseFloor, measure_floor
 from mmw_radar_driver.dsp.peaks import find_peaks
-from mmw_radar_driver.dsp.ranging import centroid, interpolate
+from mmw_radar_driver.dsp.range_fft import power_spectra
+from mmw_radar_driver.dsp.ranging import estimate_by_centroid, estimate_by_parabola
 from mmw_radar_driver.dsp.selection import select
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.dsp.spectra import Axis, Spectra
-from mmw_radar_driver.dsp.spectrum import power_spectra
 from mmw_radar_driver.dsp.triangle import join_ramps
 from mmw_radar_driver.dsp.waveforms import level_spectra
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.sweeps import Block, Levels, Sweeps
 
-_ESTIMATORS = {"peak": interpolate, "centroid": centroid}
+_ESTIMATORS = {"peak": estimate_by_parabola, "centroid": estimate_by_centroid}
 
 
 class Processor:
-    """Turns a stream of sweeps into echoes. How the stream is cut into blocks does not matter."""
+    """Turns a stream of sweeps into echoes. How the stream is cut into blocks does not matter.
+
+    It keeps state between blocks, so each stream needs a processor of its own.
+    """
 
     def __init__(self, config: Config) -> None:
+        """Start a stream.
+
+        Args:
+            config: Its `processing` and `calibration` sections are used, and the beamwidth.
+        """
         self._settings = settings = config.get(Processing)
         self._calibration = config.get(Calibration)
         max_angle_rad = settings.max_smear * config.get(FrontEnd).beamwidth_rad
@@ -38,74 +50,107 @@ class Processor:
         self._repairer = BurstRepairer()
 
     def process(self, block: Block | Spectra) -> Echoes:
-        """The echoes of every measurement that this block completes."""
-        spectra, floor = self._spectra(block, self._repairer)
+        """Run the signal chain on the next block of the stream.
+
+        Args:
+            block: FMCW `Sweeps`, or the `Spectra` that `stepped_spectra`, `pulsed_spectra` or
+                `log_spectra` gives. The result of `spectra` is calibrated already, and does not
+                belong here.
+
+        Returns:
+            The echoes of every measurement that this block completes. Sweeps of an integration
+            that is still open wait for the next block, or for `flush`.
+
+        Raises:
+            InputError: The sweeps are too short for the detector, or do not fit a triangle chirp.
+        """
+        echoes, _ = self.process_with_spectra(block)
+        return echoes
+
+    def process_with_spectra(self, block: Block | Spectra) -> tuple[Echoes, Spectra]:
+        """Return the results of both `process` and `spectra`, from one transform of the block."""
+        spectra, floor = self._compute_spectra(block, self._repairer)
         if self._settings.integrate > 1:
-            spectra, floor = self._integrator.add(spectra), None
-        return self._echoes(spectra, floor)
+            return self._find_echoes(self._integrator.add(spectra), None), spectra
+        return self._find_echoes(spectra, floor), spectra
 
     def flush(self) -> Echoes:
-        """The echoes of a last, part-filled integration. Call it when the stream ends."""
+        """End the stream, and return the echoes of its last, part-filled integration, if any."""
         spectra = self._integrator.flush()
-        return Echoes.none() if spectra is None else self._echoes(spectra, None)
+        return Echoes.none() if spectra is None else self._find_echoes(spectra, None)
 
     def spectra(self, block: Block | Spectra) -> Spectra:
-        """Each sweep's power against calibrated range, before integration.
+        """Compute each sweep's power against calibrated range, before integration.
 
-        It leaves the stream as it was, so the same block can then be given to `process`.
+        This leaves the stream as it was, so the same block can then be given to `process`.
+
+        Args:
+            block: As for `process`.
+
+        Returns:
+            Linear power [sweeps, bins], with the gain taken out and bursts repaired. Sweeps of n
+            real samples give n / 2 bins, and IQ ones give n; for a triangle, n is one ramp's.
         """
-        return self._spectra(block, copy.copy(self._repairer))[0]
+        spectra, _ = self._compute_spectra(block, copy.copy(self._repairer))
+        return spectra
 
-    def _spectra(
+    def _compute_spectra(
         self, block: Block | Spectra, repairer: BurstRepairer
-    ) -> tuple[Spectra, Floor | None]:
-        unit = self._calibration
+    ) -> tuple[Spectra, NoiseFloor | None]:
+        """Return a block's calibrated spectra, and their floor if it was measured on the way."""
+        calibration = self._calibration
         if isinstance(block, Sweeps):
-            return power_spectra(block, self._settings, unit, repairer)
+            return power_spectra(block, self._settings, calibration, repairer)
         spectra = level_spectra(block) if isinstance(block, Levels) else block
-        axis = spectra.axis.calibrated(unit.range_scale, unit.range_offset_m)
+        axis = spectra.axis.calibrated(calibration.range_scale, calibration.range_offset_m)
         return replace(spectra, axis=axis), None
 
-    def _echoes(self, spectra: Spectra, floor: Floor | None) -> Echoes:
+    def _find_echoes(self, spectra: Spectra, floor: NoiseFloor | None) -> Echoes:
+        """Detect on each ramp, join a triangle's two, and select the echoes that are wanted."""
         coupling_s = spectra.measurements.coupling_s
-        found = self._detect(spectra, spectra.power, floor, coupling_s)
+        detections = self._detect(spectra, spectra.power, floor, coupling_s)
         if spectra.falling_power is not None:
             falling = self._detect(spectra, spectra.falling_power, None, -coupling_s)
-            widest_shift_m = 2 * coupling_s * self._settings.max_speed_m_s + spectra.axis.bin_m
-            found = join_ramps(found, falling, widest_shift_m)
-        return Echoes.of(found, select(found, self._settings), spectra.measurements)
+            max_separation_m = 2 * coupling_s * self._settings.max_speed_m_s + spectra.axis.bin_m
+            detections = join_ramps(detections, falling, max_separation_m)
+        return Echoes.of(detections, select(detections, self._settings), spectra.measurements)
 
     def _detect(
-        self, spectra: Spectra, power: Array, floor: Floor | None, coupling_s: float
+        self, spectra: Spectra, power: Array, floor: NoiseFloor | None, coupling_s: float
     ) -> Detections:
         """Find, range and mark the echoes in `power`, which is one ramp's part of the spectra."""
         settings, axis, measured = self._settings, spectra.axis, spectra.measurements
-        floor = floor or measure_floor(power, axis)
-        spurs, wanted = _masks(settings, self._calibration, axis)
+        if floor is None:
+            floor = measure_floor(power, axis)
+        spurs, selectable = _bin_masks(settings, self._calibration, axis)
 
-        peaks = find_peaks(power, floor, axis, measured.sweeps, settings, wanted)
+        peaks = find_peaks(power, floor, axis, measured.sweeps, settings, selectable)
         estimates = _ESTIMATORS[settings.estimator](peaks, power, axis)
         ghost = mark_ghosts(peaks, estimates, power, axis, measured.clipped_share, spurs, settings)
         return Detections(
-            peaks.row,
-            axis.start_m + axis.bin_m * estimates.position,
-            estimates.level,
-            estimates.top,
-            peaks.noise,
-            axis.bin_m * estimates.spread,
-            np.full(len(ghost), coupling_s),
-            ghost,
+            row=peaks.row,
+            range_m=axis.start_m + axis.bin_m * estimates.position,
+            level=estimates.level,
+            peak_power=estimates.peak_power,
+            noise=peaks.noise,
+            spread_m=axis.bin_m * estimates.spread,
+            coupling_s=np.full(len(ghost), coupling_s),
+            ghost=ghost,
         )
 
 
 @lru_cache(maxsize=16)
-def _masks(settings: Processing, unit: Calibration, axis: Axis) -> tuple[Array, Array | None]:
-    """The spur mask; and if only the strongest echo is wanted, the bins where it will count."""
-    spurs = spur_mask(unit, axis)
+def _bin_masks(
+    settings: Processing, calibration: Calibration, axis: Axis
+) -> tuple[Array, Array | None]:
+    """Return the spur mask and, under `select: strongest`, the bins whose echo could be selected.
+
+    Those bins hold no spur, and lie over a bin inside the range window.
+    """
+    spurs = spur_mask(calibration, axis)
     if settings.select != "strongest":
         return spurs, None
     range_m = axis.start_m + axis.bin_m * np.arange(len(spurs))
-    is_inside = (range_m > settings.min_range_m + axis.bin_m) & (
-        range_m < settings.max_range_m - axis.bin_m
-    )
-    return spurs, is_inside & (spurs == 0)
+    is_past_min = range_m > settings.min_range_m + axis.bin_m
+    is_short_of_max = range_m < settings.max_range_m - axis.bin_m
+    return spurs, is_past_min & is_short_of_max & (spurs == 0)

@@ -1,4 +1,8 @@
-"""The range and level of each peak, finer than a bin."""
+"""Estimating the range and level of each detected peak, more finely than a bin.
+
+Parabolic interpolation suits point targets. The power centroid suits surfaces at a slant, whose
+echo spans many bins and is broken up by speckle.
+"""
 
 from typing import NamedTuple
 
@@ -7,62 +11,95 @@ from numba import njit
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp import hamming
-from mmw_radar_driver.dsp.peaks import Peaks
+from mmw_radar_driver.dsp.peaks import Peaks, order_strongest_first
 from mmw_radar_driver.dsp.spectra import Axis
 
-_TINY = 1e-38
-_ECHO_OVER_NOISE = 2.0  # an echo runs on while it is this far over the noise,
-_ECHO_UNDER_PEAK = 1e-3  # and over its own sidelobes
+_TINY = 1e-38  # keeps a flat top from dividing by zero
+
+# What counts as part of an echo. These are empirical.
+_ECHO_OVER_NOISE = 2.0  # an echo runs on while its power is this many times the noise,
+_ECHO_UNDER_PEAK = 1e-3  # and within 30 dB of its peak, which keeps its own sidelobes out
 _BRIDGE_OVER_NOISE = 5.0  # past a wide null it must be this far over, which noise seldom is
 _SHORT_STEP = 2  # bins from an echo's edge to its next bin, across a speckle null one bin wide
-_BINS_A_NULL = 6  # it bridges a null one bin wider for so many bins of its own
+_BINS_PER_NULL_BIN = 6  # an echo bridges a null one bin wider for each so many bins of its own
 
 
 class Estimates(NamedTuple):
-    """A row for each peak. Positions and lengths are in bins, and levels in linear power."""
+    """Arrays with an entry for each peak. Power is linear.
+
+    Attributes:
+        position: The echo's place on the range axis, in fractional bins.
+        level: The power of a sine that equals the whole echo; 0 for a peak inside another's echo.
+        peak_power: The power at the peak itself.
+        spread: The echo's rms length in bins, without that of the window's own lobe.
+    """
 
     position: Array
-    level: Array  # of a sine with the echo's whole power; zero for a peak inside another's echo
-    top: Array  # the greatest power in one bin
-    spread: Array  # rms length
+    level: Array
+    peak_power: Array
+    spread: Array
 
 
-def interpolate(peaks: Peaks, power: Array, axis: Axis) -> Estimates:
-    """Point targets: the vertex of a parabola through three bins (eq. 41-43).
+def estimate_by_parabola(peaks: Peaks, power: Array, axis: Axis) -> Estimates:
+    """Range point targets by the vertex of a parabola through three bins.
 
-    On magnitudes that errs by 0.07 bin, so the power is first bent to make the lobe a parabola.
+    On magnitudes that errs by 0.07 bin, so the power is first raised to the exponent that makes
+    the Hamming window's lobe a parabola. The fit is eq. 41-43 of the paper in docs/physics.md.
+
+    Args:
+        power: The spectra [rows, bins] in which the peaks were found.
     """
-    return Estimates(*_vertices(power, peaks.row, peaks.bin, axis.fft_size > 0))
+    is_windowed = axis.fft_size > 0
+    return Estimates(*_fit_parabolas(power, peaks.row, peaks.bin, is_windowed))
 
 
-def centroid(peaks: Peaks, power: Array, axis: Axis) -> Estimates:
-    """Surfaces at a slant: the centre of power of the whole echo.
+def estimate_by_centroid(peaks: Peaks, power: Array, axis: Axis) -> Estimates:
+    """Range surfaces at a slant by the centre of power of the whole echo.
 
-    Speckle puts their peaks anywhere in the footprint. Peaks that share an echo become one.
+    Speckle puts their peaks anywhere in the footprint. Of peaks that share an echo, the strongest
+    stands for it, and the others get a level of 0.
+
+    Args:
+        power: The spectra [rows, bins] in which the peaks were found.
     """
-    usable = axis.first, axis.stop
-    return Estimates(
-        *_moments(power, peaks.row, peaks.bin, peaks.noise, *usable, axis.fft_size > 0)
+    order = order_strongest_first(peaks.row, power[peaks.row, peaks.bin].astype(np.float64))
+    is_windowed = axis.fft_size > 0
+    columns = _centroids(
+        power, peaks.row, peaks.bin, peaks.noise, order, axis.first_bin, axis.stop_bin, is_windowed
     )
+    return Estimates(*columns)
 
 
 @njit(cache=True, inline="always")
 def echo_extent(
-    power: Array, row: int, at: int, noise: float, lowest: int, highest: int
+    power: Array, row: int, peak_bin: int, noise: float, lowest: int, highest: int
 ) -> tuple[int, int]:
-    """The first and last bin of the echo round the peak `at`, within `lowest` to `highest`."""
-    skirt = _ECHO_UNDER_PEAK * power[row, at]
-    floor, bridge = max(_ECHO_OVER_NOISE * noise, skirt), max(_BRIDGE_OVER_NOISE * noise, skirt)
-    low = high = at
-    below, above = at - 1, at + 1  # the next bins to try
+    """Find the bins of the echo round a peak, by growing it outwards across speckle nulls.
+
+    Args:
+        power: Spectra [rows, bins].
+        noise: The mean power of a bin of noise there.
+        lowest: The first bin that the echo may include.
+        highest: The last.
+
+    Returns:
+        The echo's first and last bin.
+    """
+    skirt = _ECHO_UNDER_PEAK * power[row, peak_bin]
+    to_extend = max(_ECHO_OVER_NOISE * noise, skirt)
+    to_bridge = max(_BRIDGE_OVER_NOISE * noise, skirt)
+    low = high = peak_bin
+    below, above = peak_bin - 1, peak_bin + 1  # the next bins to try
     growing = True
     while growing:  # each side's growth lets the other bridge more
         while below >= lowest and low - below <= _longest_step(low, high):
-            if power[row, np.uint64(below)] > (floor if low - below <= _SHORT_STEP else bridge):
+            needed = to_extend if low - below <= _SHORT_STEP else to_bridge
+            if power[row, np.uint64(below)] > needed:
                 low = below
             below -= 1
         while above <= highest and above - high <= _longest_step(low, high):
-            if power[row, np.uint64(above)] > (floor if above - high <= _SHORT_STEP else bridge):
+            needed = to_extend if above - high <= _SHORT_STEP else to_bridge
+            if power[row, np.uint64(above)] > needed:
                 high = above
             above += 1
         growing = below >= lowest and low - below <= _longest_step(low, high)
@@ -71,67 +108,77 @@ def echo_extent(
 
 @njit(cache=True, inline="always")
 def _longest_step(low: int, high: int) -> int:
-    """How far past its edge the echo in these bins may go on."""
-    return _SHORT_STEP + (high - low) // _BINS_A_NULL
+    """Return how many bins past its edge the echo from `low` to `high` may resume."""
+    return _SHORT_STEP + (high - low) // _BINS_PER_NULL_BIN
 
 
 @njit(cache=True, error_model="numpy")
-def _vertices(
-    power: Array, rows: Array, bins: Array, windowed: bool
+def _fit_parabolas(
+    power: Array, rows: Array, bins: Array, is_windowed: bool
 ) -> tuple[Array, Array, Array, Array]:
+    """Compute the columns of `Estimates` from each peak's bin and its two neighbours."""
     position, level, spread = np.zeros((3, len(rows)))
     exponent = np.float32(hamming.PARABOLA_EXPONENT)
-    for n in range(len(rows)):
-        row, at = rows[n], bins[n]
-        before = (power[row, at - 1] / power[row, at]) ** exponent
-        after = (power[row, at + 1] / power[row, at]) ** exponent
+    for i in range(len(rows)):
+        row, peak_bin = rows[i], bins[i]
+        peak = power[row, peak_bin]
+        before = (power[row, peak_bin - 1] / peak) ** exponent
+        after = (power[row, peak_bin + 1] / peak) ** exponent
         offset = (after - before) / (2 * (2 - before - after) + _TINY)
-        position[n] = at + offset
-        if windowed:
-            level[n] = power[row, at] / hamming.response(offset) ** 2
+        position[i] = peak_bin + offset
+        if is_windowed:  # undo the window's scalloping loss
+            level[i] = peak / hamming.response(offset) ** 2
         else:
-            level[n] = power[row, at] * (1 + (after - before) * offset / 4) ** (1 / exponent)
+            vertex_height = 1 + (after - before) * offset / 4
+            level[i] = peak * vertex_height ** (1 / exponent)
     return position, level, level, spread
 
 
 @njit(cache=True, error_model="numpy")
-def _moments(
-    power: Array, rows: Array, bins: Array, noise: Array, first: int, stop: int, windowed: bool
+def _centroids(
+    power: Array,
+    rows: Array,
+    bins: Array,
+    noise: Array,
+    order: Array,
+    first_bin: int,
+    stop_bin: int,
+    is_windowed: bool,
 ) -> tuple[Array, Array, Array, Array]:
-    """The columns of `Estimates`, from the power over the noise in each peak's echo."""
-    position, level, top, spread = np.zeros((4, len(rows)))
-    lowest, highest = np.full(len(rows), first), np.full(len(rows), stop - 1)  # unclaimed bins
-    lobe_bins, lobe_variance = (
-        (hamming.NOISE_BINS, hamming.LOBE_VARIANCE) if windowed else (1.0, 0.0)
-    )
-    row_start = row_stop = 0
-    for tried in range(len(rows)):
-        if tried == row_stop:  # on to the next row's peaks
-            row_start = row_stop
-            while row_stop < len(rows) and rows[row_stop] == rows[row_start]:
-                row_stop += 1
-        row, n, strongest = rows[row_start], row_start, -1.0
-        for other in range(row_start, row_stop):  # the strongest of a row claims its echo first
-            if top[other] == 0 and power[row, bins[other]] > strongest:
-                n, strongest = other, power[row, bins[other]]
-        at, top[n] = bins[n], strongest
-        if not lowest[n] <= at <= highest[n]:
-            continue
-        low, high = echo_extent(power, row, at, noise[n], lowest[n], highest[n])
-        for other in range(row_start, row_stop):
-            if bins[other] < at:
-                highest[other] = min(highest[other], low - 1)
-            else:
-                lowest[other] = max(lowest[other], high + 1)
+    """Compute the columns of `Estimates` from the moments of each echo's power over the noise.
 
-        total = moment = square = 0.0
-        for i in range(low - 1, high + 2):  # one more bin holds the lobe's foot
-            excess = max(power[row, np.uint64(i)] - noise[n], 0.0)
+    Peaks claim their echoes' bins in `order`, so that a weaker peak gets only what is left.
+    """
+    position, level, peak_power, spread = np.zeros((4, len(rows)))
+    lowest_free = np.full(len(rows), first_bin)  # the unclaimed bins round each peak
+    highest_free = np.full(len(rows), stop_bin - 1)
+    lobe_bins = hamming.NOISE_BINS if is_windowed else 1.0
+    lobe_variance = hamming.LOBE_VARIANCE if is_windowed else 0.0
+    for rank, i in enumerate(order):
+        row, peak_bin = rows[i], bins[i]
+        peak_power[i] = power[row, peak_bin]
+        if not lowest_free[i] <= peak_bin <= highest_free[i]:
+            continue  # it lies inside a stronger peak's echo
+        low, high = echo_extent(power, row, peak_bin, noise[i], lowest_free[i], highest_free[i])
+        for later_rank in range(rank + 1, len(order)):
+            weaker = order[later_rank]
+            if rows[weaker] != row:
+                break
+            if bins[weaker] < peak_bin:
+                highest_free[weaker] = min(highest_free[weaker], low - 1)
+            else:
+                lowest_free[weaker] = max(lowest_free[weaker], high + 1)
+
+        total = first_moment = second_moment = 0.0
+        for k in range(low - 1, high + 2):  # one more bin on each side holds the lobe's foot
+            excess = max(power[row, np.uint64(k)] - noise[i], 0.0)
             total += excess
-            moment += excess * (i - at)
-            square += excess * (i - at) ** 2
+            first_moment += excess * (k - peak_bin)
+            second_moment += excess * (k - peak_bin) ** 2
         if total > 0:
-            mean = moment / total
-            position[n], level[n] = at + mean, total / lobe_bins
-            spread[n] = np.sqrt(max(square / total - mean**2 - lobe_variance, 0.0))
-    return position, level, top, spread
+            mean_offset = first_moment / total
+            variance = second_moment / total - mean_offset**2
+            position[i] = peak_bin + mean_offset
+            level[i] = total / lobe_bins
+            spread[i] = np.sqrt(max(variance - lobe_variance, 0.0))
+    return position, level, peak_power, spread

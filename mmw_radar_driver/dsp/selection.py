@@ -1,4 +1,4 @@
-"""Which of a measurement's echoes the application wants."""
+"""Selection, the signal chain's last step: which of each measurement's echoes are kept."""
 
 import numpy as np
 from numba import njit
@@ -11,14 +11,25 @@ _ALL, _STRONGEST, _FIRST, _LAST = range(4)
 _RULES = {"all": _ALL, "strongest": _STRONGEST, "first": _FIRST, "last": _LAST}
 
 
-def select(found: Detections, settings: Processing) -> Array:
-    """The indices of those inside the range window: all, or the strongest, first or last of a row.
+def select(detections: Detections, settings: Processing) -> Array:
+    """Choose among the echoes in the range window: all, or each row's strongest, first or last.
 
-    A ghost is never chosen. Where ghosts are to be marked, they are kept beside those that are.
+    A ghost is never chosen. Where ghosts are to be marked, they are kept as well as those chosen.
+
+    Returns:
+        The indices of the detections that are kept, in their order.
     """
-    window = settings.min_range_m, settings.max_range_m
-    rule, keep_ghosts = _RULES[settings.select], settings.ghosts == "mark"
-    return _select(found.row, found.range_m, found.level, found.ghost, *window, rule, keep_ghosts)
+    keep_ghosts = settings.ghosts == "mark"
+    return _select(
+        detections.row,
+        detections.range_m,
+        detections.level,
+        detections.ghost,
+        settings.min_range_m,
+        settings.max_range_m,
+        _RULES[settings.select],
+        keep_ghosts,
+    )
 
 
 @njit(cache=True)
@@ -32,17 +43,23 @@ def _select(
     rule: int,
     keep_ghosts: bool,
 ) -> Array:
+    """Run `select` in one pass, keeping the echo of highest merit so far in the current row."""
     kept = (level > 0) & (range_m >= min_range_m) & (range_m <= max_range_m)
-    merit = level if rule == _STRONGEST else -range_m if rule == _FIRST else range_m
+    if rule == _STRONGEST:
+        merit = level
+    elif rule == _FIRST:
+        merit = -range_m
+    else:
+        merit = range_m
     best = -1
-    for n in range(len(rows)):
-        if ghost[n]:
-            kept[n] &= keep_ghosts
-        elif kept[n] and rule != _ALL:
-            if best < 0 or rows[best] != rows[n]:
-                best = n
-            elif merit[n] >= merit[best]:
-                kept[best], best = False, n
+    for i in range(len(rows)):
+        if ghost[i]:
+            kept[i] &= keep_ghosts
+        elif kept[i] and rule != _ALL:
+            if best < 0 or rows[best] != rows[i]:
+                best = i
+            elif merit[i] >= merit[best]:
+                kept[best], best = False, i
             else:
-                kept[n] = False
+                kept[i] = False
     return np.flatnonzero(kept)

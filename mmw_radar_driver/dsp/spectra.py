@@ -1,4 +1,4 @@
-"""Power against range, whichever waveform measured it."""
+"""Power spectra against range: the form in which every waveform reaches the detector."""
 
 from dataclasses import dataclass, replace
 
@@ -9,37 +9,63 @@ from mmw_radar_core.arrays import Array, Table
 
 @dataclass(frozen=True)
 class Axis:
-    """Where the bins lie, and what the detector may assume of them."""
+    """Where the bins of a spectrum lie in range, and what the detector may assume of them.
+
+    Attributes:
+        bin_m: The size of a bin.
+        start_m: The range of bin 0.
+        first_bin: The first bin that can hold a target or train the detector.
+        stop_bin: One past the last such bin.
+        correlation: That of the noise's amplitude, between bins that are 1, 2, ... apart.
+        fft_size: The length of the Hamming-windowed transform that made the bins; 0 if none did.
+        mirrored: Whether each echo has an image at negative range, as with real samples.
+        log_compressed: Whether the power came as decibels, too clipped and smoothed for a CFAR.
+        bin_hz: The beat frequency that a bin spans; 0 unless the waveform is FMCW.
+    """
 
     bin_m: float
     start_m: float
-    first: int  # only bins from `first` up to `stop` can hold a target or train the detector
-    stop: int
-    correlation: tuple[float, ...]  # of noise amplitude, between bins 1, 2, ... apart
-    fft_size: int = 0  # of the Hamming-windowed transform that made the bins, if one did
-    mirrored: bool = False  # real samples give each echo an image at negative range
-    logged: bool = False  # the power came as decibels, clipped and smoothed past any CFAR's use
-    bin_hz: float = 0.0  # the beat frequency that a bin spans, if the waveform is FMCW
+    first_bin: int
+    stop_bin: int
+    correlation: tuple[float, ...]
+    fft_size: int = 0
+    mirrored: bool = False
+    log_compressed: bool = False
+    bin_hz: float = 0.0
 
     def calibrated(self, scale: float, offset_m: float) -> "Axis":
-        """The axis on which true range is `scale` times this one's, plus the offset."""
+        """Return the axis on which true range is `scale` times this one's, plus the offset."""
         return replace(self, bin_m=scale * self.bin_m, start_m=scale * self.start_m + offset_m)
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements(Table):
-    """When and where the radar looked: a row for each sweep, or each group integrated."""
+    """When, where and how well the radar measured: a row for each sweep, or group integrated.
+
+    Attributes:
+        time_s: The mean of its sweeps' mid-sweep times.
+        azimuth_rad: The beam's angle about the radar's z axis, from x towards y.
+        elevation_rad: The beam's angle from the radar's x-y plane, towards z.
+        sweeps: How many sweeps were integrated.
+        clipped_share: The share of samples at a limit of the ADC, in the worst of those sweeps.
+        bursts: How many of them were repaired after a burst from another radar.
+        noise: The spectrum's floor, as the linear power of one bin; NaN unless from FMCW sweeps.
+        sidelobes: The most of that floor which strong echoes can have leaked into it.
+        ends_scan: True for the last measurement of a turn of the mirror.
+        coupling_s: Metres of apparent range for each m/s of range rate; one value for all rows.
+            For a triangle it is the rising ramp's.
+    """
 
     time_s: Array
     azimuth_rad: Array
     elevation_rad: Array
-    sweeps: Array  # how many were integrated
-    clipped_share: Array  # of the samples at a rail of the ADC, in the worst of those sweeps
-    bursts: Array  # how many of them were repaired after a burst from another radar
-    noise: Array  # the floor of the spectrum, as the power of one bin; NaN for other waveforms
-    sidelobes: Array  # the most of that floor which strong echoes can have leaked into it
+    sweeps: Array
+    clipped_share: Array
+    bursts: Array
+    noise: Array
+    sidelobes: Array
     ends_scan: Array
-    coupling_s: float = 0.0  # apparent range per m/s of range rate; a triangle's rising ramp's
+    coupling_s: float = 0.0
 
     @property
     def clipped(self) -> Array:
@@ -48,12 +74,12 @@ class Measurements(Table):
 
     @property
     def noise_floor_db(self) -> Array:
-        """On the scale of an echo's `power_db`."""
+        """The noise floor in dB, on the scale of an echo's `power_db`."""
         return 10 * np.log10(self.noise)
 
     @classmethod
     def at(cls, time_s: Array) -> "Measurements":
-        """Single, unclipped measurements with a fixed beam."""
+        """Make single, unclipped measurements at these times, with the beam along x."""
         count = len(time_s)
         zero = np.zeros(count)
         return cls(
@@ -71,13 +97,22 @@ class Measurements(Table):
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """A row of linear power for each measurement. A sine of amplitude A has power A²."""
+    """A power spectrum for each measurement.
+
+    Attributes:
+        power: Linear power [measurements, bins] as float32. A sine of amplitude A, in ADC counts
+            ahead of the gain, has power A². For a triangle it is the rising ramp's.
+        axis: Where the bins lie.
+        measurements: The time, direction and condition of each row.
+        falling_power: The same for a triangle's falling ramp; otherwise None.
+    """
 
     power: Array
     axis: Axis
     measurements: Measurements
-    falling_power: Array | None = None  # of a triangle, whose rising ramp gives `power`
+    falling_power: Array | None = None
 
     @property
     def range_m(self) -> Array:
+        """The range of each bin [bins]."""
         return self.axis.start_m + self.axis.bin_m * np.arange(self.power.shape[1])

@@ -1,4 +1,4 @@
-"""Learning a unit's steady spurs, from sweeps that hold no target."""
+"""Learning a unit's spurs, the steady tones of its own electronics, from sweeps with no target."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,22 +11,23 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_driver.dsp.noise import measure_floor
 from mmw_radar_driver.dsp.peaks import find_peaks
 from mmw_radar_driver.dsp.processor import Processor
-from mmw_radar_driver.dsp.ranging import interpolate
+from mmw_radar_driver.dsp.ranging import estimate_by_parabola
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Axis
 from mmw_radar_driver.sweeps import Sweeps
 
-_LEAST_RAMPS = 16
+# These limits are empirical.
+_MIN_SWEEPS = 16
 # The threshold is that of this many sweeps at most. A lower one would take the ripples of a real
 # noise floor for spurs.
-_MOST_RAMPS = 128
-_PFA = 1e-6
-_MOST_SPURS = 32
+_MAX_SWEEPS = 128
+_PFA = 1e-6  # low, since a false spur would be masked for good
+_MAX_SPURS = 32  # more lines than this are a scene
 
 
 @dataclass(frozen=True, eq=False)
 class Spurs:
-    """A row for each spur."""
+    """Arrays with an entry for each spur. `snr_db` is its height in the mean spectrum."""
 
     frequency_hz: Array
     level_db: Array  # over one count ahead of the gain
@@ -39,27 +40,36 @@ def learn_spurs(blocks: Iterable[Sweeps], config: Config) -> Spurs:
 
     That shows spurs far weaker than one measurement could, as it must: such a spur still raises
     the chance of a false alarm in its bin.
+
+    Args:
+        blocks: Sweeps of one chirp, with the transmitter off or the beam at the sky.
+
+    Raises:
+        InputError: There are too few sweeps, the chirp changes, or there are too many lines.
     """
-    power, axis, ramps = _mean_spectrum(blocks, Processor(config))
-    if ramps < _LEAST_RAMPS:
+    power, axis, sweeps = _mean_spectrum(blocks, Processor(config))
+    if sweeps < _MIN_SWEEPS:
         raise InputError(
-            f"{ramps} sweeps cannot show what is steady; record {_LEAST_RAMPS} or more"
+            f"{sweeps} sweeps cannot show what is steady; record {_MIN_SWEEPS} or more"
         )
+    # An ordered-statistic CFAR, so that no line masks the next; and no extended echoes.
     detector = replace(config.get(Processing), cfar="os", pfa=_PFA, widest_echo=0.0)
     floor = measure_floor(power, axis)
-    peaks = find_peaks(power, floor, axis, np.array([min(ramps, _MOST_RAMPS)]), detector, None)
-    if len(peaks.bin) > _MOST_SPURS:
+    sweeps_averaged = np.array([min(sweeps, _MAX_SWEEPS)])
+    peaks = find_peaks(power, floor, axis, sweeps_averaged, detector, selectable=None)
+    if len(peaks.bin) > _MAX_SPURS:
         raise InputError(
             f"its {len(peaks.bin)} lines are too many for spurs; point the beam at the sky, or "
             "switch the transmitter off"
         )
-    position, level, _, _ = interpolate(peaks, power, axis)
+    estimates = estimate_by_parabola(peaks, power, axis)
+    position, level = estimates.position, estimates.level
     level_db, snr_db = 10 * np.log10([level, level / peaks.noise])
     return Spurs(position * axis.bin_hz, level_db, axis.start_m + position * axis.bin_m, snr_db)
 
 
 def _mean_spectrum(blocks: Iterable[Sweeps], processor: Processor) -> tuple[Array, Axis, int]:
-    """The mean power [1, bins], its axis, and the number of sweeps.
+    """Average all the sweeps. Return the mean power [1, bins], its axis and the number of sweeps.
 
     In IQ samples a spur lies on opposite sides for a triangle's two ramps, so each bin takes the
     greater of their means.
@@ -68,7 +78,9 @@ def _mean_spectrum(blocks: Iterable[Sweeps], processor: Processor) -> tuple[Arra
     for sweeps in blocks:
         spectra = processor.spectra(sweeps)
         if axis not in (None, spectra.axis):
-            raise InputError("the chirp changes on the way; record the spurs with one chirp")
+            raise InputError(
+                "the chirp changes during the recording; record the spurs with one chirp"
+            )
         ramps = [power for power in (spectra.power, spectra.falling_power) if power is not None]
         axis, total = spectra.axis, total + np.sum(ramps, axis=1, dtype=np.float64)
         count += len(sweeps)

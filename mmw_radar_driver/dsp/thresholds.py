@@ -1,4 +1,4 @@
-"""The factor that gives a CFAR its false-alarm probability.
+"""The threshold factor that gives a CFAR detector its false-alarm probability, `pfa`.
 
 Textbook factors assume independent cells. A window correlates neighbours, which leaves fewer
 independent ones and nearly doubles the false alarms; most detectors then have no closed form.
@@ -10,6 +10,7 @@ far into the tail. Only g, which varies little, is averaged over the draws.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -17,16 +18,28 @@ from scipy import linalg, optimize, special
 from mmw_radar_core.arrays import Array
 
 _DRAWS = 8192
-_MOST_SWEEPS_DRAWN = 16  # beyond this the cells are near Gaussian, and only their spread shrinks
+_SEED = 94  # any fixed seed gives every run the same thresholds
+_MAX_SWEEPS_DRAWN = 16  # beyond this the cells are near Gaussian, and only their spread shrinks
+_HISTOGRAM_BINS = 128  # of log g, so that the beta function is not evaluated for every draw
+_LOG_FACTOR_BRACKET = (-2, 30)  # wide enough for any `pfa` that the settings allow
+_EPSILON = 1e-6  # keeps a histogram's span above zero, and a correlation matrix positive definite
+_TINY = 1e-300  # keeps the logarithm of a probability finite
+
+
+class Threshold(NamedTuple):
+    """A CFAR's threshold over its noise estimate, and that estimate's mean on noise of power 1."""
+
+    factor: float
+    mean_estimate: float
 
 
 def os_order(rank: float, cells: int) -> int:
-    """Which cell, counted from 1 at the weakest, the ordered-statistic detector takes."""
+    """Return which cell, counted from 1 at the weakest, the ordered-statistic detector takes."""
     return max(1, round(rank * cells))
 
 
 @lru_cache(maxsize=4096)
-def calibrate(
+def fit_threshold(
     method: str,
     rank: float,
     pfa: float,
@@ -34,27 +47,40 @@ def calibrate(
     near: int,
     far: int,
     correlation: tuple[float, ...],
-    most: int,
-) -> tuple[float, float]:
-    """The threshold factor, and the estimate's mean, for `near` + `far` (each <= `most`) cells."""
-    cells, energy = _training_cells(sweeps, most, correlation)
-    sides = [cells[side, :count] for side, count in enumerate((near, far)) if count]
-    estimate = _estimate(method, rank, sides)
-    total = sum(energy[side, count - 1] for side, count in enumerate((near, far)) if count)
+    max_side: int,
+) -> Threshold:
+    """Solve for the threshold factor that gives one training window its false-alarm probability.
 
-    logs = np.log(estimate / total, dtype=np.float64)  # all alike, for a mean of independent cells
-    weights, edges = np.histogram(logs, 128, (logs.min() - 1e-6, logs.max() + 1e-6))
-    ratios = np.exp((edges[:-1] + edges[1:]) / 2)
-    shape = sweeps * (near + far)
+    Args:
+        method: `ca`, `go`, `so` or `os`.
+        rank: The quantile of the training cells that `os` takes as the noise.
+        sweeps: How many sweeps each cell averages.
+        near: The number of training cells on the near side, which may be 0.
+        far: That on the far side.
+        correlation: That of the noise's amplitude, between cells that are 1, 2, ... apart.
+        max_side: The most cells that any side has, so that all windows can share one draw.
+    """
+    cells, running_energy = _draw_training_cells(sweeps, max_side, correlation)
+    used_sides = [(side, count) for side, count in enumerate((near, far)) if count > 0]
+    estimate = _estimate_noise(method, rank, [cells[side, :count] for side, count in used_sides])
+    energy = sum(running_energy[side, count - 1] for side, count in used_sides)
 
-    def excess(log_factor: float) -> float:
-        chances = special.betainc(shape, sweeps, 1 / (1 + np.exp(log_factor) * ratios))
-        return float(np.log(chances @ weights / _DRAWS + 1e-300) - np.log(pfa))
+    log_g = np.log(estimate / energy, dtype=np.float64)  # all alike for CA on independent cells
+    span = log_g.min() - _EPSILON, log_g.max() + _EPSILON
+    draws_in_bin, edges = np.histogram(log_g, _HISTOGRAM_BINS, span)
+    g = np.exp((edges[:-1] + edges[1:]) / 2)
+    energy_shape = sweeps * (near + far)  # of its gamma distribution
 
-    return float(np.exp(optimize.brentq(excess, -2, 30, xtol=1e-6))), float(estimate.mean())
+    def log_pfa_error(log_factor: float) -> float:
+        pfa_given_g = special.betainc(energy_shape, sweeps, 1 / (1 + np.exp(log_factor) * g))
+        return float(np.log(pfa_given_g @ draws_in_bin / _DRAWS + _TINY) - np.log(pfa))
+
+    log_factor = optimize.brentq(log_pfa_error, *_LOG_FACTOR_BRACKET, xtol=1e-6)
+    return Threshold(float(np.exp(log_factor)), float(estimate.mean()))
 
 
-def _estimate(method: str, rank: float, sides: list[Array]) -> Array:
+def _estimate_noise(method: str, rank: float, sides: list[Array]) -> Array:
+    """Apply a CFAR's noise estimator to each draw of its one or two sides [cells, draws]."""
     if method in ("go", "so"):
         means = [side.mean(axis=0) for side in sides]
         return np.max(means, axis=0) if method == "go" else np.min(means, axis=0)
@@ -65,17 +91,25 @@ def _estimate(method: str, rank: float, sides: list[Array]) -> Array:
 
 
 @lru_cache(maxsize=1)
-def _training_cells(sweeps: int, most: int, correlation: tuple[float, ...]) -> tuple[Array, Array]:
-    """Cells [side, cell, draw] of mean power 1, and the running energy of what made them."""
-    lags = np.r_[1 + 1e-6, correlation, np.zeros(most)][:most]
-    colour = linalg.cholesky(linalg.toeplitz(lags), lower=True).astype(np.float32)
-    random = np.random.default_rng(94)
-    drawn = min(sweeps, _MOST_SWEEPS_DRAWN)
-    cells, energy = np.zeros((2, 2, most, _DRAWS), np.float32)
-    for _ in range(2 * drawn):  # I and Q
+def _draw_training_cells(
+    sweeps: int, max_side: int, correlation: tuple[float, ...]
+) -> tuple[Array, Array]:
+    """Draw correlated noise, by colouring white noise with the correlation's Cholesky factor.
+
+    Returns:
+        The cells' power [side, cell, draw], with a mean of 1; and the energy of the white noise
+        that made them, summed along the cells.
+    """
+    autocorrelation = np.r_[1 + _EPSILON, correlation, np.zeros(max_side)][:max_side]
+    colouring = linalg.cholesky(linalg.toeplitz(autocorrelation), lower=True).astype(np.float32)
+    random = np.random.default_rng(_SEED)
+    sweeps_drawn = min(sweeps, _MAX_SWEEPS_DRAWN)
+    components = 2 * sweeps_drawn  # I and Q
+    cells, energy = np.zeros((2, 2, max_side, _DRAWS), np.float32)
+    for _ in range(components):
         white = random.standard_normal(cells.shape, np.float32)
-        cells += (colour @ white) ** 2
+        cells += (colouring @ white) ** 2
         energy += white**2
-    shrink = np.float32(np.sqrt(drawn / sweeps))
-    means = [1 + (sums / (2 * drawn) - 1) * shrink for sums in (cells, energy)]
-    return means[0], means[1].cumsum(axis=1)
+    shrink = np.float32(np.sqrt(sweeps_drawn / sweeps))
+    mean_cells, mean_energy = (1 + (sums / components - 1) * shrink for sums in (cells, energy))
+    return mean_cells, mean_energy.cumsum(axis=1)

@@ -1,4 +1,4 @@
-"""Joining the echoes of a triangle's two ramps.
+"""Joining the echoes of a triangle sweep's rising and falling ramps.
 
 Motion shifts an echo one way on the rising ramp, and as far the other way on the falling one. So
 the mean of the two ranges is the true one, whatever the speed.
@@ -10,20 +10,23 @@ from numba import njit
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp.echoes import Detections
 
-_SPECKLE = 1.8  # rms log ratio of two independent, exponentially distributed powers: π / √3
+_SPECKLE_SIGMA = 1.8  # rms log ratio of two independent, exponentially distributed powers: π / √3
 
 
-def join_ramps(rising: Detections, falling: Detections, widest_shift_m: float) -> Detections:
-    """One echo for each pair that the ramps share, and those that only one ramp shows.
+def join_ramps(rising: Detections, falling: Detections, max_separation_m: float) -> Detections:
+    """Pair the two ramps' echoes and average each pair. An echo with no partner stays as it is.
 
-    The latter keep their ramp's coupling, so their shift can still be removed downstream.
+    It keeps its ramp's range-Doppler coupling, so its shift can still be removed downstream.
 
     Args:
-        widest_shift_m: The farthest apart that the two ramps can show one point.
+        max_separation_m: The farthest apart that the two ramps can show one point.
+
+    Returns:
+        The joined echoes, in order of row and then of range. A pair is a ghost if either is.
     """
     both = Detections(*map(np.concatenate, zip(rising, falling, strict=True)))
     partner = _pair(
-        both.row, both.range_m, both.level, both.spread_m, len(rising.row), widest_shift_m
+        both.row, both.range_m, both.level, both.spread_m, len(rising.row), max_separation_m
     )
 
     def mean(column: Array) -> Array:
@@ -33,37 +36,38 @@ def join_ramps(rising: Detections, falling: Detections, widest_shift_m: float) -
         both.row,
         mean(both.range_m),
         mean(both.level),
-        mean(both.top),
+        mean(both.peak_power),
         mean(both.noise),
         mean(both.spread_m),
         mean(both.coupling_s),
         np.maximum(both.ghost, both.ghost[partner]),
     )
-    once = np.flatnonzero(partner >= np.arange(len(partner)))
-    in_order = once[np.lexsort((joined.range_m[once], joined.row[once]))]
+    one_per_pair = np.flatnonzero(partner >= np.arange(len(partner)))
+    in_order = one_per_pair[np.lexsort((joined.range_m[one_per_pair], joined.row[one_per_pair]))]
     return Detections(*(column[in_order] for column in joined))
 
 
 @njit(cache=True)
 def _pair(
-    rows: Array, range_m: Array, level: Array, spread_m: Array, rising: int, widest_shift_m: float
+    rows: Array, range_m: Array, level: Array, spread_m: Array, rising: int, max_separation_m: float
 ) -> Array:
-    """Each echo's partner, or itself. The first `rising` echoes are the rising ramp's.
+    """Match echoes greedily within each row. Return each one's partner's index, or else its own.
 
-    The strongest chooses first, and takes the echo that is most alike in range and level.
+    The first `rising` echoes are the rising ramp's. The strongest of them chooses first, and takes
+    the free echo of the falling ramp that is most alike in range and level.
     """
     partner = np.arange(len(rows))
     falling_rows = rows[rising:]
     for up in np.argsort(-level[:rising], kind="mergesort"):
         start = rising + np.searchsorted(falling_rows, rows[up], "left")
         stop = rising + np.searchsorted(falling_rows, rows[up], "right")
-        least_cost = np.inf
+        lowest_cost = np.inf
         for down in range(start, stop):
-            gate_m = widest_shift_m + spread_m[up] + spread_m[down]
+            gate_m = max_separation_m + spread_m[up] + spread_m[down]
             apart = abs(range_m[up] - range_m[down]) / gate_m
             if partner[down] == down and apart <= 1 and level[up] > 0 and level[down] > 0:
-                cost = apart**2 + (np.log(level[up] / level[down]) / _SPECKLE) ** 2
-                if cost < least_cost:
-                    least_cost, partner[up] = cost, down
+                cost = apart**2 + (np.log(level[up] / level[down]) / _SPECKLE_SIGMA) ** 2
+                if cost < lowest_cost:
+                    lowest_cost, partner[up] = cost, down
         partner[partner[up]] = up
     return partner

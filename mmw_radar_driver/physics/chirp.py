@@ -1,4 +1,8 @@
-"""The frequency ramp, and the range resolution that it allows."""
+"""An FMCW radar's frequency ramp, and the range resolution that it allows.
+
+Equation and figure numbers are those of Brooker, Bishop and Hennessy, the paper that
+docs/physics.md cites.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,23 +18,23 @@ CHIRP_NUMBERS = ("bandwidth_hz", "sweep_time_s", "sample_rate_hz", "centre_frequ
 
 @dataclass(frozen=True)
 class Chirp(Settings):
-    """A linear ramp, and how it is sampled."""
+    """A linear frequency ramp, and how its beat signal is sampled."""
 
     section = "chirp"
     profiles = RADARS
     bandwidth_hz: float = required("Swept bandwidth", "Hz", low=1e3, high=1e12)
-    sweep_time_s: float = required("Length of one ramp", "s", low=1e-9, high=1e3)
-    sample_rate_hz: float = required("ADC rate", "Hz", low=1, high=1e12)
+    sweep_time_s: float = required("Duration of one ramp", "s", low=1e-9, high=1e3)
+    sample_rate_hz: float = required("Sample rate of the ADC", "Hz", low=1, high=1e12)
     centre_frequency_hz: float = setting(94e9, "Frequency at mid-ramp", "Hz", low=1e3, high=1e15)
     ramp: str = setting(
         "rising",
-        "Its direction. A `triangle` sweep is a rising ramp and then a falling one",
+        "Direction of the ramp. A `triangle` sweep is a rising ramp and then a falling one",
         choices=RAMPS,
     )
 
     @property
     def numbers(self) -> dict[str, float]:
-        """All of its values but the ramp's direction."""
+        """The numeric fields by name, which are all but `ramp`."""
         return {name: getattr(self, name) for name in CHIRP_NUMBERS}
 
     @property
@@ -45,39 +49,58 @@ class Chirp(Settings):
 
     @property
     def period_s(self) -> float:
-        """The length of a whole sweep, with all of its ramps."""
+        """The duration of a whole sweep, with all of its ramps."""
         return self.ramps * self.sweep_time_s
 
     @property
     def wavelength_m(self) -> float:
+        """The wavelength at the centre frequency."""
         return speed_of_light / self.centre_frequency_hz
 
     @property
     def metres_per_hz(self) -> float:
-        """Range for each hertz of beat frequency (eq. 17)."""
+        """The range that each hertz of beat frequency stands for (eq. 17)."""
         return speed_of_light * self.sweep_time_s / (2 * self.bandwidth_hz)
 
     @property
     def nyquist_range_m(self) -> float:
-        """The farthest range that real samples can tell; IQ samples reach twice as far."""
+        """The farthest range that real samples show without aliasing; IQ reaches twice as far."""
         return self.metres_per_hz * self.sample_rate_hz / 2
 
     @property
     def coupling_s(self) -> float:
-        """Metres of apparent range that each m/s of range rate adds, on a rising ramp."""
+        """The range-Doppler coupling of a rising ramp.
+
+        A target's Doppler shift adds to its beat frequency, so each m/s of range rate adds this
+        many metres of apparent range.
+        """
         return self.centre_frequency_hz * self.sweep_time_s / self.bandwidth_hz
 
 
 def range_resolution_m(bandwidth_hz: float, linearity: float, range_m: float) -> float:
-    """Bandwidth and a quadratic chirp error, in quadrature (eq. 18)."""
-    return math.hypot(speed_of_light / (2 * bandwidth_hz), range_m * linearity)
+    """Compute the range resolution of a chirp that has a quadratic frequency error (eq. 18).
+
+    Args:
+        linearity: The spread of the ramp's slope over its least slope; 0 for a perfect ramp.
+        range_m: The target's range, in proportion to which that error widens its echo.
+    """
+    ideal_m = speed_of_light / (2 * bandwidth_hz)
+    smear_m = range_m * linearity
+    return math.hypot(ideal_m, smear_m)
 
 
 def best_bandwidth_hz(range_m: float, linearity_per_hz: float) -> float:
-    """Where eq. 18 is least for an oscillator whose error grows with its sweep (fig. 13)."""
+    """Compute the bandwidth that gives the finest resolution at a range (eq. 18, fig. 13).
+
+    Args:
+        linearity_per_hz: The oscillator's non-linearity for each hertz that it sweeps. At 0 more
+            bandwidth is always better, and the result is infinite.
+    """
+    if linearity_per_hz == 0:
+        return math.inf
     return math.sqrt(speed_of_light / (2 * range_m * linearity_per_hz))
 
 
 def matched_band_hz(chirp: Chirp, resolution_m: float) -> float:
-    """The beat frequencies that one resolution cell spans (eq. 20)."""
+    """Compute the band of beat frequencies that one resolution cell spans (eq. 20)."""
     return resolution_m / chirp.metres_per_hz

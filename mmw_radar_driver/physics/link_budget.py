@@ -1,4 +1,8 @@
-"""Echo power, noise and the range at which one meets the other."""
+"""The radar equation: echo power, receiver noise, detection range and the mirror's Doppler shift.
+
+Equation and figure numbers are those of Brooker, Bishop and Hennessy, the paper that
+docs/physics.md cites.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,12 +15,14 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.settings import Settings, required, setting
 from mmw_radar_driver.profiles import RADARS
 
-_TEMPERATURE_K = 290.0
+_REFERENCE_TEMPERATURE_K = 290.0  # at which a noise figure is defined
+_MILLIWATTS_PER_WATT = 1e3
+_LOG_RANGE_BRACKET = (-50, 50)  # log10 of metres; wide enough for any settings
 
 
 @dataclass(frozen=True)
 class FrontEnd(Settings):
-    """What the radio hardware can do."""
+    """The radar's transmitter, antenna and receiver, and the ranges that it is built for."""
 
     section = "radar"
     profiles = RADARS
@@ -24,7 +30,9 @@ class FrontEnd(Settings):
     working_range_m: float = required(
         "The usual range, at which the budget is quoted", "m", above=0
     )
-    linearity: float = required("Spread of the ramp's slope over its least", low=0, high=0.2)
+    linearity: float = required(
+        "Non-linearity of the ramp: the spread of its slope over its least slope", low=0, high=0.2
+    )
     receiver_band_hz: float = required("Noise bandwidth in the link budget", "Hz", above=0)
     noise_figure_db: float = setting(30.0, "Receiver noise figure", "dB", low=0, high=100)
     transmit_power_dbm: float = setting(10.0, "Transmitted power", "dBm", low=-50, high=80)
@@ -42,11 +50,15 @@ class FrontEnd(Settings):
 
     @property
     def fan_ratio(self) -> float:
+        """The beam's height over its width: 1 for a pencil beam, and more for a fan."""
         return max(self.fan_deg / self.beamwidth_deg, 1.0)
 
     @property
     def beam_sigma_rad(self) -> float:
-        """The standard deviation of the two-way Gaussian beam's power."""
+        """The standard deviation of the two-way Gaussian beam's power.
+
+        One way, the power at an angle θ is exp(-4 ln 2 θ² / beamwidth²). Two ways it is squared.
+        """
         return self.beamwidth_rad / (4 * math.sqrt(math.log(2)))
 
 
@@ -57,7 +69,19 @@ def echo_power_dbm(
     reflectivity_db: float | Array,
     attenuation_db_km: float,
 ) -> Any:
-    """The echo of a surface that fills the beam (eq. 19)."""
+    """Compute the power received from a surface that fills the beam (eq. 19).
+
+    The beam's footprint grows with the square of range, so the power falls with the square and
+    not with the fourth power.
+
+    Args:
+        reflectivity_db: The surface's radar cross-section for each unit of its area (σ°).
+        attenuation_db_km: The one-way loss in the air.
+
+    Returns:
+        A number, or an array with the broadcast shape of `range_m` and `reflectivity_db`.
+    """
+    # The radar equation's λ² / (4π)³, times the beam's solid angle.
     geometry = wavelength_m**2 / (4 * math.pi) ** 3 * math.pi * radar.beamwidth_rad**2 / 4
     geometry /= radar.fan_ratio  # a fan lights more of the surface, but loses that much gain twice
     system_db = radar.transmit_power_dbm + 2 * radar.antenna_gain_db - radar.loss_db
@@ -66,8 +90,9 @@ def echo_power_dbm(
 
 
 def noise_power_dbm(radar: FrontEnd, band_hz: float) -> float:
-    """Receiver noise in a band (eq. 21)."""
-    return 10 * math.log10(constants.k * _TEMPERATURE_K * band_hz * 1e3) + radar.noise_figure_db
+    """Compute the receiver's noise in a band: thermal noise, kTB, and its noise figure (eq. 21)."""
+    thermal_mw = constants.k * _REFERENCE_TEMPERATURE_K * band_hz * _MILLIWATTS_PER_WATT
+    return 10 * math.log10(thermal_mw) + radar.noise_figure_db
 
 
 def detection_range_m(
@@ -77,23 +102,32 @@ def detection_range_m(
     attenuation_db_km: float,
     snr_db: float,
 ) -> float:
-    """The range at which one sweep's echo stands `snr_db` above the noise floor (fig. 15)."""
+    """Solve for the range at which a surface's echo falls to the SNR needed (fig. 15).
+
+    Args:
+        reflectivity_db: The surface's radar cross-section for each unit of its area (σ°).
+        attenuation_db_km: The one-way loss in the air.
+        snr_db: How far one sweep's echo must lie over the noise in `radar.receiver_band_hz`.
+    """
     needed_dbm = noise_power_dbm(radar, radar.receiver_band_hz) + snr_db
 
     def margin_db(log_range: float) -> float:
-        echo = echo_power_dbm(
+        echo_dbm = echo_power_dbm(
             radar, wavelength_m, 10**log_range, reflectivity_db, attenuation_db_km
         )
-        return float(echo - needed_dbm)
+        return float(echo_dbm - needed_dbm)
 
-    return float(10 ** optimize.brentq(margin_db, -50, 50))
+    return float(10 ** optimize.brentq(margin_db, *_LOG_RANGE_BRACKET))
 
 
 def mirror_rim_speed_m_s(radar: FrontEnd, speed_rev_s: float) -> float:
-    """Eq. 38."""
+    """Compute the speed of the spinning mirror's rim (eq. 38)."""
     return math.pi * radar.mirror_diameter_m * speed_rev_s
 
 
 def mirror_doppler_hz(radar: FrontEnd, wavelength_m: float, speed_rev_s: float) -> float:
-    """The shift from the mirror's rim (eq. 39). An echo spreads this far to each side."""
+    """Compute the Doppler shift from the mirror's rim (eq. 39).
+
+    One side of the mirror approaches as the other recedes, so an echo spreads this far each way.
+    """
     return 2 * mirror_rim_speed_m_s(radar, speed_rev_s) / wavelength_m

@@ -1,9 +1,13 @@
-"""Finding the samples in each kind of file. Nothing here unpickles."""
+"""Finding the array of samples in each kind of file: NumPy, MATLAB, WAV, text and raw int16.
+
+This gives the array as it was stored. `layout` then cuts it into sweeps, and `encoding` decodes
+its values. Nothing here unpickles, so a file cannot run code.
+"""
 
 import warnings
 import zipfile
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import IO, NoReturn
@@ -14,150 +18,233 @@ import scipy.io
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, require, suggest
 from mmw_radar_core.text import read_table
-from mmw_radar_driver.recordings.npz import EXTRAS
-from mmw_radar_driver.recordings.stored import Contents, Stored
-from mmw_radar_driver.sweeps import MIN_SAMPLES
+from mmw_radar_driver.recordings.npz import METADATA_NAMES
+from mmw_radar_driver.recordings.stored_array import StoredArray, StreamOpener
+from mmw_radar_driver.sweeps import MIN_SAMPLES, NUMBER_KINDS
 
-RAW = (".raw", ".bin", ".i16", ".s16", ".pcm")
-RAW_IQ = (".iq", ".cs16")
-TEXT = (".csv", ".tsv", ".txt")
+RAW_SUFFIXES = (".raw", ".bin", ".i16", ".s16", ".pcm")
+RAW_IQ_SUFFIXES = (".iq", ".cs16")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+_HDF5_MAT_VERSION = 2  # the major version that SciPy reports for MATLAB's v7.3 files
+_TEXT_PROBE_BYTES = 4096  # how much of a .dat is read to tell text from binary
+_UTF8_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+_INDEX_COLUMN_NAMES = ("", "t", "time", "time_s", "index", "sweep")  # pandas leaves it unnamed
 
 
-def open_container(path: Path, variable: str | None) -> Contents:
+@dataclass(frozen=True)
+class FileContents:
+    """What a file holds.
+
+    Attributes:
+        samples: The array of samples, in whatever shape it was saved.
+        metadata: Those arrays of our own .npz format that it also has, such as the chirp's values.
+    """
+
+    samples: StoredArray
+    metadata: Mapping[str, StoredArray] = field(default_factory=dict)
+
+
+def open_container(path: Path, variable: str | None) -> FileContents:
+    """Find a file's samples and metadata, with the reader that its suffix calls for.
+
+    Args:
+        variable: The name of the samples' array in an .npz or .mat, or of their column in a text
+            file. With None they are found automatically.
+
+    Raises:
+        InputError: The suffix is not known, or the samples cannot be found.
+    """
     suffix = path.suffix.lower()
     if suffix == ".npz":
-        return _choose(_npz_arrays(path), variable)
+        return _select_samples(_open_npz(path), variable)
     if suffix == ".mat":
-        return _choose(_mat_arrays(path), variable)
+        return _select_samples(_load_mat(path), variable)
     if suffix == ".npy":
-        return Contents(_npy(lambda: path.open("rb"), path.stat().st_size))
+        return FileContents(_open_npy(lambda: path.open("rb"), path.stat().st_size))
     if suffix == ".wav":
-        return _wav(path)
-    if suffix in TEXT or (suffix == ".dat" and _is_text(path)):
-        return _text(path, variable)
-    if suffix in (*RAW, *RAW_IQ, ".dat"):
-        return _raw(path)
-    known = ".npz, .npy, .mat, .wav, .csv, .txt, .raw (int16) or a rosbag2"
-    raise InputError(f"sweeps cannot be read from a '{suffix}' file; give {known}")
+        return _open_wav(path)
+    if suffix in TEXT_SUFFIXES or (suffix == ".dat" and _is_text(path)):
+        return _load_text(path, variable)
+    if suffix in (*RAW_SUFFIXES, *RAW_IQ_SUFFIXES, ".dat"):
+        return _open_raw(path)
+    readable = ".npz, .npy, .mat, .wav, .csv, .txt, .raw (int16) or a rosbag2"
+    raise InputError(f"sweeps cannot be read from a '{suffix}' file; give {readable}")
 
 
 def array_shapes(path: Path) -> list[tuple[int, ...]]:
-    """Of the arrays in an .npy or .npz, which are not read."""
+    """List the shapes of the arrays in an .npy or .npz, from their headers."""
     if path.suffix.lower() == ".npz":
-        return [array.shape for array in _npz_arrays(path).values()]
+        return [array.shape for array in _open_npz(path).values()]
     return [open_container(path, None).samples.shape]
 
 
-def _choose(arrays: Mapping[str, Stored], variable: str | None) -> Contents:
+def _select_samples(arrays: Mapping[str, StoredArray], variable: str | None) -> FileContents:
+    """Pick the samples and the metadata out of a file's named arrays."""
     if variable is None:
-        large = [name for name, a in arrays.items() if a.size >= MIN_SAMPLES and name not in EXTRAS]
-        if "samples" not in arrays and len(large) != 1:
-            raise InputError(
-                f"no array is called 'samples'; name one of {sorted(arrays)} with --variable"
-            )
-        variable = "samples" if "samples" in arrays else large[0]
+        variable = _guess_samples_name(arrays)
     if variable not in arrays:
         raise InputError(f"no array '{variable}'; {suggest(variable, arrays)}")
-    return Contents(arrays[variable], {name: arrays[name] for name in EXTRAS if name in arrays})
+    metadata = {name: arrays[name] for name in METADATA_NAMES if name in arrays}
+    return FileContents(arrays[variable], metadata)
 
 
-def _npy(opener: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> Stored:
-    header = np.lib.format
-    with opener() as stream:
-        first = header.read_magic(stream) == (1, 0)
-        read_header = header.read_array_header_1_0 if first else header.read_array_header_2_0
+def _guess_samples_name(arrays: Mapping[str, StoredArray]) -> str:
+    """Name the array called `samples`, or else the only one that is large enough for a sweep."""
+    if "samples" in arrays:
+        return "samples"
+    candidates = [
+        name
+        for name, array in arrays.items()
+        if array.size >= MIN_SAMPLES and name not in METADATA_NAMES
+    ]
+    if len(candidates) != 1:
+        raise InputError(
+            f"no array is called 'samples'; name one of {sorted(arrays)} with --variable"
+        )
+    return candidates[0]
+
+
+def _open_npy(open_stream: StreamOpener, stream_bytes: int) -> StoredArray:
+    """Parse an .npy stream's header. Only an array in Fortran order is loaded now."""
+    npy = np.lib.format
+    with open_stream() as stream:
+        is_version_1 = npy.read_magic(stream) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
         shape, fortran_order, dtype = read_header(stream)
-        offset = stream.tell()
-    if dtype.hasobject:
-        return Stored(shape, dtype, _refuse_pickle)
+        header_bytes = stream.tell()
+    if dtype.hasobject:  # refused only if it is read, as an .npz may hold it next to the samples
+        return StoredArray(shape, dtype, _refuse_pickle)
     if fortran_order:
-        return Stored.of(Stored.streamed(opener, offset, size, shape[::-1], dtype).load().T)
-    return Stored.streamed(opener, offset, size, shape, dtype)
+        transposed = StoredArray.from_stream(
+            open_stream, header_bytes, stream_bytes, shape[::-1], dtype
+        )
+        return StoredArray.from_array(transposed.load().T)
+    return StoredArray.from_stream(open_stream, header_bytes, stream_bytes, shape, dtype)
 
 
-def _refuse_pickle(_: int) -> NoReturn:
+def _refuse_pickle(_count: int) -> NoReturn:
     raise InputError("it holds pickled objects, which are unsafe to load; save plain numbers")
 
 
-def _npz_arrays(path: Path) -> dict[str, Stored]:
-    def member(name: str) -> IO[bytes]:
+def _open_npz(path: Path) -> dict[str, StoredArray]:
+    """Open each array of an .npz, which is a zip archive of .npy files."""
+
+    def open_member(name: str) -> IO[bytes]:
         with zipfile.ZipFile(path) as archive:  # the member keeps the file open
             return archive.open(name)
 
     with zipfile.ZipFile(path) as archive:
-        entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
-    return {e.filename[:-4]: _npy(partial(member, e.filename), e.file_size) for e in entries}
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    arrays = {}
+    for member in members:
+        name = member.filename.removesuffix(".npy")
+        arrays[name] = _open_npy(partial(open_member, member.filename), member.file_size)
+    return arrays
 
 
-def _mat_arrays(path: Path) -> dict[str, Stored]:
-    if scipy.io.matlab.matfile_version(path)[0] < 2:
-        found = _fields(scipy.io.loadmat(path, simplify_cells=True))
-    else:  # v7.3 is HDF5, in column order
-        h5py = require("h5py")
-        with h5py.File(path) as file:
-            found = {n: item[()].T for n, item in file.items() if isinstance(item, h5py.Dataset)}
-        found = {n: a["real"] + 1j * a["imag"] if a.dtype.names else a for n, a in found.items()}
-    return {name: Stored.of(array) for name, array in found.items() if array.dtype.kind in "iufc"}
+def _load_mat(path: Path) -> dict[str, StoredArray]:
+    """Load the numeric arrays of a MATLAB file."""
+    major_version, _ = scipy.io.matlab.matfile_version(path)
+    if major_version < _HDF5_MAT_VERSION:
+        arrays = _flatten_struct(scipy.io.loadmat(path, simplify_cells=True))
+    else:
+        arrays = _load_hdf5_mat(path)
+    return {
+        name: StoredArray.from_array(array)
+        for name, array in arrays.items()
+        if array.dtype.kind in NUMBER_KINDS
+    }
 
 
-def _fields(struct: Mapping[str, object], prefix: str = "") -> dict[str, Array]:
-    found = {}
+def _load_hdf5_mat(path: Path) -> dict[str, Array]:
+    """Load the top-level arrays of a MATLAB v7.3 file, which is HDF5."""
+    h5py = require("h5py")
+    arrays = {}
+    with h5py.File(path) as file:
+        for name, item in file.items():
+            if not isinstance(item, h5py.Dataset):
+                continue
+            array = item[()].T  # MATLAB stores by columns
+            is_complex = bool(array.dtype.names)  # stored as a pair of named fields
+            arrays[name] = array["real"] + 1j * array["imag"] if is_complex else array
+    return arrays
+
+
+def _flatten_struct(struct: Mapping[str, object], prefix: str = "") -> dict[str, Array]:
+    """Collect the arrays of nested MATLAB structs, under names such as `run.beat`.
+
+    Metadata keeps its bare name, so that it is found at any depth.
+    """
+    arrays = {}
     for name, value in struct.items():
         if isinstance(value, dict):
-            found.update(_fields(value, f"{prefix}{name}."))
+            arrays.update(_flatten_struct(value, f"{prefix}{name}."))
         elif isinstance(value, np.ndarray | int | float):
-            found[name if name in EXTRAS else prefix + name] = np.asarray(value)
-    return found
+            flat_name = name if name in METADATA_NAMES else prefix + name
+            arrays[flat_name] = np.asarray(value)
+    return arrays
 
 
-def _wav(path: Path) -> Contents:
+def _open_wav(path: Path) -> FileContents:
+    """Open a sound card's recording. Its header gives the sample rate."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # chunks of metadata
-        warnings.filterwarnings("error", "Reached EOF")
+        warnings.simplefilter("ignore")  # SciPy warns of each chunk of metadata that it skips
+        warnings.filterwarnings("error", "Reached EOF")  # but a cut file must be refused
         try:
-            rate, data = scipy.io.wavfile.read(path, mmap=True)
-            size = path.stat().st_size
-            samples = Stored.streamed(
-                lambda: path.open("rb"), data.offset, size, data.shape, data.dtype
+            sample_rate_hz, mapped = scipy.io.wavfile.read(path, mmap=True)
+            file_bytes = path.stat().st_size
+            samples = StoredArray.from_stream(
+                lambda: path.open("rb"), mapped.offset, file_bytes, mapped.shape, mapped.dtype
             )
-        except ValueError:  # 24 bits cannot be mapped
-            rate, data = scipy.io.wavfile.read(path)
-            samples = Stored.of(data)
-    return Contents(samples, {"sample_rate_hz": Stored.of(np.array(rate))})
+        except ValueError:  # 24-bit samples cannot be memory-mapped
+            sample_rate_hz, loaded = scipy.io.wavfile.read(path)
+            samples = StoredArray.from_array(loaded)
+    metadata = {"sample_rate_hz": StoredArray.from_array(np.array(sample_rate_hz))}
+    return FileContents(samples, metadata)
 
 
-def _raw(path: Path) -> Contents:
-    size = path.stat().st_size
-    if size % 2:
-        raise InputError(f"{size} bytes are not whole 16-bit samples; if it is cut, copy it again")
+def _open_raw(path: Path) -> FileContents:
+    """Open a file of little-endian 16-bit samples that has no header."""
     # Read as unsigned, so that signed and offset-binary are told apart like any other file's.
-    return Contents(
-        Stored.streamed(lambda: path.open("rb"), 0, size, (size // 2,), np.dtype("<u2"))
-    )
+    dtype = np.dtype("<u2")
+    file_bytes = path.stat().st_size
+    count, spare_bytes = divmod(file_bytes, dtype.itemsize)
+    if spare_bytes:
+        raise InputError(
+            f"{file_bytes} bytes are not whole 16-bit samples; if it is cut, copy it again"
+        )
+    samples = StoredArray.from_stream(lambda: path.open("rb"), 0, file_bytes, (count,), dtype)
+    return FileContents(samples)
 
 
 def _is_text(path: Path) -> bool:
+    """Tell whether a file starts with lines of ASCII."""
     with path.open("rb") as stream:
-        start = stream.read(4096).removeprefix(b"\xef\xbb\xbf")
+        start = stream.read(_TEXT_PROBE_BYTES).removeprefix(_UTF8_BYTE_ORDER_MARK)
     return start.isascii() and b"\0" not in start and b"\n" in start
 
 
-def _text(path: Path, column: str | None) -> Contents:
+def _load_text(path: Path, column_name: str | None) -> FileContents:
+    """Load a text table: the named column, or else all columns but a leading index."""
     table = read_table(path)
     values = table.values
-    if column is not None:
-        places = {name: names.index(name) for names in table.headers for name in names}
-        if column.lower() not in places:
-            raise InputError(f"no column '{column}'; {suggest(column, places)}")
-        values = values[:, places[column.lower()]]
-    elif values.shape[1] > 1 and _is_axis(values[:, 0], table.headers):
+    if column_name is not None:
+        column_of_name = {name: header.index(name) for header in table.headers for name in header}
+        if column_name.lower() not in column_of_name:
+            raise InputError(f"no column '{column_name}'; {suggest(column_name, column_of_name)}")
+        values = values[:, column_of_name[column_name.lower()]]
+    elif values.shape[1] > 1 and _is_index_column(values[:, 0], table.headers):
         values = values[:, 1:]
-    return Contents(Stored.of(values))
+    return FileContents(StoredArray.from_array(values))
 
 
-def _is_axis(first: Array, headers: list[list[str]]) -> bool:
-    """Whether the first column is a time or row number, as oscilloscopes and pandas write."""
-    axis_names = "", "t", "time", "time_s", "index", "sweep"
-    if any(names[0].split(" ")[0] in axis_names for names in headers):
+def _is_index_column(first_column: Array, headers: list[list[str]]) -> bool:
+    """Tell whether the first column is a time or a row number, as oscilloscopes and pandas write.
+
+    It is if a header line names it so, or if it is long and rises all the way.
+    """
+    first_words = [header[0].split(" ")[0] for header in headers]
+    if any(word in _INDEX_COLUMN_NAMES for word in first_words):
         return True
-    return len(first) >= MIN_SAMPLES and bool((np.diff(first.real) > 0).all())
+    return len(first_column) >= MIN_SAMPLES and bool((np.diff(first_column.real) > 0).all())

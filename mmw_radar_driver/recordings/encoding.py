@@ -1,4 +1,11 @@
-"""How an ADC's codes were stored: signed, offset-binary, or two's complement read as unsigned."""
+"""Decoding an ADC's stored codes into samples that are centred on zero.
+
+There are three encodings:
+
+- `signed`: the values are centred already.
+- `offset`: offset binary, in which half of full scale stands for zero.
+- `twos`: two's complement that was read as unsigned, so that negative values lie at the top.
+"""
 
 from dataclasses import dataclass
 
@@ -8,43 +15,78 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, suggest
 
 ENCODINGS = ("auto", "signed", "offset", "twos")
-_WIDTHS = (8, 10, 12, 14, 16, 24, 32)
+_COMMON_ADC_BITS = (8, 10, 12, 14, 16, 24, 32)
+_DC_BINS = 3  # the lowest bins, into which the window spreads a constant offset
+_MIN_MAGNITUDE = 1e-3  # in counts; it keeps the logarithm of an empty bin finite
+_FLOOR_DECIMALS = 3  # so that encodings which differ only by a constant tie, and `offset` wins
 
 
 @dataclass(frozen=True)
 class Encoding:
+    """How one file's codes were stored.
+
+    Attributes:
+        kind: `signed`, `offset` or `twos`.
+        bits: The width of a code; None for `signed`, which needs no decoding.
+    """
+
     kind: str
     bits: int | None = None
 
     def decode(self, codes: Array) -> Array:
-        """Samples centred on zero."""
+        """Convert real or IQ codes to samples that are centred on zero, in counts."""
         if self.bits is None:
             return codes
         if codes.dtype.kind == "c":
             return self.decode(codes.real) + 1j * self.decode(codes.imag)
-        half, values = 2.0 ** (self.bits - 1), codes.astype(np.float64)
+        half_scale = 2.0 ** (self.bits - 1)
+        values = codes.astype(np.float64)
         if self.kind == "offset":
-            return values - half
-        return np.where(values >= half, values - 2 * half, values)
+            return values - half_scale
+        return np.where(values >= half_scale, values - 2 * half_scale, values)
 
 
 def find_encoding(codes: Array, kind: str) -> Encoding:
-    """The encoding of a file whose first sweeps are `codes`."""
+    """Work out a file's encoding from its first sweeps.
+
+    The width is the narrowest common one that holds every code. `auto` tries both unsigned
+    encodings and keeps the one with the lower spectral floor: the wrong one jumps by full scale at
+    each zero crossing, which spreads power over the whole spectrum.
+
+    Args:
+        codes: The first sweeps as they were stored [sweeps, n], real or IQ.
+        kind: One of `ENCODINGS`.
+
+    Raises:
+        InputError: The kind is not known, or is unsigned while the codes are not.
+    """
     if kind not in ENCODINGS:
         raise InputError(f"no encoding '{kind}'; {suggest(kind, ENCODINGS)}")
-    parts = np.concatenate([codes.real, codes.imag]) if codes.dtype.kind == "c" else codes
     if kind == "signed":
-        return Encoding("twos", 8 * codes.itemsize) if codes.dtype.kind == "u" else Encoding(kind)
-    if not (parts.min() >= 0 and parts.max() < 2**32 and (parts == np.round(parts)).all()):
+        was_read_unsigned = codes.dtype.kind == "u"
+        return Encoding("twos", 8 * codes.itemsize) if was_read_unsigned else Encoding("signed")
+
+    real_codes = np.concatenate([codes.real, codes.imag]) if codes.dtype.kind == "c" else codes
+    if not _are_unsigned_integers(real_codes):
         if kind != "auto":
             raise InputError(f"'{kind}' needs whole numbers from 0 up; use --encoding signed")
         return Encoding("signed")
-    bits = next(bits for bits in _WIDTHS if parts.max() < 2**bits)
-    kinds = ("offset", "twos") if kind == "auto" else (kind,)
-    return min((Encoding(k, bits) for k in kinds), key=lambda e: _floor(e.decode(parts)))
+
+    bits = next(width for width in _COMMON_ADC_BITS if real_codes.max() < 2**width)
+    if kind != "auto":
+        return Encoding(kind, bits)
+    candidates = Encoding("offset", bits), Encoding("twos", bits)
+    return min(candidates, key=lambda encoding: _spectral_floor(encoding.decode(real_codes)))
 
 
-def _floor(samples: Array) -> float:
-    """The mean log spectrum. The wrong encoding jumps at each zero crossing, which raises it."""
-    spectrum = np.abs(np.fft.rfft(samples * np.hanning(samples.shape[1])))
-    return round(float(np.log(spectrum[:, 3:] + 1e-3).mean()), 3)
+def _are_unsigned_integers(codes: Array) -> bool:
+    """Tell whether every value is a whole number that the widest ADC could have given."""
+    is_in_range = codes.min() >= 0 and codes.max() < 2 ** max(_COMMON_ADC_BITS)
+    return bool(is_in_range and (codes == np.round(codes)).all())
+
+
+def _spectral_floor(samples: Array) -> float:
+    """Average the logarithm of the sweeps' Hann-windowed spectra, which echoes hardly move."""
+    magnitude = np.abs(np.fft.rfft(samples * np.hanning(samples.shape[1])))
+    mean_log = np.log(magnitude[:, _DC_BINS:] + _MIN_MAGNITUDE).mean()
+    return round(float(mean_log), _FLOOR_DECIMALS)

@@ -1,4 +1,8 @@
-"""Cutting a stored array into sweeps, whichever way round it was saved."""
+"""Cutting a stored array into sweeps, whichever way round it was saved.
+
+An array may hold a sweep in each row, a sweep in each column, or all its sweeps end to end. It may
+also have channels, such as I and Q, either as its last axis or interleaved.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,82 +12,135 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, warn
-from mmw_radar_driver.recordings.stored import Stored
-from mmw_radar_driver.sweeps import MIN_SAMPLES
+from mmw_radar_driver.recordings.stored_array import StoredArray
+from mmw_radar_driver.sweeps import MIN_SAMPLES, NUMBER_KINDS
 
-_BLOCK_SAMPLES = 1 << 19  # in smaller blocks, Python's own work is a large part of the whole
-_MOST_SAMPLES = 1 << 24
+_BLOCK_VALUES = 1 << 19  # in smaller blocks, Python's own work is a large part of the whole
+_MAX_SAMPLES = 1 << 24  # in one sweep; it bounds the memory that a block needs
+_IQ_CHANNELS = 2
+_MIN_SWEEPS_IN_STREAM = 1.5  # a flat array is one sweep unless it is nearer to the length of two
 
 
 @dataclass(frozen=True)
 class Layout:
-    stored: Stored
+    """How to read a stored array as [sweeps, samples, channels].
+
+    Attributes:
+        channel: Which channel to use. With None, two channels are I and Q.
+    """
+
+    stored: StoredArray
     sweeps: int
     samples: int
     channels: int
-    channel: int | None  # which one to take; None makes two channels I and Q
+    channel: int | None
 
     @property
     def block_sweeps(self) -> int:
         """How many sweeps each block but the last holds. It is even, to keep ramps in pairs."""
-        return 2 * max(_BLOCK_SAMPLES // (2 * self.samples * self.channels), 1)
+        values_per_pair = 2 * self.samples * self.channels
+        return 2 * max(_BLOCK_VALUES // values_per_pair, 1)
 
     def blocks(self) -> Iterator[Array]:
-        per_sweep = self.samples * self.channels
-        for chunk in self.stored.chunks(self.block_sweeps * per_sweep):
-            if count := len(chunk) // per_sweep:
-                block = chunk[: count * per_sweep].reshape(count, self.samples, self.channels)
-                if self.channel is None and self.channels == 2:
-                    yield block[..., 0] + 1j * block[..., 1].astype(np.float64)
-                else:
-                    yield block[..., self.channel or 0]
+        """Yield the stored values as blocks [sweeps, samples], without a partial last sweep."""
+        values_per_sweep = self.samples * self.channels
+        for chunk in self.stored.chunks(self.block_sweeps * values_per_sweep):
+            count = len(chunk) // values_per_sweep
+            if count > 0:
+                whole_sweeps = chunk[: count * values_per_sweep]
+                yield self._select_channel(whole_sweeps.reshape(count, self.samples, self.channels))
+
+    def _select_channel(self, block: Array) -> Array:
+        """Remove a block's last axis, by choosing one channel or by joining I and Q."""
+        if self.channel is not None:
+            return block[..., self.channel]
+        if self.channels == _IQ_CHANNELS:
+            return block[..., 0] + 1j * block[..., 1].astype(np.float64)
+        return block[..., 0]
 
 
 def find_layout(
-    stored: Stored, expected: int | None, *, iq: bool, channel: int | None, drop_partial: bool
+    stored: StoredArray,
+    expected_samples: int | None,
+    *,
+    iq: bool,
+    channel: int | None,
+    drop_partial: bool,
 ) -> Layout:
-    """`expected` is the length of a sweep, where that is known."""
-    if stored.dtype.kind not in "iufcO":
+    """Work out from an array's shape how its sweeps and channels lie.
+
+    Args:
+        expected_samples: The length of a sweep, if that is known. Without it, each row is a sweep.
+        iq: Whether real values alternate between I and Q along the last axis.
+        channel: The one channel to use, counted from 0, or None.
+        drop_partial: Whether sweeps that lie end to end may finish with part of one.
+
+    Raises:
+        InputError: The array cannot be read as sweeps of numbers.
+    """
+    is_pickled = stored.dtype.kind == "O"  # reading it gives a refusal that says more
+    if stored.dtype.kind not in NUMBER_KINDS and not is_pickled:
         raise InputError(f"the samples are of type {stored.dtype}; save them as numbers")
+
     shape = [length for length in stored.shape if length != 1]
-    if len(shape) == 2 and _in_columns(shape, expected):
+    if _has_sweeps_in_columns(shape, expected_samples):
         warn(f"the array is {shape[0]} × {shape[1]}; each column is taken as a sweep")
-        stored, shape = Stored.of(stored.load().reshape(shape).T), shape[::-1]
-    shape, channels = _without_channels(stored, shape, iq, channel)
-    if len(shape) == 1 and expected and shape[0] >= 1.5 * expected:
-        if shape[0] % expected and not drop_partial:
-            raise InputError(
-                f"{shape[0]} samples are not whole sweeps of {expected}; give the true length "
-                "with --sweep-samples, or if the file is cut, --drop-partial"
-            )
-        shape = [shape[0] // expected, expected]
-    if stored.size == 0 or not shape or not MIN_SAMPLES <= shape[-1] <= _MOST_SAMPLES:
+        stored = StoredArray.from_array(stored.load().reshape(shape).T)
+        shape = shape[::-1]
+
+    shape, channels = _split_off_channels(stored, shape, iq, channel)
+    if channel is not None and not 0 <= channel < channels:
+        raise InputError(f"there is no channel {channel}; give 0 to {channels - 1}")
+
+    if len(shape) == 1 and expected_samples:
+        shape = _cut_stream(shape[0], expected_samples, drop_partial)
+    if stored.size == 0 or not shape or not MIN_SAMPLES <= shape[-1] <= _MAX_SAMPLES:
         raise InputError(
             f"the samples have shape {stored.shape}; "
-            f"give [sweeps, n], with n from {MIN_SAMPLES} to {_MOST_SAMPLES}"
+            f"give [sweeps, n], with n from {MIN_SAMPLES} to {_MAX_SAMPLES}"
         )
     return Layout(stored, math.prod(shape[:-1]), shape[-1], channels, channel)
 
 
-def _without_channels(
-    stored: Stored, shape: list[int], iq: bool, channel: int | None
-) -> tuple[list[int], int]:
-    """The shape of one channel, and how many there are."""
-    channels = 1
-    if len(shape) > 1 and (shape[-1] == 2 or (channel is not None and shape[-1] < MIN_SAMPLES)):
-        channels = shape.pop()
-    elif iq and shape and stored.dtype.kind != "c":
-        channels, shape[-1] = 2, shape[-1] // 2
-        if math.prod(shape) * 2 != stored.size:
-            raise InputError("an odd number of values cannot be pairs of I and Q; drop --iq")
-    if channel is not None and not 0 <= channel < channels:
-        raise InputError(f"there is no channel {channel}; give 0 to {channels - 1}")
-    return shape, channels
+def _has_sweeps_in_columns(shape: list[int], expected_samples: int | None) -> bool:
+    """Tell whether a matrix holds a sweep in each column, as MATLAB and spreadsheets often do.
 
-
-def _in_columns(shape: list[int], expected: int | None) -> bool:
-    """MATLAB and spreadsheets often hold a sweep in each column."""
-    rows, columns = shape
-    if not expected or abs(rows - expected) > 1 or abs(columns - expected) <= 1:
+    It does if its columns have a sweep's length, to within one sample, and its rows do not.
+    """
+    if len(shape) != 2 or not expected_samples:
         return False
-    return columns != 2  # two columns are I and Q
+    rows, columns = shape
+    column_is_a_sweep = abs(rows - expected_samples) <= 1
+    row_is_a_sweep = abs(columns - expected_samples) <= 1
+    return column_is_a_sweep and not row_is_a_sweep and columns != _IQ_CHANNELS
+
+
+def _split_off_channels(
+    stored: StoredArray, shape: list[int], iq: bool, channel: int | None
+) -> tuple[list[int], int]:
+    """Return the shape of one channel, and the number of channels."""
+    if not shape:
+        return shape, 1
+    *leading, last = shape
+    is_channel_axis = last == _IQ_CHANNELS or (channel is not None and last < MIN_SAMPLES)
+    if leading and is_channel_axis:
+        return leading, last
+    if iq and stored.dtype.kind != "c":
+        channel_shape = [*leading, last // _IQ_CHANNELS]
+        if math.prod(channel_shape) * _IQ_CHANNELS != stored.size:
+            raise InputError("an odd number of values cannot be pairs of I and Q; drop --iq")
+        return channel_shape, _IQ_CHANNELS
+    return shape, 1
+
+
+def _cut_stream(length: int, sweep_samples: int, drop_partial: bool) -> list[int]:
+    """Return the shape of a flat array once it is cut into the sweeps that lie end to end in it."""
+    if length < _MIN_SWEEPS_IN_STREAM * sweep_samples:
+        return [length]
+    sweeps, spare_samples = divmod(length, sweep_samples)
+    if spare_samples and not drop_partial:
+        raise InputError(
+            f"{length} samples are not whole sweeps of {sweep_samples}; give the true length "
+            "with --sweep-samples, or if the file is cut, --drop-partial"
+        )
+    return [sweeps, sweep_samples]

@@ -1,4 +1,4 @@
-"""Our own recording: an .npz that NumPy alone can read."""
+"""Writing our own format for sweeps: an .npz that NumPy alone can read. See docs/files.md."""
 
 from pathlib import Path
 
@@ -8,14 +8,18 @@ from mmw_radar_core.safe_files import atomic
 from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS
 from mmw_radar_driver.sweeps import Sweeps, format_version
 
-PER_SWEEP = ("time_s", "azimuth_rad", "elevation_rad", "gain_db", "sequence", "ends_scan")
-EXTRAS = (*CHIRP_NUMBERS, "ramp", *PER_SWEEP, "adc_bits", "format_version")
+# The arrays that have one value for each sweep.
+COLUMN_NAMES = ("time_s", "azimuth_rad", "elevation_rad", "gain_db", "sequence", "ends_scan")
+# Every array of the format but `samples`.
+METADATA_NAMES = (*CHIRP_NUMBERS, "ramp", *COLUMN_NAMES, "adc_bits", "format_version")
 
 
 def write_sweeps(path: Path, sweeps: Sweeps) -> None:
-    arrays = {name: getattr(sweeps, name) for name in ("samples", *PER_SWEEP, "adc_bits")}
+    """Write a block of sweeps, in the oldest version of the format that can hold it."""
+    version = format_version(sweeps.chirp)
+    arrays = {name: getattr(sweeps, name) for name in ("samples", *COLUMN_NAMES, "adc_bits")}
     arrays |= sweeps.chirp.numbers
-    if (version := format_version(sweeps.chirp)) > 1:
+    if version > 1:
         arrays["ramp"] = sweeps.chirp.ramp
     with atomic(path) as scratch, scratch.open("wb") as file:
         np.savez(file, format_version=version, **arrays)

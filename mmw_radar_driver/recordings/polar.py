@@ -1,4 +1,8 @@
-"""A Navtech turn as a PNG, as the Oxford Radar RobotCar data set and its successors store it."""
+"""Reading a Navtech radar's polar PNG, as the Oxford Radar RobotCar data set stores it.
+
+One grey picture is one turn of the antenna, with a row for each azimuth. A row's first 11 bytes are
+a header, and each pixel after them is the log power of one range bin.
+"""
 
 from pathlib import Path
 
@@ -9,37 +13,61 @@ from mmw_radar_core.errors import InputError, require
 from mmw_radar_driver.devices.navtech.colossus import to_azimuth_rad
 from mmw_radar_driver.sweeps import MIN_SAMPLES, Levels
 
-ENCODER_COUNTS = 5600
-USUAL_BIN_M = 0.0438
-_HEAD = np.dtype([("time_us", "<i8"), ("encoder", "<u2"), ("valid", "u1")])  # some leave that 0
-_MOST_PIXELS = 1 << 25
-_BIN_LIMITS_M = 0.001, 100.0
+ENCODER_COUNTS = 5600  # of the azimuth encoder, in one turn
+DB_PER_COUNT = 0.5  # the step of a Navtech's log power
+DEFAULT_BIN_M = 0.0438  # a picture does not state the size of its range bins
+
+# `valid` is not used, since some data sets leave it 0.
+_ROW_HEADER = np.dtype([("time_us", "<i8"), ("encoder", "<u2"), ("valid", "u1")])
+
+# Generous limits, which refuse a picture of something else or a size in the wrong unit.
+_MAX_PIXELS = 1 << 25
+_MAX_TURN_S = 60
+_MIN_BIN_M = 0.001
+_MAX_BIN_M = 100.0
 
 
 def polar_pictures(path: Path) -> list[Path]:
-    """The picture, or those of a folder in order. None for any other kind of recording."""
+    """List the PNG at this path, or a folder's PNGs by name. Any other recording gives none."""
     return [path] if path.suffix.lower() == ".png" else sorted(path.glob("*.png"))
 
 
 def read_polar(path: Path, bin_m: float) -> Levels:
-    if not _BIN_LIMITS_M[0] <= bin_m <= _BIN_LIMITS_M[1]:
-        raise InputError(
-            "--bin-size is {:g}; it must be {:g} to {:g} m".format(bin_m, *_BIN_LIMITS_M)
-        )
-    rows = _pixels(path)
-    head = rows[:, : _HEAD.itemsize].copy().view(_HEAD)[:, 0]
-    time_s = head["time_us"] * 1e-6
-    sequence = np.arange(len(rows), dtype=np.uint32)
-    if head["encoder"].max() >= ENCODER_COUNTS or not 0 < np.ptp(time_s) < 60:
+    """Read one picture as a block of log power, whose last row ends the scan.
+
+    Args:
+        bin_m: The size of a range bin.
+
+    Raises:
+        InputError: The bin size is out of bounds, or the picture is not a radar's.
+    """
+    if not _MIN_BIN_M <= bin_m <= _MAX_BIN_M:
+        raise InputError(f"--bin-size is {bin_m:g}; it must be {_MIN_BIN_M:g} to {_MAX_BIN_M:g} m")
+    pixels = _load_pixels(path)
+    header_bytes, counts = np.hsplit(pixels, [_ROW_HEADER.itemsize])
+    headers = header_bytes.copy().view(_ROW_HEADER)[:, 0]
+    time_s = headers["time_us"] * 1e-6
+    if headers["encoder"].max() >= ENCODER_COUNTS or not 0 < np.ptp(time_s) < _MAX_TURN_S:
         raise InputError("its rows do not start with a time and an angle; give the radar's own")
-    beam = to_azimuth_rad(head["encoder"].astype(int), ENCODER_COUNTS), np.zeros(len(rows))
-    ends_scan = sequence == len(rows) - 1
-    return Levels(rows[:, _HEAD.itemsize :], 0.5, bin_m, 0.0, time_s, *beam, sequence, ends_scan)
+    sequence = np.arange(len(pixels), dtype=np.uint32)
+    return Levels(
+        counts=counts,
+        db_per_count=DB_PER_COUNT,
+        bin_m=bin_m,
+        start_m=0.0,
+        time_s=time_s,
+        azimuth_rad=to_azimuth_rad(headers["encoder"].astype(int), ENCODER_COUNTS),
+        elevation_rad=np.zeros(len(pixels)),
+        sequence=sequence,
+        ends_scan=sequence == len(pixels) - 1,
+    )
 
 
-def _pixels(path: Path) -> Array:
+def _load_pixels(path: Path) -> Array:
+    """Decode an 8-bit grey PNG to [rows, columns], once its stated size has been checked."""
     with require("PIL.Image").open(path, formats=["PNG"]) as image:
-        wide_enough = image.width >= _HEAD.itemsize + MIN_SAMPLES
-        if not (image.mode == "L" and wide_enough and image.width * image.height <= _MOST_PIXELS):
+        is_grey = image.mode == "L"
+        is_wide_enough = image.width >= _ROW_HEADER.itemsize + MIN_SAMPLES
+        if not (is_grey and is_wide_enough and image.width * image.height <= _MAX_PIXELS):
             raise InputError("it is not a grey picture with a row an azimuth; give the radar's own")
         return np.asarray(image)

@@ -1,32 +1,41 @@
-"""The `budget` command."""
+"""The `budget` command: print a radar's link budget, and draw it if asked to.
 
-from dataclasses import asdict
+The budget comes from the config alone, for a given loss in the air and reflectivity of the surface.
+It needs no recording.
+"""
+
 from typing import Annotated
 
 from typer import Argument, Option
 
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_driver.physics import budget as physics
+from mmw_radar_driver.physics.budget import DESIGN_ATTENUATION_DB_KM, DESIGN_REFLECTIVITY_DB
+from mmw_radar_driver.physics.budget import budget as compute_budget
 from mmw_radar_tools.commands import options as o
 from mmw_radar_tools.pictures.budget import draw_budget
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
+ProfileArgument = Annotated[str | None, Argument(help=o.PROFILES, metavar="PROFILE")]
+# The other commands name the profile with an option, so that is accepted here too.
+ProfileOption = Annotated[str | None, Option("--profile", hidden=True)]
+Attenuation = Annotated[float, Option(help="One-way loss.", metavar="DB_PER_KM")]
+Reflectivity = Annotated[float, Option(help="Of the surface.", metavar="DB")]
+
 
 def budget(
-    profile: Annotated[str | None, Argument(help=o.PROFILES, metavar="PROFILE")] = None,
-    attenuation: Annotated[float, Option(help="One-way loss.", metavar="DB_PER_KM")] = 12.0,
-    reflectivity: Annotated[float, Option(help="Of the surface.", metavar="DB")] = -20.0,
+    profile: ProfileArgument = None,
+    attenuation: Attenuation = DESIGN_ATTENUATION_DB_KM,
+    reflectivity: Reflectivity = DESIGN_REFLECTIVITY_DB,
     plot: o.Plot = None,
-    named: Annotated[str | None, Option("--profile", hidden=True)] = None,
+    profile_option: ProfileOption = None,
     config_file: o.ConfigFile = None,
     as_json: o.Json = False,
 ) -> None:
-    """Work out the link budget: noise floor, detection range and resolution."""
-
-    config = choose_config(profile or named, config_file)
-    found = physics.budget(config, attenuation_db_km=attenuation, reflectivity_db=reflectivity)
+    """Compute the chosen radar's link budget, draw it if asked to, and print it."""
+    config = choose_config(profile if profile else profile_option, config_file)
+    result = compute_budget(config, attenuation_db_km=attenuation, reflectivity_db=reflectivity)
     if plot:
         check_output(plot, [".png"])
-        draw_budget(plot, config, found, attenuation, reflectivity)
-    show(asdict(found), as_json)
+        draw_budget(plot, config, result, attenuation, reflectivity)
+    show(result, as_json)

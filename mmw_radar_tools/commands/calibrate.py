@@ -1,37 +1,103 @@
-"""The `calibrate` command."""
+"""The `calibrate` command: measure one radar unit's errors, and store them in its config.
+
+Recordings of a corner reflector give the chirp's non-linearity. With the reflector's true distances
+they also give the range offset and scale. With `--spurs`, a recording that has no target gives the
+unit's spurs, which are steady tones that its own electronics make.
+
+The command prints the new values of the `calibration` settings, and then the evidence for them.
+"""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, reading
-from mmw_radar_driver.dsp.calibrate import Reflector, find_reflector, range_calibration
+from mmw_radar_core.records import to_plain
+from mmw_radar_driver.dsp.reflector import Reflector, find_reflector, fit_range_calibration
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spurs import learn_spurs
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_tools.commands import options as o
 from mmw_radar_tools.commands.inputs import open_recording
-from mmw_radar_tools.config_editing import store_section
+from mmw_radar_tools.config_editing import DECIMALS, store_section
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
+_NO_CHIRP_ERROR = (0.0,)
+_NO_SPURS = [0.0]  # a ROS parameter cannot be an empty list
+
+Files = Annotated[list[Path], Argument(help="Recordings of one reflector.", metavar="FILE...")]
+Distances = Annotated[
+    list[float] | None, Option(help="The true distance; repeat for each file.", metavar="M")
+]
+Output = Annotated[
+    Path | None, Option("--output", "-o", help="A config to update or create.", metavar="YAML")
+]
+Terms = Annotated[int, Option(help="Terms in the chirp's error.", min=1, max=8)]
+LearnSpurs = Annotated[
+    bool, Option("--spurs", help="FILE has no target, or the transmitter off: learn its spurs.")
+]
+
+
+@dataclass(frozen=True)
+class ChirpSettings:
+    """The setting that a reflector gives: the ramp's slope error, as Legendre coefficients."""
+
+    chirp_error: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class ChirpAndRangeSettings(ChirpSettings):
+    """The settings that true distances add: true range = scale × measured range + offset."""
+
+    range_scale: float
+    range_offset_m: float
+
+
+@dataclass(frozen=True)
+class ReflectorEvidence:
+    """The figures behind a calibration on a reflector.
+
+    Attributes:
+        measured_m: Its range in each recording, with only the chirp's error removed.
+        snr_db: That of the farthest echo, from which the chirp's error is taken.
+        width_before_m: That echo's 3 dB width as it was recorded.
+        width_after_m: Its width once the chirp's error is removed.
+    """
+
+    measured_m: list[float]
+    snr_db: float
+    width_before_m: float
+    width_after_m: float
+
+
+@dataclass(frozen=True)
+class SpurSettings:
+    """The settings that mask a unit's spurs: each one's beat frequency and level."""
+
+    spur_frequencies_hz: list[float]
+    spur_levels_db: list[float]
+
+
+@dataclass(frozen=True)
+class SpurEvidence:
+    """How many spurs there are, where each shows with the recording's chirp, and its SNR."""
+
+    spurs: int
+    spur_ranges_m: list[float]
+    spur_snrs_db: list[float]
+
 
 def calibrate(
-    files: Annotated[list[Path], Argument(help="Recordings of one reflector.", metavar="FILE...")],
-    distance: Annotated[
-        list[float] | None, Option(help="The true distance; repeat for each file.", metavar="M")
-    ] = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", help="A config to update or create.", metavar="YAML")
-    ] = None,
-    terms: Annotated[int, Option(help="Terms in the chirp's error.", min=1, max=8)] = 3,
-    spurs: Annotated[
-        bool,
-        Option("--spurs", help="FILE has no target, or the transmitter off: learn its spurs."),
-    ] = False,
+    files: Files,
+    distance: Distances = None,
+    output: Output = None,
+    terms: Terms = 3,
+    spurs: LearnSpurs = False,
     min_range: o.MinRange = None,
     max_range: o.MaxRange = None,
     bandwidth: o.Bandwidth = None,
@@ -45,69 +111,89 @@ def calibrate(
     config_file: o.ConfigFile = None,
     as_json: o.Json = False,
 ) -> None:
-    """Measure the chirp's error, and by distances the range offset and scale; or learn spurs."""
-
-    if distance and (len(distance) != len(files) or not all(0 < d < math.inf for d in distance)):
-        raise InputError(f"give --distance once for each of the {len(files)} files, each above 0")
-    if spurs and (distance or len(files) > 1):
-        raise InputError("--spurs takes one file and no --distance; calibrate the range separately")
-    config_file = config_file or (output if output and output.exists() else None)
-    config = choose_config(profile, config_file, {"processing.swap_iq": swap_iq or None})
-    known = config if profile or config_file else None
-    chirp = bandwidth, sweep_time, sample_rate
+    """Calibrate on a reflector or learn the spurs, store the settings if asked to, and print."""
+    _check_inputs(len(files), distance, spurs)
+    if config_file is None and output is not None and output.exists():
+        config_file = output
+    config = choose_config(profile, config_file, {"processing.swap_iq": True if swap_iq else None})
+    # The default profile's chirp must not stand in for that of an unknown radar.
+    chirp_config = config if profile or config_file else None
+    chirp_options = bandwidth, sweep_time, sample_rate
     recordings = [
-        open_recording(file, known, chirp, samples, ramp, variable=variable) for file in files
+        open_recording(file, chirp_config, chirp_options, samples, ramp, variable=variable)
+        for file in files
     ]
+
+    settings: SpurSettings | ChirpSettings
+    evidence: SpurEvidence | ReflectorEvidence
     if spurs:
-        settings, evidence = measure_spurs(recordings[0], config)
+        settings, evidence = _measure_spurs(recordings[0], config)
     else:
-        limits_m = min_range or 0, max_range or math.inf
-        reflectors = [reflector_in(recording, config, *limits_m) for recording in recordings]
-        settings, evidence = measure_unit(reflectors, distance, terms)
+        reflectors = [
+            _read_reflector(recording, config, min_range, max_range) for recording in recordings
+        ]
+        settings, evidence = _measure_chirp_and_range(reflectors, distance, terms)
+
     if output:
-        store_section(output, config, "calibration", settings, config_file)
-    show(settings | evidence, as_json)
+        store_section(output, config, "calibration", to_plain(settings), config_file)
+    show(to_plain(settings) | to_plain(evidence), as_json)
 
 
-def reflector_in(
-    recording: Recording, config: Config, min_range_m: float, max_range_m: float
+def _check_inputs(file_count: int, distances_m: list[float] | None, spurs: bool) -> None:
+    """Refuse distances that do not match the files, and options that do not go with `--spurs`."""
+    if distances_m:
+        are_positive = all(0 < distance_m < math.inf for distance_m in distances_m)
+        if len(distances_m) != file_count or not are_positive:
+            raise InputError(
+                f"give --distance once for each of the {file_count} files, each above 0"
+            )
+    if spurs and (distances_m or file_count > 1):
+        raise InputError("--spurs takes one file and no --distance; calibrate the range separately")
+
+
+def _read_reflector(
+    recording: Recording, config: Config, min_range_m: float | None, max_range_m: float | None
 ) -> Reflector:
-    swap_iq = config.get(Processing).swap_iq
+    """Find the reflector in a recording's first block. A limit of None or 0 is no limit."""
     with reading(recording.path, "sweeps"):
-        return find_reflector(next(recording.sweeps()), swap_iq, min_range_m, max_range_m)
+        return find_reflector(
+            next(recording.sweeps()),
+            swap_iq=config.get(Processing).swap_iq,
+            min_range_m=min_range_m if min_range_m else 0.0,
+            max_range_m=max_range_m if max_range_m else math.inf,
+        )
 
 
-def measure_spurs(recording: Recording, config: Config) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings that mask a recording's spurs, and the figures that they rest on."""
-    with reading(recording.path, "sweeps"):
-        spurs = learn_spurs(recording.sweeps(), config)
-    none = [0.0]  # ROS has no empty list
-    settings = {
-        "spur_frequencies_hz": spurs.frequency_hz.round(3).tolist() or none,
-        "spur_levels_db": spurs.level_db.round(2).tolist() or none,
-    }
-    evidence = {
-        "spurs": len(spurs.range_m),
-        "spur_ranges_m": spurs.range_m.tolist(),
-        "spur_snrs_db": spurs.snr_db.tolist(),
-    }
+def _measure_chirp_and_range(
+    reflectors: list[Reflector], distances_m: list[float] | None, terms: int
+) -> tuple[ChirpSettings, ReflectorEvidence]:
+    """Fit the chirp's error, and then the range scale and offset if there are true distances."""
+    # The chirp's error distorts an echo in proportion to its range, so the farthest shows it best.
+    farthest = max(reflectors, key=lambda reflector: reflector.peak_bin)
+    # Rounded as it will be stored, so that the ranges are those that the stored value gives.
+    chirp_error = tuple(round(term, DECIMALS) for term in farthest.fit_chirp_error(terms))
+    measured_m = [reflector.measure_lobe(chirp_error).range_m for reflector in reflectors]
+
+    settings = ChirpSettings(chirp_error)
+    if distances_m:
+        scale, offset_m = fit_range_calibration(measured_m, distances_m)
+        settings = ChirpAndRangeSettings(chirp_error, round(scale, 7), round(offset_m, 4))
+    evidence = ReflectorEvidence(
+        measured_m=measured_m,
+        snr_db=farthest.snr_db,
+        width_before_m=farthest.measure_lobe(_NO_CHIRP_ERROR).width_m,
+        width_after_m=farthest.measure_lobe(chirp_error).width_m,
+    )
     return settings, evidence
 
 
-def measure_unit(
-    reflectors: list[Reflector], distances_m: list[float] | None, terms: int
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The calibration's settings, and the figures that they rest on."""
-    farthest = max(reflectors, key=lambda reflector: reflector.bin)
-    error = tuple(round(term, 8) for term in farthest.chirp_error(terms))
-    ranges_m = [reflector.measure(error)[0] for reflector in reflectors]
-    settings: dict[str, Any] = {"chirp_error": list(error)}
-    if distances_m:
-        scale, offset_m = range_calibration(ranges_m, distances_m)
-        settings |= {"range_scale": round(scale, 7), "range_offset_m": round(offset_m, 4)}
-    return settings, {
-        "measured_m": ranges_m,
-        "snr_db": farthest.snr_db,
-        "width_before_m": farthest.measure((0,))[1],
-        "width_after_m": farthest.measure(error)[1],
-    }
+def _measure_spurs(recording: Recording, config: Config) -> tuple[SpurSettings, SpurEvidence]:
+    """Find the spurs in the mean spectrum of a whole recording."""
+    with reading(recording.path, "sweeps"):
+        spurs = learn_spurs(recording.sweeps(), config)
+    count = len(spurs.frequency_hz)
+    settings = SpurSettings(
+        spur_frequencies_hz=spurs.frequency_hz.round(3).tolist() if count else _NO_SPURS,
+        spur_levels_db=spurs.level_db.round(2).tolist() if count else _NO_SPURS,
+    )
+    return settings, SpurEvidence(count, spurs.range_m.tolist(), spurs.snr_db.tolist())

@@ -1,4 +1,9 @@
-"""The `range` command."""
+"""The `range` command: run the signal chain on a recording, and list each measurement's echoes.
+
+It is the first thing to try on samples from any radar, so its options describe the file's layout
+and the waveform. A measurement is one sweep, or a group of sweeps that are integrated. The
+recording is streamed, and so may be of any length.
+"""
 
 import json
 import math
@@ -6,9 +11,9 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import IO, Annotated
 
 import numpy as np
 from typer import Option
@@ -23,7 +28,8 @@ from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.dsp.spectra import Spectra
 from mmw_radar_driver.dsp.waveforms import log_spectra, pulsed_spectra, stepped_spectra
-from mmw_radar_driver.recordings.containers import TEXT
+from mmw_radar_driver.recordings.containers import TEXT_SUFFIXES
+from mmw_radar_driver.recordings.polar import DB_PER_COUNT
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block, Sweeps
 from mmw_radar_tools.commands import options as o
@@ -31,7 +37,11 @@ from mmw_radar_tools.commands.inputs import open_recording, sweeps_of, warn_of_i
 from mmw_radar_tools.pictures.spectrum import SpectrumPicture
 from mmw_radar_tools.sections import choose_config
 
-_DEFAULTS = {
+_WAVEFORMS = ("fmcw", "stepped", "pulsed", "log")
+
+# These replace the profile's settings, so that every echo of every sweep is listed unless a config
+# file or an option says otherwise.
+_DEFAULT_SETTINGS = {
     "processing.integrate": 1,
     "processing.select": "all",
     "processing.min_range_m": 0.0,
@@ -39,11 +49,67 @@ _DEFAULTS = {
     "processing.cfar": "ca",
     "processing.estimator": "peak",
 }
-_AS_ONE = {"integrate": 1 << 40, "max_smear": 1 << 40, "max_gap_s": math.inf}
+# For `--integrate all`, no count of sweeps, movement of the beam or pause may end the integration.
+_UNLIMITED = 1 << 40  # for settings that must be finite
+_INTEGRATE_ALL_SETTINGS = {
+    "processing.integrate": _UNLIMITED,
+    "processing.max_smear": _UNLIMITED,
+    "processing.max_gap_s": math.inf,
+}
+
+Integrate = Annotated[str | None, Option(help="Sweeps averaged.", metavar="N|all")]
+Pfa = Annotated[float | None, Option(help="False-alarm probability of a cell.", metavar="P")]
+Detector = Annotated[str | None, Option(help="The detector.", metavar="ca|go|so|os|k")]
+Estimator = Annotated[str | None, Option(help="The range estimator.", metavar="peak|centroid")]
+Permittivity = Annotated[float, Option(help="Of the medium; ice is 3.18.", min=1)]
+Waveform = Annotated[str, Option(help="The radar's waveform.", metavar="|".join(_WAVEFORMS))]
+Step = Annotated[float | None, Option(help="A stepped radar's frequency step.", metavar="HZ")]
+Pulse = Annotated[float | None, Option(help="A pulse's length.", metavar="S")]
+SweepSamples = Annotated[
+    int | None, Option(help="Samples from one sweep to the next.", metavar="N", min=16)
+]
+Encoding = Annotated[str, Option(help="Of the ADC's codes.", metavar="auto|signed|offset|twos")]
+Iq = Annotated[bool, Option("--iq", help="Values alternate between I and Q.")]
+Channel = Annotated[int | None, Option(help="Use one channel, counted from 0.", metavar="N")]
+DropPartial = Annotated[bool, Option("--drop-partial", help="Skip a cut last sweep.")]
 
 
-_WAVEFORMS = "fmcw", "stepped", "pulsed", "log"
-_HEADER = f"{'time (s)':>18}  {'range (m)':>10}  {'power (dB)':>10}  {'SNR (dB)':>8}\n"
+@dataclass(frozen=True)
+class ListedEcho:
+    """One echo, as it is printed. Its power is over a sine of one count ahead of the gain."""
+
+    range_m: float
+    power_db: float
+    snr_db: float
+
+
+@dataclass(frozen=True)
+class ListedGhost(ListedEcho):
+    """An echo that the receiver itself can have made. `kind` is `harmonic`, `image` or `spur`."""
+
+    kind: str
+
+
+@dataclass(frozen=True)
+class ListedMeasurement:
+    """One measurement and its echoes, as they are printed.
+
+    Attributes:
+        time_s: None for rows of a stepped, pulsed or log waveform, which carry no time.
+        sweeps: How many were integrated.
+        clipped: Whether any of them saturated the ADC.
+        bursts: How many of them were repaired after a burst from another radar.
+        noise_floor_db: On the scale of the echoes' power; None unless it is from FMCW sweeps.
+        peaks: The echoes that are not ghosts, nearest first.
+    """
+
+    time_s: float | None
+    sweeps: int
+    clipped: bool
+    bursts: int
+    noise_floor_db: float | None
+    peaks: list[ListedEcho]
+    ghosts: list[ListedGhost]
 
 
 def ranges(
@@ -55,55 +121,54 @@ def ranges(
     swap_iq: o.SwapIq = False,
     variable: o.Variable = None,
     samples: o.Samples = None,
-    integrate: Annotated[str | None, Option(help="Sweeps averaged.", metavar="N|all")] = None,
-    pfa: Annotated[float | None, Option(help="False alarms a cell.", metavar="P")] = None,
-    cfar: Annotated[str | None, Option(help="The detector.", metavar="ca|go|so|os|k")] = None,
-    estimator: Annotated[str | None, Option(help="How to range.", metavar="peak|centroid")] = None,
+    integrate: Integrate = None,
+    pfa: Pfa = None,
+    cfar: Detector = None,
+    estimator: Estimator = None,
     select: o.Select = None,
     min_range: o.MinRange = None,
     max_range: o.MaxRange = None,
-    permittivity: Annotated[float, Option(help="Of the medium; ice is 3.18.", min=1)] = 1.0,
-    waveform: Annotated[
-        str, Option(help="What was sent.", metavar="fmcw|stepped|pulsed|log")
-    ] = "fmcw",
-    step: Annotated[float | None, Option(help="A stepped radar's step.", metavar="HZ")] = None,
-    pulse: Annotated[float | None, Option(help="A pulse's length.", metavar="S")] = None,
+    permittivity: Permittivity = 1.0,
+    waveform: Waveform = "fmcw",
+    step: Step = None,
+    pulse: Pulse = None,
     bin_size: o.BinSize = None,
-    sweep_samples: Annotated[
-        int | None, Option(help="Samples from one sweep to the next.", metavar="N", min=16)
-    ] = None,
-    encoding: Annotated[str, Option(help="ADC codes.", metavar="auto|signed|offset|twos")] = "auto",
-    iq: Annotated[bool, Option("--iq", help="Values alternate between I and Q.")] = False,
-    channel: Annotated[int | None, Option(help="Take one channel, from 0.", metavar="N")] = None,
-    drop_partial: Annotated[bool, Option("--drop-partial", help="Skip a cut last sweep.")] = False,
+    sweep_samples: SweepSamples = None,
+    encoding: Encoding = "auto",
+    iq: Iq = False,
+    channel: Channel = None,
+    drop_partial: DropPartial = False,
     plot: o.Plot = None,
     profile: o.Profile = None,
     config_file: o.ConfigFile = None,
     as_json: o.Json = False,
 ) -> None:
-    """List the echoes in .npz, .npy, .mat, .wav, CSV, raw int16 or rosbag2 sweeps."""
-
+    """Turn the options into a config and a recording, and list that recording's echoes."""
     if integrate not in (None, "all") and not integrate.isdecimal():
         raise InputError(f"--integrate is '{integrate}'; give a whole number from 1, or all")
-    chosen = {
-        "integrate": integrate,
-        "pfa": pfa,
-        "cfar": cfar,
-        "estimator": estimator,
-        "select": select,
-        "min_range_m": min_range,
-        "max_range_m": max_range,
-        "swap_iq": swap_iq or None,
-        "ghosts": "mark",  # they are listed apart from the peaks
-    } | (_AS_ONE if integrate == "all" else {})
-    given = {f"processing.{name}": value for name, value in chosen.items()}
-    config = choose_config(profile, config_file, given, _DEFAULTS)
-    scale = config.get(Calibration).range_scale / math.sqrt(permittivity)
-    config = config.updated({"calibration.range_scale": scale})
+    integrate_all = integrate == "all"
+    option_settings: dict[str, object] = {  # None leaves a setting as it is
+        "processing.integrate": integrate,
+        "processing.pfa": pfa,
+        "processing.cfar": cfar,
+        "processing.estimator": estimator,
+        "processing.select": select,
+        "processing.min_range_m": min_range,
+        "processing.max_range_m": max_range,
+        "processing.swap_iq": True if swap_iq else None,
+        "processing.ghosts": "mark",  # they are listed apart from the peaks
+    }
+    if integrate_all:
+        option_settings |= _INTEGRATE_ALL_SETTINGS
+    config = choose_config(profile, config_file, option_settings, _DEFAULT_SETTINGS)
+    config = _scale_range_for_medium(config, permittivity)
     check_output(plot, [".png"], file)
+
+    # The default profile's chirp must not stand in for that of an unknown radar.
+    chirp_config = config if profile or config_file else None
     recording = open_recording(
         file,
-        config if profile or config_file else None,
+        chirp_config,
         (bandwidth, sweep_time, sample_rate),
         samples,
         ramp,
@@ -115,61 +180,77 @@ def ranges(
         channel=channel,
         drop_partial=drop_partial,
     )
-    blocks = blocks_of(recording, waveform, step, sample_rate, pulse)
-    list_echoes(file, blocks, config, integrate == "all", plot, as_json)
+    blocks = _read_waveform(recording, waveform, step, sample_rate, pulse)
+    if integrate_all:
+        blocks = map(_without_scan_ends, blocks)
+    _print_echoes(file, blocks, config, plot, as_json)
 
 
-def blocks_of(
+def _scale_range_for_medium(config: Config, permittivity: float) -> Config:
+    """Shorten the range scale by the refractive index, the root of the relative permittivity."""
+    range_scale = config.get(Calibration).range_scale / math.sqrt(permittivity)
+    return config.updated({"calibration.range_scale": range_scale})
+
+
+def _read_waveform(
     recording: Recording,
     waveform: str,
     step_hz: float | None,
     sample_rate_hz: float | None,
     pulse_s: float | None,
 ) -> Iterable[Block | Spectra]:
-    if waveform == "log" or (recording.bin_m and recording.path.suffix.lower() in TEXT):
-        if (bin_m := recording.bin_m) is None:
+    """Stream a recording as the processor's input: FMCW sweeps, or another waveform's spectra."""
+    bin_m = recording.bin_m
+    is_text_with_bin_size = bool(bin_m) and recording.path.suffix.lower() in TEXT_SUFFIXES
+    if waveform == "log" or is_text_with_bin_size:
+        if bin_m is None:
             raise InputError("log power needs the size of its range bins; give --bin-size")
-        counts = replace(recording, encoding="signed").rows()
-        return (log_spectra(rows / 2, bin_m) for rows in counts)
+        count_blocks = replace(recording, encoding="signed").sample_blocks()  # not ADC codes
+        return (log_spectra(counts * DB_PER_COUNT, bin_m) for counts in count_blocks)
     if waveform == "fmcw":
         return sweeps_of(recording)
     if waveform == "stepped":
         if step_hz is None:
             raise InputError("a stepped waveform needs its frequency step; give --step")
-        return (stepped_spectra(rows, step_hz) for rows in recording.rows())
+        return (stepped_spectra(iq, step_hz) for iq in recording.sample_blocks())
     if waveform == "pulsed":
         if sample_rate_hz is None:
             raise InputError("a pulsed waveform needs its sample rate; give --sample-rate")
-        return (pulsed_spectra(rows, sample_rate_hz, pulse_s=pulse_s) for rows in recording.rows())
+        return (
+            pulsed_spectra(profiles, sample_rate_hz, pulse_s=pulse_s)
+            for profiles in recording.sample_blocks()
+        )
     raise InputError(f"no waveform '{waveform}'; {suggest(waveform, _WAVEFORMS)}")
 
 
-def list_echoes(
-    path: Path,
-    blocks: Iterable[Block | Spectra],
-    config: Config,
-    as_one: bool,
-    plot: Path | None,
-    as_json: bool,
-) -> None:
-    """Print each measurement's peaks and ghosts, and warn of any interference.
+def _without_scan_ends(block: Block | Spectra) -> Block | Spectra:
+    """Clear the sweeps' end-of-scan flags, each of which would end an integration."""
+    if isinstance(block, Sweeps):
+        return replace(block, ends_scan=np.zeros(len(block), bool))
+    return block
 
-    Nothing is printed until all has been read, so a fault late in a file leaves no half.
+
+def _print_echoes(
+    path: Path, blocks: Iterable[Block | Spectra], config: Config, plot: Path | None, as_json: bool
+) -> None:
+    """Process the blocks, print their echoes, draw the plot and warn of any interference.
+
+    The listing is held in a temporary file until the whole recording has been read. So a fault
+    late in the recording prints no partial result, and the memory needed does not grow.
     """
     settings = config.get(Processing)
     picture = SpectrumPicture(settings.max_range_m) if plot else None
-    noise, bursts, separator = NoiseMonitor(settings.noise_rise_db), 0, ""
+    noise = NoiseMonitor(settings.noise_rise_db)
+    bursts = 0
     with tempfile.TemporaryFile("w+") as spool:
-        spool.write('{"measurements": [' if as_json else _HEADER)
-        for echoes, timed in _echoes(blocks, Processor(config), as_one, picture):
+        listing = _JsonListing(spool) if as_json else _TableListing(spool)
+        for echoes, has_times in _process_blocks(blocks, Processor(config), picture):
             noise.add(echoes.measurements)
             bursts += int(echoes.measurements.bursts.sum())
             if picture:
                 picture.add_echoes(echoes)
-            for row in _rows(echoes, timed):
-                spool.write(separator + json.dumps(row) if as_json else _lines(row))
-                separator = ", "
-        spool.write(f'], "bursts": {bursts}}}\n' if as_json else "")
+            listing.add(_group_by_measurement(echoes, has_times))
+        listing.finish(bursts)
         if plot and picture:
             picture.save(plot)
         spool.seek(0)
@@ -177,60 +258,107 @@ def list_echoes(
     warn_of_interference(path, bursts, noise)
 
 
-def _echoes(
-    blocks: Iterable[Block | Spectra],
-    processor: Processor,
-    as_one: bool,
-    picture: SpectrumPicture | None,
+def _process_blocks(
+    blocks: Iterable[Block | Spectra], processor: Processor, picture: SpectrumPicture | None
 ) -> Iterator[tuple[Echoes, bool]]:
-    """Each block's echoes, and whether its times are known."""
-    timed = True
+    """Yield each block's echoes and whether their times are known. Plot its spectra too."""
+    has_times = True
     for block in blocks:
-        timed = not isinstance(block, Spectra)
-        if as_one and isinstance(block, Sweeps):
-            block = replace(block, ends_scan=np.zeros(len(block), bool))
+        has_times = not isinstance(block, Spectra)
+        echoes, spectra = processor.process_with_spectra(block)
         if picture:
-            picture.add_spectra(processor.spectra(block))
-        yield processor.process(block), timed
-    yield processor.flush(), timed
+            picture.add_spectra(spectra)
+        yield echoes, has_times
+    yield processor.flush(), has_times
 
 
-def _rows(echoes: Echoes, timed: bool) -> list[dict[str, Any]]:
-    """The JSON of each measurement."""
-    measured = echoes.measurements
-    floors_db = [None if math.isnan(db) else db for db in measured.noise_floor_db.round(2).tolist()]
-    columns = measured.time_s, measured.sweeps, measured.clipped, measured.bursts
-    rows: list[dict[str, Any]] = [
-        {
-            "time_s": time_s if timed else None,
-            "sweeps": sweeps,
-            "clipped": clipped,
-            "bursts": bursts,
-            "noise_floor_db": floor_db,
-            "peaks": [],
-            "ghosts": [],
-        }
-        for floor_db, time_s, sweeps, clipped, bursts in zip(
-            floors_db, *(column.tolist() for column in columns), strict=True
+def _group_by_measurement(echoes: Echoes, has_times: bool) -> list[ListedMeasurement]:
+    """Convert columns of echoes to a record for each measurement, with rounded figures."""
+    measurements = echoes.measurements
+    listed = [
+        ListedMeasurement(
+            time_s=time_s if has_times else None,
+            sweeps=sweeps,
+            clipped=clipped,
+            bursts=bursts,
+            noise_floor_db=None if math.isnan(floor_db) else floor_db,
+            peaks=[],
+            ghosts=[],
+        )
+        for time_s, sweeps, clipped, bursts, floor_db in _rows(
+            measurements.time_s,
+            measurements.sweeps,
+            measurements.clipped,
+            measurements.bursts,
+            measurements.noise_floor_db.round(2),
         )
     ]
-    figures = echoes.range_m.round(6), echoes.power_db.round(3), echoes.snr_db.round(3)
-    for row, ghost, range_m, power_db, snr_db in zip(
-        *(column.tolist() for column in (echoes.measurement, echoes.ghost, *figures)), strict=True
+    for index, ghost, range_m, power_db, snr_db in _rows(
+        echoes.measurement,
+        echoes.ghost,
+        echoes.range_m.round(6),
+        echoes.power_db.round(3),
+        echoes.snr_db.round(3),
     ):
-        peak = {"range_m": range_m, "power_db": power_db, "snr_db": snr_db}
         if ghost:
-            rows[row]["ghosts"].append(peak | {"kind": Ghost(ghost).name.lower()})
+            kind = Ghost(ghost).name.lower()
+            listed[index].ghosts.append(ListedGhost(range_m, power_db, snr_db, kind))
         else:
-            rows[row]["peaks"].append(peak)
-    return rows
+            listed[index].peaks.append(ListedEcho(range_m, power_db, snr_db))
+    return listed
 
 
-def _lines(row: dict[str, Any]) -> str:
-    """A measurement in the table, where ghosts are only counted."""
-    time = "unknown" if row["time_s"] is None else f"{row['time_s']:.6f}"
-    peaks = ["{range_m:10.3f}  {power_db:10.1f}  {snr_db:8.1f}".format(**p) for p in row["peaks"]]
-    notes = "  clipped" * row["clipped"] + "  repaired" * bool(row["bursts"])
-    if row["ghosts"]:
-        notes += f"  ghosts left out: {len(row['ghosts'])}"
-    return "".join(f"{time:>18}  {peak}{notes}\n" for peak in peaks or [f"{'no echo':>10}"])
+def _rows(*columns: np.ndarray) -> Iterator[tuple]:
+    """Iterate over arrays of one length together, as plain Python numbers."""
+    return zip(*(column.tolist() for column in columns), strict=True)
+
+
+class _JsonListing:
+    """Writes `{"measurements": [...], "bursts": N}` to a stream, some measurements at a time."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        self._stream = stream
+        self._separator = ""
+        stream.write('{"measurements": [')
+
+    def add(self, measurements: list[ListedMeasurement]) -> None:
+        if not measurements:
+            return
+        # One call for the whole list is much faster than one for each record.
+        json_list = json.dumps(measurements, default=vars)
+        self._stream.write(self._separator + json_list.removeprefix("[").removesuffix("]"))
+        self._separator = ", "
+
+    def finish(self, bursts: int) -> None:
+        self._stream.write(f'], "bursts": {bursts}}}\n')
+
+
+class _TableListing:
+    """Writes a table with a line for each echo to a stream. Ghosts are only counted."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        self._stream = stream
+        stream.write(f"{'time (s)':>18}  {'range (m)':>10}  {'power (dB)':>10}  {'SNR (dB)':>8}\n")
+
+    def add(self, measurements: list[ListedMeasurement]) -> None:
+        self._stream.write("".join(map(self._format_lines, measurements)))
+
+    def finish(self, bursts: int) -> None:
+        """Write nothing, since the table has no totals."""
+
+    @staticmethod
+    def _format_lines(measurement: ListedMeasurement) -> str:
+        time = "unknown" if measurement.time_s is None else f"{measurement.time_s:.6f}"
+        notes = ""
+        if measurement.clipped:
+            notes += "  clipped"
+        if measurement.bursts:
+            notes += "  repaired"
+        if measurement.ghosts:
+            notes += f"  ghosts left out: {len(measurement.ghosts)}"
+        if not measurement.peaks:
+            return f"{time:>18}  {'no echo':>10}{notes}\n"
+        return "".join(
+            f"{time:>18}  {peak.range_m:10.3f}  {peak.power_db:10.1f}  {peak.snr_db:8.1f}{notes}\n"
+            for peak in measurement.peaks
+        )

@@ -12,6 +12,7 @@ CLOUD = "sensor_msgs/msg/PointCloud2"
 
 
 def write_bag(path, blocks, storage="MCAP"):
+    """Write each block as a message on /radar/sweeps. `storage` is MCAP or SQLITE3."""
     make = TYPES.types
     with Writer(path, version=9, storage_plugin=StoragePlugin[storage]) as bag:
         topic = bag.add_connection("/radar/sweeps", CLOUD, typestore=TYPES)

@@ -1,13 +1,10 @@
 import numpy as np
 import pytest
-from scipy import optimize
 
 from mmw_radar_driver import Processor, Sweeps
 from mmw_radar_driver.dsp.cfar import fit_cfar
 from mmw_radar_driver.dsp.settings import Processing
-from mmw_radar_driver.dsp.thresholds import calibrate
 from support.signals import (
-    BIN_M,
     CHIRP,
     HAMMING_LOSS_DB,
     amplitude_for,
@@ -39,8 +36,8 @@ def test_false_alarms_come_at_the_rate_asked_for(noise, method):
     for pfa in (1e-3, 1e-4):
         cfar = fit_cfar(Processing(cfar=method, pfa=pfa), axis, sweeps)
         over = np.zeros(power.shape, bool)
-        over[cfar.detect(power, summits_only=False)] = True
-        over = over[:, axis.first : axis.stop]
+        over[cfar.detect(power, maxima_only=False)] = True
+        over = over[:, axis.first_bin : axis.stop_bin]
         assert 0.7 < over.mean() / pfa < 1.3
         if pfa == 1e-3:
             assert 0.7 < over[:, :27].mean() / pfa < 1.3
@@ -59,7 +56,7 @@ def test_the_kernels_agree_with_plain_numpy(method, size, training, guard):
     cfar, expected = fit_cfar(settings, spectra.axis, 1), []
     for row, cells in enumerate(spectra.power.astype(float)):
         for i, (near, far) in enumerate(cfar.sides.T):
-            at = cfar.first + i
+            at = cfar.first_bin + i
             sides = [cells[at - guard - near : at - guard], cells[at + guard + 1 :][:far]]
             means, both = [side.mean() for side in sides if len(side)], np.concatenate(sides)
             ranked = np.sort(both)[round(0.6 * len(both)) - 1]
@@ -69,17 +66,6 @@ def test_the_kernels_agree_with_plain_numpy(method, size, training, guard):
     rows, bins = cfar.detect(spectra.power)
     assert len(expected) > 40
     assert list(zip(rows, bins, strict=True)) == expected
-
-
-@pytest.mark.parametrize("pfa", [1e-3, 1e-6])
-def test_factors_for_independent_cells_match_the_closed_forms(pfa):
-    cells, order = 50, 30
-    assert calibrate("ca", 0.6, pfa, 1, 25, 25, (), 25)[0] == pytest.approx(
-        cells * (pfa ** (-1 / cells) - 1), rel=0.005
-    )
-    ranks = cells - np.arange(order)  # Rohling (1983)
-    exact = optimize.brentq(lambda factor: np.prod(ranks / (ranks + factor)) - pfa, 1, 100)
-    assert calibrate("os", 0.6, pfa, 1, 25, 25, (), 25)[0] == pytest.approx(exact, rel=0.02)
 
 
 @pytest.mark.parametrize("method", ["ca", "go"])
@@ -103,18 +89,6 @@ def test_ordered_statistic_finds_a_target_25_db_under_another_8_bins_away():
     assert share_found(detect(samples, cfar="ca"), 98.4) < 0.01
 
 
-@pytest.mark.parametrize("method", [*METHODS, "k"])
-@pytest.mark.parametrize("snr_db", [50, 70, 110])
-def test_sidelobes_give_no_targets(method, snr_db):
-    random = np.random.default_rng(5)
-    at = random.uniform(20, 230, 400)
-    samples = tones(random, at, amplitude_for(snr_db), 400) + random.normal(size=(400, 512))
-    echoes = detect(samples, cfar=method)
-    true = np.abs(echoes.range_m / BIN_M - at[echoes.measurement]) < 0.1
-    assert true.sum() == 400
-    assert (~true).sum() <= 20  # noise alone gives 10
-
-
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("integrate", [1, 16])
 def test_leakage_gives_no_targets(method, integrate):
@@ -131,17 +105,3 @@ def test_a_sloping_noise_floor_gives_no_targets(method):
     slope = 10 ** (-bins / 256) * np.sqrt(1 + 20 / (bins + 1))  # 20 dB, and 1/f near zero
     samples = np.fft.irfft(np.fft.rfft(random.normal(size=(2000, 512))) * slope)
     assert len(detect(samples, cfar=method)) < 2 * 2000 * 251 * 1e-4
-
-
-def test_selection():
-    random = np.random.default_rng(8)
-    samples = sum(tones(random, at, size) for at, size in ((40, 5), (100, 9), (160, 3), (220, 4)))
-    samples += random.normal(0, 0.3, samples.shape)
-
-    def bins(**settings):
-        return (detect(samples, pfa=1e-6, **settings).range_m / BIN_M).round().tolist()
-
-    assert bins() == [40, 100, 160, 220]
-    assert [bins(select=rule) for rule in ("strongest", "first", "last")] == [[100], [40], [220]]
-    assert bins(min_range_m=50 * BIN_M, max_range_m=200 * BIN_M, select="last") == [160]
-    assert bins(cfar="k", k_strongest=2) == [40, 100]

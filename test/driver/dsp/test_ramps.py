@@ -43,12 +43,12 @@ def ranges(cli, *arguments):
 
 
 @pytest.mark.parametrize(
-    "told", ["--ramp=falling", "--swap-iq", "--config=a.yaml", "--config=b.yaml"]
+    "option", ["--ramp=falling", "--swap-iq", "--config=a.yaml", "--config=b.yaml"]
 )
-def test_a_reflector_at_3_m_with_the_spectrum_reversed(cli, told):
+def test_a_reflector_at_3_m_with_the_spectrum_reversed(cli, option):
     for name, setting in (("a", "chirp.ramp: falling"), ("b", "processing.swap_iq: true")):
         Path(f"{name}.yaml").write_text(f"/**:\n  ros__parameters:\n    {setting}\n")
-    assert ranges(cli, FAULTS / "falling-ramp/iq.npy", *TI, told) == pytest.approx([3], abs=0.005)
+    assert ranges(cli, FAULTS / "falling-ramp/iq.npy", *TI, option) == pytest.approx([3], abs=0.005)
 
 
 @pytest.mark.parametrize(("iq", "estimator"), [(False, "peak"), (True, "centroid")])

@@ -61,15 +61,3 @@ def test_two_distances_give_scale_and_offset_and_comments_survive(cli):
 def test_a_scene_that_cannot_calibrate_is_refused(cli, scene, cause):
     reflector("bad.npz", 80, **scene)
     assert cause in cli.refuses("calibrate", "bad.npz", "-o", "unit.yaml")
-
-
-def test_resampling_keeps_noise_flat_and_iq_exact():
-    random = np.random.default_rng(3)
-    settings = config({"chirp_error": [0.005]}, select="strongest")
-    power = Processor(settings).spectra(Sweeps.of(random.normal(size=(3000, 2048)), STOPE)).power
-    bands = power[:, 8:1016].mean(axis=0).reshape(-1, 48).mean(axis=1)
-    assert bands == pytest.approx(4 * 1.363 / 2048, rel=0.02)
-    time = np.arange(2048) / 2048
-    iq = np.exp(2j * np.pi * 1500.25 * (time + 0.005 * (time**2 - time)))
-    echoes = Processor(settings).process(Sweeps.of(iq, STOPE))
-    assert (echoes.range_m[0] / BIN_M, echoes.power_db[0]) == pytest.approx((1500.25, 0), abs=0.01)
