@@ -66,8 +66,8 @@ class Reflector:
 
         The beat frequency, which is the phase's derivative, is proportional to the ramp's slope.
         """
-        mean_slope, *error_terms = self._fit_phase(terms + 1).deriv().coef
-        return tuple(float(term / mean_slope) for term in error_terms)
+        slope_terms = self._fit_phase(terms + 1).deriv().coef  # term 0 is the mean slope
+        return tuple((slope_terms[1:] / slope_terms[0]).tolist())
 
     def measure_lobe(self, chirp_error: tuple[float, ...]) -> Lobe:
         """Measure the lobe that the signal chain would show, once this chirp error is removed.
