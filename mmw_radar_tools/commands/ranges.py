@@ -5,6 +5,7 @@ and the waveform. A measurement is one sweep, or a group of sweeps that are inte
 recording is streamed, and so may be of any length.
 """
 
+import itertools
 import json
 import math
 import shutil
@@ -74,7 +75,8 @@ Channel = Annotated[int | None, Option(help="Use one channel, counted from 0.", 
 DropPartial = Annotated[bool, Option("--drop-partial", help="Skip a cut last sweep.")]
 
 
-@dataclass(frozen=True)
+# These records are not frozen, since there may be millions and a frozen one is slow to build.
+@dataclass
 class ListedEcho:
     """One echo, as it is printed. Its power is over a sine of one count ahead of the gain."""
 
@@ -83,14 +85,14 @@ class ListedEcho:
     snr_db: float
 
 
-@dataclass(frozen=True)
+@dataclass
 class ListedGhost(ListedEcho):
     """An echo that the receiver itself can have made. `kind` is `harmonic`, `image` or `spur`."""
 
     kind: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class ListedMeasurement:
     """One measurement and its echoes, as they are printed.
 
@@ -272,40 +274,37 @@ def _process_blocks(
     yield processor.flush(), has_times
 
 
-def _group_by_measurement(echoes: Echoes, has_times: bool) -> list[ListedMeasurement]:
+def _group_by_measurement(echoes: Echoes, has_times: bool) -> Iterator[ListedMeasurement]:
     """Convert columns of echoes to a record for each measurement, with rounded figures."""
     measurements = echoes.measurements
-    listed = [
-        ListedMeasurement(
+    measurement_rows = _rows(
+        measurements.time_s,
+        measurements.sweeps,
+        measurements.clipped,
+        measurements.bursts,
+        measurements.noise_floor_db.round(2),
+        np.bincount(echoes.measurement, minlength=len(measurements)),
+    )
+    # These are in order of measurement, so each measurement takes the next few.
+    echo_rows = _rows(
+        echoes.ghost, echoes.range_m.round(6), echoes.power_db.round(3), echoes.snr_db.round(3)
+    )
+    for time_s, sweeps, clipped, bursts, floor_db, echo_count in measurement_rows:
+        peaks, ghosts = [], []
+        for ghost, range_m, power_db, snr_db in itertools.islice(echo_rows, echo_count):
+            if ghost:
+                ghosts.append(ListedGhost(range_m, power_db, snr_db, Ghost(ghost).name.lower()))
+            else:
+                peaks.append(ListedEcho(range_m, power_db, snr_db))
+        yield ListedMeasurement(
             time_s=time_s if has_times else None,
             sweeps=sweeps,
             clipped=clipped,
             bursts=bursts,
             noise_floor_db=None if math.isnan(floor_db) else floor_db,
-            peaks=[],
-            ghosts=[],
+            peaks=peaks,
+            ghosts=ghosts,
         )
-        for time_s, sweeps, clipped, bursts, floor_db in _rows(
-            measurements.time_s,
-            measurements.sweeps,
-            measurements.clipped,
-            measurements.bursts,
-            measurements.noise_floor_db.round(2),
-        )
-    ]
-    for index, ghost, range_m, power_db, snr_db in _rows(
-        echoes.measurement,
-        echoes.ghost,
-        echoes.range_m.round(6),
-        echoes.power_db.round(3),
-        echoes.snr_db.round(3),
-    ):
-        if ghost:
-            kind = Ghost(ghost).name.lower()
-            listed[index].ghosts.append(ListedGhost(range_m, power_db, snr_db, kind))
-        else:
-            listed[index].peaks.append(ListedEcho(range_m, power_db, snr_db))
-    return listed
 
 
 def _rows(*columns: np.ndarray) -> Iterator[tuple]:
@@ -319,15 +318,14 @@ class _JsonListing:
     def __init__(self, stream: IO[str]) -> None:
         self._stream = stream
         self._separator = ""
+        # A record's attributes are its JSON object. `to_json` would take several times as long.
+        self._encoder = json.JSONEncoder(default=vars, check_circular=False)
         stream.write('{"measurements": [')
 
-    def add(self, measurements: list[ListedMeasurement]) -> None:
-        if not measurements:
-            return
-        # One call for the whole list is much faster than one for each record.
-        json_list = json.dumps(measurements, default=vars)
-        self._stream.write(self._separator + json_list.removeprefix("[").removesuffix("]"))
-        self._separator = ", "
+    def add(self, measurements: Iterable[ListedMeasurement]) -> None:
+        for measurement in measurements:
+            self._stream.write(self._separator + self._encoder.encode(measurement))
+            self._separator = ", "
 
     def finish(self, bursts: int) -> None:
         self._stream.write(f'], "bursts": {bursts}}}\n')
@@ -340,7 +338,7 @@ class _TableListing:
         self._stream = stream
         stream.write(f"{'time (s)':>18}  {'range (m)':>10}  {'power (dB)':>10}  {'SNR (dB)':>8}\n")
 
-    def add(self, measurements: list[ListedMeasurement]) -> None:
+    def add(self, measurements: Iterable[ListedMeasurement]) -> None:
         self._stream.write("".join(map(self._format_lines, measurements)))
 
     def finish(self, bursts: int) -> None:
