@@ -9,7 +9,7 @@ TOOLS = [
     "h5py",
     "laspy[lazrs]>=2.5",
     "matplotlib>=3.7",
-    "mcap",
+    "mcap>=1.6",
     "pillow",
     "open3d-cpu>=0.19; platform_machine == 'x86_64'",
     "open3d>=0.19; platform_machine != 'x86_64'",

@@ -23,9 +23,9 @@ from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.loads import LoadMeter
 from mmw_radar_perception.shovel.report import LoadReport
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim.dipper import dipper_mesh
-from mmw_radar_sim.simulate import Simulation, pose_times
-from mmw_radar_sim.strokes import LOST_TOOTH
+from mmw_radar_sim.scenes.dipper import dipper_mesh
+from mmw_radar_sim.scenes.stroke import LOST_TOOTH
+from mmw_radar_sim.simulation import Simulation, pose_times
 from support import passes
 
 SECTOR = {"scanner.azimuth_min_deg": -32, "scanner.azimuth_max_deg": 32}
@@ -76,7 +76,7 @@ def simulated(seed, count, error, lost=False, with_mesh=True):
     radar = simulation.poses(0, end_s)
     scans = list(ScanPipeline(config).run(simulation.sweeps(0, end_s)))
     bucket = simulation.scene.bucket_poses(pose_times(0, end_s))
-    true_m3 = [stroke.load()[1] for stroke in strokes]
+    true_m3 = [stroke.load().volume_m3 for stroke in strokes]
     with tempfile.TemporaryDirectory() as folder:
         if with_mesh:
             mesh = Path(folder) / "dipper.ply"

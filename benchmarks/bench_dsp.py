@@ -16,7 +16,7 @@ from mmw_radar_core.config import PROFILES
 from mmw_radar_driver import Config, InputWarning, Processor
 from mmw_radar_driver.recordings.npz import write_sweeps
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_sim.simulate import Simulation
+from mmw_radar_sim.simulation import Simulation
 from mmw_radar_tools.commands.points import write_points
 
 BLOCK = 228  # what the driver publishes at once, at 4545 sweeps a second

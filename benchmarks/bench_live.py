@@ -10,7 +10,7 @@ import numpy as np
 from measuring import row, table
 from sensor_msgs.msg import PointCloud2
 
-from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.cloud_fields import cloud_to_table
 from mmw_radar_core.ros.messages import SUBSCRIBE, seconds
 from mmw_radar_tools.ros.observer import Observer
 from support.processes import node, started, write_config
@@ -67,7 +67,7 @@ def main(seed, duration_s=40):
             row(name, f"{share:.1%}", f"{resident_mb(process):.0f}")
         lost = ros.value("driver", "sweeps_lost") + ros.value("processing", "sweeps_missed")
 
-    points = sum(len(read_cloud(cloud)) for cloud in clouds)
+    points = sum(len(cloud_to_table(cloud)) for cloud in clouds)
     median_ms, p99_ms = np.percentile(latencies_ms(clouds, arrivals_s), [50, 99])
     table("Clouds", "Points", "Sweeps lost", "Last sweep to subscriber: median", "99th percentile")
     row(len(clouds), points, int(lost), f"{median_ms:.1f} ms", f"{p99_ms:.1f} ms")

@@ -6,7 +6,7 @@ from measuring import row, table
 from mmw_radar_driver import Chirp, Config, Sweeps
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_perception.orepass.gauge import LevelGauge
-from mmw_radar_sim.simulate import Simulation
+from mmw_radar_sim.simulation import Simulation
 from support import underground
 
 DAY_S = 86_400
@@ -21,7 +21,7 @@ def simulated(seed, values, day_s=DAY_S):
     config = Config("orepass", {"sim.seed": seed, "sim.pause_s": 4, "sim.rays": 24} | values)
     simulation = Simulation(config)
     scans = list(ScanPipeline(config).run(simulation.sweeps(0, day_s)))
-    return config, scans, simulation.scene.at(np.array([scan.start_s for scan in scans]))
+    return config, scans, simulation.scene.ore_state(np.array([scan.start_s for scan in scans]))
 
 
 def generated(seed, truth):

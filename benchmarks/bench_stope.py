@@ -6,9 +6,9 @@ from measuring import row, span, table
 from mmw_radar_core.arrays import concatenate
 from mmw_radar_driver import Chirp, Config, Sweeps
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
-from mmw_radar_perception.geometry.poses import Trajectory, place
+from mmw_radar_perception.geometry.poses import Trajectory, place_points
 from mmw_radar_perception.stope.filling import Filling
-from mmw_radar_sim.simulate import Simulation
+from mmw_radar_sim.simulation import Simulation
 from support import underground
 
 SEEDS = 4
@@ -16,7 +16,7 @@ SEEDS = 4
 
 def placed(blocks):
     scans = ScanPipeline(Config("stope")).run(blocks)
-    return place(concatenate([scan.points for scan in scans]), Trajectory.still(), 1)
+    return place_points(concatenate([scan.points for scan in scans]), Trajectory.still(), 1)
 
 
 def simulated(seed, depth_m):

@@ -12,7 +12,7 @@ from mmw_radar_perception.dragline.survey import survey_clouds
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_sim.scoring import Height, score_map, true_volumes
-from mmw_radar_sim.simulate import Simulation
+from mmw_radar_sim.simulation import Simulation
 from support import survey
 
 SEEDS = 6
@@ -105,7 +105,7 @@ def generate(seed):
         swing=scan(0, before, 0, 10),
         work=scan(1, after, 10, 20),
         repeat=scan(2, before, 10, 20),
-        poses=Trajectory.of(survey.pose_rows(0, 20)),
+        poses=Trajectory.from_rows(survey.pose_rows(0, 20)),
         ground_before=survey.in_site(before),
         ground_after=survey.in_site(after),
         bucket_m=lambda time_s: survey.ORIGIN + survey.bucket_centre(time_s - survey.START_S),
@@ -186,7 +186,7 @@ def measure_dug_cells(trial, last):
 def measure_poor_poses(trial, seed):
     poses = trial.poses
     rows = np.column_stack([poses.time_s, poses.position_m, poses.quaternion])
-    noisy_poses = Trajectory.of(survey.disturbed(rows, seed, 0.05, 0.1))
+    noisy_poses = Trajectory.from_rows(survey.disturbed(rows, seed, 0.05, 0.1))
     stated = trial.config.updated({"pose.position_sigma_m": 0.05, "pose.angle_sigma_deg": 0.1})
     noisy = score_map(make_map(trial.swing, noisy_poses, stated), trial.ground_before)
 

@@ -8,15 +8,15 @@ import sys
 import numpy as np
 
 from mmw_radar_driver.devices.settings import Scanner
-from mmw_radar_sim.antenna import beam_axes
-from mmw_radar_sim.receiver import Receiver
+from mmw_radar_sim.echoes.antenna import beam_axes
+from mmw_radar_sim.echoes.receiver import Receiver
 from mmw_radar_tools.__main__ import main
 
 STEPS = 256
-render, turns = Receiver.listen, {}
+render, turns = Receiver.receive, {}
 
 
-def listen(self, chirp, time_s, axes, spin_rev_s, gain_db):
+def receive(self, chirp, time_s, axes, spin_rev_s, gain_db):
     if (key := (chirp, gain_db)) not in turns:
         around, one = np.linspace(0, 2 * np.pi, STEPS, endpoint=False), np.ones(STEPS)
         level = beam_axes(Scanner(), around, 0 * one)
@@ -25,6 +25,6 @@ def listen(self, chirp, time_s, axes, spin_rev_s, gain_db):
     return turns[key][(azimuth / (2 * np.pi) * STEPS).astype(int) % STEPS]
 
 
-Receiver.listen = listen
+Receiver.receive = receive
 sys.argv[1:1] = ["emulate", "shovel"]
 main()

@@ -17,7 +17,7 @@ _POINT_FIELD_TYPES = {np.dtype(kind): code for code, kind in _NUMPY_TYPES.items(
 _PADDING_NAMES = "", "_"  # PCL fills the gaps in a point with fields of these names
 
 
-def describe(dtype: np.dtype) -> list[dict[str, Any]]:
+def point_field_arguments(dtype: np.dtype) -> list[dict[str, Any]]:
     """Return the keyword arguments of a PointField for each field of a structured dtype."""
     return [
         {
@@ -30,14 +30,14 @@ def describe(dtype: np.dtype) -> list[dict[str, Any]]:
     ]
 
 
-def check_single(table: Array, names: Iterable[str]) -> None:
+def check_scalar_fields(table: Array, names: Iterable[str]) -> None:
     """Refuse a cloud in which any of the named fields holds several values for each point."""
     for name in set(names) & set(table.dtype.names or ()):
         if table.dtype[name].shape:
             raise InputError(f"the cloud's {name} has several values a point; fix its publisher")
 
 
-def read_cloud(message: Any) -> Array:
+def cloud_to_table(message: Any) -> Array:
     """View a PointCloud2's data as a structured array [height × width].
 
     Args:

@@ -61,7 +61,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
-def missing(module: str, extra: str) -> str:
+def install_advice(module: str, extra: str) -> str:
     """Say that a module is missing, and how to install the extra that has it.
 
     Our name is not on PyPI, so the advice uses that name only if pip has already installed us.
@@ -80,6 +80,6 @@ def require(module: str, extra: str = "tools") -> ModuleType:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
-        raise InputError(missing(str(error.name), extra)) from error
+        raise InputError(install_advice(str(error.name), extra)) from error
     except ImportError as error:
         raise InputError(f"{module} cannot load ({error}); install that system library") from error

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from mmw_radar_core.arrays import Array, Table
-from mmw_radar_core.cloud_fields import check_single
+from mmw_radar_core.cloud_fields import check_scalar_fields
 from mmw_radar_core.errors import InputError
 
 _P = TypeVar("_P", bound="Points")
@@ -66,6 +66,9 @@ class Scan:
         """The time of the last echo, or of the start if there is none."""
         return float(self.points.time_s.max(initial=self.start_s))
 
+    def without_ghosts(self) -> "Scan":
+        return Scan(self.start_s, self.points.without_ghosts())
+
 
 def beam_directions(azimuth_rad: Array, elevation_rad: Array) -> Array:
     """Convert beam angles [...] to unit vectors [..., 3] in the radar's frame (REP 103)."""
@@ -122,13 +125,13 @@ def from_table(table: Array, stamp_s: float) -> Points:
     dropped.
 
     Args:
-        table: A structured array, as `cloud_fields.read_cloud` returns it.
+        table: A structured array, as `cloud_fields.cloud_to_table` returns it.
         stamp_s: The message's stamp, from which the `time` field counts.
     """
     names = table.dtype.names or ()
     if not {"x", "y", "z"} <= set(names):
         raise InputError("the cloud has no x, y and z fields; use the points topic")
-    check_single(table, _LAYOUT)
+    check_scalar_fields(table, _LAYOUT)
     columns = {
         name: table[name].astype(np.float64) if name in names else np.zeros(len(table))
         for name in _LAYOUT

@@ -1,7 +1,8 @@
 """From the wire to points. The names here are the public library; every submodule is private."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from mmw_radar_core.exports import lazy_getattr
 
 if TYPE_CHECKING:
     from mmw_radar_core.config import Config, load_config
@@ -41,14 +42,4 @@ _HOMES = {
     "mmw_radar_driver.physics.chirp": ("Chirp",),
     "mmw_radar_driver.sweeps": ("Sweeps",),
 }
-
-
-def __getattr__(name: str) -> Any:
-    """Import a public name on first use.
-
-    Importing numba takes a second, in which a starting node could not yet catch a signal.
-    """
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(module), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_getattr(__name__, _HOMES)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_core.cloud_fields import check_single
+from mmw_radar_core.cloud_fields import check_scalar_fields
 from mmw_radar_core.errors import InputError
 from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS, RAMPS, Chirp
 from mmw_radar_driver.sweeps import (
@@ -66,7 +66,7 @@ def from_table(table: Array, ramp: str = "rising") -> Block:
     missing = [name for name in required if name not in fields]
     if missing:
         raise InputError(f"the cloud has no field {', '.join(missing)}; use the sweeps topic")
-    check_single(table, set(fields) - _ARRAY_FIELDS)
+    check_scalar_fields(table, set(fields) - _ARRAY_FIELDS)
     if len(table) == 0:
         raise InputError("the message holds no sweeps; publish at least one")
     if "version" in fields and table["version"][0] not in FORMAT_VERSIONS:

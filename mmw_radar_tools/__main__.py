@@ -10,10 +10,10 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from typing import NoReturn
 
-from mmw_radar_core.errors import InputError, InputWarning, missing
+from mmw_radar_core.errors import InputError, InputWarning, install_advice
 
 if not find_spec("typer"):
-    print("error:", missing("typer", "tools"), file=sys.stderr)
+    print("error:", install_advice("typer", "tools"), file=sys.stderr)
     sys.exit(2)
 
 import typer

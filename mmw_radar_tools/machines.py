@@ -21,6 +21,12 @@ PACKAGES = {
     "view": "mmw_radar_tools",
     "emulator": "mmw_radar_sim",
 }
+# The arguments of record.launch.py, of replay.launch.py, and of each machine's launch file.
+LAUNCH_ARGUMENTS = {
+    "record": ("bag", "storage", "namespace", "config"),
+    "replay": ("bag", "namespace", "config", "loop", "rviz", "view"),
+    "machine": ("namespace", "config", "sim", "rviz", "view"),
+}
 
 
 def node_names(

@@ -47,7 +47,7 @@ class Progress:
         self._shown = True
 
 
-def counted(
+def with_progress(
     blocks: Iterable[_Block], label: str, total: Callable[[], float | None]
 ) -> Iterator[_Block]:
     """Yield the blocks unchanged, and show the sum of their lengths as progress.

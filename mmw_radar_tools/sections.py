@@ -18,7 +18,7 @@ from mmw_radar_perception.orepass.settings import Modbus, OrePass
 from mmw_radar_perception.shovel.settings import Bucket, Shovel
 from mmw_radar_perception.stope.settings import Stope
 from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_sim.faults import Faults
+from mmw_radar_sim.device.faults import Faults
 from mmw_radar_sim.settings import Sim
 from mmw_radar_tools.settings import Bag, View
 
@@ -34,7 +34,7 @@ def choose_config(
     file: Path | None,
     options: Mapping[str, Any] | None = None,
     defaults: Mapping[str, Any] | None = None,
-    own: str = "dragline",
+    default_profile: str = "dragline",
 ) -> Config:
     """Merge a command's sources of settings into one config, and check every section of it.
 
@@ -45,12 +45,12 @@ def choose_config(
         file: A machine's YAML, if one was given.
         options: `{"section.key": value}` from the command line. None means "not given".
         defaults: The command's own defaults, in the same form.
-        own: The profile to use if neither the user nor the file names one.
+        default_profile: The profile to use if neither the user nor the file names one.
 
     Raises:
         InputError: The file cannot be read, or a setting is unknown or invalid.
     """
-    fallback_profile = profile if profile else own
+    fallback_profile = profile if profile else default_profile
     config = Config(fallback_profile, defaults if defaults else {})
     if file is not None:
         with reading(file, "YAML"):  # the file is checked alone, so that a refusal names it

@@ -68,7 +68,9 @@ class Diagnostics:
         )
 
 
-def neighbours(node: Node, message: DiagnosticArray) -> Iterator[tuple[str, DiagnosticStatus]]:
+def statuses_in_namespace(
+    node: Node, message: DiagnosticArray
+) -> Iterator[tuple[str, DiagnosticStatus]]:
     """Yield the statuses of the nodes in this node's namespace, named `node` or `node: unit`."""
     for status in message.status:
         namespace, _, name = status.name.rpartition("/")

@@ -12,7 +12,7 @@ from sensor_msgs.msg import JointState, PointCloud2, PointField
 from std_msgs.msg import Header
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_core.cloud_fields import describe
+from mmw_radar_core.cloud_fields import point_field_arguments
 
 # A reliable publisher and a best-effort subscriber each match whatever the other end chose.
 # The queues are deep enough to ride out a stall of the other end.
@@ -38,12 +38,12 @@ def seconds(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def positions(message: JointState) -> dict[str, float]:
+def joint_positions(message: JointState) -> dict[str, float]:
     """Return each joint's position by its name."""
     return dict(zip(message.name, message.position, strict=False))
 
 
-def cloud(table: Array, head: Header) -> PointCloud2:
+def cloud_message(table: Array, head: Header) -> PointCloud2:
     """Make an unordered PointCloud2 with a point for each record of a structured array."""
     return PointCloud2(
         header=head,
@@ -59,4 +59,4 @@ def cloud(table: Array, head: Header) -> PointCloud2:
 
 @lru_cache(maxsize=16)
 def _fields(dtype: np.dtype) -> list[PointField]:
-    return [PointField(**field) for field in describe(dtype)]
+    return [PointField(**field) for field in point_field_arguments(dtype)]

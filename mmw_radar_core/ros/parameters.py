@@ -20,7 +20,7 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.settings import Settings, Spec
 
 # Every node's options. Declaring what it was given is how a misspelt key is seen.
-AUTOMATIC: dict[str, Any] = {
+NODE_OPTIONS: dict[str, Any] = {
     "namespace": "radar",
     "automatically_declare_parameters_from_overrides": True,
 }
@@ -35,7 +35,7 @@ def declare_settings(
     """Check the parameters that a node was given, and declare its settings as parameters.
 
     Args:
-        node: A node made with the options `AUTOMATIC`.
+        node: A node made with the options `NODE_OPTIONS`.
         sections: The sections that are fixed while the node runs.
         live: The sections that `ros2 param set` may change.
         apply: Called with the new config on each change. It may raise InputError to refuse it.

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_driver.devices.scanner import pointing
+from mmw_radar_driver.devices.scanner import mirror_to_beam_angles
 from mmw_radar_driver.devices.settings import Scanner
-from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.source import SweepCounts
 from mmw_radar_driver.sweeps import Block, Levels
 
 # Design choices, which docs/hardware.md turns into what a drive must do.
@@ -39,7 +39,7 @@ class _JointState(NamedTuple):
 class JointScanner:
     """A buffer of joint states, and a queue of the blocks that are waiting for theirs."""
 
-    def __init__(self, scanner: Scanner, counts: Counts) -> None:
+    def __init__(self, scanner: Scanner, counts: SweepCounts) -> None:
         """Sweeps that get no angle are dropped, and added to `counts.unpointed`."""
         self._scanner = scanner
         self._counts = counts
@@ -116,7 +116,7 @@ class JointScanner:
             return _pitch_head(block, tilt_rad)
 
         spin_rad = np.interp(block.time_s, state_time_s, state_spin_rad)
-        azimuth_rad, elevation_rad = pointing(self._scanner, spin_rad, tilt_rad)
+        azimuth_rad, elevation_rad = mirror_to_beam_angles(self._scanner, spin_rad, tilt_rad)
         next_sweep_s = block.time_s + block.chirp.sweep_time_s
         next_spin_rad = np.interp(next_sweep_s, state_time_s, state_spin_rad)
         ends_scan = _turn_number(next_spin_rad) != _turn_number(spin_rad)

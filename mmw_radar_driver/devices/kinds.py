@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from mmw_radar_core.config import Config
 from mmw_radar_driver.devices.adc.source import AdcSource
-from mmw_radar_driver.devices.native.session import NativeSource
+from mmw_radar_driver.devices.native.source import NativeSource
 from mmw_radar_driver.devices.navtech.source import NavtechSource
 from mmw_radar_driver.devices.settings import Adc, Device
 from mmw_radar_driver.devices.source import SweepSource

@@ -17,7 +17,7 @@ from mmw_radar_driver.devices.feasibility import fastest_mirror_rev_s
 from mmw_radar_driver.devices.joint_scanner import JointScanner
 from mmw_radar_driver.devices.kinds import device_kind
 from mmw_radar_driver.devices.settings import Scanner
-from mmw_radar_driver.devices.source import Counts, DeviceError, DriverContext, SweepSource
+from mmw_radar_driver.devices.source import DeviceError, DriverContext, SweepCounts, SweepSource
 from mmw_radar_driver.sweeps import Block
 
 _RECONNECT_DELAY_S = 0.25
@@ -49,7 +49,7 @@ class Radar:
         """
         self._kind = device_kind(config)
         self.address = self._kind.address(config)
-        self.counts = Counts()
+        self.counts = SweepCounts()
         self.condition = ConditionMonitor(config)
         self.problem = ""
         self._context = DriverContext(config, now_s, self._enqueue, self.counts)

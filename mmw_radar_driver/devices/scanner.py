@@ -12,7 +12,9 @@ from mmw_radar_core.points import beam_angles, beam_directions
 from mmw_radar_driver.devices.settings import Scanner
 
 
-def pointing(scanner: Scanner, spin_rad: Array, tilt_rad: Array) -> tuple[Array, Array]:
+def mirror_to_beam_angles(
+    scanner: Scanner, spin_rad: Array, tilt_rad: Array
+) -> tuple[Array, Array]:
     """Compute the beam's direction, by reflecting the feed's ray in the mirror.
 
     Args:

@@ -24,7 +24,7 @@ class DeviceError(Exception):
 
 
 @dataclass
-class Counts:
+class SweepCounts:
     """Running totals of what became of the sensor's sweeps. Each is `sweeps_NAME` on /diagnostics.
 
     Attributes:
@@ -63,7 +63,7 @@ class DriverContext:
     config: Config
     now_s: Callable[[], float]
     deliver: Callable[[Block], None]
-    counts: Counts
+    counts: SweepCounts
     speed_rev_s: float = 0.0
 
 

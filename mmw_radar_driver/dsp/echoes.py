@@ -1,7 +1,7 @@
 """The signal chain's result: a table of echoes, with the measurements that they came from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from mmw_radar_driver.dsp.spectra import Measurements
 
 _TINY = 1e-38  # keeps a noise of zero from dividing by zero
 _DB_PER_NATURAL_LOG = 10 / math.log(10)
+_NOT_GIVEN = np.empty(0)
 
 
 class Detections(NamedTuple):
@@ -59,8 +60,15 @@ class Echoes(Table):
     snr_db: Array
     spread_m: Array
     measurements: Measurements
-    coupling_s: Array
-    ghost: Array
+    coupling_s: Array = field(default_factory=lambda: _NOT_GIVEN)
+    ghost: Array = field(default_factory=lambda: _NOT_GIVEN)
+
+    def __post_init__(self) -> None:
+        """Fill the two optional columns with zeros if they were left out."""
+        if self.coupling_s is _NOT_GIVEN:
+            object.__setattr__(self, "coupling_s", np.zeros(len(self)))
+        if self.ghost is _NOT_GIVEN:
+            object.__setattr__(self, "ghost", np.zeros(len(self), np.uint8))
 
     @classmethod
     def of(cls, detections: Detections, indices: Array, measurements: Measurements) -> "Echoes":

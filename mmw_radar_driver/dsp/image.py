@@ -35,7 +35,7 @@ class Imager:
             bearings = _bearing_index(spectra.measurements.azimuth_rad)
             np.maximum.at(self._power[:, : ring_power.shape[1]], bearings, ring_power)
 
-    def take(self) -> Array:
+    def take_image(self) -> Array:
         """Return what was added since the last call, as uint8 [PIXELS, PIXELS], and start anew."""
         power = self._power
         self._power = np.zeros_like(self._power)

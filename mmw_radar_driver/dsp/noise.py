@@ -131,14 +131,14 @@ class NoiseMonitor:
     any part of it that a strong echo's sidelobes can explain.
 
     Attributes:
-        most_rise_db: The greatest rise that gives no warning.
+        max_rise_db: The greatest rise that gives no warning.
         floor_db: The latest floor, on the scale of an echo's power; NaN until a batch is full.
         rise_db: How far that lies over the lowest floor since the chirp last changed.
         greatest_rise_db: The greatest that `rise_db` has been.
     """
 
-    def __init__(self, most_rise_db: float) -> None:
-        self.most_rise_db = most_rise_db
+    def __init__(self, max_rise_db: float) -> None:
+        self.max_rise_db = max_rise_db
         self.floor_db = math.nan
         self.rise_db = 0.0
         self.greatest_rise_db = 0.0
@@ -173,9 +173,9 @@ class NoiseMonitor:
 
     def warning(self, rise_db: float) -> str:
         """Return the warning for a rise that is more than is allowed, or else an empty string."""
-        if rise_db <= self.most_rise_db:
+        if rise_db <= self.max_rise_db:
             return ""
         return (
-            f"the noise floor has risen over {self.most_rise_db:g} dB, which hides weak echoes; "
+            f"the noise floor has risen over {self.max_rise_db:g} dB, which hides weak echoes; "
             "look for another transmitter, or a fault in the receiver"
         )

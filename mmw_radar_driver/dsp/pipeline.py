@@ -1,16 +1,19 @@
 """Turns a stream of sweeps into scans. The processing node and the offline commands both run it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 from mmw_radar_core.config import Config
+from mmw_radar_core.errors import warn
 from mmw_radar_core.points import Points, Scan
 from mmw_radar_driver.dsp.echoes import Echoes
 from mmw_radar_driver.dsp.noise import NoiseMonitor
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.scans import ScanCutter
 from mmw_radar_driver.dsp.settings import Processing
+from mmw_radar_driver.dsp.spectra import Spectra
 from mmw_radar_driver.dsp.sweep_bursts import BurstSegmenter, Segment
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Block, Sweeps
@@ -29,16 +32,17 @@ class ScanPipeline:
     continuous sweeps are integrated `processing.integrate` at a time.
 
     Attributes:
-        processor: The signal chain.
         noise: Follows the noise floor of the measurements.
         counts: Totals so far, by their keys on /diagnostics. `clipped` counts measurements in
             which the ADC saturated, and `bursts` sweeps that were repaired after interference.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, on_spectra: Callable[[Spectra], None] | None = None) -> None:
+        """`on_spectra` is given each sweep's spectrum before integration, as for an image."""
         self._config = config
+        self._on_spectra = on_spectra
         self._settings = settings = config.get(Processing)
-        self.processor = Processor(config)
+        self._processor = Processor(config)
         whole_bursts = {"processing.integrate": max(settings.max_burst_sweeps, 1)}
         self._burst_processor = Processor(config.updated(whole_bursts))
         self._segmenter = BurstSegmenter(settings)
@@ -68,6 +72,13 @@ class ScanPipeline:
             yield from (echoes.points() for echoes in self._process(sweeps))
         yield from (echoes.points() for echoes in self._process_remainder())
 
+    def warn_of_faults(self, recording: Path) -> None:
+        """Warn of the clipping and the interference that were met in a whole recording."""
+        clipped = self.counts["clipped"]
+        if clipped:
+            warn(f"{recording}: the ADC clipped in {clipped} measurements; their levels are low")
+        warn_of_interference(recording, self.counts["bursts"], self.noise)
+
     def warm_up(self) -> None:
         """Compile the kernels, and work out the thresholds for the configured chirp."""
         chirp = self._config.get(Chirp)
@@ -83,14 +94,14 @@ class ScanPipeline:
         if self._settings.max_burst_sweeps and isinstance(sweeps, Sweeps):
             found = self._process_segments(self._segment(sweeps))
         else:
-            found = [self.processor.process(sweeps)]
+            found = [self._run_chain(self._processor, sweeps)]
         self._count_sweeps(sweeps)
         self._count_echoes(found)
         return found
 
     def _process_remainder(self) -> list[Echoes]:
         """Return the echoes of the sweeps that wait for their burst or their group to end."""
-        found = [*self._process_segments(self._segmenter.flush()), self.processor.flush()]
+        found = [*self._process_segments(self._segmenter.flush()), self._processor.flush()]
         self._count_echoes(found)
         return found
 
@@ -112,11 +123,17 @@ class ScanPipeline:
         found = []
         for segment in segments:
             if segment.in_bursts:
-                found.append(self.processor.flush())  # the end of an earlier, continuous run
-                found.append(self._burst_processor.process(segment.sweeps))
+                found.append(self._processor.flush())  # the end of an earlier, continuous run
+                found.append(self._run_chain(self._burst_processor, segment.sweeps))
             else:
-                found.append(self.processor.process(segment.sweeps))
+                found.append(self._run_chain(self._processor, segment.sweeps))
         return found
+
+    def _run_chain(self, processor: Processor, sweeps: Block) -> Echoes:
+        echoes, spectra = processor.process_with_spectra(sweeps)
+        if self._on_spectra:
+            self._on_spectra(spectra)
+        return echoes
 
     def _cut(self, found: list[Echoes]) -> list[Scan]:
         return [scan for echoes in found for scan in self._cutter.add(echoes)]
@@ -136,3 +153,12 @@ class ScanPipeline:
             self.counts["clipped"] += int(np.count_nonzero(echoes.measurements.clipped_share))
             self.counts["bursts"] += int(echoes.measurements.bursts.sum())
             self.counts["points"] += len(echoes)
+
+
+def warn_of_interference(recording: Path, repaired_sweeps: int, noise: NoiseMonitor) -> None:
+    """Warn if another radar's bursts were repaired in a recording, or its noise floor rose."""
+    if repaired_sweeps:
+        warn(f"{recording}: bursts from another radar were repaired in {repaired_sweeps} sweeps")
+    noise_warning = noise.warning(noise.greatest_rise_db)
+    if noise_warning:
+        warn(f"{recording}: {noise_warning}")

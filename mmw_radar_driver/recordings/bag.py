@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.cloud_fields import cloud_to_table
 from mmw_radar_core.errors import InputError, require, suggest, warn
 from mmw_radar_driver import sweep_table
 from mmw_radar_driver.sweeps import Block
 
-CLOUD = "sensor_msgs/msg/PointCloud2"
+POINT_CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 _MAX_MCAP_RECORD_BYTES = 1 << 28  # so that a damaged length field cannot exhaust the memory
 
 
@@ -63,12 +63,14 @@ def read_blocks(path: Path, topic: str | None, default_ramp: str) -> Iterator[Bl
         topic: The topic's name, with or without its namespace. None stands for `sweeps`.
         default_ramp: The ramp's direction, for messages that do not state their own.
     """
-    for message in on_topic(read_messages(path), topic or "sweeps", (CLOUD,)):
-        table = read_cloud(message.decoded())
+    for message in filter_topic(read_messages(path), topic or "sweeps", (POINT_CLOUD_TYPE,)):
+        table = cloud_to_table(message.decoded())
         yield sweep_table.from_table(table, default_ramp)
 
 
-def on_topic(messages: Iterable[Message], name: str, kinds: tuple[str, ...]) -> Iterator[Message]:
+def filter_topic(
+    messages: Iterable[Message], name: str, kinds: tuple[str, ...]
+) -> Iterator[Message]:
     """Yield the messages of the one topic that has this name, in whatever namespace.
 
     Args:

@@ -58,7 +58,7 @@ class Recording:
         channel: The one channel to use, counted from 0. With None, two channels are I and Q.
         drop_partial: Whether to skip a last sweep that is cut short, and not refuse the file.
         bin_m: The size of a range bin, for recordings of log power.
-        total: The number of stored sweeps, for a progress bar. It is set when a file of samples
+        sweep_count: The sweeps that are stored, for a progress bar. Set when a file of samples
             is opened, and stays None for a bag or pictures.
     """
 
@@ -73,7 +73,7 @@ class Recording:
     channel: int | None = None
     drop_partial: bool = False
     bin_m: float | None = None
-    total: int | None = field(default=None, init=False)
+    sweep_count: int | None = field(default=None, init=False)
 
     def blocks(self) -> Iterator[Block]:
         """Yield the recording in order, as blocks of raw sweeps or of log power.
@@ -167,7 +167,7 @@ class Recording:
         return Chirp(**values)
 
     def _find_layout(self, samples: StoredArray, expected_samples: int | None) -> Layout:
-        """Work out how the sweeps lie in the stored array, and set `total`."""
+        """Work out how the sweeps lie in the stored array, and set `sweep_count`."""
         suffix = self.path.suffix.lower()
         layout = find_layout(
             samples,
@@ -176,7 +176,7 @@ class Recording:
             channel=self.channel,
             drop_partial=self.drop_partial or suffix == ".wav",  # a sound card stops anywhere
         )
-        self.total = layout.sweeps
+        self.sweep_count = layout.sweeps
         return layout
 
     def _build_sweeps(

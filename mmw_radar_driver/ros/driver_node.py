@@ -14,13 +14,13 @@ from mmw_radar_core.ros.messages import (
     LATCHED,
     PUBLISH,
     SUBSCRIBE,
-    cloud,
+    cloud_message,
     header,
+    joint_positions,
     now_s,
-    positions,
     seconds,
 )
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver import sweep_table
 from mmw_radar_driver.devices.diagnosis import Diagnosis
 from mmw_radar_driver.devices.feasibility import check_change, check_driver
@@ -39,7 +39,7 @@ class DriverNode(LifecycleNode):
     """While active, the sensor transmits and its mirror turns; in any other state it does not."""
 
     def __init__(self) -> None:
-        super().__init__("driver", **AUTOMATIC)
+        super().__init__("driver", **NODE_OPTIONS)
         config = declare_settings(
             self, Device, Adc, FrontEnd, live=(Chirp, Scanner, Gain), apply=self._apply
         )
@@ -110,7 +110,7 @@ class DriverNode(LifecycleNode):
 
     def _on_joints(self, message: JointState) -> None:
         """Store a joint state, and publish the sweeps that were waiting for it."""
-        self._radar.add_joint_state(seconds(message.header.stamp), positions(message))
+        self._radar.add_joint_state(seconds(message.header.stamp), joint_positions(message))
         self._publish()
 
     def _publish(self) -> None:
@@ -120,7 +120,7 @@ class DriverNode(LifecycleNode):
             message_count = min(table.nbytes // _MAX_MESSAGE_BYTES + 1, len(table))
             for part in np.array_split(table, message_count):
                 head = header(part["time_s"][0], self._device.frame_id)
-                self._publisher.publish(cloud(part, head))
+                self._publisher.publish(cloud_message(part, head))
             self._transforms.broadcast_beam(block)
 
     def _health(self) -> dict[str, Health]:

@@ -17,6 +17,7 @@ from mmw_radar_driver.devices.kinds import device_kind
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.dsp.image import PIXELS, Imager
 from mmw_radar_driver.dsp.settings import Processing
+from mmw_radar_driver.dsp.spectra import Spectra
 from mmw_radar_driver.physics.link_budget import FrontEnd
 
 
@@ -38,10 +39,10 @@ class Views:
             self._images = node.create_publisher(Image, "image", PUBLISH)
             self._views.append((self._images, self._make_image))
 
-    @property
-    def imager(self) -> Imager | None:
-        """The imager to add spectra to, or None if `image` has no subscriber."""
-        return self._imager if self._images and self._images.get_subscription_count() else None
+    def add_spectra(self, spectra: Spectra) -> None:
+        """Add spectra to the next image, if `image` has a subscriber."""
+        if self._images and self._images.get_subscription_count():
+            self._imager.add(spectra)
 
     def publish(self, points: Points, head: Header) -> None:
         """Publish one scan's points on each of the topics that has a subscriber."""
@@ -81,5 +82,5 @@ class Views:
 
     def _make_image(self, _: Points) -> Image:
         """Render the spectra added since the last image, in grey levels, as seen from above."""
-        data = array.array("B", self._imager.take().tobytes())
+        data = array.array("B", self._imager.take_image().tobytes())
         return Image(height=PIXELS, width=PIXELS, step=PIXELS, encoding="mono8", data=data)

@@ -25,7 +25,7 @@ class VolumeReport(Volumes):
 
 
 @dataclass(frozen=True)
-class BucketReport:
+class BucketPosition:
     """The last sighting of the bucket. While it is lost, the other values are null."""
 
     lost: bool = reported("Whether it has not been seen within the last machine.bucket_lost_s")
@@ -62,4 +62,4 @@ class TerrainReport(SiteVolumes):
     that is unknown is null.
     """
 
-    bucket: BucketReport = reported("Where the bucket was last seen")
+    bucket: BucketPosition = reported("Where the bucket was last seen")

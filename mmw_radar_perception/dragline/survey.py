@@ -4,22 +4,31 @@ The terrain node feeds a `Survey` as clouds arrive. `survey_clouds` and `survey_
 same object over a whole recording, so one recording gives one map.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import InputError, warn
+from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import Points, from_table
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import reported
 from mmw_radar_perception.dragline.bucket_tracker import BucketTracker
 from mmw_radar_perception.dragline.settings import Machine
-from mmw_radar_perception.geometry.poses import SitePoints, Trajectory, place
+from mmw_radar_perception.formats import point_fields
+from mmw_radar_perception.geometry.poses import (
+    SitePoints,
+    Trajectory,
+    check_posed,
+    place_points,
+    radar_trajectory,
+)
+from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.batching import Batcher
 from mmw_radar_perception.terrain.height_map import HeightMap
+from mmw_radar_perception.terrain.settings import Terrain
 
 
 @dataclass(frozen=True)
@@ -88,7 +97,7 @@ class Survey:
         if poses is None:
             self._without_pose += len(unmasked)
             return
-        site_points = place(unmasked, poses, self._max_pose_gap_s)
+        site_points = place_points(unmasked, poses, self._max_pose_gap_s)
         self._without_pose += len(unmasked) - len(site_points)
         self._batcher.add(site_points)
 
@@ -127,7 +136,7 @@ def survey_clouds(
     Args:
         clouds: Points in the radar's frame, in order of time. They are read one cloud at a time.
         poses: The radar's own poses in the site frame, with its mount and the pose delay already
-            applied (see `geometry.poses.radar_of`).
+            applied (see `geometry.poses.radar_trajectory`).
         config: The `terrain`, `machine`, `pose` and `radar` settings are used.
         track_bucket: Whether to collect the bucket's positions too, in `survey.bucket.sightings`.
 
@@ -161,13 +170,43 @@ def survey_site_cloud(points: SitePoints, config: Config) -> Survey:
     return survey
 
 
-def check_posed(without_pose: int, total: int, poses: Trajectory) -> None:
-    """Refuse a recording in which no point has a pose, and warn if only some have one."""
-    span = f"the poses run from {poses.time_s[0]:.3f} to {poses.time_s[-1]:.3f} s"
-    if without_pose and without_pose == total:
-        raise InputError(f"no point has a pose at its time ({span}); give poses on the same clock")
-    if without_pose:
-        warn(f"{without_pose} of {total} points have no pose and are left out; {span}")
+def survey_cloud_file(
+    columns: dict[str, Array], crs: str, reported: Trajectory | None, config: Config
+) -> Survey:
+    """Map a cloud file, which is in the site frame unless poses are given or its fields say not.
+
+    Args:
+        columns: The file's fields by name.
+        crs: The coordinate system that the file names, which `terrain.crs` overrides.
+        reported: The machine's poses, without the mount and the delay applied.
+    """
+    if reported is not None or point_fields.is_in_radar_frame(columns):
+        cloud = point_fields.to_radar_points(columns)
+        return survey_clouds([cloud], radar_trajectory(reported, config.get(PoseSettings)), config)
+    if not config.get(Terrain).crs:
+        config = config.updated({"terrain.crs": crs})
+    return survey_site_cloud(point_fields.to_site_points(columns), config)
+
+
+def fit_heights(
+    survey: Survey,
+    source: str,
+    config: Config,
+    progress: Callable[[int, int], None] = lambda *_: None,
+) -> Surface:
+    """Fit a finished survey's heights, and refuse its input if no cell has one.
+
+    Args:
+        source: What the refusal calls the input.
+        progress: Called with how many parts of the map are done, and how many there are.
+    """
+    surface = survey.map.surface(progress=progress)
+    if not np.isfinite(surface.height_m).any():
+        setting = "terrain.max_sigma_m, " if config.get(Terrain).max_sigma_m else ""
+        raise InputError(
+            f"{source}: it shows too little ground for a map; check {setting}the file and its poses"
+        )
+    return surface
 
 
 def _check_within_memory_limit(survey: Survey) -> None:

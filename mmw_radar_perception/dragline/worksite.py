@@ -15,7 +15,7 @@ from mmw_radar_core.errors import InputError, reading
 from mmw_radar_core.records import known
 from mmw_radar_core.safe_files import check_output, remove_leftovers
 from mmw_radar_perception.dragline.report import (
-    BucketReport,
+    BucketPosition,
     SiteVolumes,
     TerrainReport,
     VolumeReport,
@@ -134,7 +134,7 @@ class Worksite:
                 moved = self._compare(self.reference, current)
         return SiteVolumes(time_s=self.survey.map.time_s, **vars(moved), design=to_design)
 
-    def report_bucket(self, ground: Surface, time_s: float) -> BucketReport:
+    def report_bucket(self, ground: Surface, time_s: float) -> BucketPosition:
         """Report where the bucket was last seen, or that it is lost.
 
         Args:
@@ -143,12 +143,12 @@ class Worksite:
         """
         sighting = self.survey.bucket.latest
         if sighting is None or self.survey.bucket.is_lost(time_s):
-            return BucketReport(
+            return BucketPosition(
                 lost=True, time_s=None, position_m=None, sigma_m=None, height_m=None
             )
         x, y, z = sighting.position_m.tolist()
         ground_m = ground.sample(np.array([x]), np.array([y]))[0]
-        return BucketReport(
+        return BucketPosition(
             lost=False,
             time_s=sighting.time_s,
             position_m=(x, y, z),
@@ -156,7 +156,7 @@ class Worksite:
             height_m=known(z - ground_m - self._bucket_height_m / 2),
         )
 
-    def report(self, bucket: BucketReport) -> TerrainReport:
+    def report(self, bucket: BucketPosition) -> TerrainReport:
         """Join the bucket's report to the volumes, which on a large site may be a little old."""
         return TerrainReport(**vars(self._recent_volumes()), bucket=bucket)
 

@@ -34,7 +34,7 @@ def read_surface_mesh(path: Path) -> Mesh:
         raise InputError(
             "it holds no faces, lines or points; explode any blocks, and save it again"
         )
-    return Mesh.of_ground(np.array(points))
+    return Mesh.from_points(np.array(points))
 
 
 def read_lines(path: Path) -> list[list[Vertex]]:

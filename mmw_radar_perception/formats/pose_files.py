@@ -12,7 +12,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, reading
 from mmw_radar_core.safe_files import atomic
 from mmw_radar_core.text import read_table
-from mmw_radar_driver.recordings.bag import is_bag, on_topic, read_messages
+from mmw_radar_driver.recordings.bag import filter_topic, is_bag, read_messages
 from mmw_radar_perception.formats.column_names import column_names
 from mmw_radar_perception.geometry.poses import Trajectory, pose_row
 
@@ -51,7 +51,7 @@ def read_poses(path: Path, topic: str = "odom") -> Trajectory:
         if same_time.any():
             time_s = rows[same_time.argmax(), 0]
             raise InputError(f"two poses differ at time {time_s:f}; write times with more digits")
-        return Trajectory.of(rows).simplified()
+        return Trajectory.from_rows(rows).simplified()
 
 
 def write_tum(path: Path, poses: Trajectory) -> None:
@@ -86,7 +86,7 @@ def _read_text_rows(path: Path) -> Array:
 def _read_bag_rows(path: Path, topic: str) -> Array:
     """Read rows from a bag: the last pose of each stamp, but for those sent without a fix."""
     row_by_time = {}
-    for stored in on_topic(read_messages(path), topic, _MESSAGE_TYPES):
+    for stored in filter_topic(read_messages(path), topic, _MESSAGE_TYPES):
         message = stored.decoded()
         stamp = message.header.stamp
         time_s = stamp.sec + stamp.nanosec * 1e-9

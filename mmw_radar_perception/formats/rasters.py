@@ -14,7 +14,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, reading, require
 from mmw_radar_core.safe_files import atomic
 from mmw_radar_perception.formats.crs import check_crs
-from mmw_radar_perception.geometry.surface import MOST_CELLS, Surface
+from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
 
 # Naming the driver keeps GDAL from opening formats that point at other files or hosts.
 _GDAL_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".dem": "USGSDEM"}
@@ -112,8 +112,8 @@ def _check_grid(file: Any) -> None:
     rotated = x_per_row != 0 or y_per_column != 0
     if rotated or not np.isclose(x_per_column, -y_per_row, rtol=1e-6):
         raise InputError("its cells are not square and north-up; resample it with gdalwarp")
-    if file.width * file.height > MOST_CELLS:
-        raise InputError(f"it has over {MOST_CELLS} cells; crop it or make them larger")
+    if file.width * file.height > MAX_CELLS:
+        raise InputError(f"it has over {MAX_CELLS} cells; crop it or make them larger")
 
 
 def _read_heights(file: Any, metres_per_unit: float | None) -> Array:

@@ -8,7 +8,7 @@ from mmw_radar_core.arrays import Array
 _CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])  # of a cell, in steps from its first node
 
 
-def bilinear(positions: Array, shape: tuple[int, int]) -> sparse.csr_matrix:
+def bilinear_matrix(positions: Array, shape: tuple[int, int]) -> sparse.csr_matrix:
     """Build the matrix that interpolates a grid bilinearly at some positions.
 
     Both axes are periodic: past the last node comes the first again.

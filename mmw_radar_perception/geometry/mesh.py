@@ -22,7 +22,7 @@ class Mesh:
     triangles: Array
 
     @classmethod
-    def of_grid(cls, xyz: Array) -> "Mesh":
+    def from_grid(cls, xyz: Array) -> "Mesh":
         """Triangulate a grid of points, with two triangles in each cell.
 
         Args:
@@ -44,7 +44,7 @@ class Mesh:
         return cls(xyz.reshape(-1, 3), triangles).known()
 
     @classmethod
-    def of_ground(cls, xyz: Array) -> "Mesh":
+    def from_points(cls, xyz: Array) -> "Mesh":
         """Join scattered points into a surface, by Delaunay triangulation of their x and y.
 
         Args:
@@ -103,4 +103,4 @@ def bar(
     # A loop that has shrunk to a point closes each end.
     start_cap = start + np.zeros_like(start_loop)
     end_cap = end + np.zeros_like(end_loop)
-    return Mesh.of_grid(np.array([start_cap, start_loop, end_loop, end_cap]))
+    return Mesh.from_grid(np.array([start_cap, start_loop, end_loop, end_cap]))

@@ -4,6 +4,7 @@ A pose is the position and orientation of a frame, such as the radar's, in a par
 parent is usually the site frame, which is fixed to the ground.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mmw_radar_core.arrays import Array, Table
+from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.points import Points
 from mmw_radar_core.pose_settings import PoseSettings
 
@@ -43,7 +45,7 @@ class Trajectory(Table):
     quaternion: Array
 
     @classmethod
-    def of(cls, rows: Array) -> "Trajectory":
+    def from_rows(cls, rows: Array) -> "Trajectory":
         """Make a trajectory from rows in the TUM layout. They are neither checked nor copied.
 
         Args:
@@ -202,18 +204,26 @@ class SitePoints(Points):
 
 
 def pose_row(time_s: float, position: Any, orientation: Any) -> tuple[float, ...]:
-    """Make a row for `Trajectory.of` from a ROS message's position and quaternion."""
+    """Make a row for `Trajectory.from_rows` from a ROS message's position and quaternion."""
     quaternion = orientation.x, orientation.y, orientation.z, orientation.w
     return time_s, position.x, position.y, position.z, *quaternion
 
 
-def radar_of(reported: Trajectory, settings: PoseSettings) -> Trajectory:
-    """Compute the radar's poses from the machine's, by removing the delay and adding the mount."""
+def radar_trajectory(reported: Trajectory | None, settings: PoseSettings) -> Trajectory:
+    """Compute the radar's poses from the machine's, by removing the delay and adding the mount.
+
+    With no poses the machine stands at the origin, which deserves a warning unless `pose.source`
+    says that it is fixed.
+    """
+    if reported is None:
+        reported = Trajectory.still()
+        if settings.source != "fixed":
+            warn("with no poses, the radar is taken to stand still where pose.mount_* puts it")
     on_time = replace(reported, time_s=reported.time_s - settings.delay_s)
     return on_time.mounted(*settings.mount)
 
 
-def place(points: Points, trajectory: Trajectory, max_gap_s: float) -> SitePoints:
+def place_points(points: Points, trajectory: Trajectory, max_gap_s: float) -> SitePoints:
     """Move each point into the site frame, by the radar's pose at the point's own time.
 
     The radar's motion towards a still target shortens the apparent range (range-Doppler
@@ -243,3 +253,25 @@ def place(points: Points, trajectory: Trajectory, max_gap_s: float) -> SitePoint
     y_axis = to_site[:, :, 1]
     heading_rad = np.arctan2(-y_axis[:, 0], y_axis[:, 1])
     return SitePoints(**vars(placed), direction=direction, heading_rad=heading_rad)
+
+
+def place_recording(
+    clouds: Iterable[Points], trajectory: Trajectory, max_gap_s: float
+) -> Iterator[SitePoints]:
+    """Apply `place_points` to each cloud of a recording, and `check_posed` after the last."""
+    total, placed = 0, 0
+    for cloud in clouds:
+        points = place_points(cloud, trajectory, max_gap_s)
+        total += len(cloud)
+        placed += len(points)
+        yield points
+    check_posed(total - placed, total, trajectory)
+
+
+def check_posed(without_pose: int, total: int, poses: Trajectory) -> None:
+    """Refuse a recording in which no point has a pose, and warn if only some have one."""
+    span = f"the poses run from {poses.time_s[0]:.3f} to {poses.time_s[-1]:.3f} s"
+    if without_pose and without_pose == total:
+        raise InputError(f"no point has a pose at its time ({span}); give poses on the same clock")
+    if without_pose:
+        warn(f"{without_pose} of {total} points have no pose and are left out; {span}")

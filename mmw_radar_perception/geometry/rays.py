@@ -15,7 +15,7 @@ _NUDGE_X_M = 1.1e-4
 _NUDGE_Y_M = 0.7e-4
 
 
-class Caster:
+class RayCaster:
     """A mesh made ready for ray casting. Rays hit its triangles from either side."""
 
     def __init__(self, mesh: Mesh) -> None:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numba import njit
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
 from mmw_radar_perception.geometry.mesh import Mesh
 
-MOST_CELLS = 100_000_000  # a larger grid is refused: each float64 layer of this one takes 800 MB
+MAX_CELLS = 100_000_000  # a larger grid is refused: each float64 layer of this one takes 800 MB
 
 # The default cell size for a mesh. These are choices between detail and memory.
 _CELLS_PER_TRIANGLE_EDGE = 2
@@ -49,7 +50,7 @@ class Surface:
     layers: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
-    def of_mesh(cls, mesh: Mesh, cell_m: float | None = None) -> "Surface":
+    def from_mesh(cls, mesh: Mesh, cell_m: float | None = None) -> "Surface":
         """Rasterise a mesh as seen from above, keeping the highest triangle over each cell.
 
         Args:
@@ -70,8 +71,8 @@ class Surface:
             cell_m = _default_cell_m(mesh, high_m - low_m)
         west, south = np.floor(low_m / cell_m)  # the edges, in cells from the origin
         east, north = np.ceil(high_m / cell_m)
-        if (east - west) * (north - south) > MOST_CELLS:
-            raise InputError(f"the surface would have over {MOST_CELLS} cells; use larger cells")
+        if (east - west) * (north - south) > MAX_CELLS:
+            raise InputError(f"the surface would have over {MAX_CELLS} cells; use larger cells")
         rows = max(int(north - south), 1)
         columns = max(int(east - west), 1)
         height_m = np.full((rows, columns), np.nan)
@@ -122,7 +123,7 @@ class Surface:
             layers={name: layer[window] for name, layer in self.layers.items()},
         )
 
-    def sample(self, x: Array, y: Array, layer: str = "") -> Array:
+    def sample(self, x: ArrayLike, y: ArrayLike, layer: str = "") -> Array:
         """Interpolate the heights, or a layer, bilinearly between the cells that are known.
 
         Unknown neighbours are left out and the other weights scaled up (normalised convolution),
@@ -136,6 +137,7 @@ class Surface:
         Returns:
             Values shaped like `x`. NaN at a point that lies in an unknown cell or off the grid.
         """
+        x, y = np.asarray(x), np.asarray(y)
         values = self.layers[layer] if layer else self.height_m
         row_column = np.array([self.north_m - y, x - self.west_m]) / self.cell_m - 0.5
         is_known = np.isfinite(values)
@@ -150,7 +152,7 @@ class Surface:
 
     def mesh(self) -> Mesh:
         """Triangulate the centres of the known cells. Unknown cells leave holes."""
-        return Mesh.of_grid(np.stack([*self.centres(), self.height_m], axis=-1))
+        return Mesh.from_grid(np.stack([*self.centres(), self.height_m], axis=-1))
 
 
 def _default_cell_m(mesh: Mesh, extent_m: Array) -> float:

@@ -13,10 +13,10 @@ ZoneState = Literal["clear", "occupied", "blind"]
 class ZoneReport:
     """The state of one zone, and the nearest object in it."""
 
-    name: str = reported("The zone's name in `guard.zones`.")
+    name: str = reported("The zone's name in `guard.zones`")
     state: ZoneState = reported(
         "`occupied` once an object is confirmed in the zone, `clear` once the zone has been seen "
-        "empty for `guard.clear_s`, and `blind` while there is evidence of neither."
+        "empty for `guard.clear_s`, and `blind` while there is evidence of neither"
     )
     range_m: float | None = reported(
         "The horizontal distance from the origin of the zones' frame to the zone's nearest echo. "
@@ -24,22 +24,22 @@ class ZoneReport:
         low=0,
     )
     position_m: tuple[float, float] | None = reported(
-        "The x and y of that echo in the zones' frame. Null unless the zone is occupied."
+        "The x and y of that echo in the zones' frame. Null unless the zone is occupied"
     )
 
 
 @dataclass(frozen=True)
 class GuardReport:
-    """Each zone, and the worst of their states. A value that is unknown is null."""
+    """Each zone, and the worst of their states."""
 
     time_s: float = reported(
         "The time of the latest scan's last echo, or the node's own time while it has no scans "
-        "that it can trust."
+        "that it can trust"
     )
     state: ZoneState = reported(
-        "The worst of the zones' states. From worst to best: `occupied`, `blind`, `clear`."
+        "The worst of the zones' states. From worst to best: `occupied`, `blind`, `clear`"
     )
-    zones: tuple[ZoneReport, ...] = reported("Each zone, in the order of `guard.zones`.")
+    zones: tuple[ZoneReport, ...] = reported("Each zone, in the order of `guard.zones`")
 
     @property
     def nearest_m(self) -> float | None:

@@ -9,9 +9,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import Points, Scan
 from mmw_radar_perception.orepass.hang_up import HangUpDetector
 from mmw_radar_perception.orepass.ore_echo import SurfaceTracker
@@ -49,6 +51,17 @@ def measure_levels(
             if rows_so_far > 0:
                 gauge.set_draw(scan.start_s, bool(draw_signal[rows_so_far - 1, 1]))
         yield from gauge.add(scan)
+
+
+def check_draw_signal(signal: ArrayLike) -> Array:
+    """Return a draw signal's rows [n, 2] in order of time, or refuse one of any other form."""
+    rows = np.asarray(signal)
+    is_table = rows.dtype.kind in "fiu" and rows.ndim == 2 and rows.shape[1] == 2
+    if not (is_table and np.isfinite(rows).all() and np.isin(rows[:, 1], (0, 1)).all()):
+        raise InputError(
+            "the draw signal is not rows of a time and 1 or 0; give those two columns alone"
+        )
+    return rows[np.argsort(rows[:, 0], kind="stable")]
 
 
 class LevelGauge:

@@ -11,10 +11,10 @@ HangUpState = Literal["clear", "hung", "unknown"]
 
 @dataclass(frozen=True)
 class LevelReading:
-    """The ore's level at one time, and the alarms. A value that is unknown is null."""
+    """The ore's level at one time, and the alarms."""
 
     time_s: float = reported("The mean time of the reading's sweeps; if stale, the present time")
-    status: LevelStatus = reported(  # noqa: RUF009
+    status: LevelStatus = reported(
         "`good`: the ore's echo is confirmed. `uncertain`: the best guess. `held`: the ore gave no "
         "echo, and this is its last level. `lost`: it has given none for `orepass.hold_s`. "
         "`stale`: the readings have stopped. The last two have no level."
@@ -36,7 +36,7 @@ class LevelReading:
     buffer_low: bool = reported("The level is under `orepass.low_level_m`")
     pass_full: bool = reported("The range is under `orepass.full_range_m`")
     echo_lost: bool = reported("The status is `lost` or `stale`")
-    hang_up: HangUpState = reported(  # noqa: RUF009
+    hang_up: HangUpState = reported(
         "`hung` once the void nears `orepass.max_void_m`, until the surface sinks; otherwise "
         "`unknown` if there is no draw signal or no level"
     )
@@ -44,7 +44,7 @@ class LevelReading:
 
 @dataclass(frozen=True)
 class OrePassReport:
-    """The last reading of an ore pass. A value that is unknown is null."""
+    """The last reading of an ore pass."""
 
     time_s: float = reported("The time of the reading")
     levels: tuple[LevelReading, ...] = reported(

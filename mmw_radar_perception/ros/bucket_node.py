@@ -15,7 +15,7 @@ from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import PUBLISH, header, now_s
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.poses import Trajectory
@@ -56,7 +56,7 @@ class BucketNode(Node):
     """Feeds clouds and poses to a `LoadMeter`, and publishes and tallies its loads."""
 
     def __init__(self) -> None:
-        super().__init__("bucket", **AUTOMATIC)
+        super().__init__("bucket", **NODE_OPTIONS)
         config = declare_settings(self, Bucket, Shovel, PoseSettings, FrontEnd, Chirp)
         self._settings = config.get(Bucket)
         self._meter = LoadMeter(config)

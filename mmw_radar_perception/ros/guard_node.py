@@ -13,10 +13,10 @@ from visualization_msgs.msg import Marker
 from mmw_radar_core.health import Health
 from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
-from mmw_radar_core.ros.diagnostics import Diagnostics, neighbours
+from mmw_radar_core.ros.diagnostics import Diagnostics, statuses_in_namespace
 from mmw_radar_core.ros.messages import STEADY, SUBSCRIBE, header, now_s
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_perception.geometry.poses import Trajectory, place
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
+from mmw_radar_perception.geometry.poses import Trajectory, place_points
 from mmw_radar_perception.guard.monitor import ZoneMonitor
 from mmw_radar_perception.guard.report import GuardReport
 from mmw_radar_perception.guard.settings import Guard
@@ -33,7 +33,7 @@ class GuardNode(Node):
     """Feeds each cloud to a `ZoneMonitor`, and makes it blind when the radar cannot be trusted."""
 
     def __init__(self) -> None:
-        super().__init__("guard", **AUTOMATIC)
+        super().__init__("guard", **NODE_OPTIONS)
         config = declare_settings(self, Guard, PoseSettings)
         self._blind_s = config.get(Guard).blind_s
         self._monitor = ZoneMonitor(config.get(Guard))
@@ -58,7 +58,7 @@ class GuardNode(Node):
 
         A dead receiver or a stalled mirror still produces clouds, in which every zone seems clear.
         """
-        driver = dict(neighbours(self, message)).get("driver")
+        driver = dict(statuses_in_namespace(self, message)).get("driver")
         if driver is not None:
             self._driver_error = driver.message if driver.level == DiagnosticStatus.ERROR else ""
 
@@ -67,7 +67,7 @@ class GuardNode(Node):
         self._last_cloud_s = time.monotonic()
         if self._driver_error:
             return
-        points = place(scan.points, mount, max_gap_s=math.inf)
+        points = place_points(scan.points, mount, max_gap_s=math.inf)
         self._monitor.add_scan(scan.start_s, points)
         self._publish(scan.end_s)
 

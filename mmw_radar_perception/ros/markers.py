@@ -71,10 +71,10 @@ def height_colours(z_m: Array) -> Array:
     lowest_m = z_m.min(initial=np.inf)
     highest_m = z_m.max(initial=-np.inf)
     span_m = max(highest_m - lowest_m, _MIN_HEIGHT_SPAN_M)
-    return shade((z_m - lowest_m) / span_m, _LOW_TO_HIGH)
+    return interpolate_colours((z_m - lowest_m) / span_m, _LOW_TO_HIGH)
 
 
-def shade(share: Array, stops: list[Colour]) -> Array:
+def interpolate_colours(share: Array, stops: list[Colour]) -> Array:
     """Look values up in a colour scale, by linear interpolation.
 
     Args:

@@ -14,7 +14,7 @@ from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import STEADY, SUBSCRIBE, header, now_s
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_perception.orepass.gauge import ALARMS
 from mmw_radar_perception.orepass.live import LiveLevel
 from mmw_radar_perception.orepass.plant_link import PlantLink
@@ -51,7 +51,7 @@ class OrePassNode(Node):
     """Runs the gauge on each cloud, and publishes its readings to ROS and to the plant."""
 
     def __init__(self) -> None:
-        super().__init__("orepass", **AUTOMATIC)
+        super().__init__("orepass", **NODE_OPTIONS)
         config = declare_settings(self, OrePass, Modbus, PoseSettings)
         self._settings = config.get(OrePass)
         self._pose = replace(config.get(PoseSettings), source="fixed")

@@ -21,8 +21,8 @@ from sensor_msgs.msg import JointState
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.pose_settings import PoseSettings
-from mmw_radar_core.ros.messages import SUBSCRIBE, positions, seconds
-from mmw_radar_perception.geometry.poses import Trajectory, pose_row, radar_of
+from mmw_radar_core.ros.messages import SUBSCRIBE, joint_positions, seconds
+from mmw_radar_perception.geometry.poses import Trajectory, pose_row, radar_trajectory
 from mmw_radar_perception.shovel.kinematics import bucket_pose
 from mmw_radar_perception.shovel.settings import Bucket, Shovel
 
@@ -90,8 +90,8 @@ class TopicPoses:
                 break
         if len(newest_first) < 2:
             return None
-        reported = Trajectory.of(np.array(newest_first[::-1]))
-        return radar_of(reported, self._settings)
+        reported = Trajectory.from_rows(np.array(newest_first[::-1]))
+        return radar_trajectory(reported, self._settings)
 
     def _newest_stamp_s(self) -> float:
         return self._rows[-1][0] if self._rows else -math.inf
@@ -122,7 +122,7 @@ class JointPoses(TopicPoses):
         self._shovel = shovel
 
     def _on_message(self, message: JointState) -> None:
-        lengths_m = positions(message)
+        lengths_m = joint_positions(message)
         # A missing joint reads as zero, for which there is no pose.
         crowd_m = lengths_m.get(self._shovel.crowd_joint, 0)
         hoist_m = lengths_m.get(self._shovel.hoist_joint, 0)
@@ -135,7 +135,7 @@ class FixedPoses:
     """The one pose of a radar that stands still where `pose.mount_*` puts it."""
 
     def __init__(self, settings: PoseSettings) -> None:
-        self._poses = radar_of(Trajectory.still(), settings)
+        self._poses = radar_trajectory(Trajectory.still(), settings)
         self.frame = settings.site_frame
         self.name = "pose"
 
@@ -185,7 +185,7 @@ class TfPoses:
             found = self._look_up(cloud_frame, Time(nanoseconds=stamp_ns))
             if found is not None:
                 rows.append(pose_row(time_s, found.transform.translation, found.transform.rotation))
-        return Trajectory.of(np.array(rows)) if len(rows) >= 2 else None
+        return Trajectory.from_rows(np.array(rows)) if len(rows) >= 2 else None
 
     def _look_up(self, cloud_frame: str, stamp: Time) -> TransformStamped | None:
         child_frame = self._child_frame if self._child_frame else cloud_frame

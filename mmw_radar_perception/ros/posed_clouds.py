@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
-from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.cloud_fields import cloud_to_table
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.health import CounterDeltas, Health
 from mmw_radar_core.points import Scan, from_table
@@ -142,7 +142,7 @@ class PosedClouds:
     def _read_scan(self, message: PointCloud2) -> Scan:
         """Convert a message to a scan, or raise InputError if its fields or times are unusable."""
         stamp_s = seconds(message.header.stamp)
-        points = from_table(read_cloud(message), stamp_s)
+        points = from_table(cloud_to_table(message), stamp_s)
         if not self._keep_ghosts:
             points = points.without_ghosts()
         start_s = float(points.time_s.min(initial=stamp_s))

@@ -26,7 +26,7 @@ class ResultPublisher:
         self._node = node
         self._name = name
         message_types = {**kinds, "markers": MarkerArray, "report": String}
-        self._to: dict[str, Any] = {  # the publisher of each topic
+        self._publishers: dict[str, Any] = {  # the publisher of each topic
             topic: node.create_publisher(message_type, f"{name}/{topic}", LATCHED)
             for topic, message_type in message_types.items()
         }
@@ -39,7 +39,7 @@ class ResultPublisher:
                 other. A number that is None goes out as NaN.
         """
         for topic, value in values.items():
-            publisher = self._to[topic]
+            publisher = self._publishers[topic]
             publisher.publish(_to_message(publisher.msg_type, value))
 
     def report(self, report: object) -> None:
@@ -54,14 +54,16 @@ class ResultPublisher:
         self.publish({"markers": MarkerArray(markers=markers)})
 
     def serve(self, **actions: Callable[[], str]) -> None:
-        """Offer each action as a Trigger service, named by its keyword. See `attempt`."""
+        """Offer each action as a Trigger service under its keyword. See `run_trigger_action`."""
         for name, action in actions.items():
             self._node.create_service(
-                Trigger, f"{self._name}/{name}", lambda *_, action=action: attempt(action)
+                Trigger,
+                f"{self._name}/{name}",
+                lambda *_, action=action: run_trigger_action(action),
             )
 
 
-def attempt(action: Callable[[], str]) -> Trigger.Response:
+def run_trigger_action(action: Callable[[], str]) -> Trigger.Response:
     """Run a service's action, and turn its outcome into the response.
 
     Args:

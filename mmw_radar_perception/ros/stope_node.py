@@ -14,8 +14,9 @@ from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
-from mmw_radar_core.ros.messages import STEADY, cloud, header
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.ros.messages import STEADY, cloud_message, header
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
+from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.ros.markers import (
@@ -53,8 +54,8 @@ class StopeNode(Node):
     """Publishes a survey of each whole scan. It starts with the last report of the history."""
 
     def __init__(self) -> None:
-        super().__init__("stope", **AUTOMATIC)
-        config = declare_settings(self, Stope, PoseSettings, FrontEnd)
+        super().__init__("stope", **NODE_OPTIONS)
+        config = declare_settings(self, Stope, PoseSettings, FrontEnd, Scanner)
         self._monitor = StopeMonitor(config)
         self._clouds = PosedClouds(self, config.get(PoseSettings), self._on_cloud)
         kinds = dict.fromkeys(_FIGURES, Float64) | {"wall_alarm": Bool, "echoes": PointCloud2}
@@ -84,7 +85,7 @@ class StopeNode(Node):
             self._results.show(_stope_markers(cavity, report), head)
             xyz_m = (cavity.echoes_m + cavity.origin_m).astype("<f4")
             echoes = xyz_m.view([(axis, "<f4") for axis in "xyz"]).ravel()
-            self._results.publish({"echoes": cloud(echoes, head)})
+            self._results.publish({"echoes": cloud_message(echoes, head)})
             self._publish_report(report)
 
     def _publish_report(self, report: StopeReport) -> None:

@@ -10,10 +10,10 @@ from std_msgs.msg import Float32MultiArray, Header, MultiArrayDimension
 from visualization_msgs.msg import Marker
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_core.ros.messages import cloud
+from mmw_radar_core.ros.messages import cloud_message
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.ros.markers import height_colours, mesh_marker, shade
+from mmw_radar_perception.ros.markers import height_colours, interpolate_colours, mesh_marker
 
 _MAX_MESH_VERTICES = 6000  # more are slow, since rclpy builds each as a Python object
 _BLUE_WHITE_RED = [(0.1, 0.3, 0.8), (0.95, 0.95, 0.95), (0.8, 0.15, 0.1)]
@@ -33,7 +33,7 @@ def surface_cloud(surface: Surface, origin_m: Array, header: Header) -> PointClo
     table = np.empty(len(columns["x"]), [(name, "<f4") for name in columns])
     for name, values in columns.items():
         table[name] = values
-    return cloud(table, header)
+    return cloud_message(table, header)
 
 
 def surface_marker(surface: Surface, design: Surface | None) -> Marker:
@@ -44,13 +44,13 @@ def surface_marker(surface: Surface, design: Surface | None) -> Marker:
     known_cells = np.isfinite(surface.height_m).sum()
     step = max(math.ceil(math.sqrt(known_cells / _MAX_MESH_VERTICES)), 1)
     vertex_grid_m = np.stack([*surface.centres(), surface.height_m], axis=-1)
-    mesh = Mesh.of_grid(vertex_grid_m[::step, ::step])
+    mesh = Mesh.from_grid(vertex_grid_m[::step, ::step])
     x, y, z = mesh.vertices.T
     if design is None:
         return mesh_marker("terrain", mesh, height_colours(z))
     over_design_m = z - design.sample(x, y)
     place_on_scale = over_design_m / _FULL_COLOUR_M / 2 + 0.5  # 0 is blue, and 1 is red
-    return mesh_marker("terrain", mesh, shade(place_on_scale, _BLUE_WHITE_RED))
+    return mesh_marker("terrain", mesh, interpolate_colours(place_on_scale, _BLUE_WHITE_RED))
 
 
 def fill_grid_map(message: Any, surface: Surface) -> Any:

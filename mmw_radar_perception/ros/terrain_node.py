@@ -13,14 +13,14 @@ from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import header
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.dragline.survey import warm_up
 from mmw_radar_perception.dragline.worksite import Worksite
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
-from mmw_radar_perception.ros.result_publisher import attempt
+from mmw_radar_perception.ros.result_publisher import run_trigger_action
 from mmw_radar_perception.ros.terrain_topics import TerrainTopics
 from mmw_radar_perception.terrain.settings import Terrain
 
@@ -29,7 +29,7 @@ class TerrainNode(Node):
     """Maps the ground, measures cut and fill, and tracks a dragline's bucket."""
 
     def __init__(self) -> None:
-        super().__init__("terrain", **AUTOMATIC)
+        super().__init__("terrain", **NODE_OPTIONS)
         config = declare_settings(self, Terrain, Machine, PoseSettings, FrontEnd)
         settings = config.get(Terrain)
         self._site = Worksite(config)
@@ -51,7 +51,7 @@ class TerrainNode(Node):
         """Map the clouds that still wait for poses, and save the map, before shutting down."""
         self._clouds.release(wait=False)
         if self._site.file:
-            self.get_logger().info(attempt(self._save).message)
+            self.get_logger().info(run_trigger_action(self._save).message)
         super().destroy_node()
 
     def _on_cloud(self, scan: Scan, poses: Trajectory | None) -> None:

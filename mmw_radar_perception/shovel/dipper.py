@@ -54,7 +54,7 @@ def _shell(bucket: Bucket) -> Mesh:
     # A loop that has shrunk on to the z axis closes the floor, inside and outside.
     floor_centre = loops[0] * [0, 0, 1]
     underside_centre = loops[-1] * [0, 0, 1]
-    return Mesh.of_grid(np.array([floor_centre, *loops, underside_centre]))
+    return Mesh.from_grid(np.array([floor_centre, *loops, underside_centre]))
 
 
 def _loop(bucket: Bucket, inset_m: float, z_m: float) -> Array:

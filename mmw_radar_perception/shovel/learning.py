@@ -45,7 +45,7 @@ def learn_bucket(passes: list[Pass]) -> Mesh:
     distance_m, nearest = KDTree(xyz_m[:, :2]).query(grid_xy_m, _NEIGHBOURS)
     height_m = ndimage.median_filter(np.median(xyz_m[nearest, 2], axis=-1), size=3)
     on_bucket = _fill_outline(distance_m[..., _SUPPORT_ECHOES - 1] < _SUPPORT_RADIUS_M)
-    return Mesh.of_grid(np.dstack([grid_xy_m, np.where(on_bucket, height_m, np.nan)]))
+    return Mesh.from_grid(np.dstack([grid_xy_m, np.where(on_bucket, height_m, np.nan)]))
 
 
 def _strong_echoes(passes: list[Pass]) -> Array:

@@ -16,10 +16,10 @@ from scipy import linalg, ndimage, sparse
 from scipy.spatial import KDTree, distance
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.geometry.bilinear import bilinear
+from mmw_radar_perception.geometry.bilinear import bilinear_matrix
 from mmw_radar_perception.shovel.beams import RANGE_SIGMA_M, Beams, cell_numbers
 from mmw_radar_perception.shovel.ray_bundles import RayBundles, beam_fraction
-from mmw_radar_perception.shovel.shape import Shape
+from mmw_radar_perception.shovel.shape import BucketShape
 
 SEEN_RADIUS_M = 0.3  # a place this near an echo, in plan, counts as seen: two widths of the spot
 
@@ -27,7 +27,9 @@ SEEN_RADIUS_M = 0.3  # a place this near an echo, in plan, counts as seen: two w
 _NODES_ALONG_LONGER_SIDE = 24
 _SMOOTHING_WEIGHT = 0.25  # of a second difference of the nodes, against 1 for an echo
 _DAMPING = 1e-6  # holds a node that nothing else decides at its last height
-_LAST_CELL_MARGIN = 1.001  # in steps: keeps points short of the last node, where `bilinear` wraps
+_LAST_CELL_MARGIN = (
+    1.001  # in steps: keeps points short of the last node, where `bilinear_matrix` wraps
+)
 
 # Which echoes can be of the bucket or its load at all.
 _MAX_OUTSIDE_MOUTH_M = 0.5
@@ -62,7 +64,7 @@ _INLIER_WEIGHT = 0.3  # an echo with less weight does not count as having seen i
 
 @dataclass(frozen=True, eq=False)
 class LoadSurface:
-    """The top of one load, over the bucket's columns (`Shape.columns`).
+    """The top of one load, over the bucket's columns (`BucketShape.columns`).
 
     Attributes:
         top_m: [columns] its height. Where the bucket is bare it may lie under the floor.
@@ -109,7 +111,7 @@ class _GridFit:
 class SurfaceFitter:
     """Fits load surfaces for one bucket. It builds the grid and its matrices once."""
 
-    def __init__(self, shape: Shape, repose_deg: float, beam_sigma_rad: float) -> None:
+    def __init__(self, shape: BucketShape, repose_deg: float, beam_sigma_rad: float) -> None:
         """Lay a square grid of nodes over the bucket's inside.
 
         Args:
@@ -263,7 +265,7 @@ class SurfaceFitter:
         """Build the matrix [n, nodes] that interpolates the nodes bilinearly at these places."""
         in_steps = (xy_m - self._corner_m) / self._step_m
         furthest = np.array(self._grid_shape) - _LAST_CELL_MARGIN
-        return bilinear(np.clip(in_steps, 0, furthest), self._grid_shape)
+        return bilinear_matrix(np.clip(in_steps, 0, furthest), self._grid_shape)
 
 
 def _bending_matrix(nodes_x: int, nodes_y: int) -> Array:

@@ -50,7 +50,7 @@ class Load:
     def mesh(self, columns_xy_m: Array) -> Mesh:
         """Triangulate the load's top coarsely, for drawing, given the columns' positions [n, 2]."""
         points_m = np.column_stack([columns_xy_m, self.top_m])
-        return Mesh.of_ground(points_m[::_MESH_COLUMN_STRIDE]).known()
+        return Mesh.from_points(points_m[::_MESH_COLUMN_STRIDE]).known()
 
 
 @dataclass

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mmw_radar_core.config import Config
+from mmw_radar_core.errors import warn
 from mmw_radar_core.points import Scan
-from mmw_radar_perception.geometry.poses import Trajectory
+from mmw_radar_perception.geometry.poses import Trajectory, check_posed
 from mmw_radar_perception.shovel.loads import Load, LoadMeter
 from mmw_radar_perception.shovel.passes import Pass
 from mmw_radar_perception.shovel.report import LoadSummary
@@ -19,8 +20,7 @@ class MeasuredLoads:
     Attributes:
         summary: Every pass's figures, the totals and the tooth alarm.
         loads: The same passes with their surfaces, for drawing.
-        meter: What measured them. It has the bucket's shape and teeth, and counts the points
-            that had no pose.
+        meter: What measured them. It has the bucket's shape and teeth.
     """
 
     summary: LoadSummary
@@ -42,7 +42,7 @@ def measure_loads(
         config: Its `bucket` section describes the bucket.
 
     Raises:
-        InputError: If `bucket.mesh` cannot be used.
+        InputError: If `bucket.mesh` cannot be used, or the poses cover no point.
     """
     meter = LoadMeter(config)
     loads = [meter.measure(found) for found in collect_passes(scans, radar, bucket, meter)]
@@ -61,4 +61,8 @@ def collect_passes(
     The scans and poses are as for `measure_loads`.
     """
     passes = [ended for scan in scans for ended in meter.find_passes(scan, radar, bucket)]
-    return passes + meter.flush_passes()
+    passes += meter.flush_passes()
+    check_posed(meter.counts.without_pose, meter.counts.received, bucket)
+    if not passes:
+        warn("the bucket never passes through the beam; check both poses")
+    return passes

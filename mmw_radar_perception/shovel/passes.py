@@ -12,9 +12,9 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array, concatenate
 from mmw_radar_core.points import Points
-from mmw_radar_perception.geometry.poses import Trajectory, place
+from mmw_radar_perception.geometry.poses import Trajectory, place_points
 from mmw_radar_perception.shovel.beams import Beams
-from mmw_radar_perception.shovel.shape import Shape
+from mmw_radar_perception.shovel.shape import BucketShape
 
 # A pass begins and ends at these clearances between bucket and plane. They differ, for hysteresis.
 _ENTRY_CLEARANCE_M = 0.15
@@ -72,7 +72,7 @@ class PassFinder:
         speed_m_s: The bucket's speed through the plane, while it is in or near it. Otherwise None.
     """
 
-    def __init__(self, shape: Shape, max_gap_s: float, max_range_m: float) -> None:
+    def __init__(self, shape: BucketShape, max_gap_s: float, max_range_m: float) -> None:
         """Start with no pass under way.
 
         Args:
@@ -191,7 +191,7 @@ class PassFinder:
 
     def _collect_beams(self, current: Pass, points: Points, radar: Trajectory) -> None:
         """Add a cloud's beams to the pass, and thin them if the bucket is parked in the plane."""
-        in_bucket_frame = place(points, radar, self._max_gap_s)
+        in_bucket_frame = place_points(points, radar, self._max_gap_s)
         batch = Beams.through_box(in_bucket_frame, self._box_low_m, self._box_high_m)
         current.batches.append(batch)
         if len(current.batches) > _MAX_BATCHES or sum(map(len, current.batches)) > _MAX_BEAMS:

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh
-from mmw_radar_perception.geometry.rays import Caster
+from mmw_radar_perception.geometry.rays import RayCaster
 
 CELL_M = 0.03  # a fifth of the beam's spot
 _BORDER_M = 1.0  # of empty cells round the mesh
@@ -43,7 +43,7 @@ class Plan:
     top_m: Array
 
     @classmethod
-    def of(cls, mesh: Mesh, caster: Caster) -> "Plan":
+    def of(cls, mesh: Mesh, caster: RayCaster) -> "Plan":
         """Rasterise a mesh by casting a ray down through each cell. `caster` holds that mesh."""
         corner_m = mesh.vertices[:, :2].min(axis=0) - _BORDER_M
         extent_m = np.ptp(mesh.vertices[:, :2], axis=0) + 2 * _BORDER_M

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.geometry.rays import Caster
+from mmw_radar_perception.geometry.rays import RayCaster
 from mmw_radar_perception.shovel.beams import Beams
 
 _RAY_SPACING_SIGMAS = 1.2  # so the outer rays are at 2.4 sigmas, within which is 94 % of the power
@@ -70,7 +70,7 @@ class RayBundles:
     sigma_rad: float
 
     @classmethod
-    def trace(cls, beams: Beams, caster: Caster, sigma_rad: float) -> "RayBundles":
+    def trace(cls, beams: Beams, caster: RayCaster, sigma_rad: float) -> "RayBundles":
         """Cast a bundle of rays across each beam at a mesh.
 
         Args:

@@ -25,7 +25,7 @@ from scipy.spatial import KDTree
 from mmw_radar_core.arrays import Array, Table, concatenate
 from mmw_radar_perception.shovel.beams import RANGE_SIGMA_M, Beams
 from mmw_radar_perception.shovel.ray_bundles import RayBundles, beam_fraction
-from mmw_radar_perception.shovel.shape import Shape
+from mmw_radar_perception.shovel.shape import BucketShape
 
 # The unknowns are x, y, z (m), roll, pitch, yaw (rad), and the outline's dilation (m).
 _PRIOR_SIGMA = np.array([0.2, 0.2, 0.2, 0.04, 0.04, 0.04, 0.1])
@@ -105,7 +105,7 @@ class _Observations(Table):
     bias: Array
 
 
-def register(beams: Beams, shape: Shape, beam_sigma_rad: float) -> Registration:
+def register(beams: Beams, shape: BucketShape, beam_sigma_rad: float) -> Registration:
     """Estimate the rigid error of the bucket's pose from its rim, by Gauss-Newton.
 
     Args:
@@ -133,28 +133,28 @@ def register(beams: Beams, shape: Shape, beam_sigma_rad: float) -> Registration:
     return _shrink_height(motion, np.linalg.inv(information), ranges)
 
 
-def _select_rim_beams(beams: Beams, shape: Shape) -> Beams:
+def _select_rim_beams(beams: Beams, shape: BucketShape) -> Beams:
     """Select an even sample of the beams that cross the mouth's plane in a band along the rim."""
     inset_m = shape.inset_m(beams.points_at_height(shape.rim_height_m))
     in_band = np.abs(inset_m + _BAND_CENTRE_OUTSIDE_M) < _BAND_HALF_WIDTH_M
     return beams[in_band].thinned(shape.rim_height_m, _MAX_RIM_BEAMS)
 
 
-def _interior_echoes(beams: Beams, shape: Shape) -> Array:
+def _interior_echoes(beams: Beams, shape: BucketShape) -> Array:
     """Return the positions [n, 3] of the echoes that lie well inside the mouth, in plan."""
     echoes = beams[beams.has_echo]
     xyz_m = echoes.points_at(echoes.range_m)
     return xyz_m[shape.inset_m(xyz_m) > _INTERIOR_INSET_M]
 
 
-def _nearby_load_height(rim_beams: Beams, interior_m: Array, shape: Shape) -> Array:
+def _nearby_load_height(rim_beams: Beams, interior_m: Array, shape: BucketShape) -> Array:
     """Estimate the load's height next to each rim beam, as the median of the nearest echoes."""
     crossings_m = rim_beams.points_at_height(shape.rim_height_m)
     _, nearest = KDTree(interior_m[:, :2]).query(crossings_m[:, :2], _LOAD_NEIGHBOURS)
     return np.median(interior_m[nearest, 2], axis=1)
 
 
-def _observe_outline(beams: Beams, rays: RayBundles, shape: Shape) -> _Observations:
+def _observe_outline(beams: Beams, rays: RayBundles, shape: BucketShape) -> _Observations:
     """Compare whether each beam on the outline hit the bucket with how much of it should have.
 
     The measurement is 1 for a hit and 0 for a miss. Its expected value is taken to be the fraction
@@ -174,7 +174,7 @@ def _observe_outline(beams: Beams, rays: RayBundles, shape: Shape) -> _Observati
     return _Observations(jacobian, measured - hit_fraction, weight, bias=np.zeros(len(beams)))
 
 
-def _detect_hits(beams: Beams, is_reference: Array, shape: Shape) -> Array:
+def _detect_hits(beams: Beams, is_reference: Array, shape: BucketShape) -> Array:
     """Tell which beams hit the bucket, by comparing their power with the nearest reference beams'.
 
     Even the beam's skirt gives an echo from steel, so an echo alone is not enough. The threshold
@@ -190,7 +190,7 @@ def _detect_hits(beams: Beams, is_reference: Array, shape: Shape) -> Array:
 
 
 def _observe_rim_ranges(
-    beams: Beams, rays: RayBundles, shape: Shape, load_height_m: Array, widening: float
+    beams: Beams, rays: RayBundles, shape: BucketShape, load_height_m: Array, widening: float
 ) -> _Observations:
     """Compare the range of each echo from the rim with the range that the mesh predicts.
 

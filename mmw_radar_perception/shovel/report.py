@@ -87,7 +87,7 @@ class _Stamped:
 
 @dataclass(frozen=True)
 class BucketReport(LoadSummary, _Stamped):
-    """The last pass, the totals and the tooth alarm. A value that is unknown is null."""
+    """The last pass, the totals and the tooth alarm."""
 
 
 def parse_load(entry: Mapping[str, Any]) -> LoadReport:

@@ -17,7 +17,7 @@ from mmw_radar_core.arrays import Array, Table
 from mmw_radar_core.errors import InputError, reading
 from mmw_radar_perception.formats.meshes import read_mesh
 from mmw_radar_perception.geometry.mesh import Mesh
-from mmw_radar_perception.geometry.rays import Caster
+from mmw_radar_perception.geometry.rays import RayCaster
 from mmw_radar_perception.shovel.beams import GOLDEN_RATIO_CONJUGATE
 from mmw_radar_perception.shovel.dipper import dipper
 from mmw_radar_perception.shovel.plan import CELL_M, Plan
@@ -63,7 +63,7 @@ class Columns(Table):
         return np.maximum(np.minimum(top_m, self.ceiling_m) - self.floor_m, 0)
 
 
-class Shape:
+class BucketShape:
     """An empty bucket, analysed once. Everything is in the bucket's frame.
 
     Attributes:
@@ -92,7 +92,7 @@ class Shape:
         size_m = (self.high_m - self.low_m).max()
         if not _MIN_SIZE_M < size_m < _MAX_SIZE_M:
             raise InputError(f"the bucket is {size_m:.4g} m across; give its mesh in metres")
-        self.caster = Caster(mesh)
+        self.caster = RayCaster(mesh)
         self.plan = Plan.of(mesh, self.caster)
 
         straight_edge_m = _straight_edge_heights(self.plan.top_m)
@@ -171,20 +171,20 @@ class Shape:
         return Columns(columns.xy_m, floor_m, ceiling_m, columns.area_m2)
 
 
-def read_shape(settings: Bucket) -> Shape:
+def read_shape(settings: Bucket) -> BucketShape:
     """Analyse the mesh that `bucket.mesh` names or, without one, the built-in dipper.
 
     Raises:
         InputError: If the file cannot be read, or is not the mesh of a bucket.
     """
     if not settings.mesh:
-        return Shape(dipper(settings))
+        return BucketShape(dipper(settings))
     path = Path(settings.mesh).expanduser()
     with reading(path, "a mesh"):
         mesh = read_mesh(path)
         if mesh is None:
             raise InputError("it has points but no faces; give the bucket as a mesh")
-        return Shape(mesh)
+        return BucketShape(mesh)
 
 
 def _fibonacci_lattice(count: int) -> Array:

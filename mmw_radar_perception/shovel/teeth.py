@@ -14,12 +14,12 @@ import numpy as np
 from scipy.special import softmax
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.geometry.rays import Caster
+from mmw_radar_perception.geometry.rays import RayCaster
 from mmw_radar_perception.shovel.beams import RANGE_SIGMA_M, Beams
 from mmw_radar_perception.shovel.plan import Tooth, find_teeth, shorten_teeth
 from mmw_radar_perception.shovel.ray_bundles import RayBundles, beam_fraction
 from mmw_radar_perception.shovel.report import ToothReport, ToothState
-from mmw_radar_perception.shovel.shape import Shape
+from mmw_radar_perception.shovel.shape import BucketShape
 
 # The hypotheses: a tooth's length as a fraction of its length in the mesh.
 _LENGTHS = np.linspace(0, 1, 6)
@@ -87,7 +87,7 @@ class ToothMonitor:
         teeth: Those found in the mesh, in order along the lip.
     """
 
-    def __init__(self, shape: Shape, worn_share: float, beam_sigma_rad: float) -> None:
+    def __init__(self, shape: BucketShape, worn_share: float, beam_sigma_rad: float) -> None:
         """Find the teeth, and prepare a mesh for each of their possible lengths.
 
         Args:
@@ -99,7 +99,7 @@ class ToothMonitor:
         self._worn_share = worn_share
         self._beam_sigma_rad = beam_sigma_rad
         meshes = (shorten_teeth(shape.mesh, self.teeth, length) for length in _LENGTHS)
-        self._casters = [Caster(mesh) for mesh in meshes]
+        self._casters = [RayCaster(mesh) for mesh in meshes]
         self._loss_evidence = np.zeros(len(self.teeth))
 
     def assess(self, beams: Beams) -> tuple[ToothReport, ...]:

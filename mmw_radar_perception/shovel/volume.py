@@ -7,7 +7,7 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.shovel.load_surface import SEEN_RADIUS_M, LoadSurface
-from mmw_radar_perception.shovel.shape import Shape
+from mmw_radar_perception.shovel.shape import BucketShape
 
 # The error budget. Empirical, fitted to simulated loads.
 _RANGE_BIAS_M = 0.005
@@ -35,7 +35,7 @@ class LoadVolume:
     depth_m: Array
 
 
-def integrate_load(surface: LoadSurface, shape: Shape, height_sigma_m: float) -> LoadVolume:
+def integrate_load(surface: LoadSurface, shape: BucketShape, height_sigma_m: float) -> LoadVolume:
     """Integrate the load's depth over the bucket's columns.
 
     Args:

@@ -81,14 +81,14 @@ class Cavity:
         """The walls, coarsely, and the floor, on the site."""
         floor, walls = (rings + self.origin_m for rings in self.rings)
         rows = np.linspace(0, len(walls) - 1, 30).astype(int)
-        return Mesh.of_grid(walls[rows, ::2]), Mesh.of_grid(floor)
+        return Mesh.from_grid(walls[rows, ::2]), Mesh.from_grid(floor)
 
     @cached_property
     def mesh(self) -> Mesh:
         """Closed, with its roof at the radar's height, and its faces turned outwards."""
         floor, walls = self.rings
         roof = np.broadcast_to([*self.walls.axis_m, 0], (1, *floor.shape[1:]))
-        loose = Mesh.of_grid(np.concatenate([floor[:-1], walls, roof]))
+        loose = Mesh.from_grid(np.concatenate([floor[:-1], walls, roof]))
         open3d = require("open3d")
         vectors = open3d.utility.Vector3dVector, open3d.utility.Vector3iVector
         closed = open3d.geometry.TriangleMesh(

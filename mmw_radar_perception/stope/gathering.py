@@ -1,23 +1,27 @@
 """Gathers clouds into scans of a stope. The stope node and the `stope` command both use this rule.
 
 A scan may take ten seconds or an hour, in any pattern, so the clock alone cannot say when it is
-over. The directions of its echoes can. A scan is *whole* once it has echoes near the nadir, near
-the horizontal, and at every bearing. A whole scan ends
+over. The directions of its echoes can. A scan is *whole* once it has echoes at every bearing of the
+scanner's sector, and near the scanner's lowest and highest elevations. Those may give no echo, so
+half of the elevations are enough once the beam has begun to repeat itself. A whole scan ends
 
 - at a pause in the echoes, or at the end of the stream; or
-- when it has lasted `stope.scan_s` and the beam has begun to repeat itself, which shows in that the
+- when it has lasted `stope.scan_s` and the beam is repeating itself, which shows in that the
   latest echoes all fall in cells of direction that earlier ones have visited.
 
 A scan that is not whole waits far longer for the rest, and is then given up as *partial*. The rule
 is causal, and uses only the echoes' own times and directions. Its constants are design choices.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array, concatenate
+from mmw_radar_core.config import Config
 from mmw_radar_core.points import beam_angles
+from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.stope.settings import Stope
 
@@ -57,11 +61,29 @@ class GatheredScan:
         return float(self.points.time_s[-1])
 
 
+@dataclass(frozen=True)
+class _Extent:
+    """The directions that a whole scan has echoes in. Angles are from the nadir."""
+
+    lowest_deg: float  # it has one at this angle or less
+    highest_deg: float  # and one at this angle or more
+    sectors: int  # and some in this many sectors of bearing
+
+    @classmethod
+    def of(cls, scanner: Scanner, reach_deg: float) -> "_Extent":
+        """Take the limits of an upright scanner, up to the horizontal, less `reach_deg` each."""
+        lowest_deg = 90 + scanner.elevation_min_deg + reach_deg
+        highest_deg = 90 + min(scanner.elevation_max_deg, 0) - reach_deg
+        turns = (scanner.azimuth_max_deg - scanner.azimuth_min_deg) / 360
+        return cls(lowest_deg, highest_deg, int(turns * _SECTORS))
+
+
 class ScanGatherer:
     """Cuts a stream of clouds into scans, by the rule at the top of this module."""
 
-    def __init__(self, settings: Stope) -> None:
-        self._settings = settings
+    def __init__(self, config: Config) -> None:
+        self._settings = config.get(Stope)
+        self._extent = _Extent.of(config.get(Scanner), self._settings.reach_deg)
         self._open: _OpenScan | None = None
         self._previous_echoes = 0  # of the scan before, if no pause has come since
 
@@ -71,7 +93,7 @@ class ScanGatherer:
             return []
         ended = self.pause(self._open.gap_before_s(points)) if self._open else []
         if self._open is None:
-            self._open = _OpenScan(self._settings.reach_deg, float(points.time_s[0]))
+            self._open = _OpenScan(self._extent, float(points.time_s[0]))
         scan = self._open
         scan.add(points)
 
@@ -104,18 +126,18 @@ class _OpenScan:
     """The clouds of a scan so far, and the directions that they cover.
 
     Args:
-        reach_deg: How near to the nadir and to the horizontal a whole scan comes.
+        extent: What it must cover to be whole.
         start_s: The time of its first echo.
     """
 
-    def __init__(self, reach_deg: float, start_s: float) -> None:
-        self._reach_deg = reach_deg
+    def __init__(self, extent: _Extent, start_s: float) -> None:
+        self._extent = extent
         self._clouds: list[SitePoints] = []
         self._end_s = start_s
         self._cells: set[int] = set()
         self._sectors: set[int] = set()
-        self._reaches_nadir = False
-        self._reaches_horizontal = False
+        self._lowest_deg = math.inf  # from the nadir
+        self._highest_deg = -math.inf
         self._echoes_at_last_new_cell = 0
         self.echoes = 0
         self.duration_s = 0.0
@@ -123,10 +145,18 @@ class _OpenScan:
 
     @property
     def is_whole(self) -> bool:
-        return self._reaches_nadir and self._reaches_horizontal and len(self._sectors) == _SECTORS
+        """Whether it covers the scanner's extent, or all of it that gives echoes."""
+        extent = self._extent
+        if len(self._sectors) < extent.sectors:
+            return False
+        if self._lowest_deg <= extent.lowest_deg and self._highest_deg >= extent.highest_deg:
+            return True
+        span_deg = self._highest_deg - self._lowest_deg
+        return self.is_repeating and span_deg >= (extent.highest_deg - extent.lowest_deg) / 2
 
     @property
     def is_repeating(self) -> bool:
+        """Whether the latest echoes have all fallen in cells that had echoes already."""
         return self.echoes - self._echoes_at_last_new_cell >= _REPEATED_SHARE * self.echoes
 
     def gap_before_s(self, points: SitePoints) -> float:
@@ -150,8 +180,8 @@ class _OpenScan:
         """Mark the cells that these unit vectors [echoes, 3], in the site frame, fall in."""
         bearing_rad, elevation_rad = beam_angles(directions)
         from_nadir_deg = 90 + np.degrees(elevation_rad)
-        self._reaches_nadir |= bool(from_nadir_deg.min() <= self._reach_deg)
-        self._reaches_horizontal |= bool(from_nadir_deg.max() >= 90 - self._reach_deg)
+        self._lowest_deg = min(self._lowest_deg, float(from_nadir_deg.min()))
+        self._highest_deg = max(self._highest_deg, float(from_nadir_deg.max()))
 
         ring = np.searchsorted(_RING_EDGES_DEG, from_nadir_deg)
         sector = np.floor(bearing_rad / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS

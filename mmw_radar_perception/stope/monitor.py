@@ -12,12 +12,11 @@ from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import Points
 from mmw_radar_core.pose_settings import PoseSettings
-from mmw_radar_perception.geometry.poses import Trajectory, place
+from mmw_radar_perception.geometry.poses import Trajectory, place_points
 from mmw_radar_perception.stope.cavity import Cavity
 from mmw_radar_perception.stope.filling import Filling
 from mmw_radar_perception.stope.gathering import GatheredScan, ScanGatherer
 from mmw_radar_perception.stope.report import StopeReport
-from mmw_radar_perception.stope.settings import Stope
 
 _MAX_SURVEYS_UNDER_WAY = 5  # further scans are dropped, which bounds the memory
 
@@ -42,7 +41,7 @@ class StopeMonitor:
     def __init__(self, config: Config) -> None:
         self.filling = Filling(config)
         self.counts = StopeCounts()
-        self._gatherer = ScanGatherer(config.get(Stope))
+        self._gatherer = ScanGatherer(config)
         self._max_gap_s = config.get(PoseSettings).max_gap_s
         self._last_echo_s = 0.0  # on the monotonic clock
         self._worker = ThreadPoolExecutor(1)
@@ -60,7 +59,7 @@ class StopeMonitor:
         if not poses:
             self.counts.without_pose += len(points)
             return
-        placed = place(points, poses, self._max_gap_s)
+        placed = place_points(points, poses, self._max_gap_s)
         self.counts.without_pose += len(points) - len(placed)
         if len(placed):
             self._last_echo_s = steady_s

@@ -11,10 +11,10 @@ SurveyStatus = Literal["good", "floor not seen"]
 
 @dataclass(frozen=True)
 class StopeReport:
-    """The last scan of a stope. CAF is cemented fill. A value that is unknown is null."""
+    """The last scan of a stope. CAF is cemented fill."""
 
     time_s: float = reported("The time of the scan's last echo")
-    status: SurveyStatus = reported(  # noqa: RUF009
+    status: SurveyStatus = reported(
         "`floor not seen` if too few echoes came from the fill; the stope may then be deeper"
     )
     void_m3: float = reported("The empty volume under the radar's height")

@@ -18,7 +18,7 @@ class Stope(Settings):
     )
     reach_deg: float = setting(
         10.0,
-        "A whole scan has echoes this near to straight down, and this near to the horizontal",
+        "A whole scan has echoes this near to the scanner's lowest and highest elevations",
         "deg",
         above=0,
         high=90,

@@ -11,7 +11,7 @@ from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.geometry.mesh import Mesh
-from mmw_radar_perception.geometry.poses import Trajectory, place
+from mmw_radar_perception.geometry.poses import Trajectory, place_recording
 from mmw_radar_perception.stope.cavity import Cavity
 from mmw_radar_perception.stope.filling import Filling
 from mmw_radar_perception.stope.gathering import GatheredScan, ScanGatherer
@@ -79,20 +79,11 @@ def survey_stope(
 def _gather_scans(clouds: Iterable[Scan], poses: Trajectory, config: Config) -> list[GatheredScan]:
     """Place the clouds in the site frame, and cut them into scans, whole or not."""
     max_gap_s = config.get(PoseSettings).max_gap_s
-    gatherer = ScanGatherer(config.get(Stope))
-    scans, total, without_pose = [], 0, 0
-    for cloud in clouds:
-        echoes = cloud.points.without_ghosts()
-        placed = place(echoes, poses, max_gap_s)
-        total += len(echoes)
-        without_pose += len(echoes) - len(placed)
-        scans += gatherer.add(placed)
-
-    span = f"the poses run from {poses.time_s[0]:.3f} to {poses.time_s[-1]:.3f} s"
-    if without_pose and without_pose == total:
-        raise InputError(f"no point has a pose at its time ({span}); give poses on the same clock")
-    if without_pose:
-        warn(f"{without_pose} of {total} points have no pose and are left out; {span}")
+    gatherer = ScanGatherer(config)
+    echoes = (cloud.points.without_ghosts() for cloud in clouds)
+    scans = []
+    for points in place_recording(echoes, poses, max_gap_s):
+        scans += gatherer.add(points)
     return scans + gatherer.flush()
 
 
@@ -117,6 +108,6 @@ def _choose_scans(scans: list[GatheredScan], settings: Stope) -> list[GatheredSc
 
 def _advice(settings: Stope) -> str:
     return (
-        f"scan all round, to within stope.reach_deg ({settings.reach_deg:g}°) of straight down "
-        "and of the horizontal"
+        f"scan all round, to within stope.reach_deg ({settings.reach_deg:g}°) of the scanner's "
+        "lowest and highest elevations"
     )

@@ -13,7 +13,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.geometry.bilinear import bilinear
+from mmw_radar_perception.geometry.bilinear import bilinear_matrix
 
 BEARINGS = np.linspace(0, 2 * np.pi, 96, endpoint=False)
 _ROUGH_M = 0.35  # of an echo, beyond what the beam's width explains
@@ -77,7 +77,7 @@ def fit_walls(xyz_m: Array, bottom_m: float, beam_sigma_rad: float) -> Walls:
 
 def _interpolation(bearing: Array, height_m: Array, z_m: Array) -> sparse.csr_matrix:
     ring = np.interp(height_m, z_m, np.linspace(0, len(z_m) - 1.0001, len(z_m)))
-    return bilinear(np.c_[ring, bearing / BEARINGS[1]], (len(z_m), len(BEARINGS)))
+    return bilinear_matrix(np.c_[ring, bearing / BEARINGS[1]], (len(z_m), len(BEARINGS)))
 
 
 def _solve(rows: sparse.csr_matrix, radius_m: Array, variance: Array, z_m: Array) -> Array:

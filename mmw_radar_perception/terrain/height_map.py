@@ -18,7 +18,7 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.poses import SitePoints
-from mmw_radar_perception.geometry.surface import MOST_CELLS, Surface
+from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
 from mmw_radar_perception.terrain.beam import Beam
 from mmw_radar_perception.terrain.cells import (
     CELL_DTYPE,
@@ -200,9 +200,9 @@ class HeightMap:
         """
         keys = list(self.cells) if centre_m is None else self._tiles_round(centre_m, radius_m)
         window = Window.around_tiles(keys if keys else [(0, 0)])
-        if window.rows * window.columns > MOST_CELLS:
+        if window.rows * window.columns > MAX_CELLS:
             raise InputError(
-                f"the map spans {window.columns} × {window.rows} cells, over {MOST_CELLS}; "
+                f"the map spans {window.columns} × {window.rows} cells, over {MAX_CELLS}; "
                 "check the poses for a jump, or use larger cells"
             )
 

@@ -52,7 +52,7 @@ def read_surface(path: Path, cell_m: float | None = None, unit: str | None = Non
         return store.read_map(path).surface()
 
     mesh = meshes.read_mesh(path) if suffix in meshes.MESHES else None  # a PLY may be a cloud
-    surface = _read_cloud_as_grid(path, cell_m) if mesh is None else Surface.of_mesh(mesh, cell_m)
+    surface = _read_cloud_as_grid(path, cell_m) if mesh is None else Surface.from_mesh(mesh, cell_m)
     if metres_per_unit is None:
         return surface
     return replace(surface, height_m=surface.height_m * metres_per_unit)
@@ -90,7 +90,7 @@ def _grid_radar_echoes(points: SitePoints, cell_m: float | None) -> Surface:
 
 def _grid_surveyed_points(xyz_m: Array, cell_m: float | None) -> Surface:
     """Grid points that all lie on the ground, by triangulating them and dropping long triangles."""
-    mesh = Mesh.of_ground(xyz_m)
+    mesh = Mesh.from_points(xyz_m)
     longest_edge_m = mesh.longest_edges()
     surveyed = longest_edge_m <= _MAX_EDGE_RATIO * np.median(longest_edge_m)
-    return Surface.of_mesh(Mesh(mesh.vertices, mesh.triangles[surveyed]), cell_m)
+    return Surface.from_mesh(Mesh(mesh.vertices, mesh.triangles[surveyed]), cell_m)

@@ -12,7 +12,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, warn
 from mmw_radar_perception.formats.crs import same_crs, shorten_crs
 from mmw_radar_perception.formats.outlines import Outline
-from mmw_radar_perception.geometry.surface import MOST_CELLS, Surface
+from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
 from mmw_radar_perception.volumes.cut_fill import measure
 from mmw_radar_perception.volumes.results import Comparison
 
@@ -110,8 +110,8 @@ def _make_overlap_grid(before: Surface, after: Surface, crs: str) -> Surface:
     north_m = finer.north_m - first_row * cell_m
     rows = math.ceil((north_m - south_m) / cell_m - _ROUNDING_CELLS)
     columns = math.ceil((east_m - west_m) / cell_m - _ROUNDING_CELLS)
-    if rows * columns > MOST_CELLS:
-        raise InputError(f"the overlap has over {MOST_CELLS} cells; use larger cells")
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"the overlap has over {MAX_CELLS} cells; use larger cells")
     return Surface(np.broadcast_to(np.nan, (rows, columns)), west_m, north_m, cell_m, crs)
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.physics.link_budget import FrontEnd, echo_power_dbm
-from mmw_radar_sim.antenna import Antenna, Rays
-from mmw_radar_sim.bodies import Hits, Material, nearest_hits
+from mmw_radar_sim.echoes.antenna import Antenna, Rays
 from mmw_radar_sim.random_streams import Stream, random_stream
+from mmw_radar_sim.scenes.bodies import Hits, Material, nearest_hits
 from mmw_radar_sim.scenes.random_field import RandomField, soft_limit
 from mmw_radar_sim.scenes.scene import Scene, Snapshot
 from mmw_radar_sim.settings import Sim

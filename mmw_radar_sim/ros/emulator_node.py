@@ -23,16 +23,16 @@ from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.geometry import point, quaternion, vector
 from mmw_radar_core.ros.messages import PUBLISH, STEADY, header, now_s
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver.devices.settings import Device
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim.emulator import Emulator
-from mmw_radar_sim.faults import Faults
-from mmw_radar_sim.orepass import OrePassScene
+from mmw_radar_sim.device.emulator import Emulator
+from mmw_radar_sim.device.faults import Faults
+from mmw_radar_sim.scenes.orepass import OrePassScene
+from mmw_radar_sim.scenes.shovel import ShovelScene
 from mmw_radar_sim.settings import Sim
-from mmw_radar_sim.shovel import ShovelScene
-from mmw_radar_sim.simulate import POSE_PERIOD_S, machine_poses
+from mmw_radar_sim.simulation import POSE_PERIOD_S, machine_poses
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class EmulatorNode(Node):
     """Serves the sensor's sockets from a thread, and publishes the machine's signals on a timer."""
 
     def __init__(self) -> None:
-        super().__init__("emulator", **AUTOMATIC)
+        super().__init__("emulator", **NODE_OPTIONS)
         config = declare_settings(self, Sim, Faults, Device, PoseSettings)
         self._pose_settings = config.get(PoseSettings)
 
@@ -107,7 +107,7 @@ class EmulatorNode(Node):
             bucket = scene.bucket_poses(time_s)
             self._bucket_publisher.publish(site_header, on_topic=bucket, on_tf=bucket)
         if isinstance(scene, OrePassScene):
-            ore = scene.at(time_s)[0]
+            ore = scene.ore_state(time_s)[0]
             self._draw_publisher.publish(Bool(data=bool(ore["drawing"])))
 
     def _health(self) -> Health:

@@ -13,8 +13,8 @@ from scipy import ndimage
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim.bodies import Body
-from mmw_radar_sim.dipper import inside_mesh
+from mmw_radar_sim.scenes.bodies import Body
+from mmw_radar_sim.scenes.dipper import inside_mesh
 from mmw_radar_sim.scenes.landforms import REPOSE_SLOPE
 from mmw_radar_sim.scenes.random_field import RandomField
 
@@ -77,7 +77,7 @@ def draw_load(bucket: Bucket, carry_back: bool, random: np.random.Generator) -> 
     # The mesh runs on for one cell into the steel, so that no gap shows between the two.
     meshed = ndimage.binary_dilation(covered, np.ones((3, 3)))
     top_z_m[~meshed] = np.nan
-    return Load(Mesh.of_grid(np.stack([x, y, top_z_m], axis=-1)), float(volume_m3))
+    return Load(Mesh.from_grid(np.stack([x, y, top_z_m], axis=-1)), float(volume_m3))
 
 
 def _grid_axis(size_m: float) -> Array:

@@ -68,7 +68,7 @@ def strip_mine(random: np.random.Generator) -> Mesh:
         height_m = _smooth_maximum(height_m, heap_m)
 
     roughness_m = _PIT_ROUGHNESS_RMS_M * RandomField(random, *_PIT_ROUGHNESS_WAVELENGTHS_M)(x, y)
-    return Mesh.of_grid(np.stack([x, y, height_m + roughness_m], axis=-1))
+    return Mesh.from_grid(np.stack([x, y, height_m + roughness_m], axis=-1))
 
 
 def muck_bank(random: np.random.Generator) -> Mesh:
@@ -78,7 +78,7 @@ def muck_bank(random: np.random.Generator) -> Mesh:
     # The extra roughness sets in over the bank's first metre or two of height.
     roughness_rms_m = _FLOOR_ROUGHNESS_RMS_M + _BANK_EXTRA_ROUGHNESS_RMS_M * np.tanh(bank_m)
     roughness_m = roughness_rms_m * RandomField(random, *_BANK_ROUGHNESS_WAVELENGTHS_M)(x, y)
-    return Mesh.of_grid(np.stack([x, y, bank_m + roughness_m], axis=-1))
+    return Mesh.from_grid(np.stack([x, y, bank_m + roughness_m], axis=-1))
 
 
 def _smooth_maximum(first_m: Array, second_m: Array) -> Array:

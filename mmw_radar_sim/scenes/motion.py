@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_sim.bodies import Hits, Target
+from mmw_radar_sim.scenes.bodies import Hits, Target
 
 _VELOCITY_STEP_S = 1e-3  # of the finite difference; far shorter than any motion of a machine
 

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_sim.bodies import Hits, Target
+from mmw_radar_sim.scenes.bodies import Hits, Target
 
 _LEAST_SINE_SQUARED = 1e-9  # keeps a ray that is parallel to a rod from dividing by zero
 

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.poses import Trajectory
-from mmw_radar_sim.bodies import Body, Target
+from mmw_radar_sim.scenes.bodies import Body, Target
 from mmw_radar_sim.scenes.motion import Motion
 
 LEVEL = Rotation.identity()

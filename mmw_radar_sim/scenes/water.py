@@ -6,7 +6,7 @@ The numbers are assumed, not measured. Backscatter is relative to rock that face
 import numpy as np
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_sim.bodies import Hits, Material, Target
+from mmw_radar_sim.scenes.bodies import Hits, Material, Target
 from mmw_radar_sim.vectors import dot
 
 _GLINT_BACKSCATTER = 20.0  # straight down

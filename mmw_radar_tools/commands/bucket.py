@@ -12,7 +12,6 @@ from typing import Annotated
 from typer import Option
 
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import warn
 from mmw_radar_core.points import Scan
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output
@@ -20,13 +19,13 @@ from mmw_radar_perception.formats.meshes import WRITABLE, write_mesh
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.learning import learn_bucket
-from mmw_radar_perception.shovel.loads import LoadMeter, PointCounts
+from mmw_radar_perception.shovel.loads import LoadMeter
 from mmw_radar_perception.shovel.offline import collect_passes, measure_loads
 from mmw_radar_perception.shovel.report import LoadReport, LoadStatus, LoadSummary
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_perception.shovel.shape import read_shape
 from mmw_radar_tools.commands import options as o
-from mmw_radar_tools.commands.inputs import check_posed, find_pose_file, radar_poses, scans_in
+from mmw_radar_tools.commands.inputs import find_pose_file, read_radar_poses, read_scans
 from mmw_radar_tools.pictures.bucket import draw_loads
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
@@ -34,9 +33,8 @@ from mmw_radar_tools.terminal import show
 
 @dataclass(frozen=True)
 class _Inputs:
-    """A recording's path and its scans, with the radar's and the bucket's poses on the site."""
+    """A recording's scans, with the radar's and the bucket's poses on the site."""
 
-    file: Path
     scans: Iterable[Scan]
     radar: Trajectory
     bucket: Trajectory
@@ -88,13 +86,12 @@ def bucket(
 ) -> None:
     """Measure the load and the teeth on each pass of a shovel's bucket."""
     overrides = {"bucket.mesh": str(mesh) if mesh else None, "bucket.density_t_m3": density}
-    config = choose_config(profile, config_file, overrides, own="shovel")
+    config = choose_config(profile, config_file, overrides, default_profile="shovel")
     check_output(plot, [".png"], file)
     check_output(learn, WRITABLE, file, mesh)
     inputs = _Inputs(
-        file,
-        scans=scans_in(file, variable, config),
-        radar=radar_poses(poses or find_pose_file(file, config), config),
+        scans=read_scans(file, variable, config),
+        radar=read_radar_poses(poses or find_pose_file(file, config), config),
         bucket=read_poses(bucket_poses, config.get(Bucket).topic),
     )
     if learn:
@@ -111,7 +108,6 @@ def bucket(
 def _measure(inputs: _Inputs, config: Config, plot: Path | None) -> LoadSummary:
     """Measure every pass, and draw them if a picture was asked for."""
     measured = measure_loads(inputs.scans, inputs.radar, inputs.bucket, config)
-    _check_poses(inputs, measured.meter.counts, passes=len(measured.loads))
     if plot and measured.loads:
         draw_loads(plot, measured.meter, measured.loads)
     return measured.summary
@@ -121,17 +117,9 @@ def _learn_mesh(inputs: _Inputs, config: Config, output: Path) -> _LearnedBucket
     """Write the mesh that the passes of an empty bucket give, and check it by reading it back."""
     meter = LoadMeter(config)
     passes = collect_passes(inputs.scans, inputs.radar, inputs.bucket, meter)
-    _check_poses(inputs, meter.counts, passes=len(passes))
     write_mesh(output, learn_bucket(passes))
     learned = read_shape(Bucket(mesh=str(output)))
     return _LearnedBucket(str(output), len(passes), learned.capacity_m3)
-
-
-def _check_poses(inputs: _Inputs, counts: PointCounts, passes: int) -> None:
-    """Refuse poses that cover no point. Warn if they miss some, or never show a pass."""
-    check_posed(counts.without_pose, counts.received, inputs.bucket)
-    if passes == 0:
-        warn(f"{inputs.file}: the bucket never passes through the beam; check both poses")
 
 
 def _table_row(load: LoadReport) -> _TableRow:

@@ -22,10 +22,10 @@ from mmw_radar_driver.devices.byte_stream import ByteStream
 from mmw_radar_driver.devices.feasibility import check_driver
 from mmw_radar_driver.devices.native.control import ControlLink
 from mmw_radar_driver.devices.native.module import RangingModule
-from mmw_radar_driver.devices.native.protocol import DeviceError
 from mmw_radar_driver.devices.native.stream import BUFFER_BYTES
 from mmw_radar_driver.devices.navtech.colossus import take_messages
 from mmw_radar_driver.devices.settings import Adc, Device
+from mmw_radar_driver.devices.source import DeviceError
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_perception.stope.settings import Stope
 from mmw_radar_perception.terrain.settings import Terrain

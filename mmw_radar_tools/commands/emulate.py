@@ -35,8 +35,8 @@ def emulate(
     """Serve the sensor's protocol on the given address until a signal comes."""
     stop = stop_on_signals()  # before the slow imports
     from mmw_radar_driver.devices.settings import Device
-    from mmw_radar_sim.emulator import Emulator
-    from mmw_radar_sim.navtech import NavtechEmulator, read_turns
+    from mmw_radar_sim.device.emulator import Emulator
+    from mmw_radar_sim.device.navtech import NavtechEmulator, read_turns
     from mmw_radar_tools.sections import choose_config
 
     given = {"device.host": host, "device.port": port, **options.simulated(seed, scene)}

@@ -7,23 +7,22 @@ from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 from typer import Option
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import InputError, reading, warn
+from mmw_radar_core.errors import reading, warn
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_core.text import read_table
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.physics.chirp import Chirp
-from mmw_radar_perception.orepass.gauge import measure_levels
+from mmw_radar_perception.orepass.gauge import check_draw_signal, measure_levels
 from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_tools.commands import options as o
-from mmw_radar_tools.commands.inputs import open_recording, warn_of_interference
+from mmw_radar_tools.commands.inputs import open_recording
 from mmw_radar_tools.pictures.orepass import draw_levels
-from mmw_radar_tools.progress import counted
+from mmw_radar_tools.progress import with_progress
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
@@ -47,18 +46,20 @@ def level(
     as_json: o.Json = False,
 ) -> None:
     """Track the ore in a pass: a level for each burst of sweeps."""
-    config = choose_config(profile, config_file, {"orepass.depth_m": depth}, own="orepass")
+    config = choose_config(
+        profile, config_file, {"orepass.depth_m": depth}, default_profile="orepass"
+    )
     check_output(plot, [".png"], file)
     draw_signal = _read_draw_signal(draw) if draw else None
     recording = open_recording(file, config, variable=variable)
-    blocks = counted(recording.sweeps(), file.name, lambda: recording.total)
+    blocks = with_progress(recording.sweeps(), file.name, lambda: recording.sweep_count)
     first_block = next(blocks)
     config = _with_default_depth(config, first_block.chirp)
 
     pipeline = ScanPipeline(config)
     scans = pipeline.run(chain([first_block], blocks))
     levels = list(measure_levels(scans, config, draw_signal))
-    warn_of_interference(file, pipeline.counts["bursts"], pipeline.noise)
+    pipeline.warn_of_faults(file)
 
     if plot:
         draw_levels(plot, levels, Processor(config).spectra(first_block[:_ECHO_CURVE_SWEEPS]))
@@ -93,8 +94,4 @@ def _with_default_depth(config: Config, recorded: Chirp) -> Config:
 def _read_draw_signal(path: Path) -> Array:
     """Read rows [n, 2] of a time and 1 or 0, and sort them by time."""
     with reading(path, "a draw signal"):
-        rows = read_table(path).values
-        is_binary = rows.shape[1] == 2 and np.isin(rows[:, 1], (0, 1)).all()
-        if not (is_binary and np.isfinite(rows).all()):
-            raise InputError("it is not rows of a time and 1 or 0; give those two columns alone")
-        return rows[np.argsort(rows[:, 0], kind="stable")]
+        return check_draw_signal(read_table(path).values)

@@ -12,6 +12,7 @@ from typer import Option
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import warn
+from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import known, reported
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
@@ -19,9 +20,10 @@ from mmw_radar_driver.recordings.polar import polar_pictures
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.formats import cloud_writer, point_fields
 from mmw_radar_perception.formats.crs import check_crs
+from mmw_radar_perception.geometry.poses import place_recording
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_tools.commands import options
-from mmw_radar_tools.commands.inputs import clouds_of, open_recording, placed, radar_poses
+from mmw_radar_tools.commands.inputs import open_recording, read_points, read_radar_poses
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
@@ -63,7 +65,7 @@ def points(
         "terrain.crs": crs,
     }
     default_profile = "guard" if polar_pictures(file) else "dragline"  # a Navtech's are a guard's
-    config = choose_config(profile, config_file, overrides, own=default_profile)
+    config = choose_config(profile, config_file, overrides, default_profile=default_profile)
     recording = open_recording(file, config, ramp=ramp, variable=variable, bin_m=bin_size)
     show(write_points(recording, poses, output, config), as_json)
 
@@ -83,10 +85,11 @@ def write_points(
     check_crs(site_crs)
 
     pipeline = ScanPipeline(config)
-    clouds = clouds_of(recording, pipeline)
+    clouds = read_points(recording, pipeline)
     in_site_frame = pose_file is not None
     if in_site_frame:
-        clouds = placed(clouds, radar_poses(pose_file, config), config)
+        poses = read_radar_poses(pose_file, config)
+        clouds = place_recording(clouds, poses, config.get(PoseSettings).max_gap_s)
 
     point_count = cloud_writer.write_cloud(
         output,

@@ -25,6 +25,7 @@ from mmw_radar_core.points import Ghost
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_driver.dsp.echoes import Echoes
 from mmw_radar_driver.dsp.noise import NoiseMonitor
+from mmw_radar_driver.dsp.pipeline import warn_of_interference
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.dsp.spectra import Spectra
@@ -34,7 +35,7 @@ from mmw_radar_driver.recordings.polar import DB_PER_COUNT
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block, Sweeps
 from mmw_radar_tools.commands import options as o
-from mmw_radar_tools.commands.inputs import open_recording, sweeps_of, warn_of_interference
+from mmw_radar_tools.commands.inputs import open_recording, read_blocks
 from mmw_radar_tools.pictures.spectrum import SpectrumPicture
 from mmw_radar_tools.sections import choose_config
 
@@ -210,7 +211,7 @@ def _read_waveform(
         count_blocks = replace(recording, encoding="signed").sample_blocks()  # not ADC codes
         return (log_spectra(counts * DB_PER_COUNT, bin_m) for counts in count_blocks)
     if waveform == "fmcw":
-        return sweeps_of(recording)
+        return read_blocks(recording)
     if waveform == "stepped":
         if step_hz is None:
             raise InputError("a stepped waveform needs its frequency step; give --step")

@@ -20,11 +20,11 @@ from mmw_radar_driver.recordings.npz import write_sweeps
 from mmw_radar_perception.formats.meshes import write_mesh
 from mmw_radar_perception.formats.pose_files import write_tum
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim.dipper import dipper_mesh
-from mmw_radar_sim.shovel import ShovelScene
-from mmw_radar_sim.simulate import Simulation, pose_times
+from mmw_radar_sim.scenes.dipper import dipper_mesh
+from mmw_radar_sim.scenes.shovel import ShovelScene
+from mmw_radar_sim.simulation import Simulation, pose_times
 from mmw_radar_tools.commands import options
-from mmw_radar_tools.progress import counted
+from mmw_radar_tools.progress import with_progress
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
@@ -100,7 +100,9 @@ def write_simulation(
     """
     simulation = Simulation(config)
     most_sweeps = (end_s - start_s) / config.get(Chirp).period_s
-    blocks = list(counted(simulation.sweeps(start_s, end_s), "simulating", lambda: most_sweeps))
+    blocks = list(
+        with_progress(simulation.sweeps(start_s, end_s), "simulating", lambda: most_sweeps)
+    )
     if not blocks:
         raise InputError(f"no sweep falls within {end_s - start_s:g} s; raise --duration")
     sweep_count = sum(len(block) for block in blocks)

@@ -12,7 +12,7 @@ from mmw_radar_core.safe_files import check_output
 from mmw_radar_perception.formats import meshes
 from mmw_radar_perception.stope.survey import survey_stope
 from mmw_radar_tools.commands import options as o
-from mmw_radar_tools.commands.inputs import find_pose_file, radar_poses, scans_in
+from mmw_radar_tools.commands.inputs import find_pose_file, read_radar_poses, read_scans
 from mmw_radar_tools.pictures.stope import draw_stope
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
@@ -35,12 +35,14 @@ def stope(
 ) -> None:
     """Survey a stope: its void, the fill's level, and the rock fill's distance from the walls."""
     # The node's own history is left alone unless it is named here.
-    config = choose_config(profile, config_file, {"stope.history": str(history or "")}, own="stope")
+    config = choose_config(
+        profile, config_file, {"stope.history": str(history or "")}, default_profile="stope"
+    )
     check_output(output, meshes.WRITABLE, file)
     check_output(plot, [".png"], file)
-    trajectory = radar_poses(poses or find_pose_file(file, config), config)
+    trajectory = read_radar_poses(poses or find_pose_file(file, config), config)
 
-    survey = survey_stope(scans_in(file, variable, config), trajectory, config, str(file))
+    survey = survey_stope(read_scans(file, variable, config), trajectory, config, str(file))
 
     if output:
         meshes.write_mesh(output, survey.mesh)

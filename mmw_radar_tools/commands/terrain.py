@@ -12,23 +12,24 @@ import numpy as np
 from typer import Argument, Option
 
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import InputError
+from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import reported
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_perception.dragline.survey import (
     PointCounts,
     Survey,
+    fit_heights,
+    survey_cloud_file,
     survey_clouds,
-    survey_site_cloud,
 )
-from mmw_radar_perception.formats import point_fields
 from mmw_radar_perception.formats.clouds import is_cloud, read_cloud_crs, read_cloud_file
 from mmw_radar_perception.formats.crs import check_crs
+from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain import store, surface_files
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_tools.commands import options
-from mmw_radar_tools.commands.inputs import find_pose_file, radar_poses, scans_in
+from mmw_radar_tools.commands.inputs import find_pose_file, read_radar_poses, read_scans
 from mmw_radar_tools.pictures.terrain import draw_map
 from mmw_radar_tools.progress import Progress
 from mmw_radar_tools.sections import choose_config
@@ -80,7 +81,8 @@ def terrain(
         survey = _survey_cloud_file(file, poses, config)
     else:
         survey = _survey_recording(file, variable, poses, config)
-    surface = _fit_surface(survey, file, config)
+    with Progress("fitting") as progress:
+        surface = fit_heights(survey, str(file), config, progress.update)
 
     for output in outputs:
         if output.suffix.lower() == _SAVED_MAP_SUFFIX:
@@ -101,14 +103,12 @@ def _restore_saved_map(file: Path, config: Config) -> Survey:
 
 
 def _survey_cloud_file(file: Path, pose_file: Path | None, config: Config) -> Survey:
-    """Map a cloud, which is in the site frame unless poses are given or its fields say not."""
+    """Map a cloud file. With poses it is in the radar's frame, so its own CRS does not count."""
     columns = read_cloud_file(file)
-    if pose_file is not None or point_fields.is_in_radar_frame(columns):
-        cloud = point_fields.to_radar_points(columns)
-        return survey_clouds([cloud], radar_poses(pose_file, config), config)
-    if not config.get(Terrain).crs:
-        config = config.updated({"terrain.crs": read_cloud_crs(file)})
-    return survey_site_cloud(point_fields.to_site_points(columns), config)
+    if pose_file is None:
+        return survey_cloud_file(columns, read_cloud_crs(file), None, config)
+    poses = read_poses(pose_file, config.get(PoseSettings).topic)
+    return survey_cloud_file(columns, "", poses, config)
 
 
 def _survey_recording(
@@ -117,20 +117,8 @@ def _survey_recording(
     """Map a recording of sweeps, with the poses that are given or else those stored with it."""
     if pose_file is None:
         pose_file = find_pose_file(file, config)
-    clouds = (scan.points for scan in scans_in(file, variable, config))
-    return survey_clouds(clouds, radar_poses(pose_file, config), config)
-
-
-def _fit_surface(survey: Survey, file: Path, config: Config) -> Surface:
-    """Fit the map's heights, showing progress, and refuse the file if no cell has one."""
-    with Progress("fitting") as progress:
-        surface = survey.map.surface(progress=progress.update)
-    if not np.isfinite(surface.height_m).any():
-        setting = "terrain.max_sigma_m, " if config.get(Terrain).max_sigma_m else ""
-        raise InputError(
-            f"{file}: it shows too little ground for a map; check {setting}the file and its poses"
-        )
-    return surface
+    clouds = (scan.points for scan in read_scans(file, variable, config))
+    return survey_clouds(clouds, read_radar_poses(pose_file, config), config)
 
 
 def _summarise(surface: Surface, counts: PointCounts, outputs: list[Path]) -> MapSummary:

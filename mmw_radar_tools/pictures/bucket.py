@@ -10,7 +10,7 @@ import numpy as np
 from mmw_radar_perception.shovel.loads import Load, LoadMeter
 from mmw_radar_perception.shovel.plan import CELL_M, Tooth
 from mmw_radar_perception.shovel.report import LoadReport
-from mmw_radar_perception.shovel.shape import Shape
+from mmw_radar_perception.shovel.shape import BucketShape
 from mmw_radar_tools.pictures.canvas import canvas
 
 _TOOTH_COLOURS = {"present": "tab:green", "worn": "orange", "missing": "red", "not seen": "white"}
@@ -57,7 +57,7 @@ def draw_loads(
         figure.legend(loc="outside lower center", ncols=len(_TOOTH_COLOURS), frameon=False)
 
 
-def _draw_steel(axes: Any, shape: Shape) -> None:
+def _draw_steel(axes: Any, shape: BucketShape) -> None:
     """Draw the empty bucket in grey, darker where it is deeper."""
     left_m, bottom_m = shape.plan.corner_m
     cells_x, cells_y = shape.plan.top_m.shape
@@ -71,7 +71,7 @@ def _draw_steel(axes: Any, shape: Shape) -> None:
     )
 
 
-def _draw_load(axes: Any, shape: Shape, load: Load) -> Any:
+def _draw_load(axes: Any, shape: BucketShape, load: Load) -> Any:
     """Draw the load's height in colour, with contours, and return the artist for a colour bar."""
     depth_m = _bucket_depth_m(shape)
     heights = axes.scatter(
@@ -99,13 +99,13 @@ def _draw_teeth(axes: Any, teeth: Sequence[Tooth], report: LoadReport) -> None:
         axes.plot(*tooth.tip_m[:2], "s", mfc=_TOOTH_COLOURS[assessed.state], mec="k", ms=size_pt)
 
 
-def _fit_view(axes: Any, shape: Shape) -> None:
+def _fit_view(axes: Any, shape: BucketShape) -> None:
     left_m, bottom_m, _ = shape.low_m - _MARGIN_M
     right_m, top_m, _ = shape.high_m + _MARGIN_M
     axes.set(xlim=(left_m, right_m), ylim=(bottom_m, top_m))
 
 
-def _bucket_depth_m(shape: Shape) -> float:
+def _bucket_depth_m(shape: BucketShape) -> float:
     return shape.rim_height_m - shape.low_m[2]
 
 

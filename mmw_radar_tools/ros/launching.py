@@ -4,6 +4,7 @@ Which nodes run depends on the config file, whose name is known only once the la
 are. So each description declares its arguments, and makes its nodes later, in an `OpaqueFunction`.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
@@ -14,14 +15,26 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from mmw_radar_core.config import Config, to_parameters
-from mmw_radar_tools.machines import PERCEPTION, node_names, with_emulator, with_replay
+from mmw_radar_tools.machines import (
+    LAUNCH_ARGUMENTS,
+    PERCEPTION,
+    node_names,
+    with_emulator,
+    with_replay,
+)
 from mmw_radar_tools.sections import choose_config
 
-_SWITCH_HELP = {
-    "sim": "Start the emulator too",
-    "rviz": "Start rviz too",
-    "view": "Serve the operator's page too",
-    "loop": "Play it over and over",
+_SWITCH = {"default_value": "false", "choices": ["true", "false"]}
+# How each argument is declared. The default of `config` is the launch file's own.
+_ARGUMENTS: dict[str, dict[str, object]] = {
+    "namespace": {"default_value": "radar", "description": "The namespace of all nodes"},
+    "config": {"description": "The machine's settings"},
+    "sim": {**_SWITCH, "description": "Start the emulator too"},
+    "rviz": {**_SWITCH, "description": "Start rviz too"},
+    "view": {**_SWITCH, "description": "Serve the operator's page too"},
+    "loop": {**_SWITCH, "description": "Play it over and over"},
+    "bag": {"description": "The rosbag2's folder, which must be new for recording"},
+    "storage": {"default_value": "mcap", "choices": ["mcap", "sqlite3"]},
 }
 _RVIZ_TOPICS = "points", "scan", "image", "terrain/map", "stope/echoes"  # and the markers
 
@@ -41,8 +54,7 @@ def machine_launch(default_file: Path) -> LaunchDescription:
         names = node_names(config, emulator=sim, view=_is_on(context, "view"))
         return _nodes(context, config, names) + _rviz(context, config, default_file.parent)
 
-    arguments = _declare_arguments(default_file, "sim", "rviz", "view")
-    return LaunchDescription([*arguments, OpaqueFunction(function=make_nodes)])
+    return _describe("machine", default_file, make_nodes)
 
 
 def record_launch(default_file: Path) -> LaunchDescription:
@@ -54,12 +66,7 @@ def record_launch(default_file: Path) -> LaunchDescription:
         )
         return _nodes(context, config, ["recorder"])
 
-    arguments = [
-        DeclareLaunchArgument("bag", description="A new folder"),
-        DeclareLaunchArgument("storage", default_value="mcap", choices=["mcap", "sqlite3"]),
-        *_declare_arguments(default_file),
-    ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=make_nodes)])
+    return _describe("record", default_file, make_nodes)
 
 
 def replay_launch(default_file: Path) -> LaunchDescription:
@@ -75,34 +82,23 @@ def replay_launch(default_file: Path) -> LaunchDescription:
         names = node_names(config, "player", view=_is_on(context, "view"))
         return _nodes(context, config, names) + _rviz(context, config, default_file.parent)
 
-    arguments = [
-        DeclareLaunchArgument("bag", description="A rosbag2"),
-        *_declare_arguments(default_file, "loop", "rviz", "view"),
-    ]
+    return _describe("replay", default_file, make_nodes)
+
+
+def _describe(
+    kind: str, default_file: Path, make_nodes: Callable[[LaunchContext], list[Node]]
+) -> LaunchDescription:
+    """Declare the arguments of one kind of launch file, and then make its nodes."""
+    declared = _ARGUMENTS | {"config": _ARGUMENTS["config"] | {"default_value": str(default_file)}}
+    arguments = [DeclareLaunchArgument(name, **declared[name]) for name in LAUNCH_ARGUMENTS[kind]]
     return LaunchDescription([*arguments, OpaqueFunction(function=make_nodes)])
-
-
-def _declare_arguments(default_file: Path, *switches: str) -> list[DeclareLaunchArgument]:
-    """Declare `namespace`, `config` and these switches, which are off by default."""
-    arguments = [
-        DeclareLaunchArgument("namespace", default_value="radar", description="Of all nodes"),
-        DeclareLaunchArgument(
-            "config", default_value=str(default_file), description="The machine's settings"
-        ),
-    ]
-    for name in switches:
-        switch = DeclareLaunchArgument(
-            name, default_value="false", choices=["true", "false"], description=_SWITCH_HELP[name]
-        )
-        arguments.append(switch)
-    return arguments
 
 
 def _load_config(context: LaunchContext, default_file: Path) -> Config:
     """Read the file that `config` names. If it states no profile, it has the default file's."""
     # Our reader accepts what ROS's refuses, such as a byte-order mark, or 1 and 1.5 in one list.
     file = Path(_argument(context, "config")).expanduser()
-    return choose_config(None, file, own=default_file.stem)
+    return choose_config(None, file, default_profile=default_file.stem)
 
 
 def _nodes(context: LaunchContext, config: Config, names: list[str]) -> list[Node]:

@@ -5,7 +5,7 @@ from visualization_msgs.msg import Marker
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import require
-from mmw_radar_tools.ros.drawn import colours_of, mesh_of, vertices_of, xyz_of
+from mmw_radar_tools.ros.marker_arrays import colours_of, mesh_of, vertices_of, xyz_of
 from mmw_radar_tools.view.page import Page
 
 _FROM_ABOVE, _FROM_THE_SIDE = np.array([0.35, -0.45, 0.6]), np.array([0.3, -0.8, 0.25])

@@ -18,7 +18,7 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mmw_radar_core.ros.diagnostics import neighbours
+from mmw_radar_core.ros.diagnostics import statuses_in_namespace
 from mmw_radar_core.ros.messages import LATCHED, SUBSCRIBE
 
 _SERVICE_TIMEOUT_S = 60.0
@@ -113,7 +113,7 @@ class Observer:
         raise SystemExit(f"error: {name} did not answer")
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        for name, status in neighbours(self.node, message):
+        for name, status in statuses_in_namespace(self.node, message):
             self.messages[name] = status.message
             self.values[name] = {pair.key: pair.value for pair in status.values}
             self.received_s[name] = time.monotonic()

@@ -20,8 +20,8 @@ from mmw_radar_core.errors import InputError, reading
 from mmw_radar_core.health import Health
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import LATCHED, PUBLISH, STEADY, header
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
-from mmw_radar_driver.recordings.bag import CLOUD, Message, on_topic, read_messages
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
+from mmw_radar_driver.recordings.bag import POINT_CLOUD_TYPE, Message, filter_topic, read_messages
 from mmw_radar_tools.settings import Bag
 
 _INPUT_TOPICS = "sweeps", "orepass/draw"
@@ -38,11 +38,13 @@ class PlayerNode(Node):
     """Plays `bag.path` once `sweeps` and `points` have subscribers, and ends with the bag."""
 
     def __init__(self) -> None:
-        super().__init__("player", **AUTOMATIC)
+        super().__init__("player", **NODE_OPTIONS)
         self._settings = declare_settings(self, Bag).get(Bag)
         self._path = Path(self._settings.path).expanduser()
         with reading(self._path, "a rosbag2"):
-            first_sweeps = next(on_topic(read_messages(self._path), "sweeps", (CLOUD,)))
+            first_sweeps = next(
+                filter_topic(read_messages(self._path), "sweeps", (POINT_CLOUD_TYPE,))
+            )
         self._recorded_namespace = first_sweeps.topic.removesuffix("sweeps")
         self._topic_publishers: dict[str, Publisher | None] = {}
         for message in islice(self._read_inputs(), _LOOK_AHEAD_MESSAGES):

@@ -17,7 +17,7 @@ from mmw_radar_core.health import CounterDeltas, Health
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import SUBSCRIBE
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver.recordings.bag import Message
 from mmw_radar_driver.recordings.bag_writer import BagWriter
 from mmw_radar_perception.shovel.settings import Bucket
@@ -35,7 +35,7 @@ class RecorderNode(Node):
     """Writes messages to `bag.path` still serialised, each with its time of arrival."""
 
     def __init__(self) -> None:
-        super().__init__("recorder", **AUTOMATIC)
+        super().__init__("recorder", **NODE_OPTIONS)
         config = declare_settings(self, Bag)
         bag = config.get(Bag)
         if not bag.path:

@@ -11,14 +11,14 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
-from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.cloud_fields import cloud_to_table
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.health import Health
 from mmw_radar_core.points import from_table
 from mmw_radar_core.pose_settings import PoseSettings
-from mmw_radar_core.ros.diagnostics import Diagnostics, neighbours
+from mmw_radar_core.ros.diagnostics import Diagnostics, statuses_in_namespace
 from mmw_radar_core.ros.messages import LATCHED, STEADY, SUBSCRIBE
-from mmw_radar_core.ros.parameters import AUTOMATIC, declare_settings
+from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_tools.machines import PERCEPTION
 from mmw_radar_tools.ros.marker_scene import MarkerScene
 from mmw_radar_tools.settings import View
@@ -29,7 +29,7 @@ from mmw_radar_tools.view.panel import panel
 
 class ViewNode(Node):
     def __init__(self) -> None:
-        super().__init__("view", **AUTOMATIC)
+        super().__init__("view", **NODE_OPTIONS)
         config = declare_settings(self, View)
         settings, source = config.get(View), PERCEPTION[config.profile]
         self._profile = config.profile
@@ -60,11 +60,11 @@ class ViewNode(Node):
     def _on_points(self, message: PointCloud2) -> None:
         offset_m, turn = self._mount
         with suppress(InputError):  # the guard node says what is wrong with it
-            points = from_table(read_cloud(message), 0).without_ghosts()
+            points = from_table(cloud_to_table(message), 0).without_ghosts()
             self._scene.show_echoes(turn.apply(points.xyz_m) + offset_m)
 
     def _on_status(self, message: DiagnosticArray) -> None:
-        for name, status in neighbours(self, message):
+        for name, status in statuses_in_namespace(self, message):
             if ":" not in name and name != self.get_name():
                 self._heartbeats.record(time.monotonic(), name, ord(status.level), status.message)
 

@@ -3,8 +3,8 @@
 import pytest
 
 from mmw_radar_driver import Config, InputError
-from mmw_radar_sim.firmware import Firmware
-from mmw_radar_sim.simulate import Simulation
+from mmw_radar_sim.device.firmware import Firmware
+from mmw_radar_sim.simulation import Simulation
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from mmw_radar_core.cloud_fields import describe
+from mmw_radar_core.cloud_fields import point_field_arguments
 from mmw_radar_driver import sweep_table
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
@@ -19,7 +19,9 @@ def write_bag(path, blocks, storage="MCAP"):
         for sweeps in blocks:
             table = sweep_table.to_table(sweeps)
             header = make["std_msgs/msg/Header"](make["builtin_interfaces/msg/Time"](0, 0), "radar")
-            fields = [make["sensor_msgs/msg/PointField"](**f) for f in describe(table.dtype)]
+            fields = [
+                make["sensor_msgs/msg/PointField"](**f) for f in point_field_arguments(table.dtype)
+            ]
             layout = 1, len(table), fields, False, table.itemsize, table.nbytes
             message = make[CLOUD](header, *layout, table.view(np.uint8), True)
             bag.write(topic, int(sweeps.time_s[0] * 1e9), TYPES.serialize_cdr(message, CLOUD))

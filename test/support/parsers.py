@@ -11,13 +11,13 @@ import numpy as np
 from PIL import Image
 from scipy.io import wavfile
 
-from mmw_radar_core.cloud_fields import describe, read_cloud
+from mmw_radar_core.cloud_fields import cloud_to_table, point_field_arguments
 from mmw_radar_driver import Config, InputError, load_config, sweep_table
 from mmw_radar_driver.devices.adc.sweep_cutter import SweepCutter
 from mmw_radar_driver.devices.native import protocol
 from mmw_radar_driver.devices.navtech import colossus
 from mmw_radar_driver.devices.navtech.decoder import Decoder
-from mmw_radar_driver.devices.source import Counts, DeviceError
+from mmw_radar_driver.devices.source import DeviceError, SweepCounts
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Sweeps
@@ -48,7 +48,7 @@ def _saved(save):
 def _cloud(data):
     """The first bytes spoil the fields and the sizes, and the rest are the rows."""
     head = np.frombuffer(data[:8].ljust(8, b"\0"), "u1").tolist()
-    fields = [SimpleNamespace(**field) for field in describe(TABLE.dtype)]
+    fields = [SimpleNamespace(**field) for field in point_field_arguments(TABLE.dtype)]
     field = fields[head[0] % len(fields)]
     field.offset = field.offset ^ head[1]
     field.datatype = field.datatype ^ head[2]
@@ -57,7 +57,7 @@ def _cloud(data):
     message = SimpleNamespace(
         **sizes, row_step=TABLE.nbytes, is_bigendian=head[7], fields=fields, data=data[8:]
     )
-    return sweep_table.from_table(read_cloud(message))
+    return sweep_table.from_table(cloud_to_table(message))
 
 
 _SQUARE = np.c_[np.arange(200), 9000 * (np.arange(200) % 50 > 9)].astype("i2")
@@ -71,11 +71,11 @@ PARSERS = {
         protocol.encode_packets(np.zeros(1, protocol.packet_type(32)))[0],
     ),
     "navtech": (
-        lambda data: Decoder(Counts()).feed(data),
+        lambda data: Decoder(SweepCounts()).feed(data),
         _SETUP + colossus.encode_azimuth(1, 14, 2.5, bytes(20)),
     ),
     "adc": (
-        lambda data: SweepCutter(ADC, Counts()).feed(data),
+        lambda data: SweepCutter(ADC, SweepCounts()).feed(data),
         _saved(lambda f: wavfile.write(f, 8000, _SQUARE)),
     ),
     "cloud": (_cloud, bytes(8) + TABLE.tobytes()),

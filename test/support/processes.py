@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from mmw_radar_driver.devices.radar import Radar
-from mmw_radar_sim.emulator import Emulator
+from mmw_radar_sim.device.emulator import Emulator
 from mmw_radar_tools.machines import PACKAGES
 from mmw_radar_tools.supervisor import free_port
 

@@ -5,7 +5,7 @@ from scipy.constants import speed_of_light
 from scipy.signal import get_window
 
 from mmw_radar_driver.devices.settings import Scanner
-from mmw_radar_sim.antenna import beam_axes
+from mmw_radar_sim.echoes.antenna import beam_axes
 
 OFF = -200  # a level in decibels that turns an effect off
 SAMPLES, SWEEP_S, BANDWIDTH_HZ = 512, 1.1e-3, 250e6  # of the ore pass's radar

@@ -142,7 +142,7 @@ def replayed_reports(ros, folder, machine, recording, **settings):
     """
     from sensor_msgs.msg import PointCloud2
 
-    from mmw_radar_core.ros.messages import PUBLISH, cloud, header
+    from mmw_radar_core.ros.messages import PUBLISH, cloud_message, header
 
     reliable = {f"qos_overrides.{ros.namespace}/sweeps.subscription.reliability": "reliable"}
     config = write_config(folder / "live.yaml", machine, pose_source="fixed", **settings)
@@ -160,7 +160,7 @@ def replayed_reports(ros, folder, machine, recording, **settings):
         ros.listen(1)  # discovery is not mutual at once
         for first in range(0, len(table), 53):  # which cuts through bursts and steps
             rows = table[first : first + 53]
-            publisher.publish(cloud(rows, header(rows["time_s"][0], "radar")))
+            publisher.publish(cloud_message(rows, header(rows["time_s"][0], "radar")))
             ros.listen(0.01)
         wait(ros, lambda: ros.value("processing", "sweeps_processed") == len(table))
         yield reports

@@ -25,7 +25,7 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.cloud_fields import cloud_to_table
 from mmw_radar_core.ros.messages import LATCHED, header
 from mmw_radar_perception.terrain.surface_files import read_surface
 
@@ -48,7 +48,7 @@ def test_the_whole_chain_from_sweeps_to_a_map_that_survives_kill_9(ros, tmp_path
         assert ros.trigger("terrain/set_reference")
         wait(ros, lambda: reports and reports[-1]["cut_m3"] is not None)
         wait(ros, lambda: not reports[-1]["bucket"]["lost"])
-        cells = read_cloud(received["map"][-1])
+        cells = cloud_to_table(received["map"][-1])
         assert cells.dtype.names == ("x", "y", "z", "sigma_m", "count", "age_s")
         assert -21 < np.median(cells["z"]) < -13  # the pit's floor
         assert len(received["markers"][-1].markers[0].points) > 3000
@@ -178,7 +178,7 @@ def test_a_motor_drive_points_the_beam_and_receives_its_speed(ros, tmp_path):
             stack.enter_context(started(node(name, config, ros.namespace), tmp_path / "log"))
         wait(ros, lambda: scans and clouds and asked and asked[-1].data > 50)
         assert asked[-1].data / (2 * np.pi) == pytest.approx(15.4, abs=0.1)  # the Doppler limit
-        rows = read_cloud(clouds[-1])
+        rows = cloud_to_table(clouds[-1])
         assert np.exp(1j * rows["azimuth_rad"]) == pytest.approx(
             np.exp(4j * np.pi * (rows["time_s"] % 1)), abs=1e-3
         )

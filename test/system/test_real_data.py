@@ -9,7 +9,7 @@ from mmw_radar_driver import Chirp, Processor, Sweeps
 from mmw_radar_perception.formats.clouds import read_xyz
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.terrain.surface_files import read_surface
-from mmw_radar_sim.bodies import Body
+from mmw_radar_sim.scenes.bodies import Body
 from mmw_radar_sim.scoring import score_map
 from support.signals import config
 
@@ -44,7 +44,7 @@ def test_a_dragline_simulated_over_a_real_quarry(cli, data):
     scene = data / "quarry/samp53-utm-ground.pcd"
     cli.json("simulate", "dragline", "--scene", scene, "--seed", 11, "-o", "swing.npz")
     cli.json("terrain", "swing.npz", "--poses", "swing.tum", "-o", "map.tif")
-    truth = Body(Mesh.of_ground(read_xyz(data / "quarry/samp53.npz")))
+    truth = Body(Mesh.from_points(read_xyz(data / "quarry/samp53.npz")))
     score = score_map(read_surface(Path("map.tif")), truth.height_m)
     assert score.rms_error_m < 0.15 and score.scored_m2 > 5000
 

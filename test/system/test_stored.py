@@ -49,19 +49,19 @@ def test_a_map_of_12_m_square_that_was_dug_from_100_m_to_98(stored):
     assert surface.crs == "EPSG:32755"  # though the settings name none
     assert surface.bounds == (612_006, 7_344_006, 612_018, 7_344_018)
     assert surface.height_m == pytest.approx(98, abs=0.05)
-    assert site.volumes()["cut_m3"] == pytest.approx(288, rel=0.005)
+    assert site.volumes().cut_m3 == pytest.approx(288, rel=0.005)
 
 
 def test_a_load_log_whose_totals_were_reset_between_two_loads(stored):
     tally = Tally(str(stored / "loads.jsonl"))
-    assert (tally.totals["loads"], tally.totals["mass_t"]) == (1, pytest.approx(13.382, abs=1e-3))
-    assert len(tally.latest[0]["teeth"]) == 7
+    assert (tally.totals.loads, tally.totals.mass_t) == (1, pytest.approx(13.382, abs=1e-3))
+    assert len(tally.latest.teeth) == 7
 
 
 def test_a_stopes_history(stored):
     first, last = Filling(Config("stope", {"stope.history": str(stored / "fill.jsonl")})).history
-    assert (first["placed_m3"], last["placed_m3"]) == pytest.approx((0, 4083.08), abs=0.01)
-    assert last["level_m"] == pytest.approx(-87.161, abs=1e-3)
+    assert (first.placed_m3, last.placed_m3) == pytest.approx((0, 4083.08), abs=0.01)
+    assert last.level_m == pytest.approx(-87.161, abs=1e-3)
 
 
 def test_a_config_that_names_every_setting(stored):

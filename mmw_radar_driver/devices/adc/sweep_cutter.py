@@ -17,9 +17,9 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_driver.devices.adc.edges import EdgeDetector
 from mmw_radar_driver.devices.adc.frames import FrameReader
-from mmw_radar_driver.devices.scanner import pointing
+from mmw_radar_driver.devices.scanner import mirror_to_beam_angles
 from mmw_radar_driver.devices.settings import Adc, Scanner
-from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.source import SweepCounts
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Sweeps
 
@@ -41,7 +41,7 @@ class SweepCutter:
         frame_count: How many frames have been read so far.
     """
 
-    def __init__(self, config: Config, counts: Counts) -> None:
+    def __init__(self, config: Config, counts: SweepCounts) -> None:
         """Each sweep is added to `counts`, as received, corrupt (cut short) or unpointed."""
         self._adc = config.get(Adc)
         self._chirp = config.get(Chirp)
@@ -131,7 +131,9 @@ class SweepCutter:
             return None
 
         spin_rad = 2 * np.pi * turn_fraction[has_angle]
-        azimuth_rad, elevation_rad = pointing(self._scanner, spin_rad, np.zeros_like(spin_rad))
+        azimuth_rad, elevation_rad = mirror_to_beam_angles(
+            self._scanner, spin_rad, np.zeros_like(spin_rad)
+        )
         return Sweeps.of(
             self._extract_samples(starts[has_angle], trim_start, trim_end),
             self._chirp,

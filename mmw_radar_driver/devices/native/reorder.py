@@ -18,7 +18,7 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.devices.native.protocol import SEQUENCE_MODULUS
-from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.source import SweepCounts
 
 _FIRST_OFFSET_BEHIND = SEQUENCE_MODULUS // 2
 
@@ -26,7 +26,7 @@ _FIRST_OFFSET_BEHIND = SEQUENCE_MODULUS // 2
 class ReorderBuffer:
     """Releases each packet of a stream at most once, and in order."""
 
-    def __init__(self, dtype: np.dtype, counts: Counts) -> None:
+    def __init__(self, dtype: np.dtype, counts: SweepCounts) -> None:
         """Make an empty buffer, which expects sequence number 0.
 
         Args:

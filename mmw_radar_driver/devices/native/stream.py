@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.devices.native.protocol import decode_packets, ends_scan, packet_type
 from mmw_radar_driver.devices.native.reorder import ReorderBuffer
-from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.source import SweepCounts
 
 BUFFER_BYTES = 4 << 20  # the socket's receive buffer; Linux caps it at net.core.rmem_max
 # The socket is polled, because waking for every sweep would cost more than all the other work.
@@ -31,7 +31,7 @@ class PacketStream:
     """
 
     def __init__(
-        self, local_address: tuple[str, int], device_host: str, samples: int, counts: Counts
+        self, local_address: tuple[str, int], device_host: str, samples: int, counts: SweepCounts
     ) -> None:
         """Open the socket.
 

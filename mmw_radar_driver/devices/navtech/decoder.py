@@ -13,7 +13,7 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.devices.navtech import colossus
 from mmw_radar_driver.devices.navtech.colossus import BinFormat, Configuration, MessageType
-from mmw_radar_driver.devices.source import Counts, DeviceError
+from mmw_radar_driver.devices.source import DeviceError, SweepCounts
 from mmw_radar_driver.sweeps import Levels
 
 _MAX_BIN_SIZE = 1e6  # 100 m, in the protocol's units of 0.1 mm; no radar's bins are so long
@@ -43,7 +43,7 @@ class _Layout(NamedTuple):
 class Decoder:
     """Decodes a stream that arrives in pieces of any length."""
 
-    def __init__(self, counts: Counts) -> None:
+    def __init__(self, counts: SweepCounts) -> None:
         """Each azimuth is added to `counts`, as received, lost or corrupt."""
         self._counts = counts
         self._buffer = bytearray()

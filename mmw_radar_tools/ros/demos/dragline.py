@@ -19,10 +19,10 @@ from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.store import read_map
 from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_sim import scoring
-from mmw_radar_sim.dragline import DraglineScene
+from mmw_radar_sim.scenes.dragline import DraglineScene
 from mmw_radar_tools.pictures.terrain import DemoRun, draw_demo
 from mmw_radar_tools.ros.demos.stage import Stage
-from mmw_radar_tools.ros.drawn import xyz_of
+from mmw_radar_tools.ros.marker_arrays import xyz_of
 
 STORY = "swinging, digging and dumping"
 DURATION_S = 33.0

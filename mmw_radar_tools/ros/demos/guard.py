@@ -14,7 +14,7 @@ from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.guard.report import ZoneState
 from mmw_radar_perception.guard.settings import Guard
 from mmw_radar_perception.guard.zones import Zone
-from mmw_radar_sim.road import VEHICLE_M, RoadScene
+from mmw_radar_sim.scenes.road import VEHICLE_SIZE_M, RoadScene
 from mmw_radar_tools.pictures.guard import IMAGE_TIME_S, draw_guard
 from mmw_radar_tools.ros.demos.stage import Stage
 
@@ -114,7 +114,7 @@ def _image_nearest(stage: Stage, images: list[Image], time_s: float) -> Array:
 def _vehicle_in_zones(scene: RoadScene, time_s: Array, zones: list[Zone]) -> Array:
     """Return [times, zones]: whether any of the vehicle's side that faces the radar is in each."""
     # The vehicle is ahead, along +x, and drives along y. These are offsets from its centre.
-    near_side_m = np.linspace([-0.5, -0.5], [-0.5, 0.5], _POINTS_ALONG_VEHICLE) * VEHICLE_M[:2]
+    near_side_m = np.linspace([-0.5, -0.5], [-0.5, 0.5], _POINTS_ALONG_VEHICLE) * VEHICLE_SIZE_M[:2]
     centre_m = scene.vehicle_m(time_s)[:, None, :2]
     xy_m = (centre_m + near_side_m).reshape(-1, 2)
     distances_m = [zone.distance_m(xy_m).reshape(len(time_s), -1) for zone in zones]

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import PointCloud2
 
-from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.cloud_fields import cloud_to_table
 from mmw_radar_core.safe_files import write_json
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.sweep_table import from_table
 from mmw_radar_perception.orepass.report import LevelReading
-from mmw_radar_sim.orepass import OrePassScene
+from mmw_radar_sim.scenes.orepass import OrePassScene
 from mmw_radar_tools.pictures.orepass import draw_levels
 from mmw_radar_tools.ros.demos.stage import Stage
 
@@ -34,8 +34,8 @@ def perform(stage: Stage) -> dict[str, Any]:
     stage.scan()
     readings = [LevelReading(**report["levels"][0]) for report in reports]
     levels = [reading for reading in readings if reading.status != "stale"]
-    truth = stage.scene.at(stage.scene_s([level.time_s for level in levels]))
-    block = from_table(read_cloud(blocks[len(blocks) // 2]))
+    truth = stage.scene.ore_state(stage.scene_s([level.time_s for level in levels]))
+    block = from_table(cloud_to_table(blocks[len(blocks) // 2]))
     spectra = Processor(stage.config).spectra(block[block.time_s < block.time_s[0] + _BURST_S])
     draw_levels(stage.out / "orepass.png", levels, spectra, truth["range_m"])
     write_json(stage.out / "levels.json", {"levels": levels})

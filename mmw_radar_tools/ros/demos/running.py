@@ -27,7 +27,7 @@ from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output, write_json
-from mmw_radar_sim.worlds import make_scene
+from mmw_radar_sim.scenes.factory import make_scene
 from mmw_radar_tools.machines import (
     PERCEPTION,
     node_names,

@@ -15,15 +15,15 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.ros.messages import PUBLISH
 from mmw_radar_core.safe_files import write_json
 from mmw_radar_perception.formats.meshes import write_mesh
-from mmw_radar_perception.geometry.rays import Caster
+from mmw_radar_perception.geometry.rays import RayCaster
 from mmw_radar_perception.shovel.loads import Load, LoadMeter
 from mmw_radar_perception.shovel.report import LoadReport, parse_load
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim.dipper import dipper_mesh
-from mmw_radar_sim.shovel import ShovelScene
+from mmw_radar_sim.scenes.dipper import dipper_mesh
+from mmw_radar_sim.scenes.shovel import ShovelScene
 from mmw_radar_tools.pictures.bucket import draw_loads
 from mmw_radar_tools.ros.demos.stage import Stage
-from mmw_radar_tools.ros.drawn import mesh_of
+from mmw_radar_tools.ros.marker_arrays import mesh_of
 
 STORY = "loading, and losing a tooth,"
 DURATION_S = 46.0
@@ -88,4 +88,4 @@ def _rebuild_load(report: LoadReport, markers: list[Marker], columns_xy_m: Array
     top = mesh_of(load_marker)
     if len(top.triangles) == 0:
         return Load(report, np.full(len(columns_xy_m), np.nan))
-    return Load(report, Caster(top).height_m(*columns_xy_m.T))
+    return Load(report, RayCaster(top).height_m(*columns_xy_m.T))

@@ -6,16 +6,16 @@ import numpy as np
 from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from mmw_radar_core.cloud_fields import read_cloud
+from mmw_radar_core.cloud_fields import cloud_to_table
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import from_table
 from mmw_radar_core.ros.messages import LATCHED
 from mmw_radar_core.safe_files import write_json
 from mmw_radar_perception.stope.report import StopeReport
-from mmw_radar_sim.stope import StopeScene
+from mmw_radar_sim.scenes.stope import StopeScene
 from mmw_radar_tools.pictures.stope import draw_stope
 from mmw_radar_tools.ros.demos.stage import Stage
-from mmw_radar_tools.ros.drawn import mesh_of
+from mmw_radar_tools.ros.marker_arrays import mesh_of
 
 STORY, DURATION_S = "filling, with a scan every twelve hours,", 36.0
 SCENE = StopeScene
@@ -43,7 +43,7 @@ def perform(stage: Stage) -> dict[str, Any]:
     if not ros.wait(lambda: reports and len(markers) == len(echoes) == len(reports), 5):
         raise InputError("no scan was completed; give a --duration of 10 s or more")
     walls, floor = map(mesh_of, markers[-1].markers[:2])
-    echoes_m = from_table(read_cloud(echoes[-1]), 0).xyz_m
+    echoes_m = from_table(cloud_to_table(echoes[-1]), 0).xyz_m
     history = [StopeReport.from_json(report) for report in reports]
     draw_stope(stage.out / "stope.png", (walls, floor), echoes_m, history)
     write_json(stage.out / "scans.json", {"scans": reports})

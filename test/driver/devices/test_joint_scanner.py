@@ -6,11 +6,11 @@ import pytest
 from mmw_radar_driver import Chirp, Sweeps
 from mmw_radar_driver.devices.joint_scanner import JointScanner
 from mmw_radar_driver.devices.settings import Scanner
-from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.source import SweepCounts
 
 
 def test_joint_states_point_the_sweeps_across_the_seam_and_a_gap_points_none():
-    counts, chirp = Counts(), Chirp(1e8, 0.002, 16_000)
+    counts, chirp = SweepCounts(), Chirp(1e8, 0.002, 16_000)
     scanner = JointScanner(Scanner(source="joints"), counts)
     time_s = np.arange(0.001, 1, 0.002)
     assert list(scanner.assign_angles([Sweeps.of(np.zeros((500, 32)), chirp, time_s=time_s)])) == []

@@ -44,7 +44,9 @@ def test_each_loss_is_counted_and_no_sweep_is_misplaced():
     assert len(sweeps) == counts.received - counts.unpointed
     assert (np.diff(sweeps.sequence).astype("i4") > 0).all() and sweeps.sequence[-1] < 10_000
     off_rad = np.angle(
-        np.exp(1j * (sweeps.azimuth_rad - 2 * np.pi * mirror.at(sweeps.time_s - 1000)[0]))
+        np.exp(
+            1j * (sweeps.azimuth_rad - 2 * np.pi * mirror.state_at(sweeps.time_s - 1000).spin_rev)
+        )
     )
     assert np.mean(np.abs(off_rad) > 1e-3) < 0.002  # a lone sweep has no neighbour to check it
 

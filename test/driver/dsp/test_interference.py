@@ -117,12 +117,15 @@ def test_a_command_warns_of_a_floor_that_rises(cli):
 def test_the_node_counts_bursts_and_warns_until_the_floor_is_back(ros, tmp_path):
     from sensor_msgs.msg import PointCloud2
 
-    from mmw_radar_core.ros.messages import PUBLISH, cloud, header
+    from mmw_radar_core.ros.messages import PUBLISH, cloud_message, header
 
     publisher = ros.node.create_publisher(PointCloud2, "sweeps", PUBLISH)
     playing = [noise(1, 32)]
     ros.node.create_timer(
-        0.1, lambda: publisher.publish(cloud(sweep_table.to_table(playing[0]), header(0, "radar")))
+        0.1,
+        lambda: publisher.publish(
+            cloud_message(sweep_table.to_table(playing[0]), header(0, "radar"))
+        ),
     )
     with started(
         node("processing", write_config(tmp_path / "a.yaml"), ros.namespace), tmp_path / "log"

@@ -9,7 +9,7 @@ import pytest
 from mmw_radar_driver import Config, InputError, Processor, Sweeps, sweep_table
 from mmw_radar_driver.devices.adc.sweep_cutter import SweepCutter
 from mmw_radar_driver.devices.feasibility import check_driver
-from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.source import SweepCounts
 from support.bags import write_bag
 from support.signals import CHIRP, FAULTS, C, config
 
@@ -103,7 +103,7 @@ def test_an_adc_board_gives_both_halves_of_a_triangle():
     sync = np.where(np.arange(len(signal)) % 1024 < 512, 9000, -9000)
     stream, cutter = (
         np.c_[signal, sync][700:].astype("<i2").tobytes(),
-        SweepCutter(settings, Counts()),
+        SweepCutter(settings, SweepCounts()),
     )
     blocks = [cutter.feed(stream[start : start + 3000]) for start in range(0, len(stream), 3000)]
     found = [Processor(settings).process(block).range_m for block in blocks if block]

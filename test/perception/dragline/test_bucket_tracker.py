@@ -6,11 +6,11 @@ import pytest
 from mmw_radar_driver import Config
 from mmw_radar_perception.dragline.bucket_tracker import BucketTracker
 from mmw_radar_perception.dragline.settings import Machine
-from mmw_radar_perception.geometry.poses import Trajectory, place
+from mmw_radar_perception.geometry.poses import Trajectory, place_points
 from support.site_clouds import downward_scan
 from support.survey import START_S
 
-FACING_NORTH = Trajectory.of(np.array([[0, 100, 200, 40, 0, 0, np.sqrt(0.5), np.sqrt(0.5)]]))
+FACING_NORTH = Trajectory.from_rows(np.array([[0, 100, 200, 40, 0, 0, np.sqrt(0.5), np.sqrt(0.5)]]))
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def tracker():
 
 def cross(tracker, time_s, centre_m, size_m=(6, 4, 3), wait_s=1.0):
     points, on_box = downward_scan(-40, time_s, np.array(centre_m), size_m)
-    tracker.add(place(points, FACING_NORTH, 1), on_box, START_S + time_s + wait_s)
+    tracker.add(place_points(points, FACING_NORTH, 1), on_box, START_S + time_s + wait_s)
 
 
 def test_a_box_is_found_in_the_site_frame(tracker):

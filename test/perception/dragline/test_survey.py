@@ -15,14 +15,14 @@ from mmw_radar_perception.dragline.survey import (
     survey_clouds,
     survey_site_cloud,
 )
-from mmw_radar_perception.geometry.poses import Trajectory, place, radar_of
+from mmw_radar_perception.geometry.poses import Trajectory, place_points, radar_trajectory
 from mmw_radar_sim.scoring import score_map
-from mmw_radar_sim.simulate import Simulation
+from mmw_radar_sim.simulation import Simulation
 from support import survey
 from support.site_clouds import cloud_of
 
 GROUND = survey.benches(21)
-POSES = Trajectory.of(survey.pose_rows())
+POSES = Trajectory.from_rows(survey.pose_rows())
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +41,7 @@ def test_a_cloud_gives_the_same_map_in_parts_and_in_the_site_frame(cloud):
     parts = (cloud[start : start + 700] for start in range(0, len(cloud), 700))
     for other in (
         survey_clouds(parts, POSES, Config()),
-        survey_site_cloud(place(cloud, POSES, 1), Config()),
+        survey_site_cloud(place_points(cloud, POSES, 1), Config()),
     ):
         assert other.counts == whole.counts
         assert np.array_equal(other.map.surface().height_m, whole.map.surface().height_m, True)
@@ -50,7 +50,9 @@ def test_a_cloud_gives_the_same_map_in_parts_and_in_the_site_frame(cloud):
 def test_the_pose_delay_corrects_poses_that_are_stamped_late(cloud):
     late = replace(POSES, time_s=POSES.time_s + 0.2)
     config = Config(values={"pose.delay_s": 0.2})
-    corrected = score(survey_clouds([cloud], radar_of(late, config.get(PoseSettings)), config))
+    corrected = score(
+        survey_clouds([cloud], radar_trajectory(late, config.get(PoseSettings)), config)
+    )
     assert (
         corrected.rms_error_m
         < 0.05

@@ -13,7 +13,7 @@ def test_a_north_up_grid_faces_up_and_loses_the_triangles_on_a_nan():
     row, column = np.indices((3, 3))
     xyz = np.dstack([column, -row, np.zeros((3, 3))])
     xyz[0, 0, 2] = np.nan
-    mesh = Mesh.of_grid(xyz)
+    mesh = Mesh.from_grid(xyz)
     assert (len(mesh.vertices), len(mesh.triangles)) == (8, 6)
     first, second, third = mesh.vertices[mesh.triangles.T]
     assert np.cross(second - first, third - first).tolist() == [[0, 0, 1]] * 6
@@ -29,4 +29,4 @@ def test_bars_are_closed_and_join():
 
 def test_points_in_line_are_refused_as_ground():
     with pytest.raises(InputError, match="span no area"):
-        Mesh.of_ground(np.outer(np.arange(4.0), [1, 1, 0]))
+        Mesh.from_points(np.outer(np.arange(4.0), [1, 1, 0]))

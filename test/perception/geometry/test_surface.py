@@ -7,7 +7,7 @@ from mmw_radar_perception.geometry.surface import Surface
 
 def test_a_sloping_mesh_is_rasterised_and_sampled_exactly():
     corners = np.array([[0.0, 0, 0], [8, 0, 8], [8, 4, 16], [0, 4, 8]])  # z = x + 2y
-    surface = Surface.of_mesh(Mesh.of_ground(corners), cell_m=1)
+    surface = Surface.from_mesh(Mesh.from_points(corners), cell_m=1)
     x, y = surface.centres()
     assert surface.bounds == (0, 0, 8, 4)
     assert surface.height_m == pytest.approx(x + 2 * y)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mmw_radar_core.points import from_table
-from mmw_radar_perception.geometry.poses import Trajectory, place
+from mmw_radar_perception.geometry.poses import Trajectory, place_points
 from mmw_radar_perception.guard.monitor import ZoneMonitor, ZoneOccupancy
 from mmw_radar_perception.guard.report import ZoneReport
 from mmw_radar_perception.guard.settings import Guard
@@ -14,7 +14,7 @@ from mmw_radar_perception.guard.zones import Zone
 def echoes(*rows):
     """Make points from rows of x, y, z and SNR."""
     table = np.array(list(rows), [(name, "f8") for name in ("x", "y", "z", "snr")])
-    return place(from_table(table, 0), Trajectory.still(), 1)
+    return place_points(from_table(table, 0), Trajectory.still(), 1)
 
 
 def steady_report(points, times_s=(0, 1), **settings):

@@ -12,7 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import String
 
-from mmw_radar_core.ros.messages import LATCHED, cloud, header
+from mmw_radar_core.ros.messages import LATCHED, cloud_message, header
 from mmw_radar_perception.ros.guard_node import GuardNode
 from mmw_radar_tools.ros.observer import Observer
 
@@ -32,7 +32,7 @@ def test_it_goes_blind_on_silence_on_a_drivers_error_and_as_it_exits():
 
         def publish_inputs():
             diagnostics.publish(DiagnosticArray(status=[driver]))
-            points.publish(cloud(FAR_ECHO, header(next(stamps_s), "radar")))
+            points.publish(cloud_message(FAR_ECHO, header(next(stamps_s), "radar")))
 
         def becomes(state):
             return ros.wait(lambda: states and states[-1].data == state, 20)

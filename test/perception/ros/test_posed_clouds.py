@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_core.pose_settings import PoseSettings
-from mmw_radar_core.ros.messages import cloud, header
+from mmw_radar_core.ros.messages import cloud_message, header
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
 
 
@@ -22,7 +22,7 @@ def test_a_lidars_cloud_waits_for_its_poses_but_not_for_ever(ros):
     poses = connected_publisher(ros, PoseStamped, "odom")
     table = np.array([(1, 2, 3), (np.nan,) * 3], [(axis, "f4") for axis in "xyz"])
     for stamp_s in (10, 500):
-        points.publish(cloud(table, header(stamp_s, "lidar")))
+        points.publish(cloud_message(table, header(stamp_s, "lidar")))
     wait(ros, lambda: clouds.count == 2)
     assert delivered == []
     for stamp_s in (9.5, 10.5):

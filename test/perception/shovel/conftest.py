@@ -9,7 +9,7 @@ from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.shovel.offline import measure_loads
-from mmw_radar_perception.shovel.shape import Shape
+from mmw_radar_perception.shovel.shape import BucketShape
 from support import passes
 
 
@@ -26,7 +26,7 @@ def trough():
 
 @pytest.fixture(scope="session")
 def shape(trough):
-    return Shape(trough())
+    return BucketShape(trough())
 
 
 @pytest.fixture

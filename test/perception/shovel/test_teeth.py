@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mmw_radar_perception.geometry.rays import Caster
+from mmw_radar_perception.geometry.rays import RayCaster
 from mmw_radar_perception.shovel.beams import Beams
 from mmw_radar_perception.shovel.plan import shorten_teeth
 from mmw_radar_perception.shovel.ray_bundles import RayBundles, beam_fraction
@@ -28,7 +28,7 @@ def test_a_tooth_of_half_its_length_is_worn(shape):
     origin_m = np.column_stack([x, y, np.full(len(x), 10.0)])
     down = np.tile([0.0, 0, -1], (len(x), 1))
     beams = Beams(origin_m, down, *np.zeros((3, len(x))))
-    rays = RayBundles.trace(beams, Caster(worn), passes.BEAM_SIGMA_RAD)
+    rays = RayBundles.trace(beams, RayCaster(worn), passes.BEAM_SIGMA_RAD)
     power_db = 10 * np.log10(beam_fraction(rays.hit) + 1e-9)
     teeth = monitor.assess(replace(beams, range_m=rays.range_m.min(axis=1), power_db=power_db))
     assert [tooth.state for tooth in teeth] == ["present", "worn", *["present"] * 4], teeth

@@ -5,9 +5,8 @@ import pytest
 
 from mmw_radar_core.points import Scan, beam_directions, from_table
 from mmw_radar_driver import Config, InputError
-from mmw_radar_perception.geometry.poses import Trajectory, place
+from mmw_radar_perception.geometry.poses import Trajectory, place_points
 from mmw_radar_perception.stope.gathering import ScanGatherer
-from mmw_radar_perception.stope.settings import Stope
 from mmw_radar_perception.stope.survey import survey_stope
 
 COUNT = 20_000
@@ -36,7 +35,10 @@ def nods(duration_s, phase_s=0):
 
 
 def gather(points, gatherer=None):
-    gatherer, placed = gatherer or ScanGatherer(Stope()), place(points, Trajectory.still(), 1)
+    gatherer, placed = (
+        gatherer or ScanGatherer(Config("stope")),
+        place_points(points, Trajectory.still(), 1),
+    )
     clouds = [placed[start : start + 100] for start in range(0, len(placed), 100)]
     return [scan for cloud in clouds for scan in gatherer.add(cloud)]
 
@@ -47,7 +49,7 @@ def gather(points, gatherer=None):
 def test_one_pass_is_one_whole_scan(pattern, order, duration_s, dwell_s):
     time_s = duration_s * PROGRESS + dwell_s * (np.arange(COUNT) // 200)
     turns, right_angles = PATTERNS[pattern]
-    gatherer = ScanGatherer(Stope())
+    gatherer = ScanGatherer(Config("stope"))
     assert not gather(echoes(time_s, turns[::order], right_angles[::order]), gatherer)
     (scan,) = gatherer.flush()
     assert scan.is_whole and len(scan.points) == COUNT
@@ -64,14 +66,14 @@ def test_a_nodding_scanner_gives_a_scan_a_nod_from_any_start(phase_s):
 
 @pytest.mark.parametrize(("duration_s", "is_whole"), [(70, False), (95, False), (115, True)])
 def test_a_short_remainder_is_not_whole(duration_s, is_whole):
-    gatherer = ScanGatherer(Stope())
+    gatherer = ScanGatherer(Config("stope"))
     assert len(gather(nods(duration_s), gatherer)) == 1
     assert gatherer.flush()[0].is_whole == is_whole
 
 
 @pytest.mark.parametrize(("duration_s", "pause_s"), [(30, 10), (15, 600)])
 def test_a_pause_ends_a_whole_scan_long_before_a_partial_one(duration_s, pause_s):
-    gatherer = ScanGatherer(Stope())
+    gatherer = ScanGatherer(Config("stope"))
     assert not gather(nods(duration_s), gatherer) + gatherer.pause(pause_s - 1)
     assert gatherer.pause(pause_s + 1)[0].is_whole == (duration_s == 30)
 
@@ -81,3 +83,19 @@ def test_two_halves_an_hour_apart_are_refused():
     clouds = [Scan(0, points[: COUNT // 2]), Scan(3610, points[COUNT // 2 :])]
     with pytest.raises(InputError, match="none is a whole scan"):
         survey_stope(clouds, Trajectory.still(), Config("stope"))
+
+
+@pytest.mark.parametrize(
+    ("limits", "turns", "right_angles"),
+    [
+        ({"scanner.elevation_max_deg": -60}, 1, 1 / 3),
+        ({"scanner.azimuth_min_deg": 0, "scanner.azimuth_max_deg": 90}, 1 / 4, 1),
+        ({}, 1, 2 / 3),  # the walls near the horizontal give no echo
+    ],
+)
+def test_a_scanner_that_sees_part_of_the_sphere_gives_a_scan_a_nod(limits, turns, right_angles):
+    time_s = np.arange(0, 190, 0.002)
+    points = echoes(time_s, 2 * time_s % turns, right_angles * (1 - np.abs(time_s % 60 / 30 - 1)))
+    scans = gather(points, ScanGatherer(Config("stope", limits)))
+    assert [scan.end_s for scan in scans] == pytest.approx([60, 120, 180], abs=1)
+    assert all(scan.is_whole for scan in scans)

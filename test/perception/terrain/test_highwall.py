@@ -76,8 +76,8 @@ def test_the_odd_and_the_even_columns_agree(cli, folder):
 def test_the_nodes_publish_the_same_map_though_the_stream_stalls(cli, folder, ros, tmp_path):
     from sensor_msgs.msg import PointCloud2
 
-    from mmw_radar_core.cloud_fields import read_cloud
-    from mmw_radar_core.ros.messages import LATCHED, PUBLISH, cloud, header
+    from mmw_radar_core.cloud_fields import cloud_to_table
+    from mmw_radar_core.ros.messages import LATCHED, PUBLISH, cloud_message, header
 
     expected = map_recording(cli, folder, "all").known_cells()
     live = {
@@ -96,7 +96,7 @@ def test_the_nodes_publish_the_same_map_though_the_stream_stalls(cli, folder, ro
         """Publish messages of `size` sweeps, and then wait until both nodes fall idle."""
         for first in range(start, stop, size):
             rows = table[first : min(first + size, stop)]
-            publisher.publish(cloud(rows, header(rows["time_s"][0], "radar")))
+            publisher.publish(cloud_message(rows, header(rows["time_s"][0], "radar")))
             ros.listen(0.05)
         wait(ros, lambda: ros.value("processing", "sweeps_processed") == stop)
         wait(ros, lambda: ros.value("terrain", "received") == ros.value("processing", "points"))
@@ -112,6 +112,6 @@ def test_the_nodes_publish_the_same_map_though_the_stream_stalls(cli, folder, ro
         send(133, SWEEPS, size=13)
         maps.clear()
         wait(ros, lambda: len(maps) >= 2)
-    cells = read_cloud(maps[-1])
+    cells = cloud_to_table(maps[-1])
     for name in ("x", "y", "z", "sigma_m"):
         assert cells[name] == pytest.approx(expected[name], abs=0.01)

@@ -31,7 +31,7 @@ def scan_plane(site, time_s, lowered_m=0.0, extra=()):
     from_radar_m = ground(lambda x, y: 0.1 * x - 0.05 * y - lowered_m, seed=time_s) - BOOM_TIP_M
     table = np.rec.fromarrays(np.vstack([from_radar_m, *extra]).T, names="x,y,z")
     pose = [0, *(SITE_M + BOOM_TIP_M), 0, 0, 0, 1]
-    site.survey.add(from_table(table, time_s), Trajectory.of(np.array([pose])))
+    site.survey.add(from_table(table, time_s), Trajectory.from_rows(np.array([pose])))
     site.survey.flush()
     return site.survey.map.surface()
 

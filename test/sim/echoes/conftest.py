@@ -4,7 +4,7 @@ import pytest
 
 from mmw_radar_core.arrays import concatenate
 from mmw_radar_driver import Config
-from mmw_radar_sim.simulate import Simulation
+from mmw_radar_sim.simulation import Simulation
 from support.simulated import BIN_M, OFF, floor_settings
 
 QUIET = {

@@ -7,10 +7,10 @@ import pytest
 
 from mmw_radar_core.points import beam_directions
 from mmw_radar_driver import Config
-from mmw_radar_driver.devices.scanner import pointing
+from mmw_radar_driver.devices.scanner import mirror_to_beam_angles
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_sim.antenna import Antenna, beam_axes
+from mmw_radar_sim.echoes.antenna import Antenna, beam_axes
 from mmw_radar_sim.settings import Sim
 from support.simulated import aimed_beam
 
@@ -29,7 +29,9 @@ def test_the_driver_points_where_the_simulated_mirror_does(mode):
     scanner = Scanner(mode=mode, **offsets)
     spin, tilt = np.random.default_rng(0).uniform([-7, -0.75], [7, 0.7], (200, 2)).T
     axes = beam_axes(scanner, spin, tilt)
-    assert beam_directions(*pointing(scanner, spin, tilt)) == pytest.approx(axes[:, 0], abs=1e-12)
+    assert beam_directions(*mirror_to_beam_angles(scanner, spin, tilt)) == pytest.approx(
+        axes[:, 0], abs=1e-12
+    )
     assert np.cross(axes[:, 0], axes[:, 1]) == pytest.approx(axes[:, 2], abs=1e-12)
 
 

@@ -8,13 +8,13 @@ import pytest
 from mmw_radar_driver import Config
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.mesh import Mesh
-from mmw_radar_sim.bodies import Body, steel
 from mmw_radar_sim.echoes.ray_tracer import RayTracer
+from mmw_radar_sim.scenes.bodies import Body, steel
+from mmw_radar_sim.scenes.factory import make_scene
 from mmw_radar_sim.scenes.motion import Motion
 from mmw_radar_sim.scenes.scene import Snapshot
 from mmw_radar_sim.scenes.water import with_puddle
 from mmw_radar_sim.settings import Sim
-from mmw_radar_sim.worlds import make_scene
 from support.simulated import (
     OFF,
     aimed_beam,
@@ -80,7 +80,7 @@ def test_rock_sends_nothing_on_and_bounces_can_be_turned_off():
 def test_water_on_the_ore_gives_a_ghost_at_twice_its_range():
     config = Config("orepass")
     scene, time_s = make_scene(config), np.arange(40_000.0)
-    truth = scene.at(time_s)
+    truth = scene.ore_state(time_s)
     wet = np.flatnonzero((truth["tips"] % 4 == 3) & (truth["range_m"] > 50) & ~truth["falling"])[0]
     tracer = RayTracer(scene, config.get(FrontEnd), config.get(Sim))
     paths = tracer.trace(np.full(50, time_s[wet]), aimed_beam(0, 0, 50), WAVELENGTH_M)

@@ -6,7 +6,7 @@ import pytest
 from mmw_radar_core.arrays import concatenate
 from mmw_radar_driver import Config, Processor
 from mmw_radar_driver.dsp.hamming import NOISE_BINS
-from mmw_radar_sim.simulate import Simulation
+from mmw_radar_sim.simulation import Simulation
 from support.simulated import (
     floor_settings,
 )

@@ -5,9 +5,9 @@ import pytest
 
 from mmw_radar_perception.shovel.plan import find_teeth
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_perception.shovel.shape import Shape
-from mmw_radar_sim.bodies import Body
-from mmw_radar_sim.dipper import dipper_mesh, inside_mesh
+from mmw_radar_perception.shovel.shape import BucketShape
+from mmw_radar_sim.scenes.bodies import Body
+from mmw_radar_sim.scenes.dipper import dipper_mesh, inside_mesh
 
 
 @pytest.mark.parametrize("size_m, teeth", [((4.0, 4.4, 2.8), 7), ((2.5, 3.0, 2.0), 5)])
@@ -19,6 +19,6 @@ def test_the_dipper_has_the_configured_inside_and_teeth(size_m, teeth):
     )
     inside_m = [reach_m[0] + reach_m[3], reach_m[1] + reach_m[4], reach_m[5]]
     assert inside_m == pytest.approx(size_m, abs=0.01)
-    shape = Shape(dipper_mesh(bucket))
+    shape = BucketShape(dipper_mesh(bucket))
     assert 0.85 < shape.capacity_m3 / np.prod(size_m) < 0.93  # it tapers
     assert len(find_teeth(shape.mesh, shape.plan)) == teeth

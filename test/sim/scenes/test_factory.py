@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mmw_radar_driver import Config
-from mmw_radar_sim.bodies import Material, nearest_hits
-from mmw_radar_sim.worlds import make_scene
+from mmw_radar_sim.scenes.bodies import Material, nearest_hits
+from mmw_radar_sim.scenes.factory import make_scene
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-from mmw_radar_core.errors import missing
+from mmw_radar_core.errors import install_advice
 from mmw_radar_driver import load_config
 from mmw_radar_tools.commands import doctor
 from support.processes import serving, write_config
@@ -17,7 +17,7 @@ def test_it_finds_the_sensor_or_says_what_to_check(cli, monkeypatch):
     with serving(load_config(config)) as firmware:
         found = {check["name"]: check for check in cli.json("doctor", config)["checks"]}
         assert "12-bit" in found["sensor"]["detail"] and firmware.total_sent == 0
-    assert found["more"]["detail"] == missing("not_a_module", "tools")
+    assert found["more"]["detail"] == install_advice("not_a_module", "tools")
     code, out, _ = cli("doctor", config)
     assert code == 1 and "Connection refused; check its power" in out
     code, out, _ = cli("doctor", write_config(config, radar_max_range_m=900), "--json")
@@ -30,10 +30,10 @@ def test_pip_is_given_our_name_only_where_it_has_installed_us(monkeypatch, tmp_p
     record = tmp_path / "mmw_radar-0.1.0.dist-info"
     record.mkdir()
     monkeypatch.setattr(sys, "path", [str(tmp_path)])
-    assert missing("viser", "tools") == (
+    assert install_advice("viser", "tools") == (
         "viser is not installed; in mmw_radar's source folder, run: pip install '.[tools]'"
     )
     (record / "INSTALLER").write_text("pip")
-    assert missing("rclpy", "ros") == (
+    assert install_advice("rclpy", "ros") == (
         f"rclpy is not installed; run: {sys.executable} -m pip install 'mmw_radar[ros]'"
     )

@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from support import ROOT
+from support.interface import RELEASED, json_keys
 from support.processes import command, started, wait, write_config
 
 pytest.importorskip("rclpy")
@@ -84,6 +85,9 @@ def test_the_demo(tmp_path, machine):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["sweeps_processed"] == summary["sweeps_sent"] > 2000
     check_summary(summary)
+    released = RELEASED["demos"][machine]
+    assert json_keys(summary) >= set(released["summary"])
+    assert {file.name for file in tmp_path.iterdir()} >= set(released["files"])
     assert (tmp_path / f"{name}.png").stat().st_size > 30_000
     schema = json.loads((ROOT / f"config/{name}_report.schema.json").read_text())
     for report in (reports[0], reports[-1]):

@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from mmw_radar_driver.devices.native.stream import PacketStream
-from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.source import SweepCounts
 
 HEADER = struct.Struct("<2sBBIQIIihH")  # as docs/protocol.md lays it out
 
@@ -19,7 +19,7 @@ def packet(session, sequence):
 
 
 def test_every_packet_is_accounted_for():
-    counts = Counts()
+    counts = SweepCounts()
     with (
         closing(PacketStream(("127.0.0.1", 0), "127.0.0.1", 32, counts)) as stream,
         socket.socket(type=socket.SOCK_DGRAM) as sensor,
@@ -34,11 +34,11 @@ def test_every_packet_is_accounted_for():
         assert stream.read()["sequence"].tolist() == [0, 1, 2]
         assert stream.read()["sequence"].tolist() == [5]  # it waited one read for 3 and 4
         stream.finish(sent_count=8)
-    assert counts == Counts(received=4, lost=4, late=1, corrupt=4, foreign=2)
+    assert counts == SweepCounts(received=4, lost=4, late=1, corrupt=4, foreign=2)
 
 
 def test_a_gap_may_fill_late_and_what_follows_the_last_gap_is_not_lost():
-    counts = Counts()
+    counts = SweepCounts()
     with (
         closing(PacketStream(("127.0.0.1", 0), "127.0.0.1", 32, counts)) as stream,
         socket.socket(type=socket.SOCK_DGRAM) as sensor,
@@ -50,4 +50,4 @@ def test_a_gap_may_fill_late_and_what_follows_the_last_gap_is_not_lost():
         sensor.sendto(packet(stream.session, 6), ("127.0.0.1", stream.port))
         assert np.concatenate(list(stream.read_remaining()))["sequence"].tolist() == [4, 6]
         stream.finish(sent_count=7)
-    assert counts == Counts(received=5, lost=2)
+    assert counts == SweepCounts(received=5, lost=2)

@@ -7,7 +7,7 @@ import pytest
 
 from mmw_radar_driver.devices.navtech import colossus
 from mmw_radar_driver.devices.navtech.decoder import Decoder
-from mmw_radar_driver.devices.source import Counts
+from mmw_radar_driver.devices.source import SweepCounts
 
 
 def test_colossus_messages_decode_to_the_vendors_values():
@@ -17,7 +17,7 @@ def test_colossus_messages_decode_to_the_vendors_values():
     stream = b"".join(
         colossus.SIGNATURE + bytes.fromhex(text) for text in (setup, "01 63 00000001 ff", row)
     )
-    decoder = Decoder(counts := Counts())
+    decoder = Decoder(counts := SweepCounts())
     narrow, wide = (block for byte in stream + wide for block in decoder.feed(bytes([byte])))
     assert (narrow.counts * narrow.db_per_count).tolist() == [[0, 20, 96.5, 20.5]]
     assert (narrow.time_s[0], narrow.bin_m, narrow.start_m) == pytest.approx(

@@ -8,7 +8,7 @@ import pytest
 from mmw_radar_core.arrays import concatenate
 from mmw_radar_driver import Config, Processor, sweep_table
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_sim.navtech import NavtechEmulator
+from mmw_radar_sim.device.navtech import NavtechEmulator
 from mmw_radar_tools.supervisor import free_port
 from support.parsers import PARSERS
 from support.processes import running, serving, until

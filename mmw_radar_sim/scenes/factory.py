@@ -13,16 +13,16 @@ from mmw_radar_perception.formats.rasters import RASTERS, read_raster
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim.bodies import Body
-from mmw_radar_sim.dragline import DraglineScene
-from mmw_radar_sim.orepass import OrePassScene
 from mmw_radar_sim.random_streams import Stream, random_stream
-from mmw_radar_sim.road import RoadScene
+from mmw_radar_sim.scenes.bodies import Body
+from mmw_radar_sim.scenes.dragline import DraglineScene
 from mmw_radar_sim.scenes.landforms import muck_bank, strip_mine
+from mmw_radar_sim.scenes.orepass import OrePassScene
+from mmw_radar_sim.scenes.road import RoadScene
 from mmw_radar_sim.scenes.scene import LEVEL, LOOKING_DOWN, Scene, StillScene
+from mmw_radar_sim.scenes.shovel import ShovelScene
+from mmw_radar_sim.scenes.stope import StopeScene
 from mmw_radar_sim.settings import Sim
-from mmw_radar_sim.shovel import ShovelScene
-from mmw_radar_sim.stope import StopeScene
 
 # The dragline stands this far back from the middle of the user's ground, which is then between the
 # reach of its dig and that of its boom tip.
@@ -87,7 +87,7 @@ def _read_ground(path: Path) -> Mesh:
     elif suffix in MESHES:
         mesh = read_mesh(path)  # None, if the file holds only points
     if mesh is None:
-        mesh = Mesh.of_ground(read_xyz(path))
+        mesh = Mesh.from_points(read_xyz(path))
     if len(mesh.triangles) == 0:
         raise InputError(f"{path}: it holds no surface; give a scene with known heights")
     return mesh

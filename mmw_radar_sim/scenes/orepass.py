@@ -16,8 +16,8 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.orepass.settings import OrePass
-from mmw_radar_sim.bodies import Hits, Material, Target
 from mmw_radar_sim.random_streams import Stream, random_stream
+from mmw_radar_sim.scenes.bodies import Hits, Material, Target
 from mmw_radar_sim.scenes.landforms import REPOSE_SLOPE
 from mmw_radar_sim.scenes.ore_flow import simulate_ore_flow
 from mmw_radar_sim.scenes.random_field import RandomField, soft_limit
@@ -82,7 +82,7 @@ class OrePassScene(FixedRadarScene):
         self._fading = RandomField(self._random, *_FADING_PERIODS_S)
         self._lumps = RandomField(self._random, *_LUMP_WAVELENGTHS_M)
 
-    def at(self, time_s: Array) -> Array:
+    def ore_state(self, time_s: Array) -> Array:
         """Look up the ore's true state at these times. It repeats after two days.
 
         Returns:
@@ -94,7 +94,7 @@ class OrePassScene(FixedRadarScene):
 
     def snapshot(self, time_s: Array) -> Snapshot:
         """Return the radar and all in the pass, with the ore as it is at the block's start."""
-        state = self.at(time_s[:1])[0]
+        state = self.ore_state(time_s[:1])[0]
         targets: list[Target] = [
             partial(self._cast_at_ore, state, time_s[0]),
             self._cast_at_walls,

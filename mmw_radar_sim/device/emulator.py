@@ -11,7 +11,7 @@ from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_driver.devices.native.protocol import MAX_LINE_BYTES, WATCHDOG_S
 from mmw_radar_driver.devices.settings import Device
-from mmw_radar_sim.firmware import MAX_BATCH_SWEEPS, Firmware
+from mmw_radar_sim.device.firmware import MAX_BATCH_SWEEPS, Firmware
 
 # Empirical. Small batches are prompt and large ones cheap, so the period follows the work.
 _PERIOD_PER_WORK = 4

@@ -14,16 +14,16 @@ from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_driver.devices.feasibility import check_feasible
 from mmw_radar_driver.devices.gain import GainControl
-from mmw_radar_driver.devices.native.session import to_sweeps
+from mmw_radar_driver.devices.native.source import to_sweeps
 from mmw_radar_driver.devices.scanner import scan_request
 from mmw_radar_driver.devices.settings import Gain, Scanner
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_perception.geometry.poses import Trajectory
-from mmw_radar_sim.mirror import Pattern
+from mmw_radar_sim.device.mirror import ScanPattern
+from mmw_radar_sim.device.sensor import IDENTITY, Sensor
 from mmw_radar_sim.scenes.scene import Scene
-from mmw_radar_sim.sensor import IDENTITY, Sensor
 from mmw_radar_sim.settings import Sim
 
 POSE_PERIOD_S = 0.02  # assumed: the machine reports its poses at 50 Hz
@@ -49,8 +49,8 @@ class Simulation:
             warn(warning)
         self._config = config
         self._sensor = Sensor(config)
-        pattern = Pattern(**scan_request(config.get(Scanner)))
-        self._sensor.mirror = self._sensor.mirror.told(_MIRROR_START_S, pattern)
+        pattern = ScanPattern(**scan_request(config.get(Scanner)))
+        self._sensor.mirror = self._sensor.mirror.commanded(_MIRROR_START_S, pattern)
         self.scene = self._sensor.scene
 
     def sweeps(self, start_s: float, end_s: float) -> Iterator[Sweeps]:

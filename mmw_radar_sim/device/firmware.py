@@ -12,9 +12,9 @@ from mmw_radar_driver.devices.native import protocol
 from mmw_radar_driver.devices.native.protocol import LineValues
 from mmw_radar_driver.devices.source import DeviceError
 from mmw_radar_driver.physics.chirp import CHIRP_NUMBERS, Chirp
-from mmw_radar_sim.faults import Faults, Injector
-from mmw_radar_sim.mirror import Pattern
-from mmw_radar_sim.sensor import IDENTITY, Sensor
+from mmw_radar_sim.device.faults import Faults, Injector
+from mmw_radar_sim.device.mirror import ScanPattern
+from mmw_radar_sim.device.sensor import IDENTITY, Sensor
 from mmw_radar_sim.settings import Sim
 
 _BOOT_CLOCK_S = 1000.0  # leaves room for a step back
@@ -33,11 +33,13 @@ class Firmware:
     def __init__(self, config: Config) -> None:
         _check_protocol_carries(config)
         self.sensor, self._sim = Sensor(config), config.get(Sim)
-        self.sensor.sweep(np.zeros(2), np.zeros(2))  # compiles, and builds the ray tracer's tree
+        self.sensor.measure_packets(
+            np.zeros(2), np.zeros(2)
+        )  # compiles, and builds the ray tracer's tree
         self.injector = Injector(config.get(Faults), self._sim.seed)
         self.port: int | None = None  # where sweeps go, while running
         self.total_sent = 0
-        self._pattern, self._stalled = Pattern(), False
+        self._pattern, self._stalled = ScanPattern(), False
         self._boot_s = time.monotonic()
         self._next_s = 0.0
         self._skipped_s = 0.0
@@ -93,7 +95,9 @@ class Firmware:
             return []
         self._apply_event(event)
         time_s = self._next_s + (np.arange(count) + 0.5) * period_s
-        packets = self.sensor.sweep(time_s, time_s + self._skipped_s - self._first_start_s)
+        packets = self.sensor.measure_packets(
+            time_s, time_s + self._skipped_s - self._first_start_s
+        )
         packets["time_ns"] = np.rint(1e9 * self._to_clock_s(packets["time_ns"] * 1e-9))
         first = self.injector.faults.first_sequence + self._sent
         packets["session"] = self._session
@@ -135,7 +139,7 @@ class Firmware:
     def _command_mirror(self) -> None:
         """Make the mirror follow the scan pattern from the next sweep on, unless it is stalled."""
         pattern = replace(self._pattern, speed_rev_s=0) if self._stalled else self._pattern
-        self.sensor.mirror = self.sensor.mirror.told(self._next_s, pattern)
+        self.sensor.mirror = self.sensor.mirror.commanded(self._next_s, pattern)
 
     def _hello(self, values: LineValues) -> dict[str, float]:
         if values["version"] != protocol.VERSION:
@@ -158,7 +162,7 @@ class Firmware:
         return {}
 
     def _scan(self, values: LineValues) -> dict[str, float]:
-        self._pattern = Pattern(
+        self._pattern = ScanPattern(
             _read_bounded(values, "speed_rev_s", 0, 25),
             _read_bounded(values, "from_deg", 0, 360),
             _read_bounded(values, "width_deg", 0.1, 360),
@@ -185,7 +189,9 @@ class Firmware:
         return {"sent": self._sent % 2**32}
 
     def _health(self, _: LineValues) -> dict[str, float]:
-        speed = round(float(self.sensor.mirror.at(np.array([self._run_s()]))[1][0]), 3)
+        speed = round(
+            float(self.sensor.mirror.state_at(np.array([self._run_s()])).speed_rev_s[0]), 3
+        )
         return {
             "time_s": self.clock_s(),
             "running": self.port is not None,

@@ -10,8 +10,8 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim.dipper import dipper_mesh
 from mmw_radar_sim.random_streams import Stream, random_stream
+from mmw_radar_sim.scenes.dipper import dipper_mesh
 from mmw_radar_sim.scenes.dipper_load import Load, draw_load
 from mmw_radar_sim.settings import Sim
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.settings import Settings, setting
+from mmw_radar_sim.random_streams import Stream, random_stream
 
 EVENTS = "none", "silence", "reboot", "clock_step", "stall", "dead", "stuck", "saturated", "dirty"
 _LINK_FAULTS = "loss", "corrupt", "cut", "duplicate", "reorder"
@@ -40,7 +41,7 @@ class Injector:
 
     def __init__(self, faults: Faults, seed: int) -> None:
         self.faults = faults
-        self._random = np.random.default_rng([seed, 9])
+        self._random = random_stream(seed, Stream.FAULTS)
         self.lost_count = 0  # sweeps of which no good copy was sent
 
     def event(self, scene_s: float) -> str:

@@ -13,8 +13,8 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh
-from mmw_radar_sim.bodies import Body, Hits, Material, Target
 from mmw_radar_sim.random_streams import Stream, random_stream
+from mmw_radar_sim.scenes.bodies import Body, Hits, Material, Target
 from mmw_radar_sim.scenes.landforms import REPOSE_SLOPE
 from mmw_radar_sim.scenes.random_field import RandomField
 from mmw_radar_sim.scenes.scene import LEVEL, FixedRadarScene, Snapshot
@@ -79,7 +79,7 @@ class StopeScene(FixedRadarScene):
         self._rings_m = _draw_wall_rings(self._ring_z_m, middle_m, random)
         x, y = self._rings_m.real, self._rings_m.imag
         z = np.broadcast_to(self._ring_z_m[:, None], x.shape)
-        self._walls = Body(Mesh.of_grid(np.stack([x, y, z], axis=-1)))
+        self._walls = Body(Mesh.from_grid(np.stack([x, y, z], axis=-1)))
         self._lumps = RandomField(random, *_LUMP_WAVELENGTHS_M)
 
     def truth(self, time_s: float) -> StopeTruth:

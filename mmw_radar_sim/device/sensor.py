@@ -8,11 +8,11 @@ from mmw_radar_driver.devices.native.protocol import ENDS_SCAN, Identity, packet
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
-from mmw_radar_sim.antenna import beam_axes
-from mmw_radar_sim.mirror import Mirror, MirrorState, Pattern
-from mmw_radar_sim.receiver import ADC_BITS, Receiver
+from mmw_radar_sim.device.mirror import Mirror, MirrorState, ScanPattern
+from mmw_radar_sim.echoes.antenna import beam_axes
+from mmw_radar_sim.echoes.receiver import ADC_BITS, Receiver
+from mmw_radar_sim.scenes.factory import make_scene
 from mmw_radar_sim.settings import Sim
-from mmw_radar_sim.worlds import make_scene
 
 # What the sensor says of itself in its reply to HELLO. The encoders and the gain are simply chosen.
 IDENTITY = Identity(
@@ -36,12 +36,12 @@ class Sensor:
     def __init__(self, config: Config) -> None:
         self.scene = make_scene(config)
         self.chirp = config.get(Chirp)
-        self.mirror = Mirror(Pattern())
+        self.mirror = Mirror(ScanPattern())
         self.gain_db = 0.0
         self.receiver = Receiver(self.scene, self.chirp, config.get(FrontEnd), config.get(Sim))
         self._scanner = config.get(Scanner)
 
-    def sweep(self, time_s: Array, scene_time_s: Array) -> Array:
+    def measure_packets(self, time_s: Array, scene_time_s: Array) -> Array:
         """Simulate real, single-ramp sweeps as `measure` does, and return them in their packets."""
         packets, samples = self.measure(time_s, scene_time_s)
         packets["samples"] = samples
@@ -60,12 +60,12 @@ class Sensor:
             not fit in a packet.
         """
         pattern = self.mirror.pattern
-        state = self.mirror.at(time_s)
+        state = self.mirror.state_at(time_s)
         into_sector_deg = (360 * state.spin_rev - pattern.from_deg) % 360
         in_sector = into_sector_deg < pattern.width_deg
 
         # A sweep ends its scan if the next one will lie past the end of the sector.
-        next_spin_rev = self.mirror.at(time_s + self.chirp.period_s).spin_rev
+        next_spin_rev = self.mirror.state_at(time_s + self.chirp.period_s).spin_rev
         next_into_sector_deg = into_sector_deg + 360 * (next_spin_rev - state.spin_rev)
         ends_scan = next_into_sector_deg >= pattern.width_deg
 
@@ -75,7 +75,7 @@ class Sensor:
         spin_rad = 2 * np.pi * state.spin_rev[in_sector]
         tilt_rad = np.radians(state.tilt_deg[in_sector])
         axes = beam_axes(self._scanner, spin_rad, tilt_rad)
-        samples = self.receiver.listen(
+        samples = self.receiver.receive(
             self.chirp, scene_time_s[in_sector], axes, state.speed_rev_s[in_sector], self.gain_db
         )
         return packets, samples

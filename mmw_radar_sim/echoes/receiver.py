@@ -40,7 +40,7 @@ class Receiver:
         self._noise_random = random_stream(sim.seed, Stream.THERMAL_NOISE)
         self._interference_random = random_stream(sim.seed, Stream.INTERFERENCE)
 
-    def listen(
+    def receive(
         self, chirp: Chirp, time_s: Array, beam_axes: Array, spin_rev_s: Array, gain_db: float
     ) -> Array:
         """Simulate a block of sweeps: sum all that reaches the IF amplifier, and digitise it.

@@ -16,7 +16,7 @@ _TILT_SETTLE_S = 0.3
 
 
 @dataclass(frozen=True)
-class Pattern:
+class ScanPattern:
     """A scan pattern: the values of the protocol's SCAN command, in the encoders' own angles.
 
     Attributes:
@@ -53,15 +53,15 @@ class Mirror:
         start_s: When that was. The other three fields are its state at that time.
     """
 
-    pattern: Pattern
+    pattern: ScanPattern
     start_s: float = 0.0
     start_spin_rev: float = 0.0
     start_speed_rev_s: float = 0.0
     start_tilt_deg: float = 0.0
 
-    def told(self, time_s: float, pattern: Pattern) -> "Mirror":
+    def commanded(self, time_s: float, pattern: ScanPattern) -> "Mirror":
         """Return the motion that follows a command, at this time, to take up a new pattern."""
-        state = self.at(np.array([time_s]))
+        state = self.state_at(np.array([time_s]))
         return Mirror(
             pattern,
             start_s=time_s,
@@ -73,9 +73,9 @@ class Mirror:
     def stopped(self, time_s: float) -> "Mirror":
         """Return the motion that follows a command, at this time, to stop and to level the tilt."""
         at_rest = replace(self.pattern, speed_rev_s=0, tilt_min_deg=0, tilt_max_deg=0)
-        return self.told(time_s, at_rest)
+        return self.commanded(time_s, at_rest)
 
-    def at(self, time_s: Array) -> MirrorState:
+    def state_at(self, time_s: Array) -> MirrorState:
         """Compute the state at these times. Before `start_s`, it is the state at the start."""
         elapsed_s = np.maximum(time_s - self.start_s, 0)
         spin_rev, speed_rev_s = self._spin(elapsed_s)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mmw_radar_driver import Config
-from mmw_radar_sim.worlds import make_scene
+from mmw_radar_sim.scenes.factory import make_scene
 from support import passes
 
 

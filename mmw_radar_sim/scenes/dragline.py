@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh, bar, join
 from mmw_radar_perception.geometry.poses import Trajectory
-from mmw_radar_sim.bodies import Body, Target, steel
+from mmw_radar_sim.scenes.bodies import Body, Target, steel
 from mmw_radar_sim.scenes.motion import Motion
 from mmw_radar_sim.scenes.rods import rods
 from mmw_radar_sim.scenes.scene import Snapshot

@@ -18,7 +18,7 @@ from mmw_radar_driver.devices.source import DeviceError
 from mmw_radar_driver.recordings.polar import ENCODER_COUNTS, polar_pictures
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Levels
-from mmw_radar_sim.emulator import clients, listen
+from mmw_radar_sim.device.emulator import clients, listen
 
 _SEND_PERIOD_S = 0.005
 _KEEP_ALIVE_PERIOD_S = 0.5

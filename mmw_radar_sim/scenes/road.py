@@ -10,8 +10,8 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh, bar
-from mmw_radar_sim.bodies import Body, Hits, steel
 from mmw_radar_sim.random_streams import Stream, random_stream
+from mmw_radar_sim.scenes.bodies import Body, Hits, steel
 from mmw_radar_sim.scenes.motion import Motion
 from mmw_radar_sim.scenes.random_field import RandomField
 from mmw_radar_sim.scenes.scene import LEVEL, FixedRadarScene, Snapshot
@@ -32,7 +32,7 @@ _TRUCK_NEAR_END_M, _TRUCK_FAR_END_M = np.array([[36.0, 11, 1.5], [49.0, 11, 1.5]
 _TRUCK_WIDTH_M, _TRUCK_HEIGHT_M = 8, 6.5
 
 # The light vehicle, which is a box that goes round a narrow ellipse without turning.
-VEHICLE_M = np.array([2.0, 5.0, 1.9])  # its size along x, y and z
+VEHICLE_SIZE_M = np.array([2.0, 5.0, 1.9])  # its size along x, y and z
 _VEHICLE_BACKSCATTER = 30.0  # relative to rock
 _LAP_CENTRE_X_M = 14
 _LAP_SEMI_AXIS_X_M, _LAP_SEMI_AXIS_Y_M = 3, 16
@@ -54,7 +54,7 @@ class RoadScene(FixedRadarScene):
         angle_rad = 2 * np.pi * time_s / _LAP_S
         x_m = _LAP_CENTRE_X_M + _LAP_SEMI_AXIS_X_M * np.sin(angle_rad)
         y_m = _LAP_SEMI_AXIS_Y_M * np.cos(angle_rad)
-        z_m = np.full(len(time_s), VEHICLE_M[2] / 2 - _RADAR_HEIGHT_M)
+        z_m = np.full(len(time_s), VEHICLE_SIZE_M[2] / 2 - _RADAR_HEIGHT_M)
         return np.column_stack([x_m, y_m, z_m])
 
     def snapshot(self, time_s: Array) -> Snapshot:
@@ -84,11 +84,11 @@ def _ground_mesh(random: np.random.Generator) -> Mesh:
     smooth_berm_m = np.maximum(_BERM_HEIGHT_M - _BERM_SLOPE * from_crest_m, 0)
     lumps = RandomField(random, *_BERM_LUMP_WAVELENGTHS_M)(x, y)
     berm_m = smooth_berm_m * (1 + _BERM_LUMP_RMS_SHARE * lumps)
-    return Mesh.of_grid(np.stack([x, y, berm_m - _RADAR_HEIGHT_M], axis=-1))
+    return Mesh.from_grid(np.stack([x, y, berm_m - _RADAR_HEIGHT_M], axis=-1))
 
 
 def _vehicle_mesh() -> Mesh:
     """Build the light vehicle as a box about its own centre."""
-    size_x_m, size_y_m, size_z_m = VEHICLE_M
+    size_x_m, size_y_m, size_z_m = VEHICLE_SIZE_M
     side_m = np.array([size_x_m / 2, 0, 0])
     return bar(-side_m, side_m, size_y_m, size_z_m)

@@ -65,7 +65,7 @@ def inside_mesh(bucket: Bucket) -> Mesh:
     walls = [_wall_section(bucket, depth_share) for depth_share in depth_shares]
     door_middle = _collapse_to_z_axis(walls[0])
     rim_outside = _wall_section(bucket, 0, bucket.wall_m)
-    return Mesh.of_grid(np.array([door_middle, *walls, rim_outside]))
+    return Mesh.from_grid(np.array([door_middle, *walls, rim_outside]))
 
 
 def bail_pins_m(bucket: Bucket) -> Array:
@@ -79,7 +79,7 @@ def _outside_mesh(bucket: Bucket) -> Mesh:
     depth_shares = np.linspace(0, 1, _SECTION_COUNT) ** _SECTION_SPACING_EXPONENT
     walls = [_wall_section(bucket, depth_share, bucket.wall_m) for depth_share in depth_shares]
     door_edge = walls[-1] - [0, 0, bucket.wall_m]
-    return Mesh.of_grid(np.array([*walls, door_edge, _collapse_to_z_axis(door_edge)]))
+    return Mesh.from_grid(np.array([*walls, door_edge, _collapse_to_z_axis(door_edge)]))
 
 
 def _collapse_to_z_axis(section: Array) -> Array:
@@ -176,7 +176,7 @@ def _tooth(bucket: Bucket, index: int, lost: bool) -> Mesh:
     for length_share, *size_shares in (root_cap, *sections, tip_cap):
         middle_m = root_m + length_share * bucket.tooth_m * lengthways
         loops.append(middle_m + (octagon * size_shares) @ half_axes_m)
-    return Mesh.of_grid(np.array(loops))
+    return Mesh.from_grid(np.array(loops))
 
 
 def _unit_octagon() -> Array:

@@ -24,7 +24,7 @@ from mmw_radar_driver.devices.native.encoders import GlitchFilter, encoder_angle
 from mmw_radar_driver.devices.native.module import RangingModule
 from mmw_radar_driver.devices.native.protocol import ENDS_SCAN, Identity
 from mmw_radar_driver.devices.native.stream import PacketStream
-from mmw_radar_driver.devices.scanner import pointing
+from mmw_radar_driver.devices.scanner import mirror_to_beam_angles
 from mmw_radar_driver.devices.settings import Device, Gain, Scanner
 from mmw_radar_driver.devices.source import DataWatchdog, DeviceError, DriverContext
 from mmw_radar_driver.physics.chirp import Chirp
@@ -199,7 +199,7 @@ def to_sweeps(packets: Array, chirp: Chirp, identity: Identity, scanner: Scanner
         The sweeps, whose times are still on the sensor's clock.
     """
     spin_rad, tilt_rad = encoder_angles(identity, packets)
-    azimuth_rad, elevation_rad = pointing(scanner, spin_rad, tilt_rad)
+    azimuth_rad, elevation_rad = mirror_to_beam_angles(scanner, spin_rad, tilt_rad)
     return Sweeps(
         samples=packets["samples"],
         chirp=chirp,

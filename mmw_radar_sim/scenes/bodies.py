@@ -12,7 +12,7 @@ from enum import IntEnum
 import numpy as np
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.geometry.rays import Caster
+from mmw_radar_perception.geometry.rays import RayCaster
 from mmw_radar_sim.vectors import UP, dot
 
 
@@ -76,7 +76,7 @@ def nearest_hits(targets: Iterable[Target], origins_m: Array, rays: Array) -> Hi
     return Hits(range_m, backscatter, material, normal, velocity_m_s)
 
 
-class Body(Caster):
+class Body(RayCaster):
     """A triangle mesh of rock, which scatters by Lambert's law. Its method `cast` is a target."""
 
     def cast(self, origins_m: Array, rays: Array) -> Hits:

@@ -13,14 +13,14 @@ from scipy.spatial.transform import Rotation
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.settings import Bucket
-from mmw_radar_sim.bodies import Body, Target, steel
-from mmw_radar_sim.dipper import bail_pins_m
+from mmw_radar_sim.scenes.bodies import Body, Target, steel
+from mmw_radar_sim.scenes.dipper import bail_pins_m
 from mmw_radar_sim.scenes.motion import Motion
 from mmw_radar_sim.scenes.rods import rods
 from mmw_radar_sim.scenes.scene import LOOKING_DOWN, FixedRadarScene, Snapshot
+from mmw_radar_sim.scenes.stroke import TURNAROUND_S, Stroke
 from mmw_radar_sim.scenes.water import with_puddle
 from mmw_radar_sim.settings import Sim
-from mmw_radar_sim.strokes import TURNAROUND_S, Stroke
 
 _RADAR_FROM_BASE_M = np.array([0, 0, 14.0])
 _PUDDLE_FROM_BASE_M, _PUDDLE_RADIUS_M = np.array([0.0, 3.0]), 2.5

@@ -1,0 +1,1 @@
+"""The sensor on a socket: its mirror, firmware and faults, and the emulators that serve it."""
