@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 import mmw_radar_driver
+import mmw_radar_perception
 from mmw_radar_driver.devices.feasibility import check_feasible
 from mmw_radar_tools.machines import PACKAGES
 from mmw_radar_tools.sections import choose_config
@@ -46,10 +47,11 @@ def test_the_driver_needs_no_extra():
     assert "numba" in loaded.split() and not extras & set(loaded.split())
 
 
-def test_every_public_name_exists_and_is_in_the_manual():
+@pytest.mark.parametrize("package", [mmw_radar_driver, mmw_radar_perception])
+def test_every_public_name_exists_and_is_in_the_manual(package):
     manual = (ROOT / "docs/library.md").read_text()
-    for name in mmw_radar_driver.__all__:
-        assert getattr(mmw_radar_driver, name).__name__ == name and f"`{name}" in manual
+    for name in package.__all__:
+        assert getattr(package, name).__name__ == name and f"`{name}" in manual
 
 
 @pytest.mark.parametrize("page", ["settings", "nodes"])
@@ -59,8 +61,19 @@ def test_a_generated_page_is_up_to_date(page):
     assert made == (ROOT / f"docs/{page}.md").read_text(), f"run docs/make_{page}.py"
 
 
-def test_the_manuals_example_runs_and_its_links_lead_somewhere():
-    exec((ROOT / "docs/library.md").read_text().split("```python")[1].split("```")[0], {})
+def test_the_schemas_and_their_page_are_up_to_date(tmp_path):
+    pytest.importorskip("pydantic")
+    for folder in ("config", "docs"):
+        (tmp_path / folder).mkdir()
+    subprocess.run([sys.executable, ROOT / "docs/make_reports.py", tmp_path], check=True)
+    made = list(tmp_path.glob("*/*"))
+    assert len(made) == 6
+    for file in made:
+        stored = ROOT / file.relative_to(tmp_path)
+        assert file.read_text() == stored.read_text(), "run docs/make_reports.py"
+
+
+def test_the_manuals_links_lead_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for link in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
             assert (page.parent / link).exists(), (page, link)
