@@ -28,8 +28,10 @@ def test_the_manuals_examples_give_what_the_commands_give(cli, capfd):
     assert np.isfinite(mapped).sum() > 2000
     assert results["before"].height_m == pytest.approx(mapped, nan_ok=True)
 
-    dug_m3 = results["dug_m"][np.isfinite(mapped)].sum()
-    assert dug_m3 > 100 and results["volumes"].cut_m3 == pytest.approx(dug_m3, rel=0.01)
+    # Unknown cells may be bridged, so the cut lies between the hole's known part and all of it.
+    dug_m = results["dug_m"]
+    assert 100 < dug_m[np.isfinite(mapped)].sum() <= results["volumes"].cut_m3 <= dug_m.sum()
+    assert results["volumes"].fill_m3 == 0
 
     bucket = "--bucket-poses", "shovel.bucket.tum", "--bucket", "shovel.bucket.ply"
     assert results["summary"].totals.loads == 1

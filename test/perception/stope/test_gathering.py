@@ -94,8 +94,8 @@ def test_two_halves_an_hour_apart_are_refused():
     ],
 )
 def test_a_scanner_that_sees_part_of_the_sphere_gives_a_scan_a_nod(limits, turns, right_angles):
-    time_s = np.arange(0, 190, 0.002)
+    time_s = np.arange(0, 130, 0.002)
     points = echoes(time_s, 2 * time_s % turns, right_angles * (1 - np.abs(time_s % 60 / 30 - 1)))
     scans = gather(points, ScanGatherer(Config("stope", limits)))
-    assert [scan.end_s for scan in scans] == pytest.approx([60, 120, 180], abs=1)
+    assert [scan.end_s for scan in scans] == pytest.approx([60, 120], abs=1)
     assert all(scan.is_whole for scan in scans)

@@ -11,7 +11,7 @@ from support.simulated import SAMPLES
 @pytest.mark.parametrize("profile", ["orepass", "shovel", "dragline", "stope"])
 def test_each_profile_records_and_a_seed_repeats(cli, profile):
     for name in ("a.npz", "b.npz"):
-        cli.json("simulate", profile, "--duration", 0.3, "--seed", 4, "-o", name)
+        cli.json("simulate", profile, "--duration", 0.5, "--seed", 4, "-o", name)
     assert np.array_equal(np.load("a.npz")["samples"], np.load("b.npz")["samples"])
     assert (
         cli.json("points", "a.npz", "--poses=a.tum", "--profile", profile, "-oa.csv")["points"] > 9
