@@ -3,7 +3,8 @@
 The noise under a cell is estimated from training cells on its near and far side, past a few guard
 cells. The cell is a detection if it exceeds that estimate times a factor. The estimate is the mean
 of all training cells (CA), the greater (GO) or smaller (SO) of the two sides' means, or the cell of
-a given rank (OS, ordered statistic).
+a given rank (OS, ordered statistic). The near side is the one towards zero range, and `pfa` is the
+probability that a cell of noise is detected.
 """
 
 from dataclasses import dataclass
@@ -24,7 +25,9 @@ _METHODS = {"ca": _CA, "go": _GO, "so": _SO, "os": _OS}
 _NEAR, _FAR = 1, 2  # how a window marks its training cells; the others are 0
 _MIN_SIDE = 4  # a side with fewer training cells than this is not used
 _MIN_FAR = 6  # training cells that the far side keeps, however few the near side has
-_VECTOR = 32  # loops are padded to this, since a scalar remainder would cost more than the rest
+# Loops are padded to a multiple of this many cells, for the processor's vector instructions, since
+# a scalar remainder would cost more than the rest. Candidates are sought in such groups too.
+_VECTOR = 32
 _FLAGS_PER_WORD = 8  # booleans in a uint64
 
 # The sidelobes of strong transmit leakage make a hump in the nearest bins, which stands up to 4 dB
@@ -75,8 +78,8 @@ class Cfar:
         """Find the cells that are over their thresholds.
 
         Args:
-            power: Spectra [rows, bins].
-            gate: For each row, a power that a cell must exceed to be tested at all.
+            power: Spectra of linear power [rows, bins].
+            gate: A power that a cell must exceed to be tested at all [rows].
             maxima_only: Whether to test only the cells that are local maxima.
 
         Returns:
@@ -97,12 +100,15 @@ def fit_cfar(settings: Processing, axis: Axis, sweeps: int) -> Cfar:
     Raises:
         InputError: The axis has too few usable bins for the guard cells.
     """
+    # No training cell may share noise with the cell under test.
     guard = max(settings.guard_cells, len(axis.correlation))
     reach = guard + settings.training_cells
     sides = _training_sides(axis.stop_bin - axis.first_bin, guard, settings.training_cells)
     # Only cells near an end have short windows, so few distinct factors need fitting.
     window_sides, window_of_cell = np.unique(sides, axis=1, return_inverse=True)
     design = settings.cfar, settings.os_rank, settings.pfa, sweeps
+    # Each fit is by Monte Carlo on correlated noise. It gives the factor, and the mean of the noise
+    # estimate on noise of power 1.
     fits = [
         fit_threshold(*design, near, far, axis.correlation, settings.training_cells)
         for near, far in window_sides.T.tolist()
@@ -120,13 +126,22 @@ def fit_cfar(settings: Processing, axis: Axis, sweeps: int) -> Cfar:
     )
 
 
-def _build_cell_tests(settings: Processing, sides: Array, factor: Array, windows: Array) -> Array:
-    """Fold each cell's factor and its counts of training cells into a `_CELL_TEST`."""
+def _build_cell_tests(
+    settings: Processing, sides: Array, factor: Array, window_of_cell: Array
+) -> Array:
+    """Fold each cell's factor and its counts of training cells into a `_CELL_TEST` [cells].
+
+    Args:
+        sides: The counts of training cells [near or far, cells].
+        factor: The threshold over the noise estimate [cells].
+        window_of_cell: Each cell's row of `Cfar.windows` [cells].
+    """
     training_cells = sides.sum(axis=0)
     # CA averages both sides together, whereas GO and SO average each by itself.
     cells_averaged = training_cells if settings.cfar == "ca" else np.maximum(sides, 1)
     tests = np.zeros(len(factor), _CELL_TEST)
-    tests["window"] = windows
+    tests["window"] = window_of_cell
+    # The quantile `os_rank` becomes a rank, counted from 1 at the weakest training cell.
     tests["order"] = [os_order(settings.os_rank, cells) for cells in training_cells.tolist()]
     tests["inverse_factor"] = 1 / factor
     tests["near_gain"], tests["far_gain"] = np.where(sides > 0, factor / cells_averaged, 0)
@@ -135,9 +150,9 @@ def _build_cell_tests(settings: Processing, sides: Array, factor: Array, windows
 
 def _training_sides(cells: int, guard: int, max_side: int) -> Array:
     """Count the training cells that each cell has on each side [near or far, cells]."""
-    available = np.arange(cells) - guard
+    available = np.arange(cells) - guard  # on the near side, past the guard cells
     near = np.where(available < _MIN_SIDE, 0, np.minimum(available, max_side))
-    far = near[::-1]
+    far = near[::-1]  # the same count, from the other end
     # Noise rises steeply towards zero range. A window balanced about the cell follows that
     # rise, where a long one on the far side alone would call it a target.
     far = np.minimum(far, np.maximum(near, _MIN_FAR))
@@ -150,9 +165,17 @@ def _training_sides(cells: int, guard: int, max_side: int) -> Array:
 
 
 def _mark_windows(sides: Array, guard: int, reach: int) -> Array:
-    """Mark the training cells along a window round the cell, for each pair of side lengths."""
+    """Mark the training cells along a window round the cell, for each pair of side lengths.
+
+    Args:
+        sides: The counts of training cells [near or far, windows].
+
+    Returns:
+        `_NEAR`, `_FAR` or 0 [windows, offsets]. Column `reach` is the cell under test, and the
+        rows are padded with 0 to whole vectors.
+    """
     offset = np.arange(_round_up_to_vectors(2 * reach + 1)) - reach
-    near, far = sides[:, :, None]
+    near, far = sides[:, :, None]  # each [windows, 1]
     is_near = (-guard - near <= offset) & (offset < -guard)
     is_far = (guard < offset) & (offset <= guard + far)
     return np.select([is_near, is_far], [_NEAR, _FAR]).astype(np.int32)
@@ -160,6 +183,7 @@ def _mark_windows(sides: Array, guard: int, reach: int) -> Array:
 
 @register_jitable
 def _round_up_to_vectors(count: int) -> int:
+    """Round a count up to a multiple of `_VECTOR`."""
     return count + -count % _VECTOR
 
 
@@ -176,12 +200,17 @@ def _detect(
 ) -> tuple[Array, Array]:
     """Run `Cfar.detect`: flag each row's candidates, and compute a threshold only for those.
 
+    The arguments are those of that method, and then fields of `Cfar`. A candidate is a cell that
+    passes the gate and, with `maxima_only`, is a local maximum.
+
     The loops avoid branches so that they vectorise, which is why booleans are added as numbers.
     """
     size, span = len(tests), windows.shape[1]
     is_candidate = np.zeros(_round_up_to_vectors(size), np.bool_)
-    words = is_candidate.view(np.uint64)
-    padded = np.zeros(len(is_candidate) + span, np.float32)  # a row's cells, from `reach` on
+    words = is_candidate.view(np.uint64)  # so that eight flags are tested at once
+    # A row's cell c is copied to `padded[reach + c]`, so its window starts at `padded[c]`. The
+    # cell and the two next to it are `neighbours[c : c + 3]`.
+    padded = np.zeros(len(is_candidate) + span, np.float32)
     neighbours, candidates = padded[reach - 1 :], np.empty(_VECTOR, np.int64)
     rows, bins = np.empty((2, len(power) * size), np.int32)
     index = np.uint64  # an unsigned index spares the check for a negative one
@@ -215,7 +244,7 @@ def _detect(
             is_maximum = (value > before) & (value >= after)
             is_candidate[cell] = (value > row_gate) & (is_maximum | (not maxima_only))
         for start in range(0, size, _VECTOR):  # candidates are few, so most vectors are skipped
-            word = start // _FLAGS_PER_WORD
+            word = start // _FLAGS_PER_WORD  # the first of the four that hold this vector's flags
             any_flag = words[word] | words[word + 1] | words[word + 2] | words[word + 3]
             if not any_flag:
                 continue

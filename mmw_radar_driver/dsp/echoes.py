@@ -1,4 +1,8 @@
-"""The signal chain's result: a table of echoes, with the measurements that they came from."""
+"""The signal chain's result: a table of echoes, with the measurements that they came from.
+
+A measurement is one sweep, or a group of sweeps whose power is averaged into one spectrum. The
+radar's frame has its origin at the radar, with x forward, y to the left and z up.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -112,7 +116,10 @@ def _gather(
     ghost: Array,
     indices: Array,
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
-    """Compute the columns of `Echoes`. In NumPy, this would cost a tenth of the whole chain."""
+    """Compute the array columns of `Echoes` [len(indices)] from those of `Detections`.
+
+    In NumPy, this would cost a tenth of the whole chain.
+    """
     power_db = _DB_PER_NATURAL_LOG * np.log(level[indices])
     snr_db = _DB_PER_NATURAL_LOG * np.log(peak_power[indices] / (noise[indices] + _TINY))
     rows = row[indices].astype(np.int64)

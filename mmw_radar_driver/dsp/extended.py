@@ -1,9 +1,12 @@
 """Detection of extended echoes, such as ground at a slant, which fill a CFAR's training cells.
 
-This is a greatest-of CFAR on segments, which are means of 16 bins, and its test cell grows to fit
-the echo. From each local maximum, a run of segments grows until its mean power stands out from both
-flanks, the two segments on either side. So the echo never trains its own threshold, and a slope or
-a step in the noise is not an echo.
+A constant false-alarm rate (CFAR) detector compares a cell with the noise in training cells to
+either side. This one is a greatest-of CFAR on segments, which are means of 16 range bins, counted
+from the axis's first usable bin. Its test cell grows to fit the echo.
+
+From each local maximum, a run of segments grows until its mean power stands out from both flanks,
+the two segments on either side. So the echo never trains its own threshold, and a slope or a step
+in the noise is not an echo.
 """
 
 from functools import lru_cache
@@ -74,12 +77,15 @@ def find_runs(
 def _threshold_factor(pfa: float, axis: Axis, sweeps: int) -> float:
     """Compute how far a run's mean must exceed its flanks, for noise to add few false alarms.
 
-    The ratio of one segment to one flank has an F distribution. That alone is held to `pfa` for a
-    whole segment; and longer runs, and the need to exceed both flanks, make it rarer still.
+    On noise, the powers of one segment and of one flank are gamma-distributed, so the flank's share
+    of their sum has a beta distribution. The factor is the ratio of their means when that share is
+    at its quantile `pfa`, the probability of a false alarm. Longer runs, and the need to exceed
+    both flanks, make a false alarm rarer still.
     """
-    cells = independent_cells(axis) * sweeps
+    cells = independent_cells(axis) * sweeps  # in one segment: the shape of its distribution
     flank_share = special.betaincinv(FLANK_SEGMENTS * cells, cells, pfa)
-    return max(float(FLANK_SEGMENTS * (1 - flank_share) / flank_share), _MIN_FACTOR)
+    segment_over_flank = FLANK_SEGMENTS * (1 - flank_share) / flank_share
+    return max(float(segment_over_flank), _MIN_FACTOR)
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
@@ -92,7 +98,17 @@ def _find_runs(
     longest: int,
     open_end: bool,
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """Compute the columns of `Runs`, by growing a run from each segment that is a local maximum."""
+    """Compute the columns of `Runs`, by growing a run from each segment that is a local maximum.
+
+    Args:
+        power: Spectra of linear power [rows, bins].
+        segments: Their mean over each segment [rows, segments].
+        lowest: That of each row's lowest segment [rows].
+        first_bin: The bin at which segment 0 starts.
+        factor: How many times its flanks' mean power a run's must be.
+        longest: The most segments in a run.
+        open_end: Whether a run may include the last segment.
+    """
     rows, bins, lows, highs = np.empty((4, segments.size), np.int32)
     noise = np.empty(segments.size)
     last = segments.shape[1] - 1
@@ -125,15 +141,19 @@ def _find_runs(
 def _grow_run(
     segments: Array, row: int, seed: int, factor: float, longest: int, open_end: bool
 ) -> tuple[int, int]:
-    """Grow a run towards its higher flank. Return its first and last segment, or (-1, -1).
+    """Grow a run from the segment `seed`, one segment at a time, towards its higher flank.
 
-    It is no echo if it meets a higher segment or an end that is not open, or grows longer than
-    `longest` segments, before its mean is `factor` times that of each flank.
+    It is no echo if it meets a segment higher than the seed or an end that is not open, or grows
+    longer than `longest` segments, before its mean is `factor` times that of each flank.
+
+    Returns:
+        Its first and last segment, or (-1, -1) for no echo.
     """
     last = segments.shape[1] - 1
     low = high = seed
     total = highest = segments[row, seed]
     while low > 0 and (high < last or open_end) and high - low < longest:
+        # The two segments of each flank. Next to an end, the one that exists counts twice.
         near_inner, near_outer = low - 1, max(low - FLANK_SEGMENTS, 0)
         far_inner, far_outer = min(high + 1, last), min(high + FLANK_SEGMENTS, last)
         near = (segments[row, near_inner] + segments[row, near_outer]) / FLANK_SEGMENTS

@@ -1,10 +1,14 @@
 """Marking ghosts, which are echoes that the receiver itself can have made.
 
 There are three kinds: harmonics and intermodulation products of stronger echoes, the mirror images
-that IQ imbalance makes, and spurs, which are the unit's own steady tones.
+that an imbalance between the in-phase and quadrature (IQ) channels makes, and spurs, which are the
+unit's own steady tones.
 
 An echo is marked if it lies where such a ghost would, and is no stronger than that ghost can be.
 So a real echo at the same range stays unmarked once it is the stronger.
+
+Positions are in fractional bins from zero beat frequency. Amplitudes are in counts of the
+analogue-to-digital converter (ADC), with the receiver's gain taken out. A row is one spectrum.
 """
 
 import math
@@ -50,7 +54,10 @@ class _Receiver(NamedTuple):
 
 
 def spur_mask(calibration: Calibration, axis: Axis) -> Array:
-    """Return the greatest amplitude that a known spur can have in each bin, or 0 for no spur."""
+    """Return the greatest amplitude that a known spur can have in each bin, or 0 for no spur.
+
+    The result [`axis.stop_bin` + 1] starts at bin 0, so that a peak's bin indexes it.
+    """
     mask = np.zeros(axis.stop_bin + 1)
     if not axis.bin_hz:  # only a beat signal has spurs
         return mask
@@ -105,8 +112,8 @@ def harmonic_limit(order: int, clipped_share: float, amplifier_limit: float) -> 
     """Bound the amplitude of a harmonic, over that of its fundamental.
 
     A sine that is clipped is close to a trapezoid. Its harmonics fall as 1/n, like a square wave's,
-    up to the order whose period is as short as the slopes between the rails, and then as 1/n². When
-    only its tips are cut, none exceeds the share of samples that are.
+    up to about the order whose period is as short as the slopes between the rails, and then as
+    1/n². When only its tips are cut, none exceeds the share of samples that are.
 
     Args:
         order: The harmonic's multiple of the fundamental frequency, from 2.
@@ -115,7 +122,7 @@ def harmonic_limit(order: int, clipped_share: float, amplifier_limit: float) -> 
     """
     limit = amplifier_limit if order <= _AMPLIFIER_ORDER else 0.0
     if clipped_share > 0:
-        slope_rad = math.pi / 2 * (1 - clipped_share)
+        slope_rad = math.pi / 2 * (1 - clipped_share)  # the phase from a zero crossing to a rail
         trapezoid = 1 / (order * max(1.0, order * slope_rad / 2))
         limit = max(limit, _CLIPPING_MARGIN * min(trapezoid, clipped_share))
     return limit
@@ -129,7 +136,7 @@ def _mark(
     threshold: Array,
     position: Array,
     amplitude: Array,
-    order: Array,
+    strongest_first: Array,
     power: Array,
     clipped_share: Array,
     spurs: Array,
@@ -140,10 +147,22 @@ def _mark(
     amplifier_limit: float,
     image_limit: float,
 ) -> Array:
-    """Take each row's echoes from the strongest down, and try each against the real ones so far."""
+    """Take each row's echoes from the strongest down, and try each against the real ones so far.
+
+    The first four arguments are the columns of `Peaks`. They, `position`, `amplitude` and the
+    result are [peaks], in order of row. Arrays not listed here are as in `mark_ghosts`.
+
+    Args:
+        strongest_first: The peaks' indices [peaks], by row and then by falling amplitude. Only
+            peaks of one row change places, so `rows` may be indexed by rank too.
+        first_bin: The first usable bin; `stop_bin` is one past the last.
+        is_real: Whether the samples were real, and so have no IQ images.
+        amplifier_limit: As in `harmonic_limit`.
+        image_limit: The greatest amplitude of an image, over that of its source.
+    """
     ghost = np.zeros(len(rows), np.uint8)
     sources = [_Echo(0.0, 0.0, 0.0)]  # the row's real echoes; a first entry tells numba the type
-    for rank, i in enumerate(order):
+    for rank, i in enumerate(strongest_first):
         row = rows[i]
         if rank == 0 or rows[rank - 1] != row:
             sources.clear()
@@ -152,6 +171,7 @@ def _mark(
         echo = _Echo(position[i], amplitude[i], 0.0)
         receiver = _Receiver(fft_size, clipped_share[row], amplifier_limit)
 
+        # Noise may add to a spur's amplitude as much as that of the detection threshold.
         spur_amplitude = spurs[bins[i]]
         if spur_amplitude > 0 and echo.amplitude <= spur_amplitude + math.sqrt(threshold[i]):
             ghost[i] = _SPUR
@@ -165,6 +185,7 @@ def _mark(
 
         has_weaker_peaks = rank + 1 < len(rows) and rows[rank + 1] == row
         if has_weaker_peaks and not ghost[i]:
+            # The first and last bin of the stretch round the peak that stands over the noise.
             low, high = echo_extent(power, row, bins[i], noise[i], first_bin, stop_bin - 1)
             reach = max(echo.position - low, high - echo.position)
             sources.append(_Echo(echo.position, echo.amplitude, max(reach - _LOBE_BINS, 0.0)))
@@ -174,7 +195,7 @@ def _mark(
 @njit(cache=True)
 def _is_image(echo: _Echo, source: _Echo, fft_size: int, limit: float) -> bool:
     """Tell whether the echo lies at the source's negative frequency, and is weak enough."""
-    bins_off = abs(echo.position + source.position - fft_size)
+    bins_off = abs(echo.position + source.position - fft_size)  # bin -k is bin `fft_size` - k
     return (
         echo.amplitude <= limit * source.amplitude
         and bins_off <= _POSITION_ERROR_BINS + source.reach
@@ -185,8 +206,9 @@ def _is_image(echo: _Echo, source: _Echo, fft_size: int, limit: float) -> bool:
 def _is_distortion(echo: _Echo, source: _Echo, strongest: _Echo, receiver: _Receiver) -> bool:
     """Tell whether the echo can be a harmonic of the source, or its product with the strongest.
 
-    Of the n frequencies that make a product of order n, all but one are then the strongest's.
-    The reaches of the echoes that mix add in quadrature.
+    A harmonic of order n lies at n × the source's position. The products that are tried lie at
+    (n - 1) × the strongest's ± the source's. Their limit is n times a harmonic's, since (a + b)ⁿ
+    has the term n aⁿ⁻¹ b. The reaches of the n echoes that mix add in quadrature.
     """
     ratio, is_strongest = echo.amplitude / source.amplitude, source == strongest
     for order in range(2, _CLIPPING_ORDER + 1):
@@ -209,7 +231,11 @@ def _is_distortion(echo: _Echo, source: _Echo, strongest: _Echo, receiver: _Rece
 
 @njit(cache=True, error_model="numpy")
 def _lies_at(echo: _Echo, product: float, reach: float, order: int, fft_size: int) -> bool:
-    """Tell whether the echo is within reach of any alias of a product's bin, or of its negative."""
+    """Tell whether the echo is within reach of any alias of a product's bin, or of its negative.
+
+    Aliases repeat every `fft_size` bins. So in units of that, a separation's distance from the
+    nearest whole number is the distance to the nearest alias. `product` and `reach` are in bins.
+    """
     direct, mirrored = (product - echo.position) / fft_size, (product + echo.position) / fft_size
     bins_off = fft_size * min(abs(direct - np.rint(direct)), abs(mirrored - np.rint(mirrored)))
     return bins_off <= reach + _POSITION_ERROR_BINS + order * _POSITION_ERROR_BINS_PER_ORDER

@@ -1,7 +1,8 @@
 """Non-coherent integration: averages the power spectra of consecutive sweeps.
 
 The sweeps that are averaged into one measurement are a *group*. The beam may be moving, so a group
-ends before its sweeps point too far apart, and its direction is their mean.
+ends before its sweeps point too far apart, and its direction is their mean. Directions are in the
+radar's frame: x forward, y to the left and z up.
 """
 
 import math
@@ -20,8 +21,8 @@ _GROUP = np.dtype(
         ("sweeps", "i8"),
         ("bursts", "i8"),  # sweeps that were repaired after interference
         ("clipped_share", "f8"),  # the greatest of any sweep
-        ("noise", "f8"),  # summed
-        ("sidelobes", "f8"),  # summed
+        ("noise", "f8"),  # each row's noise floor, summed
+        ("sidelobes", "f8"),  # the part of it that echoes can have leaked, summed
         ("start_s", "f8"),
         ("last_s", "f8"),
         ("elapsed_s", "f8"),  # each row's time from the start, summed
@@ -38,7 +39,8 @@ class Integrator:
     """Averages runs of consecutive spectra.
 
     A group closes when it is full or its scan ends, and before a sweep that points too far away
-    or comes after a pause. It stays open between calls, so blocks do not show in the result.
+    or comes after a pause. It stays open between calls, so blocks do not show in the result. A
+    group that is open when the chirp or the range axis changes is discarded.
 
     Args:
         max_rows: How many spectra fill a group.
@@ -87,7 +89,13 @@ def _layout(spectra: Spectra) -> tuple:
 
 
 def _group_spectra(like: Spectra, power: Array, groups: Array) -> Spectra:
-    """Build the spectra of closed groups, with the range axis and the ramps of `like`."""
+    """Build the spectra of closed groups, with the range axis and the ramps of `like`.
+
+    Args:
+        power: The mean power [groups, bins]. For a triangle chirp, each row holds the rising ramp's
+            bins and then the falling ramp's.
+        groups: Their `_GROUP` records [groups].
+    """
     measurements = Measurements(*_means(groups), like.measurements.coupling_s)
     if like.falling_power is None:
         return Spectra(power, like.axis, measurements)
@@ -142,6 +150,7 @@ def _accumulate(
     Returns:
         The mean power [groups, bins] and the totals [groups] of the groups that were closed.
     """
+    # At most, each row makes a group of its own, and the group that was open closes too.
     means = np.empty((len(power) + 1, power.shape[1]), np.float32)
     groups = np.empty(len(power) + 1, _GROUP)
     empty, group = np.zeros(1, _GROUP), open_group[0]

@@ -7,6 +7,9 @@ would spread the strong echoes over the weak ones.
 
 That work is spent only on a sweep whose noise floor is over what clean sweeps have shown, since a
 burst that does not raise the floor does no harm.
+
+Samples are counts of the analogue-to-digital converter (ADC), either real or complex (I + jQ), and
+a ramp has n of them. A noise floor is the linear power of one bin of the ramp's spectrum.
 """
 
 import math
@@ -20,7 +23,8 @@ from mmw_radar_driver.dsp.noise import NoiseFloor
 
 # These are empirical, unless their comment derives them.
 _SUSPECT_SIGMAS = 4.0  # how far a floor must exceed the clean one, in units of its own scatter
-_MIN_RISE = 0.3  # or 1.1 dB; and a burst that raises the floor by less is left in
+# A floor must rise by this share (1.1 dB) to be examined, and a burst that adds less is left in.
+_MIN_RISE = 0.3
 _LEARNING_RATE = 1 / 16  # of the running mean of clean ramps' floors
 _MAX_LAG = 2.0  # the learned floor stays within 3 dB of one that falls
 _SAMPLES_PER_ORDER, _MIN_ORDER, _MAX_ORDER = 16, 4, 32  # of the predictor
@@ -55,6 +59,7 @@ class BurstRepairer:
         Returns:
             The indices of those ramps, and their repaired samples [len(indices), n].
         """
+        # A mean of N independent cells of noise scatters by 1 / √N of itself.
         suspect_ratio = 1 + max(_SUSPECT_SIGMAS / math.sqrt(independent_cells), _MIN_RISE)
         rows, repaired, self._clean_floor = _repair_suspects(
             ramps, floor.level, floor.sidelobes, self._clean_floor, suspect_ratio, rail
@@ -70,7 +75,7 @@ def is_improved(segments: Array, level: Array, rows: Array, repaired_segments: A
 
     Args:
         segments: The mean power of each segment of bins [ramps, segments], before any repair.
-        level: The noise floor of each of those ramps.
+        level: The noise floor of each of those ramps [ramps].
         rows: The indices of the ramps that were repaired.
         repaired_segments: Their segments afterwards [len(rows), segments].
     """
@@ -87,8 +92,14 @@ def _repair_suspects(
 ) -> tuple[Array, Array, float]:
     """Repair the ramps whose floor `level` is over the `clean` one, and learn that from the rest.
 
+    Args:
+        ramps: Samples [ramps, n].
+        level: Each ramp's noise floor [ramps].
+        sidelobes: The most of that floor which the window can have leaked from echoes [ramps].
+        suspect_ratio: A ramp is examined if its floor, less that leakage, is over this × `clean`.
+
     Returns:
-        The indices of the repaired ramps, their samples, and the new clean floor.
+        The indices of the repaired ramps, their samples [len(indices), n], and the new clean floor.
     """
     rows = np.empty(len(ramps), np.int64)
     float_type = type(ramps[0, 0] * np.float32(1))  # float32, or complex64 for IQ
@@ -104,14 +115,18 @@ def _repair_suspects(
         if _repair(repaired[count], rail):
             rows[count] = row
             count += 1
-        else:  # the floor itself has risen
+        else:  # the floor itself has risen, so the clean one moves halfway to it
             clean = (clean + level[row]) / 2
     return rows[:count], repaired[:count], clean
 
 
 @njit(cache=True)
 def _repair(samples: Array, rail: int) -> bool:
-    """Replace a ramp's bursts in place. False means that it had none, and must be discarded."""
+    """Replace the bursts in a ramp [n] in place, and tell whether the result is to be used.
+
+    It is not if there is no burst, if the bursts are too long or too weak, or if they prove to be
+    echoes that the ADC clipped. The samples may have changed even so.
+    """
     size = len(samples)
     order = min(max(size // _SAMPLES_PER_ORDER, _MIN_ORDER), _MAX_ORDER)
     min_power = _PRECISION * np.mean(_power(samples)) + _TINY
@@ -135,7 +150,7 @@ def _repair(samples: Array, rail: int) -> bool:
 
 @njit(cache=True)
 def _are_counts(samples: Array) -> bool:
-    """Tell whether the samples are whole numbers, as an ADC gives them."""
+    """Tell whether the samples' real parts are whole numbers, as an ADC gives them."""
     whole = True
     for value in samples:
         whole &= value.real == np.rint(value.real)
@@ -161,9 +176,18 @@ def _power(values: Array) -> Array:
 def _fit_burg(samples: Array, left_out: Array, order: int) -> tuple[Array, Array, Array]:
     """Fit a linear predictor by Burg's method, to the samples that are not left out.
 
+    Each stage adds one lag, with the reflection coefficient that minimises the summed power of the
+    forward and backward errors. An error has no weight if it depends on a sample that is left out.
+
+    Args:
+        samples: One ramp [n].
+        left_out: A mask of its samples [n].
+        order: From how many neighbouring samples each one is predicted.
+
     Returns:
-        The error filter, which starts with 1. Then its errors, of n - `order` samples each: the
-        forward ones from sample `order` on, and the backward ones from sample 0.
+        The error filter a [`order` + 1], for which sample i's forward error is Σ a[k] x[i - k]
+        and a[0] is 1. Then its errors, of n - `order` samples each: the forward ones from sample
+        `order` on, and the backward ones from sample 0.
     """
     forward, backward = samples.copy(), samples.copy()
     weight = (~left_out).astype(np.float32)
@@ -202,8 +226,14 @@ def _find_bursts(
     A burst spoils the forward errors for `order` samples after it, and the backward ones for as
     many before it. It is where both are large.
 
+    Args:
+        forward: The power of the forward errors [n - `order`]. Entry i is sample i + `order`'s.
+        backward: That of the backward errors [n - `order`]. Entry i is sample i's.
+        min_power: The least that the median error's power is taken to be.
+
     Returns:
-        A mask of the samples in bursts, and the share by which they raise the windowed noise.
+        A mask of the samples in bursts [n], and the share by which they raise the noise under a
+        Hamming window.
     """
     size = len(forward) + order
     forward_sums, backward_sums = _running_sums(forward), _running_sums(backward)
@@ -214,6 +244,7 @@ def _find_bursts(
     excess = 0.0
     previous = -size  # the last sample that was marked
     limit = _BURST_POWER * median_error * _SMOOTHING
+    # Each stretch of `_SMOOTHING` samples that is over the limit marks its two middle samples.
     for start in range(size - _SMOOTHING + 1):
         has_forward, has_backward = start >= order, start < len(backward_sums)  # not near an end
         power = forward_sums[start - order] if has_forward else backward_sums[start]
@@ -232,7 +263,10 @@ def _find_bursts(
 
 @njit(cache=True, fastmath=True)
 def _median(values: Array) -> float:
-    """Find the median of a few values by counting, as numba takes seconds to compile NumPy's."""
+    """Find the upper median of a few powers: the greatest with at most half of them under it.
+
+    It counts, as numba takes seconds to compile NumPy's median.
+    """
     median = 0.0
     for value in values:
         under = 0
@@ -255,7 +289,13 @@ def _running_sums(values: Array) -> Array:
 
 @njit(cache=True, fastmath=True)
 def _fill_gaps(samples: Array, missing: Array, predictor: Array) -> None:
-    """Replace the missing samples by a cross-fade of predictions from before and after them."""
+    """Replace the missing samples by a sin² cross-fade of predictions from before and after them.
+
+    Args:
+        samples: One ramp [n], which is changed in place.
+        missing: A mask of its samples [n].
+        predictor: The error filter from `_fit_burg`. Its conjugate predicts backwards in time.
+    """
     size, order = len(samples), len(predictor) - 1
     onwards = _extrapolate(samples.copy(), missing, predictor)
     backwards = _extrapolate(samples[::-1].copy(), missing[::-1].copy(), np.conj(predictor))[::-1]
@@ -264,7 +304,7 @@ def _fill_gaps(samples: Array, missing: Array, predictor: Array) -> None:
         stop = start
         while stop < size and missing[stop]:
             stop += 1
-        for i in range(start, stop):
+        for i in range(start, stop):  # `share` is the weight of the prediction from after the gap
             if start < order:  # too few samples lie before the gap to predict from
                 share = 1.0
             elif stop > size - order:  # or after it

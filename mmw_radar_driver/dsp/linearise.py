@@ -1,8 +1,8 @@
 """Removing a chirp's non-linearity, by resampling each sweep at even steps of frequency.
 
 The samples are spread on to a finer, even grid with a Kaiser-Bessel kernel, whose spectrum is
-divided out after the FFT (a type-1 non-uniform FFT). Unlike interpolation, that stays exact
-and keeps the noise flat right up to the Nyquist range.
+divided out after the fast Fourier transform (a type-1 non-uniform FFT). Unlike interpolation, that
+stays accurate and keeps the noise flat right up to the Nyquist range.
 """
 
 from dataclasses import dataclass
@@ -16,12 +16,17 @@ from scipy import sparse, special
 from mmw_radar_core.arrays import Array
 from mmw_radar_driver.dsp import hamming
 
-_TAPS, _BETA = 6, 13.9  # aliases under -95 dB on a grid twice as fine (Beatty et al. 2005)
+# The kernel's width in grid points, and its shape parameter. They keep aliases under -95 dB on a
+# grid twice as fine (Beatty et al. 2005).
+_TAPS, _BETA = 6, 13.9
 _GRID_POINTS_PER_BIN = 4  # twice the two that the highest bin needs
 
 
 def swept_fraction(chirp_error: tuple[float, ...]) -> Legendre:
     """Return the share of the bandwidth swept, as a polynomial in the share of the ramp's time.
+
+    That is the integral of the relative slope, 1 + error. It runs from 0 to 1, since each term of
+    the error has a mean of zero.
 
     Args:
         chirp_error: The relative error of the ramp's slope, as Legendre coefficients from order 1.
@@ -50,7 +55,13 @@ class Resampler:
 
 @lru_cache(maxsize=8)
 def build_resampler(chirp_error: tuple[float, ...], size: int, is_real: bool) -> Resampler:
-    """Build the transform for ramps of `size` samples, scaled to keep a tone's amplitude."""
+    """Build the transform for ramps of `size` samples, scaled to keep a tone's amplitude.
+
+    Args:
+        chirp_error: As for `swept_fraction`.
+        is_real: Whether the samples are real. They then give `size` / 2 bins, and the scale is
+            doubled, since half of a tone's amplitude lies at negative frequency.
+    """
     bins = size // 2 if is_real else size
     grid = scipy.fft.next_fast_len(_GRID_POINTS_PER_BIN * bins)
     swept = swept_fraction(chirp_error)
@@ -59,9 +70,12 @@ def build_resampler(chirp_error: tuple[float, ...], size: int, is_real: bool) ->
     weight = hamming.window(swept(time)) * swept.deriv()(time)
     weight *= (2 if is_real else 1) / weight.sum()
 
-    position = grid * swept(time)[:, None]
-    cells = np.floor(position) + np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)  # [samples, taps]
-    kernel = special.i0(_BETA * np.sqrt(1 - (2 * (cells - position) / _TAPS) ** 2))
+    # Each sample is spread over the nearest grid points, half at or below it and half above.
+    position = grid * swept(time)[:, None]  # in grid points [samples, 1]
+    tap_offsets = np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)  # -2 to 3, from the point below
+    cells = np.floor(position) + tap_offsets  # [samples, taps]
+    across_kernel = 2 * (cells - position) / _TAPS  # from -1 to 1
+    kernel = special.i0(_BETA * np.sqrt(1 - across_kernel**2))
     grid_index = cells.astype(int).ravel() % grid
     sample_index = np.repeat(np.arange(size), _TAPS)
     values = (kernel * weight[:, None]).ravel()

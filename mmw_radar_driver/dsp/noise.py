@@ -3,6 +3,7 @@
 All of it is read from the mean power of segments of 16 bins. The harmonic mean of segments is
 close to their mean on noise, while a segment that holds an echo adds almost nothing to it. So no
 echo can mask the floor, however strong or steady it is, unless it fills most of the band.
+Segments are counted from the axis's first usable bin.
 """
 
 import math
@@ -43,12 +44,16 @@ class NoiseFloor(NamedTuple):
 
 
 def measure_floor(power: Array, axis: Axis) -> NoiseFloor:
-    """Measure the floor of spectra [rows, bins] over the usable bins of their axis."""
+    """Measure the floor of spectra [rows, bins] over the usable bins of their axis.
+
+    Spectra with too few segments use the median of all their bins instead, as their one segment.
+    """
     segment_count = (axis.stop_bin - axis.first_bin) // SEGMENT_BINS
     leaked_share = 0.0  # of the echoes' total power, into each bin
     if axis.fft_size > 0:
         # Over the band, sidelobes average their level at a quarter of the transform from their
-        # echo. The echo's image at negative range may double their amplitude.
+        # echo. The echo's image at negative range may double their amplitude. An echo's power
+        # summed over its bins is `NOISE_BINS` times its peak's, to which `sidelobe` is relative.
         sidelobe = hamming.sidelobe(axis.fft_size // 4, axis.fft_size)
         leaked_share = (2 * sidelobe) ** 2 / hamming.NOISE_BINS
     if segment_count < _MIN_SEGMENTS:
@@ -56,13 +61,19 @@ def measure_floor(power: Array, axis: Axis) -> NoiseFloor:
         level = np.median(power, axis=1) / np.float32(math.log(2)) + np.float32(_TINY)
         sidelobes = leaked_share * power[:, axis.first_bin :].sum(axis=1, dtype=float)
         return NoiseFloor(level[:, None].copy(), level, level.astype(float), sidelobes)
-    bias = 1 - 1 / max(independent_cells(axis), 2)  # of a gamma distribution's harmonic mean
+    # A segment of k independent cells is gamma-distributed, with a harmonic mean of 1 - 1/k times
+    # its mean.
+    bias = 1 - 1 / max(independent_cells(axis), 2)
     return NoiseFloor(*_measure(power, axis.first_bin, segment_count, bias, leaked_share))
 
 
 @lru_cache(maxsize=16)
 def independent_cells(axis: Axis) -> float:
-    """Compute how many independent cells a segment of correlated noise is worth."""
+    """Compute how many independent cells a segment of correlated noise is worth.
+
+    Bins whose amplitudes correlate by ρ have powers that correlate by ρ². That raises the variance
+    of a long mean by 1 + 2 Σ ρ², with a term for each distance between bins.
+    """
     return SEGMENT_BINS / (1 + 2 * sum(correlation**2 for correlation in axis.correlation))
 
 
@@ -76,8 +87,14 @@ def segment_of(bin_index: int, first_bin: int, count: int) -> int:
 def flanking_noise(segments: Array, row: int, low: int, high: int) -> float:
     """Estimate the noise round an echo in the segments from `low` to `high`, past its skirts.
 
-    That is the mean of the segments on its flanks, less any that hold other echoes. A spectrum too
-    short to have flanks gives its one figure.
+    The echo is first widened for as long as the power beyond it falls steeply. The noise is then
+    the mean of the two segments on each side, less any so far over the lowest that they hold other
+    echoes. If the spectrum has no segment there, its first is returned.
+
+    Args:
+        segments: The mean power of a bin in each segment [rows, segments].
+        low: The echo's first segment in `row`.
+        high: Its last, inclusive.
     """
     last = segments.shape[1] - 1
     while low >= 2 and segments[row, low - 2] < _STILL_FALLING * segments[row, low - 1]:
@@ -102,7 +119,13 @@ def flanking_noise(segments: Array, row: int, low: int, high: int) -> float:
 def _measure(
     power: Array, first_bin: int, count: int, bias: float, leaked_share: float
 ) -> tuple[Array, Array, Array, Array]:
-    """Compute the columns of `NoiseFloor`, from `count` segments that start at `first_bin`."""
+    """Compute the columns of `NoiseFloor`, from `count` segments that start at `first_bin`.
+
+    Args:
+        power: Spectra [rows, bins].
+        bias: The segments' harmonic mean over their true mean, on noise.
+        leaked_share: The share of a row's total power that sidelobes can put into each bin.
+    """
     segments = np.empty((len(power), count), np.float32)
     lowest = np.empty(len(power), np.float32)
     level, sidelobes = np.empty((2, len(power)))
@@ -142,7 +165,7 @@ class NoiseMonitor:
         self.floor_db = math.nan
         self.rise_db = 0.0
         self.greatest_rise_db = 0.0
-        self._coupling_s = math.nan  # it identifies the chirp
+        self._coupling_s = math.nan  # the range-Doppler coupling, which identifies the chirp
         self._lowest_floor = math.inf
         # For measurements that do not fill a batch yet: the floor, and the floor less sidelobes.
         self._pending = np.empty((2, 0))
@@ -163,7 +186,9 @@ class NoiseMonitor:
             return
 
         batches = waiting[:, :batched].reshape(2, -1, _BATCH)
-        floors, floors_less_sidelobes = np.sort(batches)[..., _BATCH // 2]
+        floors, floors_less_sidelobes = np.sort(batches)[
+            ..., _BATCH // 2
+        ]  # medians, each [batches]
         lowest_so_far = np.minimum(np.minimum.accumulate(floors), self._lowest_floor)
         rises_db = 10 * np.log10(np.maximum(floors_less_sidelobes / lowest_so_far, 1))
         self._lowest_floor = float(lowest_so_far[-1])

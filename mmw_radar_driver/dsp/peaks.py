@@ -1,8 +1,10 @@
 """Detection: finding the highest bin of each echo in power spectra, and the noise next to it.
 
-Two detectors run. A CFAR (`cfar`) finds narrow echoes, and a second one (`extended`) finds wide
-echoes as runs of segments, a segment being 16 bins. Their peaks are merged, and those that are only
-a stronger echo's sidelobes are dropped. Log-power radars get a k-strongest detector instead.
+Two constant false-alarm rate (CFAR) detectors run, which compare power with the noise in training
+cells to either side. One (`cfar`) tests single bins, or cells, and finds narrow echoes. The other
+(`extended`) finds wide echoes as runs of segments, a segment being 16 bins. Their peaks are merged,
+and those that are only a stronger echo's sidelobes are dropped. Log-power radars, and the setting
+`cfar: k`, get a k-strongest detector instead. Power is linear throughout.
 """
 
 import math
@@ -38,6 +40,7 @@ class Peaks(NamedTuple):
 
     Attributes:
         row: The spectrum in which it lies.
+        bin: Its bin in that spectrum.
         noise: The mean power of a bin next to its echo.
         threshold: The detection threshold for that noise.
     """
@@ -115,6 +118,7 @@ def _find_by_cfar(
     cfar = fit_cfar(settings, axis, sweeps)
     runs = find_runs(power, floor, axis, sweeps, settings)
 
+    # `threshold_snr` is the CFAR's lowest threshold, as a multiple of the mean noise.
     is_gated = floor.segments.shape[1] >= _MIN_SEGMENTS_FOR_GATE
     gate = floor.lowest * np.float32(_GATE_SHARE * cfar.threshold_snr if is_gated else 0.0)
     if selectable is not None:
@@ -134,6 +138,7 @@ def _find_k_strongest(power: Array, axis: Axis, settings: Processing) -> Peaks:
     This is for log-power radars, whose clipped and smoothed noise fits no CFAR's statistics.
     """
     first, stop = axis.first_bin, axis.stop_bin
+    # The usable bins, and the neighbour on each side of them; all [rows, usable bins].
     before, cells, after = (power[:, first + shift : stop + shift] for shift in (-1, 0, 1))
     median = np.median(cells, axis=1).astype(np.float64)
     threshold_snr = 10 ** (settings.k_min_snr_db / 10)
@@ -143,7 +148,9 @@ def _find_k_strongest(power: Array, axis: Axis, settings: Processing) -> Peaks:
         power, rows, bins + first, median[rows], axis.fft_size, axis.mirrored
     )
     by_strength = np.lexsort((-power[rows, bins], rows))  # a row may have hundreds of maxima
-    rank_in_row = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    # That order moves peaks only within their rows, so each row still starts at the same index.
+    row_start = np.searchsorted(rows, rows)
+    rank_in_row = np.arange(len(rows)) - row_start
     strongest = np.sort(by_strength[rank_in_row < settings.k_strongest])
     return Peaks(rows, bins, noise, noise * threshold_snr).take(strongest)
 
@@ -152,7 +159,15 @@ def _find_k_strongest(power: Array, axis: Axis, settings: Processing) -> Peaks:
 def _raise_gates(
     gate: Array, power: Array, segments: Array, rows: Array, bins: Array, selectable: Array
 ) -> None:
-    """Raise the gate, in place, of each row that has a selectable and dominant peak."""
+    """Raise the gate, in place, of each row that has a selectable and dominant peak.
+
+    Args:
+        gate: The power that a cell must exceed to be tested [rows].
+        segments: The mean of `power` [rows, bins] over each segment [rows, segments].
+        rows: The row of each run's peak [runs].
+        bins: Its bin [runs].
+        selectable: Where the strongest echo may lie [bins].
+    """
     for i in range(len(rows)):
         row, peak = rows[i], power[rows[i], bins[i]]
         highest_segment = np.float32(0)
@@ -177,6 +192,16 @@ def _merge_cells_and_runs(
     run_noise: Array,
 ) -> tuple[Array, Array, Array]:
     """Merge the CFAR's cells with the runs' peaks, both sorted, and give each cell its noise.
+
+    A cell outside the runs takes the mean of the segments that flank its own.
+
+    Args:
+        segments: The mean of `power` [rows, bins] over each segment [rows, segments].
+        first_bin: The bin at which segment 0 starts.
+        threshold_snr: The CFAR's lowest threshold over the mean noise.
+        cell_rows: With `cell_bins`, where each of the CFAR's detections lies [cells].
+        run_rows: With the arguments after it, each run's row, highest bin, first and last segment,
+            and noise [runs].
 
     Returns:
         The row, bin and noise of each peak, in order and with none twice.
@@ -214,7 +239,18 @@ def _merge_cells_and_runs(
 def _drop_sidelobes(
     power: Array, rows: Array, bins: Array, noise: Array, fft_size: int, mirrored: bool
 ) -> tuple[Array, Array, Array]:
-    """Drop each peak that the window's sidelobes of stronger peaks in its row could add up to."""
+    """Drop each peak that the window's sidelobes of stronger peaks in its row could add up to.
+
+    The bounds on the Hamming window's sidelobes are summed in amplitude, as if all were in phase.
+
+    Args:
+        rows: With `bins` and `noise`, the columns of the peaks [peaks], in order of row.
+        fft_size: The length of the transform that made `power` [rows, bins]; 0 if none did.
+        mirrored: Whether each echo has an image at its negative bin, which leaks too.
+
+    Returns:
+        Those three columns, for the peaks that are kept.
+    """
     if fft_size == 0:  # no window made these spectra
         return rows, bins, noise
     kept_rows = np.empty_like(rows)

@@ -1,7 +1,8 @@
 """The signal chain, step by step: spectrum, integration, detection, ranging, ghosts, selection.
 
 A measurement is one sweep, or a group of sweeps whose power is averaged. A ghost is an echo that
-the receiver itself can have made. docs/signal-chain.md describes each step.
+the receiver itself can have made. A triangle is a sweep of a rising ramp and then a falling one.
+docs/signal-chain.md describes each step.
 """
 
 import copy
@@ -53,9 +54,9 @@ class Processor:
         """Run the signal chain on the next block of the stream.
 
         Args:
-            block: FMCW `Sweeps`, or the `Spectra` that `stepped_spectra`, `pulsed_spectra` or
-                `log_spectra` gives. The result of `spectra` is calibrated already, and does not
-                belong here.
+            block: A frequency-modulated (FMCW) radar's `Sweeps`, a log-power radar's `Levels`, or
+                the `Spectra` that `stepped_spectra`, `pulsed_spectra` or `log_spectra` gives. The
+                result of `spectra` is calibrated already, and does not belong here.
 
         Returns:
             The echoes of every measurement that this block completes. Sweeps of an integration
@@ -97,7 +98,10 @@ class Processor:
     def _compute_spectra(
         self, block: Block | Spectra, repairer: BurstRepairer
     ) -> tuple[Spectra, NoiseFloor | None]:
-        """Return a block's calibrated spectra, and their floor if it was measured on the way."""
+        """Return a block's calibrated spectra, and their noise floor if it was measured on the way.
+
+        Sweeps go through a windowed Fourier transform. Other blocks are spectra already.
+        """
         calibration = self._calibration
         if isinstance(block, Sweeps):
             return power_spectra(block, self._settings, calibration, repairer)
@@ -111,6 +115,7 @@ class Processor:
         detections = self._detect(spectra, spectra.power, floor, coupling_s)
         if spectra.falling_power is not None:
             falling = self._detect(spectra, spectra.falling_power, None, -coupling_s)
+            # Motion shifts an echo by coupling × speed, one way on each ramp.
             max_separation_m = 2 * coupling_s * self._settings.max_speed_m_s + spectra.axis.bin_m
             detections = join_ramps(detections, falling, max_separation_m)
         return Echoes.of(detections, select(detections, self._settings), spectra.measurements)
@@ -118,7 +123,13 @@ class Processor:
     def _detect(
         self, spectra: Spectra, power: Array, floor: NoiseFloor | None, coupling_s: float
     ) -> Detections:
-        """Find, range and mark the echoes in `power`, which is one ramp's part of the spectra."""
+        """Find the peaks in one ramp's spectra, range them within a bin, and mark the ghosts.
+
+        Args:
+            power: That ramp's part of `spectra` [measurements, bins].
+            floor: Its noise floor, or None if that is still to be measured.
+            coupling_s: Its metres of apparent range for each m/s of range rate.
+        """
         settings, axis, measured = self._settings, spectra.axis, spectra.measurements
         if floor is None:
             floor = measure_floor(power, axis)
@@ -145,7 +156,9 @@ def _bin_masks(
 ) -> tuple[Array, Array | None]:
     """Return the spur mask and, under `select: strongest`, the bins whose echo could be selected.
 
-    Those bins hold no spur, and lie over a bin inside the range window.
+    Both are [bins]. The first is the greatest amplitude that a spur, a steady tone of the unit's
+    own, can have in each bin. The second is True where there is no spur, and the range is more than
+    one bin inside `min_range_m` and `max_range_m`.
     """
     spurs = spur_mask(calibration, axis)
     if settings.select != "strongest":

@@ -1,7 +1,10 @@
-"""The range FFT, which turns FMCW sweeps into power spectra.
+"""The range FFT (fast Fourier transform), which turns frequency-modulated sweeps into spectra.
 
 Each ramp is made a rising one, Hamming-windowed and transformed. A ramp that holds a burst from
 another radar is repaired and transformed again. A sweep is one ramp, or a triangle's two.
+
+A ramp has n samples, in counts of the analogue-to-digital converter (ADC). They are real, or else
+complex (IQ) from in-phase and quadrature channels. Power is linear, and a floor is that of noise.
 """
 
 from functools import lru_cache
@@ -56,6 +59,7 @@ def power_spectra(
     rail = 2 ** (sweeps.adc_bits - 1)  # the ADC's counts run from -rail to rail - 1
 
     def measure(ramp_samples: Array, ramp_gain_db: Array) -> _RampSpectra:
+        """Transform ramps [ramps, n] that have these gains [ramps], and measure their condition."""
         power = _transform_to_power(ramp_samples, ramp_gain_db, calibration.chirp_error)
         adc_values = ramp_samples if is_real else ramp_samples.view(np.float32)  # I and Q in turn
         clipped_share = _clipped_share(adc_values, rail)
@@ -64,6 +68,8 @@ def power_spectra(
 
     ramps = measure(samples, gain_db)
     if settings.repair_bursts:
+        # A burst is sought where the floor is high for a mean of this many independent cells. Its
+        # samples are replaced by linear prediction from those on either side.
         cells = independent_cells(axis) * ramps.floor.segments.shape[1]
         rows, repaired = repairer.repair(samples, ramps.floor, cells, rail)
         if len(rows):
@@ -94,7 +100,8 @@ def rising_ramps(sweeps: Sweeps, swap_iq: bool) -> Array:
         samples = samples[:, ::-1]
     elif ramp == "triangle":
         size = samples.shape[1] // 2
-        if size < MIN_SAMPLES or abs(samples.shape[1] - sweeps.chirp.samples) <= 1:
+        holds_one_ramp = abs(samples.shape[1] - sweeps.chirp.samples) <= 1  # to within rounding
+        if size < MIN_SAMPLES or holds_one_ramp:
             raise InputError(
                 f"a sweep has {samples.shape[1]} samples and one ramp {sweeps.chirp.samples}; "
                 "give a triangle's rising and falling ramp in each row, or change chirp.ramp"
@@ -107,7 +114,10 @@ def rising_ramps(sweeps: Sweeps, swap_iq: bool) -> Array:
 
 
 def _keep_repairs(ramps: _RampSpectra, rows: Array, repaired: _RampSpectra) -> None:
-    """Put the repaired ramps in place of these rows, where their spectra are better."""
+    """Overwrite these rows of `ramps` with the repaired ones, which are in the same order.
+
+    A repair is left out if it has added much power to any part of the spectrum.
+    """
     better = is_improved(ramps.floor.segments, ramps.floor.level, rows, repaired.floor.segments)
     old = [ramps.power, ramps.clipped_share, *ramps.floor]
     new = [repaired.power, repaired.clipped_share, *repaired.floor]
@@ -122,10 +132,11 @@ def _assemble_sweeps(sweeps: Sweeps, axis: Axis, ramps: _RampSpectra) -> Spectra
     """Make the sweeps' `Spectra` from their ramps'. A triangle has its worse ramp's condition."""
     chirp = sweeps.chirp
     power, falling_power = ramps.power, None
-    # Clipping spreads an echo over the whole band.
+    # `sidelobes` is the most of the floor that echoes can have leaked into it. Clipping spreads an
+    # echo over the whole band, and so can explain all of it.
     sidelobes = np.where(ramps.clipped_share, ramps.floor.level, ramps.floor.sidelobes)
     condition = [ramps.clipped_share, ramps.bursts, ramps.floor.level, sidelobes]
-    if chirp.ramp == "triangle":
+    if chirp.ramp == "triangle":  # even rows are rising ramps, and odd rows falling ones
         power, falling_power = power[::2].copy(), power[1::2].copy()
         condition = [np.maximum(column[::2], column[1::2]) for column in condition]
     clipped_share, bursts, noise, sidelobes = condition
@@ -167,19 +178,23 @@ def _build_axis(
 def _transform_to_power(samples: Array, gain_db: Array, chirp_error: tuple[float, ...]) -> Array:
     """Window and transform ramps [ramps, n] to power [ramps, bins], less any chirp error."""
     size, is_real = samples.shape[1], samples.dtype.kind != "c"
-    if any(chirp_error):
+    if any(chirp_error):  # a non-uniform FFT, over the frequency swept in place of time
         spectrum = build_resampler(chirp_error, size, is_real).transform(samples)
     else:
         # Only fftpack's real transform works in place, which keeps a block in the cache.
         transform = scipy.fftpack.rfft if is_real else scipy.fft.fft
         spectrum = transform(_apply_window(samples, _window(size, is_real)), overwrite_x=True)
     bins = size // 2 if is_real else size
-    return _squared_magnitude(spectrum.view(np.float32), bins, spectrum.dtype.kind == "f", gain_db)
+    is_packed = spectrum.dtype.kind == "f"  # fftpack gives real and imaginary parts as floats
+    return _squared_magnitude(spectrum.view(np.float32), bins, is_packed, gain_db)
 
 
 @lru_cache(maxsize=8)
 def _window(size: int, is_real: bool) -> Array:
-    """Return the Hamming window, scaled so that a tone's peak equals its amplitude."""
+    """Return the Hamming window, scaled so that a tone's peak equals its amplitude.
+
+    For real samples it is doubled, since half of that amplitude lies at negative frequency.
+    """
     window = hamming.window(np.arange(size) / size)
     return (window * (2 if is_real else 1) / window.sum()).astype(np.float32)
 
@@ -196,7 +211,10 @@ def _apply_window(samples: Array, window: Array) -> Array:
 
 @njit(cache=True)
 def _clipped_share(samples: Array, rail: int) -> Array:
-    """Measure the share of each row that stops exactly at a rail of the ADC, or of 16 bits."""
+    """Measure the share of each row [rows, n] that stops exactly at a rail of the ADC, or of int16.
+
+    The ADC's rails are -`rail` and `rail` - 1. A rail counts only if no value lies beyond it.
+    """
     share = np.zeros(len(samples))
     for row in range(samples.shape[0]):
         low = high = samples[row, 0]
@@ -217,6 +235,7 @@ def _squared_magnitude(parts: Array, bins: int, packed: bool, gain_db: Array) ->
     Args:
         parts: Spectra whose real and imaginary parts alternate along each row.
         packed: Whether bin 0 has no imaginary part, as in fftpack's real transform.
+        gain_db: The receiver's gain for each row [rows].
     """
     start_of_bin_1 = 1 if packed else 2
     power = np.empty((len(parts), bins), np.float32)

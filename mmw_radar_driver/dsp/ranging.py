@@ -1,7 +1,7 @@
 """Estimating the range and level of each detected peak, more finely than a bin.
 
 Parabolic interpolation suits point targets. The power centroid suits surfaces at a slant, whose
-echo spans many bins and is broken up by speckle.
+echo spans many bins and is broken up by speckle, the random interference of its scatterers.
 """
 
 from typing import NamedTuple
@@ -76,6 +76,8 @@ def echo_extent(
 ) -> tuple[int, int]:
     """Find the bins of the echo round a peak, by growing it outwards across speckle nulls.
 
+    Each edge moves out to the next bin that is high enough, if that lies within `_longest_step`.
+
     Args:
         power: Spectra [rows, bins].
         noise: The mean power of a bin of noise there.
@@ -116,7 +118,16 @@ def _longest_step(low: int, high: int) -> int:
 def _fit_parabolas(
     power: Array, rows: Array, bins: Array, is_windowed: bool
 ) -> tuple[Array, Array, Array, Array]:
-    """Compute the columns of `Estimates` from each peak's bin and its two neighbours."""
+    """Compute the columns of `Estimates` from each peak's bin and its two neighbours.
+
+    The three powers are divided by the peak's, so the parabola passes through (-1, `before`),
+    (0, 1) and (1, `after`). Its vertex lies at `offset` bins, and is `vertex_height` high.
+
+    Args:
+        power: Spectra [rows, bins].
+        rows: With `bins`, where each peak lies [peaks].
+        is_windowed: Whether a Hamming-windowed transform made the spectra.
+    """
     position, level, spread = np.zeros((3, len(rows)))
     exponent = np.float32(hamming.PARABOLA_EXPONENT)
     for i in range(len(rows)):
@@ -126,7 +137,7 @@ def _fit_parabolas(
         after = (power[row, peak_bin + 1] / peak) ** exponent
         offset = (after - before) / (2 * (2 - before - after) + _TINY)
         position[i] = peak_bin + offset
-        if is_windowed:  # undo the window's scalloping loss
+        if is_windowed:  # undo the scalloping loss, of a tone that lies off its bin's centre
             level[i] = peak / hamming.response(offset) ** 2
         else:
             vertex_height = 1 + (after - before) * offset / 4
@@ -148,10 +159,18 @@ def _centroids(
     """Compute the columns of `Estimates` from the moments of each echo's power over the noise.
 
     Peaks claim their echoes' bins in `order`, so that a weaker peak gets only what is left.
+
+    Args:
+        power: Spectra [rows, bins].
+        rows: With `bins` and `noise`, the columns of `Peaks` [peaks].
+        order: The peaks' indices [peaks], by row and then by falling power.
+        first_bin: The first bin that an echo may include; `stop_bin` is one past the last.
+        is_windowed: Whether a Hamming-windowed transform made the spectra.
     """
     position, level, peak_power, spread = np.zeros((4, len(rows)))
     lowest_free = np.full(len(rows), first_bin)  # the unclaimed bins round each peak
     highest_free = np.full(len(rows), stop_bin - 1)
+    # The window makes even a point's power sum to `lobe_bins` times its level, with this variance.
     lobe_bins = hamming.NOISE_BINS if is_windowed else 1.0
     lobe_variance = hamming.LOBE_VARIANCE if is_windowed else 0.0
     for rank, i in enumerate(order):

@@ -32,6 +32,7 @@ class ScanCutter:
                 self._start_s = float(measurements.time_s[start])
             cut = self._find_cut(measurements, start)
             stop = len(measurements) if cut is None else cut
+            # `start` and `stop` count measurements, by which the echoes are sorted.
             first_point, stop_point = np.searchsorted(echoes.measurement, (start, stop))
             self._parts.append(points[first_point:stop_point])
             if cut is not None:
@@ -48,6 +49,8 @@ class ScanCutter:
         """Return the row, from `start` on, before which the open scan ends; None if it goes on."""
         too_late = np.abs(measurements.time_s[start:] - self._start_s) > self._longest_s
         is_last = measurements.ends_scan[start:] | (self._longest_s == 0)
-        # A cut falls before a measurement that is too late, and after one that is a scan's last.
-        cuts = np.flatnonzero(np.append(too_late, False) | np.append(False, is_last))
+        # Entry k of these masks is the boundary before row `start` + k, and the last is the end.
+        is_before_late_row = np.append(too_late, False)
+        is_after_last_row = np.append(False, is_last)
+        cuts = np.flatnonzero(is_before_late_row | is_after_last_row)
         return start + int(cuts[0]) if len(cuts) else None

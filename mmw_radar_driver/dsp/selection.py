@@ -12,9 +12,11 @@ _RULES = {"all": _ALL, "strongest": _STRONGEST, "first": _FIRST, "last": _LAST}
 
 
 def select(detections: Detections, settings: Processing) -> Array:
-    """Choose among the echoes in the range window: all, or each row's strongest, first or last.
+    """Choose all the echoes, or each measurement's strongest, first (nearest) or last (farthest).
 
-    A ghost is never chosen. Where ghosts are to be marked, they are kept as well as those chosen.
+    Only echoes from `min_range_m` to `max_range_m` count, and none whose level is 0, which marks a
+    peak inside another's echo. A ghost, an echo that the receiver itself can have made, is never
+    chosen. Where ghosts are to be marked, they are kept as well as those chosen.
 
     Returns:
         The indices of the detections that are kept, in their order.
@@ -43,7 +45,10 @@ def _select(
     rule: int,
     keep_ghosts: bool,
 ) -> Array:
-    """Run `select` in one pass, keeping the echo of highest merit so far in the current row."""
+    """Run `select` in one pass, keeping the echo of highest merit so far in the current row.
+
+    The arrays are columns of `Detections` [echoes], sorted by `rows`, each echo's measurement.
+    """
     kept = (level > 0) & (range_m >= min_range_m) & (range_m <= max_range_m)
     if rule == _STRONGEST:
         merit = level

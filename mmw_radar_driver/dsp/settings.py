@@ -1,4 +1,8 @@
-"""The settings of the signal chain."""
+"""The settings of the signal chain.
+
+CFAR is constant false-alarm rate detection, and dBc is decibels over the echo that causes a ghost.
+A spur is a steady tone of the unit's own electronics, and a triangle is a sweep of two ramps.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Power spectra against range: the form in which every waveform reaches the detector."""
+"""Power spectra against range: the form in which every waveform reaches the detector.
+
+The radar's frame has x forward, y to the left and z up. FMCW is frequency-modulated continuous
+wave, and the ADC is the analogue-to-digital converter. A triangle is an FMCW sweep of a rising ramp
+and then a falling one.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -19,7 +24,8 @@ class Axis:
         correlation: That of the noise's amplitude, between bins that are 1, 2, ... apart.
         fft_size: The length of the Hamming-windowed transform that made the bins; 0 if none did.
         mirrored: Whether each echo has an image at negative range, as with real samples.
-        log_compressed: Whether the power came as decibels, too clipped and smoothed for a CFAR.
+        log_compressed: Whether the power came as decibels, too clipped and smoothed for a constant
+            false-alarm rate detector.
         bin_hz: The beat frequency that a bin spans; 0 unless the waveform is FMCW.
     """
 

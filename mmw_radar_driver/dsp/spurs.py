@@ -21,7 +21,7 @@ _MIN_SWEEPS = 16
 # The threshold is that of this many sweeps at most. A lower one would take the ripples of a real
 # noise floor for spurs.
 _MAX_SWEEPS = 128
-_PFA = 1e-6  # low, since a false spur would be masked for good
+_PFA = 1e-6  # the probability of a false alarm; low, since a false spur would be masked for good
 _MAX_SPURS = 32  # more lines than this are a scene
 
 
@@ -45,14 +45,16 @@ def learn_spurs(blocks: Iterable[Sweeps], config: Config) -> Spurs:
         blocks: Sweeps of one chirp, with the transmitter off or the beam at the sky.
 
     Raises:
-        InputError: There are too few sweeps, the chirp changes, or there are too many lines.
+        InputError: There are too few sweeps, the chirp changes, there are too many lines, or the
+            signal chain cannot use the sweeps.
     """
     power, axis, sweeps = _mean_spectrum(blocks, Processor(config))
     if sweeps < _MIN_SWEEPS:
         raise InputError(
             f"{sweeps} sweeps cannot show what is steady; record {_MIN_SWEEPS} or more"
         )
-    # An ordered-statistic CFAR, so that no line masks the next; and no extended echoes.
+    # The detector takes a quantile of the neighbouring bins as the noise (an ordered statistic), so
+    # that no line masks the next. It seeks no extended echoes.
     detector = replace(config.get(Processing), cfar="os", pfa=_PFA, widest_echo=0.0)
     floor = measure_floor(power, axis)
     sweeps_averaged = np.array([min(sweeps, _MAX_SWEEPS)])
@@ -63,7 +65,7 @@ def learn_spurs(blocks: Iterable[Sweeps], config: Config) -> Spurs:
             "switch the transmitter off"
         )
     estimates = estimate_by_parabola(peaks, power, axis)
-    position, level = estimates.position, estimates.level
+    position, level = estimates.position, estimates.level  # in fractional bins, and linear power
     level_db, snr_db = 10 * np.log10([level, level / peaks.noise])
     return Spurs(position * axis.bin_hz, level_db, axis.start_m + position * axis.bin_m, snr_db)
 
@@ -71,8 +73,8 @@ def learn_spurs(blocks: Iterable[Sweeps], config: Config) -> Spurs:
 def _mean_spectrum(blocks: Iterable[Sweeps], processor: Processor) -> tuple[Array, Axis, int]:
     """Average all the sweeps. Return the mean power [1, bins], its axis and the number of sweeps.
 
-    In IQ samples a spur lies on opposite sides for a triangle's two ramps, so each bin takes the
-    greater of their means.
+    A triangle chirp's falling ramp is read backwards. In complex (IQ) samples that puts a spur at
+    the opposite frequency to the rising ramp's, so each bin takes the greater of the two means.
     """
     axis, total, count = None, np.zeros(()), 0
     for sweeps in blocks:
@@ -82,7 +84,8 @@ def _mean_spectrum(blocks: Iterable[Sweeps], processor: Processor) -> tuple[Arra
                 "the chirp changes during the recording; record the spurs with one chirp"
             )
         ramps = [power for power in (spectra.power, spectra.falling_power) if power is not None]
-        axis, total = spectra.axis, total + np.sum(ramps, axis=1, dtype=np.float64)
+        axis = spectra.axis
+        total = total + np.sum(ramps, axis=1, dtype=np.float64)  # over the sweeps: [ramps, bins]
         count += len(sweeps)
     if axis is None:
         raise InputError("there are no sweeps; record it again")

@@ -92,22 +92,28 @@ class _PauseDetector:
         self._recent_sequence: Array = np.empty(0, np.uint32)
 
     def find(self, sweeps: Sweeps) -> set[int]:
-        """Return the rows of this block that come after a pause."""
+        """Return the rows of this block that come after a pause.
+
+        The block is joined to the last sweeps before it, which give its first rows their intervals.
+        """
         earlier_count = len(self._recent_times_s)
         times_s = np.concatenate([self._recent_times_s, sweeps.time_s])
         sequence = np.concatenate([self._recent_sequence, sweeps.sequence])
-        self._recent_times_s = times_s[-_MEDIAN_INTERVALS - 1 :]
-        self._recent_sequence = sequence[-_MEDIAN_INTERVALS - 1 :]
+        kept_sweeps = _MEDIAN_INTERVALS + 1  # which have that many intervals between them
+        self._recent_times_s = times_s[-kept_sweeps:]
+        self._recent_sequence = sequence[-kept_sweeps:]
 
         # Interval i leads up to sweep i + 1. A sweep that the link lost leaves a longer interval,
         # but also a hole in the sequence numbers, and is no pause.
         intervals_s = np.abs(np.diff(times_s))
         lost_sweeps = np.maximum(np.diff(sequence).astype(np.int32), 1) - 1
+        # The usual interval is never under a sweep's own duration, so only these can be pauses.
         period_s = sweeps.chirp.period_s
         candidates = np.flatnonzero(intervals_s > min(self._ratio * period_s, self._max_gap_s))
 
         rows = set()
-        for i in candidates[candidates + 1 >= earlier_count].tolist():
+        leads_into_block = candidates + 1 >= earlier_count
+        for i in candidates[leads_into_block].tolist():
             before_s = intervals_s[max(i - _MEDIAN_INTERVALS, 0) : i].tolist()
             usual_s = max(median_low(before_s), period_s) if before_s else math.inf
             if intervals_s[i] > min((self._ratio + lost_sweeps[i]) * usual_s, self._max_gap_s):

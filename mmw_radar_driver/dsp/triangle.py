@@ -16,7 +16,8 @@ _SPECKLE_SIGMA = 1.8  # rms log ratio of two independent, exponentially distribu
 def join_ramps(rising: Detections, falling: Detections, max_separation_m: float) -> Detections:
     """Pair the two ramps' echoes and average each pair. An echo with no partner stays as it is.
 
-    It keeps its ramp's range-Doppler coupling, so its shift can still be removed downstream.
+    A lone echo keeps its ramp's range-Doppler coupling, the shift in metres for each m/s, so that
+    shift can still be removed downstream. A pair's two couplings cancel. A row is one measurement.
 
     Args:
         max_separation_m: The farthest apart that the two ramps can show one point.
@@ -42,6 +43,7 @@ def join_ramps(rising: Detections, falling: Detections, max_separation_m: float)
         mean(both.coupling_s),
         np.maximum(both.ghost, both.ghost[partner]),
     )
+    # Both echoes of a pair now hold the same values, so the first is kept; as is each lone echo.
     one_per_pair = np.flatnonzero(partner >= np.arange(len(partner)))
     in_order = one_per_pair[np.lexsort((joined.range_m[one_per_pair], joined.row[one_per_pair]))]
     return Detections(*(column[in_order] for column in joined))
@@ -54,7 +56,11 @@ def _pair(
     """Match echoes greedily within each row. Return each one's partner's index, or else its own.
 
     The first `rising` echoes are the rising ramp's. The strongest of them chooses first, and takes
-    the free echo of the falling ramp that is most alike in range and level.
+    the free echo of the falling ramp that is most alike in range and level: that with the least sum
+    of the squared differences, of range over the gate and of log level over speckle's scatter.
+
+    The arrays are columns of `Detections` [echoes], with each ramp's part in order of row. `level`
+    is linear power, or 0 for a peak inside another's echo, and `spread_m` is the echo's rms length.
     """
     partner = np.arange(len(rows))
     falling_rows = rows[rising:]

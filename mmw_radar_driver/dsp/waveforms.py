@@ -1,4 +1,8 @@
-"""Spectra from stepped-frequency, pulsed and log-power radars, for the same detector as FMCW."""
+"""Spectra from stepped-frequency, pulsed and log-power radars.
+
+They go to the same signal chain as a frequency-modulated (FMCW) radar's. IQ samples are complex,
+with the in-phase channel (I) as their real part and the quadrature one (Q) as their imaginary part.
+"""
 
 import math
 from dataclasses import replace
@@ -29,7 +33,7 @@ def stepped_spectra(
         iq: Complex samples [bursts, steps], one for each frequency F. A target at range R has the
             phase +4πFR/c (eq. 11-12 of the paper in docs/physics.md).
         step_hz: The rise in frequency from one step to the next.
-        start_m: The start of the range gate.
+        start_m: The start of the range gate, which is that span.
         time_s: One time for all the bursts, or one for each.
 
     Returns:
@@ -46,7 +50,7 @@ def stepped_spectra(
     window = hamming.window(steps / len(steps))
     bin_m = speed_of_light / (2 * step_hz * len(steps))
     first_m = start_m + bin_m / 2  # so that the first bin's edge is the gate's
-    # Shift the spectrum so that bin 0 lies at `first_m`.
+    # Take out the phase that a target at `first_m` has at each step, which moves it to bin 0.
     from_gate = np.exp(-4j * np.pi * step_hz * first_m / speed_of_light * steps)
     power = np.abs(scipy.fft.fft(bursts * from_gate * window / window.sum())) ** 2
     # The spectrum is a circle: a copied bin at each end gives every true bin two neighbours.
@@ -83,10 +87,12 @@ def pulsed_spectra(
         Power [pulses, samples], for `Processor.process`.
 
     Raises:
-        InputError: A value is not finite or not positive, or the pulse fills the profile.
+        InputError: A sample is not finite, the rate or the duration is not positive, or the pulse
+            is longer than a quarter of the profile.
     """
     _check_positive(sample_rate_hz=sample_rate_hz, pulse_s=pulse_s)
     power = np.abs(checked_samples(profiles).astype(np.complex64)) ** 2
+    # Rounded, so that a whole number of samples is not taken for a little more.
     pulse_samples = round(pulse_s * sample_rate_hz, 6) if pulse_s else 1.0
     if pulse_samples > _MAX_PULSE_SHARE * power.shape[1]:
         raise InputError(
@@ -111,7 +117,8 @@ def log_spectra(
         time_s: One time for all the measurements, or one for each.
 
     Returns:
-        Power [measurements, bins], for `Processor.process`, which always uses the `k` detector.
+        Power [measurements, bins], for `Processor.process`. That always detects in such spectra by
+        keeping the k strongest peaks.
 
     Raises:
         InputError: The levels cannot be decibels, or the bin size is not positive.
@@ -128,7 +135,7 @@ def log_spectra(
         correlation=(),
         log_compressed=True,
     )
-    power = np.exp(levels.astype(np.float32) * np.float32(math.log(10) / 10))
+    power = np.exp(levels.astype(np.float32) * np.float32(math.log(10) / 10))  # 10^(dB / 10)
     return _make_spectra(power, axis, time_s)
 
 

@@ -62,7 +62,7 @@ def absorption_db_km(aerosol: Aerosol, loading_g_m3: float, wavelength_m: float)
         loading_g_m3: The mass of the particles in a cubic metre of air.
     """
     dielectric_factor = (aerosol.permittivity - 1) / (aerosol.permittivity + 2)
-    loss_factor = -dielectric_factor.imag
+    loss_factor = -dielectric_factor.imag  # 3ε″ / ((ε′ + 2)² + ε″²)
     return (
         _RAYLEIGH_ABSORPTION * loss_factor * loading_g_m3 / (wavelength_m * aerosol.density_g_cm3)
     )

@@ -1,7 +1,7 @@
 """One radar's link budget in one set of conditions: how far it detects a surface, and how finely.
 
 The equations and the design case are those of Brooker, Bishop and Hennessy, the paper that
-docs/physics.md cites.
+docs/physics.md cites. SNR is the signal-to-noise ratio.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from mmw_radar_driver.physics.chirp import Chirp, best_bandwidth_hz, range_resol
 # The paper's design case.
 DESIGN_ATTENUATION_DB_KM = 12.0  # thick mist
 DESIGN_REFLECTIVITY_DB = -20.0  # a dull rock face
-DESIGN_SNR_DB = 9.5  # gives the probability below at a false-alarm probability of 1e-4
+DESIGN_SNR_DB = 9.5  # detects half of the time, at a false-alarm probability of 1e-4 (eq. 27)
 _DESIGN_DETECTION_PROBABILITY = 0.5
 
 # Generous bounds on the conditions, which refuse only nonsense.
@@ -83,6 +83,7 @@ def budget(
     scanner = config.get(Scanner)
 
     def range_for_snr_m(needed_snr_db: float) -> float:
+        """Solve the radar equation for the range at which one sweep has this SNR."""
         return link_budget.detection_range_m(
             radar, chirp.wavelength_m, reflectivity_db, attenuation_db_km, needed_snr_db
         )
@@ -102,6 +103,7 @@ def budget(
     signal_to_fog_db = atmosphere.signal_to_clutter_db(
         reflectivity_db, resolution_m, atmosphere.FOG_BACKSCATTER_DB
     )
+    # The oscillator's non-linearity is taken to grow in proportion to the band that it sweeps.
     linearity_per_hz = radar.linearity / chirp.bandwidth_hz
     speed_rev_s = 0.0 if scanner.mode == "fixed" else scanner.speed_rev_s
     return Budget(

@@ -1,5 +1,9 @@
 """An FMCW radar's frequency ramp, and the range resolution that it allows.
 
+A frequency-modulated continuous-wave (FMCW) radar mixes each echo with the ramp that it is sending.
+Their difference, the beat signal, has a frequency in proportion to the echo's range. It is sampled
+either as real values, or as complex ones from in-phase and quadrature (IQ) channels.
+
 Equation and figure numbers are those of Brooker, Bishop and Hennessy, the paper that
 docs/physics.md cites.
 """
@@ -72,13 +76,15 @@ class Chirp(Settings):
         """The range-Doppler coupling of a rising ramp.
 
         A target's Doppler shift adds to its beat frequency, so each m/s of range rate adds this
-        many metres of apparent range.
+        many metres of apparent range: the shift of 2 / wavelength hertz, times `metres_per_hz`.
         """
         return self.centre_frequency_hz * self.sweep_time_s / self.bandwidth_hz
 
 
 def range_resolution_m(bandwidth_hz: float, linearity: float, range_m: float) -> float:
     """Compute the range resolution of a chirp that has a quadratic frequency error (eq. 18).
+
+    That is a perfect ramp's resolution and the error's smear, added in quadrature.
 
     Args:
         linearity: The spread of the ramp's slope over its least slope; 0 for a perfect ramp.
@@ -91,6 +97,9 @@ def range_resolution_m(bandwidth_hz: float, linearity: float, range_m: float) ->
 
 def best_bandwidth_hz(range_m: float, linearity_per_hz: float) -> float:
     """Compute the bandwidth that gives the finest resolution at a range (eq. 18, fig. 13).
+
+    With bandwidth B, the ideal resolution c / 2B falls and the smear, range × `linearity_per_hz`
+    × B, grows. Their sum in quadrature is least where the two are equal.
 
     Args:
         linearity_per_hz: The oscillator's non-linearity for each hertz that it sweeps. At 0 more

@@ -57,7 +57,8 @@ class FrontEnd(Settings):
     def beam_sigma_rad(self) -> float:
         """The standard deviation of the two-way Gaussian beam's power.
 
-        One way, the power at an angle θ is exp(-4 ln 2 θ² / beamwidth²). Two ways it is squared.
+        One way, the power at an angle θ is exp(-4 ln 2 θ² / beamwidth²). Two ways it is squared,
+        and that is set equal to exp(-θ² / 2σ²).
         """
         return self.beamwidth_rad / (4 * math.sqrt(math.log(2)))
 
@@ -81,10 +82,11 @@ def echo_power_dbm(
     Returns:
         A number, or an array with the broadcast shape of `range_m` and `reflectivity_db`.
     """
-    # The radar equation's λ² / (4π)³, times the beam's solid angle.
+    # The radar equation's λ² / (4π)³, times the beam's solid angle, π × beamwidth² / 4.
     geometry = wavelength_m**2 / (4 * math.pi) ** 3 * math.pi * radar.beamwidth_rad**2 / 4
     geometry /= radar.fan_ratio  # a fan lights more of the surface, but loses that much gain twice
     system_db = radar.transmit_power_dbm + 2 * radar.antenna_gain_db - radar.loss_db
+    # Spreading as 1 / range², and the air's loss over the kilometres out and back.
     path_db = 20 * np.log10(range_m) + 2 * attenuation_db_km * range_m / 1000
     return system_db + 10 * math.log10(geometry) + reflectivity_db - path_db
 
@@ -102,7 +104,9 @@ def detection_range_m(
     attenuation_db_km: float,
     snr_db: float,
 ) -> float:
-    """Solve for the range at which a surface's echo falls to the SNR needed (fig. 15).
+    """Solve for the range at which a surface's echo falls to a signal-to-noise ratio (fig. 15).
+
+    The root is found by Brent's method, on the logarithm of range.
 
     Args:
         reflectivity_db: The surface's radar cross-section for each unit of its area (σ°).
