@@ -61,7 +61,7 @@ class _OffsetLine(NamedTuple):
 
     device_s: float
     offset_s: float
-    drift: float
+    drift: float  # in seconds a second; negative if the device's clock is the faster
 
 
 class DeviceClock:
@@ -128,7 +128,8 @@ class DeviceClock:
         """Store a reading, and estimate the drift and then the offset at its time."""
         self._readings.append(reading)
         device_s, min_offset_s, max_offset_s = np.array(self._readings).T
-        bounds = np.array([device_s - reading.device_s, min_offset_s, max_offset_s]).T
+        relative_time_s = device_s - reading.device_s
+        bounds = np.array([relative_time_s, min_offset_s, max_offset_s]).T  # [readings, 3]
         drift = _refine_drift(bounds, self._line.drift)
         self._line = _OffsetLine(reading.device_s, _estimate_offset_s(bounds, drift), drift)
 
@@ -152,10 +153,12 @@ def _estimate_offset_s(bounds: Array, drift: float) -> float:
 def _refine_drift(bounds: Array, drift: float) -> float:
     """Move the drift towards the value at which the older and newer readings give one offset.
 
+    Each half of the readings is carried forward to the newest at the present drift. The difference
+    of the two offsets, over the time between the halves' middles, is then the drift's error.
     The arguments are those of `_estimate_offset_s`.
     """
     half = len(bounds) // 2
-    span_s = -bounds[0, 0]
+    span_s = -bounds[0, 0]  # from the oldest reading to the newest
     if half == 0 or span_s <= _MIN_DRIFT_SPAN_S:
         return drift
     older_offset_s = _estimate_offset_s(bounds[:half], drift)

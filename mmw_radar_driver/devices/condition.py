@@ -2,7 +2,8 @@
 
 One sweep of each block is measured, and a report compares the medians since the previous report
 with thresholds. The "near echo" is the strongest of the first few range bins, which hold the
-transmitter's leakage and the echo of the radar's window. It rises when the window is dirty.
+transmitter's leakage and the echo of the radar's window. It rises when the window is dirty. The
+front end is the transmitter and the receiver, up to the analogue-to-digital converter (ADC).
 """
 
 import math
@@ -41,7 +42,7 @@ class _SweepStatistics(NamedTuple):
 
     noise_db: float  # the median range bin
     near_echo_db: float
-    peak_db: float
+    peak_db: float  # the strongest range bin
     clipped: float  # 1 if it reaches the ADC's upper limit, else 0
     stuck: float  # 1 if all its samples are equal, else 0
 
@@ -151,7 +152,7 @@ def _assess_adc(is_stuck: bool, clipped_share: float) -> Health:
 
 def _measure_last_sweep(block: Block) -> _SweepStatistics:
     """Measure the spectrum of a block's last sweep, and whether its samples clip or are stuck."""
-    if isinstance(block, Levels):
+    if isinstance(block, Levels):  # spectra, from a radar that does its own FFT
         level_db = block.counts[-1] * block.db_per_count
         is_clipped = is_stuck = False  # the radar keeps its samples to itself
     else:
@@ -170,7 +171,7 @@ def _measure_last_sweep(block: Block) -> _SweepStatistics:
 
 
 def _amplitude_spectrum_db(samples: Array) -> Array:
-    """Return the positive frequencies of a Hann-windowed FFT, in dB over one ADC count."""
+    """Return the first n // 2 bins of the Hann-windowed FFT of n samples, in dB over one count."""
     count = len(samples)
     spectrum = np.fft.fft(samples * np.hanning(count))
     amplitude = np.abs(spectrum[: count // 2]) * _HANN_AMPLITUDE_SCALE / count
@@ -178,9 +179,10 @@ def _amplitude_spectrum_db(samples: Array) -> Array:
 
 
 def _measure_speed_rev_s(block: Block) -> float | None:
-    """Measure the mirror's speed from the azimuths of consecutive sweeps, or None if it has none.
+    """Measure the mirror's unsigned speed, as the azimuth that it covers over the time it takes.
 
-    Across a gap in the sweeps, the number of whole turns is unknown.
+    Only steps between consecutive sweeps count, since across a gap the number of whole turns is
+    unknown. If the block has no such step, the result is None.
     """
     steps_s = np.diff(block.time_s)
     least_step_s = steps_s.min(initial=np.inf)

@@ -1,7 +1,8 @@
 """The driver's lines on /diagnostics, which name the replaceable unit that is at fault.
 
-The units are the link, the front end, the ADC and the scanner. The evidence is the counts of
-dropped sweeps, what `ConditionMonitor` measures of the sweeps, and the sensor's own fault code.
+The units are the link, the front end (transmitter and receiver), the ADC and the scanner. The
+evidence is the counts of dropped sweeps, what `ConditionMonitor` measures of the sweeps (signal
+levels, clipping and the mirror's speed), and the sensor's own fault code.
 """
 
 from dataclasses import asdict
@@ -52,14 +53,14 @@ class Diagnosis:
         return {_WHOLE_DRIVER: whole, **units}
 
     def _assess_units(self, risen_counts: list[str]) -> dict[str, Health]:
-        """Return each unit's health, given the names of the fields of `Counts` that have risen."""
+        """Return each unit's health, given the names of the `SweepCounts` that have risen."""
         radar = self._radar
         wanted_rev_s = radar.wanted_speed_rev_s if radar.controls_mirror else None
         units = radar.condition.report(wanted_rev_s)
         units["link"] = Health(error=radar.problem, warning=_link_warning(risen_counts))
 
         scanner = units["scanner"]
-        if "unpointed" in risen_counts and not scanner.error:
+        if "unpointed" in risen_counts and not scanner.error:  # sweeps with no beam direction
             units["scanner"] = Health(scanner.values, warning="its angles are missing or jump")
 
         fault_code = radar.health.get("fault")

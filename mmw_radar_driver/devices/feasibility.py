@@ -1,7 +1,8 @@
 """Checks that the settings of the chirp, the scanner and the device can work together.
 
 Each `check_` function raises an `InputError` for what cannot work, and returns a warning for each
-thing that will work poorly.
+thing that will work poorly. The Nyquist range is the range whose echo beats at half the sample
+rate; a farther echo is aliased.
 """
 
 from mmw_radar_core.config import Config
@@ -23,6 +24,7 @@ _MAX_BEAMWIDTHS_PER_SWEEP = 2
 def fastest_mirror_rev_s(config: Config) -> float:
     """Return the mirror speed above which its Doppler spread costs range resolution."""
     chirp = config.get(Chirp)
+    # The Doppler shift of the mirror's rim, 2 × its speed / wavelength, at 1 rev/s.
     rim_hz_per_rev_s = mirror_doppler_hz(config.get(FrontEnd), chirp.wavelength_m, 1.0)
     # The spread is twice the rim's shift, and a range bin is 1 / sweep_time_s wide.
     spread_bins_per_rev_s = 2 * rim_hz_per_rev_s * chirp.sweep_time_s
@@ -31,6 +33,8 @@ def fastest_mirror_rev_s(config: Config) -> float:
 
 def check_feasible(config: Config) -> list[str]:
     """Check the sweep's length, the Nyquist range, the mirror's speed and an ADC board's wiring.
+
+    Nothing is checked for a device that sends spectra, since the chirp's settings do not apply.
 
     Returns:
         A warning for each setting that will work poorly.
@@ -88,6 +92,7 @@ def _check_sampling(chirp: Chirp, front_end: FrontEnd) -> None:
 def _check_mirror_doppler(config: Config) -> list[str]:
     """Warn of a mirror whose Doppler spread widens the echoes, and refuse one that ruins them."""
     fastest_rev_s = fastest_mirror_rev_s(config)
+    # The spread is proportional to the speed, and is `_DOPPLER_WARN_BINS` at the fastest.
     spread_bins = _DOPPLER_WARN_BINS * config.get(Scanner).speed_rev_s / fastest_rev_s
     if spread_bins <= _DOPPLER_WARN_BINS:
         return []
@@ -116,6 +121,7 @@ def _check_adc_board(adc: Adc, chirp: Chirp, scanner: Scanner) -> None:
         raise InputError(
             f"adc.trim_samples leaves under {MIN_SAMPLES} of {chirp.samples}; lower it"
         )
+    # An index channel's pulse, once a turn, gives the spin. No channel gives the tilt.
     possible_mode = "line" if adc.has_index else "fixed"
     if scanner.source == "sensor" and scanner.mode != possible_mode:
         raise InputError(

@@ -31,6 +31,8 @@ class GainControl:
     def observe(self, sweeps: Sweeps) -> None:
         """Update `gain_db` so that the recent peak stays `gain.headroom_db` below full scale.
 
+        The gain is rounded down to a whole decibel.
+
         Args:
             sweeps: The latest block, with real samples.
         """
@@ -46,7 +48,7 @@ class GainControl:
 def _input_peak_db(sweeps: Sweeps) -> float:
     """Return the block's largest sample with its gain removed, in dB relative to full scale."""
     full_scale = 2 ** (sweeps.adc_bits - 1) - 1
-    highest = sweeps.samples.max(axis=1)
+    highest = sweeps.samples.max(axis=1)  # [sweeps], in ADC counts
     deepest = -1.0 * sweeps.samples.min(axis=1)  # as a float: negating -32768 overflows an int16
     peaks = np.maximum(highest, deepest) / full_scale
     one_count = 1 / full_scale

@@ -4,6 +4,9 @@ This is `scanner.source: joints`. A joint state is the mirror's spin and tilt at
 and sweeps arrive independently, so each block of sweeps waits, for a bounded time, until a state
 from after its last sweep has arrived. States must come at least three times a turn, or the
 direction of the spin is ambiguous.
+
+Beam angles are in the radar's frame: azimuth about z, the mirror's spin axis, from x towards y; and
+elevation from the xy plane towards z.
 """
 
 import math
@@ -103,7 +106,12 @@ class JointScanner:
             self._states.popleft()
 
     def _interpolate_angles(self, block: Block) -> Block:
-        """Return the sweeps that lie between two close states, with interpolated angles."""
+        """Return the sweeps that lie between two close states, with their beam angles.
+
+        The joints are interpolated linearly, and the beam is the antenna's ray reflected in the
+        mirror. A sweep ends its scan if the spin starts a new turn within one ramp's time. `Levels`
+        come from a radar with its own azimuths and scans, so only the tilt joint applies to them.
+        """
         state_time_s, state_spin_rad, state_tilt_rad = np.array(self._states).reshape(-1, 3).T
         has_angle = _gap_around_s(block.time_s, state_time_s) <= _MAX_STATE_GAP_S
         self._counts.unpointed += int(np.count_nonzero(~has_angle))
@@ -126,7 +134,15 @@ class JointScanner:
 
 
 def _gap_around_s(time_s: Array, state_time_s: Array) -> Array:
-    """Return the time between the states before and after each time; infinite if one is missing."""
+    """Measure the gap in the joint states around each sweep.
+
+    Args:
+        time_s: [sweeps].
+        state_time_s: [states], ascending.
+
+    Returns:
+        [sweeps], the time from the state before to the state after; infinite if one is missing.
+    """
     padded_s = np.concatenate([[-np.inf], state_time_s, [np.inf]])
     after = np.searchsorted(padded_s, time_s)
     return padded_s[after] - padded_s[after - 1]
@@ -138,7 +154,11 @@ def _turn_number(spin_rad: Array) -> Array:
 
 
 def _pitch_head(block: Levels, pitch_rad: Array) -> Levels:
-    """Rotate the level beams of a radar that spins by itself, on a head that pitches about y."""
+    """Rotate the horizontal beams of a radar that spins by itself, on a head that pitches about y.
+
+    The pitch [azimuths] is positive downwards, and turns the beam (forward, left, 0) into
+    (forward × cos pitch, left, -forward × sin pitch).
+    """
     forward, left = np.cos(block.azimuth_rad), np.sin(block.azimuth_rad)
     azimuth_rad = np.arctan2(left, forward * np.cos(pitch_rad))
     elevation_rad = np.arcsin(-forward * np.sin(pitch_rad))

@@ -85,7 +85,10 @@ class Radar:
         self._thread = None
 
     def request_speed(self, speed_rev_s: float) -> None:
-        """Set the mirror's speed, clamped to its range and its Doppler limit. NaN is ignored."""
+        """Set the mirror's speed, clamped to its range. NaN and infinity are ignored.
+
+        It is also kept under the speed at which the mirror's Doppler spread costs range resolution.
+        """
         if math.isfinite(speed_rev_s):
             max_rev_s = min(fastest_mirror_rev_s(self.config), _MAX_SPEED_REV_S)
             self._context.speed_rev_s = min(max(speed_rev_s, _MIN_SPEED_REV_S), max_rev_s)
@@ -134,7 +137,10 @@ class Radar:
         return source.health if source else {}
 
     def _run_until_stopped(self) -> None:
-        """Connect and stream, again after every failure, keeping its cause in `problem`."""
+        """Connect and stream, again after a failure of the link, keeping its cause in `problem`.
+
+        A file or standard input that has ended is not opened again.
+        """
         while not self._stop.is_set():
             try:
                 self._source = self._kind.source(self._context)

@@ -3,6 +3,9 @@
 The antenna (the feed) shines along +z, the spin axis, on to a flat mirror. The mirror's angles are
 its spin about z and its tilt. At tilt 0 it stands at 45°, and sweeps the beam round the xy plane.
 Tilting it raises the beam by twice the tilt. To nod is to tilt up and down while spinning.
+
+These are the axes of the radar's frame. Spin and azimuth are from x towards y, and elevation is
+from the xy plane towards z.
 """
 
 import numpy as np
@@ -32,11 +35,14 @@ def mirror_to_beam_angles(
         count = len(spin_rad)
         return np.full(count, azimuth_offset_rad), np.full(count, elevation_offset_rad)
 
+    # The mirror's normal faces the feed, so at tilt 0 it is 45° below the xy plane. The elevation
+    # offset is the beam's, which is twice the mirror's.
     normal_azimuth_rad = spin_rad + azimuth_offset_rad
     normal_elevation_rad = tilt_rad + elevation_offset_rad / 2 - np.pi / 4
-    normal = beam_directions(normal_azimuth_rad, normal_elevation_rad)
+    normal = beam_directions(normal_azimuth_rad, normal_elevation_rad)  # unit vectors [n, 3]
     feed_slope_xy = np.tan(np.radians(scanner.feed_tilt_deg))
     feed_ray = np.append(feed_slope_xy, 1.0)
+    # The law of reflection: the ray's component along the normal is reversed.
     reflected_ray = feed_ray - 2 * (normal @ feed_ray)[:, None] * normal
     return beam_angles(reflected_ray)
 

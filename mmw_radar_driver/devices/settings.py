@@ -1,4 +1,10 @@
-"""The settings of the link to the sensor, the scanner, the gain control and an ADC board."""
+"""The settings of the link to the sensor, the scanner, the gain control and an ADC board.
+
+The scanner is a spinning mirror that steers the beam. In the radar's frame, z is its spin axis,
+azimuth is from x towards y, and elevation is from the xy plane towards z. The "near echo" is that
+of the radar's own window, with the transmitter's leakage. PTP is the Precision Time Protocol. I and
+Q are the in-phase and quadrature parts of a complex signal.
+"""
 
 import re
 from dataclasses import dataclass

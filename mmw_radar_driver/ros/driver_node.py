@@ -1,4 +1,9 @@
-"""The driver node: runs the sensor, and publishes its sweeps on the `sweeps` topic."""
+"""The driver node: runs the sensor, and publishes its sweeps on the `sweeps` topic.
+
+A sweep is the raw signal of one frequency ramp, and a block is a run of sweeps. Each message is a
+PointCloud2 that is used as a table, with a row for each sweep. If a separate motor drive turns the
+scanning mirror, the node sends it `scanner/motor_speed` and reads its `scanner/joint_states`.
+"""
 
 import math
 
@@ -30,9 +35,8 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_driver.ros.transforms import Transforms
 
-_MAX_MESSAGE_BYTES = (
-    150_000  # Fast DDS shares 512 kB with each subscriber, and drops what does not fit
-)
+# Fast DDS, the middleware, shares 512 kB with each subscriber, and drops what does not fit.
+_MAX_MESSAGE_BYTES = 150_000
 
 
 class DriverNode(LifecycleNode):
@@ -47,9 +51,10 @@ class DriverNode(LifecycleNode):
         self._device = config.get(Device)
         self._transforms = Transforms(self, config)
         self._publisher = self.create_publisher(PointCloud2, "sweeps", PUBLISH)
-        self._motor = self.create_publisher(Float64, "scanner/motor_speed", LATCHED)
-        arrival = self.create_guard_condition(self._publish)
-        self._radar = Radar(config, lambda: now_s(self), arrival.trigger)
+        self._motor_publisher = self.create_publisher(Float64, "scanner/motor_speed", LATCHED)
+        # The radar's reader thread triggers this, so that `_publish` runs in the node's thread.
+        block_arrived = self.create_guard_condition(self._publish)
+        self._radar = Radar(config, lambda: now_s(self), block_arrived.trigger)
         self._diagnosis = Diagnosis(self._radar, PERIOD_S)
         self.create_subscription(Float64, "scanner/speed", self._on_speed, SUBSCRIBE)
         self.create_subscription(JointState, "scanner/joint_states", self._on_joints, SUBSCRIBE)
@@ -74,6 +79,7 @@ class DriverNode(LifecycleNode):
         super().destroy_node()
 
     def _autostart(self) -> None:
+        """Take the node to the active state, as a lifecycle manager would."""
         self.trigger_configure()
         self.trigger_activate()
 
@@ -87,7 +93,11 @@ class DriverNode(LifecycleNode):
         self._publish_motor_speed()
 
     def _apply(self, config: Config) -> None:
-        """Check new settings and restart the sensor with them, which leaves a gap in the sweeps."""
+        """Adopt changed parameters. A running sensor is restarted, so its sweeps have a gap.
+
+        Raises:
+            InputError: The new settings cannot work. The sensor then carries on with the old ones.
+        """
         self._warn(check_change(self._radar.config, config))
         running = self._radar.running
         self._switch_sensor(on=False)
@@ -106,22 +116,28 @@ class DriverNode(LifecycleNode):
     def _publish_motor_speed(self) -> None:
         """Publish the speed wanted of a motor drive, in rad/s. It is 0 while inactive."""
         speed_rev_s = self._radar.wanted_speed_rev_s if self._radar.running else 0.0
-        self._motor.publish(Float64(data=math.tau * speed_rev_s))
+        self._motor_publisher.publish(Float64(data=math.tau * speed_rev_s))
 
     def _on_joints(self, message: JointState) -> None:
-        """Store a joint state, and publish the sweeps that were waiting for it."""
+        """Store a motor drive's mirror angles, and publish the sweeps that awaited them."""
         self._radar.add_joint_state(seconds(message.header.stamp), joint_positions(message))
         self._publish()
 
     def _publish(self) -> None:
-        """Publish every block that is ready, split into messages that the middleware can carry."""
+        """Publish the queued blocks whose beam angles are known, and the beam's direction on tf2.
+
+        A large block is split between sweeps into several messages. Each is stamped with the time
+        of its first sweep.
+        """
         for block in self._radar.take():
             table = sweep_table.to_table(block)
-            message_count = min(table.nbytes // _MAX_MESSAGE_BYTES + 1, len(table))
+            count_by_size = table.nbytes // _MAX_MESSAGE_BYTES + 1
+            message_count = min(count_by_size, len(table))  # a sweep cannot be split
             for part in np.array_split(table, message_count):
                 head = header(part["time_s"][0], self._device.frame_id)
                 self._publisher.publish(cloud_message(part, head))
             self._transforms.broadcast_beam(block)
 
     def _health(self) -> dict[str, Health]:
+        """Return the lines for /diagnostics: the node's own, and one for each hardware unit."""
         return self._diagnosis.report(subscribers=self._publisher.get_subscription_count())

@@ -1,4 +1,7 @@
-"""The executables of the driver and the processing node."""
+"""The executables of the driver and the processing node. Each spins its node until a signal.
+
+The nodes are given by name, so that `run` can catch signals before their slow imports.
+"""
 
 from mmw_radar_core.ros.process import run
 

@@ -1,4 +1,9 @@
-"""The processing node: `sweeps` in, `points` out."""
+"""The processing node: subscribes to raw `sweeps`, and publishes their echoes as `points`.
+
+Each message on `sweeps` is a block: a table with a row for each frequency ramp. `ScanPipeline`
+takes their spectra, detects the echoes in them, and groups those into scans. A scan is the points
+of one turn of the mirror, or of `processing.max_scan_s` of it, in the same frame as the sweeps.
+"""
 
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
@@ -31,10 +36,10 @@ class ProcessingNode(Node):
         )
         self._views = Views(self, config)
         self._pipeline = ScanPipeline(config, self._views.add_spectra)
-        self._pipeline.warm_up()  # before subscribing, so that no sweep waits for the compiler
-        self._ramp = config.get(Chirp).ramp
-        self._frame_id = ""
-        self._refusal = ""
+        self._pipeline.warm_up()  # compiles its kernels now, so that no sweep waits for that
+        self._default_ramp = config.get(Chirp).ramp  # its direction, if a message states none
+        self._frame_id = ""  # that of the latest sweeps
+        self._input_error = ""
         self._counter_deltas = CounterDeltas()
         self._publisher = self.create_publisher(PointCloud2, "points", PUBLISH)
         overridable = QoSOverridingOptions.with_default_policies()
@@ -44,7 +49,11 @@ class ProcessingNode(Node):
         Diagnostics(self, config.profile, self._health)
 
     def _apply(self, config: Config) -> None:
-        """Switch to a pipeline with new settings, keeping the counts and the noise baseline."""
+        """Publish the unfinished scan, and switch to a pipeline with the changed parameters.
+
+        The counts and the noise monitor carry over, so a rise of the noise floor is still measured
+        from the same baseline.
+        """
         pipeline = ScanPipeline(config, self._views.add_spectra)
         pipeline.warm_up()
         self._publish(self._pipeline.flush())
@@ -57,13 +66,17 @@ class ProcessingNode(Node):
         """Process a block. If it is malformed, keep the reason for the next diagnostics."""
         self._frame_id = message.header.frame_id
         try:
-            block = sweep_table.from_table(cloud_to_table(message), self._ramp)
+            block = sweep_table.from_table(cloud_to_table(message), self._default_ramp)
             self._publish(self._pipeline.add(block))
         except InputError as error:
-            self._refusal = f"a message on sweeps was refused: {error}"
+            self._input_error = f"a message on sweeps was refused: {error}"
 
     def _publish(self, scans: list[Scan]) -> None:
-        """Publish each scan as a cloud, and without its ghosts as the standard views."""
+        """Publish each scan on `points`, and on whichever of `range`, `scan` and `image` apply.
+
+        The cloud is stamped at the scan's start, from which its points' times count. It marks the
+        ghosts, which are false echoes that the receiver makes; `range` and `scan` leave them out.
+        """
         for scan in scans:
             head = header(scan.start_s, self._frame_id)
             table = points.to_table(scan.points, seconds(head.stamp))
@@ -71,20 +84,24 @@ class ProcessingNode(Node):
             self._views.publish(scan.points.without_ghosts(), head)
 
     def _health(self) -> Health:
-        """Report on the last period. If no sweeps came in it, also publish the unfinished scan."""
-        risen = self._counter_deltas(**self._pipeline.counts)
+        """Return the node's line for /diagnostics, which covers the time since the last call.
+
+        A refused message is an error. A raised noise floor, missing sweeps or no sweeps at all are
+        a warning. If none came, the unfinished scan is published too, since nothing will end it.
+        """
+        risen_counts = self._counter_deltas(**self._pipeline.counts)
         noise = self._pipeline.noise
-        warning = noise.warning(noise.rise_db)
-        if "sweeps_processed" not in risen:
+        warning = noise.warning(noise.rise_db)  # "" unless the rise is over the limit
+        if "sweeps_processed" not in risen_counts:
             self._publish(self._pipeline.flush())
             warning = "waiting for sweeps"
-        elif "sweeps_missed" in risen and not warning:
+        elif "sweeps_missed" in risen_counts and not warning:
             warning = "sweeps are missing: the link lost them, or the processor is behind"
-        refusal, self._refusal = self._refusal, ""
+        input_error, self._input_error = self._input_error, ""
         values = {
             **self._pipeline.counts,
             "noise_floor_db": round(noise.floor_db, 1),
             "noise_rise_db": round(noise.rise_db, 1),
             "subscribers": self._publisher.get_subscription_count(),
         }
-        return Health(values, refusal, warning)
+        return Health(values, input_error, warning)

@@ -1,4 +1,8 @@
-"""Serves the simulated sensor on real sockets: control over TCP, and sweeps over UDP."""
+"""Serves the simulated sensor on real sockets: control over TCP, and sweeps over UDP.
+
+The protocol is that of docs/protocol.md, in which the client, usually the driver, is the
+"controller". `Firmware` makes the replies and the datagrams; this module carries and paces them.
+"""
 
 import select
 import socket
@@ -13,11 +17,14 @@ from mmw_radar_driver.devices.native.protocol import MAX_LINE_BYTES, WATCHDOG_S
 from mmw_radar_driver.devices.settings import Device
 from mmw_radar_sim.device.firmware import MAX_BATCH_SWEEPS, Firmware
 
-# Empirical. Small batches are prompt and large ones cheap, so the period follows the work.
+# Empirical. Small batches of sweeps are prompt and large ones cheap, so the time from one batch to
+# the next is this many times what the last one took, plus the least period, up to the greatest.
 _PERIOD_PER_WORK = 4
 _MIN_SEND_PERIOD_S = 5e-4
 _MAX_SEND_PERIOD_S = 0.008
 _ACCEPT_POLL_S = 0.1
+_REBOOT_POLL_S = 0.01
+_MAX_READ_BYTES = 4096
 
 
 def listen(config: Config) -> socket.socket:
@@ -33,7 +40,11 @@ def listen(config: Config) -> socket.socket:
 
 
 def clients(listener: socket.socket, stop: threading.Event) -> Iterator[tuple[socket.socket, str]]:
-    """Yield each connection and its host, one at a time, until `stop` is set."""
+    """Accept connections one at a time until `stop` is set, and then close the listener.
+
+    Yields:
+        A connected socket, which is closed when the next is asked for, and its peer's IP address.
+    """
     with listener:
         while not stop.is_set():
             if select.select([listener], [], [], _ACCEPT_POLL_S)[0]:
@@ -43,15 +54,21 @@ def clients(listener: socket.socket, stop: threading.Event) -> Iterator[tuple[so
 
 
 class Emulator:
-    """Serves one controller at a time, and halts when it goes away or falls silent."""
+    """Serves one controller at a time, and switches the sensor off when it leaves or falls silent.
+
+    Attributes:
+        firmware: The simulated sensor, which lasts from one connection to the next.
+    """
 
     def __init__(self, config: Config) -> None:
         self.firmware = Firmware(config)
         self._listener = listen(config)
 
     def serve(self, stop: threading.Event) -> None:
+        """Serve controllers until `stop` is set. A socket's error ends only that connection."""
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as data:
-            data.bind((self._listener.getsockname()[0], 0))
+            local_host = self._listener.getsockname()[0]
+            data.bind((local_host, 0))  # the driver drops sweeps from any other address
             for control, host in clients(self._listener, stop):
                 with suppress(OSError):
                     self._serve_controller(control, host, data, stop)
@@ -60,24 +77,43 @@ class Emulator:
     def _serve_controller(
         self, control: socket.socket, host: str, data: socket.socket, stop: threading.Event
     ) -> None:
-        """Answer requests and send sweeps, until a disconnection, the watchdog or a reboot."""
+        """Answer one controller's requests, and send it sweeps in between.
+
+        It returns on `stop`, a disconnection, an overlong unfinished line, a simulated reboot, or
+        when nothing has come from the controller for `WATCHDOG_S`.
+
+        Args:
+            control: The controller's TCP connection.
+            host: Its IP address, to which the sweeps go.
+            data: The UDP socket from which they are sent.
+        """
         control.settimeout(WATCHDOG_S)
         control.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        pending, last_request_s, next_send_s = b"", time.monotonic(), 0.0
+        partial_line = b""
+        last_request_s = time.monotonic()
+        next_send_s = 0.0
         while not stop.is_set() and time.monotonic() - last_request_s < WATCHDOG_S:
-            if self.firmware.event == "reboot":  # it forgets everything, and says nothing
-                while self.firmware.event == "reboot" and not stop.wait(0.01):
-                    pass
+            if self.firmware.event == "reboot":
+                self._wait_for_reboot(stop)
                 return
             if time.monotonic() >= next_send_s:
                 next_send_s = self._send_due(host, data)
-            if select.select([control], [], [], max(next_send_s - time.monotonic(), 0))[0]:
-                received, last_request_s = control.recv(4096), time.monotonic()
-                *lines, pending = (pending + received).split(b"\n")
-                if not received or len(pending) > MAX_LINE_BYTES:
+
+            until_send_s = max(next_send_s - time.monotonic(), 0)
+            readable, _, _ = select.select([control], [], [], until_send_s)
+            if readable:
+                received = control.recv(_MAX_READ_BYTES)
+                last_request_s = time.monotonic()
+                *lines, partial_line = (partial_line + received).split(b"\n")
+                if not received or len(partial_line) > MAX_LINE_BYTES:
                     return
                 for line in lines:
                     control.sendall(self._answer(line))
+
+    def _wait_for_reboot(self, stop: threading.Event) -> None:
+        """Send nothing, with the connection still open, until the simulated reboot is over."""
+        while self.firmware.event == "reboot" and not stop.wait(_REBOOT_POLL_S):
+            pass
 
     def _send_due(self, host: str, data: socket.socket) -> float:
         """Send the sweeps that are due, and return the monotonic time at which to send again."""
@@ -85,13 +121,13 @@ class Emulator:
         due = self.firmware.take_due_datagrams()
         for datagram in due:
             data.sendto(datagram, (host, self.firmware.port))
-        if len(due) >= MAX_BATCH_SWEEPS:  # it is behind
+        if len(due) >= MAX_BATCH_SWEEPS:  # it is behind, so the next batch follows at once
             return start_s
         work_s = time.monotonic() - start_s
         return start_s + min(_PERIOD_PER_WORK * work_s + _MIN_SEND_PERIOD_S, _MAX_SEND_PERIOD_S)
 
     def _answer(self, line: bytes) -> bytes:
-        """Return the reply to a request, with the injected delay on each way."""
+        """Return the reply to a line, given without its line feed, with a random delay each way."""
         injector = self.firmware.injector
         time.sleep(injector.delay_s())
         reply = self.firmware.answer(line + b"\n")

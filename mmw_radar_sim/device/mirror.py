@@ -1,5 +1,8 @@
 """The simulated scanning mirror, which spins and nods, and takes time to reach a speed or a tilt.
 
+The spin is its angle about the radar's z axis, anticlockwise from x. The tilt is how far it leans
+from 45°, which raises the beam by twice as much. To nod is to tilt up and back down.
+
 Its motion is a closed form in time, so that it can be asked about any sweep, in any order.
 """
 
@@ -11,8 +14,8 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 
 # Both are assumed.
-_ACCELERATION_REV_S2 = 15.0
-_TILT_SETTLE_S = 0.3
+_ACCELERATION_REV_S2 = 15.0  # of the spin, both up and down
+_TILT_SETTLE_S = 0.3  # how long the tilt takes to join a new pattern
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class ScanPattern:
 
 
 class MirrorState(NamedTuple):
-    """The mirror at a series of times. Its spin angle is in revolutions, and does not wrap."""
+    """The mirror at n times, as arrays [n]. Its spin is in revolutions, and does not wrap."""
 
     spin_rev: Array
     speed_rev_s: Array
@@ -76,13 +79,17 @@ class Mirror:
         return self.commanded(time_s, at_rest)
 
     def state_at(self, time_s: Array) -> MirrorState:
-        """Compute the state at these times. Before `start_s`, it is the state at the start."""
+        """Compute the state at these times [n]. Before `start_s`, it is the state at the start."""
         elapsed_s = np.maximum(time_s - self.start_s, 0)
         spin_rev, speed_rev_s = self._spin(elapsed_s)
         return MirrorState(spin_rev, speed_rev_s, self._tilt_deg(elapsed_s))
 
     def _spin(self, elapsed_s: Array) -> tuple[Array, Array]:
-        """Return the angle and the speed, under a constant acceleration to the pattern's speed."""
+        """Accelerate at a constant rate to the pattern's speed, and then hold it.
+
+        Returns:
+            The spin (rev) and its speed (rev/s), each [n], at these times [n] after `start_s`.
+        """
         change_rev_s = self.pattern.speed_rev_s - self.start_speed_rev_s
         acceleration_rev_s2 = np.sign(change_rev_s) * _ACCELERATION_REV_S2
         accelerating_s = np.minimum(elapsed_s, abs(change_rev_s) / _ACCELERATION_REV_S2)
@@ -93,10 +100,14 @@ class Mirror:
         return self.start_spin_rev + while_accelerating_rev + at_steady_speed_rev, speed_rev_s
 
     def _tilt_deg(self, elapsed_s: Array) -> Array:
-        """Return the nod's triangle wave, plus the first error of tilt, which fades linearly."""
+        """Return the tilt [n] at these times [n] after `start_s`.
+
+        It is the nod's triangle wave, plus the difference from that wave with which the mirror
+        started, which fades linearly.
+        """
         pattern = self.pattern
         nod_phase = elapsed_s / pattern.nod_period_s % 1
-        triangle = 1 - np.abs(2 * nod_phase - 1)
+        triangle = 1 - np.abs(2 * nod_phase - 1)  # 0 at each end of a nod, and 1 in its middle
         nod_deg = pattern.tilt_min_deg + (pattern.tilt_max_deg - pattern.tilt_min_deg) * triangle
 
         first_error_deg = self.start_tilt_deg - pattern.tilt_min_deg

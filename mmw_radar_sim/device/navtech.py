@@ -1,4 +1,8 @@
-"""A Navtech radar on a socket, which plays recorded turns over and over."""
+"""A Navtech radar on a TCP socket, which plays recorded turns over and over.
+
+It speaks Colossus, the protocol of those radars. A turn is one revolution of the beam, as a block
+of `Levels`. Each of its rows is an "azimuth": the log power of every range bin in one direction.
+"""
 
 import itertools
 import select
@@ -22,60 +26,117 @@ from mmw_radar_sim.device.emulator import clients, listen
 
 _SEND_PERIOD_S = 0.005
 _KEEP_ALIVE_PERIOD_S = 0.5
+_SOCKET_TIMEOUT_S = 3
+_MAX_READ_BYTES = 4096
 _MAX_FIELD = 65535  # the integers of a configuration message are uint16
+_BIN_SIZE_UNITS_PER_M = 1e4  # that message states a bin's size in tenths of a millimetre
+
+
+class _Playback:
+    """One client's place in the endless repetition of the turns. At first it is stopped."""
+
+    def __init__(self, turns: list[Levels], period_s: float) -> None:
+        """`period_s` is the time from one azimuth to the next."""
+        self._rows = (
+            row
+            for turn in itertools.cycle(turns)
+            for row in zip(turn.azimuth_rad, turn.counts, strict=True)
+        )
+        self._period_s = period_s
+        self._counter = 0
+        self._due_s = np.inf  # the Unix time of the next azimuth; never, while stopped
+
+    @property
+    def is_started(self) -> bool:
+        return self._due_s < np.inf
+
+    def start(self) -> None:
+        self._due_s = time.time()
+
+    def stop(self) -> None:
+        self._due_s = np.inf
+
+    def is_azimuth_due(self) -> bool:
+        return self._due_s <= time.time()
+
+    def take_azimuth_message(self) -> bytes:
+        """Encode the next azimuth, stamped with the time at which it was due, and move on."""
+        azimuth_rad, levels = next(self._rows)
+        clockwise_turns = -azimuth_rad / (2 * np.pi)  # the encoder counts against the azimuth
+        encoder = round(clockwise_turns * ENCODER_COUNTS) % ENCODER_COUNTS
+        message = colossus.encode_azimuth(self._counter, encoder, self._due_s, levels.tobytes())
+        self._counter += 1
+        self._due_s += self._period_s
+        return message
 
 
 class NavtechEmulator:
-    """Serves recorded turns, a block each, by Colossus, the protocol of Navtech's radars."""
+    """Serves recorded turns to one client at a time, each from the first turn on."""
 
     def __init__(self, config: Config, turns: list[Levels]) -> None:
+        """Listen at `device.host` and `device.port`.
+
+        Args:
+            turns: At least one, with 8-bit levels. The first sets the rate and the layout for all.
+
+        Raises:
+            InputError: Colossus cannot describe the first turn, or the port cannot be opened.
+        """
         self._turns = turns
-        self._period_s = float(np.ptp(turns[0].time_s)) / (len(turns[0]) - 1)
-        self._configuration = _encode_configuration(turns[0], self._period_s)
+        first_turn = turns[0]
+        step_count = len(first_turn) - 1
+        self._period_s = float(np.ptp(first_turn.time_s)) / step_count  # between two azimuths
+        self._configuration = _encode_configuration(first_turn, self._period_s)
         self._listener = listen(config)
 
     def serve(self, stop: threading.Event) -> None:
+        """Serve clients until `stop` is set. One that fails or breaks the protocol is dropped."""
         for client, _ in clients(self._listener, stop):
             with suppress(OSError, DeviceError):
                 self._serve_client(client, stop)
 
     def _serve_client(self, client: socket.socket, stop: threading.Event) -> None:
-        """Obey one client's commands, and while started, send azimuths at the recorded rate."""
-        client.settimeout(3)
+        """Obey one client's commands, and send azimuths while started and keep-alives while not."""
+        client.settimeout(_SOCKET_TIMEOUT_S)
         client.sendall(self._configuration)
-        rows = (
-            row
-            for turn in itertools.cycle(self._turns)
-            for row in zip(turn.azimuth_rad, turn.counts, strict=True)
-        )
+        playback = _Playback(self._turns, self._period_s)
         buffer = bytearray()
-        counter = 0
-        due_s = np.inf  # when the next azimuth is to be sent; never, while stopped
         while not stop.is_set():
-            wait_s = _SEND_PERIOD_S if due_s < np.inf else _KEEP_ALIVE_PERIOD_S
-            if select.select([client], [], [], wait_s)[0]:
-                data = client.recv(4096)
+            wait_s = _SEND_PERIOD_S if playback.is_started else _KEEP_ALIVE_PERIOD_S
+            readable, _, _ = select.select([client], [], [], wait_s)
+            if readable:
+                data = client.recv(_MAX_READ_BYTES)
                 if not data:
                     return
                 buffer += data
-                for kind, _ in colossus.take_messages(buffer):
-                    if kind == MessageType.REQUEST_CONFIGURATION:
-                        client.sendall(self._configuration)
-                    elif kind == MessageType.START:
-                        due_s = time.time()
-                    elif kind == MessageType.STOP:
-                        due_s = np.inf
-            elif due_s == np.inf:
+                self._obey_commands(buffer, client, playback)
+            elif not playback.is_started:
                 client.sendall(colossus.encode_message(MessageType.KEEP_ALIVE))
-            while due_s <= time.time() and not stop.is_set():
-                azimuth_rad, levels = next(rows)
-                encoder = round(-azimuth_rad / (2 * np.pi) * ENCODER_COUNTS) % ENCODER_COUNTS
-                client.sendall(colossus.encode_azimuth(counter, encoder, due_s, levels.tobytes()))
-                counter, due_s = counter + 1, due_s + self._period_s
+            while playback.is_azimuth_due() and not stop.is_set():
+                client.sendall(playback.take_azimuth_message())
+
+    def _obey_commands(self, buffer: bytearray, client: socket.socket, playback: _Playback) -> None:
+        """Remove the complete messages from the buffer, and carry out those that are known."""
+        for message_type, _ in colossus.take_messages(buffer):
+            if message_type == MessageType.REQUEST_CONFIGURATION:
+                client.sendall(self._configuration)
+            elif message_type == MessageType.START:
+                playback.start()
+            elif message_type == MessageType.STOP:
+                playback.stop()
 
 
 def read_turns(path: Path, bin_m: float | None) -> list[Levels]:
-    """Read a polar PNG, or a folder of them, as one block for each turn."""
+    """Read a Navtech's recording, as one block for each turn.
+
+    Args:
+        path: A polar PNG, which holds a turn with a row for each azimuth; or a folder of them.
+        bin_m: The size of a range bin, which a picture does not state. With None, a default is
+            assumed, with a warning.
+
+    Raises:
+        InputError: The path cannot be read, or is another kind of recording.
+    """
     turns = [turn for turn in Recording(path, bin_m=bin_m).blocks() if isinstance(turn, Levels)]
     if not (turns and polar_pictures(path)):
         raise InputError(f"{path}: it is not a Navtech's recording; give its polar PNG")
@@ -83,11 +144,20 @@ def read_turns(path: Path, bin_m: float | None) -> list[Levels]:
 
 
 def _encode_configuration(turn: Levels, period_s: float) -> bytes:
-    """Describe a turn in a configuration message. The range gain undoes the bin's rounding."""
-    size = min(round(turn.bin_m * 1e4), _MAX_FIELD)
-    rates = round(1000 / period_s / len(turn)), round(1 / period_s)
-    layout = len(turn), size, turn.counts.shape[1], ENCODER_COUNTS, *rates
-    if not 0 < min(layout) <= max(layout) <= _MAX_FIELD:
+    """Encode the configuration message for a turn whose azimuths are `period_s` apart.
+
+    Raises:
+        InputError: One of the message's integers would be 0, or too large for its field.
+    """
+    exact_bin_size = turn.bin_m * _BIN_SIZE_UNITS_PER_M
+    bin_size = min(round(exact_bin_size), _MAX_FIELD)
+    _, bins = turn.counts.shape
+    speed_millihertz = round(1000 / period_s / len(turn))
+    azimuths_per_s = round(1 / period_s)
+    integers = len(turn), bin_size, bins, ENCODER_COUNTS, speed_millihertz, azimuths_per_s
+    if min(integers) <= 0 or max(integers) > _MAX_FIELD:
         raise InputError("no Navtech turns as that picture does; give the radar's own")
-    configuration = colossus.Configuration(*layout, turn.bin_m * 1e4 / size, 0)
+    # A client multiplies the bin's size by the range gain, which so undoes the rounding.
+    range_gain = exact_bin_size / bin_size
+    configuration = colossus.Configuration(*integers, range_gain=range_gain, range_offset_m=0)
     return colossus.encode_configuration(configuration)

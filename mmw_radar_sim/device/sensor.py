@@ -1,4 +1,9 @@
-"""The simulated sensor: a mirror and a receiver in a scene, which fill the protocol's packets."""
+"""The simulated sensor: a mirror and a receiver in a scene, which fill the protocol's packets.
+
+A sweep is the signal of one frequency ramp, or of a triangle's two. A packet is a row of the
+structured array `packet_type`, which lays out a sweep's datagram as docs/protocol.md does. A scan
+is one pass of the spinning mirror through its sector, the range of spin in which sweeps are sent.
+"""
 
 import numpy as np
 
@@ -29,7 +34,7 @@ class Sensor:
         scene: What it looks at, with the truth for scoring.
         chirp: The sweep that it transmits.
         mirror: The mirror's present motion. At first it is at rest.
-        gain_db: The IF amplifier's gain.
+        gain_db: The gain of the amplifier ahead of the ADC.
         receiver: What turns the scene into ADC codes.
     """
 
@@ -42,7 +47,10 @@ class Sensor:
         self._scanner = config.get(Scanner)
 
     def measure_packets(self, time_s: Array, scene_time_s: Array) -> Array:
-        """Simulate real, single-ramp sweeps as `measure` does, and return them in their packets."""
+        """Simulate sweeps as `measure` does, and return their packets with the samples filled in.
+
+        The samples must be real, and of a single ramp.
+        """
         packets, samples = self.measure(time_s, scene_time_s)
         packets["samples"] = samples
         return packets
@@ -51,13 +59,13 @@ class Sensor:
         """Simulate those of these sweeps that fall within the scan's sector.
 
         Args:
-            time_s: The middle of each sweep, on the clock that the mirror keeps.
-            scene_time_s: The same instants, in the scene's time.
+            time_s: [sweeps], the middle of each, on the clock by which the mirror was commanded.
+            scene_time_s: [sweeps], the same instants on the clock by which the scene moves.
 
         Returns:
             A packet for each sweep in the sector, with no samples or sequence number yet, and the
-            ADC codes [those sweeps, samples]. They are apart since IQ samples or a triangle would
-            not fit in a packet.
+            ADC codes [those sweeps, samples]. They are apart since complex (IQ) samples or a
+            triangle would not fit in a packet.
         """
         pattern = self.mirror.pattern
         state = self.mirror.state_at(time_s)
@@ -74,6 +82,7 @@ class Sensor:
             return packets, packets["samples"]
         spin_rad = 2 * np.pi * state.spin_rev[in_sector]
         tilt_rad = np.radians(state.tilt_deg[in_sector])
+        # [sweeps, 3, 3]: unit vectors along the reflected beam, to its left, and up.
         axes = beam_axes(self._scanner, spin_rad, tilt_rad)
         samples = self.receiver.receive(
             self.chirp, scene_time_s[in_sector], axes, state.speed_rev_s[in_sector], self.gain_db
@@ -81,7 +90,7 @@ class Sensor:
         return packets, samples
 
     def _packet_headers(self, time_s: Array, state: MirrorState, ends_scan: Array) -> Array:
-        """Create packets that hold each sweep's time, flags, encoder counts and gain."""
+        """Create packets [sweeps] that hold each sweep's time, flags, encoder counts and gain."""
         packets = np.zeros(len(time_s), packet_type(self.chirp.samples))
         packets["time_ns"] = np.rint(time_s * 1e9)
         packets["flags"] = np.where(ends_scan, ENDS_SCAN, 0)

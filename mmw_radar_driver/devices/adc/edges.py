@@ -24,7 +24,7 @@ class EdgeDetector:
         """Return the indices at which the signal goes high after having been low.
 
         Args:
-            signal: The stream's next samples, at least one.
+            signal: [n], the stream's next samples, at least one. The result indexes these.
         """
         self._low_level = min(self._low_level, signal.min())
         self._high_level = max(self._high_level, signal.max())
@@ -36,6 +36,7 @@ class EdgeDetector:
         is_low = signal < self._low_level + _LOW_THRESHOLD * swing
         # A sample between the thresholds leaves the state as it was, so only the others matter.
         decisive = np.flatnonzero(is_high | is_low)
+        # With the last call's state in front, each decisive sample has a state before it.
         states = np.append(self._was_high, is_high[decisive])
         self._was_high = states[-1]
         rises = ~states[:-1] & states[1:]

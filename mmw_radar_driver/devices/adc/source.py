@@ -30,11 +30,15 @@ class AdcSource:
         self._stream = ByteStream(self._adc.source if tcp_address is None else tcp_address)
 
     def run(self, stop: threading.Event) -> None:
-        """Cut the stream into sweeps, and deliver them on the host's clock until `stop` is set."""
+        """Cut the stream into sweeps, and deliver them on the host's clock until `stop` is set.
+
+        A sweep starts at each edge of the sync channel. The mirror's angle comes from the index
+        channel, if there is one, which has a pulse for each turn.
+        """
         config = self._driver.config
         cutter = SweepCutter(config, self._driver.counts)
         sample_rate_hz = config.get(Chirp).sample_rate_hz
-        block_frames = int(config.get(Device).block_s * sample_rate_hz + 1)
+        block_frames = int(config.get(Device).block_s * sample_rate_hz + 1)  # so at least one
         watchdog = DataWatchdog("no sweeps can be cut; check the sync and index channels")
         can_reopen = self._adc.source != STANDARD_INPUT
         start_s = time.monotonic()

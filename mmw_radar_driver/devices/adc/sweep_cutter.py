@@ -3,7 +3,7 @@
 The stream is a series of frames, each with one sample from every channel. Frames are numbered from
 the start of the stream, and that number is the only clock. The channels are:
 
-- the beat signal, real or as I and Q;
+- the beat signal, real or as I and Q (its in-phase and quadrature parts);
 - sync, which has an edge where each sweep starts;
 - optionally index, which has a pulse for each turn of the mirror.
 
@@ -42,7 +42,7 @@ class SweepCutter:
     """
 
     def __init__(self, config: Config, counts: SweepCounts) -> None:
-        """Each sweep is added to `counts`, as received, corrupt (cut short) or unpointed."""
+        """`counts` gains each sweep as received or corrupt, and as unpointed if it has no angle."""
         self._adc = config.get(Adc)
         self._chirp = config.get(Chirp)
         self._scanner = config.get(Scanner)
@@ -67,7 +67,7 @@ class SweepCutter:
             Trimmed sweeps with their beam angles. Times are from the start of the stream.
 
         Raises:
-            DeviceError: The stream's WAV header contradicts the settings.
+            DeviceError: The stream's WAV header contradicts the settings, or is too long.
         """
         frames = self._reader.feed(data)
         if len(frames) == 0:
@@ -79,7 +79,7 @@ class SweepCutter:
         return self._make_sweeps(starts, sequence)
 
     def _find_edges(self, frames: Array) -> None:
-        """Note where sweeps start and where index pulses come in these new frames."""
+        """Note the sync and index edges in new frames [frames, channels], by Schmitt triggers."""
         sync = frames[:, self._adc.sync_channel]
         if self._adc.sync_edge == "falling":
             sync = -sync
@@ -104,7 +104,7 @@ class SweepCutter:
         still uses up a sequence number.
 
         Returns:
-            The first frame and the sequence number of each intact sweep.
+            The first frame's number and the sequence number of each intact sweep, each [sweeps].
         """
         starts = self._pending_starts
         has_ended = starts + self._sweep_frames <= self.frame_count
@@ -121,8 +121,9 @@ class SweepCutter:
         return starts[is_intact], sequence
 
     def _make_sweeps(self, starts: Array, sequence: Array) -> Sweeps | None:
-        """Make a block of the sweeps that start at these frames, but for those with no angle."""
+        """Make a block of the sweeps that start at these frames and have an angle, or None."""
         trim_start, trim_end = map(int, self._adc.trim_samples)
+        # Halfway between the first sample that trimming keeps and the end of the last.
         middle_frames = starts + (trim_start + self._sweep_frames - trim_end) / 2
         turn_fraction, ends_scan = self._locate_mirror(middle_frames)
         has_angle = np.isfinite(turn_fraction)
@@ -159,14 +160,18 @@ class SweepCutter:
     def _locate_mirror(self, middle_frames: Array) -> tuple[Array, Array]:
         """Extrapolate the mirror's spin at each sweep from the two index pulses before it.
 
+        Args:
+            middle_frames: [sweeps], the frame number of each sweep's middle.
+
         Returns:
-            The fraction of a turn since the last pulse, and whether the sweep is the turn's last.
-            The fraction is NaN before the second pulse, and when a pulse is overdue. With no index
-            channel it is 0.
+            The fraction of a turn since the last pulse, and whether the sweep is the turn's last,
+            each [sweeps]. The fraction is NaN before the second pulse, and when a pulse is overdue.
+            With no index channel it is 0.
         """
         if not self._adc.has_index:
             return np.zeros(len(middle_frames)), np.zeros(len(middle_frames), bool)
         pulses_so_far = np.searchsorted(self._index_pulses, middle_frames, "right")
+        # Two NaNs stand for pulses that have not come. The k-th pulse is then at index k + 1.
         padded_pulses = np.append([np.nan, np.nan], self._index_pulses)
         last_pulse = padded_pulses[pulses_so_far + 1]
         pulse_before_last = padded_pulses[pulses_so_far]

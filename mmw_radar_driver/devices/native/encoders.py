@@ -22,7 +22,7 @@ _HISTORY_READINGS = 8  # kept from earlier batches, so that a short batch can be
 
 
 def encoder_angles(identity: Identity, packets: Array) -> tuple[Array, Array]:
-    """Convert the packets' encoder counts to the mirror's spin and tilt, each [n] in radians."""
+    """Convert n packets' encoder counts to the mirror's spin and tilt, each [n] in radians."""
     spin_rad = packets["spin_count"] * (2 * np.pi / identity.spin_counts)
     tilt_rad = packets["tilt_count"] * (2 * np.pi / identity.tilt_counts)
     return spin_rad, tilt_rad
@@ -35,7 +35,7 @@ class GlitchFilter:
         self._identity = identity
         self._max_neighbour_gap_s = _MAX_NEIGHBOUR_SWEEPS * sweep_time_s
         self._recent_time_s = np.empty(0)
-        self._recent_angles_rad = np.empty((2, 0))
+        self._recent_angles_rad = np.empty((2, 0))  # [spin and tilt, readings]
 
     def find_plausible(self, packets: Array) -> Array:
         """Check the next batch of the stream.
@@ -64,6 +64,7 @@ class GlitchFilter:
 
         rates_rad_s = steps_rad[:, are_neighbours] / steps_s[are_neighbours]
         median_rate_rad_s = np.median(rates_rad_s, axis=1, keepdims=True)
+        # [2, n - 1]: how far each step is from the one that the median rate predicts.
         residuals_rad = np.abs(steps_rad - median_rate_rad_s * steps_s)
         acceleration_time_s = min(np.ptp(time_s), _MAX_ACCELERATION_TIME_S)
         max_rate_change_rad_s = _MAX_ACCELERATION_RAD_S2 * acceleration_time_s

@@ -1,7 +1,8 @@
 """The commands of a native ranging module (its ramp generator, receiver and ADC) and its scanner.
 
-Each method makes one request of docs/protocol.md, and raises `DeviceError` if the sensor refuses it
-or replies with something impossible.
+Each method stands for one request of docs/protocol.md, and raises `DeviceError` if the sensor
+refuses it. The replies to HELLO and CHIRP are also checked for impossible values. A chirp is the
+frequency ramp with its sampling, and a nod is the mirror's tilt up and back down.
 """
 
 from mmw_radar_core.errors import InputError

@@ -2,7 +2,8 @@
 
 Control requests and replies are lines of text over TCP. Each sweep is one UDP datagram, which is
 called a packet once it has been decoded into a row of a NumPy structured array. The driver and the
-emulator both use this module.
+emulator both use this module. A datagram ends in a checksum, zlib's 32-bit cyclic redundancy check
+(CRC-32).
 """
 
 import math
@@ -25,7 +26,7 @@ ENDS_SCAN = 0x01  # the flag on the last sweep of each turn's sector
 MIN_SAMPLES = 32
 MAX_SAMPLES = 16384
 SEQUENCE_MODULUS = 2**32
-_FLAGS_OFFSET = 3
+_FLAGS_OFFSET = 3  # in bytes, after the magic and the version
 _CRC_BYTES = 4
 # Any message that is followed by its own CRC-32 has this CRC-32. The empty message's CRC is 0.
 _CRC_RESIDUE = zlib.crc32(bytes(_CRC_BYTES))
@@ -120,8 +121,8 @@ def encode_packets(packets: Array) -> list[bytes]:
     """Encode packets as datagrams, each with its CRC-32.
 
     Args:
-        packets: A contiguous array of `packet_type`. Its magic, version and count are filled in,
-            in place.
+        packets: [n] of `packet_type`, contiguous. Their magic, version and count are filled in, in
+            place.
     """
     packets["magic"] = MAGIC
     packets["version"] = VERSION

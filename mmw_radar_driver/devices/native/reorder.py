@@ -2,7 +2,7 @@
 
 Packets arrive in batches. Those that follow a gap in the sequence are held for one more batch, in
 case the gap is filled. If it is not, the missing packets are counted as lost, and the held ones are
-released. For example:
+released. For example, by sequence number:
 
     batch       released    held    lost
     0 2         0           2
@@ -48,7 +48,7 @@ class ReorderBuffer:
         self._first_sequence = self._next_sequence = first_sequence % SEQUENCE_MODULUS
 
     def push(self, batch: Array) -> Array:
-        """Add a batch of packets, which may be empty, and return those that can be released.
+        """Add a batch of packets [n], which may be empty, and return those that can be released.
 
         Returns:
             In sequence order: every packet that was held, and every new one up to the first gap
@@ -58,7 +58,8 @@ class ReorderBuffer:
         offsets, rows = self._sort_new_packets(packets)
         late_count = len(packets) - len(rows)
 
-        # In an unbroken sequence the offsets would be 0, 1, 2, ...
+        # In an unbroken sequence the offsets would be 0, 1, 2, ..., so the excess of each is the
+        # number of packets missing before it. A packet is released if all of those are now lost.
         missing_before = offsets.astype(np.int64) - np.arange(len(offsets))
         lost_count = self._count_overdue(offsets, missing_before)
         released_count = int(np.count_nonzero(missing_before <= lost_count))
@@ -90,7 +91,12 @@ class ReorderBuffer:
         return offsets[is_ahead], rows[is_ahead]
 
     def _count_overdue(self, offsets: Array, missing_before: Array) -> int:
-        """Count the packets still missing before the last held one. They have had their wait."""
+        """Count the packets still missing before the last held one. They have had their wait.
+
+        Args:
+            offsets: [n], ascending, of the held packets and the new ones together.
+            missing_before: [n], how many packets are missing before each of those.
+        """
         if not self.is_holding:
             return 0
         last_held_offset = self._offsets(self._held)[-1]

@@ -5,7 +5,8 @@ Two threads share the work, so that waiting for a reply never holds up the sweep
 - The control thread, which calls `run`, sends changes of gain and mirror speed over TCP. It also
   polls HEALTH, which reads the sensor's clock and keeps its watchdog from switching it off.
 - The reader thread receives packets over UDP, drops those with a false time or angle, and delivers
-  the rest as sweeps on the host's clock.
+  the rest as sweeps on the host's clock. An angle is false if the encoder's steps to it and from it
+  disagree with the mirror's median rate.
 """
 
 import threading
@@ -168,9 +169,12 @@ class NativeSource:
     def _resynchronise_after_clock_step(self, packets: Array) -> Array:
         """If the stamps jump back or into the future, read the sensor's clock again at once.
 
+        Args:
+            packets: [n] of `packet_type`, in sequence order, and not empty.
+
         Returns:
-            The packets from the step on, since the new offset is wrong for the earlier ones; or
-            all of them if there is no step.
+            The packets from the step on, since the clocks' new offset is wrong for the earlier
+            ones; or all of them if there is no step, or the sensor's stamps are used as they are.
         """
         if self._device.clock == "sensor":
             return packets
@@ -187,7 +191,7 @@ class NativeSource:
 
 
 def to_sweeps(packets: Array, chirp: Chirp, identity: Identity, scanner: Scanner) -> Sweeps:
-    """Convert packets to sweeps, with their encoder counts as beam angles.
+    """Convert packets to sweeps, whose beams are the antenna's ray reflected in the mirror.
 
     Args:
         packets: [n] of `packet_type`.

@@ -1,6 +1,7 @@
 """Receives a native sensor's UDP stream as batches of intact packets, in sequence order.
 
-A packet holds one sweep. Every datagram that is not passed on is counted under its reason.
+A packet holds one sweep. Every datagram that is not passed on is counted under its reason. A scan
+is one pass of the mirror through its sector, and the sensor flags its last sweep.
 """
 
 import secrets
@@ -68,7 +69,7 @@ class PacketStream:
             sequence are held back until the next read, in case the gap is filled.
         """
         datagrams = self._collect_datagrams(max_wait_s)
-        packets = decode_packets(datagrams, self._samples)
+        packets = decode_packets(datagrams, self._samples)  # skips a bad length, header or checksum
         self._counts.corrupt += len(datagrams) - len(packets)
 
         in_session = packets["session"] == self.session

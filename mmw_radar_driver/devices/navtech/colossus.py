@@ -51,6 +51,7 @@ class BinFormat(NamedTuple):
 
 BIN_FORMATS: dict[int, BinFormat] = {
     MessageType.AZIMUTH_8_BIT: BinFormat(np.dtype("u1"), 0.5),
+    # The vendor's scale: 141.5 in the high byte is 96.5 dB.
     MessageType.AZIMUTH_16_BIT: BinFormat(np.dtype("<u2"), 96.5 / 141.5 / 256),
 }
 
@@ -102,7 +103,7 @@ def take_messages(buffer: bytearray) -> Iterator[tuple[int, bytes]]:
     """Remove each complete message from the front of a buffer, and yield its type and payload.
 
     Raises:
-        DeviceError: The buffer does not begin with a Colossus header.
+        DeviceError: A header lacks the signature, or states an impossibly long payload.
     """
     while len(buffer) >= _HEADER.size:
         signature, _, message_type, payload_bytes = _HEADER.unpack_from(buffer)
@@ -138,6 +139,7 @@ def decode_azimuth(payload: bytes, bin_format: BinFormat) -> Azimuth | None:
 
 
 def to_azimuth_rad(encoder: Array, counts_per_turn: int) -> Array:
-    """Convert encoder counts, which run clockwise, to anticlockwise azimuths from -π to π."""
+    """Convert encoder counts [n], which run clockwise, to anticlockwise azimuths from -π to π."""
     clockwise_rad = 2 * np.pi * encoder / counts_per_turn
+    # This is -clockwise_rad, wrapped so that half a turn is +π.
     return np.pi - (clockwise_rad + np.pi) % (2 * np.pi)

@@ -1,7 +1,8 @@
 """Decodes a Navtech radar's byte stream into blocks of log power against range (`Levels`).
 
-The radar sends one message for each azimuth, which becomes one row of a block. The decoder keeps
-what spans messages: the radar's configuration, the count of messages, and the last encoder reading.
+In its protocol, Colossus, the radar sends one message for each azimuth (a direction of its beam),
+which becomes one row of a block. The decoder keeps what spans messages: the radar's configuration,
+the count of messages, and the last encoder reading.
 """
 
 import math
@@ -25,11 +26,11 @@ _SEQUENCE_MODULUS = 2**32  # `Levels.sequence` is a uint32
 class _Row(NamedTuple):
     """One azimuth, with its place in the stream."""
 
-    levels: Array
+    levels: Array  # [bins] of log power, in the counts of its `BinFormat`
     time_s: float
-    encoder: int
+    encoder: int  # the beam's direction, in encoder counts clockwise
     sequence: int
-    ends_scan: bool
+    ends_scan: bool  # whether it is the last of a turn
 
 
 class _Layout(NamedTuple):
@@ -126,7 +127,7 @@ def _read_configuration(payload: bytes) -> Configuration:
 
 
 def _make_block(rows: list[_Row], layout: _Layout) -> Levels:
-    """Stack rows into a block, whose beams are level."""
+    """Stack rows into a block, whose beams are horizontal and whose azimuths are anticlockwise."""
     encoder = np.array([row.encoder for row in rows])
     return Levels(
         counts=np.array([row.levels for row in rows]),
