@@ -24,7 +24,8 @@ _PASSING_RAY_WEIGHT = 0.5
 _MAX_INDEPENDENT_ECHOES = 20
 _MAX_ECHOES = 60  # more are thinned out, for speed
 
-# The candidate centres lie round the echoes' median. They are finest along x, the box's length.
+# The candidate centres [boxes, 3] lie round the echoes' median. They are finest along x, the box's
+# length: 17 steps over ±1.2 half sizes, with 9 steps over ±0.8 in y and 9 over ±1.2 in z.
 _STEPS = np.linspace(-1.2, 1.2, 17)
 _OFFSETS_IN_HALF_SIZES = np.stack(
     np.meshgrid(_STEPS, _STEPS[::2] / 1.5, _STEPS[::2]), axis=-1
@@ -54,12 +55,16 @@ def fit_box(echoes_m: Array, passing_ends_m: Array, half_size_m: Array) -> BoxFi
         echoes_m: Echoes [n, 3] from the box. Some may be outliers.
         passing_ends_m: The far ends [m, 3] of rays that passed near the box. There may be none.
         half_size_m: Half of the box's extent [3] along each axis.
+
+    Returns:
+        The centre, measured from the radar, and its sigma.
     """
     centres_m = np.median(echoes_m, axis=0) + _OFFSETS_IN_HALF_SIZES * half_size_m
     stride = len(echoes_m) // _MAX_ECHOES + 1
     cost = _echo_cost(echoes_m[::stride], centres_m, half_size_m)
     cost += _PASSING_RAY_WEIGHT * _blocking_cost(passing_ends_m[::stride], centres_m, half_size_m)
 
+    # About len(echoes_m) / stride echoes are in the cost. Only this share counts as independent.
     independent_fraction = min(_MAX_INDEPENDENT_ECHOES * stride / len(echoes_m), 1)
     likelihood = np.exp((cost.min() - cost) * independent_fraction)
     mean_m = np.average(centres_m, axis=0, weights=likelihood)
@@ -72,6 +77,13 @@ def _echo_cost(echoes_m: Array, centres_m: Array, half_size_m: Array) -> Array:
 
     The loss is Geman-McClure's, scaled to be d² / 2σ² at a small distance d, as for Gaussian
     errors, and to level off at `_OUTLIER_COST`.
+
+    Args:
+        echoes_m: [echoes, 3]
+        centres_m: [boxes, 3] The candidates.
+
+    Returns:
+        [boxes] The costs.
     """
     # These arrays are [axis, box, echo], in float32 for speed.
     offset_m = (echoes_m.T[:, None] - centres_m.T[..., None]).astype(np.float32)
@@ -79,12 +91,12 @@ def _echo_cost(echoes_m: Array, centres_m: Array, half_size_m: Array) -> Array:
 
     # Of the two faces across an axis, the radar sees the nearer, or from between them none (NaN).
     side = np.where(np.abs(centres_m) > half_size_m, np.sign(centres_m), np.nan)
-    visible_face_m = -side.T[..., None].astype(np.float32) * half_m
+    visible_face_m = -side.T[..., None].astype(np.float32) * half_m  # from the box's centre
 
     # The distance to a face has one part out of its plane, and one past its edges in that plane.
     out_of_plane_m2 = (offset_m - visible_face_m) ** 2
     outside_box_m2 = np.maximum(np.abs(offset_m) - half_m, 0) ** 2
-    past_edges_m2 = outside_box_m2.sum(axis=0) - outside_box_m2
+    past_edges_m2 = outside_box_m2.sum(axis=0) - outside_box_m2  # along the other two axes
     to_face_m2 = past_edges_m2 + out_of_plane_m2
 
     nearest_m2 = np.fmin(np.fmin.reduce(to_face_m2, axis=0), _NO_FACE_M2)  # fmin skips NaN
@@ -95,8 +107,16 @@ def _echo_cost(echoes_m: Array, centres_m: Array, half_size_m: Array) -> Array:
 def _blocking_cost(ends_m: Array, centres_m: Array, half_size_m: Array) -> Array:
     """Sum, for each box, a cost for the rays that it would have stopped.
 
-    The slab method gives the length of each ray's chord through the box. A ray that only clips a
-    corner costs little, and one with a chord of two sigmas or more costs `_OUTLIER_COST`.
+    The slab method gives the length of each ray's chord through the box: the stretch over which
+    it lies between the two faces of all three axes at once. A ray that only clips a corner costs
+    little, and one with a chord of two sigmas or more costs `_OUTLIER_COST`.
+
+    Args:
+        ends_m: [rays, 3] The rays' far ends. Only their directions are used.
+        centres_m: [boxes, 3] The candidates.
+
+    Returns:
+        [boxes] The costs.
     """
     direction = ends_m / np.linalg.norm(ends_m, axis=1, keepdims=True)
     inverse_direction = 1 / np.where(direction == 0, _TINY, direction)

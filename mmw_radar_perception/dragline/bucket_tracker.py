@@ -6,7 +6,8 @@ echoes. The tracker finds the cluster, fits a box to it (see `box_fit`), and acc
 
 The bucket swings with the boom, so the work is done in the *boom frame*. Its origin is the radar,
 x points outwards along the boom in plan, y to the left and z up. There the bucket moves little
-during a crossing, hangs near the xz plane, and has its length along x.
+during a crossing, hangs near the xz plane, and has its length along x. The *site frame* is fixed to
+the ground, with x east, y north and z up.
 """
 
 from collections import deque
@@ -66,7 +67,8 @@ class BucketTracker:
     def __init__(self, machine: Machine) -> None:
         self._half_size_m = np.array(machine.bucket_size_m) / 2
         self._lost_after_s = machine.bucket_lost_s
-        self._max_sway_m = machine.bucket_sway_m + self._half_size_m[1]  # of the bucket's side
+        # How far an echo of the bucket can lie to the side of the boom, or outwards past the radar.
+        self._max_sway_m = machine.bucket_sway_m + self._half_size_m[1]
         self._candidates: list[SitePoints] = []  # echoes that may yet be part of a crossing
         self._recent_batches: list[SitePoints] = []  # the last two, ground included
         self.sightings: deque[Sighting] = deque()
@@ -98,7 +100,11 @@ class BucketTracker:
             self._search(until_s=np.inf)
 
     def _search(self, until_s: float) -> None:
-        """Make a sighting of the best complete crossing, then of the best after it, and so on."""
+        """Make a sighting of the largest crossing, then of the largest after it, and so on.
+
+        The search stops at a crossing that is not over by `until_s`. The echoes of the last
+        crossing's length of time wait for the next search, and older ones are dropped.
+        """
         candidates = concatenate(self._candidates)
         while len(candidates) >= _MIN_CLUSTER_POINTS:
             crossing = self._find_largest_cluster(candidates)
@@ -129,8 +135,9 @@ class BucketTracker:
         half_window_m = self._half_size_m + _WINDOW_MARGIN_M
         # In these coordinates, a window is all that lies within 1 of its middle on every axis.
         scaled = np.column_stack([xyz_m / half_window_m, points.time_s / _HALF_CROSSING_S])
-        seeds = scaled[:: len(points) // _MAX_SEEDS + 1]
-        windows = KDTree(scaled).query_ball_point(seeds, 1, p=np.inf)
+        seed_stride = len(points) // _MAX_SEEDS + 1
+        seeds = scaled[::seed_stride]
+        windows = KDTree(scaled).query_ball_point(seeds, 1, p=np.inf)  # the indices in each
 
         min_spread_m = _MIN_SPREAD_WIDTHS * 2 * self._half_size_m[1]
         wide_windows = [
@@ -148,7 +155,11 @@ class BucketTracker:
         return points[in_cluster]
 
     def _locate_bucket(self, crossing: SitePoints, middle_s: float) -> Sighting | None:
-        """Fit the box to a crossing, and move it to the site frame. None if it is too uncertain."""
+        """Fit the box to a crossing, and move it to the site frame. None if it is too uncertain.
+
+        The fit is a grid search for the centre that puts the echoes on the box's visible faces and
+        keeps the passing rays out of it. `middle_s` is the crossing's median time.
+        """
         echoes_m = _to_boom_frame(crossing)
         passing_ends_m = self._find_passing_rays(crossing, np.median(echoes_m, axis=0), middle_s)
         box = fit_box(echoes_m, passing_ends_m, self._half_size_m)
@@ -180,6 +191,7 @@ class BucketTracker:
         rays = concatenate(self._recent_batches)
         rays = rays[np.abs(rays.time_s - middle_s) < _HALF_CROSSING_S]
         ends_m = _to_boom_frame(rays)
+        # A ray from the origin to `end` misses a point by |end × point| / |end|.
         miss_distance_m = np.linalg.norm(np.cross(ends_m, middle_m), axis=1) / rays.range_m
         passes_near = miss_distance_m < 2 * self._half_size_m.max()
         ends_beyond = rays.range_m > crossing.range_m.max() + _PASSING_MARGIN_M
@@ -190,6 +202,7 @@ class BucketTracker:
         if self.latest is None:
             return True
         elapsed_s = abs(sighting.time_s - self.latest.time_s)
+        # Half of the bucket's length is allowed on top of the ropes' travel.
         reach_m = self._half_size_m.max() + _MAX_SPEED_M_S * elapsed_s
         moved_m = np.linalg.norm(sighting.from_radar_m - self.latest.from_radar_m)
         return bool(moved_m < reach_m)
@@ -197,7 +210,8 @@ class BucketTracker:
 
 def _to_boom_frame(points: SitePoints) -> Array:
     """Return each point's position [n, 3] in the boom frame of its own time."""
-    east_m, north_m, up_m = points.direction.T * points.range_m
-    # As a complex number, a position in plan is turned by multiplying it.
+    east_m, north_m, up_m = points.direction.T * points.range_m  # from the radar
+    # As a complex number, a position in plan is turned by multiplying it. The radar's heading,
+    # anticlockwise from east, is taken as the boom's.
     plan_m = (east_m + 1j * north_m) * np.exp(-1j * points.heading_rad)
     return np.column_stack([plan_m.real, plan_m.imag, up_m])

@@ -1,4 +1,9 @@
-"""The records that make up the `terrain/report` message."""
+"""The records that make up the `terrain/report` message.
+
+*Cut* is the volume by which the later of two surfaces lies lower, and *fill* that by which it lies
+higher. The *reference* is an earlier copy of the height map, and the *design* the surface that is
+to be dug. The *site frame* is fixed to the ground, with x east, y north and z up.
+"""
 
 from dataclasses import dataclass, fields
 

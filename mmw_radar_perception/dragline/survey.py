@@ -2,6 +2,10 @@
 
 The terrain node feeds a `Survey` as clouds arrive. `survey_clouds` and `survey_site_cloud` run the
 same object over a whole recording, so one recording gives one map.
+
+The *radar's frame* has the radar at its origin, x forward, y left and z up. The *site frame* is
+fixed to the ground, with x east, y north and z up. *Ghosts* are echoes that the receiver makes
+itself. Points reach the map in *batches*, usually of a second, within which they are classified.
 """
 
 from collections.abc import Callable, Iterable
@@ -97,6 +101,7 @@ class Survey:
         if poses is None:
             self._without_pose += len(unmasked)
             return
+        # Each point is moved by the pose that is interpolated to its own time.
         site_points = place_points(unmasked, poses, self._max_pose_gap_s)
         self._without_pose += len(unmasked) - len(site_points)
         self._batcher.add(site_points)
@@ -173,12 +178,21 @@ def survey_site_cloud(points: SitePoints, config: Config) -> Survey:
 def survey_cloud_file(
     columns: dict[str, Array], crs: str, reported: Trajectory | None, config: Config
 ) -> Survey:
-    """Map a cloud file, which is in the site frame unless poses are given or its fields say not.
+    """Map the points of a cloud file, in whichever frame they are.
+
+    They are in the radar's frame if poses are given, or if the file's fields are those of echoes
+    that have not been placed yet. Otherwise they are in the site frame.
 
     Args:
-        columns: The file's fields by name.
-        crs: The coordinate system that the file names, which `terrain.crs` overrides.
-        reported: The machine's poses, without the mount and the delay applied.
+        columns: The file's fields by name, each [points].
+        crs: The coordinate reference system that the file names. It is used only for a cloud in
+            the site frame, and `terrain.crs` overrides it.
+        reported: The machine's poses, without the radar's mount and the pose delay applied. If
+            they are needed and None, the machine stands still at the site's origin.
+
+    Raises:
+        InputError: Poses are given for echoes that are placed already, no point has a pose, or
+            the map needs more than `terrain.max_memory_mb`.
     """
     if reported is not None or point_fields.is_in_radar_frame(columns):
         cloud = point_fields.to_radar_points(columns)
@@ -197,8 +211,14 @@ def fit_heights(
     """Fit a finished survey's heights, and refuse its input if no cell has one.
 
     Args:
-        source: What the refusal calls the input.
+        source: What the error's message calls the input.
         progress: Called with how many parts of the map are done, and how many there are.
+
+    Returns:
+        The grid of heights from a smoothing spline, with their sigmas. An unknown cell is NaN.
+
+    Raises:
+        InputError: No cell has a height, or the ground spans too many cells for one grid.
     """
     surface = survey.map.surface(progress=progress)
     if not np.isfinite(surface.height_m).any():
@@ -238,7 +258,7 @@ def is_on_machine(xyz_m: Array, machine: Machine) -> Array:
 def warm_up() -> None:
     """Compile the map's numba kernels, by mapping a small cloud that reaches all of them."""
     table = np.zeros(128, [(axis, "f4") for axis in "xyz"])
-    table["x"], table["y"] = np.indices((16, 8)).reshape(2, -1)
+    table["x"], table["y"] = np.indices((16, 8)).reshape(2, -1)  # a grid of points 1 m apart
     table["z"] = -20  # level ground under the radar
     table["x"][64:] *= 5  # half of it is far enough out to be seen obliquely
     table["x"][-1] = 200  # and one point is a false alarm

@@ -2,6 +2,8 @@
 
 This is all of the terrain node's work that needs no ROS. The *reference* is a copy of the map from
 which cut and fill are counted. The *design* is the surface that the planner wants dug.
+*Cut* is the volume by which the later of two surfaces lies lower, and *fill* that by which it lies
+higher. The *outline* is a polygon in plan, outside which neither counts.
 """
 
 import time
@@ -100,7 +102,11 @@ class Worksite:
         """Forget the map and the reference, after saving a backup if there is a map to save.
 
         Returns:
-            The backup's path, or None if the map has no file.
+            The backup's path, or None if the map has no file. An empty map leaves whatever is at
+            that path as it is.
+
+        Raises:
+            InputError: The backup cannot be written. The map is then kept.
         """
         backup = self.file.with_suffix(".before-reset.npz") if self.file else None
         self.survey.flush()
@@ -114,7 +120,7 @@ class Worksite:
         """Count cut and fill from the map as it is now.
 
         Raises:
-            InputError: The map is empty.
+            InputError: The map has no known height, or spans too many cells for one grid.
         """
         self.survey.catch_up()
         surface = self.survey.map.surface()
@@ -140,6 +146,10 @@ class Worksite:
         Args:
             ground: The map, or its part round the radar, for the bucket's height over it.
             time_s: The present time on the points' clock, which decides if the bucket is lost.
+
+        Returns:
+            Its centre in the map's coordinates, and the height of its underside over the ground
+            that lies under that centre.
         """
         sighting = self.survey.bucket.latest
         if sighting is None or self.survey.bucket.is_lost(time_s):
@@ -170,13 +180,14 @@ class Worksite:
         return self._cached_volumes
 
     def _compare(self, before: Surface, after: Surface) -> VolumeReport:
-        """Measure cut and fill inside the outline. A refusal becomes the report's problem."""
+        """Sum the differences of height inside the outline into cut and fill, or report why not."""
         try:
             return VolumeReport.measured(compare(before, after, self._outline).volumes)
         except InputError as error:
             return VolumeReport.unknown(str(error))
 
     def _replace_reference(self, reference: Surface | None) -> None:
+        """Set the reference, and start to save it with the map if there is a file."""
         self.reference = reference
         self._cached_volumes = None
         if self.file:
@@ -191,7 +202,7 @@ class Worksite:
     def _resume(self, file: Path) -> None:
         """Check that the map's file can be written, and load it if it exists."""
         check_output(file, [".npz"])
-        remove_leftovers(file)
+        remove_leftovers(file)  # the scratch files of saves that were killed
         if file.exists():
             saved = read_map(file)
             with reading(file, "a terrain map"):

@@ -28,7 +28,7 @@ _TIME_ROUNDING_S = 3e-5
 
 
 class Batcher:
-    """Collects points in the site frame, and adds them to a height map a batch at a time."""
+    """Collects points in the ground-fixed site frame, and adds them to a height map in batches."""
 
     def __init__(
         self,
@@ -79,7 +79,8 @@ class Batcher:
         last_times_s = self._parts[-1].time_s
         went_back = time_s < last_times_s[0]  # as when a recording is played in a loop
         paused = time_s - last_times_s[-1] > _MAX_PAUSE_S
-        in_new_period = np.ptp(_period_number(np.array([time_s, last_times_s[-1]]))) > 0
+        periods = _period_number(np.array([time_s, last_times_s[-1]]))
+        in_new_period = np.ptp(periods) > 0
         full = self._batch_size >= _MIN_BATCH_POINTS
         return bool(went_back or paused or (in_new_period and full))
 
@@ -104,10 +105,12 @@ class Batcher:
 
 def _split_by_period(points: SitePoints) -> list[SitePoints]:
     """Split points into runs that each lie within one period."""
+    # The NaN makes the first point start a run.
     starts_run = np.diff(_period_number(points.time_s), prepend=np.nan) != 0
     edges = [*np.flatnonzero(starts_run), len(points)]
     return [points[start:stop] for start, stop in pairwise(edges)]
 
 
 def _period_number(time_s: Array) -> Array:
+    """Count the whole periods from the zero of the points' clock to each time."""
     return (time_s + _TIME_ROUNDING_S) // _PERIOD_S

@@ -1,7 +1,8 @@
 """The radar's beam as the height map models it: a Gaussian cone, and its footprint on the ground.
 
 The footprint is the beam's width at a range: the beamwidth times that range. Most of the lengths
-that the map uses are derived from it.
+that the map uses are derived from it. A *ray* is the unit vector from the radar to an echo, in the
+site frame (x east, y north, z up). Its *depression* is its angle under the horizontal.
 """
 
 import math
@@ -51,7 +52,7 @@ class Beam:
     def is_overhead(self, range_m: Array, direction: Array) -> Array:
         """Return which rays point steeply down from close by, as from a boom.
 
-        All other rays are oblique. A surveyed point, whose range is zero, counts as overhead.
+        All other rays are oblique. A surveyor's point, which has range zero, counts as overhead.
 
         Args:
             range_m: [...] The range of each echo.

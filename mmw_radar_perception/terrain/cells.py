@@ -3,8 +3,9 @@
 The mean is updated as a scalar Kalman filter whose state is a random walk, so old echoes slowly
 lose their weight. A cell keeps no single echo, since the means are all that the fit needs.
 
-A ray's direction is averaged as its *lean*: the metres east and north by which the line of the ray
-moves for each metre of height. Its length is the tangent of the ray's angle from the nadir.
+A *ray* is the unit vector from the radar to an echo, in the site frame (x east, y north, z up). It
+is averaged as its *lean*: the metres east and north by which the line of the ray moves for each
+metre of height. The lean's length is the tangent of the ray's angle from the nadir (straight down).
 """
 
 import math
@@ -23,7 +24,7 @@ CELL_DTYPE = np.dtype(
         ("east", "<f4"),  # the mean echo's offset from the cell's centre, in cells
         ("north", "<f4"),
         ("z_m", "<f4"),
-        ("range_m", "<f4"),  # zero in an empty cell, and for surveyed points
+        ("range_m", "<f4"),  # zero in an empty cell, and for a surveyor's points (no ray)
         ("power_db", "<f4"),
         ("lean_east", "<f4"),
         ("lean_north", "<f4"),
@@ -41,9 +42,9 @@ _POWER_MEMORY_ECHOES = 64  # after this many echoes, the mean power is an expone
 
 # The terms of a point's height variance. Empirical: fitted by maximum likelihood to simulated
 # ground under a boom, but for the last, which is the scatter about simulated walls.
-_BASE_VARIANCE_M2 = 0.01  # the mirror's Doppler shift
-_NOISE_VARIANCE_AT_0_DB_M2 = 0.7  # receiver noise, which falls as 1 / SNR
-_ALONG_BEAM_FACTOR = 0.06  # speckle along the beam, times the square of the echo's spread
+_BASE_VARIANCE_M2 = 0.01  # the Doppler shift from the radar's scanning mirror
+_NOISE_VARIANCE_AT_0_DB_M2 = 0.7  # receiver noise, which falls as 1 / SNR (signal-to-noise ratio)
+_ALONG_BEAM_FACTOR = 0.06  # speckle along the beam, times the echo's squared spread (rms depth)
 _ACROSS_BEAM_FACTOR_OVERHEAD = 0.25  # speckle across the beam, times the beam's variance
 _ACROSS_BEAM_FACTOR_LEVEL = 0.075  # the same for a level ray
 
@@ -58,8 +59,8 @@ def point_height_variance(points: SitePoints, beam_sigma_rad: float) -> Array:
     """Predict the variance of each point's height from its range, angle, spread and SNR.
 
     An error along the beam moves a point up or down only if the ray is steep, so that term fades
-    out as the ray turns from overhead to level. The fit later rescales these variances to suit
-    its residuals.
+    out as the ray turns from overhead to level. One across the beam does so by the cosine of the
+    ray's angle under the horizontal. The fit later rescales these variances to suit its residuals.
 
     Args:
         points: A batch. An SNR of zero means that it is not known.
@@ -82,7 +83,7 @@ def point_height_variance(points: SitePoints, beam_sigma_rad: float) -> Array:
 
 
 def clear_cells(cells: Array, selection: Array, time_s: float) -> None:
-    """Empty `cells[selection]` in place, and note the time at which that was done."""
+    """Empty the cells that a mask or indices select, in place, and note when that was done."""
     empty = np.zeros((), CELL_DTYPE)
     empty["cleared_s"] = time_s
     cells[selection] = empty
@@ -120,6 +121,7 @@ def _accumulate(cells: Array, indices: Array, columns: Array) -> None:
         # Update: every mean moves by the same gain, so that all describe the same mean echo.
         weight = prior_weight + 1 / variance_m2
         gain = 1 / (variance_m2 * weight)
+        # The cell's centre lies at int(x) + 0.5, int(y) + 0.5.
         cell["east"] += gain * (x - int(x) - 0.5 - cell["east"])
         cell["north"] += gain * (y - int(y) - 0.5 - cell["north"])
         cell["z_m"] += gain * (z_m - cell["z_m"])
@@ -149,15 +151,15 @@ def ray_to_lean(east: float, north: float, up: float) -> tuple[float, float]:
 
 
 def mean_rays(cells: Array) -> Array:
-    """Convert each cell's mean lean back to a unit ray: the inverse of `ray_to_lean`.
+    """Convert the mean lean of cells [...] back to unit rays: the inverse of `ray_to_lean`.
 
     Returns:
-        [..., 3] Rays in the site frame. That of an empty cell points straight down.
+        [..., 3] Rays in the site frame. That of an empty or surveyed cell points straight down.
     """
     lean_east = cells["lean_east"].astype(np.float64)
     lean_north = cells["lean_north"].astype(np.float64)
     lean = np.maximum(np.hypot(lean_east, lean_north), 1e-12)  # it is a divisor
     past_knee_rad = np.maximum(lean - _KNEE_LEAN, 0) / _LEAN_PER_RAD
     from_nadir_rad = np.arctan(np.minimum(lean, _KNEE_LEAN)) + past_knee_rad
-    scale = -np.sin(from_nadir_rad) / lean
+    scale = -np.sin(from_nadir_rad) / lean  # negative, since the lean points back to the radar
     return np.stack([scale * lean_east, scale * lean_north, -np.cos(from_nadir_rad)], axis=-1)

@@ -3,6 +3,10 @@
 Adding points only classifies them and updates each cell's weighted mean, which is cheap. Heights
 are fitted when a surface is asked for. The cells are kept in square *tiles*, and worked on through
 a *window*: a rectangle of cells that is copied out of the tiles, and back.
+
+The *site frame* is fixed to the ground, with x east, y north and z up. Rows of cells run northwards
+from its origin, and columns eastwards. A ray is *overhead* if it points steeply down from close by,
+as from a boom, and otherwise *oblique*. A *stray* is a false alarm or a multipath echo.
 """
 
 import math
@@ -54,7 +58,9 @@ from mmw_radar_perception.terrain.tiles import (
 
 _TILE_OVERHEAD_BYTES = 600  # an allowance for the Python objects that hold a tile
 _TILE_BYTES = TILE_WIDTH**2 * (CELL_DTYPE.itemsize + HEIGHT_DTYPE.itemsize) + _TILE_OVERHEAD_BYTES
-_MAX_BATCH_CELLS = 600  # a wider batch is split, which bounds the memory of a window
+# A wider batch is split, which bounds the memory of a window. The margins round an oblique batch
+# are held to half of this, for the same reason.
+_MAX_BATCH_CELLS = 600
 _TILE_BORDER_CELLS = 2  # tiles are made this far round ground, since a filled gap may reach there
 
 # The view radius when `terrain.view_m` is not set.
@@ -110,7 +116,7 @@ class HeightMap:
 
     @property
     def fitted(self) -> Tiles:
-        """The tiles of `HEIGHT_DTYPE` that are fitted and up to date. This is no copy."""
+        """The tiles of `HEIGHT_DTYPE` that are fitted and up to date: the cache itself, no copy."""
         self._fits.drop_stale_wide_fits()
         return self._fits.tiles
 
@@ -138,6 +144,7 @@ class HeightMap:
         self.time_s = float(points.time_s.max())
 
         overhead = self._beam.is_overhead(points.range_m, points.direction)
+        # A point is confirmed as real if the beams next to it have echoes at about its range.
         confirmed = confirm_by_neighbours(points, overhead, self._previous_batch, self._beam)
         # An overhead point with no neighbours goes on too, since the map may yet bear it out.
         for rows, part in self._split_by_extent(points, np.flatnonzero(overhead)):
@@ -184,16 +191,16 @@ class HeightMap:
         radius_m: float = 0.0,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Surface:
-        """Fit the tiles whose cells have changed, and return the map as a surface.
+        """Fit a smoothing spline to the tiles that have changed, and return the map as a surface.
 
         Args:
-            centre_m: A place in the site frame. If it is given, only the tiles near it are used.
+            centre_m: [2] or [3] A place in the site frame. If given, only tiles near it are used.
             radius_m: Half the width of the square round `centre_m` that a tile must touch.
             progress: Called before each tile, with how many are done and how many there are.
 
         Returns:
             The heights, cropped to the cells that are known, with the layers `sigma_m`, `count`
-            (of echoes) and `age_s`. An unknown cell is NaN.
+            (of echoes) and `age_s` (from the nearest echo to `time_s`). An unknown cell is NaN.
 
         Raises:
             InputError: The tiles lie too far apart for one grid.
@@ -223,7 +230,7 @@ class HeightMap:
         return Surface(height_m, west_m, north_m, cell_m, self.settings.crs, layers).cropped()
 
     def last_place_m(self) -> Array:
-        """Return the centre [east, north] of the tile that was seen last, in the site frame."""
+        """Return the centre [east, north] of the tile seen last, or of tile (0, 0) if none was."""
         row, column = max(
             self.cells, key=lambda key: self.cells[key]["seen_s"].max(), default=(0, 0)
         )
@@ -248,7 +255,11 @@ class HeightMap:
     def _split_by_extent(
         self, points: SitePoints, rows: Array
     ) -> Iterator[tuple[Array, SitePoints]]:
-        """Halve these rows of a batch, in plan, until each part fits in one window.
+        """Halve some points across their longer side, in plan, until each part fits in one window.
+
+        Args:
+            points: A batch.
+            rows: The indices of those of its points that are to be split.
 
         Yields:
             The indices of each part in the batch, and its points.
@@ -256,7 +267,7 @@ class HeightMap:
         if len(rows) == 0:
             return
         east_m, north_m = points.xyz_m[:, 0][rows], points.xyz_m[:, 1][rows]
-        longer_axis_m = max(east_m, north_m, key=np.ptp)
+        longer_axis_m = max(east_m, north_m, key=np.ptp)  # the coordinates with the greater span
         if np.ptp(longer_axis_m) <= _MAX_BATCH_CELLS * self.settings.cell_m:
             whole_batch = len(rows) == len(points)  # which need not be copied
             yield rows, points if whole_batch else points[rows]
@@ -266,7 +277,13 @@ class HeightMap:
         yield from self._split_by_extent(points, rows[~first_half])
 
     def _add_overhead(self, points: SitePoints, confirmed: Array) -> PointClasses:
-        """Classify points from overhead by their slopes, and update the map with them."""
+        """Classify points from overhead, and update the map with them.
+
+        A point is not ground if it rises too steeply over its surroundings, or lies on an object.
+
+        Args:
+            confirmed: [points] Mask of those that have neighbours in the scan.
+        """
         cell_m = self.settings.cell_m
         positions = self._positions_in_cells(points)
         window = overhead_window(positions, cell_m)
@@ -282,7 +299,10 @@ class HeightMap:
         return classes
 
     def _add_oblique(self, points: SitePoints) -> PointClasses:
-        """Classify oblique points by their lines of sight, and update the map with them."""
+        """Classify oblique points by their lines of sight, and update the map with them.
+
+        A point is not ground if other rays pass under it, or it is a faint copy of echoes below.
+        """
         cell_m = self.settings.cell_m
         search_m = SEARCH_RADIUS_FOOTPRINTS * self._beam.width_rad * points.range_m.max()
         margin_cells = min(math.ceil(search_m / cell_m), _MAX_BATCH_CELLS // 2)
@@ -297,7 +317,8 @@ class HeightMap:
         touched = self._update_cells(cells, points, positions, variance_m2, classes)
 
         fill_m = max_fill_width_m(float(points.range_m.max()), self.settings, self._beam)
-        gap_radius_cells = min(math.ceil(fill_m / cell_m), _MAX_BATCH_CELLS) // 2
+        widest_gap_cells = min(math.ceil(fill_m / cell_m), _MAX_BATCH_CELLS)
+        gap_radius_cells = widest_gap_cells // 2
         self._store_window(window, cells, touched, gap_radius_cells)
         return classes
 
@@ -315,8 +336,13 @@ class HeightMap:
     ) -> Array:
         """Clear the stale cells of a window, in place, and add the ground points to it.
 
+        Args:
+            cells: [rows, columns] The window's cells.
+            positions: [points, 2] East and north of its south-west corner, in cells.
+            variance_m2: [points] The variance of each point's height.
+
         Returns:
-            The flat indices of the cells that have changed.
+            The flat indices of the cells that have changed, some perhaps more than once.
         """
         clear_cells(cells.reshape(-1), classes.stale_cells, self.time_s)
         ground = np.flatnonzero(classes.ground)
@@ -332,12 +358,15 @@ class HeightMap:
         """Write a window back, making the tiles that it needs, and drop the fits that it outdates.
 
         Args:
-            touched: The flat indices of the cells that have changed.
+            cells: [rows, columns] The window's cells.
+            touched: The flat indices of those that have changed.
             gap_radius_cells: Tiles are also made this far from them, to hold wide filled gaps.
         """
         self._copy_to_checkpoint(window)
+        refit_radius_cells = max(gap_radius_cells, MIN_MARGIN_CELLS)  # a fit reads that margin
+        # One list of tile keys for each of the three distances from the changed cells.
         with_ground, with_gaps, to_refit = window.tiles_near(
-            touched, _TILE_BORDER_CELLS, gap_radius_cells, max(gap_radius_cells, MIN_MARGIN_CELLS)
+            touched, _TILE_BORDER_CELLS, gap_radius_cells, refit_radius_cells
         )
         self._make_tiles(with_ground)  # these first, in case memory runs out
         self._make_tiles(sorted(set(with_gaps) - set(with_ground)))
@@ -371,12 +400,12 @@ class HeightMap:
         """Return the keys of the tiles that exist and touch a square round a place."""
         cell_m = self.settings.cell_m
         west, south = np.floor((centre_m[:2] - radius_m) / cell_m).astype(int).tolist()
-        width = math.ceil(2 * radius_m / cell_m) + 1
+        width = math.ceil(2 * radius_m / cell_m) + 1  # one more, since the corner is rounded down
         rows, columns = Window(south, west, width, width).tile_ranges()
         return [(row, column) for row, column in self.cells if row in rows and column in columns]
 
     def _tile_layers(self, heights: Array, cells: Array) -> tuple[Array, ...]:
-        """Return one tile's height, followed by its `_LAYERS`."""
+        """Return a tile's grid of heights and then those of `_LAYERS`, from its fit and cells."""
         count = np.where(np.isnan(heights["height_m"]), np.nan, cells["count"])
         age_s = np.maximum(self.time_s - heights["seen_s"], 0)
         return heights["height_m"], heights["sigma_m"], count, age_s

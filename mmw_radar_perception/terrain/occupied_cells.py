@@ -1,6 +1,8 @@
 """A list of the cells that hold an echo, and their merging into a coarser grid.
 
-On a far wall most cells are empty, so a list is far smaller than the window that it covers.
+On a far wall most cells are empty, so a list is far smaller than the *window* (the rectangle of
+cells) that it covers. A cell's `weight` is the inverse variance of its height, and its `east` and
+`north` are the offsets of its mean echo from its centre, in cells.
 """
 
 from dataclasses import dataclass
@@ -53,6 +55,8 @@ class OccupiedCells(Table):
     def merge_to_grid(self, window: Window, stride: int) -> Array:
         """Merge each square of `stride` × `stride` cells into one, by inverse-variance weighting.
 
+        Power is weighted by the count of echoes instead, and the time is that of the latest echo.
+
         Args:
             window: It holds all of these cells, and its sides are multiples of `stride`.
             stride: The cells across one merged cell.
@@ -71,12 +75,14 @@ class OccupiedCells(Table):
         flat_index = row * merged.shape[1] + column
 
         def total(values: Array) -> Array:
+            """Sum values [n] over each merged cell, into a grid shaped like `merged`."""
             return np.bincount(flat_index, values, merged.size).reshape(merged.shape)
 
         def weighted_mean(values: Array, weights: Array) -> Array:
             total_weight = np.maximum(total(weights), 1e-30)  # so that an empty cell's mean is 0
             return total(weights * values.astype(np.float64)) / total_weight
 
+        # In merged cells from the window's corner, where a centre lies at its index + 0.5.
         east, north = ((self.echo_positions() - [window.west, window.south]) / stride).T
         merged["east"] = weighted_mean(east - column - 0.5, cells["weight"])
         merged["north"] = weighted_mean(north - row - 0.5, cells["weight"])

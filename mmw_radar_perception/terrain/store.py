@@ -1,4 +1,4 @@
-"""The height map on disk: an .npz of its cells, from which it carries on exactly where it was.
+"""The height map on disk: an .npz of its cells, from which it can be restored and carry on.
 
 Version 1 of the file holds these arrays:
 
@@ -35,11 +35,11 @@ class SavedMap:
     """A snapshot of a height map.
 
     Attributes:
-        crs: The site frame's coordinate system, or "" if it is not known.
+        crs: The coordinate reference system of the map's x and y, or "" if it is not known.
         time_s: The end of the map's last batch of points.
-        cells: The tiles of cells, which are the map's whole state.
+        cells: The square tiles of cells, which hold the mean echoes that heights are fitted to.
         fitted: The tiles of heights that were up to date. They only spare the work of a new fit.
-        signature: That of the estimator that fitted them.
+        signature: A text that identifies the method and settings with which they were fitted.
         reference: The surface against which cut and fill are measured, if one is set.
     """
 
@@ -73,11 +73,14 @@ class SavedMap:
         """Return the saved heights. Tiles that have none are fitted with default settings."""
         heights = HeightMap(Config(values=self.settings))
         self.restore(heights)
-        heights.fitted.update(self.fitted)  # whatever the signature: the machine's settings hold
+        # Whatever the signature: the settings that made the map suit it better than the defaults.
+        heights.fitted.update(self.fitted)
         return heights.surface()
 
     def restore(self, heights: HeightMap) -> None:
-        """Replace a map's contents by this snapshot. A map with no CRS gets the snapshot's.
+        """Replace a map's contents by this snapshot. A map with no `crs` gets the snapshot's.
+
+        The fitted heights are restored only if the map would fit them in the same way.
 
         Raises:
             InputError: The map has another cell size, or another coordinate system.
@@ -101,7 +104,11 @@ class SavedMap:
 
 
 def is_map(path: Path) -> bool:
-    """Return whether a file is a saved map, rather than a recording or any other file."""
+    """Return whether a file is a saved map, rather than a recording or any other file.
+
+    Raises:
+        InputError: It is named .npz, but cannot be read as one.
+    """
     if path.suffix.lower() != ".npz":
         return False
     with reading(path, "an .npz"), np.load(path, allow_pickle=False) as file:

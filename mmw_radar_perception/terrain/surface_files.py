@@ -71,6 +71,7 @@ def write_surface(path: Path, surface: Surface) -> None:
 
 
 def _read_cloud_as_grid(path: Path, cell_m: float | None) -> Surface:
+    """Grid a cloud file: as radar echoes if it has their rays' directions, or else as a survey."""
     columns = read_cloud_file(path)
     if point_fields.has_beam_directions(columns):
         surface = _grid_radar_echoes(point_fields.to_site_points(columns), cell_m)
@@ -89,7 +90,7 @@ def _grid_radar_echoes(points: SitePoints, cell_m: float | None) -> Surface:
 
 
 def _grid_surveyed_points(xyz_m: Array, cell_m: float | None) -> Surface:
-    """Grid points that all lie on the ground, by triangulating them and dropping long triangles."""
+    """Grid ground points [n, 3] on their Delaunay triangles in plan, without the long triangles."""
     mesh = Mesh.from_points(xyz_m)
     longest_edge_m = mesh.longest_edges()
     surveyed = longest_edge_m <= _MAX_EDGE_RATIO * np.median(longest_edge_m)

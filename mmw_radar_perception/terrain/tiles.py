@@ -65,6 +65,7 @@ class Window:
 
     def intersects(self, other: "Window") -> bool:
         """Return whether the two windows share a cell."""
+        # Two runs overlap if each starts before the other ends.
         share_rows = -other.rows < other.south - self.south < self.rows
         share_columns = -other.columns < other.west - self.west < self.columns
         return share_rows and share_columns
@@ -105,7 +106,8 @@ class Window:
             distances: In cells, along rows and columns alike.
 
         Returns:
-            For each distance, the sorted keys of the tiles within it, whether they exist or not.
+            For each distance, the sorted keys of the tiles within it of those boxes, whether they
+            exist or not.
         """
         # A grid of flags, one for each tile, with a border that no distance can reach past.
         border = max(distances) // TILE_WIDTH + 1
@@ -115,6 +117,7 @@ class Window:
         columns = self.columns // TILE_WIDTH + 2 + 2 * border
         is_near = np.zeros((len(distances), rows, columns), bool)
 
+        # The window's first row and column, in cells from the corner of that grid.
         corner = self.south - first_row * TILE_WIDTH, self.west - first_column * TILE_WIDTH
         _flag_tiles_near(is_near, cell_indices, self.columns, *corner, np.array(distances))
 
@@ -143,7 +146,8 @@ def write_window(tiles: Tiles, window: Window, cells: Array) -> None:
 
 def _tile_range(start: int, length: int) -> range:
     """Return the indices of the tiles that a run of cells crosses, along one axis."""
-    return range(start // TILE_WIDTH, (start + length - 1) // TILE_WIDTH + 1)
+    last_cell = start + length - 1
+    return range(start // TILE_WIDTH, last_cell // TILE_WIDTH + 1)
 
 
 def _split_at_tile_edges(start: int, length: int) -> Iterator[tuple[int, slice, slice]]:
@@ -166,6 +170,7 @@ def _flag_tiles_near(
         cell_indices: Flat indices into a window that is `columns` wide.
         south: The window's first row, in cells from the corner of the first flag's tile.
         west: Its first column, likewise.
+        distances: [distances] In cells.
     """
     no_cell = -1
     boxes = np.full((*is_near.shape[1:], 4), no_cell)  # low row, high row, low and high column

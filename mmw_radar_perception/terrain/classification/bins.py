@@ -1,7 +1,7 @@
 """The coarse grid on which points from overhead are classified.
 
-A *bin* is a square of whole cells, about 2 m wide: enough to hold a few points of each batch from
-a boom, however small the cells are.
+A *bin* is a square of the height map's cells, about 2 m wide: enough to hold a few points of each
+batch from a boom, however small the cells are. A *window* is a rectangle of those cells.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,8 @@ class Bins:
     Attributes:
         width_m: The width of a bin.
         shape: How many rows (south to north) and columns (west to east) of bins there are.
-        of_cell: The bin's row for each row of cells. It serves for the columns too.
+        of_cell: [cells along the longer side] The bin's row for each row of cells, which is also
+            the bin's column for each column of cells.
         point_row: [points] The row of each point's bin.
         point_column: [points] Its column.
     """
@@ -47,7 +48,8 @@ class Bins:
         per_bin = cells_per_bin(cell_m)
         rows, columns = cells.shape
         of_cell = np.arange(max(rows, columns)) // per_bin
-        shape = of_cell[rows - 1] + 1, of_cell[columns - 1] + 1
+        last_row, last_column = of_cell[rows - 1], of_cell[columns - 1]
+        shape = last_row + 1, last_column + 1
         point_column, point_row = (positions / per_bin).astype(np.int64, order="F").T
         return cls(per_bin * cell_m, shape, of_cell, point_row, point_column)
 

@@ -3,6 +3,9 @@
 A point's *residual* is its height over the map. The residuals are pooled in *bins*, squares about
 2 m wide. A bin has changed if its weighted mean residual is large and its neighbours bear that out.
 The cells in and round it are then cleared, so that a long history does not delay the new height.
+
+A *cell* of the map holds the mean of its echoes: their height `z_m`, its inverse variance `weight`,
+and their offsets `east` and `north` from its centre, in cells. Rows run north, and columns east.
 """
 
 import math
@@ -16,7 +19,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.terrain.classification.bins import Bins
 
 # All thresholds and variances here are empirical, chosen on simulated digging.
-MIN_OUTLIER_M = 1.0  # a point is an outlier if its residual is over this,
+MIN_OUTLIER_M = 1.0  # a point agrees with the map under this residual. An outlier is over this,
 _OUTLIER_SIGMAS = 4.0  # and over this many of its sigmas
 MIN_CHANGE_M = 0.4  # the least mean residual that counts as a change
 MIN_OUTLIERS_FOR_CHANGE = 3  # so many outliers of one sign confirm a change
@@ -28,7 +31,7 @@ _CHANGE_SIGMAS = 1.5 * _OUTLIER_SIGMAS
 _PLANE_RADIUS_M = 2.0
 MAX_PLANE_RADIUS_CELLS = 3  # bounds the work for each point
 _PLANE_RIDGE_M2 = 0.2  # draws the slope to level where the cells are few or in one line
-_MIN_SLOPE_VARIANCE = 0.05
+_MIN_SLOPE_VARIANCE = 0.05  # a slope is in metres for each metre, so this has no unit
 _PLANE_SCATTER_M2 = 0.15  # the variance of a cell's height about the plane
 _RELATIVE_SLOPE_VARIANCE = 0.1  # times the slope squared: steep ground is rougher
 
@@ -87,6 +90,10 @@ def compute_residuals(
         positions: [points, 2] East and north of the south-west corner of `cells`, in cells.
         z_m: [points] The height of each point.
         variance_m2: [points] The variance of that height.
+
+    Returns:
+        The residuals. Their variance is the sum of the point's, the cell's, and that which the
+        uncertain slope adds over the distance between the two.
     """
     height_m, total_variance_m2 = _residuals(cells, cell_m, positions, z_m, variance_m2)
     limit_m = np.maximum(MIN_OUTLIER_M, _OUTLIER_SIGMAS * np.sqrt(total_variance_m2))
@@ -125,7 +132,7 @@ def find_stale_cells(
 
     Args:
         cells: [rows, columns] The window of the map that the bins cover.
-        change_m: The result of `detect_changes`.
+        change_m: [bin rows, bin columns] The result of `detect_changes`.
         ceiling_m: [bin rows, bin columns] The greatest height that ground can have.
         time_s: The end of the batch.
     """
@@ -137,14 +144,17 @@ def find_stale_cells(
 
 
 def _zones_round(change_m: Array) -> Array:
-    """Label each bin by how near it is to a change, from `_UNAFFECTED` to `_CHANGED`."""
+    """Label each bin [bin rows, bin columns] by how near it is to a change: from `_UNAFFECTED` up.
+
+    A change spreads one bin, and one more for each `_DEPTH_PER_BIN_M`, up to `MAX_SPREAD_BINS`.
+    """
     zones = np.full(change_m.shape, _UNAFFECTED, np.int8)
     if not change_m.any():
         return zones
     changed = change_m > 0
     spread_bins = np.minimum(1 + change_m // _DEPTH_PER_BIN_M, MAX_SPREAD_BINS)
     bins_left = np.where(changed, spread_bins, -1)  # how much farther a change spreads from here
-    for _ in range(int(bins_left.max())):
+    for _ in range(int(bins_left.max())):  # each round hands it to the 8 neighbours, less one
         bins_left = np.maximum(bins_left, ndimage.maximum_filter(bins_left, size=3) - 1)
     zones[bins_left >= 0] = _IN_SPREAD
     zones[ndimage.maximum_filter(change_m, size=3) > 0] = _ADJACENT
@@ -162,6 +172,7 @@ def _residuals(
     for n in range(len(positions)):
         # Find the nearest cell and sum the plane's moments, in metres from the point.
         column, row = int(positions[n, 0]), int(positions[n, 1])
+        # `x` is the sum of the cells' dx, `xz` that of dx * dz, and so on.
         count = x = y = z = xx = xy = yy = xz = yz = 0.0
         nearest_m2, nearest_weight = np.inf, 1.0
         nearest_x = nearest_y = nearest_z = 0.0
@@ -191,11 +202,13 @@ def _residuals(
             inverse_determinant = 1 / (xx * yy - xy * xy)
             slope_east = (yy * xz - xy * yz) * inverse_determinant
             slope_north = (xx * yz - xy * xz) * inverse_determinant
+            # (xx + yy) / determinant is the trace of the inverse of the normal matrix.
             slope_variance = (
                 _MIN_SLOPE_VARIANCE
                 + _PLANE_SCATTER_M2 * (xx + yy) * inverse_determinant
                 + _RELATIVE_SLOPE_VARIANCE * (slope_east**2 + slope_north**2)
             )
+            # At the point, the map lies nearest_z - slope · (nearest_x, nearest_y) over it.
             result[0, n] = slope_east * nearest_x + slope_north * nearest_y - nearest_z
             result[1, n] = variance_m2[n] + 1 / nearest_weight + slope_variance * nearest_m2
     return result
@@ -207,7 +220,8 @@ def _fill_confirmed_changes(
 ) -> None:
     """Write the size of each bin's mean residual into `change_m`, if it is large and confirmed.
 
-    The 3 × 3 bins round it confirm it by a significant mean of the same sign, or by outliers.
+    The 3 × 3 bins round it confirm it by a significant mean of the same sign, or by outliers. The
+    outermost bins are skipped. All arrays are [bin rows, bin columns].
 
     Args:
         weight: The sum of the inverse variances of each bin's residuals.
@@ -238,7 +252,13 @@ def _fill_confirmed_changes(
 def _fill_cell_states(
     states: Array, cells: Array, bin_of_cell: Array, zones: Array, ceiling_m: Array, time_s: float
 ) -> None:
-    """Write `_KEPT`, `_AIRBORNE` or `_OUTDATED` for each cell, as `find_stale_cells` describes."""
+    """Write `_KEPT`, `_AIRBORNE` or `_OUTDATED` for each cell, as `find_stale_cells` describes.
+
+    Args:
+        states: [rows, columns] The result, shaped like `cells`.
+        bin_of_cell: The bin's row for each row of cells, and its column for each column.
+        zones: [bin rows, bin columns] The result of `_zones_round`.
+    """
     for row in range(len(cells)):
         for column in range(cells.shape[1]):
             cell = cells[row, column]

@@ -1,8 +1,10 @@
 """Detection of objects that stand on the ground, such as a resting bucket.
 
 A raised patch is an object if it is small and has steep sides. A heap of spoil has not: it lies at
-the angle of repose. The same test is made on new points that rise over mapped ground, and on cells
-where the object was there before the ground under it was ever seen.
+the angle of repose. The same test is made on new points that rise over mapped ground, and on the
+map's cells where the object was there before the ground under it was ever seen.
+
+Positions are in metres, with the first two coordinates horizontal and the third up.
 """
 
 import numpy as np
@@ -41,7 +43,7 @@ def find_object_points(xyz_m: Array, candidates: Array, raised: Array, bins: Bin
     Raised points are grouped into patches as the connected components of their bins.
 
     Args:
-        xyz_m: [points, 3] A batch, in the site frame.
+        xyz_m: [points, 3] A batch: east, north and up.
         candidates: [points] Mask of those that are ground unless they lie on an object.
         raised: [points] Mask of the candidates that lie well over the mapped ground.
         bins: The squares of about 2 m in which the points lie.
@@ -71,10 +73,11 @@ def find_object_points(xyz_m: Array, candidates: Array, raised: Array, bins: Bin
 def find_object_cells(cells: Array, cell_m: float) -> Array:
     """Find the cells on an object that was already there when the radar first saw that place.
 
-    Candidates are the patches that stand out in a morphological top-hat transform.
+    Candidates are the patches that stand out in a morphological top-hat transform: the height less
+    its opening, which is the surface with its narrow peaks cut off.
 
     Args:
-        cells: [rows, columns] Part of the map.
+        cells: [rows, columns] Part of the map: each cell's `count` of echoes and mean height `z_m`.
 
     Returns:
         [rows, columns] Mask of the cells that lie on objects.
@@ -92,6 +95,7 @@ def find_object_cells(cells: Array, cell_m: float) -> Array:
     for label in range(1, patch_count + 1):
         in_patch = labels == label
         top_m = xyz_m[in_patch & high]
+        # The sides end where the prominence is too small to count as a change of the ground.
         top_and_sides = in_patch & (prominence_m > MIN_CHANGE_M)
         if _is_small(top_m):
             ground_m = xyz_m[seen & ~top_and_sides]
@@ -101,7 +105,10 @@ def find_object_cells(cells: Array, cell_m: float) -> Array:
 
 
 def _label_patches(rows: Array, columns: Array) -> Array:
-    """Give each point, by its bin, the label of its connected patch. Small gaps are bridged."""
+    """Label each point's connected patch [n], from the rows and columns [n] of the points' bins.
+
+    The occupied bins are first grown by one, which bridges gaps of up to two bins.
+    """
     rows, columns = rows - rows.min(), columns - columns.min()
     occupied = np.zeros((rows.max() + 1, columns.max() + 1), bool)
     occupied[rows, columns] = True
@@ -110,19 +117,28 @@ def _label_patches(rows: Array, columns: Array) -> Array:
 
 
 def _opening(z_m: Array, cell_m: float) -> Array:
-    """Remove all peaks narrower than `_OPENING_WIDTH_M`, by a grey-scale erosion and dilation."""
-    width_cells = 2 * round(_OPENING_WIDTH_M / 2 / cell_m) + 1
+    """Remove the peaks narrower than `_OPENING_WIDTH_M`, by a grey-scale erosion and dilation.
+
+    Args:
+        z_m: [rows, columns] Heights, which are infinite where unknown so that erosion skips them.
+    """
+    radius_cells = round(_OPENING_WIDTH_M / 2 / cell_m)
+    width_cells = 2 * radius_cells + 1
     eroded_m = ndimage.minimum_filter(z_m, width_cells, mode="constant", cval=np.inf)
     return ndimage.maximum_filter(eroded_m, width_cells)
 
 
 def _is_small(patch_m: Array) -> bool:
-    """Return whether the diagonal of a patch's bounding box, in plan, could be an object's."""
+    """Return whether the diagonal of the box round a patch [n, 3], in plan, suits an object."""
     return bool(np.hypot(*np.ptp(patch_m[:, :2], axis=0)) < _MAX_OBJECT_LENGTH_M)
 
 
 def _steep_share(patch_m: Array, ground_m: Array, tolerance_m: float) -> float:
-    """Return the share of a patch [n, 3] that is too high over the nearest ground to be a heap."""
+    """Return the share of a patch [n, 3] that is too high over the nearest ground to be a heap.
+
+    Only the ground [m, 3] within an object's length of the patch's first point is searched.
+    If there is none, the share is zero.
+    """
     offset_m = np.abs(ground_m[:, :2] - patch_m[0, :2])
     nearby_m = ground_m[(offset_m < _MAX_OBJECT_LENGTH_M).all(axis=1)]
     if len(nearby_m) == 0:

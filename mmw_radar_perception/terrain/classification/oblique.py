@@ -7,7 +7,8 @@ A wall may be of any steepness, so slopes say nothing here. Two other tests do:
   its sidelobes, a faint copy of the echoes below it, and places that copy in the air.
 
 Both compare pairs of echoes in units of the *footprint*, the beamwidth times the range, so they
-hold at every range.
+hold at every range. Positions are in the *site frame*, which is fixed to the ground with x east,
+y north and z up. A cell of the height map takes part as one echo: the mean of those that it holds.
 """
 
 import math
@@ -44,13 +45,16 @@ _OVERSHOOT_PER_SIDEWAYS = 2.0  # a wall may be turned by atan(2), or 63°, from 
 
 # Off-axis echoes.
 _MIN_FADE_DB = 10.0  # speckle and changes of rock seldom make an echo fainter by more
-_LOSS_AT_BEAMWIDTH_DB = 80 * math.log10(2)  # a two-way Gaussian beam, one beamwidth off its axis
+# A Gaussian beam loses 10 log10(2) dB at half a beamwidth off its axis, four times that at a whole
+# one, and twice that again both ways.
+_LOSS_AT_BEAMWIDTH_DB = 80 * math.log10(2)
 _SIDELOBE_LOSS_DB = 30.0  # two-way sidelobes of -46 dB, summed over a wall that fills them
-_PATTERN_TOLERANCE_DB = 6.0
+_PATTERN_TOLERANCE_DB = 6.0  # a copy may be this much brighter than those losses predict
 
 # A fixed radar meets the same speckle in every scan, so an old scan adds only its age to a new one.
 _SUPERSEDED_AFTER_S = 30.0
-_PARALLEL_BEAMWIDTHS = 1.5  # over sqrt(2), to reach the corners of a square of ± one footprint
+# Rays count as parallel within this angle: over sqrt(2), for the corners of ± one footprint.
+_PARALLEL_BEAMWIDTHS = 1.5
 
 # The columns of `SightLines.packed`.
 _X, _Y, _Z, _RAY_X, _RAY_Y, _RAY_Z, _RANGE, _SPREAD, _POWER = range(9)
@@ -63,6 +67,7 @@ class SightLines(Table):
     Attributes:
         xyz_m: [n, 3] The echo, in the site frame.
         direction: [n, 3] The unit ray from the radar towards it.
+        range_m: [n] Its distance from the radar.
         spread_m: [n] The echo's rms extent along the ray.
     """
 
@@ -101,10 +106,12 @@ def classify_oblique(
 ) -> PointClasses:
     """Classify a batch by its lines of sight, and find the cells that its ground contradicts.
 
+    Cells that were last seen long ago and are now scanned again are cleared too.
+
     Args:
         occupied: The cells of the window that hold an echo.
-        window: The part of the map round the batch.
-        points: The oblique points of a batch, without its strays.
+        window: The rectangle of the map's cells round the batch.
+        points: The oblique points of a batch, without its false alarms.
 
     Returns:
         The class of each point, and the cells to clear as flat indices into the window.
@@ -134,7 +141,11 @@ def _find_airborne(new: SightLines, mapped: SightLines, beam: Beam) -> Array:
 
 
 def _find_contradicted(mapped: SightLines, ground: SightLines, beam: Beam) -> Array:
-    """Return the mask of the cells that new ground shows to be dug away, buried or never there."""
+    """Return the mask of the cells that new ground shows to be dug away, buried or never there.
+
+    In that order: new rays pass under the cell, its own ray passes under new ground, or it is an
+    off-axis copy of new ground.
+    """
     cells, new = mapped.packed(), ground.packed()
     new_rays_under_cell, _ = _count_passes_under(cells, new, beam.width_rad)
     _, new_ground_over_cell_ray = _count_passes_under(new, cells, beam.width_rad)
@@ -155,7 +166,7 @@ def _offset_from_ray_end(ray: Array, echo: Array) -> tuple[float, float, float, 
 
     Returns:
         In metres: the offset along the ray, to its left, and above it (square to the ray). Last,
-        how far the ray runs on after it has drawn level with the echo in plan.
+        the length of ray that is left after it has drawn abreast of the echo in plan.
     """
     x, y, z = echo[_X] - ray[_X], echo[_Y] - ray[_Y], echo[_Z] - ray[_Z]
     east, north, up = ray[_RAY_X], ray[_RAY_Y], ray[_RAY_Z]
@@ -171,8 +182,10 @@ def _offset_from_ray_end(ray: Array, echo: Array) -> tuple[float, float, float, 
 def _count_passes_under(echoes: Array, rays: Array, beamwidth_rad: float) -> tuple[Array, Array]:
     """Test every ray against every echo, for whether it passes under it and ends well behind it.
 
+    Both are packed `SightLines`, [n, 9].
+
     Returns:
-        How many rays pass under each echo, and how many echoes each ray passes under.
+        How many rays pass under each echo [echoes], and how many echoes each passes under [rays].
     """
     per_echo = np.zeros(len(echoes), np.int64)
     per_ray = np.zeros(len(rays), np.int64)
@@ -181,13 +194,14 @@ def _count_passes_under(echoes: Array, rays: Array, beamwidth_rad: float) -> tup
         for k in range(len(echoes)):
             along_m, left_m, above_m, runs_on_m = _offset_from_ray_end(rays[n], echoes[k])
             sideways_m = abs(left_m)
-            footprint_m = beamwidth_rad * (range_m + along_m)
+            footprint_m = beamwidth_rad * (range_m + along_m)  # where the ray passes the echo
             if sideways_m < _MAX_SIDEWAYS_FOOTPRINTS * footprint_m:
                 max_depth_m = max(_MAX_DEPTH_FOOTPRINTS * footprint_m, _MAX_DEPTH_M)
                 is_under = -_POINTING_ERROR_FOOTPRINTS * footprint_m < above_m < max_depth_m
                 min_overshoot_m = max(_MIN_OVERSHOOT_FOOTPRINTS * footprint_m, _MIN_OVERSHOOT_M)
                 min_overshoot_m += _OVERSHOOT_PER_SIDEWAYS * sideways_m
                 min_overshoot_m += _OVERSHOOT_PER_SPREAD * max(spread_m, echoes[k, _SPREAD])
+                # The ray must overshoot both in plan and along its own direction.
                 if is_under and min(runs_on_m, -along_m) > min_overshoot_m:
                     per_echo[k] += 1
                     per_ray[n] += 1
@@ -199,7 +213,8 @@ def _count_off_axis_sources(echoes: Array, sources: Array, beamwidth_rad: float)
     """Count, for each echo, the sources of which it could be an off-axis copy.
 
     Such a source lies below the echo's ray and at the same range. It is also brighter than the
-    echo by about the antenna's loss in its direction, or by more.
+    echo by about the antenna's loss in its direction, or by more. Echoes and sources are packed
+    `SightLines`, [n, 9].
     """
     counts = np.zeros(len(echoes), np.int64)
     for n in range(len(echoes)):
@@ -210,7 +225,7 @@ def _count_off_axis_sources(echoes: Array, sources: Array, beamwidth_rad: float)
             if fade_db > _MIN_FADE_DB:
                 along_m, left_m, above_m, _ = _offset_from_ray_end(echoes[n], sources[k])
                 off_axis_m = math.sqrt(left_m**2 + above_m**2)
-                # The source's range is that of the foot of its perpendicular, plus the sagitta.
+                # By Pythagoras, a source d off a ray is d² / 2r farther than its foot on the ray.
                 farther_m = along_m + off_axis_m**2 / (2 * range_m)
                 same_range = abs(farther_m) < footprint_m + spread_m + sources[k, _SPREAD]
                 main_lobe_loss_db = _LOSS_AT_BEAMWIDTH_DB * (off_axis_m / footprint_m) ** 2
@@ -225,8 +240,9 @@ def _count_off_axis_sources(echoes: Array, sources: Array, beamwidth_rad: float)
 def _find_rescanned(cells: Array, rays: Array, beamwidth_rad: float) -> Array:
     """Return the mask of the cells that were scanned again from the same place.
 
-    That is so if new rays, nearly parallel to the cell's own, end within a footprint of it to the
-    left, to the right, above and below. One ray that repeats the cell's own counts for all four.
+    That is so if new rays, nearly parallel to the cell's own, end within a footprint of that line,
+    at any range: to its left, to its right, above and below. One ray that repeats the cell's own
+    counts for all four. Cells and rays are packed `SightLines`, [n, 9].
     """
     rescanned = np.zeros(len(cells), np.bool_)
     min_cosine = math.cos(_PARALLEL_BEAMWIDTHS * beamwidth_rad)

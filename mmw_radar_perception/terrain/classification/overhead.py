@@ -1,7 +1,8 @@
 """Classification of points whose rays point steeply down from close by, as from a boom.
 
 From there, ground is known by the slopes that it can have, and a bucket by its size. The tests are
-made on *bins*, squares of cells about 2 m wide.
+made on *bins*, squares of the height map's cells about 2 m wide. A *window* is a rectangle of those
+cells, with rows from south to north and columns from west to east.
 """
 
 import numpy as np
@@ -31,7 +32,8 @@ from mmw_radar_perception.terrain.tiles import Window
 def overhead_window(positions: Array, cell_m: float) -> Window:
     """Return the window of the map that `classify_overhead` needs for a batch.
 
-    Its corner lies on a whole bin, so that every batch has the same bins.
+    Its corner lies on a whole bin, so that every batch has the same bins. Its margin holds the
+    cells that a change may clear, and those from which the slope under a point is found.
 
     Args:
         positions: [points, 2] East and north of the site's origin, in cells.
@@ -53,6 +55,10 @@ def classify_overhead(
 ) -> PointClasses:
     """Classify a batch with a slope filter, and find the cells that its ground contradicts.
 
+    Ground lies between two heights in each bin. The *floor* cuts off pits with too steep a wall all
+    round, which are multipath echoes. The *ceiling* cuts off what rises too steeply over the ground
+    nearby. Of the rest, small steep patches that stand over the map are objects.
+
     Args:
         cells: [rows, columns] The map inside `overhead_window`. It is not changed.
         points: The overhead points of a batch.
@@ -66,16 +72,17 @@ def classify_overhead(
     """
     z_m = points.xyz_m[:, 2].copy()  # contiguous, for speed
     bins = Bins.covering(cells, cell_m, positions)
+    # Each point's height over the nearest cell, allowing for the local slope.
     residuals = compute_residuals(cells, cell_m, positions, z_m, variance_m2)
 
     # A lone point is a stray, unless the map bears it out or it comes from a sparse survey.
     surveyed = points.range_m == 0
     real = confirmed | residuals.agree_with_map() | surveyed
     confirmed_z_m = np.where(confirmed, z_m, np.inf)
-    lowest = find_lowest_heights(cells, bins, confirmed_z_m, time_s)
+    lowest = find_lowest_heights(cells, bins, confirmed_z_m, time_s)  # of cells and points, by bin
 
     # Multipath echoes go first, or they would pull the ceiling down under the true ground.
-    floor_m = multipath_floors(lowest, bins.width_m)
+    floor_m = multipath_floors(lowest, bins.width_m)  # -inf in a bin that is in no pit
     multipath_cells = np.empty(0, np.int64)
     if np.isfinite(floor_m).any():
         real &= (z_m > bins.at_points(floor_m)) | surveyed
@@ -85,9 +92,10 @@ def classify_overhead(
 
     ceiling_m = ground_ceilings(lowest, bins.width_m)
     ground = real & (z_m <= bins.at_points(ceiling_m))
-    raised = ground & (residuals.outlier_sign > 0)
+    raised = ground & (residuals.outlier_sign > 0)  # significantly over the map
     ground[find_object_points(points.xyz_m, ground, raised, bins)] = False
 
+    # Cells are stale in and round a bin whose mean residual is significant, or over the ceiling.
     change_m = detect_changes(bins, residuals, ground)
     stale = find_stale_cells(cells, bins, change_m, ceiling_m, time_s)
     # A wall that was mapped from its front may truly be steeper than the ceiling allows.
@@ -100,7 +108,11 @@ def classify_overhead(
 
 
 def _without_cells_under(floor_m: Array, cells: Array, bins: Bins) -> tuple[Array, Array]:
-    """Return a copy of the cells without the echoes under the floor, and their flat indices."""
+    """Empty the radar's cells that lie under the floor [bin rows, bin columns], in a copy.
+
+    Returns:
+        The copy [rows, columns], and the flat indices of the cells that were emptied.
+    """
     from_radar = cells["range_m"] > 0  # neither empty nor surveyed
     under_floor = from_radar & (cells["z_m"] < bins.at_cells(floor_m, cells))
     remaining = cells.copy()
@@ -109,7 +121,7 @@ def _without_cells_under(floor_m: Array, cells: Array, bins: Bins) -> tuple[Arra
 
 
 def _mapped_from_overhead(indices: Array, cells: Array, beam: Beam) -> Array:
-    """Keep those flat indices whose cells have an overhead mean ray."""
+    """Keep those flat indices whose cells' mean ray points steeply down from close by."""
     if len(indices) == 0:
         return indices
     selected = cells.reshape(-1)[indices]

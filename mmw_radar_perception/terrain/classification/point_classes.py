@@ -14,7 +14,8 @@ class PointClasses:
     Attributes:
         ground: [points] Mask of the points that belong in the map.
         not_ground: [points] Mask of real echoes that lie over the ground, such as a bucket's.
-        stale_cells: The cells to clear, as flat indices into the window round the batch.
+        stale_cells: The cells to clear, as flat indices into the rectangle of the map's cells
+            (the window) against which the batch was classified.
     """
 
     ground: Array

@@ -73,6 +73,8 @@ def ground_ceilings(lowest: LowestHeights, bin_m: float) -> Array:
         [rows, columns] Heights in metres. The outermost bins have no ceiling: it is infinite.
     """
     tolerance_m = _TOLERANCE_BINS * bin_m
+    # The slope limit is the lower envelope of cones of the steepest slope, one standing on each
+    # bin. A cone on the map is raised, since ground may have been dumped there since.
     slope_limit_m = np.minimum(lowest.new_m, lowest.mapped_m + _MAX_RISE_M) + tolerance_m
     _erode_by_cone(slope_limit_m, _MAX_SLOPE * bin_m)
 
@@ -103,7 +105,15 @@ def multipath_floors(lowest: LowestHeights, bin_m: float) -> Array:
 
 
 def _supported_ground(height_m: Array, slope_limit_m: Array, bin_m: float) -> Array:
-    """Keep the heights that are under the slope limit or joined to such; set the rest to -inf."""
+    """Keep the heights that are under the slope limit, or joined to such by gentle steps.
+
+    Args:
+        height_m: [rows, columns] The lowest height in each bin, or inf if it has none.
+        slope_limit_m: [rows, columns] The height that the steepest slope could reach there.
+
+    Returns:
+        [rows, columns] Those heights, and -inf in the other bins.
+    """
     occupied = np.isfinite(height_m)
     unsupported = occupied & (height_m > slope_limit_m)
     # Near the window's edge, a bin's support may lie outside.
@@ -126,7 +136,11 @@ def _maximum_3_by_3(grid: Array) -> Array:
 def _lower_to_cells(
     mapped_m: Array, recently_mapped_m: Array, cells: Array, bin_of_cell: Array, time_s: float
 ) -> None:
-    """Lower each bin of the two grids, in place, to its lowest cell and its lowest recent cell."""
+    """Lower each bin of the two grids, in place, to its lowest cell and its lowest recent cell.
+
+    Args:
+        bin_of_cell: The bin's row for each row of `cells`, and its column for each column.
+    """
     for row in range(len(cells)):
         for column in range(cells.shape[1]):
             cell = cells[row, column]
@@ -140,7 +154,7 @@ def _lower_to_cells(
 
 @njit(cache=True)
 def _lower_to_points(lowest_m: Array, rows: Array, columns: Array, z_m: Array) -> None:
-    """Lower each bin, in place, to its lowest point."""
+    """Lower each bin, in place, to its lowest point. The other three arrays are [points]."""
     for n in range(len(z_m)):
         if z_m[n] < lowest_m[rows[n], columns[n]]:
             lowest_m[rows[n], columns[n]] = z_m[n]
@@ -154,6 +168,8 @@ def _erode_by_cone(limit_m: Array, rise_m: float) -> None:
     outermost bins are left as they are.
     """
     rows, columns = limit_m.shape
+    # A pass covers the inner bins, 1 to rows - 2 and 1 to columns - 2. It compares each with the
+    # four neighbours that it has passed: one in the same row, and three in the row before.
     for step, first_row, first_column in ((1, 1, 1), (-1, rows - 2, columns - 2)):
         for i in range(first_row, first_row + step * (rows - 2), step):
             for j in range(first_column, first_column + step * (columns - 2), step):
@@ -170,7 +186,8 @@ def _grow_ground(ground_m: Array, height_m: Array, unsupported: Array, max_step_
     Args:
         ground_m: [rows, columns] The height of each accepted bin, else -inf. Updated in place.
         height_m: [rows, columns] The height of every bin.
-        unsupported: The flat indices of the bins to try.
+        unsupported: The flat indices of the bins to try, none within the radius of the edge.
+        max_step_m: How far a bin may rise over accepted ground within `_GROWING_RADIUS_BINS`.
     """
     radius = _GROWING_RADIUS_BINS
     grown = True
@@ -191,6 +208,10 @@ def _grow_ground(ground_m: Array, height_m: Array, unsupported: Array, max_step_
 @njit(cache=True)
 def _raise_floors_in_pits(floor_m: Array, bottom_m: Array, current_m: Array, bin_m: float) -> None:
     """Set the floor, in place, of each bin that has too steep a wall on all sides.
+
+    Of the bins round it, those about as low are the pit's bottom, and those that rise from it too
+    steeply are its wall. The wall must outnumber the bottom, and reach more than half way round.
+    It does if the mean of the unit vectors towards it is shorter than that of a half circle.
 
     Args:
         floor_m: [rows, columns] The result. In a pit it is the least height that a wall can have.

@@ -1,7 +1,8 @@
 """Rejection of false alarms (*strays*) by counting each point's neighbours.
 
 A real surface also returns the beams next to a given one, at about the same range. Noise does not.
-A point with enough such neighbours is *confirmed*.
+A point with enough such neighbours is *confirmed*. An echo is *weak* if its signal-to-noise ratio
+(SNR) is one that noise could reach. Positions and rays are in a frame that is fixed to the ground.
 """
 
 import numpy as np
@@ -21,7 +22,8 @@ _DENSE_SCAN_SHARE = 0.9  # if the voxels confirm this share of a batch, they are
 _VOXEL_TABLE_WIDTH = 64  # a power of two; voxels this far apart share a counter
 _MAX_VOXEL_COUNT = 255  # a counter is one byte
 
-# The count in a cone round the ray. Empirical, chosen on simulated scans of walls.
+# The count in a cone round the ray. A *step* is the angle from one beam of the scan to the next.
+# Empirical, chosen on simulated scans of walls.
 _CONE_RADIUS_STEPS = 1.5  # over sqrt(2), to take in the diagonal neighbours of a raster
 _MAX_STEP_BEAMWIDTHS = 4.0  # points farther apart than this are no scan of a surface
 _STEPS_PER_BEAM_SIGMA = 10  # a finer move is a dwell, or another echo of the same sweep
@@ -70,7 +72,7 @@ def _is_weak(points: SitePoints) -> Array:
 
 
 def _count_voxel_neighbours(xyz_m: Array) -> Array:
-    """Count the other points in the 3 × 3 × 3 voxels round each point, with a spatial hash."""
+    """Count the other points in the 3 × 3 × 3 voxels round each point [n, 3], by a spatial hash."""
     voxels = np.floor(xyz_m / _VOXEL_M).astype(np.int64, order="C")
     table = np.zeros((_VOXEL_TABLE_WIDTH,) * 3, np.uint8)
     neighbours = np.full(len(xyz_m), -1, np.int64)  # each point will count itself
@@ -81,7 +83,11 @@ def _count_voxel_neighbours(xyz_m: Array) -> Array:
 def _count_cone_neighbours(
     points: SitePoints, indices: Array, previous_batch: SitePoints | None, beam: Beam
 ) -> Array:
-    """Return [2, indices]: the points in each one's cone, and those of them that agree with it."""
+    """Count the neighbours of `points[indices]`, in this batch and the end of the one before.
+
+    Returns:
+        [2, indices] The points in each one's cone, and those of them that agree with it.
+    """
     scan = points
     if previous_batch is not None:
         scan = concatenate([previous_batch[-_SEARCHED_POINTS:], points])
@@ -93,6 +99,7 @@ def _count_cone_neighbours(
 
 def _scan_step_rad(direction: Array, beam: Beam) -> float:
     """Return the median angle between successive rays [n, 3], kept to one to four beamwidths."""
+    # Between nearby unit vectors, the chord is about the angle. The first rays are sample enough.
     angles_rad = np.linalg.norm(np.diff(direction[:_SEARCHED_POINTS], axis=0), axis=1)
     steps_rad = angles_rad[angles_rad > beam.sigma_rad / _STEPS_PER_BEAM_SIGMA]
     median_rad = float(np.median(steps_rad)) if len(steps_rad) else 0.0
@@ -101,7 +108,13 @@ def _scan_step_rad(direction: Array, beam: Beam) -> float:
 
 @njit(cache=True)
 def _add_voxel_counts(neighbours: Array, voxels: Array, table: Array) -> None:
-    """Count the points of each voxel in `table`; then add the 27 counts round each point to it."""
+    """Count the points of each voxel; then add the 27 counts round each point to `neighbours`.
+
+    Args:
+        neighbours: [n] Increased in place.
+        voxels: [n, 3] The integer coordinates of each point's voxel.
+        table: A cube of zeroed counters, indexed by those coordinates modulo its width.
+    """
     wrap = _VOXEL_TABLE_WIDTH - 1  # `& wrap` is the remainder, also of a negative index
     for n in range(len(voxels)):
         own = voxels[n, 0] & wrap, voxels[n, 1] & wrap, voxels[n, 2] & wrap
@@ -125,7 +138,13 @@ def _count_in_cones(
 ) -> Array:
     """Count the other points within `cone_rad` of each indexed point's ray, and those that agree.
 
-    A point agrees if it has about the same range, and is not far fainter.
+    A point agrees if it has about the same range, and is not far fainter. The ranges may differ by
+    the cone's radius and both echoes' spreads, which are their rms extents along the ray.
+
+    Args:
+        indices: The points whose neighbours are counted.
+        xyz_m: [n, 3] The points of the scan, in its order. The other arrays have a row for each.
+        direction: [n, 3] Unit rays from the radar to them.
 
     Returns:
         [2, indices] The two counts.

@@ -11,11 +11,11 @@ class FitCache:
 
     Under a boom, a tile's fit depends only on the cells within `MIN_MARGIN_CELLS` of it, and is
     dropped as soon as they change. A *wide* fit, such as that of a far wall, depends on a larger
-    window. Those windows are compared with the changes only when heights are next wanted, which
-    keeps the adding of points cheap.
+    window (a rectangle of cells). Those windows are compared with the changes only when heights are
+    next wanted, which keeps the adding of points cheap.
 
     Attributes:
-        tiles: Records of `HEIGHT_DTYPE`. Call `drop_stale_wide_fits` before reading them.
+        tiles: Square grids of `HEIGHT_DTYPE`. Call `drop_stale_wide_fits` before reading them.
     """
 
     def __init__(self) -> None:
@@ -24,7 +24,7 @@ class FitCache:
         self._changed_windows: list[Window] = []  # since the wide fits were last checked
 
     def store(self, key: TileKey, block: Block) -> None:
-        """Keep one tile of a fitted block."""
+        """Keep one tile of a block, which is a square of tiles that were fitted together."""
         self.tiles[key] = block.tile(key)
         if block.margin_cells > MIN_MARGIN_CELLS:
             depends_on = block.window.padded(block.margin_cells)

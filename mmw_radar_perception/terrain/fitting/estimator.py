@@ -4,6 +4,10 @@ The surface is fitted on a grid of *nodes*, and then interpolated to the cells. 
 is one cell. Where the beam's footprint spans many cells, a node is a square of cells, *stride*
 cells wide. A *block* is 24 × 24 nodes: one tile of the map under a boom, and many on a far wall. It
 is fitted together with a margin of the nodes round it, so that neighbouring blocks meet smoothly.
+
+Grids are [rows, columns], from the south-west. Cells and nodes are records of `cells.CELL_DTYPE`:
+the mean of their echoes. The *footprint* is the beamwidth times the range. A ray is *overhead* if
+it points steeply down from close by, and otherwise *oblique*. A *survey* has no rays, and range 0.
 """
 
 from dataclasses import dataclass
@@ -50,7 +54,8 @@ class _NodeGrid(NamedTuple):
         """Return the cells of the block that holds a tile."""
         row, column = key
         width = self.stride * TILE_WIDTH
-        return Window(row // self.stride * width, column // self.stride * width, width, width)
+        block_row, block_column = row // self.stride, column // self.stride  # `stride` tiles each
+        return Window(block_row * width, block_column * width, width, width)
 
 
 # In the order in which they are tried: from the finest and cheapest to the coarsest.
@@ -85,7 +90,11 @@ SharedBlocks = dict[Window, Block | None]
 
 @dataclass(frozen=True, eq=False)
 class _NodeEstimates:
-    """Grids of nodes. `share_of_limit` is the sigma, without the poses' part, over its limit."""
+    """What the fit gives at each node [rows, columns].
+
+    Attributes:
+        share_of_limit: The sigma, without the poses' part, divided by the most that is accepted.
+    """
 
     height_m: Array
     sigma_m: Array
@@ -133,14 +142,20 @@ class HeightEstimator:
         return Block(window, grid.margin_cells, unknown)
 
     def _try_grid(self, tiles: Tiles, window: Window, grid: _NodeGrid) -> Block | None:
-        """Fit a block on one grid. Return None if it has no echo, or a coarser grid is needed."""
+        """Fit the block of this window on one grid.
+
+        Returns:
+            None if it and its margin have no echo, or if a coarser grid is needed: the gaps to fill
+            are wider than the margin, or a footprint spans too many nodes.
+        """
         padded = window.padded(grid.margin_cells)
         occupied = OccupiedCells.within(tiles, padded)
         if len(occupied) == 0:
             return None
-        nodes = occupied.merge_to_grid(padded, grid.stride)
+        nodes = occupied.merge_to_grid(padded, grid.stride)  # as inverse-variance weighted means
         node_m = grid.stride * self.settings.cell_m
 
+        # The widest gap to fill: as set, or from the footprint and the spacing of the echoes.
         fill_m = gaps.choose_fill_width_m(nodes, node_m, self.settings, self.beam)
         footprint_m = self.beam.width_rad * float(np.median(occupied.cells["range_m"]))
         if footprint_m > 0:  # a survey has no footprint, and any grid suits it
@@ -152,10 +167,9 @@ class HeightEstimator:
 
         self._clear_objects(nodes, node_m)
         seen = _cells_with_echoes(occupied, padded, nodes, grid.stride)
+        covered = gaps.close_gaps(seen, fill_m / self.settings.cell_m)  # by morphological closing
         without_margin = slice(grid.margin_cells, -grid.margin_cells)
-        wanted = gaps.close_gaps(seen, fill_m / self.settings.cell_m)[
-            without_margin, without_margin
-        ]
+        wanted = covered[without_margin, without_margin]
 
         heights = np.full(wanted.shape, _UNKNOWN)
         if wanted.any():
@@ -163,7 +177,7 @@ class HeightEstimator:
         return Block(window, grid.margin_cells, heights)
 
     def _clear_objects(self, nodes: Array, node_m: float) -> None:
-        """Empty the nodes, in place, that show an object such as a bucket from overhead."""
+        """Empty the nodes, in place, that show a small steep object (a bucket) from overhead."""
         from_radar = nodes["range_m"] > 0
         overhead = from_radar & self.beam.is_overhead(nodes["range_m"], mean_rays(nodes))
         if overhead.any():
@@ -173,27 +187,34 @@ class HeightEstimator:
         """Fit the nodes round the wanted cells, and interpolate them bilinearly to those cells.
 
         Args:
-            wanted: Mask of the block's cells that hold an echo or lie in a gap that is filled.
-            nodes: The nodes of the block and its margin.
+            wanted: [rows, columns] Mask of the block's cells that hold an echo or are in a gap
+                that is filled.
+            nodes: [node rows, node columns] The nodes of the block and its margin.
             fill_m: The widest gap that is filled.
 
         Returns:
             A record of `HEIGHT_DTYPE` for each wanted cell, which is NaN if it is too uncertain.
         """
         node_m = grid.stride * self.settings.cell_m
+        # Both are [2, wanted]: rows, then columns. The first counts cells from the block's corner.
+        # The second indexes `nodes`, so it counts from the centre of the margin's first node.
         cell_centres = np.array(np.nonzero(wanted)) + 0.5
-        coordinates = cell_centres / grid.stride - 0.5 + grid.margin_nodes  # [2, wanted], in nodes
+        coordinates = cell_centres / grid.stride - 0.5 + grid.margin_nodes
 
+        # Only the nodes within `overlap` of the wanted cells' bounding box are fitted. The + 1
+        # makes an exclusive end.
         overlap = max(round(max(fill_m, _MIN_OVERLAP_M) / node_m), _MIN_OVERLAP_NODES)
         south, west = np.maximum(np.rint(coordinates.min(axis=1)).astype(int) - overlap, 0)
         north, east = np.rint(coordinates.max(axis=1)).astype(int) + overlap + 1
         region = slice(south, north), slice(west, east)
         coordinates -= [[south], [west]]
 
+        # For each node: its nearest echo, the distance to that, and how near the echoes' edge is.
         coverage = Coverage.of(nodes, node_m, fill_m, self.beam).cropped(region)
         estimates = self._estimate_nodes(nodes[region], coverage, node_m, fill_m)
 
         def interpolate(values: Array, order: int = 1) -> Array:
+            """Sample nodes at the wanted cells: bilinearly, or with order 0 the nearest node."""
             return ndimage.map_coordinates(values, coordinates, order=order, mode="nearest")
 
         heights = np.empty(coordinates.shape[1], HEIGHT_DTYPE)
@@ -206,7 +227,10 @@ class HeightEstimator:
     def _estimate_nodes(
         self, nodes: Array, coverage: Coverage, node_m: float, fill_m: float
     ) -> _NodeEstimates:
-        """Fit the spline, bridge the gaps between oblique echoes, and sum the error budget."""
+        """Fit a robust thin-plate spline to nodes [rows, columns], and sum its error budget.
+
+        Between oblique echoes, the spline is replaced by flat triangles (Delaunay) that join them.
+        """
         fit = fit_spline(nodes, node_m, self.beam.sigma_rad)
         height_m = fit.height_m
         variance_m2 = uncertainty.surface_variance(fit, coverage, node_m)

@@ -1,7 +1,9 @@
 """Gaps between echoes: how wide a gap is filled, which cells that covers, and bridging by a TIN.
 
-The *fill width* is `terrain.fill_m` if the user has set that. Otherwise it follows from the beam's
-footprint on the ground and the spacing of the echoes. Nothing is ever extrapolated.
+For a radar's echoes, the *fill width* is `terrain.fill_m` if the user has set that. Otherwise it
+follows from the spacing of the echoes and the *ground footprint*: the length of level ground that
+the beam illuminates. The plain *footprint* is the beamwidth times the range. A TIN is a
+triangulated irregular network: flat triangles that join the echoes.
 """
 
 import math
@@ -31,6 +33,10 @@ def choose_fill_width_m(nodes: Array, node_m: float, settings: Terrain, beam: Be
     Args:
         nodes: [rows, columns] Cells, or merged squares of cells. At least one holds an echo.
         node_m: The width of one of them.
+
+    Returns:
+        The fill width. Where all points come from a survey (their range is zero), it is
+        `_SURVEY_FILL_M` whatever the setting.
     """
     from_radar = nodes[nodes["range_m"] > 0]
     if len(from_radar) == 0:
@@ -54,6 +60,9 @@ def max_fill_width_m(range_m: float, settings: Terrain, beam: Beam) -> float:
 
 def close_gaps(seen: Array, width_cells: float) -> Array:
     """Add the gaps up to a width to a mask of cells, by morphological closing with a disc.
+
+    The dilation and the erosion are each a threshold on a Euclidean distance transform. The
+    erosion does not work inwards from the array's edge, so a gap that reaches it may be filled.
 
     Args:
         seen: [rows, columns] Mask of the cells that hold an echo.
@@ -94,16 +103,18 @@ def bridge_with_tin(height_m: Array, seen: Array) -> Array:
 
 
 def _echo_spacing(seen: Array) -> float:
-    """Estimate the step between echoes, in cells, as a low quantile of their Voronoi diameters.
+    """Estimate the step between echoes, in nodes, as a low quantile of their Voronoi diameters.
 
-    A shadow widens only the Voronoi regions at its edge, so it is not taken for the scan's step.
-    Regions that are open to the outside have no size, and are left out.
+    An echo's Voronoi region is the nodes to which it is the nearest of the mask [rows, columns].
+    A shadow widens only the regions at its edge, so it is not taken for the scan's step. Regions
+    that are open to the outside have no size, and are left out. If none is left, the result is 0.
     """
     seen = seen[_bounding_box(seen, margin=0)]
     distance, nearest_echo = ndimage.distance_transform_edt(~seen, return_indices=True)
     region_radius = np.zeros(seen.shape)
-    np.maximum.at(region_radius, tuple(nearest_echo), distance)
+    np.maximum.at(region_radius, tuple(nearest_echo), distance)  # at each echo, its farthest node
 
+    # A region is open if it holds a node on one of the four edges.
     bounded = seen.copy()
     nearest_row, nearest_column = nearest_echo
     for edge in (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]):

@@ -3,6 +3,10 @@
 Each equation is a *stencil*: nine coefficients for a 3 × 3 square of nodes, row by row. So the
 normal matrix is banded. The solution's variances need only the entries of its inverse inside that
 band, which the Takahashi recursion gives at about the cost of the factorisation.
+
+Nodes are numbered row by row, with their border, so a row has `columns + 2` of them. The stencil
+centred on inner node [row, column] then starts at node `row * (columns + 2) + column`, and its nine
+nodes lie at `offsets` [9] from there. The last offset is the bandwidth.
 """
 
 import numpy as np
@@ -39,6 +43,7 @@ class GridLeastSquares:
         self._offsets = (node_shape[1] * np.arange(3)[:, None] + np.arange(3)).ravel()
 
         band, right_side = _normal_equations(stencils, self._offsets, weights, targets)
+        # LAPACK's factorisation of a positive definite band matrix, and its solver.
         self._cholesky, _ = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
         solution, _ = lapack.dpbtrs(self._cholesky, right_side, lower=1)
         self.nodes: Array = solution.reshape(node_shape)
@@ -60,10 +65,13 @@ class GridLeastSquares:
 def _normal_equations(
     stencils: Array, offsets: Array, weights: Array, targets: Array
 ) -> tuple[Array, Array]:
-    """Sum the normal matrix and the right-hand side.
+    """Sum the normal matrix, Σ weight s sᵀ over the stencils s, and its right-hand side.
+
+    The arrays are those that `GridLeastSquares` takes.
 
     Returns:
-        The matrix as a band, whose entry [i, k] couples nodes i and i + k, and the right-hand side.
+        The matrix as a band [nodes, bandwidth + 1], whose entry [i, k] couples nodes i and i + k,
+        and the right-hand side [nodes].
     """
     rows, columns, equations = weights.shape
     node_count = (rows + 2) * (columns + 2)
@@ -86,6 +94,7 @@ def _takahashi_inverse(cholesky: Array) -> Array:
     """Compute the band of the inverse Z of L Lᵀ, from the last node back to the first.
 
     For k ≥ i, Z[i, k] = (δ[i, k] / L[i, i] − Σ L[j, i] Z[j, k]) / L[i, i], summed over j > i.
+    δ is 1 if i = k, and otherwise 0.
 
     Args:
         cholesky: [nodes, bandwidth + 1] The lower factor. Entry [i, k] is L[i + k, i].
@@ -103,6 +112,7 @@ def _takahashi_inverse(cholesky: Array) -> Array:
         for k in range(1, min(bandwidth, node_count - 1 - i) + 1):
             total = 0.0
             for j in range(bandwidth):
+                # This is L[m, i] Z[i + k, m] for m = i + 1 + j, which is 1 + j - k after i + k.
                 # The index is unsigned, which spares a sign check and lets the loop be vectorised.
                 total -= below_pivot[j] * inverse[i + k, np.uint64(bandwidth - k + 1 + j)]
             inverse[i, bandwidth + k] = inverse[i + k, bandwidth - k] = total * inverse_pivot
@@ -113,7 +123,11 @@ def _takahashi_inverse(cholesky: Array) -> Array:
 
 @njit(cache=True, fastmath=True)
 def _fitted_variance(stencils: Array, offsets: Array, covariance: Array) -> Array:
-    """Return sᵀ Z s for each observation's stencil s, given the band of the covariance Z."""
+    """Return sᵀ Z s [rows, columns] for each observation's stencil s.
+
+    Args:
+        covariance: The band of the nodes' covariance Z, as `_takahashi_inverse` returns it.
+    """
     rows, columns = stencils.shape[:2]
     bandwidth = covariance.shape[1] // 2
     variance = np.zeros((rows, columns))

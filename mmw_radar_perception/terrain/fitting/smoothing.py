@@ -6,6 +6,7 @@ that curvature is expected to have. It is estimated from the last fit: high on a
 speckle averages away, and low across a crest but high along it.
 
 A *stencil* is nine coefficients for the 3 × 3 nodes round a node, row by row from the south-west.
+x is east and y north. Second differences are in metres: they are not divided by the nodes' spacing.
 """
 
 from functools import lru_cache
@@ -31,7 +32,7 @@ _MAX_ANISOTROPY = 10.0  # how much greater the weight along a crease may be than
 # Curvature is averaged over a local Gaussian window, and over a wide one that serves as its prior.
 _LOCAL_WINDOW_M, _MIN_LOCAL_WINDOW_NODES = 2.0, 1.5
 _WIDE_WINDOW_M, _MIN_WIDE_WINDOW_NODES = 4.0, 3
-# What each prior is worth, in degrees of freedom for each node.
+# What each prior is worth, in degrees of freedom (dof) for each node.
 _WIDE_PRIOR_DOF = 0.02  # for nodes of 1 m or more; finer ones have it for each square metre
 _INITIAL_PRIOR_DOF = 1e-3
 
@@ -58,11 +59,14 @@ def adaptive_penalty(neighbourhoods: Array, leverage: Array, node_m: float) -> P
 
     The variance of curvature is its local energy, over the degrees of freedom that the data spend
     there. Where they spend few, it is drawn towards a wider average. The direction of a crease,
-    such as a crest or a toe, comes from the eigenvectors of the local mean of the squared Hessian.
+    such as a crest or a toe, comes from the eigenvectors of the local mean of the squared Hessian,
+    which is the matrix [[xx, xy], [xy, yy]] of second differences. The eigenvalues are the energies
+    across and along the crease, and their ratio is the anisotropy of the weights.
 
     Args:
         neighbourhoods: [rows, columns, 9] The fitted heights of the 3 × 3 nodes round each node.
-        leverage: [rows, columns] The degrees of freedom that each node's observation spends.
+        leverage: [rows, columns] The degrees of freedom that each node's observation spends: how
+            far its fitted value follows it, from 0 to 1.
         node_m: The distance between nodes.
 
     Returns:
@@ -77,24 +81,37 @@ def adaptive_penalty(neighbourhoods: Array, leverage: Array, node_m: float) -> P
         np.array([node_energy, node_difference, node_cross, leverage]),
         max(_LOCAL_WINDOW_M / node_m, _MIN_LOCAL_WINDOW_NODES),
     )
-    half_gap = np.hypot(difference, cross)  # between its two eigenvalues
+    half_gap = np.hypot(difference, cross)  # half of the gap between its two eigenvalues
     energy_across = energy + half_gap
     energy_along = energy - half_gap
 
     prior_dof = _WIDE_PRIOR_DOF * min(node_m, 1) ** 2
     prior_energy = prior_dof * _wide_curvature_variance(node_energy, leverage, node_m)
+    # The prior has no direction, so half of its energy goes to each.
     anisotropy = (energy_across + prior_energy / 2) / (energy_along + prior_energy / 2)
     anisotropy = np.clip(anisotropy, 1, _MAX_ANISOTROPY)
+    # Each energy counts by its weight, relative to the weight across.
     variance = (energy_across + anisotropy * energy_along + prior_energy) / (dof + prior_dof)
 
+    # The plain update would give 1 / variance; the 2 is empirical. The twist counts twice, as it
+    # does in a thin plate.
     weight_across = 2 / (variance + (_MIN_CURVATURE_SIGMA * node_m) ** 2)
     weight_along = weight_across * anisotropy
     weights = np.stack([weight_across, weight_along, 2 * weight_along], axis=-1)
-    return Penalty(_rotated_stencils(np.arctan2(cross, difference)), weights)
+    double_angle_rad = np.arctan2(cross, difference)  # twice that from x to across the crease
+    return Penalty(_rotated_stencils(double_angle_rad), weights)
 
 
 def _wide_curvature_variance(energy: Array, leverage: Array, node_m: float) -> Array:
-    """Estimate the variance of curvature over the wide window, with the initial one as prior."""
+    """Estimate the variance of curvature over the wide window, with the initial one as prior.
+
+    Args:
+        energy: [rows, columns] Half of the thin plate's energy at each node, in m².
+        leverage: [rows, columns] The degrees of freedom that each node's observation spends.
+
+    Returns:
+        [rows, columns] The whole energy for each degree of freedom, in m².
+    """
     window_nodes = max(_WIDE_WINDOW_M / node_m, _MIN_WIDE_WINDOW_NODES)
     wide_energy, wide_dof = _gaussian_blur(np.array([energy, leverage]), window_nodes)
     prior_energy = _INITIAL_PRIOR_DOF * (INITIAL_CURVATURE_SIGMA * node_m) ** 2
@@ -102,9 +119,13 @@ def _wide_curvature_variance(energy: Array, leverage: Array, node_m: float) -> A
 
 
 def _rotated_stencils(double_angle_rad: Array) -> Array:
-    """Return the curvature stencils [rows, columns, 3, 9] in axes turned by half of this angle."""
+    """Return the curvature stencils [rows, columns, 3, 9] in axes turned by half of this angle.
+
+    Args:
+        double_angle_rad: [rows, columns] Twice the turn, anticlockwise from x.
+    """
     cosine, sine = np.cos(double_angle_rad), np.sin(double_angle_rad)
-    twice_rotation = [  # of a symmetric tensor's xx, yy and xy
+    twice_rotation = [  # of a symmetric tensor's xx, yy and xy, as in Mohr's circle
         [1 + cosine, 1 - cosine, 2 * sine],
         [1 - cosine, 1 + cosine, -2 * sine],
         [-sine, sine, 2 * cosine],

@@ -10,6 +10,11 @@ They are solved by iteratively reweighted least squares. Each iteration estimate
 - the smoothing weights.
 
 A *stencil* is nine coefficients for the 3 × 3 nodes round a node, row by row from the south-west.
+An observation's *leverage* is how far its fitted value follows it, from 0 to 1: its weight times
+that value's variance. Its *normalised residual* is its residual over that residual's own sigma.
+
+A node's record holds its echoes' `count`, and their means: the height `z_m`, with inverse variance
+`weight`; the offsets `east` and `north` from its centre, in nodes; `range_m` and `power_db`.
 """
 
 from dataclasses import dataclass
@@ -40,12 +45,12 @@ _MAX_LEVERAGE = 0.99  # 1 - leverage is a divisor
 _VARIANCE_FACTOR_PRIOR_DOF = 10  # the predicted variances count as this many residuals that fit
 
 _DECONVOLVED_SHARE = 0.5  # of the beam's blur; to undo it all adds as much noise as it sharpens
-_MAX_BLUR_NODES2 = 0.4  # the greatest variance that a stencil of three nodes is made to model
+_MAX_BLUR_NODES2 = 0.4  # in nodes²: the greatest variance that three nodes are made to model
 
 # The smoothing of power, which the beam lets change no faster than over a *detail length*.
 _DETAIL_BEAM_SIGMAS = 0.5
 _MIN_DETAIL_M = 1.0
-_MAX_LOG_POWER_PER_DETAIL = 2
+_MAX_LOG_POWER_PER_DETAIL = 2  # the steepest gradient of ln(power) that is believed
 _MAX_POWER_WEIGHT = 16  # each echo adds 1, since speckle's log power has a variance of about 1
 
 # A ray is taken to meet the ground at 6° or more, and at least half as steeply as level ground.
@@ -90,7 +95,7 @@ def fit_spline(nodes: Array, node_m: float, beam_sigma_rad: float) -> SplineFit:
     seen = nodes["count"] > 0
     prior_weight = nodes["weight"].astype(np.float64)
     beam_sigma_m = beam_sigma_rad * nodes["range_m"]
-    rays = mean_rays(nodes)
+    rays = mean_rays(nodes)  # [rows, columns, 3] unit vectors from the radar: east, north and up
     datum_m = np.median(nodes["z_m"][seen])  # heights are fitted about zero, for precision
     measured_m = np.where(seen, nodes["z_m"] - datum_m, 0).astype(np.float64)
 
@@ -119,10 +124,11 @@ def fit_spline(nodes: Array, node_m: float, beam_sigma_rad: float) -> SplineFit:
         # A correction is taken to be as uncertain as it is large: its square adds to the variance.
         weight = prior_weight / (variance_factor + prior_weight * correction_m**2)
         weight = _downweight_outliers(weight, residual_m2, redundancy)
+        # Less smoothing where this fit is curved, and least across a crease.
         penalty = adaptive_penalty(neighbourhoods, leverage, node_m)
 
     return SplineFit(
-        height_m=solution.nodes[1:-1, 1:-1] + datum_m,
+        height_m=solution.nodes[1:-1, 1:-1] + datum_m,  # without the solver's border of one node
         variance_m2=node_variance_m2[1:-1, 1:-1],
         slope=slope,
         laplacian_m=neighbourhoods @ LAPLACIAN_STENCIL,
@@ -132,7 +138,7 @@ def fit_spline(nodes: Array, node_m: float, beam_sigma_rad: float) -> SplineFit:
 
 
 class _Equations:
-    """The four equations of each node. The observation stencils are the same for every solution."""
+    """The four equations of each node. The observation stencils [rows, columns, 9] never change."""
 
     def __init__(self, observation_stencils: Array) -> None:
         rows, columns, stencil_size = observation_stencils.shape
@@ -141,7 +147,12 @@ class _Equations:
         self._stencils[..., _OBSERVATION, :] = observation_stencils
 
     def solve(self, observed: Array, weight: Array, penalty: Penalty) -> GridLeastSquares:
-        """Fit a spline to these observations [rows, columns]. It is valid until the next call."""
+        """Fit a spline to observations and their weights [rows, columns], by linear least squares.
+
+        Returns:
+            The solution, whose `nodes` are [rows + 2, columns + 2] with a border. It shares this
+            object's stencils, so it is valid until the next call.
+        """
         self._weights[..., _OBSERVATION] = weight
         self._weights[..., _PENALTIES] = penalty.weights
         self._stencils[..., _PENALTIES, :] = penalty.stencils
@@ -155,10 +166,14 @@ class _Equations:
 def _observation_stencils(nodes: Array, beam_sigma_nodes: Array) -> Array:
     """Model what each node's mean echo measures: the surface there, blurred by beam and averaging.
 
+    Args:
+        beam_sigma_nodes: [rows, columns] The beam's standard deviation at each node, in nodes.
+
     Returns:
         [rows, columns, 9] The product of one stencil along the rows and one along the columns.
     """
     # The expected variance of n positions about their own mean, if they are uniform over a node.
+    # That of one position about the node's centre is 1 / 12 nodes².
     averaging_blur = (1 - 1 / np.maximum(nodes["count"], 1)) / 12
     blur = np.minimum(_DECONVOLVED_SHARE * beam_sigma_nodes**2 + averaging_blur, _MAX_BLUR_NODES2)
     north = _blurred_quadratic_weights(nodes["north"], blur)
@@ -183,14 +198,18 @@ def _update_variance_factor(factor: float, weighted_squares: float, redundancy: 
     Args:
         factor: The last estimate, by which the weights were divided.
         weighted_squares: The sum of the squared residuals times those weights.
-        redundancy: The degrees of freedom of that sum.
+        redundancy: The degrees of freedom (dof) of that sum.
     """
     prior_dof = _VARIANCE_FACTOR_PRIOR_DOF
     return (factor * weighted_squares + prior_dof) / (redundancy + prior_dof)
 
 
 def _downweight_outliers(weight: Array, residual_m2: Array, redundancy: Array) -> Array:
-    """Lower each weight until its normalised residual is no more than `_OUTLIER_SIGMAS`."""
+    """Lower each weight until its normalised residual is no more than `_OUTLIER_SIGMAS`.
+
+    All arrays are [rows, columns]. `residual_m2` is the squared residual, whose expected value is
+    redundancy / weight.
+    """
     normalised_squared = weight * residual_m2 / redundancy
     return weight / np.maximum(normalised_squared / _OUTLIER_SIGMAS**2, 1)
 
@@ -202,6 +221,9 @@ def _echo_displacement_m(
 
     For a Gaussian beam that is the beam's variance times the gradient of the log of the power
     received (Tweedie's formula). The gradient comes from a spline through the nodes' log power.
+
+    Args:
+        beam_sigma_m: [rows, columns] The beam's standard deviation at each node's range.
 
     Returns:
         [rows, columns, 2] Metres east and north, as for a vertical ray. `_height_correction_m`
@@ -215,7 +237,8 @@ def _echo_displacement_m(
     detail_m = max(_DETAIL_BEAM_SIGMAS * float(np.median(beam_sigma_m[seen])), _MIN_DETAIL_M)
 
     weight = np.minimum(nodes["count"], _MAX_POWER_WEIGHT)
-    smooth_log_power = equations.solve(log_power, weight, uniform_penalty(node_m / detail_m)).nodes
+    penalty = uniform_penalty(node_m / detail_m)  # the gradient may change by 1 / detail_m a node
+    smooth_log_power = equations.solve(log_power, weight, penalty).nodes
     gradient = _gradient(_neighbourhoods(smooth_log_power), node_m)
     max_gradient = _MAX_LOG_POWER_PER_DETAIL / detail_m
     return beam_sigma_m[..., None] ** 2 * np.clip(gradient, -max_gradient, max_gradient)
@@ -227,10 +250,18 @@ def _height_correction_m(displacement_m: Array, rays: Array, slope: Array) -> Ar
     The echo was placed on the axis. Moving it square to the ray, to where it came from, changes its
     height over the surface by this much.
 
+    With n = (-slope, 1) normal to the surface, a move u square to the ray raises the echo over the
+    surface by n · u, and shifts the ray's spot on the ground by u + ray (n · u) / closing rate. By
+    the chain rule, the displacement d along the ground then stands for the move
+    u = d + n (d · ray) / closing rate, whose n · u is the result.
+
     Args:
         displacement_m: [rows, columns, 2] The result of `_echo_displacement_m`.
-        rays: [rows, columns, 3] Unit rays in the site frame.
+        rays: [rows, columns, 3] Unit rays from the radar: east, north and up.
         slope: [rows, columns, 2] The surface's rise for each metre east and north.
+
+    Returns:
+        [rows, columns] The corrections, in metres.
     """
     ray_in_plan, depression_sine = rays[..., :2], -rays[..., 2]
     # How fast the ray closes on the surface, in metres of height for each metre of range.
@@ -245,7 +276,7 @@ def _height_correction_m(displacement_m: Array, rays: Array, slope: Array) -> Ar
 
 
 def _neighbourhoods(values: Array) -> Array:
-    """Gather the 3 × 3 values round each node but those of the border, as [rows, columns, 9]."""
+    """Gather the 3 × 3 values round each inner node of [rows + 2, columns + 2], as [..., 9]."""
     windows = np.lib.stride_tricks.sliding_window_view(values, (3, 3))
     return windows.reshape(*windows.shape[:2], 9)
 

@@ -2,7 +2,12 @@
 
 The budget is a sum of variances: the spline's posterior variance, terms for what the spline cannot
 know, and the error of the poses. All grids are [rows, columns] of *nodes*: cells of the map, or
-squares of cells merged into one. The *rim* is the edge of the ground that echoes cover.
+squares of cells merged into one. The *rim* is the edge of the ground that echoes cover. The
+*ground footprint* is the length of level ground that the beam illuminates.
+
+Of the spline's fit, `laplacian_m` is the sum of the second differences along rows and columns,
+`redundancy` the share of an echo's error that shows in its residual, and `secant_squared`
+1 + slope².
 """
 
 from dataclasses import dataclass
@@ -61,7 +66,11 @@ class Coverage:
 
     @classmethod
     def of(cls, nodes: Array, node_m: float, fill_m: float, beam: Beam) -> "Coverage":
-        """Measure the coverage of nodes `node_m` apart. Gaps up to `fill_m` count as covered."""
+        """Measure the coverage of nodes `node_m` apart, by a distance transform and a blur.
+
+        Gaps up to `fill_m`, or `_MIN_SHADOW_M` if that is more, count as covered: they are closed
+        morphologically.
+        """
         seen = nodes["count"] > 0
         gap_m, nearest_index = ndimage.distance_transform_edt(~seen, node_m, return_indices=True)
         nearest = nodes[tuple(nearest_index)]
@@ -82,6 +91,7 @@ def surface_variance(fit: SplineFit, coverage: Coverage, node_m: float) -> Array
     """Sum the variances, in m², that apply to every ray: posterior, relief, bends and rim."""
     posterior_m2 = _POSTERIOR_VARIANCE_FACTOR * fit.variance_m2
     relief_m2 = _RELIEF_SIGMA_M**2 + (_RELIEF_SIGMA_PER_GAP * coverage.gap_m) ** 2
+    # The Laplacian is limited to `node_m`, which is a change of slope of 1 from node to node.
     bend_m = _SIGMA_PER_LAPLACIAN * np.minimum(np.abs(fit.laplacian_m), node_m)
     rim_m = _RIM_BEAM_SIGMAS * coverage.rim_share * coverage.beam_sigma_m
     return posterior_m2 + relief_m2 + bend_m**2 + rim_m**2
@@ -91,17 +101,20 @@ def oblique_variance(fit: SplineFit, coverage: Coverage, node_m: float) -> Array
     """Sum the further variances, in m², of oblique rays, whose beam is wide for the relief.
 
     Neighbouring echoes then come from the same rock, so their errors do not average out: the local
-    variance of the residuals counts in full. So does the beam's blur of a bend, σ² ∇²h / 2.
+    variance of the residuals counts in full. So does the beam's blur of a bend, which for a beam
+    of standard deviation σ and a height h is σ² ∇²h / 2, by Taylor's expansion.
     """
     beam_sigma_m = coverage.beam_sigma_m
     width_m = _AVERAGING_BEAM_SIGMAS * float(np.median(beam_sigma_m))
     width_nodes = np.clip(width_m / node_m, 1, max(beam_sigma_m.shape))
 
     def local_mean(values: Array) -> Array:
+        """Blur a grid, and add a little of its mean so that a ratio of two is defined in gaps."""
         blurred = ndimage.gaussian_filter(values, width_nodes, mode="nearest")
         return blurred + values.mean() / _GLOBAL_MEAN_DIVISOR
 
     residual_m2 = local_mean(fit.residual_m**2) / local_mean(fit.redundancy)
+    # The square of σ² ∇²h / 2, where ∇²h is laplacian_m / node_m².
     blur_m2 = local_mean(fit.laplacian_m**2) * (beam_sigma_m / node_m) ** 4 / 4
     off_axis_m2 = (_OFF_AXIS_BEAM_SIGMAS * beam_sigma_m) ** 2
     hidden_m2 = (_HIDDEN_SLOPE_SIGMA * coverage.gap_m) ** 2
@@ -115,7 +128,8 @@ def pose_variance(fit: SplineFit, coverage: Coverage, pose: PoseSettings) -> Arr
     """
     position_m2 = pose.position_sigma_m**2 * fit.secant_squared
 
-    # A small rotation ω moves an echo by range × (ω × ray), of which the normal's part is height.
+    # A move u changes an echo's height over the surface by normal · u, for normal = (-slope, 1).
+    # A small rotation ω moves it by range (ω × ray), so the height by range ω · (ray × normal).
     nearest = coverage.nearest
     normal = np.dstack([-fit.slope, np.ones(nearest.shape)])
     lever_squared = (np.cross(mean_rays(nearest), normal) ** 2).sum(axis=-1)
@@ -139,7 +153,11 @@ def sigma_limit_m(
 
 
 def _level_sigma_limit_m(nearest: Array, fill_m: float, settings: Terrain, beam: Beam) -> Array:
-    """Return `terrain.max_sigma_m` if it is set, or else derive it from the scan's resolution."""
+    """Return the sigma limit [rows, columns] of level ground: `terrain.max_sigma_m`, if it is set.
+
+    Otherwise it grows with the scan's resolution: the ground footprint at the `nearest` node with
+    an echo, or the spacing of the echoes if that is more.
+    """
     if settings.max_sigma_m > 0:
         return np.full(nearest.shape, settings.max_sigma_m)
     resolution_m = beam.ground_footprint_m(nearest["range_m"], mean_rays(nearest))
