@@ -48,13 +48,14 @@ class Mesh:
         """Join scattered points into a surface, by Delaunay triangulation of their x and y.
 
         Args:
-            xyz: [n, 3] points, in metres. They become the vertices, in the same order.
+            xyz: [n, 3] points, in metres: at least one, with finite x and y. They become the
+                vertices, in the same order.
 
         Returns:
             A triangulated irregular network (TIN) that covers the points' convex hull.
 
         Raises:
-            InputError: If there are fewer than three points, or they lie on one line in plan.
+            InputError: If there are only one or two points, or they lie on one line in plan.
         """
         centred_xy = xyz[:, :2] - xyz[:, :2].mean(axis=0)  # map coordinates would cost precision
         try:
@@ -65,7 +66,7 @@ class Mesh:
     def known(self) -> "Mesh":
         """Return a copy without the vertices that are not finite, or the triangles on them."""
         is_finite = np.isfinite(self.vertices.sum(axis=1))
-        new_index = np.cumsum(is_finite) - 1
+        new_index = np.cumsum(is_finite) - 1  # of a kept vertex: how many are kept before it
         is_whole = is_finite[self.triangles].all(axis=1)
         return Mesh(self.vertices[is_finite], new_index[self.triangles[is_whole]])
 
@@ -96,6 +97,7 @@ def bar(
         taper: The width and depth at `end`, as fractions of those at `start`.
     """
     axis = (end - start) / np.linalg.norm(end - start)
+    # [2, 3] from the centre of a section to the middles of two of its sides.
     half_sides = np.array([[0.0, width_m / 2, 0.0], np.cross(axis, [0, depth_m / 2, 0])])
     corner_signs = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]])  # a closed loop
     start_loop = start + corner_signs @ half_sides

@@ -1,7 +1,8 @@
 """The poses of a moving frame over time, and placing the radar's points in the site frame.
 
 A pose is the position and orientation of a frame, such as the radar's, in a parent frame. The
-parent is usually the site frame, which is fixed to the ground.
+parent is usually the site frame, which is fixed to the ground, with z up. The radar's own frame has
+x forward, y left and z up.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,8 +17,8 @@ from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.points import Points
 from mmw_radar_core.pose_settings import PoseSettings
 
-# Velocity is a difference over this time to each side: long enough to average a GNSS receiver's
-# jitter, short enough to follow a swaying boom.
+# Velocity is a difference over this time to each side: long enough to average the jitter of
+# satellite positioning, short enough to follow a swaying boom.
 VELOCITY_SPAN_S = 0.1
 _MAX_EXTRAPOLATION_S = 0.02  # a time this near a pose is covered, even in a gap or past an end
 _TINY = 1e-9  # keeps a divisor from being zero
@@ -46,10 +47,11 @@ class Trajectory(Table):
 
     @classmethod
     def from_rows(cls, rows: Array) -> "Trajectory":
-        """Make a trajectory from rows in the TUM layout. They are neither checked nor copied.
+        """Make a trajectory from rows of poses. They are neither checked nor copied.
 
         Args:
-            rows: [n, 8] `time x y z qx qy qz qw`, in seconds and metres, in order of time.
+            rows: [n, 8] `time x y z qx qy qz qw`, in seconds and metres, in order of time. This
+                is the layout of the TUM (Technical University of Munich) RGB-D benchmark.
         """
         return cls(rows[:, 0], rows[:, 1:4], rows[:, 4:8])
 
@@ -95,7 +97,7 @@ class Trajectory(Table):
         """Tell at which times the pose is known.
 
         It is known within 0.02 s of a pose, between two poses that are close enough in time, and
-        between two equal poses, however far apart.
+        between two equal poses, however far apart. A single pose is known at all times.
 
         Args:
             time_s: [n] times.
@@ -162,10 +164,17 @@ class Trajectory(Table):
 
     def _interval_index(self, time_s: Array) -> Array:
         """Find the pose that starts each time's interval; past an end, the nearest interval."""
-        return np.clip(np.searchsorted(self.time_s, time_s) - 1, 0, len(self) - 2)
+        last_before = np.searchsorted(self.time_s, time_s) - 1
+        last_interval = len(self) - 2  # the last pose starts none
+        return np.clip(last_before, 0, last_interval)
 
     def _bracket(self, values: Array, time_s: Array) -> tuple[Array, Array, Array]:
-        """Return the values before and after each time, and how far [n, 1] it is between them."""
+        """Look up values [poses, k] at the two ends of the interval of each time [n].
+
+        Returns:
+            Those at its start [n, k], those at its end [n, k], and the time's fraction [n, 1] of
+            the way between them. Outside the trajectory that is under 0 or over 1.
+        """
         before = self._interval_index(time_s)
         after = before + 1
         fraction = (time_s - self.time_s[before]) / (self.time_s[after] - self.time_s[before])
@@ -175,15 +184,17 @@ class Trajectory(Table):
 def _slerp(start: Array, end: Array, fraction: Array) -> Rotation:
     """Interpolate between pairs of unit quaternions [n, 4], by spherical linear interpolation.
 
-    For an angle θ between them, the usual weights are sin((1 - t)θ) / sin θ and sin(tθ) / sin θ.
-    Written with sinc they stay finite at θ = 0, and their common factor is left to the
-    normalisation in `from_quat`.
+    For an angle θ between them and a fraction t [n, 1] of the way, the usual weights are
+    sin((1 - t)θ) / sin θ and sin(tθ) / sin θ. Written with sinc, as sin(tθ) = θ t sinc(tθ / π),
+    they stay finite at θ = 0. Their common factor θ / sin θ is left to the normalisation in
+    `from_quat`.
     """
     cosine = np.einsum("ij,ij->i", start, end)[:, None]
     angle_over_pi = np.arccos(np.minimum(np.abs(cosine), 1)) / np.pi
     start_weight = (1 - fraction) * np.sinc((1 - fraction) * angle_over_pi)
     end_weight = fraction * np.sinc(fraction * angle_over_pi)
     # q and -q are the same rotation, and the one nearer to `start` gives the shorter arc.
+    # The sign of `fraction` is kept, since it is negative in extrapolating backwards.
     end_weight = np.copysign(end_weight, cosine * fraction)
     return Rotation.from_quat(start_weight * start + end_weight * end)
 
@@ -212,8 +223,11 @@ def pose_row(time_s: float, position: Any, orientation: Any) -> tuple[float, ...
 def radar_trajectory(reported: Trajectory | None, settings: PoseSettings) -> Trajectory:
     """Compute the radar's poses from the machine's, by removing the delay and adding the mount.
 
-    With no poses the machine stands at the origin, which deserves a warning unless `pose.source`
-    says that it is fixed.
+    Args:
+        reported: The machine's poses in the site frame. With None it stands at the origin, which
+            deserves a warning unless `pose.source` says that it is fixed.
+        settings: `delay_s` is how late the poses are stamped, and `mount` is the radar's position
+            and orientation on the machine.
     """
     if reported is None:
         reported = Trajectory.still()
@@ -227,7 +241,8 @@ def place_points(points: Points, trajectory: Trajectory, max_gap_s: float) -> Si
     """Move each point into the site frame, by the radar's pose at the point's own time.
 
     The radar's motion towards a still target shortens the apparent range (range-Doppler
-    coupling). That is undone here, on the assumption that the targets stand still.
+    coupling), by `points.coupling_s` metres for each m/s; a negative value lengthens it. That is
+    undone here, on the assumption that the targets stand still.
 
     Args:
         points: In the radar's frame.
@@ -250,7 +265,7 @@ def place_points(points: Points, trajectory: Trajectory, max_gap_s: float) -> Si
     xyz_m = trajectory.position(points.time_s) + direction * range_m[:, None]
     placed = replace(points, xyz_m=xyz_m, range_m=range_m, coupling_s=np.zeros(len(points)))
 
-    y_axis = to_site[:, :, 1]
+    y_axis = to_site[:, :, 1]  # the radar's, in the site frame: (-sin ψ, cos ψ) in plan at a yaw ψ
     heading_rad = np.arctan2(-y_axis[:, 0], y_axis[:, 1])
     return SitePoints(**vars(placed), direction=direction, heading_rad=heading_rad)
 
@@ -258,7 +273,7 @@ def place_points(points: Points, trajectory: Trajectory, max_gap_s: float) -> Si
 def place_recording(
     clouds: Iterable[Points], trajectory: Trajectory, max_gap_s: float
 ) -> Iterator[SitePoints]:
-    """Apply `place_points` to each cloud of a recording, and `check_posed` after the last."""
+    """Yield `place_points` of each cloud of a recording, and call `check_posed` after the last."""
     total, placed = 0, 0
     for cloud in clouds:
         points = place_points(cloud, trajectory, max_gap_s)
@@ -269,7 +284,13 @@ def place_recording(
 
 
 def check_posed(without_pose: int, total: int, poses: Trajectory) -> None:
-    """Refuse a recording in which no point has a pose, and warn if only some have one."""
+    """Refuse a recording in which no point has a pose, and warn if only some have one.
+
+    Args:
+        without_pose: How many of its points had no pose.
+        total: How many points it has. One with none at all passes.
+        poses: Only their span of time is used, in the message.
+    """
     span = f"the poses run from {poses.time_s[0]:.3f} to {poses.time_s[-1]:.3f} s"
     if without_pose and without_pose == total:
         raise InputError(f"no point has a pose at its time ({span}); give poses on the same clock")

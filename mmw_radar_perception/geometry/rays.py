@@ -38,10 +38,10 @@ class RayCaster:
 
         Returns:
             The range [...] of each hit, in lengths of its direction vector and infinite for a
-            miss, and the unit normal [..., 3] of the triangle that was hit.
+            miss, and the unit normal [..., 3] of the triangle that was hit, zero for a miss.
         """
         shape = np.broadcast_shapes(origins.shape, directions.shape)[:-1]
-        rays = np.empty((*shape, 6), np.float32)
+        rays = np.empty((*shape, 6), np.float32)  # Open3D's layout: origin, then direction
         if rays.size == 0:
             return np.empty(shape), np.empty((*shape, 3), np.float32)
         rays[..., :3] = origins - self._centre

@@ -76,6 +76,7 @@ class Surface:
         rows = max(int(north - south), 1)
         columns = max(int(east - west), 1)
         height_m = np.full((rows, columns), np.nan)
+        # In cells, with y negated since rows run southward, and from the north-west cell's centre.
         first_centre = [west + 0.5, 0.5 - north, 0]
         column_row_height = mesh.vertices / [cell_m, -cell_m, 1] - first_centre
         _rasterise(column_row_height[mesh.triangles], height_m)
@@ -139,6 +140,7 @@ class Surface:
         """
         x, y = np.asarray(x), np.asarray(y)
         values = self.layers[layer] if layer else self.height_m
+        # In cells from the centre of cell [0, 0], which is half a cell in from the corner.
         row_column = np.array([self.north_m - y, x - self.west_m]) / self.cell_m - 0.5
         is_known = np.isfinite(values)
 
@@ -156,7 +158,10 @@ class Surface:
 
 
 def _default_cell_m(mesh: Mesh, extent_m: Array) -> float:
-    """Choose a power of two that resolves a mesh of this extent in x and y, within limits."""
+    """Choose a cell that resolves both a mesh's median triangle and its extent [2] in x and y.
+
+    It is enlarged if the cells would be too many or too small, and rounded up to a power of two.
+    """
     resolves_triangles_m = np.median(mesh.longest_edges()) / _CELLS_PER_TRIANGLE_EDGE
     resolves_outline_m = extent_m.min() / _CELLS_ACROSS_MESH
     wanted_m = min(resolves_triangles_m, resolves_outline_m)
@@ -182,6 +187,8 @@ def _rasterise(triangles: Array, height_m: Array) -> None:
             continue
         for row in range(math.ceil(min(ay, by, cy)), math.floor(max(ay, by, cy)) + 1):
             for column in range(math.ceil(min(ax, bx, cx)), math.floor(max(ax, bx, cx)) + 1):
+                # A corner's weight is the share of the area that lies between the cell's centre
+                # and the opposite edge. It is negative if the centre is beyond that edge.
                 weight_b = ((column - ax) * (cy - ay) - (cx - ax) * (row - ay)) / twice_area
                 weight_c = ((bx - ax) * (row - ay) - (column - ax) * (by - ay)) / twice_area
                 weight_a = 1 - weight_b - weight_c

@@ -1,4 +1,8 @@
-"""The records of the guard's `guard/report` topic."""
+"""The records of the guard's `guard/report` topic.
+
+The zones' frame is fixed to the machine, with z up: the one in which `pose.mount_*` places the
+radar. "Nearest" means nearest to that frame's origin, measured horizontally.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""The settings of the guard."""
+"""The settings of the guard, which watches zones round a machine for objects.
+
+The zones' frame is fixed to the machine, and a height is a z in it. SNR is signal-to-noise ratio.
+"""
 
 from dataclasses import dataclass
 
@@ -31,6 +34,7 @@ class Guard(Settings):
     blind_s: float = setting(0.7, "With no cloud for this long, every zone is blind", "s", above=0)
 
     def _check(self) -> None:
+        """Refuse heights out of order, a zone that `Zone` cannot parse, and a name used twice."""
         lowest_m, highest_m = self.heights_m
         if lowest_m >= highest_m:
             raise InputError("no echo can lie between guard.heights_m; give the lower one first")

@@ -1,4 +1,8 @@
-"""A guard zone: a polygon round the machine, seen from above, and points' distances from it."""
+"""A guard zone: a polygon round the machine, seen from above, and points' distances from it.
+
+Corners and points are x and y in the zones' frame, which is fixed to the machine with z up: the
+one in which `pose.mount_*` places the radar.
+"""
 
 import numpy as np
 
@@ -45,7 +49,7 @@ class Zone:
         that to the nearest edge.
 
         Args:
-            xy_m: [points, 2], in the zone's frame.
+            xy_m: [points, 2], in the zones' frame.
 
         Returns:
             [points]
@@ -57,6 +61,7 @@ class Zone:
         to_end = np.roll(to_start, -1, axis=1)
         edge = to_end - to_start
 
+        # The foot of the perpendicular from the point: 0 at the edge's start, and 1 at its end.
         share_of_edge = -(to_start * edge.conj()).real / (np.abs(edge) ** 2 + _TINY_M2)
         to_closest = to_start + np.clip(share_of_edge, 0, 1) * edge
         edge_distance_m = np.abs(to_closest).min(axis=1)
@@ -80,6 +85,6 @@ def _parse_corners(shape: str) -> Array | None:
 
 
 def _circle_corners(radius_m: float) -> Array:
-    """Return the corners of a regular polygon inscribed in a circle round the origin."""
+    """Return the corners [n, 2] of a regular polygon inscribed in a circle round the origin."""
     angle_rad = np.linspace(0, 2 * np.pi, _CIRCLE_CORNERS, endpoint=False)
     return radius_m * np.column_stack([np.cos(angle_rad), np.sin(angle_rad)])

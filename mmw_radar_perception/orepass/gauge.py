@@ -1,7 +1,9 @@
 """The ore pass gauge: from scans to the level, the stored mass, its rate of change and the alarms.
 
 The ore pass node and the `level` command both run it. A *reading* is the result for one measurement
-of the signal chain. *Range* is measured down from the radar, and *level* up from the draw point.
+of the signal chain. An ore pass is a shaft: ore is tipped in at the top, where the radar is, and
+drawn out at the bottom, the *draw point*. *Range* is measured down from the radar, and *level* up
+from the draw point. A *hang-up* is ore that has arched across the pass, with a *void* under it.
 """
 
 import math
@@ -39,7 +41,8 @@ def measure_levels(
     """Track the ore through a whole recording, and yield a reading for each measurement.
 
     Args:
-        scans: From `ScanPipeline`, in order of time, with their ghosts marked but not dropped.
+        scans: From `ScanPipeline`, in order of time. Their ghosts, the echoes that are the
+            receiver's own, must be marked but not dropped.
         config: Its `orepass` section describes the pass.
         draw_signal: Rows [n, 2] of a time (s) and 1 or 0, for whether ore is being drawn, in order
             of time. Each row holds until the next. Without one, hang-ups are unknown.
@@ -93,7 +96,13 @@ class LevelGauge:
         return self._reading_without_level(time_s, "stale")
 
     def _measure(self, time_s: float, echoes: Points) -> LevelReading:
-        """Find the ore among the echoes of one measurement, and update the alarms."""
+        """Find the ore among the echoes of one measurement, and update the alarms.
+
+        The tracker follows each echo in range, and takes the farthest persistent one that is no
+        ghost for the ore. Only a `good` reading moves the level alarms and the rate. A `held` one
+        repeats the last range, so it says nothing of whether the surface has sunk. The hang-up
+        detector grows its void while ore is drawn, and clears it when the surface sinks.
+        """
         status, ore = self._tracker.update(time_s, echoes)
         self._hang_up.grow_void(time_s, elapsed_s=time_s - self._last_time_s)
         self._last_time_s = time_s
@@ -155,6 +164,7 @@ class LevelGauge:
         self._pass_full = range_m < full_range_m
 
     def _hang_up_state(self, void_m: float | None) -> HangUpState:
+        """Give "hung" while that alarm is on; otherwise "clear" if the void's height is known."""
         if self._hang_up.is_hung:
             return "hung"
         return "unknown" if void_m is None else "clear"
@@ -170,7 +180,7 @@ class _PassShape:
         areas_m2 = np.pi / 4 * diameters_m**2
         slices_m3 = (areas_m2[1:] + areas_m2[:-1]) / 2 * np.diff(self._ranges_m)
         from_bottom_m3 = slices_m3[::-1].cumsum()
-        self._volumes_below_m3 = np.append(from_bottom_m3[::-1], 0)
+        self._volumes_below_m3 = np.append(from_bottom_m3[::-1], 0)  # none under the draw point
         self.narrowest_m2 = float(areas_m2.min())
 
     def volume_below_m3(self, range_m: float) -> float:
@@ -196,5 +206,5 @@ class _MassTrend:
             return None
         since_first = np.array(self._samples) - self._samples[0]
         times_s, masses_t = since_first.T
-        times_s -= times_s.mean()
+        times_s -= times_s.mean()  # with centred times, the least-squares slope is Σ t m / Σ t²
         return float(_SECONDS_PER_HOUR * times_s @ masses_t / (times_s @ times_s))

@@ -3,6 +3,8 @@
 The radar sees only the top of the ore, so the void under an arch is found by a volume balance. For
 as long as ore is drawn and the surface does not sink, the void is taken to grow at the greatest
 rate of draw, in the narrowest part of the pass. That is an upper bound on its height.
+
+A range is measured down from the radar at the top of the pass, so it grows as the surface sinks.
 """
 
 import math
@@ -14,7 +16,7 @@ from mmw_radar_perception.orepass.settings import OrePass
 
 _SECONDS_PER_HOUR = 3600
 # These four are empirical, chosen on simulated passes.
-_MIN_SINKING_M = 0.8  # a surface that has sunk this far is following the draw
+_MIN_SINKING_M = 0.8  # a surface this much lower has sunk; one this near the bottom is at it
 _MEDIAN_READINGS = 7  # the surface's range is the median of this many readings,
 _MEDIAN_SPACING_S = 1.0  # which are at least this far apart
 _ALARM_FRACTION = 0.86  # of `orepass.max_void_m`, so that the alarm comes before that height
@@ -49,6 +51,7 @@ class HangUpDetector:
 
     @property
     def is_hung(self) -> bool:
+        """Whether the void is near enough to `orepass.max_void_m` for the alarm."""
         return self.void_m >= _ALARM_FRACTION * self._settings.max_void_m
 
     def set_draw(self, time_s: float, is_drawing: bool) -> None:
@@ -60,9 +63,15 @@ class HangUpDetector:
         return abs(time_s - self._signal.time_s) <= self._settings.draw_timeout_s
 
     def grow_void(self, time_s: float, elapsed_s: float) -> None:
-        """Add the ore that was drawn in the `elapsed_s` since the reading before, NaN at first."""
+        """Grow the void by the ore that can have been drawn since the reading before.
+
+        Args:
+            time_s: The time of this reading. The draw signal must be valid then, and on.
+            elapsed_s: The time since the one before, or NaN at the first. At most `orepass.hold_s`
+                of it counts, and a step back by more than that starts the detector afresh.
+        """
         settings = self._settings
-        if elapsed_s < -settings.hold_s:  # a bag has looped
+        if elapsed_s < -settings.hold_s:  # as when a recording is replayed in a loop
             self._reset()
         elif elapsed_s > 0 and self.has_draw_signal(time_s) and self._signal.is_drawing:
             drawn_h = min(elapsed_s, settings.hold_s) / _SECONDS_PER_HOUR
@@ -75,8 +84,8 @@ class HangUpDetector:
         The range goes through a median filter, so that one stray reading cannot clear a void.
 
         Args:
-            is_good: Whether the reading's status is `good`. An uncertain one may be of a ledge, so
-                it counts only if it lies under the highest surface.
+            is_good: Whether the reading's status is `good`. An uncertain one may be of a ledge on
+                the wall, so it counts only if it lies under the highest surface.
         """
         is_too_soon = 0 <= time_s - self._last_range_s < _MEDIAN_SPACING_S
         is_usable = is_good or range_m > self._top_range_m

@@ -1,4 +1,7 @@
-"""The latest reading of a live gauge: when to publish it, and when it has gone stale."""
+"""The latest reading of a live ore pass gauge: when to publish it, and when it has gone stale.
+
+A reading has the ore's level and the alarms. A stale one has no level, as the scans have stopped.
+"""
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.points import Scan
@@ -29,10 +32,10 @@ class LiveLevel:
         self.reading_count = 0
         self._last_scan_s = steady_s
         self._last_published_s = steady_s
-        self._timeout_s = 0.0
+        self._timeout_s = 0.0  # so the scans are overdue until the first has come
 
     def add(self, scan: Scan, steady_s: float) -> bool:
-        """Update the reading from a scan.
+        """Keep the last of a scan's readings, and set the timeout by the interval between scans.
 
         Returns:
             Whether to publish it now: an alarm has changed, or `orepass.publish_period_s` is up.

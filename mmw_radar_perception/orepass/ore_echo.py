@@ -5,8 +5,13 @@ beyond the ore, so it is the farthest confirmed track that is not a ghost. Falli
 confirmed, even when its Doppler shift puts it beyond the ore. There is no map of clutter, since
 every load scours the walls: a ledge is known only for as long as its track lives.
 
-tracks.py keeps the tracks, and defines *score*, *confirmed*, *ledge* and *ghost*. The constants
-here are empirical, chosen on simulated passes.
+A *track* follows one echo from reading to reading, in range down from the radar at the top of the
+pass; tracks.py keeps them. Its *score* rises by 1 at each detection, up to `MAX_SCORE`, and falls
+at each miss. It is *confirmed* at `CONFIRM_SCORE`, once it has outlasted a falling rock. A *ledge*
+has repeatedly been seen above the ore. A *ghost* has often looked like a double bounce, or been
+*flagged* by the signal chain as the receiver's own. SNR is signal-to-noise ratio.
+
+The constants here are empirical, chosen on simulated passes.
 """
 
 import math
@@ -25,7 +30,7 @@ from mmw_radar_perception.orepass.tracks import (
 
 # Scores at which another track is taken seriously as the ore. A new track's score is 1.
 _REPEATED_SCORE = 2  # it is more than a single detection
-_CHALLENGE_SCORE = CONFIRM_SCORE + 1  # beyond the ore, it casts doubt on the ore's track
+_CHALLENGE_SCORE = CONFIRM_SCORE + 1  # beyond the ore, it makes the reading uncertain
 _PREFERRED_SCORE = CONFIRM_SCORE + 2  # it is more likely the ore than the present track is
 _TAKEOVER_SCORE = 8  # beyond the ore, it shows the present track to be a partial blockage
 
@@ -35,7 +40,13 @@ _RESET_HOLD_TIMES = 20  # after a gap this many times `hold_s`, all tracks are d
 
 
 class SurfaceEstimate(NamedTuple):
-    """The track that is most likely the ore, or None if it is lost, and the reading's status."""
+    """The reading's status, and the track that is most likely the ore.
+
+    Attributes:
+        status: `good` if that choice is well supported, and `uncertain` if it is a best guess.
+            With no echo of the ore it is `held` at first, and then `lost`.
+        track: None if it is lost.
+    """
 
     status: LevelStatus
     track: Track | None
@@ -63,13 +74,19 @@ class SurfaceTracker:
         if not 0 <= elapsed_s < _RESET_HOLD_TIMES * self._hold_s:
             self._tracks, self._ore = [], None
         echoes = echoes[echoes.range_m < self._max_range_m]
+        # By nearest neighbour in range. The ore's track is kept, however often it is missed.
         self._tracks = update_tracks(self._tracks, echoes, time_s, elapsed_s, self._ore)
         if self._ore and self._ore.is_detected:
             return self._verify(self._ore)
         return self._reacquire()
 
     def _verify(self, ore: Track) -> SurfaceEstimate:
-        """Check that the selected track, which has been detected again, is still the ore."""
+        """Check that the selected track, which has been detected again, is still the ore.
+
+        It gives way to a newer track if it has become a ghost, and may to a persistent one beyond
+        it. Unless a newer one takes over, each detected track above it that is no ghost is noted
+        as a sighting of a ledge.
+        """
         others = [track for track in self._tracks if track is not ore and not track.is_ghost]
         if ore.is_ghost:
             # The ore may have risen, and its double bounce taken over its old track.
@@ -88,6 +105,7 @@ class SurfaceTracker:
         if challenger and challenger.score >= _CHALLENGE_SCORE:
             return self._resolve_challenge(ore, challenger)
 
+        # A long record of hits makes up for a score that recent misses have lowered.
         is_established = ore.is_confirmed or ore.hits > MAX_SCORE
         may_be_clutter = ore.is_at_ledge or ore.flagged
         is_good = is_established and not may_be_clutter
@@ -97,7 +115,7 @@ class SurfaceTracker:
         """Choose between the selected track and a persistent one beyond it, by its score."""
         is_genuine = challenger.is_confirmed and not challenger.flagged
         if is_genuine and challenger.score >= _TAKEOVER_SCORE:
-            ore.ledge_sightings = MAX_SCORE  # it has been a ledge all along
+            ore.ledge_sightings = MAX_SCORE  # ample to mark it as the ledge that it has been
             self._ore = challenger
             return SurfaceEstimate("good", challenger)
         likelier = challenger if challenger.score >= _PREFERRED_SCORE else ore
@@ -131,7 +149,8 @@ class SurfaceTracker:
     def _find_candidates(self, detected: list[Track], ledges: list[Track]) -> list[Track]:
         """Return those of the detected tracks that could be the ore, now that its echo has gone."""
         not_ledges = [track for track in detected if track not in ledges]
-        # A ledge that still shows lies above the ore, so nothing nearer can be the ore.
+        # A ledge that still shows lies above the ore, so nothing nearer can be the ore. The
+        # tracker's gate, within which two ranges are of one echo, serves as the tolerance.
         min_range_m = max((ledge.range_m for ledge in ledges), default=0) - GATE_M
         ore_last_hit_s = self._ore.last_hit_s if self._ore else math.inf
 
@@ -149,7 +168,10 @@ class SurfaceTracker:
         return [track for track in not_ledges if could_be_ore(track)]
 
     def _select(self, best: Track, candidates: list[Track]) -> SurfaceEstimate:
-        """Make the best of the candidates the ore, and delete the ore's old track."""
+        """Make the best of the candidates the ore, and delete the ore's old track.
+
+        The reading is uncertain if a repeated candidate lies beyond it, or it may be clutter.
+        """
         self._tracks = [track for track in self._tracks if track is not self._ore]
         self._ore = best
         best.last_genuine_s = self._time_s

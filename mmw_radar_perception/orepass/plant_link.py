@@ -19,7 +19,7 @@ from mmw_radar_perception.orepass.settings import Modbus
 _MAP_VERSION = 1
 _STATUS_CODES = {"good": 0, "uncertain": 1, "held": 2, "lost": 3, "stale": 4}
 _HANG_UP_CODES = {"clear": 0, "hung": 1, "unknown": 2}
-# Big-endian: eight 16-bit words, two reserved registers, and seven floats of two registers each.
+# In 16-bit registers, big-endian: eight words, two reserved, and seven floats of two each.
 _LAYOUT = struct.Struct(">8H4x7f")
 _REGISTER_COUNT = _LAYOUT.size // 2
 _HEARTBEAT_MODULUS = 2**16
@@ -28,7 +28,7 @@ _HEARTBEAT_MODULUS = 2**16
 _READ_REGISTERS = 3, 4  # holding and input registers, which are the same here
 _ACCESS_COILS = 1, 5, 15  # read, write one and write several
 
-_WEAK_SNR_DB = 10.0  # a fainter echo from the ore calls for maintenance
+_WEAK_SNR_DB = 10.0  # a lower signal-to-noise ratio of the ore's echo calls for maintenance
 _UPDATE_TIMEOUT_S = 5.0  # the node updates twice a second; if it hangs, its reading must not stand
 _NO_READING = LevelReading(
     time_s=math.nan,
@@ -48,7 +48,10 @@ _NO_READING = LevelReading(
 
 
 class DeviceState(IntFlag):
-    """The status signals of NAMUR NE 107, as bits in order of urgency."""
+    """The status signals of NAMUR NE 107, as bits in order of urgency.
+
+    That is the process industry's recommendation on how a field instrument reports its own health.
+    """
 
     GOOD = 0
     FAILURE = 1
@@ -69,7 +72,8 @@ class PlantLink:
     """A Modbus TCP server, which runs in a thread of its own from construction until `close`.
 
     Args:
-        on_draw: Called from that thread with each value that the plant writes to the draw coil.
+        on_draw: Called from that thread with each value that the plant writes to the draw coil:
+            the single bit, at address 0, that says whether ore is being drawn from the pass.
 
     Raises:
         InputError: If it cannot listen on the address.
@@ -124,9 +128,10 @@ class PlantLink:
         registers: list[int],
         written: Any,
     ) -> Any:
-        """Refresh the registers for a read, pass on a write to the draw coil, and refuse the rest.
+        """Refresh the registers for a read, allow access to the draw coil, and refuse the rest.
 
-        pymodbus calls it before it answers each request.
+        pymodbus calls it before it answers a request. The coil is refused too unless
+        `modbus.draw_coil` is on. A value written to it goes to `on_draw`.
 
         Args:
             registers: The server's table, which is filled in place.

@@ -1,4 +1,8 @@
-"""What the ore pass gauge reports: the `level` command's rows, and the `orepass/report` topic."""
+"""What the ore pass gauge reports: the `level` command's rows, and the `orepass/report` topic.
+
+An ore pass is a shaft with the radar at its top. Ore is drawn out at its bottom, the draw point.
+A hang-up is ore that has arched across the pass, with a void under it.
+"""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,4 +1,8 @@
-"""The settings of the ore pass, and of its link to the plant."""
+"""The settings of the ore pass, and of its link to the plant.
+
+An ore pass is a shaft with the radar at its top. Ore is drawn out at its bottom, the draw point,
+from which a level is measured up. A hang-up is ore that has arched across it, over a void.
+"""
 
 from dataclasses import dataclass
 

@@ -1,8 +1,9 @@
 """A multi-target tracker in range: follows every echo in the pass from one reading to the next.
 
 Detections are associated with tracks by greedy nearest neighbour inside a range gate. A track's
-range, power and SNR are smoothed exponentially. Each track has a score, which a hit raises and a
-miss lowers: the track is *confirmed* at a high score, and deleted at zero.
+range, power and signal-to-noise ratio (SNR) are smoothed exponentially. Each track has a score,
+which a hit raises and a miss lowers: the track is *confirmed* at a high score, *tentative* at a
+lower one, and deleted at zero. Range is measured down from the radar, at the top of the pass.
 
 Tracks also gather the evidence by which ore_echo.py tells the ore from two kinds of clutter:
 
@@ -41,7 +42,7 @@ _MAX_TRACKS = 64
 # Smoothing. A gain is the weight of the newest detection.
 _RANGE_TIME_CONSTANT_S = 5.0
 _MIN_RANGE_GAIN = 0.05
-_POWER_GAIN = 0.4
+_POWER_GAIN = 0.4  # of the SNR too
 
 # Ledges
 MIN_LEDGE_SIGHTINGS = 3
@@ -52,7 +53,7 @@ _JUMP_POWER_DB = 6.0
 # Ghosts
 _MIN_BOUNCE_LOSS_DB = 10.0  # at least this much is lost in one more round trip
 _BOUNCE_TOLERANCE_M = 0.9
-_MIN_GHOST_GAIN = 0.2
+_MIN_GHOST_GAIN = 0.2  # of `ghost_fraction`, which is a plain mean until 1 / hits falls to this
 _GHOST_THRESHOLD = 0.3  # a track with a higher `ghost_fraction` is a ghost
 _GENUINE_THRESHOLD = 0.05  # and one with a lower is surely none
 
@@ -78,7 +79,7 @@ class Track:
         misses: Consecutive readings without a detection; 0 if the latest reading had one.
         ledge_sightings: Readings in which it was detected above the ore, together with the ore.
         ledge_range_m: Its range at the latest such reading.
-        has_jumped: Its range or power has changed suddenly since then, as when ore covers a ledge.
+        has_jumped: Its range has jumped or its power leapt up since then, as when ore covers it.
         ghost_fraction: A moving average of how often it has looked like a ghost, from 0 to 1.
         last_genuine_s: When it was last sure to be no ghost.
     """
@@ -129,7 +130,7 @@ class Track:
         return self.was_ledge and abs(self.range_m - self.ledge_range_m) < _LEDGE_TOLERANCE_M
 
     def record_hit(self, time_s: float, detection: Detection) -> None:
-        """Smooth a detection into the track, and raise the score."""
+        """Smooth a detection into the track, note whether it jumped, and raise the score."""
         range_residual_m = detection.range_m - self.range_m
         has_brightened = detection.power_db > self.power_db + _JUMP_POWER_DB
         if abs(range_residual_m) > _JUMP_RANGE_M or has_brightened:
@@ -138,7 +139,7 @@ class Track:
         self.hits += 1
         elapsed_s = abs(time_s - self.last_hit_s)
         running_mean_gain = 1 / self.hits  # which is the greatest while the track is young
-        low_pass_gain = elapsed_s / (elapsed_s + _RANGE_TIME_CONSTANT_S)
+        low_pass_gain = elapsed_s / (elapsed_s + _RANGE_TIME_CONSTANT_S)  # of a first-order filter
         self.range_m += max(running_mean_gain, low_pass_gain, _MIN_RANGE_GAIN) * range_residual_m
         self.power_db += _POWER_GAIN * (detection.power_db - self.power_db)
         self.snr_db += _POWER_GAIN * (detection.snr_db - self.snr_db)
@@ -185,7 +186,8 @@ def update_tracks(
         protected: A track that is not deleted however often it is missed: the ore's.
 
     Returns:
-        The tracks that survive, followed by a new one for each echo that matched none.
+        The tracks that survive, followed by a new one for each echo that matched none. Past
+        `_MAX_TRACKS`, the newest are dropped.
     """
     detections = _to_detections(echoes)
     gate_m = GATE_M + min(_MAX_SURFACE_SPEED_M_S * elapsed_s, _MAX_GATE_GROWTH_M)
@@ -204,6 +206,7 @@ def update_tracks(
 
 
 def _to_detections(echoes: Points) -> list[Detection]:
+    """List the echoes as records. An SNR of exactly 0 stands for none, and gets the default."""
     snr_db = np.where(echoes.snr_db == 0, _DEFAULT_SNR_DB, echoes.snr_db)
     columns = echoes.range_m, echoes.power_db, snr_db, echoes.ghost > 0
     return list(map(Detection, *(column.tolist() for column in columns)))
@@ -242,5 +245,6 @@ def _update_ghost_fractions(detected: list[Track], time_s: float) -> None:
         looks_like_ghost = track.flagged or any(map(track.could_be_ghost_of, sources))
         gain = max(1 / track.hits, _MIN_GHOST_GAIN)
         track.ghost_fraction += gain * (float(looks_like_ghost) - track.ghost_fraction)
+        # A track that has had no more hits than confirm one is too young to be sure of.
         if track.hits > CONFIRM_SCORE and track.ghost_fraction < _GENUINE_THRESHOLD:
             track.last_genuine_s = time_s

@@ -2,6 +2,10 @@
 
 A beam is one sweep's line of sight. It either has an echo from the bucket or its load, or is a
 miss: it went past. Misses are kept, because they show where the bucket's outline is.
+
+A sweep is one ramp of the radar's frequency, which measures along one direction. A pass is one
+crossing of the scanned plane by the bucket. The bucket's frame is that of its mesh, with z up out
+of the mouth, so the beams point downward. A height is a z in that frame.
 """
 
 from dataclasses import dataclass, replace
@@ -67,6 +71,7 @@ class Beams(Table):
         in_box = unoccluded & (points.range_m <= exit_m)
         beyond_box = points.range_m > exit_m
 
+        # The sort leaves each sweep's rows where they are, with its best echo in the last of them.
         sweep = _number_sweeps(points)
         by_preference = np.lexsort((points.power_db, beyond_box, in_box, sweep))  # last key first
         last_of_sweep = np.diff(sweep, append=np.inf) > 0
@@ -117,8 +122,9 @@ class Beams(Table):
         by_cell = np.argsort(cell, kind="stable")
         sorted_cell = cell[by_cell]
         index = np.arange(len(self))
-        rank_in_cell = index - np.searchsorted(sorted_cell, sorted_cell)
-        tie_break = index * GOLDEN_RATIO_CONJUGATE % 1
+        first_of_cell = np.searchsorted(sorted_cell, sorted_cell)
+        rank_in_cell = index - first_of_cell
+        tie_break = index * GOLDEN_RATIO_CONJUGATE % 1  # under 1, so it only shuffles equal ranks
         chosen = np.argsort(rank_in_cell + tie_break)[:max_count]
         return self[np.sort(by_cell[chosen])]
 
@@ -126,10 +132,12 @@ class Beams(Table):
         """Add the misses that left no point, because no ground lay in range behind the bucket.
 
         They show as gaps in the beams' times. The scan is extrapolated a few sweeps into each
-        gap, from both sides. Nothing is added if enough misses were recorded.
+        gap, from both sides, and past the first and last beams. Nothing is added if enough misses
+        were recorded, or if the beams are too few or too many of them share a time.
 
         Returns:
-            These beams, which must be in order of time, followed by the new ones.
+            These beams, which must be in order of time, followed by the new ones. Each of those has
+            the origin, time and power of the beam that it was extrapolated from.
         """
         if len(self) < _MIN_BEAMS_TO_INFER or np.mean(~self.has_echo) > _MAX_RECORDED_MISSES:
             return self
@@ -144,8 +152,8 @@ class Beams(Table):
         parts = [self]
         for sign, gap_s in ((1, gap_after_s), (-1, gap_before_s)):
             for sweeps in range(1, _MISSES_PER_SIDE + 1):
-                # Each side fills its own half of a gap. The quarter period gives a sweep in the
-                # very middle to the earlier side alone.
+                # Each side fills its own half of a gap, so its k-th sweep needs a gap of 2k
+                # periods. The quarter period gives one in the very middle to the earlier side.
                 has_room = gap_s > (2 * sweeps - sign / 4) * period_s
                 direction = (self.direction + sign * sweeps * step)[has_room]
                 direction /= np.linalg.norm(direction, axis=1, keepdims=True)
@@ -155,6 +163,9 @@ class Beams(Table):
 
     def _direction_steps(self, is_consecutive: Array) -> Array:
         """Estimate the change of direction [n, 3] per sweep at each beam, from a nearby pair.
+
+        That is the first pair of consecutive beams that ends at this beam or later, or with none,
+        the last pair of all.
 
         Args:
             is_consecutive: [n - 1] whether each beam and the next are of consecutive sweeps.
@@ -166,7 +177,7 @@ class Beams(Table):
 
 
 def cell_numbers(points_m: Array, cell_m: float) -> Array:
-    """Number the square cells of the xy plane, and return the number of each point's cell."""
+    """Number the square cells of the xy plane, and return that [n] of each point [n, 2 or 3]."""
     return np.floor(points_m[:, :2] / cell_m) @ [1, _CELLS_PER_ROW]
 
 
@@ -175,10 +186,21 @@ def _intersect_box(
 ) -> tuple[Array, Array]:
     """Find the ranges at which rays enter and leave an axis-aligned box, by the slab method.
 
-    For a ray that misses the box, the entry lies beyond the exit.
+    Along each axis a ray is between the box's two faces for one interval of range. It is in the box
+    where all three intervals overlap.
+
+    Args:
+        origin_m: [n, 3]
+        direction: [n, 3] unit vectors.
+        low_m: [3] the box's least x, y and z.
+        high_m: [3] its greatest.
+
+    Returns:
+        The entry [n] and the exit [n]. For a ray that misses, the entry lies beyond the exit.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         to_faces_m = (np.array([low_m, high_m])[:, None] - origin_m) / direction
+    # `to_faces_m` is [2 faces, n, 3 axes].
     entry_m = to_faces_m.min(axis=0).max(axis=1)
     exit_m = to_faces_m.max(axis=0).min(axis=1)
     return entry_m, exit_m

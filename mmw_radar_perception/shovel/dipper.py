@@ -2,6 +2,7 @@
 
 It is a box with round corners, open at the top. Its origin is the middle of the mouth, and z is up.
 The lip, with its teeth, is at +x. The floor is the door through which a dipper dumps.
+`bucket.size_m` is the inside's length (along x), width (along y) and depth.
 """
 
 import numpy as np
@@ -42,7 +43,10 @@ def dipper(bucket: Bucket) -> Mesh:
 
 
 def _shell(bucket: Bucket) -> Mesh:
-    """Build the walls and the floor, by joining level loops: up the inside and down the outside."""
+    """Build the walls and the floor, by joining level loops: up the inside and down the outside.
+
+    `Mesh.from_grid` joins each loop to the next with a band of triangles.
+    """
     depth_m, wall_m = bucket.size_m[2], bucket.wall_m
     loops = [
         _loop(bucket, inset_m=_FLOOR_INSET * depth_m, z_m=-depth_m),
@@ -58,7 +62,12 @@ def _shell(bucket: Bucket) -> Mesh:
 
 
 def _loop(bucket: Bucket, inset_m: float, z_m: float) -> Array:
-    """Return a closed rectangle with round corners [n, 3], set in from the mouth's edge."""
+    """Return the points [n, 3] of a level rectangle with round corners, the first repeated last.
+
+    Args:
+        inset_m: How far inside the mouth's edge it lies. Negative for outside.
+        z_m: Its height over the mouth.
+    """
     half_size_m = np.array(bucket.size_m[:2]) / 2
     inset_m = min(inset_m, _MAX_INSET * min(bucket.size_m[:2]))
     radius_m = _corner_radius_m(bucket)
@@ -81,6 +90,7 @@ def _torsion_box(bucket: Bucket) -> Mesh:
     length_m, width_m, depth_m = bucket.size_m
     on_wall_m = np.array([-length_m / 2 - bucket.wall_m, 0, -_TORSION_BOX_DROP * depth_m])
     behind_m = on_wall_m - [_TORSION_BOX_LENGTH_M, 0, 0]
+    # `bar` takes the centres of the two ends, the size along y, and the size across both.
     return bar(behind_m, on_wall_m, _TORSION_BOX_WIDTH * width_m, _TORSION_BOX_HEIGHT * depth_m)
 
 

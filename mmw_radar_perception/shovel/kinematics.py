@@ -2,7 +2,9 @@
 
 The bucket is fixed to the end of the handle, which slides through a pivot on the boom, the saddle.
 It hangs by its bail pin from the hoist rope, which runs over the sheave at the boom's tip. Saddle,
-sheave and pin make a triangle in the machine's xz plane. Points there are written as x + iz.
+sheave and pin make a triangle in the machine's xz plane. That frame has x forward and z up,
+and is the one in which `shovel.saddle_m` and `shovel.sheave_m` are given. Points in the plane are
+written as complex numbers x + iz, so that a product with exp(iθ) tilts a vector up by θ.
 """
 
 import cmath
@@ -20,8 +22,8 @@ def bucket_pose(shovel: Shovel, crowd_m: float, hoist_m: float) -> tuple[float, 
         hoist_m: The length of the rope, from the sheave to the bail pin.
 
     Returns:
-        `x y z qx qy qz qw` of the bucket in the machine's frame, or None if the handle and the
-        rope cannot meet.
+        `x y z qx qy qz qw`: the position (m) and the quaternion of the bucket's frame in the
+        machine's. None if the handle and the rope cannot meet.
     """
     saddle = complex(*shovel.saddle_m)
     saddle_to_sheave = complex(*shovel.sheave_m) - saddle
@@ -34,6 +36,7 @@ def bucket_pose(shovel: Shovel, crowd_m: float, hoist_m: float) -> tuple[float, 
     handle_rad = cmath.phase(saddle_to_sheave) - math.acos(cosine_at_saddle)
     pin = saddle + cmath.rect(crowd_m, handle_rad)
     tilt_rad = handle_rad + math.radians(shovel.rake_deg)  # of the bucket's x axis, up from level
+    # `pin_m` is the pin's place in the bucket's frame, so it is tilted and then subtracted.
     origin = pin - complex(*shovel.pin_m) * cmath.rect(1, tilt_rad)
     quaternion = 0.0, -math.sin(tilt_rad / 2), 0.0, math.cos(tilt_rad / 2)  # tilting up is about -y
     return origin.real, 0.0, origin.imag, *quaternion

@@ -1,5 +1,8 @@
 """Making a bucket's mesh from scans of the empty bucket, for when there is no drawing of it.
 
+A pass is one crossing of the radar's scan plane by the bucket. Its echoes are in the bucket's
+frame, which moves with the bucket and has z up out of the mouth.
+
 The constants are empirical, chosen on simulated passes.
 """
 
@@ -42,9 +45,11 @@ def learn_bucket(passes: list[Pass]) -> Mesh:
     y = np.arange(low_m[1], high_m[1], _CELL_M)
     grid_xy_m = np.stack(np.meshgrid(x, y), axis=-1)
 
+    # Both are [y, x, neighbours], in order of distance in plan.
     distance_m, nearest = KDTree(xyz_m[:, :2]).query(grid_xy_m, _NEIGHBOURS)
     height_m = ndimage.median_filter(np.median(xyz_m[nearest, 2], axis=-1), size=3)
-    on_bucket = _fill_outline(distance_m[..., _SUPPORT_ECHOES - 1] < _SUPPORT_RADIUS_M)
+    to_last_supporting_echo_m = distance_m[..., _SUPPORT_ECHOES - 1]
+    on_bucket = _fill_outline(to_last_supporting_echo_m < _SUPPORT_RADIUS_M)
     return Mesh.from_grid(np.dstack([grid_xy_m, np.where(on_bucket, height_m, np.nan)]))
 
 
@@ -60,7 +65,7 @@ def _strong_echoes(passes: list[Pass]) -> Array:
 
 
 def _fill_outline(seen: Array) -> Array:
-    """Fill the holes in a mask of the cells that were seen, and shrink it to the true outline."""
+    """Fill the holes in a mask [y, x] of the cells that were seen, and erode its outline."""
     filled = ndimage.binary_fill_holes(np.pad(seen, _PADDING_CELLS))
     eroded = ndimage.binary_erosion(filled, iterations=_EROSION_CELLS)
     unpadded = slice(_PADDING_CELLS, -_PADDING_CELLS)

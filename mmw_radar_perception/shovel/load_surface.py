@@ -4,7 +4,11 @@ Each echo is first compared with the echo that the empty bucket would give, to t
 A grid of heights is then fitted by iteratively reweighted least squares, with a thin-plate bending
 penalty and Tukey's biweight, which rejects ropes and falling rock. An echo of bare steel inside the
 bucket is an upper bound: the load there can only be lower. In shadows, where no beam reached, the
-surface is held within the angle of repose.
+surface is held within the angle of repose, the steepest slope at which loose material stands.
+
+Everything is in the bucket's frame, that of its mesh, and a height is a z up out of the mouth. The
+*struck level* is the top of a load levelled off on the rim. A point's *inset* is how far it lies
+inside the mouth's edge, in plan. The *columns* are upright prisms that fill the bucket's inside.
 
 Unless a comment says otherwise, the constants are empirical, chosen on simulated passes.
 """
@@ -25,11 +29,11 @@ SEEN_RADIUS_M = 0.3  # a place this near an echo, in plan, counts as seen: two w
 
 # The grid.
 _NODES_ALONG_LONGER_SIDE = 24
-_SMOOTHING_WEIGHT = 0.25  # of a second difference of the nodes, against 1 for an echo
+_SMOOTHING_WEIGHT = 0.25  # of a squared second difference of the nodes, against 1 for an echo
 _DAMPING = 1e-6  # holds a node that nothing else decides at its last height
-_LAST_CELL_MARGIN = (
-    1.001  # in steps: keeps points short of the last node, where `bilinear_matrix` wraps
-)
+# The last node's index is 1 less than the count. The rest keeps points just short of that node,
+# where `bilinear_matrix` would wrap round to the first.
+_LAST_CELL_MARGIN = 1.001
 
 # Which echoes can be of the bucket or its load at all.
 _MAX_OUTSIDE_MOUTH_M = 0.5
@@ -101,7 +105,13 @@ class _EchoClasses:
 
 @dataclass(frozen=True, eq=False)
 class _GridFit:
-    """The height of each node, the last weight of each echo, and the load echoes' scatter."""
+    """The result of the robust fit.
+
+    Attributes:
+        heights_m: [nodes]
+        weight: [n] of each echo in the last iteration, from 0 to 1.
+        scatter_m: The robust standard deviation of the load's echoes about the surface.
+    """
 
     heights_m: Array
     weight: Array
@@ -125,21 +135,23 @@ class SurfaceFitter:
 
         extent_m = np.ptp(shape.columns.xy_m, axis=0)
         self._corner_m = shape.columns.xy_m.min(axis=0)
+        # A side of k whole steps has k + 2 nodes: one at its start, and the last past its end.
         self._step_m = extent_m.max() / (_NODES_ALONG_LONGER_SIDE - 2)
-        nodes_x, nodes_y = (extent_m / self._step_m).astype(int) + 2  # one at or past each end
+        nodes_x, nodes_y = (extent_m / self._step_m).astype(int) + 2
         self._grid_shape = nodes_x, nodes_y
         node_indices = np.indices(self._grid_shape).reshape(2, -1).T
         self._node_xy_m = node_indices * self._step_m + self._corner_m
 
         self._nodes_to_columns = self._interpolation_matrix(shape.columns.xy_m)
         self._penalty = sparse.csr_matrix(_SMOOTHING_WEIGHT * _bending_matrix(nodes_x, nodes_y))
+        # [nodes, nodes] the greatest difference in height that the angle of repose allows.
         self._max_rise_m = self._repose_slope * distance.cdist(self._node_xy_m, self._node_xy_m)
 
     def fit(self, beams: Beams) -> LoadSurface:
         """Fit the load's surface to the echoes of one pass.
 
         Args:
-            beams: In the bucket's frame, after registration.
+            beams: In the bucket's frame, after registration has corrected the bucket's pose.
 
         Returns:
             The surface. If no echo came from inside the bucket, its coverage is zero.
@@ -178,10 +190,19 @@ class SurfaceFitter:
         return echoes[(inset_m > -_MAX_OUTSIDE_MOUTH_M) & low_enough]
 
     def _classify(self, echoes: Beams, xyz_m: Array) -> _EchoClasses:
-        """Tell load from steel, by comparing each echo at `xyz_m` with a trace of the mesh."""
+        """Tell load from steel, by comparing each echo with a trace of the empty bucket's mesh.
+
+        Each beam is traced as a bundle of rays across its width. `beam_fraction` turns a mask
+        [n, rays] into the share [n] of each beam's power that those rays carry, and `predict_echo`
+        gives the mean and variance of their ranges, weighted by power.
+
+        Args:
+            echoes: n beams, none of them a miss.
+            xyz_m: [n, 3] where their echoes lie.
+        """
         shape = self._shape
         rays = RayBundles.trace(echoes, shape.caster, _BEAM_WIDENING * self._beam_sigma_rad)
-        steel_behind_m = rays.range_m - echoes.range_m[:, None]
+        steel_behind_m = rays.range_m - echoes.range_m[:, None]  # [n, rays]; infinite for a miss
 
         at_rim = xyz_m[:, 2] > shape.struck_height_m(xyz_m) - _RIM_DEPTH_M
         on_wall_or_rim = rays.hit_steep_face | at_rim[:, None]
@@ -205,6 +226,10 @@ class SurfaceFitter:
     def _fit_robustly(self, xyz_m: Array, is_bound: Array) -> _GridFit:
         """Fit the nodes' heights by iteratively reweighted least squares.
 
+        The scatter comes from the median absolute deviation (MAD) of the load's residuals. An echo
+        r over the surface has Tukey's biweight, (1 - (r / cutoff)²)², and none past the cutoff. An
+        echo or a bound under the surface has the full weight of 1.
+
         Args:
             xyz_m: [n, 3] echoes of the load, and upper bounds on it.
             is_bound: [n] which are the bounds.
@@ -227,10 +252,18 @@ class SurfaceFitter:
         return _GridFit(heights_m, weight, scatter_m)
 
     def _local_medians(self, xyz_m: Array) -> Array:
-        """Start each node at the median of the nearest echoes, which a rope cannot move."""
+        """Start each node at the median height of the nearest echoes, which a rope cannot move.
+
+        Args:
+            xyz_m: [n, 3] echoes. Only the first in each small cell of the plan is used.
+
+        Returns:
+            [nodes] heights, after a further median over each 3 by 3 nodes.
+        """
         _, first_in_cell = np.unique(cell_numbers(xyz_m, _START_CELL_M), return_index=True)
         spread_m = xyz_m[first_in_cell]
-        ranks = range(1, min(len(spread_m), _START_NEIGHBOURS) + 1)
+        neighbours = min(len(spread_m), _START_NEIGHBOURS)
+        ranks = range(1, neighbours + 1)  # unlike a count, ranks keep the result 2-D even for one
         _, nearest = KDTree(spread_m[:, :2]).query(self._node_xy_m, ranks)
         medians_m = np.median(spread_m[nearest, 2], axis=1).reshape(self._grid_shape)
         return ndimage.median_filter(medians_m, size=3).ravel()
@@ -238,11 +271,23 @@ class SurfaceFitter:
     def _solve(
         self, design: sparse.csr_matrix, z_m: Array, weight: Array, previous_m: Array
     ) -> Array:
-        """Solve the penalised normal equations for the nodes' heights, by banded Cholesky."""
+        """Solve the penalised normal equations for the nodes' heights, by banded Cholesky.
+
+        The heights h [nodes] minimise Σ weight (z - design h)², plus the bending penalty, plus
+        `_DAMPING` |h - previous|².
+
+        Args:
+            design: [n, nodes] interpolates the nodes at the echoes.
+            z_m: [n] the echoes' heights.
+            weight: [n] their weights.
+            previous_m: [nodes] the heights of the iteration before.
+        """
         normal = (design.T @ design.multiply(weight[:, None]) + self._penalty).tocoo()
         right_side = design.T @ (weight * z_m) + _DAMPING * previous_m
         # A second difference couples nodes up to two rows of the grid apart.
-        diagonals = np.zeros((2 * self._grid_shape[1] + 1, len(previous_m)))
+        subdiagonals = 2 * self._grid_shape[1]
+        # SciPy's lower banded form: row k has the k-th diagonal under the main one, which is row 0.
+        diagonals = np.zeros((subdiagonals + 1, len(previous_m)))
         offset = normal.row - normal.col
         lower = offset >= 0
         diagonals[offset[lower], normal.col[lower]] = normal.data[lower]
@@ -250,7 +295,12 @@ class SurfaceFitter:
         return linalg.solveh_banded(diagonals, right_side, lower=True)
 
     def _limit_to_repose(self, heights_m: Array, seen: Array) -> Array:
-        """Clamp each node in a shadow so that no slope to a seen node is steeper than repose."""
+        """Clamp each node in a shadow to the heights that repose allows from the seen nodes.
+
+        Args:
+            heights_m: [nodes] as fitted.
+            seen: [nodes] whether each has an echo near it. Those keep their heights.
+        """
         if not seen.any():
             return heights_m
         max_rise_m = self._max_rise_m[np.ix_(~seen, seen)]
@@ -262,16 +312,22 @@ class SurfaceFitter:
         return limited_m
 
     def _interpolation_matrix(self, xy_m: Array) -> sparse.csr_matrix:
-        """Build the matrix [n, nodes] that interpolates the nodes bilinearly at these places."""
+        """Build the matrix [n, nodes] that interpolates the nodes bilinearly at places [n, 2]."""
         in_steps = (xy_m - self._corner_m) / self._step_m
         furthest = np.array(self._grid_shape) - _LAST_CELL_MARGIN
         return bilinear_matrix(np.clip(in_steps, 0, furthest), self._grid_shape)
 
 
 def _bending_matrix(nodes_x: int, nodes_y: int) -> Array:
-    """Build the quadratic form of a grid's thin-plate energy: the sum of zxx² + 2 zxy² + zyy²."""
+    """Build the quadratic form of a grid's thin-plate energy: the sum of zxx² + 2 zxy² + zyy².
+
+    Returns:
+        B [nodes, nodes], so that hᵀ B h is that sum for heights h, flattened from [x, y]. The
+        second derivatives are plain differences, not divided by the step.
+    """
 
     def squared_differences(order_x: int, order_y: int) -> Array:
+        """Return DᵀD, for the operator D that takes differences of these orders along x and y."""
         along_x = np.diff(np.eye(nodes_x), order_x, axis=0)
         along_y = np.diff(np.eye(nodes_y), order_y, axis=0)
         operator = np.kron(along_x, along_y)

@@ -1,5 +1,10 @@
 """From the radar's clouds to the load in the bucket, one pass through the scan plane at a time.
 
+The radar's mirror sweeps its beam round one plane, the scan plane, and a *pass* is one crossing of
+it by the bucket. The bucket's frame is that of its mesh, with z up out of the mouth, and a height
+is a z in it. The site frame is fixed to the ground. The *columns* are upright prisms that fill the
+bucket's inside, and a pass's *coverage* is the fraction of them that have an echo near them.
+
 `LoadMeter` runs the steps in order. The bucket node and the `bucket` command both use it.
 """
 
@@ -40,8 +45,8 @@ class Load:
 
     Attributes:
         report: Its figures.
-        top_m: [columns] the load's height at each of `Shape.columns`. NaN where the steel is
-            bare, and everywhere if the pass was poorly seen.
+        top_m: [columns] the load's height at each of `BucketShape.columns`. NaN where the steel
+            is bare, and everywhere if the pass was poorly seen.
     """
 
     report: LoadReport
@@ -126,6 +131,12 @@ class LoadMeter:
     def measure(self, bucket_pass: Pass) -> Load:
         """Measure one pass: register the rim, fit the surface, integrate it, assess the teeth.
 
+        Registration corrects the bucket's pose, by matching the rim's echoes and outline to the
+        mesh. The surface is a smooth grid, fitted robustly to the echoes that are not of steel.
+        Its height over the steel is summed over the columns. Each tooth's length is estimated from
+        the likelihood of the beams near it. With too little coverage, there is no volume and the
+        teeth are given no beams, so that they are reported as not seen.
+
         Passes must be measured in order, and once each, as evidence of a lost tooth adds up.
         """
         shape = self.shape
@@ -168,6 +179,7 @@ class LoadMeter:
         """
         if not radar or not bucket:
             return None
+        # Counted back from the end, so that a sample falls exactly there.
         time_s = np.arange(scan.end_s, scan.start_s - VELOCITY_SPAN_S, -_POSE_STEP_S)[::-1]
         time_s = time_s[radar.covers(time_s, self._max_gap_s)]
         time_s = time_s[bucket.covers(time_s, self._max_gap_s)]
@@ -198,10 +210,15 @@ class LoadMeter:
         """Choose the mirror's speed that spaces the lines as far apart as the sweeps along them.
 
         The sweep rate is fixed, so that hits the most separate spots. At n turns a second, lines
-        lie v / n apart and sweeps 2πrTn, for a bucket's speed v, range r and sweep time T.
+        lie v / n apart and sweeps 2πrTn, for a bucket's speed v, range r and sweep time T. The two
+        are equal at n = √(v / 2πrT).
 
         Args:
             radar_m: [3] the radar's position in the bucket's frame.
+
+        Returns:
+            Turns a second, no more than the speed at which the mirror's Doppler spread would cost
+            range resolution. None while the bucket is not near the scan plane.
         """
         if self._pass_finder.speed_m_s is None:
             return None

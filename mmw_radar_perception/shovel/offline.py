@@ -1,4 +1,9 @@
-"""Measuring a whole recording of a shovel at once, with the same steps as the live node."""
+"""Measuring a whole recording of a shovel at once, with the same steps as the live node.
+
+The radar's beam sweeps one plane, the scan plane, and a *pass* is one crossing of it by the bucket.
+On each, `LoadMeter` corrects the bucket's pose by its rim, fits a surface to the load, integrates
+the volume under it, and estimates the teeth's lengths. The site frame is fixed to the ground.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -36,7 +41,7 @@ def measure_loads(
     The totals start from zero, and `bucket.log` is neither read nor written.
 
     Args:
-        scans: In the radar's frame and in order of time, without ghosts.
+        scans: In the radar's frame and in order of time, without the receiver's ghost echoes.
         radar: The radar's own poses in the site frame, with its mount and delay applied.
         bucket: The bucket's poses in the site frame.
         config: Its `bucket` section describes the bucket.

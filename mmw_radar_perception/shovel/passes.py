@@ -3,6 +3,10 @@
 The scan plane is the plane that the beam sweeps. The poses decide when a pass begins and ends, not
 the echoes, so a bucket that stops, or a radar that goes blind for a moment, still gives one pass.
 
+The work is done in the bucket's frame: that of its mesh, with z up out of the mouth. There the
+bucket stands still, and the radar and its plane move. An *offset* is a signed distance from the
+plane along its normal, and *behind* the plane is the negative side.
+
 The constants are empirical, chosen on simulated passes.
 """
 
@@ -21,7 +25,7 @@ _ENTRY_CLEARANCE_M = 0.15
 _EXIT_CLEARANCE_M = 0.3
 _MIN_SWEPT_FRACTION = 0.15  # of the mouth must cross the plane, or the pass is dropped
 _COMPLETE_SWEPT_FRACTION = 0.8  # with less, a bucket that leaves the plane has backed out
-_RETURN_WAIT_S = 5.0  # one that backs out and returns within this time has made one pass
+_RETURN_WAIT_S = 5.0  # if it returns within this time, the new pass replaces the unfinished one
 
 # Breaks in the poses, which end a pass.
 _MAX_PAUSE_S = 2.0
@@ -84,14 +88,17 @@ class PassFinder:
         self._max_gap_s = max_gap_s
         self._max_range_m = max_range_m
         vertices = shape.mesh.vertices
-        self._outline_m = vertices[:: len(vertices) // _MAX_OUTLINE_VERTICES + 1]
+        vertex_stride = len(vertices) // _MAX_OUTLINE_VERTICES + 1
+        self._outline_m = vertices[::vertex_stride]
+        # Points [n, 3] spread over the mouth, at the level of the rim.
         mouth_xy_m = shape.columns.xy_m[::_MOUTH_COLUMN_STRIDE]
         self._mouth_m = np.column_stack([mouth_xy_m, shape.struck_height_m(mouth_xy_m)])
         highest_heap_m = np.ptp(mouth_xy_m, axis=0).min() / 2  # one with sides at 45°
         self._box_low_m = shape.low_m - _BOX_MARGIN_M
         self._box_high_m = shape.high_m + _BOX_MARGIN_M + [0, 0, highest_heap_m]
 
-        self._direction_scatter = np.zeros((3, 3))  # of all beams so far, in the radar's frame
+        # The sum of d dᵀ over the unit directions d of all echoes so far, in the radar's frame.
+        self._direction_scatter = np.zeros((3, 3))
         self._current: Pass | None = None
         self._backed_out: Pass | None = None  # is held back, in case the bucket returns
         self._backed_out_s = 0.0
@@ -143,6 +150,9 @@ class PassFinder:
     def _update_plane_normal(self, points: Points, radar: Trajectory) -> Array | None:
         """Fit the scan plane to all the beams so far, by principal component analysis.
 
+        The plane goes through the radar. Its normal is the direction in which the beams spread
+        least: the eigenvector of their scatter matrix that has the least eigenvalue.
+
         Returns:
             Its unit normal [3] in the bucket's frame, or None until the beams span a plane.
         """
@@ -157,21 +167,35 @@ class PassFinder:
         return radar.rotation(radar.time_s[-1:]).apply(normal)[0]
 
     def _clearance_m(self, radar_m: Array, normal: Array) -> float:
-        """Measure the gap between the bucket and the plane: negative while the plane cuts it."""
+        """Measure the gap between the bucket and the plane: negative while the plane cuts it.
+
+        Args:
+            radar_m: [3] the radar's position, which is a point of the plane.
+            normal: [3] the plane's unit normal.
+
+        Returns:
+            The gap, whichever side the bucket is on. Infinite if it is out of the radar's range.
+        """
         if np.linalg.norm(self._shape.mouth_centre_m - radar_m) > self._max_range_m:
             return np.inf
         offsets_m = (self._outline_m - radar_m) @ normal
         return float(max(offsets_m.min(), -offsets_m.max()))
 
     def _update_speed(self, radar: Trajectory, normal: Array, clearance_m: float) -> None:
-        """Set `speed_m_s` from the radar's latest velocity relative to the bucket."""
+        """Set `speed_m_s` from the radar's latest velocity along the plane's normal [3]."""
         velocity_m_s = radar.velocity(radar.time_s[-1:])[0]
         speed_m_s = abs(float(velocity_m_s @ normal))
         is_near = clearance_m < _EXIT_CLEARANCE_M + _SPEED_LEAD_S * speed_m_s
         self.speed_m_s = speed_m_s if is_near else None
 
     def _is_break(self, time_s: float, middle_offset_m: float, clearance_m: float) -> bool:
-        """Tell whether the poses have paused, jumped or gone back in time since the last cloud."""
+        """Tell whether the poses have paused, jumped or gone back in time since the last cloud.
+
+        Args:
+            time_s: The end of the new cloud.
+            middle_offset_m: The offset of the mouth's middle from the plane, at that time.
+            clearance_m: The gap between the bucket and the plane, at that time.
+        """
         elapsed_s = time_s - self._time_s
         moved_m = abs(middle_offset_m - self._middle_offset_m)
         continuous = 0 <= elapsed_s < _MAX_PAUSE_S
@@ -181,8 +205,14 @@ class PassFinder:
         return jumped or left_unseen or not continuous
 
     def _record_progress(self, current: Pass, mouth_offsets_m: Array) -> None:
-        """Note how much of the mouth has crossed, given its points' distances from the plane."""
-        crossed = float(np.clip(-mouth_offsets_m.min() / np.ptp(mouth_offsets_m), 0, 1))
+        """Note how much of the mouth has crossed, and when its middle was nearest to the plane.
+
+        Args:
+            mouth_offsets_m: [n] the offsets from the plane of points spread over the mouth.
+        """
+        length_behind_m = -mouth_offsets_m.min()
+        mouth_length_m = np.ptp(mouth_offsets_m)  # along the normal
+        crossed = float(np.clip(length_behind_m / mouth_length_m, 0, 1))
         current.least_crossed = min(current.least_crossed, crossed)
         current.most_crossed = max(current.most_crossed, crossed)
         if abs(self._middle_offset_m) < current.middle_distance_m:
@@ -190,7 +220,11 @@ class PassFinder:
             current.middle_distance_m = abs(self._middle_offset_m)
 
     def _collect_beams(self, current: Pass, points: Points, radar: Trajectory) -> None:
-        """Add a cloud's beams to the pass, and thin them if the bucket is parked in the plane."""
+        """Add a cloud's beams to the pass, and thin them if the bucket is parked in the plane.
+
+        A beam is a line of sight that crosses a box round the bucket, with its strongest echo in
+        the box or, for a miss, none. Thinning keeps a sample that is even over the mouth's plane.
+        """
         in_bucket_frame = place_points(points, radar, self._max_gap_s)
         batch = Beams.through_box(in_bucket_frame, self._box_low_m, self._box_high_m)
         current.batches.append(batch)

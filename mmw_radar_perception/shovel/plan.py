@@ -2,7 +2,11 @@
 
 Teeth are found by a morphological top-hat. A grey opening removes from the raster whatever is small
 enough to be a tooth, which leaves the bucket's body. What stands out from the body is a candidate,
-and the longest row of candidates is the teeth.
+and the longest row of candidates is the teeth. (A grey opening is a minimum filter followed by a
+maximum filter over the same window. It flattens every peak that the window does not fit into.)
+
+Positions are in the mesh's own frame, in which a height is a z up out of the bucket's mouth. The
+lip is the part of the rim that carries the teeth.
 """
 
 from dataclasses import dataclass
@@ -23,7 +27,7 @@ _EDGE_SAMPLES_PER_CELL = 2
 _MAX_TOOTH_WIDTH_M = 0.6
 _MAX_TOOTH_LENGTH_M = 1.5
 _MIN_TOOTH_LENGTH_M = 0.12
-_MIN_TOP_HAT_M = _MIN_TOOTH_LENGTH_M / 2
+_MIN_TOP_HAT_M = _MIN_TOOTH_LENGTH_M / 2  # a cell this far over the body is part of a candidate
 _TIP_FRACTION = 0.85  # vertices that stand out this much of the furthest one's distance are the tip
 _MAX_ROW_STAGGER_M = 0.7  # the tips along a curved lip are not quite in line
 _MIN_TEETH_IN_ROW = 3  # lugs and corners may look like teeth, but they come in ones and twos
@@ -47,7 +51,8 @@ class Plan:
         """Rasterise a mesh by casting a ray down through each cell. `caster` holds that mesh."""
         corner_m = mesh.vertices[:, :2].min(axis=0) - _BORDER_M
         extent_m = np.ptp(mesh.vertices[:, :2], axis=0) + 2 * _BORDER_M
-        x, y = np.indices((extent_m / CELL_M).astype(int)) * CELL_M + corner_m[:, None, None]
+        cell_counts = (extent_m / CELL_M).astype(int)
+        x, y = np.indices(cell_counts) * CELL_M + corner_m[:, None, None]  # of each cell's centre
         plan = cls(corner_m, caster.height_m(x, y))
         # An upright sheet has no area from above, so the triangles' edges are drawn in too.
         edge_points_m = _sample_edges(mesh)
@@ -117,15 +122,21 @@ def _sample_edges(mesh: Mesh) -> Array:
     ends_m = mesh.vertices[np.roll(mesh.triangles, 1, axis=1)].reshape(-1, 3)
     edges_m = ends_m - starts_m
     length_cells = np.hypot(edges_m[:, 0], edges_m[:, 1]) / CELL_M
-    counts = (length_cells * _EDGE_SAMPLES_PER_CELL).astype(int) + 1
+    counts = (length_cells * _EDGE_SAMPLES_PER_CELL).astype(int) + 1  # an upright edge gets one
     edge = np.repeat(np.arange(len(counts)), counts)  # of each point
-    rank_on_edge = np.arange(len(edge)) - np.searchsorted(edge, edge)
+    first_of_edge = np.searchsorted(edge, edge)
+    rank_on_edge = np.arange(len(edge)) - first_of_edge
     fraction_along = rank_on_edge / counts[edge]
     return starts_m[edge] + fraction_along[:, None] * edges_m[edge]
 
 
 def _find_candidates(mesh: Mesh, plan: Plan, row_axis: int) -> list[Tooth]:
-    """Find the parts that are shaped like a tooth of a row along this axis (0 is x, 1 is y)."""
+    """Find the parts that are shaped like a tooth of a row along this axis (0 is x, 1 is y).
+
+    A part is a connected region of cells that stand over the body. It is a candidate if it is small
+    in plan, and its vertices reach far enough from the body. Its tip is the mean of those that
+    reach furthest, and its root the mean of the body's points nearest to them.
+    """
     background_m = np.nanmin(plan.top_m) - _BACKGROUND_DROP_M
     top_m = np.nan_to_num(plan.top_m, nan=background_m)
     body_m = _remove_teeth(top_m, row_axis)
@@ -154,8 +165,16 @@ def _find_candidates(mesh: Mesh, plan: Plan, row_axis: int) -> list[Tooth]:
 
 
 def _remove_teeth(top_m: Array, row_axis: int) -> Array:
-    """Keep what is wider than a tooth along the row, or longer across it, by two grey openings."""
-    along_row, across_row = [1, 1], [1, 1]
+    """Keep what is wider than a tooth along the row, or longer across it, by two grey openings.
+
+    Args:
+        top_m: [x, y] heights, with no NaN.
+        row_axis: 0 if the row of teeth runs along x, and 1 if along y.
+
+    Returns:
+        [x, y] the heights of the bucket's body.
+    """
+    along_row, across_row = [1, 1], [1, 1]  # the sizes in cells of two windows, each a line
     along_row[row_axis] = round(_MAX_TOOTH_WIDTH_M / CELL_M)
     across_row[1 - row_axis] = round(_MAX_TOOTH_LENGTH_M / CELL_M)
     too_wide_m = ndimage.grey_opening(top_m, along_row)

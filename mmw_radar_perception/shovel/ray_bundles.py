@@ -2,6 +2,7 @@
 
 The beam's spot is about as wide as the bucket's rim or a tooth, so one ray cannot stand for it.
 Each beam is sampled by 19 rays on a hexagonal lattice, weighted by its Gaussian power pattern.
+A *sigma* is that pattern's standard deviation. All vectors are in the mesh's frame, with z up.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ _TINY_POWER = 1e-12  # keeps a divisor from being zero
 def _hexagonal_lattice() -> Array:
     """Return the origin and the two rings round it [19, 2] of a lattice of unit spacing."""
     steps = range(-2, 3)
+    # i steps along (1, 0), and j steps along the unit vector at 60° to it.
     points = np.array([(i + j / 2, j * 3**0.5 / 2) for i in steps for j in steps])
     return points[np.hypot(*points.T) < 2.1]  # the second ring reaches to 2, the third from 2.6
 
@@ -82,6 +84,7 @@ class RayBundles:
         first_axis /= np.linalg.norm(first_axis, axis=1, keepdims=True)
         second_axis = np.cross(beams.direction, first_axis)
         cross_axes = np.stack([first_axis, second_axis], axis=1)
+        # [beams, rays, 3]. The angles are small, so these are very nearly unit vectors.
         rays = beams.direction[:, None] + (sigma_rad * _RAY_OFFSETS) @ cross_axes
         range_m, normal = caster.trace(beams.origin_m[:, None], rays)
         beam_axis = beams.direction[..., None].astype(np.float32)  # as the normals are
@@ -146,8 +149,16 @@ class RayBundles:
         """Differentiate a Gaussian-weighted sum over the rays with respect to the beam's position.
 
         The weight of a ray that is u sigmas from the axis changes by u / sigma of itself for each
-        metre that the beam moves towards it. So no more rays need be traced.
+        metre that the beam moves towards it, where sigma is the spot's, in metres: that is the
+        derivative of exp(-u² / 2). So no more rays need be traced.
+
+        Args:
+            weighted_values: [beams, rays] the terms of the sum: each ray's value times its weight.
+            range_m: [beams] at which the beam meets the mesh, which sets the size of its spot.
+
+        Returns:
+            [beams, 3] the sum's change per metre, at right angles to the beam.
         """
         spot_sigma_m = self.sigma_rad * range_m
-        first_moment = weighted_values @ _RAY_OFFSETS
+        first_moment = weighted_values @ _RAY_OFFSETS  # [beams, 2], along `cross_axes`
         return np.einsum("nk,nki->ni", first_moment, self.cross_axes) / spot_sigma_m[:, None]

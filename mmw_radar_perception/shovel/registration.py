@@ -8,7 +8,13 @@ kinds of observation:
 - The ranges of the rim's echoes fix height, roll and pitch.
 
 Both are compared with what a beam of finite width would measure of the mesh. Matching nearest
-points, as ICP does, would take the beam's blur for an offset.
+points, as iterative closest point (ICP) does, would take the beam's blur for an offset. So each
+beam is traced at the mesh as a bundle of rays across its width, and `beam_fraction` gives the share
+of its power that some of those rays carry.
+
+Everything is in the bucket's frame, that of its mesh, and a height is a z up out of the mouth. The
+*struck level* is the top of a load levelled off on the rim. A point's *inset* is how far it lies
+inside the mouth's edge, in plan. A *miss* is a beam with no echo from the bucket or its load.
 
 The method is Gauss-Newton on weighted least squares with a Gaussian prior, from coarse to fine. It
 has seven unknowns: a translation, a rotation vector about the mouth's centre, and a dilation of the
@@ -41,7 +47,7 @@ _BAND_HALF_WIDTH_M = 0.85
 _MAX_RIM_BEAMS = 700  # bounds the time
 _MIN_RIM_ECHOES = 20
 _INTERIOR_INSET_M = 0.4  # an echo this far inside the mouth shows the load's height, not the rim's
-_LOAD_NEIGHBOURS = 5
+_LOAD_NEIGHBOURS = 5  # echoes in the median of the load's height; with fewer, no correction is made
 _UNREGISTERED_HEIGHT_SIGMA_M = 0.1  # is assumed when too little of the rim was seen
 _NO_HIT_RANGE_M = 1.0  # any finite range will do for a beam that misses: it gets no weight
 
@@ -148,7 +154,11 @@ def _interior_echoes(beams: Beams, shape: BucketShape) -> Array:
 
 
 def _nearby_load_height(rim_beams: Beams, interior_m: Array, shape: BucketShape) -> Array:
-    """Estimate the load's height next to each rim beam, as the median of the nearest echoes."""
+    """Estimate the load's height [n] next to each rim beam, as the median of the nearest echoes.
+
+    Args:
+        interior_m: [echoes, 3] those that are well inside the mouth. Nearness is in plan.
+    """
     crossings_m = rim_beams.points_at_height(shape.rim_height_m)
     _, nearest = KDTree(interior_m[:, :2]).query(crossings_m[:, :2], _LOAD_NEIGHBOURS)
     return np.median(interior_m[nearest, 2], axis=1)
@@ -158,7 +168,8 @@ def _observe_outline(beams: Beams, rays: RayBundles, shape: BucketShape) -> _Obs
     """Compare whether each beam on the outline hit the bucket with how much of it should have.
 
     The measurement is 1 for a hit and 0 for a miss. Its expected value is taken to be the fraction
-    of the beam that the mesh intercepts.
+    of the beam that the mesh intercepts. A dilation moves the edge outward, along the gradient of
+    that fraction, so the derivative by it is the gradient's length.
     """
     hit_fraction = beam_fraction(rays.hit)
     on_edge = (hit_fraction > _EDGE_MIN_FRACTION) & (hit_fraction < _EDGE_MAX_FRACTION)
@@ -166,7 +177,7 @@ def _observe_outline(beams: Beams, rays: RayBundles, shape: BucketShape) -> _Obs
     measured = _detect_hits(beams, is_reference, shape).astype(float)
 
     nearest_m = _nearest_hit_range(rays)
-    gradient = rays.hit_fraction_gradient(nearest_m)
+    gradient = rays.hit_fraction_gradient(nearest_m)  # [n, 3] per metre that the beam shifts
     lever_arm_m = beams.points_at(nearest_m) - shape.mouth_centre_m
     jacobian = _jacobian(gradient, lever_arm_m, by_dilation=np.linalg.norm(gradient, axis=1))
     jacobian[:, _HEIGHT_ROLL_PITCH] = 0  # the outline says next to nothing of these
@@ -179,6 +190,12 @@ def _detect_hits(beams: Beams, is_reference: Array, shape: BucketShape) -> Array
 
     Even the beam's skirt gives an echo from steel, so an echo alone is not enough. The threshold
     is local, because one side of a bucket may be far brighter than the other.
+
+    Args:
+        is_reference: [n] the beams on the outline whose echoes show how bright the rim is.
+
+    Returns:
+        [n] booleans. With too few references, every echo counts as a hit.
     """
     references = np.flatnonzero(is_reference)
     if len(references) <= _REFERENCE_NEIGHBOURS:
@@ -204,7 +221,8 @@ def _observe_rim_ranges(
     nearest_m = _nearest_hit_range(rays)
     contact_m = beams.points_at(nearest_m)
     struck_m = shape.struck_height_m(contact_m)
-    echo = rays.predict_echo(rays.range_m < (nearest_m + _ECHO_DEPTH_M)[:, None])
+    in_first_echo = rays.range_m < (nearest_m + _ECHO_DEPTH_M)[:, None]
+    echo = rays.predict_echo(in_first_echo)  # the power-weighted mean and variance of their ranges
     # 1 where the whole echo comes from the rim's flat top, and 0 on the bare edge of a sheet.
     flatness = np.where(rays.hit_level_face, echo.ray_share, 0).sum(axis=1) ** 2
 
@@ -212,6 +230,7 @@ def _observe_rim_ranges(
     spills = (load_height_m > struck_m) & (flatness < _THIN_EDGE_FLATNESS)
     rise_to_spill_m = struck_m + _SPILL_HEIGHT_M - contact_m[:, 2]
     predicted_m = echo.range_m.copy()
+    # A rise over the direction's z is the distance along the beam to that height.
     predicted_m[spills] = nearest_m[spills] + rise_to_spill_m[spills] / beams.direction[spills, 2]
     sideways_gradient = rays.echo_range_gradient(echo, nearest_m)
     sideways_gradient[spills] = 0
@@ -226,7 +245,7 @@ def _observe_rim_ranges(
         (widening * RANGE_SIGMA_M) ** 2
         + _SPREAD_VARIANCE_FACTOR * echo.variance_m2
         + (1 - flatness) * _THIN_EDGE_VARIANCE_M2
-        + residual_m**2 / 2  # which makes the weight Cauchy's, so that outliers count for little
+        + residual_m**2 / 2  # Cauchy's weight, 1 / (σ² + r² / 2), so outliers count for little
     )
     brimful = load_height_m > struck_m - _BRIMFUL_DEPTH_M
     weight = _rim_reliability(rays, flatness, brimful) * np.where(usable, 1 / variance_m2, 0.0)
@@ -239,6 +258,10 @@ def _rim_reliability(rays: RayBundles, flatness: Array, brimful: Array) -> Array
 
     A flat rim is reliable, but where the load comes up to it, only beams that partly go past the
     outer edge see steel alone. A bare edge counts for little, and only in such beams.
+
+    Args:
+        flatness: [n] from 1 for an echo of the rim's flat top to 0 for one of a sheet's bare edge.
+        brimful: [n] whether the load next to the beam comes nearly up to the rim, or over it.
     """
     miss_fraction = 1 - beam_fraction(rays.hit)
     as_flat_rim = flatness * np.where(brimful, miss_fraction**2, 1)
@@ -248,7 +271,7 @@ def _rim_reliability(rays: RayBundles, flatness: Array, brimful: Array) -> Array
 
 
 def _nearest_hit_range(rays: RayBundles) -> Array:
-    """Return the range [n] at which each beam first touches the mesh."""
+    """Return the range [n] at which each beam first touches the mesh, or a stand-in if never."""
     return np.where(rays.hit.any(axis=1), rays.range_m.min(axis=1), _NO_HIT_RANGE_M)
 
 
@@ -256,12 +279,20 @@ def _jacobian(gradient: Array, lever_arm_m: Array, by_dilation: Array) -> Array:
     """Assemble the derivatives [n, 7] from those [n, 3] with respect to a translation.
 
     A small rotation ω moves a point at r by ω × r, so the derivative by ω is r × gradient.
+
+    Args:
+        gradient: [n, 3] each prediction's change per metre that its beam moves.
+        lever_arm_m: [n, 3] r, from the mouth's centre to where the beam meets the mesh.
+        by_dilation: [n] each prediction's change per metre that the outline is dilated.
     """
     return np.column_stack([gradient, np.cross(lever_arm_m, gradient), by_dilation])
 
 
 def _gauss_newton_step(observations: _Observations, motion: Array) -> tuple[Array, Array]:
     """Solve the normal equations, with a prior that pulls the whole motion towards zero.
+
+    They are (Jᵀ W J + P) step = Jᵀ W residual - P motion, for the Jacobian J, the weights W, the
+    prior's inverse variances P, and the motion [6] so far, with a dilation of zero.
 
     Returns:
         The step [6] to add to `motion`, and the information matrix [7, 7]. The dilation is
@@ -279,8 +310,15 @@ def _shrink_height(motion: Array, covariance: Array, ranges: _Observations) -> R
     """Shrink an insignificant height correction towards zero, and estimate the height's sigma.
 
     The encoders may be right, and then a correction only adds this method's own error. So one is
-    applied only as far as it exceeds a threshold: what the ranges' bias and noise could cause.
+    applied only as far as it exceeds a threshold: what the ranges' bias and noise could cause. Of a
+    correction h, the fraction h⁴ / (h⁴ + threshold⁴) is applied, which is a smooth step.
+
+    Args:
+        motion: [6] the estimate.
+        covariance: [7, 7] of the unknowns.
+        ranges: The last iteration's observations of the rim's ranges.
     """
+    # Least squares turns residuals r into the estimate C Jᵀ W r. This is the height's row of C Jᵀ.
     height_per_residual = covariance[_HEIGHT] @ ranges.jacobian.T
     from_bias_m = height_per_residual @ (ranges.weight * ranges.bias)
     from_noise_m = _SIGNIFICANCE_SIGMAS * np.sqrt(covariance[_HEIGHT, _HEIGHT])
@@ -292,7 +330,8 @@ def _shrink_height(motion: Array, covariance: Array, ranges: _Observations) -> R
     shrunk = motion.copy()
     shrunk[_HEIGHT] = height_m * applied_fraction
 
-    # The variance of a mixture of two cases: the correction is real, or it is not.
+    # The variance of a mixture of two cases: the correction is real, or it is not. The applied
+    # fraction serves as the probability of the first.
     within_cases_m2 = (_BASE_VARIANCE + _APPLIED_VARIANCE * applied_fraction) * threshold_m**2
     between_cases_m2 = applied_fraction * (1 - applied_fraction) * height_m**2
     return Registration(shrunk, float(np.sqrt(within_cases_m2 + between_cases_m2)))

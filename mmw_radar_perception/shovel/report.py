@@ -1,6 +1,8 @@
 """The shovel's results as records: `bucket/report`, the `bucket` command's output and the load log.
 
-The struck capacity is what the bucket holds when it is filled level with its rim.
+The struck capacity is what the bucket holds when it is filled level with its rim. A pass is one
+crossing of the radar's scan plane by the bucket. The bucket's frame is that of its mesh, with z up
+out of the mouth.
 """
 
 import math
@@ -93,12 +95,14 @@ class BucketReport(LoadSummary, _Stamped):
 def parse_load(entry: Mapping[str, Any]) -> LoadReport:
     """Rebuild a load from its JSON object, as in the load log or on `bucket/report`.
 
-    Only what the totals and the alarm need is required. Any other value that is absent is unknown.
+    Only what the totals and the alarm need is required. Any other value that is absent becomes
+    None or NaN. The values' own types and ranges are not checked.
 
     Raises:
         KeyError: If `status`, `volume_m3`, `mass_t`, `teeth` or a tooth's `number` or `state` is
             absent.
-        TypeError: If a list or an object is something else.
+        TypeError: If `teeth`, `off_centre_m` or `pose_correction_m` cannot be iterated over, or a
+            tooth is no object. `off_centre_m` may be null.
     """
     off_centre_m = entry.get("off_centre_m")
     teeth = [

@@ -1,4 +1,8 @@
-"""The settings of the bucket, and of the shovel that carries it."""
+"""The settings of the bucket, and of the shovel that carries it.
+
+A pass is one crossing of the radar's scan plane by the bucket. The fill factor is a load's volume
+over that of a load level with the rim. Carry-back is what stays stuck in an emptied bucket.
+"""
 
 from dataclasses import dataclass
 

@@ -4,6 +4,9 @@ The struck level is the top of a load that has been levelled off with a straight
 rim. The mouth is the area where that level lies over the steel, and the struck capacity is the
 volume between the two. For summing volumes, the inside is divided into vertical columns.
 
+The bucket's frame is the mesh's own, and a height is a z in it, up out of the mouth. A raster is
+indexed [x, y], in square cells of `CELL_M`. A bucket hangs by its bail, a bar over the mouth.
+
 Unless a comment says otherwise, the constants are empirical, chosen on simulated buckets.
 """
 
@@ -71,7 +74,7 @@ class BucketShape:
         low_m: [3] its least x, y and z.
         high_m: [3] its greatest.
         caster: For casting rays at it.
-        plan: Its view from above.
+        plan: Its view from above: a raster of the height of its top, NaN off the mesh.
         columns: Its inside.
         capacity_m3: The struck capacity.
         mouth_centre_m: [3] the point of the struck level over the centroid of a struck load.
@@ -97,10 +100,12 @@ class BucketShape:
 
         straight_edge_m = _straight_edge_heights(self.plan.top_m)
         mouth = _find_mouth(self.plan.top_m, straight_edge_m)
+        # Euclidean distance transforms: from each cell to the nearest across the mouth's edge.
         inside_m = ndimage.distance_transform_edt(mouth, CELL_M)
         outside_m, nearest = ndimage.distance_transform_edt(~mouth, CELL_M, return_indices=True)
         self._inset_grid_m = inside_m - outside_m
         extended_m = straight_edge_m[tuple(nearest)]  # outside, that of the nearest mouth cell
+        # An opening (a minimum filter, then a maximum) takes out the ridges that lugs leave in it.
         self._struck_grid_m = ndimage.grey_opening(extended_m, round(_MAX_LUG_WIDTH_M / CELL_M))
 
         self.columns = self._find_columns()
@@ -147,6 +152,10 @@ class BucketShape:
         Args:
             columns: The whole lattice, with a floor of NaN wherever it is not open above.
             top_m: [n] the height of the mesh's topmost surface at each.
+
+        Returns:
+            The same lattice, with a floor and a ceiling for each overhung column: those of its
+            lowest such gap. The floor stays NaN outside the bucket.
         """
         is_open = np.isfinite(columns.floor_m)
         axis_xy_m = columns.xy_m[is_open].mean(axis=0)
@@ -156,13 +165,13 @@ class BucketShape:
         for _ in range(_MAX_OVERHANG_SURFACES):
             rows = np.flatnonzero(np.isfinite(surface_m))
             xy_m, above_m = columns.xy_m[rows], surface_m[rows]
-            below_m = self.caster.height_m(xy_m[:, 0], xy_m[:, 1], above_m)
+            below_m = self.caster.height_m(xy_m[:, 0], xy_m[:, 1], above_m)  # NaN if none is left
             surface_m[rows] = below_m
 
             middle_m = np.nan_to_num(above_m + below_m) / 2
             to_axis_m = np.column_stack([axis_xy_m - xy_m, np.zeros(len(rows))])
             fraction_to_axis, _ = self.caster.trace(np.column_stack([xy_m, middle_m]), to_axis_m)
-            sees_axis = fraction_to_axis > 1
+            sees_axis = fraction_to_axis > 1  # a hit's range is in lengths of `to_axis_m`
             is_gap = (above_m - below_m > _MIN_OVERHANG_GAP_M) & (middle_m > bottom_m)
             is_deep = below_m < self.struck_height_m(xy_m) - _MIN_OVERHUNG_DEPTH_M
             inside = sees_axis & is_gap & is_deep & ~is_open[rows]
@@ -188,13 +197,16 @@ def read_shape(settings: Bucket) -> BucketShape:
 
 
 def _fibonacci_lattice(count: int) -> Array:
-    """Spread points [count, 2] evenly over the unit square."""
+    """Spread points [count, 2] over the unit square: x in even steps, y by the golden ratio."""
     index = np.arange(count) + 0.5
     return np.column_stack([index / count, index * GOLDEN_RATIO_CONJUGATE % 1])
 
 
 def _straight_edge_heights(top_m: Array) -> Array:
-    """Lay a straight edge over a raster along x and along y, and keep the lower in each cell."""
+    """Lay a straight edge over a raster along x and along y, and keep the lower in each cell.
+
+    The edge's height along a row or a column of heights [x, y] is their upper convex hull.
+    """
     along_x_m = np.apply_along_axis(_upper_hull, 0, top_m)
     along_y_m = np.apply_along_axis(_upper_hull, 1, top_m)
     return np.fmin(along_x_m, along_y_m)
@@ -223,9 +235,15 @@ def _upper_hull(heights_m: Array) -> Array:
 
 
 def _find_mouth(top_m: Array, straight_edge_m: Array) -> Array:
-    """Mask the cells of the mouth: the large hollows under the straight edge, joined up."""
+    """Mask the cells of the mouth: the large hollows under the straight edge, joined up.
+
+    Args:
+        top_m: [x, y] the height of the mesh's top, NaN off the mesh.
+        straight_edge_m: [x, y] the height of a straight edge laid over it.
+    """
     hollows = _keep_large_regions(straight_edge_m - top_m > _MIN_DEPTH_M)
     mouth = ndimage.binary_fill_holes(hollows)
+    # A closing grows the mask from both sides of a gap, so half the gap's width bridges it.
     mouth |= ndimage.binary_closing(mouth, iterations=round(_MAX_BAIL_WIDTH_M / 2 / CELL_M))
     if mouth.sum() < _MIN_MOUTH_FRACTION * np.isfinite(top_m).sum():
         raise InputError("the bucket holds nothing; give its mesh with z up out of an open mouth")

@@ -1,7 +1,8 @@
 """The running totals of the loads and the latched tooth alarm, kept through a restart.
 
 Every event (a pass, a cleared alarm, reset totals) is appended to the load log as one line of JSON.
-Replaying the log at the start brings the state back.
+Replaying the log at the start brings the state back. A pass is one measurement of the bucket: a
+load, carry-back (what stays stuck in an emptied bucket), or too poorly seen to give a volume.
 """
 
 from collections.abc import Sequence
@@ -30,7 +31,9 @@ class Tally:
             log: The path of a .jsonl file. If it is empty, nothing is kept between runs.
 
         Raises:
-            InputError: If the file is no load log, or a line lacks a value or has a wrong one.
+            InputError: If the file is no load log, or a line cannot be counted: it lacks a value
+                that the totals or the alarm need, or has an unknown status or an amount that is no
+                number. Other values are not checked.
         """
         self.journal = Journal(log, "load")
         self.totals = Totals()
@@ -64,7 +67,10 @@ class Tally:
         )
 
     def _replay(self, entry: dict[str, Any]) -> None:
-        """Apply one line of the log. The journal turns a KeyError or TypeError into a refusal."""
+        """Apply one line of the log. Any event but the two named here is taken for a pass.
+
+        The journal turns a KeyError or a TypeError into an InputError that names the line.
+        """
         if entry["event"] == "clear_alarm":
             self.lost_teeth = ()
         elif entry["event"] == "reset_totals":
@@ -81,7 +87,7 @@ class Tally:
 
 
 def _add_to_totals(totals: Totals, load: LoadReport) -> Totals:
-    """Add a pass to the total that its status belongs to."""
+    """Add a pass to the total that its status belongs to. An unknown status is a KeyError."""
     if load.status == "poorly seen":
         return replace(totals, poorly_seen=totals.poorly_seen + 1)
     if load.status == "carry-back":

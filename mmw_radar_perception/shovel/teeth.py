@@ -3,7 +3,11 @@
 A tooth is only a beam or two wide, too small to be measured from points. So hypotheses are tested:
 the bucket is traced with its teeth cut to each of six lengths, and each length gets the likelihood
 of the echoes and misses that were observed. The log-likelihood ratio of "lost" to "sound" is summed
-from pass to pass, as in a CUSUM test, and a tooth is missing once the sum reaches a threshold.
+from pass to pass and kept from falling under zero, as in a cumulative sum (CUSUM) test. A tooth is
+missing on a pass that favours its loss, if the sum has reached a threshold.
+
+A pass is one crossing of the radar's scan plane by the bucket, and a miss is a beam with no echo
+from it. Positions are in the bucket's frame: that of its mesh, with z up out of the mouth.
 
 Unless a comment says otherwise, the constants are empirical, chosen on simulated passes.
 """
@@ -24,9 +28,9 @@ from mmw_radar_perception.shovel.shape import BucketShape
 # The hypotheses: a tooth's length as a fraction of its length in the mesh.
 _LENGTHS = np.linspace(0, 1, 6)
 _NO_TOOTH, _WHOLE_TOOTH = 0, -1  # their indices
-_IS_LOST = _LENGTHS < 0.3  # a lost tooth leaves the nose of its adapter
+_IS_LOST = _LENGTHS < 0.3  # a lost tooth leaves the nose of the adapter that held it
 _IS_SOUND = _LENGTHS > 0.5
-_IS_UNWORN = _LENGTHS > 0.7
+_IS_UNWORN = _LENGTHS > 0.7  # these must all be ruled out before a tooth is called worn
 
 # Choosing the beams.
 _AXIS_SAMPLES = 5  # points along a tooth, from which a beam's distance is measured
@@ -43,7 +47,7 @@ _MAX_OCCLUDED_FRACTION = 0.4
 _DETECTION_THRESHOLD = 10 ** (-13 / 10)  # -13 dB from the power of steel that fills the beam
 _FALSE_ECHO_PROBABILITY = 0.04
 _DETECTION_PROBABILITY_SPAN = 0.93  # so even the brightest steel is missed 3 % of the time
-_RANGE_VARIANCE_FACTOR = 1.5
+_RANGE_VARIANCE_FACTOR = 1.5  # a tooth's range is noisier than that of a surface square to the beam
 _OUTLIER_FRACTION = 0.15  # of ranges, which are taken to be spread evenly over a metre
 _SQRT_TWO_PI = 2.5  # rounded
 _TINY_FRACTION = 1e-6  # keeps a divisor from being zero
@@ -120,7 +124,11 @@ class ToothMonitor:
         return tuple(reports)
 
     def _view(self, tooth: Tooth, beams: Beams) -> _ToothView:
-        """Select the beams near a tooth, and trace them at the mesh of each length."""
+        """Select the beams near a tooth, and trace them at the mesh of each length.
+
+        A beam is traced as a bundle of rays across its width. Those that hit steel inside the range
+        gate give its hit fraction, by their share of its power, and its echo's range and variance.
+        """
         beams, tooth_range_m = _select_beams_near(tooth, beams)
         fractions, echoes = [], []
         for caster in self._casters:
@@ -137,7 +145,15 @@ class ToothMonitor:
         )
 
     def _update_tooth(self, index: int, log_likelihood: Array | None) -> ToothReport:
-        """Add one pass's likelihoods [lengths] to a tooth's evidence, and report on the tooth."""
+        """Add one pass to a tooth's evidence of loss, and report on the tooth.
+
+        A tooth that is not missing is present or worn only if the pass rules out a length of zero,
+        and puts its length over `_MIN_PRESENT_LENGTH`. Otherwise it is reported as not seen.
+
+        Args:
+            index: Its place in `teeth`.
+            log_likelihood: [lengths] of this pass's beams, or None if they do not show the tooth.
+        """
         number = index + 1
         if log_likelihood is None:
             return ToothReport(number, "not seen", None)
@@ -161,11 +177,11 @@ class ToothMonitor:
 def _select_beams_near(tooth: Tooth, beams: Beams) -> tuple[Beams, Array]:
     """Select beams that pass near a tooth, and give the range along each to the tooth's middle."""
     axis_m = np.linspace(tooth.root_m, tooth.tip_m, _AXIS_SAMPLES)[:, None]
-    middle_m = axis_m[_AXIS_SAMPLES // 2]
+    middle_m = axis_m[_AXIS_SAMPLES // 2]  # [1, 3], as `axis_m` is [samples, 1, 3]
     # A first cut by the middle alone spares most of the work.
     beams = beams[_distance_to_beams(middle_m, beams) < tooth.length_m / 2 + _MAX_BEAM_DISTANCE_M]
     beams = beams[_distance_to_beams(axis_m, beams).min(axis=0) < _MAX_BEAM_DISTANCE_M]
-    beams = beams.thinned(tooth.tip_m[2], _MAX_BEAMS_PER_TOOTH)
+    beams = beams.thinned(tooth.tip_m[2], _MAX_BEAMS_PER_TOOTH)  # evenly, at the tip's height
     return beams, ((middle_m - beams.origin_m) * beams.direction).sum(axis=1)
 
 
@@ -176,6 +192,9 @@ def _distance_to_beams(points_m: Array, beams: Beams) -> Array:
 
 def _detection_threshold_db(views: list[_ToothView]) -> float | None:
     """Set the power that counts as an echo, from the median brightness of all the teeth.
+
+    Each echo from a tooth is first scaled up to the power that it would have if steel filled its
+    beam. The threshold is `_DETECTION_THRESHOLD` times the median of those.
 
     Returns:
         The threshold, or None if too few beams on the teeth have an echo.
@@ -193,6 +212,10 @@ def _detection_threshold_db(views: list[_ToothView]) -> float | None:
 def _log_likelihoods(view: _ToothView, threshold_db: float) -> Array | None:
     """Compute the log-likelihood [lengths] of a tooth's echoes and misses at each length.
 
+    A beam with an echo has the likelihood P(detection) times the density of its range, and one
+    without has 1 - P(detection). Beams that rock hides are left out, and the sum is scaled down to
+    count as no more than `_MAX_INDEPENDENT_BEAMS`.
+
     Returns:
         None if no beam is on the tooth, or if rock hides too much of it.
     """
@@ -203,13 +226,15 @@ def _log_likelihoods(view: _ToothView, threshold_db: float) -> Array | None:
     if not view.on_tooth.any() or occluded[view.on_tooth].mean() > _MAX_OCCLUDED_FRACTION:
         return None
 
-    # Speckle makes the power exponentially distributed (Swerling 1).
+    # Speckle makes the power exponentially distributed (Swerling's case 1), so it exceeds a
+    # threshold with the probability exp(-threshold / mean). The mean is the hit fraction.
     exceeds_threshold = np.exp(-_DETECTION_THRESHOLD / (view.hit_fraction + _TINY_FRACTION))
     detection_probability = (
         _FALSE_ECHO_PROBABILITY + _DETECTION_PROBABILITY_SPAN * exceeds_threshold
     )
 
     # The range is Gaussian about the prediction, but for outliers. With no steel it is uniform.
+    # Densities are per metre, so that of a range spread evenly over a metre is 1.
     sigma_m = np.sqrt(_RANGE_VARIANCE_FACTOR * RANGE_SIGMA_M**2 + view.echo_variance_m2)
     normalised_residual = (np.where(detected, beams.range_m, 0) - view.echo_range_m) / sigma_m
     bell = np.exp(-(normalised_residual**2) / 2)

@@ -1,4 +1,9 @@
-"""The volume of a load and its sigma, by summing over the bucket's vertical columns."""
+"""The volume of a load and its sigma, by summing over the bucket's vertical columns.
+
+The columns are upright prisms of equal area that fill the bucket's inside. Positions are in the
+bucket's frame: that of its mesh, with z up out of the mouth. A sigma is the standard deviation of
+an error, a struck load is level with the rim, and a shadow is a part that no beam reached.
+"""
 
 import math
 from dataclasses import dataclass
@@ -41,10 +46,11 @@ def integrate_load(surface: LoadSurface, shape: BucketShape, height_sigma_m: flo
     Args:
         surface: The top of the load.
         shape: The empty bucket.
-        height_sigma_m: The standard deviation of the bucket's height, from its registration.
+        height_sigma_m: The standard deviation of the bucket's height, after its pose has been
+            corrected by the rim.
     """
     columns = shape.columns
-    depth_m = columns.depths_m(surface.top_m)
+    depth_m = columns.depths_m(surface.top_m)  # from the steel up to the surface or an overhang
     weight = depth_m + _TINY_DEPTH_M
     centroid_m = weight @ columns.xy_m / weight.sum()
     off_x_m, off_y_m = (centroid_m - shape.mouth_centre_m[:2]).tolist()
@@ -59,14 +65,25 @@ def integrate_load(surface: LoadSurface, shape: BucketShape, height_sigma_m: flo
 def _volume_sigma_m3(
     surface: LoadSurface, depth_m: Array, column_area_m2: float, height_sigma_m: float
 ) -> float:
-    """Add in quadrature the error of the whole surface's level and that of its shadows."""
+    """Add in quadrature the error of the whole surface's level and that of its shadows.
+
+    Args:
+        surface: `scatter_m` is the sigma of its `load_echoes` echoes about it, and
+            `echo_distance_m` [columns] is the distance in plan to the nearest echo.
+        depth_m: [columns] of the load.
+    """
     crevice_bias_m = _CREVICE_BIAS_PER_SCATTER * surface.scatter_m
     systematic_m = math.hypot(_RANGE_BIAS_M, crevice_bias_m, height_sigma_m)
+    # That of the echoes' mean height. The 1 keeps it finite when there are none.
     standard_error_m = surface.scatter_m / math.sqrt(surface.load_echoes + 1)
     level_sigma_m = math.hypot(systematic_m, standard_error_m)
     # A bare column counts half, since its depth can only be wrong in one direction.
-    affected_m2 = (np.count_nonzero(depth_m) + len(depth_m)) / 2 * column_area_m2
+    loaded_columns = np.count_nonzero(depth_m)
+    affected_columns = (loaded_columns + len(depth_m)) / 2  # that is, loaded + bare / 2
+    affected_m2 = affected_columns * column_area_m2
 
+    # A shadow begins one width of the beam's spot from an echo, which is half of `SEEN_RADIUS_M`.
+    # The columns' errors there are taken to have one sign, so they add linearly.
     into_shadow_m = np.clip(surface.echo_distance_m - SEEN_RADIUS_M / 2, 0, _MAX_SHADOW_DISTANCE_M)
     shadow_sigma_m3 = _SHADOW_ERROR_SLOPE * into_shadow_m.sum() * column_area_m2
     return math.hypot(level_sigma_m * affected_m2, shadow_sigma_m3)

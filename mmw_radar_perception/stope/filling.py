@@ -1,7 +1,11 @@
 """Follows the filling of a stope from scan to scan: the volumes placed, the rate, the wall alarm.
 
-The stope node and the `stope` command both run it. The fill is a level pool of cemented fill (CAF),
-with a cone of rock fill standing in it.
+The stope node and the `stope` command both run it. A stope is a cavity that has been mined out. Its
+fill is a level pool of cemented aggregate fill (CAF), with a cone of rock fill standing in it. The
+*floor* is the top of the two together, and the *void* is the space from there up to the radar.
+
+A report's positions are in the site frame, which is fixed to the ground with z up. Those of a
+`Cavity` and its `Floor` have the same axes, but are measured from the radar, at `Cavity.origin_m`.
 """
 
 import math
@@ -56,12 +60,27 @@ class Filling:
         self.journal.replay(self._restore)
 
     def survey(self, points: SitePoints) -> Cavity:
-        """Fit the walls and the floor to a whole scan. It changes no state, so any thread may."""
+        """Fit the walls and the floor to one scan. It changes no state, so any thread may call it.
+
+        Args:
+            points: The scan's echoes, in the site frame.
+
+        Returns:
+            The walls as a surface round an upright axis, and the floor as a level and a cone.
+
+        Raises:
+            InputError: If the scan shows no cavity under the radar, or too little of its walls.
+        """
         return Cavity.of(points, self._beam_sigma_rad)
 
     def add(self, cavity: Cavity, time_s: float) -> StopeReport:
-        """Compare a surveyed cavity with the history, add its report there, and return that."""
-        figures = measure_cavity(cavity)
+        """Compare a surveyed cavity with the history, add its report there, and return that.
+
+        Args:
+            cavity: From `survey`.
+            time_s: The time of its scan's last echo.
+        """
+        figures = measure_cavity(cavity)  # those that need no earlier scan: void, level, areas
         placed = self._total_placed(cavity)
         rate_m3_h, time_to_full_s = self._forecast(time_s, placed.total_m3, figures)
         report = StopeReport(
@@ -81,14 +100,22 @@ class Filling:
         return report
 
     def _restore(self, entry: dict[str, Any]) -> None:
-        """Take a line of the journal into the history. The journal words any error raised here."""
+        """Take a line of the journal into the history.
+
+        A required value that is absent or no number raises a LookupError or a TypeError, which the
+        journal turns into an InputError that names the line.
+        """
         report = StopeReport.from_json(entry)
         required = [*report.apex_m, *(entry[key] for key in _REQUIRED_KEYS)]
         math.fsum(required)  # raises unless they are all numbers
         self._remember(report)
 
     def _remember(self, report: StopeReport) -> None:
-        """Append a report to the history, and drop those that are no longer needed."""
+        """Append a report to the history, and drop from its front those that are not needed.
+
+        They are those outside the `stope.rate_s` before this one, which includes later ones if the
+        clock has gone back. The last `MIN_REPORTS_KEPT` stay, whatever their times.
+        """
         history = self.history
         history.append(report)
         oldest_s = report.time_s - self._settings.rate_s
@@ -98,7 +125,11 @@ class Filling:
             history.popleft()
 
     def _is_near_wall(self, rock_to_wall_m: float | None) -> bool:
-        """Test the rock's distance from the walls against the limit, with hysteresis."""
+        """Test whether the cone's foot is nearer a wall than `stope.min_wall_m`, with hysteresis.
+
+        Args:
+            rock_to_wall_m: That distance, in plan. None if there is no cone, which raises no alarm.
+        """
         limit_m = self._settings.min_wall_m
         if self.history and self.history[-1].wall_alarm:
             limit_m += _ALARM_HYSTERESIS_M
@@ -115,7 +146,7 @@ class Filling:
         last_apex_m = tuple(np.subtract(last.apex_m, cavity.origin_m))
         before = Floor(last.level_m - cavity.origin_m[2], last_apex_m, last.rock_slope)
         after = cavity.floor
-        xy_m, cell_m2 = cavity.plan
+        xy_m, cell_m2 = cavity.plan  # the middles [cells, 2] of a grid over the floor; one's area
         added_m3 = float((after.height_m(xy_m) - before.height_m(xy_m)).sum() * cell_m2)
         added_rock_m3 = float(_rock_rise_m(before, after, xy_m).sum() * cell_m2)
         added_caf_m3 = added_m3 - added_rock_m3
@@ -128,8 +159,15 @@ class Filling:
     ) -> tuple[float | None, float | None]:
         """Fit a line to the placed volume over `stope.rate_s`, or else since the scan before.
 
+        Args:
+            time_s: The time of the new scan, which is not yet in the history.
+            placed_m3: The total that has been placed by then.
+            figures: The new scan's. It is full with the fill `stope.full_depth_m` under the radar.
+
         Returns:
-            The rate of filling (m³/h) and the time until the stope is full (s); None if unknown.
+            The rate of filling (m³/h), which is the least-squares slope, and the time until the
+            stope is full (s). Both are None with no earlier scan. The time is None too until the
+            line rises by more than the level's noise could account for.
         """
         earlier = [report for report in self.history if report.time_s < time_s]
         if not earlier:
@@ -153,6 +191,9 @@ def _rock_rise_m(before: Floor, after: Floor, xy_m: Array) -> Array:
     in steps. A step's rise in a cell is rock if the cone then stood over the level there.
 
     Args:
+        before: The earlier floor. `cone_m` is its cone's height, continued under the level, and
+            `toe_m` the cone's radius at the level, which is 0 if there is no cone.
+        after: The later floor.
         xy_m: The cells' middles [cells, 2], from the radar.
 
     Returns:
@@ -161,6 +202,7 @@ def _rock_rise_m(before: Floor, after: Floor, xy_m: Array) -> Array:
     if after.toe_m == 0 and before.toe_m == 0:
         return np.zeros(0)
     progress = np.linspace(0, 1, _INTERPOLATION_STEPS + 1)[:, None]
+    # [steps + 1, cells], from `before` in the first row to `after` in the last.
     cone_m = before.cone_m(xy_m) + progress * (after.cone_m(xy_m) - before.cone_m(xy_m))
     level_m = before.level_m + progress * (after.level_m - before.level_m)
     rise_m = np.diff(np.maximum(cone_m, level_m), axis=0)

@@ -1,6 +1,9 @@
 """Surveys a stope from a live stream of clouds: the work of the stope node.
 
-A survey takes seconds while clouds keep coming, so it runs in a thread of its own.
+A stope is a cavity that has been mined out. A *scan* is the run of clouds in which the beam covers
+it once, and is *whole* if its echoes span the scanner's bearings and elevations. A *survey* fits
+walls and a floor to a scan. It takes seconds while clouds keep coming, so it runs in a thread of
+its own.
 """
 
 from collections import deque
@@ -54,7 +57,13 @@ class StopeMonitor:
         return self.filling.journal.problem or self._failure
 
     def add(self, points: Points, poses: Trajectory | None, steady_s: float) -> None:
-        """Take a cloud in the radar's frame, with the radar's poses over its time, if any."""
+        """Place a cloud in the site frame, add it to the open scan, and survey any that it ends.
+
+        Args:
+            points: In the radar's frame. Those with no pose at their time are counted and dropped.
+            poses: The radar's poses in the site frame, which is fixed to the ground; or None.
+            steady_s: When the cloud came.
+        """
         self.counts.received += len(points)
         if not poses:
             self.counts.without_pose += len(points)
@@ -70,7 +79,11 @@ class StopeMonitor:
         self._start_surveys(self._gatherer.pause(steady_s - self._last_echo_s))
 
     def collect_surveys(self) -> Iterator[tuple[Cavity, StopeReport]]:
-        """Add each finished survey to the history, in order, and yield it with its report."""
+        """Add each finished survey to the history, in order, and yield it with its report.
+
+        It stops at the first that is still under way. One that failed with an InputError is
+        skipped, and sets `problem`.
+        """
         while self._surveys:
             time_s, survey = self._surveys[0]
             if not survey.done():
@@ -93,6 +106,7 @@ class StopeMonitor:
         self._worker.shutdown()
 
     def _start_surveys(self, scans: list[GatheredScan]) -> None:
+        """Queue each whole scan for the worker while there is room. Count and drop the others."""
         for scan in scans:
             if scan.is_whole and len(self._surveys) < _MAX_SURVEYS_UNDER_WAY:
                 survey = self._worker.submit(self.filling.survey, scan.points)

@@ -1,4 +1,9 @@
-"""What is reported of a stope: by the `stope` command, on `stope/report`, and in the history."""
+"""What is reported of a stope: by the `stope` command, on `stope/report`, and in the history.
+
+A stope is a cavity that has been mined out, and the radar hangs at its top while it is filled. The
+fill is a level pool of cemented aggregate fill (CAF), with a cone of rock fill standing in it.
+"On the site" means in the site frame, which is fixed to the ground with z up.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -50,8 +55,11 @@ class StopeReport:
     def from_json(cls, entry: Mapping[str, Any]) -> "StopeReport":
         """Build a report from its JSON object. Other keys are ignored, and absent ones are None.
 
+        The first three items of `apex_m` become a tuple. No value's type or range is checked.
+
         Raises:
-            LookupError, TypeError: If `apex_m` is not a list of three.
+            LookupError: If `apex_m` is absent, or lacks one of the items 0, 1 and 2.
+            TypeError: If it cannot be indexed, as a number or null cannot.
         """
         values: dict[str, Any] = {item.name: entry.get(item.name) for item in fields(cls)}
         values["apex_m"] = tuple(entry["apex_m"][axis] for axis in range(3))

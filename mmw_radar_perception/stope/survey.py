@@ -1,6 +1,11 @@
 """Surveys a stope from a whole recording: the work of the `stope` command.
 
-monitor.py does the same for a live stream. Both cut their input into scans with gathering.py.
+A stope is a cavity that has been mined out. A *scan* is the run of clouds in which the beam covers
+it once. It is *whole* if its echoes span the scanner's bearings and elevations, and otherwise
+*partial*. A *survey* fits walls and a floor to a scan. The site frame is fixed to the ground, z up.
+
+monitor.py does the same for a live stream. Both cut their input into scans with gathering.py, which
+ends a scan at a pause in the echoes or once the beam repeats its directions.
 """
 
 from collections.abc import Iterable
@@ -54,12 +59,15 @@ def survey_stope(
     every scan gives a survey. If no scan is whole, partial ones are surveyed, with a warning.
 
     Args:
-        clouds: From `ScanPipeline`, in the radar's frame and in order of time. Ghosts are dropped.
+        clouds: From `ScanPipeline`, in the radar's frame and in order of time. Ghosts, the
+            echoes that it marks as the receiver's own, are dropped here.
         poses: The radar's own poses in the site frame, with its mount already applied.
+        config: Its `stope` section has the settings, and its `scanner` section the beam's limits.
         name: What a refusal calls the source of the clouds.
 
     Raises:
-        InputError: If the clouds show no cavity, or the history cannot be read or written.
+        InputError: If no echo has a pose, the scans are all fragments, one shows no cavity, or the
+            history has a bad line or cannot be written.
     """
     filling = Filling(config)
     gathered = _gather_scans(clouds, poses, config)
@@ -88,7 +96,11 @@ def _gather_scans(clouds: Iterable[Scan], poses: Trajectory, config: Config) -> 
 
 
 def _choose_scans(scans: list[GatheredScan], settings: Stope) -> list[GatheredScan]:
-    """Return the whole scans; or, if there are none, those that saw all that the recording saw."""
+    """Return the whole scans or, with none, those that cover most of the recording's directions.
+
+    Directions are counted in cells of bearing and elevation: `cells` are those with an echo. It
+    warns if points are left out, and raises an InputError if no scan qualifies.
+    """
     chosen = [scan for scan in scans if scan.is_whole]
     if not chosen:
         all_cells = frozenset().union(*(scan.cells for scan in scans))
@@ -107,6 +119,7 @@ def _choose_scans(scans: list[GatheredScan], settings: Stope) -> list[GatheredSc
 
 
 def _advice(settings: Stope) -> str:
+    """Say how to get a whole scan, for the end of a message."""
     return (
         f"scan all round, to within stope.reach_deg ({settings.reach_deg:g}°) of the scanner's "
         "lowest and highest elevations"
