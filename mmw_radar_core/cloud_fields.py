@@ -14,7 +14,7 @@ from mmw_radar_core.errors import InputError
 # The constants INT8 to FLOAT64 of sensor_msgs/PointField, as NumPy's type codes.
 _NUMPY_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 _POINT_FIELD_TYPES = {np.dtype(kind): code for code, kind in _NUMPY_TYPES.items()}
-_PADDING_NAMES = "", "_"  # PCL fills the gaps in a point with fields of these names
+_PADDING_NAMES = "", "_"  # the Point Cloud Library's names for the gaps in a point
 
 
 def point_field_arguments(dtype: np.dtype) -> list[dict[str, Any]]:
@@ -38,7 +38,7 @@ def check_scalar_fields(table: Array, names: Iterable[str]) -> None:
 
 
 def cloud_to_table(message: Any) -> Array:
-    """View a PointCloud2's data as a structured array [height × width].
+    """View a PointCloud2's data as a flat structured array, a record for each point.
 
     Args:
         message: A PointCloud2 from rclpy or from rosbags, in either byte order.

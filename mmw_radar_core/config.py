@@ -60,7 +60,7 @@ class Config:
                 raise InputError(f"unknown setting '{key}'; {suggest(section, known)}")
 
     def get(self, kind: type[_S]) -> _S:
-        """Return one section's settings: its defaults, then the profile's values, then ours.
+        """Return one section's settings: its defaults, overlaid by the profile and then `values`.
 
         Raises:
             InputError: A key of that section is unknown, or its value is not allowed.
@@ -88,7 +88,12 @@ def load_config(path: str | Path) -> Config:
 
 
 def read_parameters(path: Path) -> dict[str, Any]:
-    """Read a ROS parameter file as `{"section.key": value}`, merging the blocks of all nodes."""
+    """Read a ROS parameter file as `{"section.key": value}`, merging the blocks of all nodes.
+
+    Raises:
+        InputError: The YAML is invalid or repeats a key, a value lies outside `ros__parameters`,
+            or two blocks give one key different values.
+    """
     try:
         document = yaml.load(read_text(path), _StrictLoader)
     except yaml.MarkedYAMLError as error:

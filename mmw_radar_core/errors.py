@@ -26,7 +26,7 @@ def warn(message: str) -> None:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """Word the fix for an unknown name: its nearest known spelling, or else the whole list."""
+    """Word the fix for an unknown name: a known one that difflib finds similar, or else all."""
     names = sorted(known)
     nearest = difflib.get_close_matches(word, names, n=1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"use one of: {', '.join(names)}"

@@ -42,11 +42,13 @@ class Journal:
         check_output(self._path, [".jsonl"])
 
     def replay(self, apply: Callable[[dict[str, Any]], None]) -> None:
-        """Call `apply` with each stored entry, oldest first.
+        """Call `apply` with each stored entry, oldest first, without its `version` and `log`.
+
+        A line that was cut short is skipped with a warning.
 
         Raises:
-            InputError: A line is of another log or a newer version, or `apply` finds a value of it
-                missing or of the wrong type.
+            InputError: A line is of another kind of log or another version, or `apply` finds a
+                value of it missing or of the wrong type.
         """
         if self._path is None or not self._path.exists():
             return
@@ -93,7 +95,8 @@ class Journal:
         if not line:
             return None
         foreign = f"{self._path}: line {number} is not of a {self._kind} log; name another file"
-        starts_like_ours = _LINE_START.startswith(line[: len(_LINE_START)])  # however short it is
+        # A cut line may be shorter than `_LINE_START`, so only the bytes that it has are compared.
+        starts_like_ours = _LINE_START.startswith(line[: len(_LINE_START)])
         if not starts_like_ours:
             raise InputError(foreign)
         try:

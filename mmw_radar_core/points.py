@@ -1,4 +1,8 @@
-"""Echoes as points in the radar's frame, and their layout on the `points` topic."""
+"""Echoes as points in the radar's frame, and their layout on the `points` topic.
+
+The radar's frame has its origin at the radar, x forward, y left and z up, as in ROS's REP 103.
+Azimuth is the angle about z, from x towards y. Elevation is the angle up from the x-y plane.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -12,7 +16,7 @@ from mmw_radar_core.errors import InputError
 
 _P = TypeVar("_P", bound="Points")
 
-# Topic field -> attribute, for all but position and time.
+# Topic field -> attribute, for all but position, time and ghost.
 FIELDS = {
     "intensity": "power_db",
     "range": "range_m",
@@ -31,21 +35,21 @@ class Ghost(IntEnum):
 
     NONE = 0
     HARMONIC = 1  # the receiver's distortion of stronger echoes
-    IMAGE = 2  # a stronger echo's mirror image, from an imbalance between I and Q
+    IMAGE = 2  # a stronger echo's mirror image, from unequal in-phase and quadrature channels
     SPUR = 3  # a steady tone of the unit's own
 
 
 @dataclass(frozen=True, eq=False)
 class Points(Table):
-    """Echoes with their positions, a row for each."""
+    """Echoes with their positions, a row for each. Every array but `xyz_m` is [n]."""
 
-    xyz_m: Array  # [n, 3], in the radar's frame: x forward, y left, z up
+    xyz_m: Array  # [n, 3], in the radar's frame
     time_s: Array
     range_m: Array
-    power_db: Array  # over one ADC count, ahead of the gain
-    snr_db: Array
+    power_db: Array  # over a sine of one count of the ADC (digitiser), ahead of the receiver's gain
+    snr_db: Array  # signal-to-noise ratio
     spread_m: Array  # rms extent of the echo along the beam
-    coupling_s: Array  # range-Doppler coupling: apparent range per m/s of range rate, still in it
+    coupling_s: Array  # range-Doppler coupling: `range_m` is too long by this times the range rate
     clipped: Array  # nonzero if the ADC saturated
     ghost: Array  # a `Ghost`; zero for a real echo
 
@@ -71,7 +75,7 @@ class Scan:
 
 
 def beam_directions(azimuth_rad: Array, elevation_rad: Array) -> Array:
-    """Convert beam angles [...] to unit vectors [..., 3] in the radar's frame (REP 103)."""
+    """Convert beam angles [...] to unit vectors [..., 3] in the radar's frame."""
     horizontal = np.cos(elevation_rad)
     x = horizontal * np.cos(azimuth_rad)
     y = horizontal * np.sin(azimuth_rad)
@@ -87,20 +91,22 @@ def beam_angles(directions: Array) -> tuple[Array, Array]:
 def nearest_by_bearing(
     points: Points, first_rad: float, step_rad: float, count: int
 ) -> tuple[Array, Array]:
-    """Find the nearest point in each sector of azimuth, as a LaserScan holds them.
+    """Find the point of least range in each sector of azimuth, as a LaserScan holds them.
 
     Args:
-        first_rad: The azimuth at which the first sector begins.
+        first_rad: The azimuth at which the first sector begins. The others follow anticlockwise.
         step_rad: The width of a sector.
         count: The number of sectors.
 
     Returns:
-        The range (m) and the SNR (dB) of each sector, as float32; infinity and 0 where it is empty.
+        That point's range (m) and signal-to-noise ratio (dB), each as float32 [count]. They are
+        infinity and 0 for an empty sector.
     """
     range_m, snr_db = np.full(count, np.inf, "f4"), np.zeros(count, "f4")
     points = points[np.argsort(-points.range_m)]  # so that the nearest is written last
     azimuth_rad, _ = beam_angles(points.xyz_m)
-    sector = ((azimuth_rad - first_rad) % (2 * np.pi) // step_rad).astype(int)
+    past_first_rad = (azimuth_rad - first_rad) % (2 * np.pi)
+    sector = (past_first_rad // step_rad).astype(int)
     inside = sector < count
     range_m[sector[inside]] = points.range_m[inside]
     snr_db[sector[inside]] = points.snr_db[inside]
@@ -121,8 +127,8 @@ def to_table(points: Points, stamp_s: float) -> Array:
 def from_table(table: Array, stamp_s: float) -> Points:
     """Make points from the records of any cloud that has x, y and z, such as a lidar's.
 
-    Absent fields read as zero. Points at the origin, or whose position or time is not finite, are
-    dropped.
+    Absent fields read as zero. The range is computed from the position, even if there is a field
+    for it. Points at the origin, or whose position or time is not finite, are dropped.
 
     Args:
         table: A structured array, as `cloud_fields.cloud_to_table` returns it.

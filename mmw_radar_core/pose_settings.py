@@ -1,4 +1,8 @@
-"""The settings of the poses. The driver broadcasts the mount, and perception uses the rest."""
+"""The settings of the poses. The driver broadcasts the mount, and perception uses them all.
+
+A pose is the position and orientation of the *posed frame*, a part of the machine, in the *site
+frame*, which is fixed. The *mount* is the radar's own fixed pose in the posed frame.
+"""
 
 from dataclasses import dataclass
 
@@ -43,6 +47,9 @@ class PoseSettings(Settings):
 
     @property
     def mount(self) -> tuple[Array, Rotation]:
-        """The radar's position (m) and orientation in the frame that the poses describe."""
+        """The radar's position [3] (m) in the posed frame, and the rotation into that frame.
+
+        Roll, pitch and yaw turn about the fixed x, y and z axes, in that order.
+        """
         rotation = Rotation.from_euler("xyz", self.mount_rpy_deg, degrees=True)
         return np.array(self.mount_xyz_m), rotation

@@ -43,6 +43,7 @@ def to_plain(value: Any) -> Any:
 
 def to_json(value: object, indent: int | None = None) -> str:
     """Write strict JSON, in which a number that is NaN or infinite is null."""
+    # The json module writes NaN and Infinity bare, and only its parser can replace them.
     lenient = json.dumps(value, default=_encode)
     return json.dumps(json.loads(lenient, parse_constant=lambda _: None), indent=indent)
 

@@ -41,6 +41,9 @@ def atomic(path: Path) -> Iterator[Path]:
 
     The scratch file has the same name, in a hidden folder on the same file system, so writers that
     go by the suffix work and the rename is atomic.
+
+    Raises:
+        InputError: In place of an OSError, whether from the block or from the rename.
     """
     try:
         with tempfile.TemporaryDirectory(prefix=_prefix(path), dir=path.parent) as folder:
@@ -55,7 +58,10 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def remove_leftovers(path: Path) -> None:
-    """Delete what writers of this path left when they were killed."""
+    """Delete this path's scratch folders, which `atomic` leaves if its process is killed.
+
+    That of a write still under way is deleted too, so call this before any begins.
+    """
     for folder in path.parent.iterdir():
         if folder.name.startswith(_prefix(path)):
             shutil.rmtree(folder, ignore_errors=True)

@@ -76,7 +76,10 @@ class Settings:
 
 
 def _convert(name: str, value: Any, kind: Any, spec: Spec) -> Any:
-    """Convert a value to its field's type `kind` and check it, or refuse it by its `name`."""
+    """Convert a value to its field's type `kind` and check it, or refuse it by its `name`.
+
+    `kind` is bool, str, int, float or `tuple[str, ...]`. Any other is read as a tuple of floats.
+    """
     if kind is bool:
         if not isinstance(value, bool):
             raise InputError(f"{name} is {value!r}; write true or false")

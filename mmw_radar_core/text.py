@@ -1,7 +1,7 @@
 """Reading text files and tables of numbers, as editors and spreadsheets save them.
 
 The encoding, the delimiter, the decimal mark, title lines and headers are all found from the file.
-Where a table could be read in two ways, it is refused.
+A table whose commas could mark either decimals or thousands is refused.
 """
 
 import codecs
@@ -47,7 +47,11 @@ class TextTable:
 
 
 def read_text(path: Path) -> str:
-    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, whichever it is in."""
+    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, and apply `_PLAIN` to it.
+
+    A byte order mark (BOM) decides the encoding. Without one, a zero in the first two bytes means
+    UTF-16, and text that is not valid UTF-8 is Windows-1252.
+    """
     data = path.read_bytes()
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         text = data.decode("utf-32")
@@ -68,7 +72,9 @@ def read_text(path: Path) -> str:
 def read_table(path: Path) -> TextTable:
     """Read rows of numbers, below any title lines and a header.
 
-    Blank lines, comment lines (`#`, `%` or `//`) and columns of words are left out.
+    Blank lines, comment lines (`#`, `%` or `//`) and columns of words are left out. The data
+    begin at the first line in which most cells are numbers. A line above that, even a comment, is
+    a header if it has a cell for each column.
 
     Raises:
         InputError: There are no numbers, or a line is incomplete or has a cell that is no number.
@@ -99,7 +105,11 @@ def _is_blank(line: str) -> bool:
 
 
 def _find_delimiter(lines: list[str]) -> str | None:
-    """Return the character that separates the cells of these lines, or None for spaces."""
+    """Return the character that separates the cells of these lines, or None for spaces.
+
+    It is the first of semicolon, tab and bar that occurs in most lines. Failing those, the last
+    line of numbers decides between commas and spaces.
+    """
     for mark in ";\t|":
         if sum(mark in line for line in lines) > len(lines) / 2:
             return mark

@@ -1,8 +1,11 @@
 """The four radars of Brooker, Bishop and Hennessy, as changes to the default settings.
 
-Chirps, linearity, range, receiver band and noise figure are the paper's tables 3 and 4. The
-sample rates, scan patterns and detector settings are ours, and so is `guard`: the dragline's
-radar behind the paper's fan-beam mirror.
+Chirps, linearity, range, receiver band and noise figure are tables 3 and 4 of their paper, which
+docs/physics.md cites. The sample rates, scan patterns and detector settings are ours, and so is
+`guard`: the dragline's radar behind the paper's fan-beam mirror.
+
+`cfar` is the constant false alarm rate detector, of which "os" is the ordered-statistic kind, and
+`pfa` is its probability of a false alarm. docs/settings.md describes every key.
 """
 
 from typing import Any
@@ -21,7 +24,8 @@ RADARS: dict[str, dict[str, Any]] = {
         "radar.noise_figure_db": 20.0,
         "scanner.mode": "fixed",
         "processing.integrate": 16,
-        # So the first reading of a continuous stream waits 0.44 s, and the later ones not at all.
+        # A burst of up to this many sweeps is averaged whole. In a continuous stream, only the
+        # first reading waits to find out, for 400 × 1.1 ms = 0.44 s.
         "processing.max_burst_sweeps": 400,
         "processing.cfar": "os",
         "processing.min_range_m": 2.0,

@@ -2,7 +2,8 @@
 
 The table is a NumPy structured array with a row for each sweep, and it travels as the points of a
 PointCloud2. Values that belong to the whole block, such as the chirp's, are repeated in each row.
-docs/messages.md lists the fields.
+Complex samples are split into `samples` (the real part) and `samples_q` (the imaginary part), and
+`ramp` is an index into `RAMPS`. docs/messages.md lists the fields.
 """
 
 from collections.abc import Mapping
@@ -48,7 +49,7 @@ def to_table(block: Block) -> Array:
 
 
 def from_table(table: Array, ramp: str = "rising") -> Block:
-    """Check a table from any publisher, and unpack the block that it holds.
+    """Check a table, which may be from another publisher, and unpack the block that it holds.
 
     Args:
         table: A structured array [sweeps].
@@ -75,6 +76,7 @@ def from_table(table: Array, ramp: str = "rising") -> Block:
 
 
 def _pack_sweeps(sweeps: Sweeps) -> Array:
+    """Pack raw sweeps in the oldest version of the format that can hold them."""
     samples = sweeps.samples
     channels = {"samples": samples.real}
     if np.iscomplexobj(samples):
@@ -109,6 +111,7 @@ def _fill_table(rows: int, fields: list[tuple], values: Mapping[str, Any]) -> Ar
 
 
 def _unpack_sweeps(table: Array, default_ramp: str) -> Sweeps:
+    """Unpack raw sweeps. A column that is absent gets the default of `Sweeps.of`."""
     fields = _field_names(table)
     chirp = _unpack_chirp(table, default_ramp)
     samples = table["samples"]
@@ -144,6 +147,7 @@ def _unpack_chirp(table: Array, default_ramp: str) -> Chirp:
 
 
 def _unpack_levels(table: Array) -> Levels:
+    """Unpack log-power spectra, with the first row's scales for the whole block."""
     return Levels(
         db_per_count=float(_read_column(table, "db_per_count")[0]),
         bin_m=float(_read_column(table, "bin_m")[0]),

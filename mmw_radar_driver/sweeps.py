@@ -2,6 +2,10 @@
 
 A sweep is the beat signal of one frequency ramp, or of a triangle's two. A block is a table with a
 row for each sweep. The `checked_` functions validate arrays that come from outside.
+
+The radar is a frequency-modulated continuous-wave (FMCW) one. Its analogue-to-digital converter
+(ADC) gives real samples, or complex in-phase and quadrature (IQ) ones. The radar's frame has x
+forward, y left and z up.
 """
 
 from collections.abc import Mapping
@@ -96,7 +100,7 @@ class Sweeps(Table):
 
 @dataclass(frozen=True, eq=False)
 class Levels(Table):
-    """A block of log-power spectra, from a radar that does its own FFT.
+    """A block of log-power spectra, from a radar that does its own Fourier transform.
 
     The fields from `time_s` on are those of `Sweeps`, with a row for each azimuth.
 
@@ -139,7 +143,7 @@ def checked_sweeps(
     """Check the per-sweep columns, fill in those that are not given, and make the block.
 
     Args:
-        samples: The result of `checked_samples`.
+        samples: [sweeps, n], as `checked_samples` returns them.
         columns: Values for the per-sweep fields of `Sweeps`, by name. One that is absent or None
             gets the default that `Sweeps.of` describes.
         first_sweep: The number of the block's first sweep in its recording. Default sequence

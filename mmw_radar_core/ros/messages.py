@@ -1,4 +1,4 @@
-"""Stamps, clouds and the QoS of our topics."""
+"""Stamps, clouds and the quality of service (QoS) of our topics."""
 
 import array
 from functools import lru_cache

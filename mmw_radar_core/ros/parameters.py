@@ -19,7 +19,8 @@ from mmw_radar_core.config import ROS_OWN, Config, from_parameters
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.settings import Settings, Spec
 
-# Every node's options. Declaring what it was given is how a misspelt key is seen.
+# Every node's options. rclpy would ignore a parameter that is given but not declared, so all are
+# declared at first, and a misspelt key can be refused.
 NODE_OPTIONS: dict[str, Any] = {
     "namespace": "radar",
     "automatically_declare_parameters_from_overrides": True,
@@ -98,7 +99,9 @@ def _descriptor(spec: Spec, value: object, is_live: bool) -> ParameterDescriptor
     """Describe a setting to ROS: its help, its bounds, and whether it can be changed.
 
     A live setting gets no fixed type or numeric range, so that rclpy passes every change on to our
-    own check, which accepts 1 for 1.0 and gives the reason for a refusal.
+    own check, which accepts 1 for 1.0 and gives the reason for a refusal. A fixed number gets a
+    range if it has a lower bound and may not be infinite. ROS's ranges include their ends, so an
+    exclusive bound is stated as inclusive.
     """
     descriptor = ParameterDescriptor(
         description=f"{spec.help} ({spec.unit})" if spec.unit else spec.help,

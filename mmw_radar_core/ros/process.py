@@ -1,4 +1,4 @@
-"""The life of a node's process. It imports little, so that it catches signals from the start."""
+"""The life of a node's process. It imports little, so that its signal handlers are set early."""
 
 import importlib
 import os
@@ -17,10 +17,19 @@ _SIGNAL_POLL_S = 0.2  # the longest that an idle node takes to notice a signal
 def run(module: str, class_name: str) -> None:
     """Import and start a node, spin it until SIGINT or SIGTERM, and let it clean up.
 
-    The process exits 0 on a signal at any moment, and 2 if the node refuses its settings.
+    What a signal does depends on the stage. While the node is imported and built, the process
+    exits at once with status 0, and nothing is cleaned up. While it spins, the running callback
+    finishes, the node's `destroy_node` is called, and this function returns. During that clean-up,
+    further signals are ignored. Before this function is called, Python's defaults apply.
+
+    If rclpy is missing, or building the node raises InputError, the process exits with status 2.
+
+    Args:
+        module: The full name of the module that defines the node.
+        class_name: The node's class, whose constructor has no arguments.
     """
-    _on_signal(lambda *_: os._exit(0))  # nothing is switched on before the node spins
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
+    _on_signal(lambda *_: os._exit(0))  # safe: nothing is switched on before the node spins
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # OpenBLAS's idle threads busy-wait
     try:
         rclpy = require("rclpy", "ros")
         rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
@@ -36,13 +45,14 @@ def run(module: str, class_name: str) -> None:
         while not received:
             executor.spin_once(timeout_sec=_SIGNAL_POLL_S)
     finally:
-        _on_signal(signal.SIG_IGN)  # launch repeats the signal that the terminal has sent
+        _on_signal(signal.SIG_IGN)  # `ros2 launch` repeats the terminal's signal
         executor.shutdown()  # left to the garbage collector, it sometimes prints a traceback
         node.destroy_node()
         rclpy.try_shutdown()
 
 
 def _on_signal(handler: Callable[..., object] | signal.Handlers) -> None:
+    """Set the handler of both SIGINT and SIGTERM."""
     for number in _SIGNALS:
         signal.signal(number, handler)
 
@@ -50,7 +60,8 @@ def _on_signal(handler: Callable[..., object] | signal.Handlers) -> None:
 def _refuse(error: InputError) -> NoReturn:
     """Report why the node cannot start, and exit 2.
 
-    Under `mmw-radar run` the reason goes to a file, so that it is printed once for all the nodes.
+    The reason goes to stderr, or to the file that MMW_RADAR_ERROR_FILE names. `mmw-radar run` sets
+    that, so that it can print the reason once for all the nodes.
     """
     error_file = os.environ.get("MMW_RADAR_ERROR_FILE")
     if error_file:

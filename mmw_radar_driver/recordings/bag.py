@@ -1,7 +1,8 @@
 """Reading a rosbag2, stored as MCAP or SQLite, without ROS.
 
 A power cut leaves a bag with no metadata.yaml and no index, which the usual readers refuse. So the
-storage files are read here from front to back, and such a bag opens up to the cut.
+storage files are read here from front to back, and such a bag opens up to the cut. A bag that
+rosbag2 has compressed is the exception, and must be whole.
 """
 
 import re
@@ -30,7 +31,7 @@ class Message(NamedTuple):
         topic: Its full name, with the namespace.
         kind: Its ROS type, such as `sensor_msgs/msg/PointCloud2`.
         time_ns: When it was recorded, which is not the stamp in its header.
-        data: The message in CDR, ROS 2's wire format.
+        data: The message in the Common Data Representation (CDR), ROS 2's wire format.
     """
 
     topic: str
@@ -103,7 +104,8 @@ def filter_topic(
 def read_messages(path: Path) -> Iterator[Message]:
     """Yield all of a bag's messages in the order of their recording.
 
-    A storage file that is cut or damaged gives its messages up to that place, and a warning.
+    A storage file that is cut or damaged gives its messages up to that place, and a warning. If it
+    gives none, or the bag is compressed, the library's own exception is raised.
 
     Args:
         path: The bag's folder, or one of its storage files.
@@ -144,7 +146,7 @@ def _list_storage_files(path: Path) -> list[Path]:
 
 
 def _read_up_to_damage(file: Path) -> Iterator[Message]:
-    """Yield a storage file's messages. A failure after the first one is only a warning."""
+    """Yield a storage file's messages. A failure after the first message is only a warning."""
     read = _read_mcap if file.suffix.lower() == ".mcap" else _read_sqlite
     count = 0
     try:

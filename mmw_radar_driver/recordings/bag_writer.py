@@ -20,9 +20,9 @@ from mmw_radar_driver.recordings.bag import Message, typestore
 
 _METADATA_VERSION = 8  # of rosbag2's metadata.yaml
 _ROS_DISTRO = "jazzy"  # whose message definitions the bag holds
-_SERIALISATION = "cdr"
+_SERIALISATION = "cdr"  # Common Data Representation, ROS 2's wire format
 _DEFINITION_ENCODING = "ros2msg"  # the text of a .msg file, followed by those that it uses
-_NO_QOS_PROFILES = ""  # a player then uses its defaults
+_NO_QOS_PROFILES = ""  # a player then uses its default quality of service
 _MAX_TIME_NS = 2**63 - 1  # the starting time of a bag that has no message
 
 # Version 4 of the schema of rosbag2's SQLite storage.
@@ -47,7 +47,7 @@ INSERT INTO schema VALUES (4, '{_ROS_DISTRO}');
 
 @dataclass(frozen=True)
 class _MessageType:
-    """A ROS message type, with its definition as text and its RIHS01 hash."""
+    """A ROS message type, with its definition as text and its ROS interface hash (RIHS01)."""
 
     name: str
     definition: str
@@ -111,6 +111,7 @@ class BagWriter:
             scratch.write_text(yaml.safe_dump({"rosbag2_bagfile_information": metadata}))
 
     def _add_topic(self, name: str, type_name: str) -> None:
+        """Declare a topic in the storage file, with the definition of its type from `rosbags`."""
         definition, _ = self._typestore.generate_msgdef(type_name, ros_version=2)
         message_type = _MessageType(type_name, definition, self._typestore.hash_rihs01(type_name))
         self._topics[name] = _Topic(self._storage.add_topic(name, message_type), message_type)

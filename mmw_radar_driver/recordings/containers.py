@@ -106,7 +106,10 @@ def _guess_samples_name(arrays: Mapping[str, StoredArray]) -> str:
 
 
 def _open_npy(open_stream: StreamOpener, stream_bytes: int) -> StoredArray:
-    """Parse an .npy stream's header. Only an array in Fortran order is loaded now."""
+    """Parse the header of an .npy stream that is `stream_bytes` long, header included.
+
+    The values are read later, in C order. Only an array in Fortran order is loaded now.
+    """
     npy = np.lib.format
     with open_stream() as stream:
         is_version_1 = npy.read_magic(stream) == (1, 0)
@@ -187,11 +190,12 @@ def _flatten_struct(struct: Mapping[str, object], prefix: str = "") -> dict[str,
 
 
 def _open_wav(path: Path) -> FileContents:
-    """Open a sound card's recording. Its header gives the sample rate."""
+    """Open a sound card's recording, as [frames] or [frames, channels], with its sample rate."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SciPy warns of each chunk of metadata that it skips
         warnings.filterwarnings("error", "Reached EOF")  # but a cut file must be refused
         try:
+            # The memory map serves only to find the samples' offset, shape and type.
             sample_rate_hz, mapped = scipy.io.wavfile.read(path, mmap=True)
             file_bytes = path.stat().st_size
             samples = StoredArray.from_stream(
@@ -242,7 +246,8 @@ def _load_text(path: Path, column_name: str | None) -> FileContents:
 def _is_index_column(first_column: Array, headers: list[list[str]]) -> bool:
     """Tell whether the first column is a time or a row number, as oscilloscopes and pandas write.
 
-    It is if a header line names it so, or if it is long and rises all the way.
+    It is if a header line names it so, or if it has at least `MIN_SAMPLES` values and each is
+    greater than the last.
     """
     first_words = [header[0].split(" ")[0] for header in headers]
     if any(word in _INDEX_COLUMN_NAMES for word in first_words):

@@ -1,4 +1,4 @@
-"""Decoding an ADC's stored codes into samples that are centred on zero.
+"""Decoding the stored codes of an analogue-to-digital converter (ADC) into zero-centred samples.
 
 There are three encodings:
 
@@ -34,7 +34,7 @@ class Encoding:
     bits: int | None = None
 
     def decode(self, codes: Array) -> Array:
-        """Convert real or IQ codes to samples that are centred on zero, in counts."""
+        """Convert real or complex codes to samples of the same shape, in counts about zero."""
         if self.bits is None:
             return codes
         if codes.dtype.kind == "c":
@@ -51,10 +51,11 @@ def find_encoding(codes: Array, kind: str) -> Encoding:
 
     The width is the narrowest common one that holds every code. `auto` tries both unsigned
     encodings and keeps the one with the lower spectral floor: the wrong one jumps by full scale at
-    each zero crossing, which spreads power over the whole spectrum.
+    each zero crossing, which spreads power over the whole spectrum. It gives `signed` if any code
+    is negative or fractional. `signed` codes of an unsigned dtype become `twos` of its width.
 
     Args:
-        codes: The first sweeps as they were stored [sweeps, n], real or IQ.
+        codes: The first sweeps as they were stored [sweeps, n], real or complex.
         kind: One of `ENCODINGS`.
 
     Raises:
@@ -86,7 +87,10 @@ def _are_unsigned_integers(codes: Array) -> bool:
 
 
 def _spectral_floor(samples: Array) -> float:
-    """Average the logarithm of the sweeps' Hann-windowed spectra, which echoes hardly move."""
+    """Average the log magnitude of the Hann-windowed spectra of real samples [sweeps, n].
+
+    Echoes fill few bins, so they hardly move the mean of a logarithm.
+    """
     magnitude = np.abs(np.fft.rfft(samples * np.hanning(samples.shape[1])))
     mean_log = np.log(magnitude[:, _DC_BINS:] + _MIN_MAGNITUDE).mean()
     return round(float(mean_log), _FLOOR_DECIMALS)

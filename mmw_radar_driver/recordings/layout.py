@@ -1,7 +1,8 @@
 """Cutting a stored array into sweeps, whichever way round it was saved.
 
 An array may hold a sweep in each row, a sweep in each column, or all its sweeps end to end. It may
-also have channels, such as I and Q, either as its last axis or interleaved.
+also have channels, either as its last axis or interleaved. A pair of channels is usually I and Q,
+the real (in-phase) and imaginary (quadrature) parts of a complex signal.
 """
 
 import math
@@ -26,7 +27,8 @@ class Layout:
     """How to read a stored array as [sweeps, samples, channels].
 
     Attributes:
-        channel: Which channel to use. With None, two channels are I and Q.
+        samples: How many samples each channel has in one sweep.
+        channel: Which channel to use, from 0. With None, two channels are I and Q.
     """
 
     stored: StoredArray
@@ -51,7 +53,7 @@ class Layout:
                 yield self._select_channel(whole_sweeps.reshape(count, self.samples, self.channels))
 
     def _select_channel(self, block: Array) -> Array:
-        """Remove a block's last axis, by choosing one channel or by joining I and Q."""
+        """Make [sweeps, samples, channels] into [sweeps, samples]: one channel, or I + jQ."""
         if self.channel is not None:
             return block[..., self.channel]
         if self.channels == _IQ_CHANNELS:
@@ -68,6 +70,10 @@ def find_layout(
     drop_partial: bool,
 ) -> Layout:
     """Work out from an array's shape how its sweeps and channels lie.
+
+    Axes of length 1 are ignored. A matrix with a sweep in each column is transposed, the channels
+    are split off, and a flat array is cut into sweeps. The last axis that then remains is the
+    samples, and all the others count as sweeps.
 
     Args:
         expected_samples: The length of a sweep, if that is known. Without it, each row is a sweep.
@@ -105,7 +111,8 @@ def find_layout(
 def _has_sweeps_in_columns(shape: list[int], expected_samples: int | None) -> bool:
     """Tell whether a matrix holds a sweep in each column, as MATLAB and spreadsheets often do.
 
-    It does if its columns have a sweep's length, to within one sample, and its rows do not.
+    It does if its columns have a sweep's length, to within one sample, and its rows do not. Two
+    columns are always read as I and Q.
     """
     if len(shape) != 2 or not expected_samples:
         return False
@@ -118,7 +125,14 @@ def _has_sweeps_in_columns(shape: list[int], expected_samples: int | None) -> bo
 def _split_off_channels(
     stored: StoredArray, shape: list[int], iq: bool, channel: int | None
 ) -> tuple[list[int], int]:
-    """Return the shape of one channel, and the number of channels."""
+    """Return the shape of one channel, and the number of channels.
+
+    The last of several axes is the channels if its length is 2, or if a channel is asked for and
+    it is too short for a sweep. Otherwise `iq` makes real values into pairs along that axis.
+
+    Args:
+        shape: That of `stored`, without its axes of length 1.
+    """
     if not shape:
         return shape, 1
     *leading, last = shape
@@ -134,7 +148,7 @@ def _split_off_channels(
 
 
 def _cut_stream(length: int, sweep_samples: int, drop_partial: bool) -> list[int]:
-    """Return the shape of a flat array once it is cut into the sweeps that lie end to end in it."""
+    """Return the shape [sweeps, samples] of a flat array, or [length] if it is a single sweep."""
     if length < _MIN_SWEEPS_IN_STREAM * sweep_samples:
         return [length]
     sweeps, spare_samples = divmod(length, sweep_samples)

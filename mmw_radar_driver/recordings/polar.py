@@ -35,8 +35,10 @@ def polar_pictures(path: Path) -> list[Path]:
 def read_polar(path: Path, bin_m: float) -> Levels:
     """Read one picture as a block of log power, whose last row ends the scan.
 
+    The encoder counts clockwise. The block's azimuths run anticlockwise, from -π to π.
+
     Args:
-        bin_m: The size of a range bin.
+        bin_m: The size of a range bin. Bin 0 is at range 0.
 
     Raises:
         InputError: The bin size is out of bounds, or the picture is not a radar's.
@@ -45,7 +47,7 @@ def read_polar(path: Path, bin_m: float) -> Levels:
         raise InputError(f"--bin-size is {bin_m:g}; it must be {_MIN_BIN_M:g} to {_MAX_BIN_M:g} m")
     pixels = _load_pixels(path)
     header_bytes, counts = np.hsplit(pixels, [_ROW_HEADER.itemsize])
-    headers = header_bytes.copy().view(_ROW_HEADER)[:, 0]
+    headers = header_bytes.copy().view(_ROW_HEADER)[:, 0]  # [rows, 11] bytes as [rows] records
     time_s = headers["time_us"] * 1e-6
     if headers["encoder"].max() >= ENCODER_COUNTS or not 0 < np.ptp(time_s) < _MAX_TURN_S:
         raise InputError("its rows do not start with a time and an angle; give the radar's own")

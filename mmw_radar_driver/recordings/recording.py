@@ -1,8 +1,11 @@
-"""Reading any supported recording as a stream of checked blocks of sweeps.
+"""Reading a recording as a stream of checked blocks of sweeps.
 
 A recording is a rosbag2, a Navtech's polar pictures, or a file with an array of samples. For such a
 file, `containers` finds the array, `layout` cuts it into sweeps and `encoding` decodes its values.
 This module runs those steps, and adds the chirp and each sweep's time and direction.
+
+A sweep is one frequency ramp, or a triangle's rising and falling pair. The flyback is the time
+after a ramp in which the frequency returns to its start. Some recorders go on sampling through it.
 """
 
 import itertools
@@ -52,9 +55,9 @@ class Recording:
         overrides: Values of `Chirp`'s fields that replace the file's own.
         variable: The name of the array, column or topic that holds the samples.
         keep: Which samples of each ramp to use, so that the flyback can be cut off.
-        sweep_samples: The length of a stored sweep, if it is not that of the chirp.
-        encoding: How the ADC's codes were stored: `auto`, `signed`, `offset` or `twos`.
-        iq: Whether the values alternate between I and Q.
+        sweep_samples: How many samples a stored sweep has, if not as many as the chirp gives.
+        encoding: How the digitiser's codes were stored: `auto`, `signed`, `offset` or `twos`.
+        iq: Whether the values alternate between I (in-phase) and Q (quadrature).
         channel: The one channel to use, counted from 0. With None, two channels are I and Q.
         drop_partial: Whether to skip a last sweep that is cut short, and not refuse the file.
         bin_m: The size of a range bin, for recordings of log power.
@@ -128,7 +131,10 @@ class Recording:
             yield block
 
     def _read_sample_file(self) -> Iterator[Sweeps]:
-        """Open a file that holds an array of samples, and return the stream of its sweeps."""
+        """Open a file that holds an array of samples, and return the stream of its sweeps.
+
+        If the chirp is a triangle but each row holds only one ramp, the rows are joined in pairs.
+        """
         contents = open_container(self.path, self.variable)
         metadata = contents.metadata
         version = _load_number(metadata, "format_version") if "format_version" in metadata else 1
@@ -201,14 +207,18 @@ class Recording:
 
     def _warn_of_flyback(self, stored_ramp_samples: int, chirp: Chirp) -> None:
         """Warn if more samples of a ramp are used than the chirp lasts for."""
-        if self._count_kept(stored_ramp_samples) > _RAMP_LENGTH_TOLERANCE * chirp.samples + 1:
+        most_samples = _RAMP_LENGTH_TOLERANCE * chirp.samples + 1  # and one sample to spare
+        if self._count_kept(stored_ramp_samples) > most_samples:
             warn(
                 f"{self.path}: a sweep has {stored_ramp_samples} samples but the ramp lasts only "
                 f"{chirp.samples}; check the chirp values, or cut the flyback with --samples"
             )
 
     def _decode_samples(self, layout: Layout, ramps: int) -> Iterator[Array]:
-        """Yield trimmed, checked and decoded blocks. The first block decides the encoding."""
+        """Yield trimmed, checked and decoded blocks [rows, n], with `ramps` ramps in each row.
+
+        The first block decides the encoding.
+        """
         encoding = None
         first_sweep = 0
         for stored_block in layout.blocks():
@@ -219,7 +229,10 @@ class Recording:
             first_sweep += len(codes)
 
     def _trim_ramps(self, samples: Array, ramps: int) -> Array:
-        """Apply `keep` to each ramp of a block whose rows each hold this many ramps."""
+        """Apply `keep` to each ramp of a block [rows, n], giving [rows, ramps × kept samples].
+
+        Each row is split into `ramps` equal parts, and a sample that is left over is dropped.
+        """
         ramp_samples = samples.shape[1] // ramps
         stops_past_end = self.keep.stop is not None and self.keep.stop > ramp_samples
         if self._count_kept(ramp_samples) < MIN_SAMPLES or stops_past_end:
@@ -237,8 +250,8 @@ class Recording:
 def _pair_into_triangles(ramps: Sweeps) -> Sweeps:
     """Join rows that rise and fall in turn into triangle sweeps, one for each pair.
 
-    A triangle has the mean time and direction of its ramps, and the gain of the rising one. A last
-    row that has no partner is left out.
+    A triangle has the mean time and direction of its ramps, and the gain of the rising one, to
+    which the falling one's samples are scaled. A last row that has no partner is left out.
     """
     rising, falling = ramps[:-1:2], ramps[1::2]
     # The azimuth's change, wrapped to ±π so that the mean is right across the seam of a turn.

@@ -43,6 +43,7 @@ class _Spool:
     largest_coordinate_m: float = 0.0
 
     def append(self, columns: Mapping[str, Array]) -> None:
+        """Add points, given an array [points] for each of `names`. The first three are x, y, z."""
         rows = np.column_stack([columns[name] for name in self.names]).astype(np.float64)
         self.count += len(rows)
         largest_m = np.abs(rows[:, :3]).max(initial=0)
@@ -71,9 +72,9 @@ def write_cloud(
 
     Args:
         path: Ends in one of `WRITABLE`.
-        names: The fields to write, in order. The first three are x, y and z.
+        names: The fields to write, in order. The first three are x, y and z, in metres.
         parts: Successive parts of the cloud, each with an array [points] for every field.
-        crs: The coordinate system, which only LAS and LAZ can store.
+        crs: The coordinate reference system, such as "EPSG:32755". Only LAS and LAZ store it.
 
     Returns:
         The number of points written.
@@ -168,6 +169,8 @@ def _make_las_header(spool: _Spool, names: list[str], crs: str) -> Any:
 
     extra_names = [name for name in names[3:] if name != "gps_time"]
     header.add_extra_dims([laspy.ExtraBytesParams(name, "f4") for name in extra_names])
+    # This point format needs its coordinate system as well-known text (WKT), which goes in a
+    # variable-length record (VLR).
     header.global_encoding.wkt = True
     if crs:
         header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(crs_wkt(crs)))

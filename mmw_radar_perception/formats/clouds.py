@@ -42,7 +42,8 @@ def read_cloud_file(path: Path) -> dict[str, Array]:
     """Read a cloud, leaving out with a warning any point whose position is not finite.
 
     Returns:
-        Each numeric field as float64 [points], by name. There are always x, y and z.
+        The numeric fields as float64 [points], by name. There are always x, y and z, in the file's
+        own coordinates. Of LAS's standard fields, only those and the time are read.
 
     Raises:
         InputError: The file is damaged, is of another type, or has no points with x, y and z.
@@ -66,10 +67,11 @@ def read_xyz(path: Path) -> Array:
 
 
 def read_cloud_crs(path: Path) -> str:
-    """Read the coordinate system that a LAS or LAZ file names, as WKT or as a GeoTIFF key.
+    """Read the coordinate system that a LAS or LAZ file names, as well-known text or a GeoTIFF key.
 
     Returns:
-        Its name, or empty text if the file names none or is of another format.
+        Its code, such as EPSG:32755, or its well-known text if it has no code. Empty text if the
+        file names none or is of another format.
 
     Raises:
         InputError: The coordinate system is not in metres.
@@ -105,6 +107,7 @@ def _read_columns(path: Path) -> dict[str, Array]:
 
 
 def _read_text(path: Path) -> dict[str, Array]:
+    """Read columns under their header's names, with Easting and the like renamed to x, y and z."""
     table = read_table(path)
     names = column_names(table)
     if not names:

@@ -1,6 +1,7 @@
 """Work out the columns of a text table of points or poses from its header.
 
-Surveyors name them in many ways. They are renamed to x, y and z, and qx, qy, qz and qw.
+Surveyors name them in many ways. They are renamed to x (east), y (north) and z (up), and a
+quaternion's to qx, qy, qz and qw.
 """
 
 import re
@@ -31,8 +32,8 @@ def column_names(table: TextTable) -> list[str]:
         A name for each column, or an empty list if there is no header.
 
     Raises:
-        InputError: The header gives a unit other than metres, or it puts Northing before Easting
-            but cannot be matched to the columns.
+        InputError: The header gives feet, millimetres or kilometres as a unit, or it puts Northing
+            before Easting but cannot be matched to the columns.
     """
     if not table.headers:
         if re.search("northing.*easting", table.preamble):  # ignoring it would swap x and y
@@ -51,7 +52,7 @@ def _count_standard_names(line: list[str]) -> int:
 
 
 def _standardise(line: list[str]) -> list[str]:
-    """Strip the unit from each name, and replace the best alias of each standard name."""
+    """Strip "m" for metres from each name, and replace each standard name's preferred alias."""
     names = [_METRES_SUFFIX.sub("", name) for name in line]
     for standard, aliases in _ALIASES.items():
         present = [alias for alias in aliases if alias in names]

@@ -1,6 +1,7 @@
 """Coordinate reference systems (CRS), through rasterio.
 
-A CRS is passed round as text: an EPSG code, or well-known text (WKT). Empty text names none.
+A CRS is passed round as text: its code in the EPSG registry, such as "EPSG:32755", or its whole
+definition as well-known text (WKT). Empty text names none.
 """
 
 from typing import Any

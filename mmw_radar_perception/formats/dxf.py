@@ -1,4 +1,8 @@
-"""Read and write DXF drawings, through ezdxf: surfaces as 3D faces, and outlines as polylines."""
+"""Read and write DXF drawings, through ezdxf: surfaces as 3D faces, and outlines as polylines.
+
+Vertices are x, y and z in the drawing's world coordinates, in metres. Only the model space is read,
+and not the contents of the blocks (reusable groups of entities) that are inserted in it.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -13,14 +17,22 @@ Vertex = tuple[float, float, float]
 # Values of the header variable $INSUNITS. A unitless drawing is assumed to be in metres.
 _UNITLESS = 0
 _METRES = 6
-_ARC_TOLERANCE_M = 0.01  # how far the straight segments that replace an arc may lie from it
+_ARC_TOLERANCE_M = 0.01  # how far the straight segments that replace a curve may lie from it
 
 
 def read_surface_mesh(path: Path) -> Mesh:
-    """Read a drawing's faces as triangles. If it has none, triangulate its points and lines.
+    """Read a drawing as a triangle mesh, from its faces or else from its points and lines.
+
+    Each face is assumed to be convex, and is split into a fan of triangles round its first corner.
+    The triangles share no vertices.
+
+    With no faces, the POINT entities and the vertices of the lines, such as contours, are joined
+    by Delaunay triangulation of their x and y. That covers their convex hull. The lines do not act
+    as breaklines, so a triangle may cross one.
 
     Raises:
-        InputError: The drawing is not in metres, or has nothing of the kind outside blocks.
+        InputError: The drawing is not in metres; or it has no faces, and its points and lines are
+            missing or span no area in plan.
     """
     model_space = _open_model_space(path)
     triangles = [triangle for face in _collect_faces(model_space) for triangle in _fan(face)]
@@ -38,7 +50,7 @@ def read_surface_mesh(path: Path) -> Mesh:
 
 
 def read_lines(path: Path) -> list[list[Vertex]]:
-    """Read a drawing's lines, polylines and circles, each as a list of vertices."""
+    """Read a drawing's lines, polylines and circles as lists of vertices. See `_collect_lines`."""
     return _collect_lines(_open_model_space(path))
 
 
@@ -50,7 +62,7 @@ def write_faces(path: Path, mesh: Mesh) -> None:
 
 
 def _open_model_space(path: Path) -> Any:
-    """Open a drawing's model space, refusing one whose unit is not the metre."""
+    """Open a drawing's model space, refusing one that states a unit other than the metre."""
     document = require("ezdxf").readfile(path)
     if document.units not in (_UNITLESS, _METRES):
         unit = require("ezdxf.units").unit_name(document.units).lower()
@@ -59,7 +71,7 @@ def _open_model_space(path: Path) -> Any:
 
 
 def _collect_faces(model_space: Any) -> list[list[Vertex]]:
-    """Collect the corners of every face of the three kinds of entity that have faces."""
+    """Collect the corners of each face of the 3DFACE, MESH and mesh-like POLYLINE entities."""
     builder = require("ezdxf.render").MeshBuilder
     faces = []
     for entity in model_space.query("3DFACE MESH POLYLINE"):
@@ -78,7 +90,12 @@ def _fan(face: list[Vertex]) -> list[tuple[Vertex, Vertex, Vertex]]:
 
 
 def _collect_lines(model_space: Any) -> list[list[Vertex]]:
-    """Collect the vertices of every line, with arcs replaced by straight segments."""
+    """Collect the vertices of each LINE, LWPOLYLINE, POLYLINE and CIRCLE entity.
+
+    Circles, and the curved segments of polylines, are replaced by straight segments to within
+    `_ARC_TOLERANCE_M`. ARC, ELLIPSE and SPLINE entities are not read. Entities that meet end to end
+    are not joined. A closed one ends with its first vertex again.
+    """
     make_path = require("ezdxf.path").make_path
     lines = []
     for entity in model_space.query("LINE LWPOLYLINE POLYLINE CIRCLE"):

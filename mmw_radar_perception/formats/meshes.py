@@ -1,7 +1,7 @@
 """Read triangle meshes from PLY, OBJ, STL, OFF and DXF, and write them as PLY, OBJ and DXF.
 
-Map coordinates need float64: float32 rounds a UTM northing to half a metre. That is why PLY and
-OBJ are written here, and why meshes are read with trimesh and not with Open3D.
+Map coordinates need float64: float32 rounds a northing of millions of metres by decimetres. That is
+why PLY and OBJ are written here, and why meshes are read with trimesh and not with Open3D.
 """
 
 from pathlib import Path
@@ -20,7 +20,9 @@ _MAX_PLY_HEADER_BYTES = 1 << 16
 
 
 def read_mesh(path: Path) -> Mesh | None:
-    """Read a mesh with its vertices exactly as they are in the file.
+    """Read a mesh in the file's own coordinates, without merging or repairing anything.
+
+    A DXF that has no faces gives the Delaunay triangulation, in plan, of its points and lines.
 
     Returns:
         The mesh, or None for a PLY that has no faces and so is a point cloud.

@@ -1,4 +1,4 @@
-"""Read the outline of a block or a dump from GeoJSON, a shapefile or DXF."""
+"""Read the outline of an area, such as a mining block, from GeoJSON, a shapefile or DXF."""
 
 import json
 from dataclasses import dataclass
@@ -39,10 +39,11 @@ class Outline:
     def cell_fractions(self, x: Array, y: Array, cell_m: float) -> Array:
         """Compute the fraction of each square cell that lies inside the outline.
 
-        Only cells near the boundary are clipped to it. The rest are wholly in or out.
+        Only cells near the boundary are clipped to it. The rest are wholly in or out, as their
+        centres are.
 
         Args:
-            x: The east coordinates of the cells' centres, in an array of any shape.
+            x: The east coordinates (m) of the cells' centres, in an array of one or more axes.
             y: Their north coordinates.
             cell_m: The width of a cell.
 
@@ -63,6 +64,8 @@ class Outline:
 
 def read_outline(path: Path) -> Outline:
     """Read the union of all the polygons and closed lines in a file. Heights are ignored.
+
+    A line counts only if it is closed by itself: separate pieces are not joined into a loop.
 
     Raises:
         InputError: The file is damaged or of another type, or its polygons are missing or invalid.

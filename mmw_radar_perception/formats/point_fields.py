@@ -1,10 +1,12 @@
-"""Convert between `Points` and the named columns of a cloud file.
+"""Convert between `Points` and the columns of a cloud file: an array [points] for each name.
 
 A cloud that the `points` command writes keeps all that the height map needs, and its fields tell
 which frame it is in:
 
-- In the radar's frame it has `coupling`, the range-Doppler coupling that is still to be removed.
-- In the site frame it has `beam_x`, `beam_y` and `beam_z`, the direction of each point's ray.
+- In the radar's frame, whose origin is the radar, it has `coupling`. That is the range-Doppler
+  coupling, the error in range for each m/s of range rate, which is still to be removed.
+- In the site frame, which is fixed to the ground, it has `beam_x`, `beam_y` and `beam_z`: the unit
+  vector from the radar to each point.
 
 A cloud with neither is from another source. Only its positions and times are used, since its other
 fields may mean something else even where they have the same names.
@@ -52,6 +54,8 @@ def is_in_radar_frame(columns: dict[str, Array]) -> bool:
 def to_radar_points(columns: dict[str, Array]) -> Points:
     """Convert a cloud in the radar's frame to points, in order of time.
 
+    Each range is computed from the position.
+
     Raises:
         InputError: Its fields show that it is in the site frame.
     """
@@ -66,7 +70,8 @@ def to_radar_points(columns: dict[str, Array]) -> Points:
 def to_site_points(columns: dict[str, Array]) -> SitePoints:
     """Convert a cloud in the site frame to points, in order of time.
 
-    Those of a cloud from another source, such as a surveyor's, have zero range and direction.
+    Those of a cloud from another source, such as a surveyor's, have zero range and direction. A
+    file does not hold the radar's heading, so that is always zero.
     """
     zeros = np.zeros(len(columns["x"]))
     echo_columns = columns if has_beam_directions(columns) else {}
@@ -77,7 +82,7 @@ def to_site_points(columns: dict[str, Array]) -> SitePoints:
 
 
 def _to_attributes(columns: dict[str, Array], echo_columns: dict[str, Array]) -> dict[str, Array]:
-    """Collect the attributes of `Points`. But for position, what is missing or NaN is zero.
+    """Collect the attributes of `Points`. A missing or NaN value, except a position, is zero.
 
     Args:
         columns: The source of position and time.

@@ -1,7 +1,8 @@
 """Read poses from TUM text or from a rosbag2's pose topic, and write them as TUM text.
 
-TUM text has one pose a line: `time x y z qx qy qz qw`, in seconds and metres, with a unit
-quaternion. The functions here pass poses round as *rows* [poses, 8] in the same order.
+TUM text, the format of the Technical University of Munich's RGB-D benchmark, has one pose a line:
+`time x y z qx qy qz qw`, in seconds and metres, with a unit quaternion. The functions here pass
+poses round as *rows* [poses, 8] in the same order. They change no frame and apply no mount.
 """
 
 from pathlib import Path
@@ -62,7 +63,7 @@ def write_tum(path: Path, poses: Trajectory) -> None:
 
 
 def _refuse_first(is_faulty: Array, fault: str) -> None:
-    """Refuse the first pose that the mask marks, if there is one."""
+    """Refuse the first pose that the mask [poses] marks, if there is one."""
     if is_faulty.any():
         raise InputError(f"pose {is_faulty.argmax() + 1} {fault}; correct or remove it")
 
@@ -84,7 +85,7 @@ def _read_text_rows(path: Path) -> Array:
 
 
 def _read_bag_rows(path: Path, topic: str) -> Array:
-    """Read rows from a bag: the last pose of each stamp, but for those sent without a fix."""
+    """Read rows from a bag: the last pose of each stamp, unless it has no position fix."""
     row_by_time = {}
     for stored in filter_topic(read_messages(path), topic, _MESSAGE_TYPES):
         message = stored.decoded()
@@ -94,7 +95,7 @@ def _read_bag_rows(path: Path, topic: str) -> Array:
         row_by_time[time_s] = pose_row(time_s, pose.position, pose.orientation)
     rows = np.array(list(row_by_time.values()))
 
-    # Without a fix, a receiver sends NaN or a quaternion of zeros.
+    # Without a fix, a satellite receiver sends NaN or a quaternion of zeros.
     has_fix = np.isfinite(rows).all(axis=1) & rows[:, _QUATERNION].any(axis=1)
     if not has_fix.any():
         return rows  # for the caller to refuse, with the reason

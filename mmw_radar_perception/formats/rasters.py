@@ -1,6 +1,7 @@
 """Read and write height grids, through rasterio.
 
-GeoTIFF is written. GeoTIFF, Esri ASCII grids and USGS DEMs are read, also from inside a zip.
+GeoTIFF is written. GeoTIFF, Esri ASCII grids and the US Geological Survey's digital elevation
+models (DEM) are read, also from inside a zip. GDAL is the library under rasterio.
 """
 
 import warnings
@@ -30,7 +31,7 @@ _UNIT_SPELLINGS = {
 }
 _LAYERS = ("sigma_m", "count", "age_s")  # the bands of a terrain map, after its heights
 _HEIGHT_BAND = 1  # GDAL counts bands from 1
-_NODATA = -9999.0
+_NODATA = -9999.0  # written for an unknown cell; as a height of either sign, it is refused
 _FLOATING_POINT_PREDICTOR = 3  # TIFF's code for it
 _FORMAT_VERSION = 1
 
@@ -69,12 +70,13 @@ def read_raster(path: Path, metres_per_unit: float | None = None) -> Surface:
 
     Args:
         path: Ends in one of `RASTERS`. A zip must hold exactly one grid.
-        metres_per_unit: The unit of the file's heights. By default it is the one that the file
-            states, or else the metre.
+        metres_per_unit: The length of the unit of the file's heights. By default the unit is the
+            one that the file states, or else the metre.
 
     Raises:
         InputError: The file is damaged or too large, its cells are not square and north-up, its
-            coordinates are not metres, or it has unmarked nodata values.
+            coordinates are not metres, its heights' unit is not known, or a height is ±9999 m
+            without being marked as nodata.
     """
     rasterio = require("rasterio")
     with reading(path, "a height grid"), warnings.catch_warnings():
@@ -117,6 +119,7 @@ def _check_grid(file: Any) -> None:
 
 
 def _read_heights(file: Any, metres_per_unit: float | None) -> Array:
+    """Read the heights [rows, columns] of an open rasterio dataset, in metres; NaN if unknown."""
     heights = _read_band(file, _HEIGHT_BAND)
     if metres_per_unit is None:
         metres_per_unit = METRES_PER_UNIT[_identify_unit(file.units[0])]

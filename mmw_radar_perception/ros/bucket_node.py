@@ -2,6 +2,9 @@
 
 It subscribes to `points` and to the poses of the radar and the bucket. After each pass of the
 bucket it publishes the load, the totals and the tooth alarm under `bucket/`.
+
+A pass is one crossing, by the bucket, of the plane that the radar's beam sweeps. The poses are in
+the site frame, which is fixed. The bucket's own frame has z up out of its mouth.
 """
 
 import numpy as np
@@ -79,6 +82,7 @@ class BucketNode(Node):
         super().destroy_node()
 
     def _on_cloud(self, scan: Scan, radar: Trajectory | None, bucket: Trajectory | None) -> None:
+        """Publish the loads whose passes end with this cloud, and adapt the mirror's speed."""
         for load in self._meter.add(scan, radar, bucket):
             self._publish_load(load)
         if self._settings.adapt_scan and self._meter.scan_speed_rev_s is not None:
@@ -132,10 +136,11 @@ class BucketNode(Node):
 def _load_markers(meter: LoadMeter, load: Load) -> list[Marker]:
     """Draw the bucket, its load, its teeth and a label, in that order.
 
-    They stand at the site's origin, since the bucket itself has moved on by the end of a pass.
+    Their coordinates are those of the bucket's frame. Shown in the site frame, they stand at its
+    origin, since the bucket itself has moved on by the end of a pass.
     """
     shape, report = meter.shape, load.report
-    top = load.mesh(shape.columns.xy_m)
+    top = load.mesh(shape.columns.xy_m)  # a coarse Delaunay triangulation of the load's surface
     teeth = []
     for tooth, assessed in zip(meter.teeth, report.teeth, strict=True):
         colour = _TOOTH_COLOURS[assessed.state]

@@ -1,4 +1,9 @@
-"""The guard node: it subscribes to `points`, and publishes each zone's state and nearest object."""
+"""The guard node: it subscribes to `points`, and publishes each zone's state and nearest object.
+
+A zone is a polygon in plan, in the machine's frame: the one in which `pose.mount_*` places the
+radar. It is clear, occupied, or blind if there is evidence of neither. `guard/nearest` is the least
+horizontal distance from that frame's origin to an echo in an occupied zone.
+"""
 
 import math
 import time
@@ -63,7 +68,12 @@ class GuardNode(Node):
             self._driver_error = driver.message if driver.level == DiagnosticStatus.ERROR else ""
 
     def _on_cloud(self, scan: Scan, mount: Trajectory) -> None:
-        """Update and publish the zones, unless the driver reports an error."""
+        """Update and publish the zones, unless the driver reports an error.
+
+        Args:
+            scan: The echoes, in the radar's frame.
+            mount: The radar's one pose in the machine's frame, which moves them into that frame.
+        """
         self._last_cloud_s = time.monotonic()
         if self._driver_error:
             return
@@ -84,6 +94,7 @@ class GuardNode(Node):
             self._publish(now_s(self))
 
     def _publish(self, time_s: float) -> None:
+        """Publish the worst of the zones' states, the nearest range, the report and the markers."""
         report = self._monitor.report(time_s)
         self._results.publish({"state": report.state, "nearest": report.nearest_m})
         self._results.report(report)
@@ -96,7 +107,7 @@ class GuardNode(Node):
 
 
 def _zone_markers(zones: list[Zone], report: GuardReport) -> list[Marker]:
-    """Draw each zone's outline and label at z = 0, in the colour of its state."""
+    """Draw each zone's outline and label at the machine's z = 0, in the colour of its state."""
     markers = []
     for zone, zone_report in zip(zones, report.zones, strict=True):
         outline_m = np.column_stack([zone.outline_m, np.zeros(len(zone.outline_m))])

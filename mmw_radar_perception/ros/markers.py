@@ -1,7 +1,7 @@
 """Meshes, lines and labels as rviz markers, and the colours to draw them in.
 
 A marker's `name` is its namespace, by which rviz can hide it. `ResultPublisher.show` fills in the
-header and the id.
+header, which names the frame of its coordinates, and the id.
 """
 
 import numpy as np
@@ -67,7 +67,10 @@ def text_marker(text: str, xyz_m: ArrayLike, height_m: float, colour: Colour = _
 
 
 def height_colours(z_m: Array) -> Array:
-    """Return a colour [heights, 3] for each height, from blue at the lowest to brown at the top."""
+    """Return colours [n, 3] for heights [n], from blue at the lowest to brown at the highest.
+
+    Heights that span less than `_MIN_HEIGHT_SPAN_M` use only the lower part of the scale.
+    """
     lowest_m = z_m.min(initial=np.inf)
     highest_m = z_m.max(initial=-np.inf)
     span_m = max(highest_m - lowest_m, _MIN_HEIGHT_SPAN_M)

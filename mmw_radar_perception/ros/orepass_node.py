@@ -1,4 +1,11 @@
-"""The ore pass node: `points` and the draw signal in; the level, its alarms and Modbus out."""
+"""The ore pass node: it subscribes to `points`, and publishes the ore's level and its alarms.
+
+An ore pass is a shaft into which ore is tipped. The radar looks down it from the top, and the level
+is the surface's height over the draw point at the bottom. The draw signal says that ore is being
+taken out there. If the surface does not then sink, the ore is hung up over a void.
+
+The plant link serves the same readings over Modbus TCP, and can also receive the draw signal.
+"""
 
 import math
 import time
@@ -68,7 +75,8 @@ class OrePassNode(Node):
 
     def destroy_node(self) -> None:
         """Publish a stale reading, and close the plant link."""
-        self._level.expire(now_s(self), math.inf)  # a subscriber must not keep the last level
+        # A subscriber must not keep the last level. At an infinite time, any reading is overdue.
+        self._level.expire(now_s(self), math.inf)
         self._publish()
         if self._link:
             self._link.close()
@@ -82,6 +90,7 @@ class OrePassNode(Node):
         self._level.gauge.set_draw(now_s(self), drawing)
 
     def _on_cloud(self, scan: Scan, _: object) -> None:
+        """Update the level, and publish it if an alarm has changed or the next reading is due."""
         if self._level.add(scan, time.monotonic()):
             self._publish()
 
@@ -109,7 +118,11 @@ class OrePassNode(Node):
 
 
 def _pass_markers(settings: OrePass, pose: PoseSettings, reading: LevelReading) -> list[Marker]:
-    """Draw the beam down to the surface, the ore under it (red if hung up), and a label."""
+    """Draw the beam down to the surface, the ore under it (red if hung up), and a label.
+
+    They lie along the radar's x axis, which the mount places in the site frame. With no range, the
+    pass is drawn empty.
+    """
     depth_m, width_m = settings.depth_m, max(settings.diameters_m)
     surface_range_m = depth_m if reading.range_m is None else reading.range_m
     offset_m, rotation = pose.mount

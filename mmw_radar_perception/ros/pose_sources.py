@@ -2,6 +2,9 @@
 
 All have the interface `PoseSource`, and none ever blocks. The times that they accept and return
 are those at which a pose held: its stamp less `pose.delay_s`.
+
+The site frame is the fixed frame in which the poses are given. The mount, `pose.mount_*`, is the
+radar's pose in the frame that a topic's poses describe. Applying it gives the radar's own poses.
 """
 
 import math
@@ -81,7 +84,10 @@ class TopicPoses:
         return self._newest_stamp_s() - self._settings.delay_s
 
     def between(self, cloud_frame: str, start_s: float, end_s: float) -> Trajectory | None:
-        """Return every pose from the last one before `start_s` to the newest."""
+        """Return the poses from the last one before `start_s` to the newest, and at least two.
+
+        The delay is taken off their stamps, and the mount is applied.
+        """
         start_stamp_s = start_s + self._settings.delay_s
         newest_first = []
         for row in reversed(self._rows):
@@ -103,11 +109,14 @@ class TopicPoses:
             self.frame = message.header.frame_id
 
     def _store(self, row: _PoseRow) -> None:
-        """Append a pose, unless it is invalid or out of order."""
+        """Append a pose, unless it is invalid or out of order.
+
+        One that is older than the newest by more than `pose.max_gap_s` restarts the history.
+        """
         stamp_s, quaternion = row[0], row[4:]
         norm_error = abs(math.hypot(*quaternion) - 1)
         if not math.isfinite(sum(row)) or norm_error > _QUATERNION_NORM_TOLERANCE:
-            return  # a receiver with no fix; the gap shows as points without a pose
+            return  # a satellite receiver with no fix; the gap shows as points without a pose
         if stamp_s < self._newest_stamp_s() - self._settings.max_gap_s:
             self._rows.clear()  # time has jumped back, as when a bag loops
         if stamp_s > self._newest_stamp_s():
@@ -115,7 +124,12 @@ class TopicPoses:
 
 
 class JointPoses(TopicPoses):
-    """A rope shovel's bucket poses, by forward kinematics from its crowd and hoist lengths."""
+    """A rope shovel's bucket poses, by forward kinematics from two lengths in its joint states.
+
+    The crowd is the handle's length from its pivot on the boom, and the hoist is the rope's from
+    the boom's tip. `bucket_pose` solves their triangle by the law of cosines. The poses are in the
+    machine's frame, which then serves as the site frame.
+    """
 
     def __init__(self, node: Node, settings: PoseSettings, shovel: Shovel) -> None:
         super().__init__(node, settings, JointState)
@@ -188,6 +202,7 @@ class TfPoses:
         return Trajectory.from_rows(np.array(rows)) if len(rows) >= 2 else None
 
     def _look_up(self, cloud_frame: str, stamp: Time) -> TransformStamped | None:
+        """Return the frame's pose in the site frame at this stamp, or None if tf2 has none."""
         child_frame = self._child_frame if self._child_frame else cloud_frame
         try:
             return self._buffer.lookup_transform(self.frame, child_frame, stamp)

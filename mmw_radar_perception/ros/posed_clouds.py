@@ -1,7 +1,7 @@
 """The perception nodes' input: each cloud on `points`, paired with the poses during it.
 
 Poses may arrive later than their cloud, so clouds wait in a queue for a bounded time. The node is
-never blocked.
+never blocked. The points stay in the radar's frame, and the poses are in the fixed site frame.
 """
 
 from collections import deque
@@ -99,6 +99,9 @@ class PosedClouds:
     def release(self, wait: bool = True) -> None:
         """Deliver the queued clouds in order, up to the first that must still wait.
 
+        The poses that are asked for start `VELOCITY_SPAN_S` before the cloud, since the radar's
+        velocity is a difference over that time to each side of a point.
+
         Args:
             wait: If false, deliver them all with whatever poses there are.
         """
@@ -113,6 +116,7 @@ class PosedClouds:
             self._deliver(cloud.scan, *trajectories)
 
     def _may_wait(self, cloud: _QueuedCloud) -> bool:
+        """Tell whether the cloud's deadline is still ahead, and the queue still has room."""
         return self._poll_clock_s < cloud.deadline_s and len(self._queue) < _MAX_QUEUED_CLOUDS
 
     def _lacks_poses(self, frame: str, until_s: float) -> bool:
@@ -134,6 +138,7 @@ class PosedClouds:
         self.count += 1
         if self._queue and scan.start_s < self._queue[-1].scan.start_s - VELOCITY_SPAN_S:
             # Time has jumped back, as when a bag loops, so the queued clouds' poses never come.
+            # The span serves here only as a tolerance for clouds that are slightly out of order.
             self.release(wait=False)
         deadline_s = self._poll_clock_s + self._max_wait_s
         self._queue.append(_QueuedCloud(scan, message.header.frame_id, deadline_s))

@@ -1,4 +1,9 @@
-"""The stope node: `points` in; the cavity, its void and its fill out."""
+"""The stope node: it subscribes to `points`, and publishes the cavity, its void and its fill.
+
+A stope is a mined-out cavity, which is filled with rock and with cemented fill (CAF). The void is
+its empty volume under the radar, and the level is the CAF's height in the fixed site frame. A
+survey fits the walls and the floor to one whole scan, in a thread of `StopeMonitor`'s.
+"""
 
 import time
 from dataclasses import replace
@@ -75,6 +80,7 @@ class StopeNode(Node):
         self._monitor.add(scan.points, poses, time.monotonic())
 
     def _poll(self) -> None:
+        """End the open scan if the echoes have stopped, and publish the finished surveys."""
         self._monitor.check_for_pause(time.monotonic())
         self._publish_surveys()
 
@@ -83,6 +89,7 @@ class StopeNode(Node):
         for cavity, report in self._monitor.collect_surveys():
             head = header(report.time_s, self._clouds.poses.frame)
             self._results.show(_stope_markers(cavity, report), head)
+            # The echoes [n, 3] are offsets from the radar, which is at `origin_m` on the site.
             xyz_m = (cavity.echoes_m + cavity.origin_m).astype("<f4")
             echoes = xyz_m.view([(axis, "<f4") for axis in "xyz"]).ravel()
             self._results.publish({"echoes": cloud_message(echoes, head)})
@@ -100,9 +107,12 @@ class StopeNode(Node):
 
 
 def _stope_markers(cavity: Cavity, report: StopeReport) -> list[Marker]:
-    """Draw see-through walls, the fill with its rock in amber (red in an alarm), and the void."""
-    walls, floor = cavity.sketch()
-    is_rock = floor.vertices[:, 2:] > report.level_m + _MIN_ROCK_HEIGHT_M
+    """Draw see-through walls, the fill, and a label at the radar with the void's volume.
+
+    Rock in the fill is amber, or red while it is too near a wall.
+    """
+    walls, floor = cavity.sketch()  # meshes in the site frame
+    is_rock = floor.vertices[:, 2:] > report.level_m + _MIN_ROCK_HEIGHT_M  # [vertices, 1]
     rock_colour = RED if report.wall_alarm else AMBER
     return [
         mesh_marker("walls", walls, _WALL_COLOUR, _WALL_OPACITY),

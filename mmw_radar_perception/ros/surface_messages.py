@@ -1,4 +1,7 @@
-"""Convert a surface to ROS messages: a point cloud, a mesh for rviz, and a grid map."""
+"""Convert a surface to ROS messages: a point cloud, a mesh for rviz, and a grid map.
+
+A surface is a north-up grid of heights in the site frame, which has x east, y north and z up.
+"""
 
 import array
 import math
@@ -37,9 +40,11 @@ def surface_cloud(surface: Surface, origin_m: Array, header: Header) -> PointClo
 
 
 def surface_marker(surface: Surface, design: Surface | None) -> Marker:
-    """Make a decimated mesh of the surface, coloured by height or by its distance from a design.
+    """Make a decimated mesh of the surface, coloured by height or by height over a design.
 
-    With a design it is red over it, blue under it, and grey where the design does not reach.
+    One row and column in every few is kept, to leave at most about `_MAX_MESH_VERTICES`. A design
+    is the planned surface, and is interpolated bilinearly. The mesh is red over it, blue under it,
+    and grey where the design does not reach.
     """
     known_cells = np.isfinite(surface.height_m).sum()
     step = max(math.ceil(math.sqrt(known_cells / _MAX_MESH_VERTICES)), 1)

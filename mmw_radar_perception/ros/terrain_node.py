@@ -1,6 +1,10 @@
 """The terrain node: it subscribes to `points` and poses, and publishes the map and its report.
 
 The work is done by `Worksite`. This file connects that to topics, services, timers and diagnostics.
+
+The map is a grid of heights in the fixed site frame, stored in square tiles. Points go into it in
+batches. Cut and fill count from the *reference*, an earlier copy of the map, and the *design* is
+the planned surface. A *sighting* is the bucket's pose at one crossing of the beam.
 """
 
 import time
@@ -34,11 +38,12 @@ class TerrainNode(Node):
         settings = config.get(Terrain)
         self._site = Worksite(config)
         self._survey = self._site.survey
-        warm_up()  # before subscribing, so that no cloud waits for the compiler
+        warm_up()  # before subscribing, so that no cloud waits for numba to compile
 
         self._clouds = PosedClouds(self, config.get(PoseSettings), self._on_cloud)
         self._topics = TerrainTopics(self, config.get(Machine))
-        self._view_centre_m = self._survey.map.last_place_m()  # the radar, once it has a pose
+        # The centre of the tile that was seen last, and the radar's position once it has a pose.
+        self._view_centre_m = self._survey.map.last_place_m()
         self._last_cloud_s = time.monotonic()
         self._counter_deltas = CounterDeltas()
 
@@ -66,7 +71,7 @@ class TerrainNode(Node):
 
     def _publish(self) -> None:
         """Publish the part of the map round the radar, and then the report."""
-        self._survey.catch_up()
+        self._survey.catch_up()  # a slow scan's points may still be waiting for their batch
         height_map = self._survey.map
         view = height_map.surface(self._view_centre_m, height_map.view_m)
 

@@ -1,8 +1,9 @@
 """The terrain node's publishers: the map, its markers, the volumes and the bucket.
 
-`terrain/map` is a float32 cloud, which would round UTM coordinates to half a metre. So far from the
-site's origin, its points are offsets from a nearby round origin. That is published on
-`terrain/origin`, and as a static transform if tf2 is installed.
+Positions are in the site frame, which is fixed, with x east, y north and z up. But `terrain/map` is
+a float32 cloud, which would round map coordinates of millions of metres by decimetres. When the map
+is far from the site's origin, its points are therefore offsets from a nearby round origin. That is
+published on `terrain/origin`, and as a static transform if tf2 is installed.
 """
 
 import math
@@ -95,7 +96,10 @@ class TerrainTopics(ResultPublisher):
         self.report(report)
 
     def _move_origin_near(self, view: Surface, site_header: Header) -> None:
-        """Move the cloud's origin, and broadcast it, if the view is too far from it for float32."""
+        """Move the cloud's origin, and broadcast it, if the view is too far from it for float32.
+
+        The view's north-west corner is what is tested, and it is rounded to give the new origin.
+        """
         corner_m = np.array([view.west_m, view.north_m, 0])
         if np.abs(corner_m - self._origin_m).max() <= _MAX_OFFSET_M:
             return
@@ -109,6 +113,7 @@ class TerrainTopics(ResultPublisher):
             self._broadcaster.sendTransform(transform)
 
     def _make_bucket_marker(self, sighting: Sighting | None) -> Marker:
+        """Draw the bucket as a box, or delete its marker if there is no sighting."""
         if sighting is None:
             return Marker(ns="bucket", type=Marker.CUBE, action=Marker.DELETE)
         return Marker(
@@ -122,6 +127,7 @@ class TerrainTopics(ResultPublisher):
 
 
 def _to_pose(sighting: Sighting) -> Pose:
+    """Make the pose of the bucket's centre: level, and turned about z by its heading."""
     half_heading_rad = sighting.heading_rad / 2
     about_z = Quaternion(z=math.sin(half_heading_rad), w=math.cos(half_heading_rad))
     return Pose(position=point(sighting.position_m), orientation=about_z)

@@ -1,5 +1,6 @@
 """Compare two surfaces: check that they are comparable, and subtract them on one grid.
 
+A surface is a digital elevation model (DEM): heights on a north-up grid, with x east and y north.
 The result of the subtraction is known as a DEM of difference. `cut_fill` sums it into volumes.
 """
 
@@ -35,6 +36,11 @@ def compare(before: Surface, after: Surface, outline: Outline | None = None) -> 
 
     Only ground that both surfaces cover is compared. Cut is where `after` lies lower.
 
+    Both are interpolated bilinearly at the centres of that grid's cells, from their known cells
+    only, and subtracted. Where they state a standard deviation, in the layer `sigma_m`, it is
+    interpolated likewise and added in quadrature. `cut_fill.measure` then finds the connected
+    patches of change that stand out from the noise, and sums height times area over them.
+
     Args:
         before: The earlier surface.
         after: The later surface, or a design.
@@ -45,7 +51,7 @@ def compare(before: Surface, after: Surface, outline: Outline | None = None) -> 
 
     Raises:
         InputError: The coordinate systems differ, the heights of one surface seem to be in feet,
-            or the surfaces and the outline have no ground in common.
+            the surfaces and the outline have no ground in common, or the grid is too large.
     """
     crs = _choose_common_crs(before.crs, after.crs, "the two surfaces")
     grid = _make_overlap_grid(before, after, crs)
@@ -62,6 +68,8 @@ def compare(before: Surface, after: Surface, outline: Outline | None = None) -> 
     layers = {"sigma_m": np.sqrt(np.sum(variances, axis=0))} if variances else {}
     difference = replace(grid, height_m=after_m - before_m, layers=layers)
 
+    # `whole_m2` is the area that should have been compared. The result's `compared_fraction` is a
+    # share of it, and so shows how much of the ground the volumes leave out.
     if outline is None:
         counted_fraction = np.ones(x.shape)
         compared_m2 = compared.sum() * grid.cell_m**2
@@ -70,10 +78,14 @@ def compare(before: Surface, after: Surface, outline: Outline | None = None) -> 
         counted_fraction = _rasterise_outline(outline, grid, compared)
         whole_m2 = outline.area_m2
 
+    # Errors are alike over this length, since fine cells within one coarse cell are interpolated
+    # from the same heights. Counted as independent, they would make noise pass for change and the
+    # volumes' standard deviations too small.
     correlation_m = max(before.cell_m, after.cell_m)
     if with_sigma:  # only a radar map states a sigma
         correlation_m = max(correlation_m, _RADAR_CORRELATION_M)
-    return measure(difference, counted_fraction, whole_m2, correlation_m / grid.cell_m)
+    correlation_cells = correlation_m / grid.cell_m
+    return measure(difference, counted_fraction, whole_m2, correlation_cells)
 
 
 def _choose_common_crs(first: str, second: str, subject: str) -> str:
@@ -104,6 +116,7 @@ def _make_overlap_grid(before: Surface, after: Surface, crs: str) -> Surface:
 
     finer = after if after.cell_m <= before.cell_m else before
     cell_m = finer.cell_m
+    # Move the overlap's edges outwards on to the finer surface's grid lines.
     first_column = math.floor((west_m - finer.west_m) / cell_m + _ROUNDING_CELLS)
     first_row = math.floor((finer.north_m - north_m) / cell_m + _ROUNDING_CELLS)
     west_m = finer.west_m + first_column * cell_m
@@ -116,7 +129,11 @@ def _make_overlap_grid(before: Surface, after: Surface, crs: str) -> Surface:
 
 
 def _check_height_units(before: Array, after: Array) -> None:
-    """Refuse heights that match the others only if read as feet, and warn of a large offset."""
+    """Refuse heights that match the others only if read as feet, and warn of a large offset.
+
+    Both arrays are [cells]: the heights at the same places, supposedly in metres. The misfit is
+    their median absolute difference.
+    """
     for name, suspect, other in (("after", after, before), ("before", before, after)):
         misfit_as_metres = np.median(np.abs(suspect - other))
         misfit_as_feet = np.median(np.abs(suspect / _FEET_PER_METRE - other))
@@ -132,7 +149,11 @@ def _check_height_units(before: Array, after: Array) -> None:
 
 
 def _rasterise_outline(outline: Outline, grid: Surface, compared: Array) -> Array:
-    """Return the fraction of each cell inside the outline, which must hold some compared cell."""
+    """Return the fraction [rows, columns] of each of the grid's cells that is inside the outline.
+
+    `compared` [rows, columns] marks the cells that both surfaces cover. An outline that touches
+    none of them is refused.
+    """
     if outline.crs:
         _choose_common_crs(grid.crs, outline.crs, "the surfaces and the outline")
     fraction = outline.cell_fractions(*grid.centres(), grid.cell_m)
