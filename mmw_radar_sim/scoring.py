@@ -1,6 +1,7 @@
 """Score height maps and volumes against a scene's true ground.
 
-Nothing here feeds back into the processing that is being scored.
+The site's coordinates are x east and y north. Nothing here feeds back into the processing that is
+being scored.
 """
 
 from collections.abc import Callable
@@ -47,11 +48,12 @@ def score_map(surface: Surface, height_m: Height) -> MapScore:
     On a steeper face, a small error in plan would show as a large one in height.
 
     Args:
-        surface: The map, with its `sigma_m` layer.
+        surface: The map, with its `sigma_m` layer: the standard deviation that it claims.
         height_m: The true ground.
     """
     x, y = surface.centres()
     cell_m = surface.cell_m
+    # The slope is by central differences, each over a run of two cells.
     rise_east_m = height_m(x + cell_m, y) - height_m(x - cell_m, y)
     rise_north_m = height_m(x, y + cell_m) - height_m(x, y - cell_m)
     under_45_degrees = np.hypot(rise_east_m, rise_north_m) < 2 * cell_m
@@ -71,6 +73,7 @@ def score_map(surface: Surface, height_m: Height) -> MapScore:
 def true_volumes(grid: Surface, before: Height, after: Height) -> TrueVolumes:
     """Sum the true cut and fill over all the cells of a grid, whether the radar saw them or not.
 
+    Cut is where `after` lies lower than `before`, and fill where it lies higher; both are positive.
     A cell where either ground is NaN counts as unchanged.
     """
     x, y = grid.centres()

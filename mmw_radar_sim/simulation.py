@@ -81,9 +81,13 @@ class Simulation:
         return machine_poses(self.scene, time_s, self._config.get(PoseSettings)).simplified()
 
     def _block_times(self, start_s: float, end_s: float) -> Iterator[Array]:
-        """Yield the middle times of each block's sweeps. With no pause, the span is one burst."""
+        """Yield the middle times [sweeps] of each block's sweeps.
+
+        The radar runs in bursts of `sim.burst_sweeps`, with `sim.pause_s` between them, and each
+        burst is cut into blocks. With no pause, the whole span is one burst.
+        """
         sim, period_s = self._config.get(Sim), self._sensor.chirp.period_s
-        block_sweeps = int(_BLOCK_S / period_s) + 1
+        block_sweeps = int(_BLOCK_S / period_s) + 1  # never 0, however long a sweep is
         burst_s = sim.burst_sweeps * period_s if sim.pause_s > 0 else end_s - start_s
         for burst_start_s in np.arange(start_s, end_s, burst_s + sim.pause_s):
             length_s = min(burst_s, end_s - burst_start_s)
@@ -101,8 +105,9 @@ def pose_times(start_s: float, end_s: float) -> Array:
 def machine_poses(scene: Scene, time_s: Array, settings: PoseSettings) -> Trajectory:
     """Return what the machine reports: the poses of the frame that the radar is mounted on.
 
-    They are the radar's true poses composed with the inverse of the mount in `settings`, so that
-    perception, which applies that mount, gets the radar's own back.
+    The mount in `settings` is the radar's pose in that frame. The result is the radar's true poses
+    in the scene, composed with the mount's inverse, so that perception, which applies the mount,
+    gets the radar's own back.
     """
     offset_m, rotation = settings.mount
     inverse = rotation.inv()
@@ -111,6 +116,8 @@ def machine_poses(scene: Scene, time_s: Array, settings: PoseSettings) -> Trajec
 
 def _check_feasible(config: Config) -> list[str]:
     """Run the driver's check of the settings, but allow IQ samples twice the Nyquist range.
+
+    That is the farthest range that real samples show without aliasing. IQ samples are complex.
 
     Returns:
         The driver's warnings.

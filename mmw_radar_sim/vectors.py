@@ -13,7 +13,7 @@ def dot(first: Array, second: Array) -> Array:
 
 
 def rotations_about_z(angle_rad: Array) -> Array:
-    """Return the matrices [n, 3, 3] that rotate by these angles, anticlockwise seen from above."""
+    """Return the matrices [n, 3, 3] that rotate by angles [n], anticlockwise seen from above."""
     cosine, sine = np.cos(angle_rad), np.sin(angle_rad)
     matrices = np.zeros((len(angle_rad), 3, 3))
     matrices[:, 0, 0], matrices[:, 0, 1] = cosine, -sine

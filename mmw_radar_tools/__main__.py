@@ -42,6 +42,7 @@ _PYTHON_NAMES = {"range": "ranges"}  # so as not to hide the built-in
 
 
 def main() -> None:
+    """Run the command that the arguments name, and exit: 2 for bad input, 130 if interrupted."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
     logging.getLogger("laspy").setLevel(logging.CRITICAL)  # it logs what it then raises
@@ -88,6 +89,7 @@ def _listed_only() -> None:
 
 
 def _refuse(message: str) -> NoReturn:
+    """Print the message as one line on standard error, and exit with status 2."""
     print("error:", *message.split(), file=sys.stderr)
     sys.exit(2)
 

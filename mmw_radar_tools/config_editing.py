@@ -31,6 +31,7 @@ def store_section(
     Args:
         path: The file to update or create.
         config: Gives the profile of a new file that has no template.
+        section: The first part of the settings' names, such as "calibration".
         values: The new values, by the settings' names within the section.
         template: A file to start from, if `path` does not exist yet.
 
@@ -47,6 +48,7 @@ def store_section(
     document = yaml.load(read_text(source) if source else _minimal_config(config.profile))
 
     blocks = list(_find_parameter_blocks(document))
+    # The values go in the first block that nests this section, or else in the first of all.
     target = next((block for block in blocks if section in block), blocks[0])
     if not target.get(section):
         target[section] = {}

@@ -65,7 +65,7 @@ def with_reliable_qos(config: Config, namespace: str) -> Config:
 
 
 def without_persistence(config: Config) -> Config:
-    """Turn off the machine's map file, logs and plant link, which a demo or replay must not use."""
+    """Turn off the map file, the logs and the Modbus link, which a demo or replay must not use."""
     return config.updated(
         {"terrain.file": "", "bucket.log": "", "stope.history": "", "modbus.enabled": False}
     )

@@ -82,7 +82,10 @@ def _name_and_unit(key: str) -> tuple[str, str]:
 
 
 def _format_value(value: Any, key: str = "") -> str:
-    """Format a value: floats to four significant digits, or in whole units from 1,000 up."""
+    """Format a value: floats to four significant digits, or in whole units from 1,000 up.
+
+    None and NaN are "unknown". Under the `key` "time_s", a number has two decimals instead.
+    """
     is_nan = value != value
     if value is None or is_nan:
         return _UNKNOWN

@@ -1,9 +1,9 @@
 """Where the beam goes: its axis from the mirror's mechanics, and rays across its lobes.
 
-The feed shines along +z, the spin axis, on to a flat mirror that spins and tilts, as
-docs/protocol.md describes. The reflection is worked out here apart from the driver's geometry, so
-that an error in either one shows. The antenna's pattern is then sampled by rays on a sunflower
-(Vogel) spiral.
+The radar's frame has its origin at the mirror, z up along the spin axis, and x at zero azimuth.
+The feed shines along +z on to the mirror, which is flat, and spins and tilts as docs/protocol.md
+describes. The reflection is worked out here apart from the driver's geometry, so that an error in
+either one shows. The antenna's pattern is then sampled by rays on a sunflower (Vogel) spiral.
 """
 
 import math
@@ -41,11 +41,13 @@ def beam_axes(scanner: Scanner, spin_rad: Array, tilt_rad: Array) -> Array:
         feed = UP
         spin_rad, tilt_rad = np.zeros_like(spin_rad), np.zeros_like(tilt_rad)
     else:
+        # The feed leans from +z by one angle towards x, and by another towards y.
         feed = np.array([*np.tan(np.radians(scanner.feed_tilt_deg)), 1.0])
 
     # The rotor's frame spins with the mirror, which is hinged about its y axis.
     rotor_to_radar = rotations_about_z(spin_rad + np.radians(scanner.azimuth_offset_deg))
     feed_in_rotor = feed / np.linalg.norm(feed) @ rotor_to_radar
+    # The elevation offset is the beam's, so the mirror's own is half of it.
     slope_rad = _MIRROR_SLOPE_RAD + tilt_rad + np.radians(scanner.elevation_offset_deg) / 2
     ahead = _reflect(feed_in_rotor, slope_rad)
 
@@ -84,12 +86,14 @@ class Antenna:
         self._radar = radar
         self._random = random
         self._main_count = sim.rays
-        # A fan beam's ring is larger by the fan's ratio. With too few rays, the ground under it
-        # would flash.
+        # A fan beam's ring is larger by `fan_ratio`, the beam's height over its width. With too
+        # few rays, the echo of the ground under it would come and go from sweep to sweep.
         self._sidelobe_count = math.ceil(sim.rays * radar.fan_ratio / _MAIN_RAYS_PER_SIDELOBE_RAY)
+        # The squares [2] of the angles from the axis to the ring's inner and outer edges.
         self._ring_edges_rad2 = (_SIDELOBE_EDGES_BEAMWIDTHS * radar.beamwidth_rad) ** 2
 
-        # A lobe's power is its gain times its solid angle.
+        # A lobe's power is its gain times its solid angle. For small angles, that of the ring is
+        # π (outer² − inner²), and that of a Gaussian of unit peak is 2π σ².
         ring_sr = np.pi * np.ptp(self._ring_edges_rad2)
         main_lobe_sr = 2 * np.pi * radar.beam_sigma_rad**2
         ring_power = 10 ** (sim.sidelobe_db / 10) * ring_sr / main_lobe_sr
@@ -113,6 +117,7 @@ class Antenna:
         around_rad = _GOLDEN_ANGLE_RAD * np.arange(len(self._weights)) + 2 * np.pi * rotation_rev
         around_rad = around_rad.astype(np.float32)  # whose sine is far quicker
 
+        # Each ray is (1, left, up) before it is normalised, with each small angle as its tangent.
         in_beam_frame = np.ones((*off_axis_rad.shape, 3))
         in_beam_frame[..., 1] = off_axis_rad * np.cos(around_rad)
         in_beam_frame[..., 2] = off_axis_rad * np.sin(around_rad) * self._radar.fan_ratio
@@ -120,15 +125,17 @@ class Antenna:
         return Rays(in_beam_frame @ axes, self._weights)
 
     def _off_axis_angles_rad(self, radial_shift: Array) -> Array:
-        """Place rays [sweeps, rays] so that each stands for an equal part of its lobe's power.
+        """Return angles off the axis [sweeps, rays] that split each lobe into equal powers.
 
         This is stratified inverse-transform sampling, with `radial_shift` [sweeps, 1], from 0 to
         1, as each ray's place within its stratum.
         """
-        # The power of a round Gaussian follows a Rayleigh distribution in the angle off its axis.
+        # A round Gaussian has 1 − exp(−θ² / 2σ²) of its power within θ of its axis (the Rayleigh
+        # distribution). That is solved for θ.
         enclosed_power = (np.arange(self._main_count) + radial_shift) / self._main_count
         main_rad = self._radar.beam_sigma_rad * np.sqrt(-2 * np.log1p(-enclosed_power))
 
+        # The ring's gain is even, so its power grows as its area does, with θ².
         enclosed_area = (np.arange(self._sidelobe_count) + radial_shift) / self._sidelobe_count
         inner_rad2, width_rad2 = self._ring_edges_rad2[0], np.ptp(self._ring_edges_rad2)
         sidelobe_rad = np.sqrt(inner_rad2 + enclosed_area * width_rad2)

@@ -1,8 +1,9 @@
 """What a real receiver adds: another radar's bursts, spurs, IQ imbalance and distortion.
 
-A signal is an array [channels, sweeps, samples] in √mW, with one channel or else I and Q. "The
-highwall radar" is the real X-band radar on whose recording some of these effects were measured;
-see docs/physics.md.
+A signal is an array [channels, sweeps, samples] in √mW, with one channel or else two: in-phase (I)
+and quadrature (Q). The IF (intermediate frequency) band is that of the beat signal, which the ADC
+samples. A level in dBc is relative to the tone that causes it. "The highwall radar" is the real
+X-band radar on whose recording some of these effects were measured; see docs/physics.md.
 """
 
 import math
@@ -18,7 +19,7 @@ from mmw_radar_sim.settings import Sim
 # The shape of a burst stands for that of the IF filter. Both numbers are assumed.
 _SHORTEST_BURST_SAMPLES = 2  # the filter rings for this long, however quick the crossing
 _BURST_ENVELOPE_ORDER = 8  # of a super-Gaussian
-_DEFAULT_SPUR_BAND_SHARE = 0.03  # of the real band: where the highwall radar shows a steady line
+_DEFAULT_SPUR_BAND_SHARE = 0.03  # of half the sample rate, as for the highwall radar's spur
 # Fourier coefficients, which turn a harmonic's level into the size of the term that makes it.
 _SECOND_HARMONIC_OF_ABS = 4 / (3 * np.pi)  # of cos 2θ in |cos θ|
 _THIRD_HARMONIC_OF_X_LOG_X = 1 / 4  # of cos 3θ in cos θ ln|cos θ|
@@ -61,7 +62,7 @@ def _draw_burst(
 
     # In cycles a sample, the band is from 0 to 1 with IQ, and from -0.5 to 0.5 without.
     middle_frequency = 0.5 if sim.iq else 0.0
-    chirp_rate = direction / length_samples
+    chirp_rate = direction / length_samples  # it crosses the whole band in its length
     phase_cycles = (
         middle_phase_cycles + middle_frequency * from_middle + chirp_rate * from_middle**2 / 2
     )
@@ -86,7 +87,7 @@ class Spurs:
         self._amplitude = sine_amplitude(bin_noise_dbm + np.array(sim.spur_db))
 
     def signal(self, chirp: Chirp, time_s: Array) -> Array:
-        """Sum the spurs, as [channels, sweeps, samples], in sweeps centred on these times."""
+        """Sum the spurs, as [channels, sweeps, samples], in sweeps centred on `time_s` [sweeps]."""
         samples = chirp.ramps * chirp.samples
         from_middle_s = (np.arange(samples) - (samples - 1) / 2) / chirp.sample_rate_hz
         # A tone is its phasor at mid-sweep [sweeps, spurs] times its rotation [spurs, samples].
@@ -97,7 +98,10 @@ class Spurs:
 
 
 def apply_iq_imbalance(signal: Array, sim: Sim) -> Array:
-    """Return I and Q [2, sweeps, samples] with Q's errors of gain and phase applied."""
+    """Return I and Q [2, sweeps, samples] with Q's errors of gain and phase applied.
+
+    With I = cos θ and Q = sin θ, a phase error φ makes Q into sin(θ + φ) = Q cos φ + I sin φ.
+    """
     in_phase, quadrature = signal
     gain = 10 ** (sim.iq_gain_db / 20)
     skew_rad = math.radians(sim.iq_phase_deg)

@@ -2,7 +2,8 @@
 
 A tone's frequency is the beat of its range plus its Doppler shift, and drifts a little because the
 ramp is not quite linear. A signal is an array [channels, sweeps, samples] in √mW, with one channel
-or else I and Q.
+or else two: in-phase (I) and quadrature (Q). A sweep is one ramp, or the two of a triangle. The IF
+(intermediate frequency) filter passes the band of beats that the ADC can sample without aliasing.
 """
 
 from functools import lru_cache
@@ -24,7 +25,7 @@ _RAMP_SIGNS = {"rising": (1,), "falling": (-1,), "triangle": (1, -1)}
 _FILTER_EDGE_SHARE = 0.02  # assumed: the IF filter closes over this last share of its band
 _LEAKAGE_RANGE_M = 0.3  # assumed: the apparent range of the transmitter's leakage
 _LEAKAGE_PHASE_RAD = 1.0  # arbitrary
-_FLICKER_EXPONENT = 3  # the phase noise of flicker FM falls as 1/f³, or by 30 dB a decade
+_FLICKER_EXPONENT = 3  # flicker noise in frequency gives phase noise that falls as 1/f³
 _UNIFORM_POWER = 1 / 6  # of a complex number whose parts are uniform from -0.5 to 0.5
 # These keep a sweep that has no echo from dividing by zero.
 _LEAST_POWER_MW = 1e-300
@@ -70,7 +71,8 @@ class Mixer:
 
         ramps = []
         for index, sign in enumerate(_RAMP_SIGNS[chirp.ramp]):
-            # In a triangle, the Doppler shift turns each phase between mid-sweep and mid-ramp.
+            # A lone ramp's middle is the sweep's. A triangle's two lie half a ramp before and after
+            # it, and in that time the Doppler shift turns each phase.
             from_mid_sweep_s = (index - (chirp.ramps - 1) / 2) * chirp.sweep_time_s
             at_mid_ramp = amplitude
             if from_mid_sweep_s != 0:
@@ -82,14 +84,17 @@ class Mixer:
 
     def _draw_speckled_amplitude(self, power_mw: Array) -> Array:
         """Draw complex Gaussian amplitudes in √mW (Rayleigh fading) that have these mean powers."""
+        # Each pair of real numbers is read as one complex number.
         speckle = self._random.standard_normal((*power_mw.shape, 2)).view(complex)[..., 0]
         return np.sqrt(power_mw) * speckle  # |speckle|² averages 2: a sine's peak² over its power
 
     def _draw_mirror_doppler_hz(self, chirp: Chirp, paths: EchoPaths, spin_rev_s: Array) -> Array:
         """Draw each path's Doppler shift [sweeps, paths] from a random place across the mirror.
 
-        A place is weighted by the disc's width there and by the beam's taper, which makes a
-        beta(2.5, 2.5) distribution. Ulrich's method draws from that with two uniform numbers.
+        One side of the spinning mirror approaches as the other recedes, so the shift is that of the
+        rim times the place x, from -1 to 1. A place is weighted by the disc's width there and by
+        the beam's taper, which makes a beta(2.5, 2.5) distribution, of density (1 − x²)^1.5.
+        Ulrich's method draws from that with two uniform numbers: x = √(1 − √u) cos 2πv.
         """
         radial, angular = self._random.random((2, *paths.range_m.shape), np.float32)
         across_mirror = np.sqrt(1 - np.sqrt(radial)) * np.cos(2 * np.pi * angular)  # from -1 to 1
@@ -100,10 +105,19 @@ class Mixer:
     def _mix_rising_ramp(
         self, chirp: Chirp, range_m: Array, amplitude: Array, doppler_hz: Array
     ) -> Array:
-        """Synthesise one rising ramp, from each path's complex amplitude at the ramp's middle."""
+        """Synthesise one rising ramp, as a sum of slowly chirping tones behind the IF filter.
+
+        Args:
+            range_m: Of each path, [sweeps, paths].
+            amplitude: Each path's complex amplitude [sweeps, paths] at the ramp's middle, in √mW.
+            doppler_hz: What is added to each path's beat frequency, [sweeps, paths].
+
+        Returns:
+            The signal [channels, sweeps, samples of one ramp].
+        """
         beat_hz = range_m / chirp.metres_per_hz
         tone_hz = beat_hz + doppler_hz
-        delay_s = beat_hz * chirp.sweep_time_s / chirp.bandwidth_hz
+        delay_s = beat_hz * chirp.sweep_time_s / chirp.bandwidth_hz  # beat = slope × delay
 
         share_of_band = tone_hz / if_bandwidth_hz(chirp, self._sim.iq)
         filtered = amplitude * np.clip((1 - share_of_band) / _FILTER_EDGE_SHARE, 0, 1)
@@ -126,6 +140,9 @@ class Mixer:
         An echo's error of phase is this times its delay τ, so its pedestal at an offset f is the
         source's phase noise L(f) times 4 sin²(π f τ). That is range correlation. One delay serves
         for the average in each sweep: the mean of its paths', weighted by power.
+
+        The noise is drawn in the frequency domain, with the power L(f) times a bin's width in each
+        bin but that at 0 Hz, and is then inverse-transformed.
 
         Args:
             chirp: For the length and the sample rate of a ramp.

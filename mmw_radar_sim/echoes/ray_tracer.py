@@ -1,7 +1,8 @@
 """Ray tracing: the paths by which power comes back, and the range, range rate and power of each.
 
 A direct path goes to the first surface that a ray hits. A bounced path is reflected there, by steel
-or water, to a second surface, and returns the same way.
+or water, to a second surface, and returns the same way. Points and vectors are in the site frame,
+which is the scene's own fixed one, with z up.
 """
 
 import math
@@ -105,8 +106,16 @@ class RayTracer:
         """Reflect a sample of the rays off steel and water, and follow them to a second surface.
 
         A flat mirror shows that surface's image, so the link budget holds at the whole length.
+
+        Args:
+            hits: Where `rays` first end.
+            direct: The paths from the radar to those hits.
+
+        Returns:
+            The paths from the radar to the second surface, [sweeps, sampled rays].
         """
-        # A reflection keeps Fresnel's share of the power, times Ament's factor for roughness.
+        # A reflection keeps Fresnel's share of the power, times Ament's factor exp(−(4π σ cos θ /
+        # λ)²) for an rms roughness σ. The echo is reflected twice: going out, and coming back.
         incidence_cosine = dot(rays.directions, hits.normal)  # it has the normal's arbitrary sign
         roughness_m = self._roughness_m[hits.material]
         ament_factor = np.exp(-((4 * np.pi * roughness_m * incidence_cosine / wavelength_m) ** 2))
@@ -132,7 +141,11 @@ class RayTracer:
         )
 
     def _power_mw(self, paths: _Paths, wavelength_m: float) -> Array:
-        """Apply the link budget, with the reflectivity of the patch that each path ends on."""
+        """Compute each path's received power [sweeps, paths], by the radar equation.
+
+        That is for rock that fills the beam. Its reflectivity varies from place to place by a
+        smooth random field, which `soft_limit` keeps within half of `sim.patchiness_db` each way.
+        """
         sim = self._sim
         x, y, z = paths.end_m.transpose(2, 0, 1)
         patch_db = sim.patchiness_db / 2 * soft_limit(self._patches(x, y, z))
@@ -146,7 +159,11 @@ class RayTracer:
 def _straight_paths(
     origins_m: Array, origin_velocity_m_s: Array, directions: Array, weights: Array, hits: Hits
 ) -> _Paths:
-    """Build the paths from moving origins to their rays' hits. A miss has no range or power."""
+    """Build the paths from moving origins to their rays' hits. A miss has zero range and power.
+
+    `directions` are unit vectors [sweeps, rays, 3], against which the origins and their velocities
+    broadcast. `weights`, each ray's share of the beam's power, broadcast to [sweeps, rays].
+    """
     is_hit = np.isfinite(hits.range_m)
     range_m = np.where(is_hit, hits.range_m, 0.0)
     return _Paths(
@@ -171,6 +188,9 @@ def _resample(
     weights: Array, count: int, random: np.random.Generator
 ) -> tuple[tuple[Array, Array], Array]:
     """Choose `count` rays of equal weight to stand for each sweep's, by systematic resampling.
+
+    The weights [sweeps, rays] are laid end to end, and a ray is chosen once for each of `count`
+    evenly spaced thresholds that falls on it. The thresholds start at a random offset.
 
     Returns:
         An index that picks the chosen rays from any array [sweeps, rays], and the weight

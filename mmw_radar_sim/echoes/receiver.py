@@ -1,4 +1,9 @@
-"""The simulated receiver, from a scene to ADC codes: echoes, noise, impairments, gain and ADC."""
+"""The simulated receiver, from a scene to ADC codes: echoes, noise, impairments, gain and ADC.
+
+The IF (intermediate frequency) stage carries the beat signal from the mixer to the ADC. It has one
+channel, or with `sim.iq` two: in-phase (I) and quadrature (Q). Spurs are the unit's own steady
+tones, and leakage is what comes straight from the transmitter.
+"""
 
 import numpy as np
 
@@ -66,6 +71,7 @@ class Receiver:
         if sim.iq:
             signal = apply_iq_imbalance(signal, sim)
 
+        # The gain is applied by lowering the amplitude that fills the ADC.
         # A Python float, since NumPy's own would promote the signal to double precision.
         full_scale = float(sine_amplitude(FULL_SCALE_DBM - gain_db))
         codes = _quantise(apply_distortion(signal / full_scale, sim))

@@ -1,8 +1,8 @@
 """The form of a simulated beat signal, which the mixer, the impairments and the receiver share.
 
 A signal is a float32 array [channels, sweeps, samples] in √mW, ahead of the gain. A real receiver
-has one channel. An IQ receiver has two, which are I and Q. Single precision is far finer than the
-ADC, and quicker than double.
+has one channel. An IQ receiver has two: in-phase (I) and quadrature (Q). Single precision is far
+finer than the ADC, and quicker than double. IF is the intermediate frequency, that of the beat.
 """
 
 import numpy as np

@@ -38,7 +38,9 @@ def sum_chirped_tones(
     middle = (samples - 1) / 2
 
     for sweep in range(sweeps):
-        # Wind each tone back from the middle sample to the first.
+        # Wind each tone back from the middle sample to the first. At m samples from the middle its
+        # phase has gained m × middle_step + m² × ramp / 2, and the first is at m = -middle. The
+        # first step is the slope of that phase half a sample later.
         count = 0
         for tone in np.flatnonzero(amplitude[sweep]):
             ramp_rad = 2 * np.pi * chirp_rate[sweep, tone]

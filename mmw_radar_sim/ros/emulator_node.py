@@ -2,6 +2,7 @@
 
 Sweeps leave by the sensor's sockets alone. ROS gets only what a real machine reports: its poses,
 and whether ore is being drawn. Under `use_sim_time` the node also publishes the sensor's clock.
+Poses are in the site frame, which is the scene's own fixed one.
 """
 
 import threading
@@ -153,7 +154,8 @@ class _PosePublisher:
 
         Args:
             site_header: The stamp, and the frame that the poses are in.
-            on_topic: The pose that the machine reports. For the radar, that is of its mount.
+            on_topic: The pose that the machine reports. For the radar, that is of the frame that
+                it is mounted on.
             on_tf: The pose of `frame_id` itself.
         """
         message = self._message_type(header=site_header)

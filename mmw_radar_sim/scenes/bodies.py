@@ -33,7 +33,8 @@ class Hits:
         backscatter: The power sent back, relative to that from rock that faces the ray. By
             Lambert's law, rock's own is the cosine of the angle of incidence.
         material: Of the surface.
-        normal: The surface's unit normal, of either sign. A rough surface need not give it.
+        normal: The surface's unit normal, of either sign, in the rays' frame. It is straight up by
+            default, and a rough surface need not give it.
         velocity_m_s: Of the surface.
     """
 
@@ -80,7 +81,7 @@ class Body(RayCaster):
     """A triangle mesh of rock, which scatters by Lambert's law. Its method `cast` is a target."""
 
     def cast(self, origins_m: Array, rays: Array) -> Hits:
-        """Find where these rays first hit the mesh."""
+        """Find where rays in the mesh's frame first hit it, with the normals of those triangles."""
         range_m, normal = self.trace(origins_m, rays)
         incidence_cosine = np.abs(dot(normal, rays))
         return Hits(range_m, incidence_cosine, normal=normal)

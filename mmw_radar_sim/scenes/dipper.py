@@ -4,6 +4,9 @@ It is a casting with a door for its floor, teeth along its lip, and lugs for the
 and the handle that pushes it. The walls are lofted through level sections, each a superellipse.
 The origin is the middle of the mouth, z is up out of it, and the lip is at +x.
 
+To loft is to join a stack of closed loops [loops, points, 3] with triangles, which `Mesh.from_grid`
+does. A `bar` is a box between two points, given its width along y and its depth across that.
+
 Perception's built-in model reads the same `bucket` settings, and has nothing else in common with
 it. The proportions here are simply chosen, to resemble a real dipper.
 """
@@ -42,9 +45,9 @@ _POINT_SECTIONS = np.array([[0.24, 1, 1], [0.6, 0.9, 0.6], [1, 0.62, 0.15]])
 _LUG_THICKNESS_M = 0.16  # of a bail lug and the latch; a handle lug has twice as much
 _LUG_ROOT_DEPTH_SHARE = 0.3  # how far down the wall each lug is rooted
 _BAIL_LUG_LENGTH_SHARE = 0.2  # its breadth at the root, over the dipper's length
-_BAIL_LUG_TAPER = 1, 0.5
+_BAIL_LUG_TAPER = 1, 0.5  # its thickness and breadth at the pin, over those at the root
 _HANDLE_LUG_DEPTH_SHARE = 0.35  # its height at the root, over the dipper's depth
-_HANDLE_LUG_TAPER = 1, 0.4
+_HANDLE_LUG_TAPER = 1, 0.4  # its thickness and height at the eye, over those at the root
 _HANDLE_EYE_FROM_ROOT_M = np.array([-0.8, 0, 0.1])
 
 
@@ -103,6 +106,7 @@ def _wall_section(bucket: Bucket, depth_share: float, outwards_m: float = 0.0) -
     angle_rad = np.linspace(0, 2 * np.pi, _FACETS_AROUND + 1)
     cosine, sine = np.cos(angle_rad), np.sin(angle_rad)
     exponent = _SUPERELLIPSE_EXPONENT
+    # The superellipse |x|ⁿ + |y|ⁿ = 1, in polar form.
     unit_radius = (np.abs(cosine) ** exponent + np.abs(sine) ** exponent) ** (-1 / exponent)
     x_m = unit_radius * cosine * np.where(cosine > 0, front_m, back_m)
     y_m = unit_radius * sine * side_m
@@ -149,11 +153,15 @@ def _latch(bucket: Bucket) -> Mesh:
 
 
 def _tooth(bucket: Bucket, index: int, lost: bool) -> Mesh:
-    """Loft a tooth through octagonal sections: its adapter and, unless it is lost, its point."""
+    """Loft a tooth through octagonal sections: its adapter and, unless it is lost, its point.
+
+    `index` counts from 0 along +y. Each tooth is in the middle of an equal share of the lip.
+    """
     length_m, width_m, _ = bucket.size_m
     # Its place across the dipper, where the side walls are at -1 and 1.
     across = _TOOTHED_WIDTH_SHARE * ((2 * index + 1) / bucket.teeth - 1)
     exponent = _SUPERELLIPSE_EXPONENT
+    # The lip is the mouth's superellipse, solved for x.
     lip_x_m = length_m / 2 * (1 - abs(across) ** exponent) ** (1 / exponent)
     root_x_m = lip_x_m + _TOOTH_ROOT_WALL_SHARE * bucket.wall_m
     root_m = np.array([root_x_m, across * width_m / 2, _TOOTH_ROOT_Z_M])

@@ -2,7 +2,8 @@
 
 The load is a height field in the dipper's frame, whose origin is the middle of the mouth, with z up
 and the lip at +x. All dimensions are simply chosen, and a pair is a range from which one is drawn,
-unless it gives the wavelengths of a random field.
+unless it gives the wavelengths of a random field, which is smooth noise of unit variance. The slope
+of repose is the steepest at which loose rock rests.
 """
 
 from typing import NamedTuple
@@ -88,7 +89,10 @@ def _grid_axis(size_m: float) -> Array:
 def _draw_heap(
     x: Array, y: Array, bucket: Bucket, carry_back: bool, random: np.random.Generator
 ) -> Array:
-    """Draw the height of a rough cone, cut off where it would spill, and perhaps with boulders."""
+    """Draw the height of a rough cone, cut off where it would spill, and perhaps with boulders.
+
+    `x` and `y` are the grid [rows, columns] in metres, and the result is the z at each point.
+    """
     length_m, width_m, depth_m = bucket.size_m
     peak_share = _CARRY_BACK_PEAK_SHARE if carry_back else _LOAD_PEAK_SHARE
     peak_z_m = depth_m * random.uniform(*peak_share)
@@ -114,7 +118,11 @@ def _draw_heap(
 def _draw_boulder(
     x: Array, y: Array, heap_z_m: Array, bucket: Bucket, random: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Draw a block that lies on the heap: the mask of its cells, and the plane of its top."""
+    """Draw a block that lies on the heap, whose height at each `x` and `y` is `heap_z_m`.
+
+    Returns:
+        The mask of the block's cells, and the z of the plane of its top, both on the whole grid.
+    """
     half_length_m = random.uniform(*_BOULDER_HALF_LENGTH_M)
     # Points in plan are complex numbers here, so that a product rotates them.
     rotation = np.exp(2j * np.pi * random.uniform())

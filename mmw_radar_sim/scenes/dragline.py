@@ -1,9 +1,10 @@
 """The scene of a dragline at work: swing to the face, dig, swing to the spoil, dump.
 
 The machine turns about its centre, and its heading is the boom's angle anticlockwise from the
-site's x. "Reach" is a distance from the centre, along the boom in plan. A stroke is one swing and
-the dwell after it: even strokes end in a dig, and odd ones in a dump. A cycle is one of each.
-All dimensions and times are simply chosen, to resemble a large machine.
+site's x. The site frame is that of the ground's mesh, with z up. "Reach" is a distance from the
+centre, along the boom in plan. A stroke is one swing and the dwell after it: even strokes end in a
+dig, and odd ones in a dump. A cycle is one of each. The face is the rock that is dug, and the spoil
+is where it is dumped. All dimensions and times are simply chosen, to resemble a large machine.
 """
 
 import numpy as np
@@ -123,7 +124,7 @@ class DraglineScene:
         on_ground_z_m = self._dig_z_m + _BUCKET_HEIGHT_M / 2
         drag_start_m = _DIG_REACH_M + _DRAG_HALF_LENGTH_M
         drag_end_m = _DIG_REACH_M - _DRAG_HALF_LENGTH_M
-        waypoints = [
+        waypoints = [  # of time in the cycle, reach and z
             (0, _DUMP_REACH_M, carry_z_m),  # leaves the spoil
             (self.swing_s - _HOIST_S, _LOWERING_REACH_M, carry_z_m),
             (self.swing_s, drag_start_m, on_ground_z_m),  # lands
@@ -144,6 +145,7 @@ class DraglineScene:
         """Return the true ground at this time. It changes half-way through each dig and dump."""
         if self._sim.dig_m3 == 0:
             return self._grounds[0]
+        # Each stroke counts from half a dwell before its end.
         strokes_by_then = (time_s + _DWELL_S / 2) // self._stroke_s
         strokes_worked = int(np.clip(strokes_by_then, 0, 2 * _CYCLES_WORKED))
         while len(self._grounds) <= strokes_worked:
@@ -177,6 +179,7 @@ class DraglineScene:
         return _DIG_HEADING_RAD + _SWING_RAD * share_towards_dump
 
     def _radar_position_m(self, time_s: Array) -> Array:
+        """Return the swaying boom tip's position [times, 3] in the site frame."""
         position_m = self._under_boom_m(self._heading_rad(time_s), _TIP_REACH_M)
         position_m[:, 2] = self._tip_z_m + _SWAY_M * np.sin(2 * np.pi * _SWAY_HZ * time_s)
         return position_m
@@ -196,7 +199,7 @@ class DraglineScene:
         return np.nanmax(height_m, initial=self._centre_m[2])
 
     def _work_site_m(self, stroke: int) -> Array:
-        """Return the middle [3] of the ground that a stroke digs or dumps on."""
+        """Return the middle [3] of a stroke's dig or dump, at the z of the machine's centre."""
         if _is_dig(stroke):
             heading_rad, reach_m = _DIG_HEADING_RAD, _DIG_REACH_M
         else:
@@ -235,7 +238,7 @@ def _is_dig(stroke: int) -> bool:
 
 
 def _boom_and_house_mesh(foot_m: Array) -> Mesh:
-    """Build the boom and the house as two boxes in the radar's frame, from the boom's foot."""
+    """Build the boom and the machinery house as boxes in the radar's frame, from the foot [3]."""
     boom = bar(foot_m, _BOOM_END_FROM_RADAR_M, _BOOM_WIDTH_M, _BOOM_DEPTH_M)
     back_m, front_m = foot_m + _HOUSE_BACK_FROM_FOOT_M, foot_m + _HOUSE_FRONT_FROM_FOOT_M
     house = bar(back_m, front_m, _HOUSE_WIDTH_M, _HOUSE_HEIGHT_M)

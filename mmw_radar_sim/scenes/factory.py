@@ -58,7 +58,11 @@ def _procedural_scene(config: Config) -> Scene:
 
 
 def _scene_on_ground(config: Config, ground: Mesh) -> Scene:
-    """Put a dragline or a shovel over the middle of this ground, or else just a radar at rest."""
+    """Put a dragline or a shovel over the middle of this ground, or else just a radar at rest.
+
+    The mesh's coordinates become the site frame. A dragline stands at the height of the vertex
+    that is nearest to it in plan; the others are placed from the height of the highest vertex.
+    """
     sim = config.get(Sim)
     middle_m = _top_middle_m(ground)
     if config.profile == "dragline":
@@ -79,7 +83,7 @@ def _top_middle_m(mesh: Mesh) -> Array:
 
 
 def _read_ground(path: Path) -> Mesh:
-    """Read a raster or a mesh, or else triangulate the file's points as ground."""
+    """Read a raster or a mesh, or else join the file's points by Delaunay triangulation in plan."""
     suffix = path.suffix.lower()
     mesh: Mesh | None = None
     if suffix in RASTERS:

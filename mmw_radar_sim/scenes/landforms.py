@@ -1,7 +1,8 @@
 """Procedural ground: a strip mine's pit for the dragline, and a muck bank for the shovel.
 
-Both are height fields on a regular grid. All dimensions are simply chosen to look like a mine, and
-a pair is a range from which the seed draws, unless it gives the wavelengths of a random field.
+Both are height fields on a regular grid, in metres with z up, and the machine stands at the origin
+by default. All dimensions are simply chosen to look like a mine. A pair is a range from which the
+seed draws, unless it gives the wavelengths of a random field, which is smooth noise of variance 1.
 """
 
 import numpy as np
@@ -36,7 +37,7 @@ _HEAP_TOP_RADIUS_M = 2.5  # over which the cone's point is rounded
 _TOE_SHARPNESS_PER_M = 2  # of the smooth maximum that joins a heap to the ground
 
 # The muck bank, which is the blasted rock that a shovel digs.
-_BANK_X_M = -15, 20, 0.2
+_BANK_X_M = -15, 20, 0.2  # start, stop and step
 _BANK_Y_M = 15, -15, -0.2
 _BANK_TOE_X_M = 8
 _BANK_HEIGHT_M = 9
@@ -55,6 +56,7 @@ def strip_mine(random: np.random.Generator) -> Mesh:
     depth_m = random.uniform(*_PIT_DEPTH_M)
     crest_m = random.uniform(*_CREST_DISTANCE_M)
     face_slope = random.uniform(*_FACE_SLOPE)
+    # Level at 0 up to the crest, then down the face, then level again on the pit's floor.
     profile_m = np.clip((crest_m - across_face_m) * face_slope, -depth_m, 0)
     undulation_m = _UNDULATION_RMS_M * RandomField(random, *_UNDULATION_WAVELENGTHS_M)(x, y)
     height_m = profile_m + undulation_m

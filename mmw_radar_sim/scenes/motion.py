@@ -1,4 +1,8 @@
-"""The motion of a rigid thing, such as the radar or a bucket, through a block of sweeps."""
+"""The motion of a rigid thing, such as the radar or a bucket, through a block of sweeps.
+
+The site frame is the scene's own fixed one. A target is a function from the origins and directions
+[sweeps, rays, 3] of rays to their `Hits`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -53,6 +57,7 @@ class Motion:
         """Turn a target that is given in this thing's frame into a moving one in the site frame."""
 
         def cast(origins_m: Array, rays: Array) -> Hits:
+            # A row vector times `to_site` is rotated by its inverse, into the thing's frame.
             local_origins_m = (origins_m - self.position_m[:, None]) @ self.to_site
             hits = target(local_origins_m, rays @ self.to_site)
             normal = np.atleast_2d(hits.normal) @ self.to_site.transpose(0, 2, 1)

@@ -1,9 +1,9 @@
 """The level of the ore in a working ore pass, simulated in steps of one second.
 
-Loads are tipped in at the top, and ore is drawn from the bottom. In a hang-up the ore arches over:
-its surface stays still while drawing opens a void under it, until the arch collapses. Ranges are
-measured down from the radar at the top. All rates and times are simply chosen, and a pair is a
-range from which one is drawn.
+An ore pass is an upright shaft. Loads are tipped in at the top, and ore is drawn from the bottom.
+In a hang-up the ore arches over: its surface stays still while drawing opens a void under it, until
+the arch collapses. Ranges are measured down from the radar at the top. All rates and times are
+simply chosen, and a pair is a range from which one is drawn.
 """
 
 import numpy as np
@@ -43,7 +43,7 @@ _TIP_RISE_M = 4, 8
 _LEAST_RANGE_M = 3.0
 
 # Drawing, which runs and pauses in turn.
-_DRAW_RATE_SHARE = 0.7, 1  # of `orepass.draw_t_h`
+_DRAW_RATE_SHARE = 0.7, 1  # of `orepass.draw_t_h`, the greatest rate in tonnes an hour
 _DRAW_RUN_S = 600, 1800
 _DRAW_PAUSE_S = 30, 200
 
@@ -101,7 +101,10 @@ class _OreColumn:
         self._tips = 0
 
     def step(self, time_s: int, set_point_m: float) -> tuple[float, float, bool, bool, int]:
-        """Advance by one second, and return the state as a row of `ORE_STATE`."""
+        """Advance by one second, and return the state as a row of `ORE_STATE`.
+
+        `set_point_m` is the range to the ore that the tipping aims for at this time.
+        """
         if time_s >= self._next_draw_switch_s:
             self._start_or_pause_draw(time_s)
         self._hang_up_if_due(time_s)

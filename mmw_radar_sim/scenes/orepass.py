@@ -7,6 +7,9 @@ The beam is narrow and the shaft is long, so the targets here are formulas, not 
 walls and the deck take a ray's range as its drop, and place it by its "lean": its run in x and y
 for each metre of drop. Backscatter is relative to rock that faces the ray. All numbers are simply
 chosen, and a pair is a range from which one is drawn, unless it gives a random field's scales.
+
+A target is a function from the origins and unit directions [sweeps, rays, 3] of rays, with z up, to
+their `Hits`. A random field is smooth noise of variance 1, and `soft_limit` keeps it within ±1.
 """
 
 from dataclasses import dataclass
@@ -105,7 +108,11 @@ class OrePassScene(FixedRadarScene):
         return Snapshot(self._radar_motion(time_s), targets, after_bounce)
 
     def _cast_at_ore(self, state: np.void, time_s: float, _origins_m: Array, rays: Array) -> Hits:
-        """Cast rays at the ore's sloping, lumpy surface, and at any puddle on its low side."""
+        """Cast rays at the ore's sloping, lumpy surface, and at any puddle on its low side.
+
+        `state` is a row of `ore_state`. Each ray samples the surface at the x and y where it
+        reaches the ore's mean depth.
+        """
         mean_range_m, tips = state["range_m"], state["tips"]
         x, y = np.moveaxis(_lean(rays) * mean_range_m, -1, 0)
         lumps_m = _LUMP_RMS_M * self._lumps(x + _LUMP_SHIFT_PER_TIP_M * tips, y)
@@ -127,7 +134,10 @@ class OrePassScene(FixedRadarScene):
         )
 
     def _cast_at_walls(self, origins_m: Array, rays: Array) -> Hits:
-        """Find where rays leave an upright cylinder: the larger root t of a t² + 2 b t + c = 0."""
+        """Find where rays leave the upright cylinder round the z axis.
+
+        In plan, |start + t run|² = radius² is a t² + 2 b t + c = 0. The range is the larger root t.
+        """
         start_m, run = origins_m[..., :2], rays[..., :2]
         a = dot(run, run) + _LEAST_RUN_SQUARED
         b = dot(run, start_m)
@@ -169,7 +179,8 @@ def _draw_ledge(seed: int, stretch: int, generation: int) -> Target:
     towards_ledge = random.normal(size=2)
     edge_lean = random.uniform(*_LEDGE_EDGE_LEAN)
     backscatter = 10 ** random.uniform(*_LEDGE_BACKSCATTER_LOG10)
-    # The normal of the plane through the radar and the edge. It points to the ledge's side.
+    # The normal of the plane through the radar and the edge. It points to the ledge's side:
+    # a ray's product with it is positive if the ray leans that way by more than `edge_lean`.
     edge_normal = np.append(towards_ledge / np.linalg.norm(towards_ledge) / edge_lean, 1)
 
     def cast(_origins_m: Array, rays: Array) -> Hits:
@@ -181,7 +192,11 @@ def _draw_ledge(seed: int, stretch: int, generation: int) -> Target:
 def _draw_falling_piece(
     kind: _Debris, ore_range_m: float, time_s: Array, random: np.random.Generator
 ) -> Target:
-    """Draw a small disc near the beam's axis, at the speed of a free fall from the top."""
+    """Draw a small level disc near the beam's axis, at a random depth above the ore.
+
+    Through the sweeps at `time_s` it keeps the speed √(2 g depth) of a free fall from the top, or
+    its terminal speed if that is less.
+    """
     first_depth_m = random.uniform(_LEAST_FALLING_DEPTH_M, ore_range_m)
     centre_lean = random.normal(0, _FALLING_LEAN_RMS, 2)
     speed_m_s = min((2 * _GRAVITY_M_S2 * first_depth_m) ** 0.5, kind.terminal_speed_m_s)

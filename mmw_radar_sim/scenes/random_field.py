@@ -37,6 +37,7 @@ class RandomField:
         """
         dimensions = len(coordinates)
         points = np.reshape(coordinates, (dimensions, -1))
+        # The phase [waves, points] of each wave at each point.
         cycles = self._cycles_per_unit[:dimensions].T @ points + self._phase_cycles[:, None]
         cycles -= np.rint(cycles)  # so that float32's fast sine will do
         waves = np.sin(2 * np.pi * cycles.astype(np.float32))

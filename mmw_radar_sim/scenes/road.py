@@ -1,7 +1,8 @@
 """The scene of a parked haul truck: a road between berms, another truck, and a light vehicle.
 
-The radar is level at the origin, with x along the road. The light vehicle drives to and fro across
-the road in front of it. All dimensions and times are simply chosen.
+The radar is level at the origin of the site frame, with x along the road, y to the left and z up.
+The light vehicle drives to and fro across the road in front of it. A berm is a ridge of earth at
+the road's edge. All dimensions and times are simply chosen.
 """
 
 from dataclasses import replace

@@ -16,7 +16,9 @@ _LEAST_SINE_SQUARED = 1e-9  # keeps a ray that is parallel to a rod from dividin
 def rods(
     starts_m: Array, ends_m: Array, radius_m: float, velocity_m_s: Array, backscatter: float = 1.0
 ) -> Target:
-    """Make a target of straight rods. It takes only rays that share one origin in each sweep.
+    """Make a target of straight rods: a function from rays, in the rods' frame, to their hits.
+
+    It takes only rays that share one origin in each sweep, so their origins are [sweeps, 1, 3].
 
     Args:
         starts_m: One end of each rod's axis, [sweeps, rods, 3].
@@ -39,6 +41,15 @@ def _intersect_rods(
     rays: Array, starts_m: Array, ends_m: Array, radius_m: float
 ) -> tuple[Array, Array]:
     """Find the nearest rod that each ray from the origin hits, by the closest points of two lines.
+
+    The gap between the points t d on a ray and s + u e on a rod, for unit vectors d and e, is least
+    when it is at right angles to both. So t = d·s + u cos θ and u = t cos θ − e·s, with cos θ =
+    d·e, which gives t = (d·s − e·s cos θ) / sin² θ.
+
+    Args:
+        rays: Unit vectors [sweeps, rays, 3].
+        starts_m: One end of each rod [sweeps, rods, 3], measured from the rays' origin.
+        ends_m: The other end.
 
     Returns:
         The range of the closest approach to that rod's axis, which is infinite for a miss, and the

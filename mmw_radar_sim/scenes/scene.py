@@ -1,4 +1,8 @@
-"""What every simulated scene offers, and the simplest: a radar at rest before a still mesh."""
+"""What every simulated scene offers, and the simplest: a radar at rest before a still mesh.
+
+The site frame is the scene's own fixed one, in metres with z up. The radar's frame has x ahead, y
+to the left and z along its spin axis. A target is a function from rays to where they hit it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

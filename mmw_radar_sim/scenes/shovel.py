@@ -1,7 +1,9 @@
 """The scene of a rope shovel, whose dipper passes to and fro under the radar.
 
-The dipper is the shovel's bucket. Each pass is a `Stroke`, with a new load. All dimensions are
-simply chosen.
+The dipper is the shovel's bucket. Its frame has its origin in the middle of its mouth, with z up
+and the teeth at +x. It hangs by two pins from ropes that run over the sheave, a pulley on the boom.
+Each pass is a `Stroke`, with a new load. The site frame is that of the ground's mesh, with z up.
+All dimensions are simply chosen.
 """
 
 from bisect import bisect_right
@@ -110,7 +112,8 @@ class ShovelScene(FixedRadarScene):
             waypoints = np.vstack([stroke.waypoint_poses for stroke in strokes])
         columns = [np.interp(time_s, waypoint_time_s, column) for column in waypoints.T]
         poses = np.column_stack(columns)
-        return self._base_m + poses[:, :3], poses[:, 3:]
+        from_base_m, rotation_vector = poses[:, :3], poses[:, 3:]
+        return self._base_m + from_base_m, rotation_vector
 
     def _dipper_and_load(self, stroke: Stroke) -> list[Target]:
         """Build a stroke's steel and rock in the dipper's frame, or reuse those last built."""
@@ -135,7 +138,7 @@ class ShovelScene(FixedRadarScene):
 def _falling_stones(bucket: Motion, stroke: Stroke, time_s: float) -> Target:
     """Place the stones over the mouth, as short level rods that have the dipper's velocity."""
     fall = np.array([0, 0, -time_s / _STONE_FALL_S])
-    in_unit_cube = (stroke.stone_shares + fall) % 1
+    in_unit_cube = (stroke.stone_shares + fall) % 1  # from the bottom, each returns to the top
     starts_m = bucket.transform(_STONE_CUBE_SIDE_M * in_unit_cube + _STONE_CUBE_CORNER_M)
     ends_m = starts_m + np.array([2 * _STONE_RADIUS_M, 0, 0])
     return rods(starts_m, ends_m, _STONE_RADIUS_M, bucket.velocity_m_s)

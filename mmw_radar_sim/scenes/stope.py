@@ -2,8 +2,8 @@
 
 A stope is a mined-out underground void, and CAF is cemented aggregate fill, which is poured wet and
 lies level. The cone's "toe" is the circle where it meets the CAF. The radar hangs level at the
-origin, near the top. All dimensions and rates are simply chosen, and a pair is a range from which
-one is drawn, unless it gives the wavelengths of a random field.
+origin, near the top, and z is up. All dimensions and rates are simply chosen, and a pair is a range
+from which one is drawn, unless it gives the wavelengths of a random field (smooth, of variance 1).
 """
 
 from functools import partial
@@ -76,7 +76,7 @@ class StopeScene(FixedRadarScene):
 
         bottom_z_m = -self._first_depth_m - _WALLS_UNDER_FILL_M
         self._ring_z_m = np.arange(_TOP_RING_Z_M, bottom_z_m, -_RING_SPACING_M)
-        self._rings_m = _draw_wall_rings(self._ring_z_m, middle_m, random)
+        self._rings_m = _draw_wall_rings(self._ring_z_m, middle_m, random)  # x + jy [rings, points]
         x, y = self._rings_m.real, self._rings_m.imag
         z = np.broadcast_to(self._ring_z_m[:, None], x.shape)
         self._walls = Body(Mesh.from_grid(np.stack([x, y, z], axis=-1)))
@@ -85,7 +85,7 @@ class StopeScene(FixedRadarScene):
     def truth(self, time_s: float) -> StopeTruth:
         """Measure the stope at this time, from its rings and from the cone without its lumps."""
         level_m, toe_radius_m = self._level_m(time_s), self._toe_radius_m(time_s)
-        cone_m3 = np.pi / 3 * toe_radius_m**3 * self._cone_slope
+        cone_m3 = np.pi / 3 * toe_radius_m**3 * self._cone_slope  # its height is radius × slope
 
         ring_at_level_m = self._rings_m[np.abs(self._ring_z_m - level_m).argmin()]
         axis_to_wall_m = np.abs(ring_at_level_m - complex(*self.apex_m)).min()
@@ -124,7 +124,8 @@ class StopeScene(FixedRadarScene):
         """Intersect rays with the cone of rock, and add its lumps to their ranges.
 
         Measured from the apex, a point is on the cone if slope² (x² + y²) − z² = 0. Along a ray,
-        that is a t² + 2 b t + c = 0 in the range t.
+        that is a t² + 2 b t + c = 0 in the range t. The root that is taken is the one at which the
+        ray enters, and it counts only between the apex and the CAF, whose z is `level_m`.
         """
         height_m = self._cone_slope * toe_radius_m
         from_apex_m = origins_m - np.append(self.apex_m, level_m + height_m)
@@ -152,6 +153,7 @@ def _draw_wall_rings(ring_z_m: Array, middle_m: Array, random: np.random.Generat
     """
     angle_rad, z = np.meshgrid(np.linspace(0, 2 * np.pi, _FACETS_AROUND + 1), ring_z_m)
     exponent = _SUPERELLIPSE_EXPONENT
+    # The superellipse |x|ⁿ + |y|ⁿ = half_widthⁿ, in polar form.
     sum_of_powers = np.abs(np.cos(angle_rad)) ** exponent + np.abs(np.sin(angle_rad)) ** exponent
     smooth_m = np.exp(1j * angle_rad) * _HALF_WIDTH_M / sum_of_powers ** (1 / exponent)
 

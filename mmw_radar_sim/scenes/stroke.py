@@ -1,8 +1,9 @@
 """A stroke, which is one pass of a shovel's dipper under the radar: its motion, teeth and load.
 
 Strokes run along x, and go each way in turn. Each follows from the seed and its number alone, but
-for its start time. A pose here is a row of six numbers: a position from the ground under the radar,
-and a rotation vector. All dimensions and times are simply chosen.
+for its start time. The dipper is the shovel's bucket, and its pose here is a row of six numbers:
+the position of the middle of its mouth (m), from the ground under the radar with z up, and a
+rotation vector (rad). All dimensions and times are simply chosen.
 """
 
 import numpy as np
@@ -85,7 +86,8 @@ def _draw_path(bucket: Bucket, sim: Sim, random: np.random.Generator) -> tuple[A
     """Draw a path that may back up or stop on the way.
 
     Returns:
-        Four waypoints, in metres along the direction of travel, and the three times between them.
+        Four waypoints, in metres along the direction of travel from the path's middle, and the
+        three durations between them, in seconds.
     """
     speed_m_s = random.uniform(min(sim.bucket_speed_m_s), max(sim.bucket_speed_m_s))
     hesitation_m = random.uniform(-_HESITATION_SPREAD_M, _HESITATION_SPREAD_M)
@@ -109,13 +111,13 @@ def _draw_rest_of_pose(random: np.random.Generator) -> list[float]:
     z_m = _RIM_HEIGHT_M + random.uniform(-_RIM_HEIGHT_SPREAD_M, _RIM_HEIGHT_SPREAD_M)
     # The square root spreads roll and pitch evenly over a disc.
     lean_rad = _GREATEST_LEAN_RAD * random.uniform() ** 0.5
-    roll_and_pitch_rad = lean_rad * np.exp(2j * np.pi * random.uniform())
+    roll_and_pitch_rad = lean_rad * np.exp(2j * np.pi * random.uniform())  # as roll + j pitch
     yaw_rad = random.normal(0, _YAW_RMS_RAD)
     return [y_m, z_m, roll_and_pitch_rad.real, roll_and_pitch_rad.imag, yaw_rad]
 
 
 def _draw_pose_error(sim: Sim, random: np.random.Generator) -> Array:
-    """Draw a shift and a rotation vector, [6] in all, of the set sizes in random directions."""
+    """Draw a shift and a rotation vector, [6] in all, of sizes `sim.bucket_error_*`, at random."""
     directions = random.normal(size=(2, 3))
     shift_axis, rotation_axis = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     shift_m = shift_axis * sim.bucket_error_m

@@ -1,6 +1,7 @@
 """Standing water as a target. It is a level mirror, which sends little back but near the vertical.
 
-The numbers are assumed, not measured. Backscatter is relative to rock that faces the ray.
+A target is a function from the origins and unit directions of rays, with z up, to their `Hits`. The
+numbers are assumed, not measured. Backscatter is relative to rock that faces the ray.
 """
 
 import numpy as np

@@ -1,7 +1,8 @@
 """The `bucket` command: the load and the teeth on each pass of a shovel's bucket in a recording.
 
 With `--learn` the recording is of the empty bucket, and the command writes its mesh instead. The
-measuring is done by `mmw_radar_perception.shovel`; this file reads the inputs and prints.
+measuring is done by `mmw_radar_perception.shovel`; this file reads the inputs and prints. Poses
+come from a rosbag2 or from TUM text, whose rows are a time, a position and a quaternion.
 """
 
 from collections.abc import Iterable
@@ -24,7 +25,7 @@ from mmw_radar_perception.shovel.offline import collect_passes, measure_loads
 from mmw_radar_perception.shovel.report import LoadReport, LoadStatus, LoadSummary
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_perception.shovel.shape import read_shape
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.commands.inputs import find_pose_file, read_radar_poses, read_scans
 from mmw_radar_tools.pictures.bucket import draw_loads
 from mmw_radar_tools.sections import choose_config
@@ -33,7 +34,7 @@ from mmw_radar_tools.terminal import show
 
 @dataclass(frozen=True)
 class _Inputs:
-    """A recording's scans, with the radar's and the bucket's poses on the site."""
+    """A recording's scans in the radar's frame, and both poses in the site's fixed frame."""
 
     scans: Iterable[Scan]
     radar: Trajectory
@@ -42,7 +43,7 @@ class _Inputs:
 
 @dataclass(frozen=True)
 class _LearnedBucket:
-    """What `--learn` prints: the mesh's path, the passes it was made from, and its capacity."""
+    """What `--learn` prints: the mesh's path, its number of passes, and its volume to the rim."""
 
     output: str
     passes: int
@@ -64,11 +65,11 @@ class _TableRow:
 
 
 def bucket(
-    file: o.File,
+    file: options.File,
     bucket_poses: Annotated[
         Path, Option(help="The bucket's poses: TUM text, or a rosbag2.", metavar="TUM")
     ],
-    poses: o.Poses = None,
+    poses: options.Poses = None,
     mesh: Annotated[
         Path | None, Option("--bucket", help="The empty bucket, z up.", metavar="MESH")
     ] = None,
@@ -78,11 +79,11 @@ def bucket(
     learn: Annotated[
         Path | None, Option(help="The bucket is empty: write its mesh instead.", metavar="MESH")
     ] = None,
-    plot: o.Plot = None,
-    variable: o.Variable = None,
-    profile: o.Profile = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
+    plot: options.Plot = None,
+    variable: options.Variable = None,
+    profile: options.Profile = None,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Measure the load and the teeth on each pass of a shovel's bucket."""
     overrides = {"bucket.mesh": str(mesh) if mesh else None, "bucket.density_t_m3": density}
@@ -114,7 +115,10 @@ def _measure(inputs: _Inputs, config: Config, plot: Path | None) -> LoadSummary:
 
 
 def _learn_mesh(inputs: _Inputs, config: Config, output: Path) -> _LearnedBucket:
-    """Write the mesh that the passes of an empty bucket give, and check it by reading it back."""
+    """Write the mesh that the passes of an empty bucket give, and check it by reading it back.
+
+    The mesh is the bucket's top as seen from above: a grid of the echoes' median heights.
+    """
     meter = LoadMeter(config)
     passes = collect_passes(inputs.scans, inputs.radar, inputs.bucket, meter)
     write_mesh(output, learn_bucket(passes))

@@ -11,12 +11,12 @@ from typer import Argument, Option
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_driver.physics.budget import DESIGN_ATTENUATION_DB_KM, DESIGN_REFLECTIVITY_DB
 from mmw_radar_driver.physics.budget import budget as compute_budget
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.pictures.budget import draw_budget
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
-ProfileArgument = Annotated[str | None, Argument(help=o.PROFILES, metavar="PROFILE")]
+ProfileArgument = Annotated[str | None, Argument(help=options.PROFILES, metavar="PROFILE")]
 # The other commands name the profile with an option, so that is accepted here too.
 ProfileOption = Annotated[str | None, Option("--profile", hidden=True)]
 Attenuation = Annotated[float, Option(help="One-way loss.", metavar="DB_PER_KM")]
@@ -27,10 +27,10 @@ def budget(
     profile: ProfileArgument = None,
     attenuation: Attenuation = DESIGN_ATTENUATION_DB_KM,
     reflectivity: Reflectivity = DESIGN_REFLECTIVITY_DB,
-    plot: o.Plot = None,
+    plot: options.Plot = None,
     profile_option: ProfileOption = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Compute the chosen radar's link budget, draw it if asked to, and print it."""
     config = choose_config(profile if profile else profile_option, config_file)

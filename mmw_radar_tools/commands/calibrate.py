@@ -21,7 +21,7 @@ from mmw_radar_driver.dsp.reflector import Reflector, find_reflector, fit_range_
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spurs import learn_spurs
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.commands.inputs import open_recording
 from mmw_radar_tools.config_editing import DECIMALS, store_section
 from mmw_radar_tools.sections import choose_config
@@ -64,7 +64,7 @@ class ReflectorEvidence:
 
     Attributes:
         measured_m: Its range in each recording, with only the chirp's error removed.
-        snr_db: That of the farthest echo, from which the chirp's error is taken.
+        snr_db: The signal-to-noise ratio of the farthest echo, which gives the chirp's error.
         width_before_m: That echo's 3 dB width as it was recorded.
         width_after_m: Its width once the chirp's error is removed.
     """
@@ -98,18 +98,18 @@ def calibrate(
     output: Output = None,
     terms: Terms = 3,
     spurs: LearnSpurs = False,
-    min_range: o.MinRange = None,
-    max_range: o.MaxRange = None,
-    bandwidth: o.Bandwidth = None,
-    sweep_time: o.SweepTime = None,
-    sample_rate: o.SampleRate = None,
-    ramp: o.Ramp = None,
-    swap_iq: o.SwapIq = False,
-    variable: o.Variable = None,
-    samples: o.Samples = None,
-    profile: o.Profile = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
+    min_range: options.MinRange = None,
+    max_range: options.MaxRange = None,
+    bandwidth: options.Bandwidth = None,
+    sweep_time: options.SweepTime = None,
+    sample_rate: options.SampleRate = None,
+    ramp: options.Ramp = None,
+    swap_iq: options.SwapIq = False,
+    variable: options.Variable = None,
+    samples: options.Samples = None,
+    profile: options.Profile = None,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Calibrate on a reflector or learn the spurs, store the settings if asked to, and print."""
     _check_inputs(len(files), distance, spurs)
@@ -154,7 +154,7 @@ def _check_inputs(file_count: int, distances_m: list[float] | None, spurs: bool)
 def _read_reflector(
     recording: Recording, config: Config, min_range_m: float | None, max_range_m: float | None
 ) -> Reflector:
-    """Find the reflector in a recording's first block. A limit of None or 0 is no limit."""
+    """Isolate the strongest echo in a recording's first block. A limit of None or 0 is no limit."""
     with reading(recording.path, "sweeps"):
         return find_reflector(
             next(recording.sweeps()),
@@ -167,7 +167,11 @@ def _read_reflector(
 def _measure_chirp_and_range(
     reflectors: list[Reflector], distances_m: list[float] | None, terms: int
 ) -> tuple[ChirpSettings, ReflectorEvidence]:
-    """Fit the chirp's error, and then the range scale and offset if there are true distances."""
+    """Fit the chirp's error, and then the range scale and offset if there are true distances.
+
+    The error is a Legendre series of `terms` terms, fitted to the phase of one echo. The scale and
+    offset are a least-squares line from the corrected ranges to `distances_m`, in the same order.
+    """
     # The chirp's error distorts an echo in proportion to its range, so the farthest shows it best.
     farthest = max(reflectors, key=lambda reflector: reflector.peak_bin)
     # Rounded as it will be stored, so that the ranges are those that the stored value gives.
@@ -188,7 +192,7 @@ def _measure_chirp_and_range(
 
 
 def _measure_spurs(recording: Recording, config: Config) -> tuple[SpurSettings, SpurEvidence]:
-    """Find the spurs in the mean spectrum of a whole recording."""
+    """Find the spurs, as the lines that stand out from the mean spectrum of a whole recording."""
     with reading(recording.path, "sweeps"):
         spurs = learn_spurs(recording.sweeps(), config)
     count = len(spurs.frequency_hz)

@@ -132,7 +132,7 @@ def _check_dependency(dependency: _Dependency) -> Check:
 
 
 def _describe_discovery() -> Check:
-    """State how far DDS searches for other nodes, and in which domain. This never fails."""
+    """State how far ROS searches for other nodes, and in which domain. This never fails."""
     discovery_range = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
     domain = os.environ.get("ROS_DOMAIN_ID", "0")
     return Check("discovery", "ok", f"{discovery_range}, in domain {domain}")

@@ -42,7 +42,7 @@ def emulate(
     given = {"device.host": host, "device.port": port, **options.simulated(seed, scene)}
     defaults = {"device.port": _NAVTECH_PORT} if navtech else {}
     config = choose_config(profile, config_file, given, defaults)
-    turns = read_turns(navtech, bin_size) if navtech else None
+    turns = read_turns(navtech, bin_size) if navtech else None  # each PNG is one turn of the radar
     emulator = NavtechEmulator(config, turns) if turns else Emulator(config)
     print(f"listening on {host}:{config.get(Device).port}", file=sys.stderr, flush=True)
     emulator.serve(stop)

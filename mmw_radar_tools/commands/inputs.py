@@ -1,4 +1,9 @@
-"""Opening the recording and the poses that a command's options name, with a progress bar."""
+"""Opening the recording and the poses that a command's options name, and showing the progress.
+
+The signal chain turns sweeps into points in the radar's frame. A scan is the points of one turn of
+the mirror, or of a part of one. A ghost is an echo that the receiver itself can have made. A file
+of poses is a rosbag2, or TUM text, whose rows are a time, a position and a quaternion.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,7 +36,7 @@ def open_recording(
     Args:
         config: None if no profile was chosen, so that a missing chirp value is refused.
         chirp: The options for the bandwidth, sweep time and sample rate; None where not given.
-        samples: The option `--samples`, as "A:B".
+        samples: The option `--samples`, as "A:B": the slice of each sweep to keep.
         ramp: The option `--ramp`.
         layout: Further arguments of `Recording`, which say how the file is laid out.
     """
@@ -68,7 +73,11 @@ def read_points(recording: Recording, pipeline: ScanPipeline) -> Iterator[Points
 
 
 def read_radar_poses(path: Path | None, config: Config) -> Trajectory:
-    """Read the machine's poses, and apply the radar's mount and delay. No file means no motion."""
+    """Read the machine's poses, and turn them into the radar's own in the site's fixed frame.
+
+    That removes the delay of their stamps, and adds the mount: the radar's pose on the machine.
+    With no file, the machine stands at the origin.
+    """
     settings = config.get(PoseSettings)
     return radar_trajectory(read_poses(path, settings.topic) if path else None, settings)
 

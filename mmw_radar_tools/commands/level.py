@@ -1,6 +1,7 @@
 """The `level` command: the ore's level through a recording of an ore pass.
 
-It runs the same signal chain and gauge as the processing and ore pass nodes.
+An ore pass is a shaft, down which the radar looks from the top. The command runs the same signal
+chain and gauge as the processing and ore pass nodes.
 """
 
 from itertools import chain
@@ -19,7 +20,7 @@ from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_perception.orepass.gauge import check_draw_signal, measure_levels
 from mmw_radar_perception.orepass.settings import OrePass
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.commands.inputs import open_recording
 from mmw_radar_tools.pictures.orepass import draw_levels
 from mmw_radar_tools.progress import with_progress
@@ -28,22 +29,22 @@ from mmw_radar_tools.terminal import show
 
 _TABLE_COLUMNS = "time_s", "status", "range_m", "level_m", "mass_t", "snr_db", "hang_up"
 _ECHO_CURVE_SWEEPS = 16  # the plot's echo curve is the mean of the recording's first sweeps
-_DEEP_PASS_M = 160.0  # a little more than the profile's chirp can reach
+_DEEP_PASS_M = 160.0  # a little more than the default `orepass` chirp can reach
 
 
 def level(
-    file: o.File,
+    file: options.File,
     depth: Annotated[
         float | None, Option(help="From the radar to the draw point.", metavar="M")
     ] = None,
     draw: Annotated[
         Path | None, Option(help="Rows of time and 1 or 0: ore is being drawn.", metavar="CSV")
     ] = None,
-    plot: o.Plot = None,
-    variable: o.Variable = None,
-    profile: o.Profile = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
+    plot: options.Plot = None,
+    variable: options.Variable = None,
+    profile: options.Profile = None,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Track the ore in a pass: a level for each burst of sweeps."""
     config = choose_config(
@@ -71,11 +72,12 @@ def level(
 
 
 def _with_default_depth(config: Config, recorded: Chirp) -> Config:
-    """Deepen the pass if no depth is given and the recording is of a longer-range radar.
+    """Deepen the pass to the recorded chirp's reach, if the config is not meant for that radar.
 
-    The ore pass node sees no chirp, and always takes the configured depth. So this does too,
-    unless the config's own chirp shows that it does not describe the radar that was recorded.
-    Ignoring all echoes under the default depth would then pass a ledge off as the ore.
+    That is so if no depth is given, and the recorded chirp reaches past `_DEEP_PASS_M` without
+    aliasing while the config's does not. Ignoring all echoes beyond the default depth would then
+    pass a ledge off as the ore. Otherwise the configured depth is kept, as the ore pass node, which
+    sees no chirp, always keeps it.
     """
     reach_m = recorded.nyquist_range_m
     if "orepass.depth_m" in config.values or reach_m <= _DEEP_PASS_M:

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Options that several commands share, as annotated types from which typer makes the options."""
 
 from pathlib import Path
 from typing import Annotated
@@ -35,5 +35,5 @@ MaxRange = Annotated[float | None, Option(help="Drop farther echoes.", metavar="
 
 
 def simulated(seed: int | None, scene: Path | None) -> dict[str, object]:
-    """The settings that `Seed` and `Scene` stand for."""
+    """Return the settings that `--seed` and `--scene` stand for, with None for one not given."""
     return {"sim.seed": seed, "sim.scene": scene and str(scene)}

@@ -1,7 +1,8 @@
 """The `points` command: run a recording through the signal chain, and write a point cloud.
 
-The cloud is in the radar's frame, or with `--poses` in the site frame. The recording is streamed,
-so memory does not grow with its length.
+The cloud is in the radar's frame, or with `--poses` in the site frame, which is the fixed one that
+those poses are given in. `--crs` names that frame's coordinate reference system. The recording is
+streamed, so memory does not grow with its length.
 """
 
 from dataclasses import dataclass
@@ -64,7 +65,8 @@ def points(
         "processing.swap_iq": True if swap_iq else None,
         "terrain.crs": crs,
     }
-    default_profile = "guard" if polar_pictures(file) else "dragline"  # a Navtech's are a guard's
+    # Polar PNGs are the recordings of a Navtech radar, which serves as a guard.
+    default_profile = "guard" if polar_pictures(file) else "dragline"
     config = choose_config(profile, config_file, overrides, default_profile=default_profile)
     recording = open_recording(file, config, ramp=ramp, variable=variable, bin_m=bin_size)
     show(write_points(recording, poses, output, config), as_json)
@@ -74,6 +76,8 @@ def write_points(
     recording: Recording, pose_file: Path | None, output: Path, config: Config
 ) -> CloudSummary:
     """Detect a recording's echoes, and write all but the ghosts as a cloud.
+
+    A ghost is an echo that the receiver itself can have made, such as a harmonic of another.
 
     Args:
         pose_file: The machine's poses, which put the cloud in the site frame. With None it stays

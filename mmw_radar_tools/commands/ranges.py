@@ -34,7 +34,7 @@ from mmw_radar_driver.recordings.containers import TEXT_SUFFIXES
 from mmw_radar_driver.recordings.polar import DB_PER_COUNT
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block, Sweeps
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.commands.inputs import open_recording, read_blocks
 from mmw_radar_tools.pictures.spectrum import SpectrumPicture
 from mmw_radar_tools.sections import choose_config
@@ -48,7 +48,7 @@ _DEFAULT_SETTINGS = {
     "processing.select": "all",
     "processing.min_range_m": 0.0,
     "processing.max_gap_s": math.inf,
-    "processing.cfar": "ca",
+    "processing.cfar": "ca",  # the cell-averaging kind of constant-false-alarm-rate detector
     "processing.estimator": "peak",
 }
 # For `--integrate all`, no count of sweeps, movement of the beam or pause may end the integration.
@@ -79,7 +79,12 @@ DropPartial = Annotated[bool, Option("--drop-partial", help="Skip a cut last swe
 # These records are not frozen, since there may be millions and a frozen one is slow to build.
 @dataclass
 class ListedEcho:
-    """One echo, as it is printed. Its power is over a sine of one count ahead of the gain."""
+    """One echo, as it is printed.
+
+    Attributes:
+        power_db: Relative to a sine whose amplitude is one ADC count, with the gain taken out.
+        snr_db: Its signal-to-noise ratio.
+    """
 
     range_m: float
     power_db: float
@@ -116,35 +121,35 @@ class ListedMeasurement:
 
 
 def ranges(
-    file: o.File,
-    bandwidth: o.Bandwidth = None,
-    sweep_time: o.SweepTime = None,
-    sample_rate: o.SampleRate = None,
-    ramp: o.Ramp = None,
-    swap_iq: o.SwapIq = False,
-    variable: o.Variable = None,
-    samples: o.Samples = None,
+    file: options.File,
+    bandwidth: options.Bandwidth = None,
+    sweep_time: options.SweepTime = None,
+    sample_rate: options.SampleRate = None,
+    ramp: options.Ramp = None,
+    swap_iq: options.SwapIq = False,
+    variable: options.Variable = None,
+    samples: options.Samples = None,
     integrate: Integrate = None,
     pfa: Pfa = None,
     cfar: Detector = None,
     estimator: Estimator = None,
-    select: o.Select = None,
-    min_range: o.MinRange = None,
-    max_range: o.MaxRange = None,
+    select: options.Select = None,
+    min_range: options.MinRange = None,
+    max_range: options.MaxRange = None,
     permittivity: Permittivity = 1.0,
     waveform: Waveform = "fmcw",
     step: Step = None,
     pulse: Pulse = None,
-    bin_size: o.BinSize = None,
+    bin_size: options.BinSize = None,
     sweep_samples: SweepSamples = None,
     encoding: Encoding = "auto",
     iq: Iq = False,
     channel: Channel = None,
     drop_partial: DropPartial = False,
-    plot: o.Plot = None,
-    profile: o.Profile = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
+    plot: options.Plot = None,
+    profile: options.Profile = None,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Turn the options into a config and a recording, and list that recording's echoes."""
     if integrate not in (None, "all") and not integrate.isdecimal():
@@ -202,7 +207,12 @@ def _read_waveform(
     sample_rate_hz: float | None,
     pulse_s: float | None,
 ) -> Iterable[Block | Spectra]:
-    """Stream a recording as the processor's input: FMCW sweeps, or another waveform's spectra."""
+    """Stream a recording as the processor's input: FMCW sweeps, or another waveform's spectra.
+
+    Each row of the others becomes power against range. A "log" row is that already, in steps of
+    `DB_PER_COUNT`; a "stepped" row is Fourier-transformed; and a "pulsed" row is squared. A text
+    file with a bin size is read as "log", whatever `waveform` says.
+    """
     bin_m = recording.bin_m
     is_text_with_bin_size = bool(bin_m) and recording.path.suffix.lower() in TEXT_SUFFIXES
     if waveform == "log" or is_text_with_bin_size:
@@ -264,7 +274,10 @@ def _print_echoes(
 def _process_blocks(
     blocks: Iterable[Block | Spectra], processor: Processor, picture: SpectrumPicture | None
 ) -> Iterator[tuple[Echoes, bool]]:
-    """Yield each block's echoes and whether their times are known. Plot its spectra too."""
+    """Yield each block's echoes and whether their times are known, and add its spectra to the plot.
+
+    The echoes of an integration that is still unfinished come last.
+    """
     has_times = True
     for block in blocks:
         has_times = not isinstance(block, Spectra)
@@ -284,7 +297,7 @@ def _group_by_measurement(echoes: Echoes, has_times: bool) -> Iterator[ListedMea
         measurements.clipped,
         measurements.bursts,
         measurements.noise_floor_db.round(2),
-        np.bincount(echoes.measurement, minlength=len(measurements)),
+        np.bincount(echoes.measurement, minlength=len(measurements)),  # how many echoes each has
     )
     # These are in order of measurement, so each measurement takes the next few.
     echo_rows = _rows(

@@ -1,6 +1,6 @@
 """The `replay` command: a machine's nodes, with the player of a rosbag2 in place of the driver.
 
-The machine's saved map, its logs and its plant link are left alone.
+The machine's saved map, its logs and its Modbus link to the plant are left alone.
 """
 
 import os

@@ -1,7 +1,7 @@
 """The `simulate` command, which writes a simulated recording of a machine's radar.
 
 Next to the sweeps it writes all else that the machine's own command needs: the poses, and for a
-shovel the bucket's poses and its mesh.
+shovel the bucket's poses and its mesh. Poses are TUM text: rows of time, position and quaternion.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,7 @@
 """The `stope` command: a stope's void and fill, from a recording of one or more scans.
 
-It cuts the recording into scans by the same rule as the stope node, and reports the last.
+A stope is a mined-out underground cavity. The command cuts the recording into scans by the same
+rule as the stope node, and reports the last.
 """
 
 from pathlib import Path
@@ -11,7 +12,7 @@ from typer import Option
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_perception.formats import meshes
 from mmw_radar_perception.stope.survey import survey_stope
-from mmw_radar_tools.commands import options as o
+from mmw_radar_tools.commands import options
 from mmw_radar_tools.commands.inputs import find_pose_file, read_radar_poses, read_scans
 from mmw_radar_tools.pictures.stope import draw_stope
 from mmw_radar_tools.sections import choose_config
@@ -19,19 +20,19 @@ from mmw_radar_tools.terminal import show
 
 
 def stope(
-    file: o.File,
-    poses: o.Poses = None,
+    file: options.File,
+    poses: options.Poses = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="A closed .ply, .obj or .dxf.", metavar="MESH")
     ] = None,
     history: Annotated[
         Path | None, Option(help="Add the scan to this log of the fill.", metavar="JSONL")
     ] = None,
-    plot: o.Plot = None,
-    variable: o.Variable = None,
-    profile: o.Profile = None,
-    config_file: o.ConfigFile = None,
-    as_json: o.Json = False,
+    plot: options.Plot = None,
+    variable: options.Variable = None,
+    profile: options.Profile = None,
+    config_file: options.ConfigFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Survey a stope: its void, the fill's level, and the rock fill's distance from the walls."""
     # The node's own history is left alone unless it is named here.
@@ -48,5 +49,6 @@ def stope(
         meshes.write_mesh(output, survey.mesh)
     if plot:
         cavity = survey.cavity
-        draw_stope(plot, cavity.sketch(), cavity.echoes_m + cavity.origin_m, survey.history)
+        echoes_in_site_m = cavity.echoes_m + cavity.origin_m  # they are held as from the radar
+        draw_stope(plot, cavity.sketch(), echoes_in_site_m, survey.history)
     show(survey.report, as_json)

@@ -2,6 +2,9 @@
 
 The input is a recording of sweeps, a point cloud, or a saved map that is only to be exported. The
 mapping is the terrain node's own, so a recording gives the map that the live run gave.
+
+A `Survey` is a map that points have been gathered into, and `fit_heights` turns it into a grid of
+heights with their standard deviations. CRS stands for coordinate reference system.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""A picture of a shovel's loads: a panel for each pass, with the bucket seen from above."""
+"""A picture of a shovel's loads: a panel for each pass, with the bucket seen from above.
+
+Each panel shows the x and y of the bucket's own frame, in metres. Colours give heights over the
+rim. Carry-back is the little that stays stuck in the bucket after it has dumped.
+"""
 
 import math
 from collections.abc import Sequence
@@ -60,7 +64,7 @@ def draw_loads(
 def _draw_steel(axes: Any, shape: BucketShape) -> None:
     """Draw the empty bucket in grey, darker where it is deeper."""
     left_m, bottom_m = shape.plan.corner_m
-    cells_x, cells_y = shape.plan.top_m.shape
+    cells_x, cells_y = shape.plan.top_m.shape  # a grid of the z of the steel's top
     depth_m = _bucket_depth_m(shape)
     axes.imshow(
         shape.plan.top_m.T - shape.rim_height_m,
@@ -72,7 +76,11 @@ def _draw_steel(axes: Any, shape: BucketShape) -> None:
 
 
 def _draw_load(axes: Any, shape: BucketShape, load: Load) -> Any:
-    """Draw the load's height in colour, with contours, and return the artist for a colour bar."""
+    """Draw the load's height in colour, with contours, and return the artist for a colour bar.
+
+    The bucket's inside is divided into upright columns, and the load has a height, and a dot here,
+    for each. The contours are of a coarse triangle mesh through those heights.
+    """
     depth_m = _bucket_depth_m(shape)
     heights = axes.scatter(
         *shape.columns.xy_m.T,
@@ -85,6 +93,7 @@ def _draw_load(axes: Any, shape: BucketShape, load: Load) -> Any:
     top = load.mesh(shape.columns.xy_m)
     if len(top.triangles):
         x, y, z = top.vertices.T
+        # From the bucket's lowest point to past the load's highest, which makes at least two.
         levels_m = np.arange(shape.low_m[2], z.max() + 2 * _CONTOUR_STEP_M, _CONTOUR_STEP_M)
         axes.tricontour(
             x, y, top.triangles, z, levels_m, colors="k", linewidths=0.3, linestyles="solid"
@@ -100,12 +109,14 @@ def _draw_teeth(axes: Any, teeth: Sequence[Tooth], report: LoadReport) -> None:
 
 
 def _fit_view(axes: Any, shape: BucketShape) -> None:
+    """Limit the axes to the bucket's bounding box, with a margin."""
     left_m, bottom_m, _ = shape.low_m - _MARGIN_M
     right_m, top_m, _ = shape.high_m + _MARGIN_M
     axes.set(xlim=(left_m, right_m), ylim=(bottom_m, top_m))
 
 
 def _bucket_depth_m(shape: BucketShape) -> float:
+    """Return the rim's height over the lowest point of the steel."""
     return shape.rim_height_m - shape.low_m[2]
 
 

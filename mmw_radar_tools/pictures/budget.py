@@ -48,7 +48,11 @@ def draw_budget(
 def _draw_detection_range(
     axes: Any, config: Config, budget: Budget, attenuation_db_km: float, reflectivity_db: float
 ) -> None:
-    """Plot the echo's power against range, and mark where it falls to the power needed."""
+    """Plot the echo's power against range, and mark where it falls to the power needed.
+
+    The echo is by the radar equation for a surface that fills the beam. It must stand over the
+    noise floor by the design's signal-to-noise ratio (SNR).
+    """
     chirp, radar = config.get(Chirp), config.get(FrontEnd)
     range_m = np.geomspace(budget.detection_range_m / 100, budget.detection_range_m * 3)
     echo_dbm = echo_power_dbm(
@@ -66,7 +70,10 @@ def _draw_detection_range(
 
 
 def _draw_attenuation(axes: Any, wavelength_m: float) -> None:
-    """Plot the one-way absorption of fog and of two dusts against the optical visibility."""
+    """Plot the one-way absorption of fog and of two dusts against the optical visibility.
+
+    All three take their mass in a cubic metre from the paper's estimate for dust (eq. 6).
+    """
     visibilities_m = np.geomspace(1, 1000)
     loadings_g_m3 = [atmosphere.mass_loading_g_m3(visibility_m) for visibility_m in visibilities_m]
     for name, aerosol in _AEROSOLS.items():
@@ -98,7 +105,10 @@ def _draw_resolution(axes: Any, chirp: Chirp, radar: FrontEnd) -> None:
 
 
 def _draw_detection_probability(axes: Any) -> None:
-    """Plot the probability of detection against SNR, for four probabilities of a false alarm."""
+    """Plot the probability of detection against SNR, for four probabilities of a false alarm.
+
+    It is by Rice's integral (the paper's eq. 26), for a steady target in one sweep.
+    """
     snrs_db = np.linspace(0, 18, 73)
     for pfa in (1e-2, 1e-4, 1e-6, 1e-8):
         probabilities = [detection_probability(snr_db, pfa) for snr_db in snrs_db]

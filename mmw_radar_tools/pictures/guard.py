@@ -1,4 +1,8 @@
-"""The guard demo's picture: the radar's image with the zones, and each zone's state over time."""
+"""The guard demo's picture: the radar's image with the zones, and each zone's state over time.
+
+The guard watches polygons on the ground, its zones, for a light vehicle. They are drawn from the
+radar, which is at the image's centre, with x ahead and y to the left.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -26,7 +30,7 @@ def draw_guard(
     """Save a PNG with the plan view on the left and the zones' timeline on the right.
 
     Args:
-        image: [rows, columns], the fan beam's image at `IMAGE_TIME_S`, with x up and y left.
+        image: [rows, columns], echo strength in plan at `IMAGE_TIME_S`, with x up and y left.
         max_range_m: The distance from the image's centre to its edges.
         time_s: [reports], the scene's time at each of the guard's reports.
         states: [reports, zones], each "clear", "occupied" or "blind".

@@ -1,4 +1,8 @@
-"""Draws an ore pass's echo curve, and the trend of its level."""
+"""Draws an ore pass's echo curve, and the trend of its level.
+
+The radar looks down the shaft from its top, so range is drawn downwards. In a hang-up the ore has
+arched over, and stays still while more is drawn from under it.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +14,8 @@ from mmw_radar_driver.dsp.spectra import Spectra
 from mmw_radar_perception.orepass.report import LevelReading
 from mmw_radar_tools.pictures.canvas import canvas
 
+_MIN_POWER = 1e-30  # keeps the logarithm of an empty bin finite
+
 
 def draw_levels(
     path: Path, levels: Sequence[LevelReading], spectra: Spectra, true_m: Array | None = None
@@ -18,8 +24,8 @@ def draw_levels(
 
     Args:
         levels: The readings, in order of time.
-        spectra: Those of one burst, whose mean is the echo curve.
-        true_m: The true range at each reading, if it is known.
+        spectra: Those of a few successive sweeps, whose mean is the echo curve.
+        true_m: The true range [readings], if it is known.
     """
     time_s = np.array([reading.time_s for reading in levels])
     minutes = (time_s - time_s[0]) / 60
@@ -27,16 +33,19 @@ def draw_levels(
     good = np.array([reading.status == "good" for reading in levels])
     hung = np.array([reading.hang_up == "hung" for reading in levels])
     with canvas(path, 1, 2, (13, 6), sharey=True, width_ratios=(1, 3)) as (curve, trend):
-        curve.plot(10 * np.log10(spectra.power.mean(axis=0) + 1e-30), spectra.range_m, lw=0.9)
-        nearest = np.abs(time_s - spectra.measurements.time_s.mean()).argmin()
-        curve.axhline(range_m[nearest], color="C1", lw=4, alpha=0.4, label="taken as the ore")
+        mean_power_db = 10 * np.log10(spectra.power.mean(axis=0) + _MIN_POWER)
+        curve.plot(mean_power_db, spectra.range_m, lw=0.9)
+        # The index of the reading that is nearest in time to the spectra.
+        at_curve = np.abs(time_s - spectra.measurements.time_s.mean()).argmin()
+        curve.axhline(range_m[at_curve], color="C1", lw=4, alpha=0.4, label="taken as the ore")
         curve.set(
-            title=f"Echo curve at {minutes[nearest]:.0f} min",
+            title=f"Echo curve at {minutes[at_curve]:.0f} min",
             xlabel="Power (dB)",
             ylabel="Range (m)",
         )
         curve.legend(loc="lower right")
 
+        # The plot ends a little under the deepest reading, by a margin that is chosen by eye.
         bottom_m = 1.1 * np.nanmax(range_m, initial=10) + 5
         trend.fill_between(minutes, range_m, bottom_m, color="tan", alpha=0.5, lw=0, label="ore")
         if true_m is not None:

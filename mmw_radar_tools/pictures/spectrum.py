@@ -1,4 +1,7 @@
-"""The `range` command's plot: the mean power against range, with the echoes marked on it."""
+"""The `range` command's plot: the mean power against range, with the echoes marked on it.
+
+A ghost is an echo that the receiver itself can have made, such as a harmonic of another.
+"""
 
 from pathlib import Path
 
@@ -14,7 +17,7 @@ _MIN_POWER = 1e-30  # keeps the logarithm of an empty bin finite
 
 
 class SpectrumPicture:
-    """Collects spectra and echoes block by block, and then draws them out to `max_range_m`."""
+    """Collects spectra and echoes block by block. The curve is drawn out to `max_range_m`."""
 
     def __init__(self, max_range_m: float) -> None:
         self._max_range_m = max_range_m
@@ -42,7 +45,7 @@ class SpectrumPicture:
             self._echo_is_ghost = np.append(self._echo_is_ghost, echoes.ghost > 0)
 
     def save(self, path: Path) -> None:
-        """Draw all that was added, as a PNG."""
+        """Draw the mean spectrum and the echoes that were kept, as a PNG."""
         mean_power_db = 10 * np.log10(np.maximum(self._power_sum / self._sweeps, _MIN_POWER))
         is_shown = self._bin_range_m <= self._max_range_m
         range_m, power_db, is_ghost = self._echo_range_m, self._echo_power_db, self._echo_is_ghost

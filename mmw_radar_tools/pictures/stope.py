@@ -1,4 +1,9 @@
-"""Draws a stope in section, in 3D, and as a plan of its rock fill and cemented fill (CAF)."""
+"""Draws a stope in section, in 3D, and as a plan of its rock fill and cemented fill (CAF).
+
+A stope is a mined-out void. Its floor is a level pool of CAF, out of which a cone of rock fill may
+stand; the cone's "toe" is the circle where they meet. All is in the site frame: x east, y north and
+z up, in metres.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +20,7 @@ from mmw_radar_tools.pictures.canvas import canvas
 _ROCK, _CAF, _WALL = "peru", "silver", "lightsteelblue"
 _MIN_ROCK_HEIGHT_M = 1e-3  # floor that stands higher over the level is drawn as rock
 _SECTION_HALF_WIDTH_M = 1.5  # echoes this near to the section's plane are drawn in it
+_LEAST_RUN_M = 1e-12  # keeps an edge that is parallel to that plane from dividing by zero
 
 
 def draw_stope(
@@ -42,11 +48,15 @@ def draw_stope(
 
 
 def _draw_cut_away(axes: Any, walls: Mesh, floor: Mesh, level_m: float) -> None:
-    """Draw the floor and the far half of the walls in 3D, as seen from the south-east."""
+    """Draw the floor and the far half of the walls in 3D, as seen from the south-east.
+
+    A triangle of the floor is rock if most of its corners stand over `level_m`, the z of the CAF.
+    """
     corner_is_rock = floor.vertices[floor.triangles, 2] > level_m + _MIN_ROCK_HEIGHT_M
     rock = corner_is_rock.sum(axis=1) >= 2
     from_middle = walls.vertices[walls.triangles].mean(axis=1) - walls.vertices.mean(axis=0)
-    behind = from_middle @ [1, -1, 0] < 0
+    towards_viewer = [1, -1, 0]
+    behind = from_middle @ towards_viewer < 0
     for mesh, shown, colour in ((walls, behind, _WALL), (floor, ~rock, _CAF), (floor, rock, _ROCK)):
         if shown.any():
             style = {"color": colour, "lw": 0, "antialiased": False}
@@ -59,10 +69,10 @@ def _draw_cut_away(axes: Any, walls: Mesh, floor: Mesh, level_m: float) -> None:
 def _draw_plan(axes: Any, floor: Mesh, scan: StopeReport) -> None:
     """Draw the floor from above, with the toe of the rock fill as a circle."""
     x, y, _ = floor.vertices.T
-    axes.tripcolor(x, y, floor.triangles, 0 * x, cmap="Greys", clim=(-1, 2))
+    axes.tripcolor(x, y, floor.triangles, 0 * x, cmap="Greys", clim=(-1, 2))  # one even grey
     axes.plot([], [], "s", color=_CAF, label="CAF")
-    around = np.exp(1j * np.linspace(0, 2 * np.pi, 100))
-    toe = complex(*scan.apex_m[:2]) + (scan.toe_radius_m or 0) * around
+    unit_circle = np.exp(1j * np.linspace(0, 2 * np.pi, 100))  # as x + jy
+    toe = complex(*scan.apex_m[:2]) + (scan.toe_radius_m or 0) * unit_circle
     axes.fill(toe.real, toe.imag, _ROCK, label="rock fill")
     axes.locator_params(nbins=5)
     gap_m = scan.rock_to_wall_m
@@ -85,7 +95,8 @@ def _draw_section(
     for mesh in (walls, floor):
         axes.plot(*_slice_mesh(mesh, north_m), "k", lw=1)
     east_m = np.linspace(floor.vertices[:, 0].min(), floor.vertices[:, 0].max(), 200)
-    for n, scan in enumerate(history[-MIN_REPORTS_KEPT:-1]):
+    earlier_scans = history[-MIN_REPORTS_KEPT:-1]  # the latest few, without this one
+    for n, scan in enumerate(earlier_scans):
         x, y, z = scan.apex_m
         cone_m = z - scan.rock_slope * np.hypot(east_m - x, north_m - y)
         top_m = np.maximum(cone_m, scan.level_m)
@@ -99,11 +110,13 @@ def _slice_mesh(mesh: Mesh, north_m: float) -> tuple[Array, Array]:
     """Cut a mesh with the plane y = `north_m`, and return the x and z [2, n] of the segments."""
     x, y, z = np.moveaxis(mesh.vertices[mesh.triangles], -1, 0)  # each [triangles, corners]
     # Each edge runs from a corner to the one before it, and meets the plane this far along.
-    along = (north_m - y) / (np.roll(y, 1, axis=1) - y + 1e-12)
+    along = (north_m - y) / (np.roll(y, 1, axis=1) - y + _LEAST_RUN_M)
     crosses = (along >= 0) & (along < 1)
+    # A triangle with two edges that cross gives a segment, from one crossing to the other.
     is_end = crosses & (crosses.sum(axis=1, keepdims=True) == 2)
 
     def segment_ends(corners: Array) -> Array:
+        """Interpolate one coordinate [triangles, corners] to the segments' ends [2, n]."""
         crossings = corners + along * (np.roll(corners, 1, axis=1) - corners)
         return crossings[is_end].reshape(-1, 2).T
 

@@ -1,4 +1,8 @@
-"""Draw height maps, and cut and fill, in plan with north up. Unknown cells are grey."""
+"""Draw height maps, and cut and fill, in plan with north up. Unknown cells are grey.
+
+The site frame has x east, y north and z up. A grid is [rows, columns], with rows from north to
+south and NaN where it is unknown. Cut is ground that has been lowered, and fill has been raised.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -114,9 +118,14 @@ def _draw_heights(axes: Any, surface: Surface, title: str, colour_scale_of: Surf
 
 
 def _make_hillshade(height_m: Array, spacing_m: float) -> Array:
-    """Make an RGBA overlay that lightens slopes facing north-west, and darkens the opposite."""
+    """Make an overlay that lightens slopes facing north-west, and darkens the opposite.
+
+    Returns:
+        Red, green, blue and opacity [rows, columns, 4], for a grid of points `spacing_m` apart.
+    """
     rise_south, rise_east = np.gradient(height_m, spacing_m)
-    # The cosine between the ground's normal and a level ray towards the north-west.
+    # The cosine between the ground's normal, which is along (-rise_east, rise_south, 1), and a
+    # level ray towards the north-west, (-1, 1, 0) / √2.
     lighting = (rise_south + rise_east) / np.sqrt(2 + 2 * rise_south**2 + 2 * rise_east**2)
     lighting = np.nan_to_num(lighting)
     overlay = np.zeros((*height_m.shape, 4))
@@ -126,7 +135,7 @@ def _make_hillshade(height_m: Array, spacing_m: float) -> Array:
 
 
 def _draw_change(axes: Any, comparison: Comparison, subtitle: str) -> None:
-    """Draw cut in red and fill in blue, with a line round the cells that count."""
+    """Draw cut in red and fill in blue, with a line round the cells that count in the volumes."""
     volumes, change = comparison.volumes, comparison.change
     cut = f"{_format(volumes.cut_m3)} ± {_format(volumes.cut_sigma_m3)}"
     fill = f"{_format(volumes.fill_m3)} ± {_format(volumes.fill_sigma_m3)}"
@@ -162,6 +171,7 @@ def _draw_grid(
 
 
 def _draw_contours(axes: Any, image: Any, values: Array, levels: int | list[float]) -> None:
+    """Draw a grid's contours over an image of it: about so many, or at the values listed."""
     style = {"colors": "k", "linewidths": 0.4, "linestyles": "solid", "alpha": 0.6}
     axes.contour(values, levels, extent=image.get_extent(), origin="upper", **style)
 
@@ -172,6 +182,7 @@ def _decimate(values: Array) -> Array:
 
 
 def _decimation_step(values: Array) -> int:
+    """Return a stride that leaves at most `_MAX_PIXELS` along each side of a grid."""
     return int(max(values.shape) // _MAX_PIXELS + 1)
 
 

@@ -88,7 +88,7 @@ def replay_launch(default_file: Path) -> LaunchDescription:
 def _describe(
     kind: str, default_file: Path, make_nodes: Callable[[LaunchContext], list[Node]]
 ) -> LaunchDescription:
-    """Declare the arguments of one kind of launch file, and then make its nodes."""
+    """Declare the arguments of a "machine", "record" or "replay" launch, then make its nodes."""
     declared = _ARGUMENTS | {"config": _ARGUMENTS["config"] | {"default_value": str(default_file)}}
     arguments = [DeclareLaunchArgument(name, **declared[name]) for name in LAUNCH_ARGUMENTS[kind]]
     return LaunchDescription([*arguments, OpaqueFunction(function=make_nodes)])
@@ -102,7 +102,10 @@ def _load_config(context: LaunchContext, default_file: Path) -> Config:
 
 
 def _nodes(context: LaunchContext, config: Config, names: list[str]) -> list[Node]:
-    """Make an action for each named node, with the whole config as its parameters."""
+    """Make an action for each named node, with the whole config as its parameters.
+
+    If the player is among them, its exit ends the launch.
+    """
     parameters = {name: _keep_text(value) for name, value in to_parameters(config).items()}
     return [
         Node(

@@ -1,8 +1,8 @@
 """The player node: it publishes a bag's sweeps and poses byte for byte, and its time on /clock.
 
-Points and results in the bag are not played, because the other nodes compute them afresh. The
-playback is a generator that a timer advances: where it has to wait it yields, so that the node
-keeps spinning.
+It also plays the transforms, and an ore pass's signal that ore is being drawn. Points and results
+in the bag are not played, because the other nodes compute them afresh. The playback is a generator
+that a timer advances: where it has to wait it yields, so that the node keeps spinning.
 """
 
 import importlib
@@ -104,7 +104,11 @@ class PlayerNode(Node):
                     yield message._replace(topic=topic)
 
     def _playback_topic(self, message: Message) -> str | None:
-        """Move a message's topic to this node's namespace, or return None if it is no input."""
+        """Return the topic to play a message on, or None if the message is not an input.
+
+        A topic in the recorded namespace loses that prefix, which puts it in this node's. Others,
+        and those of transforms, keep their full names.
+        """
         if message.kind.endswith("TFMessage"):
             return message.topic
         topic = message.topic.removeprefix(self._recorded_namespace)

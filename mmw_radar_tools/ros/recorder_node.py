@@ -54,6 +54,7 @@ class RecorderNode(Node):
         super().destroy_node()
 
     def _subscribe(self, topic: str, message_type: type) -> None:
+        """Have a topic's raw bytes written under its full name and its "package/msg/Type"."""
         package = message_type.__module__.partition(".")[0]
         type_name = f"{package}/msg/{message_type.__name__}"
         write = partial(self._write, self.resolve_topic_name(topic), type_name)
@@ -68,13 +69,13 @@ class RecorderNode(Node):
     def _sync_and_report(self) -> Health:
         """Flush the bag to disk, so that a crash loses little, and return the node's health."""
         self._writer.sync()
-        sweeps_arrived = self._risen_counters(blocks=self._sweep_blocks)
+        sweeps_arrived = self._risen_counters(blocks=self._sweep_blocks)  # since the last report
         warning = "" if sweeps_arrived else "waiting for sweeps"
         return Health({"blocks": self._sweep_blocks}, warning=warning, state="recording")
 
 
 def _topics_to_record(config: Config) -> dict[str, type]:
-    """Return the message type of each topic that a replay of this machine needs."""
+    """Return the message type of each topic that a replay may need; tf2's only if installed."""
     topics: dict[str, type] = {"sweeps": PointCloud2, "orepass/draw": Bool}
     for settings in (config.get(PoseSettings), config.get(Bucket)):
         if settings.source in _TYPE_OF_POSE_SOURCE:

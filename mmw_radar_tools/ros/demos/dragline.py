@@ -1,6 +1,8 @@
 """The dragline's demo: survey a pit in one swing, dig and dump, and score what the node made.
 
 The map, the volumes and the bucket's track are each compared with the simulated scene's truth.
+The reference is a copy of the map, from which the volumes of cut and fill are measured. Positions
+are in the site frame, which is the scene's own.
 """
 
 from dataclasses import dataclass
@@ -46,6 +48,9 @@ def perform(stage: Stage) -> dict[str, Any]:
 
     Returns:
         The fields of a `MapScore`, then `volumes` if a reference was set, then `bucket`.
+
+    Raises:
+        InputError: The map has no height at all.
     """
     bucket_poses = stage.ros.collect("terrain/bucket/pose", PoseStamped)
     _scan_and_save(stage)
@@ -78,7 +83,10 @@ def _scan_and_save(stage: Stage) -> None:
 
 
 def _compare_with_truth(stage: Stage, bucket_m: Array) -> DemoRun:
-    """Read the saved map, score it, and measure its change since the reference."""
+    """Read the saved map, score it, and measure its change since the reference.
+
+    `bucket_m`, the bucket's reported positions [n, 3], is only passed on for the picture.
+    """
     scene = stage.scene
     saved = read_map(Path(stage.config.get(Terrain).file))
     surface = saved.surface()
@@ -107,6 +115,7 @@ def _compare_with_truth(stage: Stage, bucket_m: Array) -> DemoRun:
 
 
 def _score_bucket(reported_m: Array, true_m: Array) -> BucketScore:
+    """Find the rms distance between positions [n, 3] and the true ones at the same times."""
     count = len(reported_m)
     if count == 0:
         return BucketScore(sightings=0, rms_error_m=None)

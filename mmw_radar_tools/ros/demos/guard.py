@@ -1,6 +1,8 @@
 """The guard's demo: a light vehicle crosses ahead of a parked haul truck, through one of its zones.
 
-The zones' reported states are scored against the vehicle's true position.
+The zones' reported states are scored against the vehicle's true position. A zone is a polygon in
+plan, which is clear, occupied, or blind if the guard cannot tell. Its corners are taken to be in
+the scene's frame, which has the radar at its origin, with x ahead and y to the left.
 """
 
 from dataclasses import dataclass
@@ -88,7 +90,7 @@ def score_states(
     occupied = states == "occupied"
     clear = states == "clear"
     not_blind = states != "blind"
-    started = np.logical_or.accumulate(not_blind.all(axis=1))
+    started = np.logical_or.accumulate(not_blind.all(axis=1))  # from the first with no zone blind
     in_service = (started & radar_on)[:, None]
     return GuardScores(
         agreement_with_truth=_share(occupied == inside, among=not_blind),
@@ -105,14 +107,17 @@ def _share(flags: Array, among: Array) -> float | None:
 
 
 def _image_nearest(stage: Stage, images: list[Image], time_s: float) -> Array:
-    """Return the pixels of the image that is nearest to this time in the scene."""
+    """Return the pixels [rows, columns] of the image that is nearest to this time in the scene."""
     image_times_s = stage.scene_s([seconds(image.header.stamp) for image in images])
     image = images[np.abs(image_times_s - time_s).argmin()]
     return np.reshape(image.data, (image.height, image.width))
 
 
 def _vehicle_in_zones(scene: RoadScene, time_s: Array, zones: list[Zone]) -> Array:
-    """Return [times, zones]: whether any of the vehicle's side that faces the radar is in each."""
+    """Return [times, zones]: whether the vehicle's side that faces the radar reaches into each.
+
+    That side is sampled at evenly spaced points. A point in a zone has a distance of 0 from it.
+    """
     # The vehicle is ahead, along +x, and drives along y. These are offsets from its centre.
     near_side_m = np.linspace([-0.5, -0.5], [-0.5, 0.5], _POINTS_ALONG_VEHICLE) * VEHICLE_SIZE_M[:2]
     centre_m = scene.vehicle_m(time_s)[:, None, :2]

@@ -1,4 +1,8 @@
-"""The ore pass's demo, on simulated time: a burst of sweeps stands for two seconds."""
+"""The ore pass's demo, on simulated time: a burst of sweeps stands for two seconds.
+
+Ore is tipped into a shaft and drawn from its bottom, and the node reports the range down to it. In
+a hang-up the ore arches over, and drawing opens a void under it.
+"""
 
 from typing import Any
 
@@ -28,20 +32,29 @@ _BURST_S = 0.1  # longer than a burst, and shorter than the pause after it
 
 
 def perform(stage: Stage) -> dict[str, Any]:
-    """Run the radar, draw and save the node's readings, and score them against the scene."""
+    """Run the radar, write orepass.png and levels.json, and score the readings against the scene.
+
+    Returns:
+        The span and number of the readings, their median error of range, the share that are within
+        0.5 m, and the true height of the void when each hang-up alarm began.
+    """
     reports = stage.ros.reports("orepass")
     blocks = stage.ros.collect("sweeps", PointCloud2)
     stage.scan()
     readings = [LevelReading(**report["levels"][0]) for report in reports]
     levels = [reading for reading in readings if reading.status != "stale"]
     truth = stage.scene.ore_state(stage.scene_s([level.time_s for level in levels]))
+
+    # The picture's echo curve is of one burst, from the middle of the run.
     block = from_table(cloud_to_table(blocks[len(blocks) // 2]))
-    spectra = Processor(stage.config).spectra(block[block.time_s < block.time_s[0] + _BURST_S])
+    first_burst = block[block.time_s < block.time_s[0] + _BURST_S]
+    spectra = Processor(stage.config).spectra(first_burst)
     draw_levels(stage.out / "orepass.png", levels, spectra, truth["range_m"])
     write_json(stage.out / "levels.json", {"levels": levels})
+
     error_m = np.abs(np.array([level.range_m for level in levels], float) - truth["range_m"])
     hung = np.array([level.hang_up == "hung" for level in levels])
-    alarm_begins = hung[1:] & ~hung[:-1]
+    alarm_begins = hung[1:] & ~hung[:-1]  # for each reading but the first
     return {
         "simulated_s": levels[-1].time_s - levels[0].time_s,
         "readings": len(levels),

@@ -1,6 +1,7 @@
 """The shovel's demo: a simulated dipper carries loads through the beam, and loses a tooth.
 
-The loads that the bucket node publishes are scored against the scene's true volumes.
+The dipper is the shovel's bucket, and a stroke is one of its passes in the scene. The loads that
+the bucket node publishes are scored against the scene's true volumes.
 """
 
 from pathlib import Path
@@ -49,7 +50,8 @@ def perform(stage: Stage) -> dict[str, Any]:
     """Run the scan, write `bucket.png` and `loads.json`, and score the loads against the truth.
 
     Returns:
-        The scores. Errors of volume are fractions of the bucket's struck capacity.
+        The scores. Errors of volume are fractions of the bucket's struck capacity, which is what it
+        holds when level with its rim.
 
     Raises:
         InputError: If the demo was too short for one pass.
@@ -61,7 +63,7 @@ def perform(stage: Stage) -> dict[str, Any]:
     if not passes:
         raise InputError("no pass was completed; give a --duration of 8 s or more")
     strokes = [stage.scene.stroke(float(stage.scene_s(load.time_s))) for load in passes]
-    true_m3 = [volume_m3 for _, volume_m3 in (stroke.load() for stroke in strokes)]
+    true_m3 = [stroke.load().volume_m3 for stroke in strokes]
 
     meter = LoadMeter(stage.config)  # only for the bucket's shape and teeth
     loads = [
@@ -83,7 +85,11 @@ def perform(stage: Stage) -> dict[str, Any]:
 
 
 def _rebuild_load(report: LoadReport, markers: list[Marker], columns_xy_m: Array) -> Load:
-    """Recover a load's height at each column [n, 2] from the mesh that the node drew of it."""
+    """Recover a load's heights, by casting rays straight down at the mesh that the node drew.
+
+    `columns_xy_m` [n, 2] are the places at which a `Load` holds a height. They and the mesh are in
+    the bucket's own frame. A height is NaN where there is no load.
+    """
     _bucket_marker, load_marker, *_ = markers
     top = mesh_of(load_marker)
     if len(top.triangles) == 0:

@@ -1,4 +1,7 @@
-"""The stope's demo, on simulated time: twelve hours pass between scans."""
+"""The stope's demo, on simulated time: twelve hours pass between scans.
+
+A stope is a mined-out void, which is being filled with rock and cemented aggregate fill (CAF).
+"""
 
 from typing import Any
 
@@ -32,18 +35,30 @@ SETTINGS = {
     "sim.pause_s": 43_200,
 }
 _SUMMARY_KEYS = "void_m3", "placed_m3", "rock_m3", "caf_m3", "wall_alarm"
+_MESSAGES_TIMEOUT_S = 5  # for each report's markers and echoes to arrive too
 
 
 def perform(stage: Stage) -> dict[str, Any]:
-    """Run the radar, draw and save the node's reports, and score them against the scene."""
+    """Run the radar, write stope.png and scans.json, and score the reports against the scene.
+
+    Returns:
+        The number of scans, the main figures of the last, and the worst errors over all of them.
+
+    Raises:
+        InputError: No scan's report, markers and echoes arrived.
+    """
     ros, reports = stage.ros, stage.ros.reports("stope")
     markers = ros.collect("stope/markers", MarkerArray, LATCHED)
     echoes = ros.collect("stope/echoes", PointCloud2, LATCHED)
     stage.scan()
-    if not ros.wait(lambda: reports and len(markers) == len(echoes) == len(reports), 5):
+    is_complete = ros.wait(
+        lambda: reports and len(markers) == len(echoes) == len(reports), _MESSAGES_TIMEOUT_S
+    )
+    if not is_complete:
         raise InputError("no scan was completed; give a --duration of 10 s or more")
-    walls, floor = map(mesh_of, markers[-1].markers[:2])
-    echoes_m = from_table(cloud_to_table(echoes[-1]), 0).xyz_m
+
+    walls, floor = map(mesh_of, markers[-1].markers[:2])  # the node draws these two first
+    echoes_m = from_table(cloud_to_table(echoes[-1]), stamp_s=0).xyz_m  # their times are not used
     history = [StopeReport.from_json(report) for report in reports]
     draw_stope(stage.out / "stope.png", (walls, floor), echoes_m, history)
     write_json(stage.out / "scans.json", {"scans": reports})
@@ -52,7 +67,7 @@ def perform(stage: Stage) -> dict[str, Any]:
 
 
 def _worst_errors(stage: Stage, reports: list[dict[str, Any]]) -> dict[str, float]:
-    """Return the greatest error over all scans, of each figure whose truth the scene knows."""
+    """Return the greatest absolute error over all scans, of each figure that the scene knows."""
     truths = [stage.scene.truth(float(stage.scene_s(report["time_s"]))) for report in reports]
     names = list(truths[0])
     found = np.array([[report[name] for name in names] for report in reports], float)
