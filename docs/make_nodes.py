@@ -61,6 +61,7 @@ def inspect_node(name, class_name, profile, folder):
     """Start a node, and return its endpoints and the sections of its parameters."""
     port = free_port()
     values = {"profile": profile, "device.port": port, "view.port": port, "bag.path": f"{folder}/a"}
+    values["processing.integrate"] = 1  # with which the processing node starts soonest
     options = [word for key, value in values.items() for word in ("-p", f"{key}:={value}")]
     rclpy.init(args=["--ros-args", *options])
     node = getattr(importlib.import_module(f"{PACKAGES[name]}.ros.{name}_node"), class_name)()

@@ -7,10 +7,12 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable
+from functools import cache
 from importlib.util import find_spec
 from typing import NoReturn
 
 from mmw_radar_core.errors import InputError, InputWarning, install_advice
+from mmw_radar_core.startup import loading
 
 if not find_spec("typer"):
     print("error:", install_advice("typer", "tools"), file=sys.stderr)
@@ -78,9 +80,11 @@ def build_app(chosen: str) -> typer.Typer:
     return app
 
 
+@cache
 def _import_command(name: str) -> Callable[..., None]:
     name = _PYTHON_NAMES.get(name, name)
-    return getattr(importlib.import_module(f"mmw_radar_tools.commands.{name}"), name)
+    with loading():
+        return getattr(importlib.import_module(f"mmw_radar_tools.commands.{name}"), name)
 
 
 def _listed_only() -> None:

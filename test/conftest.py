@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import re
@@ -16,6 +17,7 @@ WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
 os.environ["ROS_DOMAIN_ID"] = str(1 + (os.getppid() + WORKER) % 39)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start many processes
+gc.set_threshold(100_000)  # as in mmw_radar_core.startup: compiling and importing go much faster
 
 
 @pytest.fixture(scope="session")

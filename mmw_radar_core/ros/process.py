@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from mmw_radar_core.errors import InputError, require
+from mmw_radar_core.startup import loading
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM
 _SIGNAL_POLL_S = 0.2  # the longest that an idle node takes to notice a signal
@@ -31,9 +32,10 @@ def run(module: str, class_name: str) -> None:
     _on_signal(lambda *_: os._exit(0))  # safe: nothing is switched on before the node spins
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # OpenBLAS's idle threads busy-wait
     try:
-        rclpy = require("rclpy", "ros")
-        rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
-        node = getattr(importlib.import_module(module), class_name)()
+        with loading():
+            rclpy = require("rclpy", "ros")
+            rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+            node = getattr(importlib.import_module(module), class_name)()
     except InputError as error:
         _refuse(error)
 

@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mmw_radar_core.errors import InputError, require
+from mmw_radar_core.startup import loading
 from mmw_radar_tools.commands import options
 from mmw_radar_tools.stopping import stop_on_signals
 
@@ -35,7 +36,8 @@ def demo(
         raise InputError(f"--duration is {duration:g}; it must be {limits}")
     config = choose_config(machine, config_file, options.simulated(seed, scene))
     require("rclpy", "ros")
-    from mmw_radar_tools.ros.demos.running import run_demo
+    with loading():
+        from mmw_radar_tools.ros.demos.running import run_demo
 
     summary = run_demo(config, duration, out, view, stop)
     if summary is not None:

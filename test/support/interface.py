@@ -18,7 +18,7 @@ RUNS = {
     "points": "points sweeps.npz -o a.csv",
     "terrain": "terrain map.npz -o a.tif",
     "volume": "volume a.tif a.tif",
-    "simulate": "simulate shovel --start 0.5 --duration 6 -o shovel.npz",
+    "simulate": "simulate shovel --start 5.5 --duration 2.5 -o shovel.npz",
     "bucket": "bucket shovel.npz --bucket-poses shovel.bucket.tum",
     "level": "level sweeps.npz",
 }

@@ -19,7 +19,7 @@ from mmw_radar_tools.supervisor import free_port
 
 STARTED = []  # the processes that are inside a `started` block
 # For `write_config`. At its start the processing node calibrates its detector for each count of
-# integrated sweeps, which with the ore pass's own count takes over ten seconds.
+# integrated sweeps, which with the ore pass's own count takes some seconds.
 QUICK_START = {"processing_integrate": 4}
 
 

@@ -13,8 +13,19 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
+from mmw_radar_driver import load_config
 from support import ROOT
-from support.processes import QUICK_START, alive, command, node, started, until, wait, write_config
+from support.processes import (
+    QUICK_START,
+    alive,
+    command,
+    node,
+    serving,
+    started,
+    until,
+    wait,
+    write_config,
+)
 
 pytest.importorskip("rclpy")
 
@@ -102,15 +113,16 @@ def test_a_signal_stops_the_sensor_and_leaves_no_process(ros, tmp_path, number):
     config = write_config(tmp_path / "a.yaml", "guard", sim_rays=8)
     log = tmp_path / "log"
     with (
-        started(node("emulator", config, ros.namespace), tmp_path / "sensor.log"),
+        serving(load_config(config)) as sensor,
         started(command("run", config, "--namespace", ros.namespace), log) as run,
     ):
         wait(ros, lambda: ros.value("processing", "points") > 0)
+        assert sensor.port is not None  # where it streams to
         children = run.children(recursive=True)
         os.killpg(run.pid, number)
         assert run.wait(60) == (-number if number == signal.SIGKILL else 0)
         until(lambda: not alive(children))
-        wait(ros, lambda: ros.messages.get("emulator") == "idle")
+        until(lambda: sensor.port is None)
     assert len(children) >= 2 and "Traceback" not in log.read_text()
 
 

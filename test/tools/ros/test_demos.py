@@ -71,7 +71,7 @@ def test_the_demo(tmp_path, machine):
     duration_s, check_summary = DEMOS[machine]
     name = PERCEPTION[machine]
     # On a busy computer the clouds may pause, which must not make the guard blind.
-    config = write_config(tmp_path / "a.yaml", machine, guard_blind_s=1.5)
+    config = write_config(tmp_path / "a.yaml", machine, guard_blind_s=1.5, sim_rays=16)
     options = "--duration", duration_s, "--out", tmp_path, "--config", config
     arguments = command("demo", machine, *options)
     with (
@@ -98,7 +98,7 @@ def test_the_demo(tmp_path, machine):
 def check_rviz_file(ros, file):
     """Each display's topic is published with its type and QoS, in a frame that rviz can place."""
     manager = yaml.safe_load(file.read_text())["Visualization Manager"]
-    received = {}
+    received, earlier = {}, set(ros.node.subscriptions)
     for display in (display for display in manager["Displays"] if "Topic" in display):
         topic, kind = display["Topic"], display["Class"].split("/")[1]
         latched = topic["Durability Policy"] == "Transient Local"
@@ -107,6 +107,8 @@ def check_rviz_file(ros, file):
         kind = getattr(sensor_msgs, kind, MarkerArray)
         received[name] = ros.collect(name, kind, LATCHED if latched else SUBSCRIBE)
     wait(ros, lambda: received and all(received.values()))
+    for subscription in set(ros.node.subscriptions) - earlier:  # they cost the nodes much work
+        ros.node.destroy_subscription(subscription)
     for first, *_ in received.values():
         frame = getattr(first, "markers", [first])[0].header.frame_id
         assert frame in (manager["Global Options"]["Fixed Frame"], "radar")

@@ -19,6 +19,7 @@ def test_the_mirror_spins_up_and_scans_its_sector_and_every_sweep_arrives():
     with serving(config) as firmware, running(config) as (radar, blocks):
         speeds = set()
         until(lambda: speeds.add(radar.health.get("speed_rev_s")) or 20 in speeds)
+        until(lambda: sum(block.ends_scan.sum() for block in list(blocks)) > 10)
         radar.stop()
         assert firmware.port is None
     sweeps = concatenate(blocks)
@@ -34,5 +35,10 @@ def test_the_mirror_spins_up_and_scans_its_sector_and_every_sweep_arrives():
 def test_the_gain_control_fills_the_adc_without_clipping(initial_db):
     config = Config("orepass", {"device.port": free_port(), "gain.initial_db": initial_db})
     with serving(config), running(config) as (_, blocks):
-        until(lambda: sum(map(len, blocks)) > 1500)
-    assert 400 < np.abs(concatenate(blocks).samples[-400:]).max() < 2047
+        # The gain steps by the clock, so on a busy computer it takes more sweeps to settle.
+        until(lambda: sum(map(len, blocks)) > 1000 and 400 < latest_peak(blocks) < 2047)
+    assert concatenate(blocks).gain_db[[0, -1]].tolist() != [initial_db] * 2
+
+
+def latest_peak(blocks):
+    return np.abs(concatenate(list(blocks)).samples[-400:]).max()
