@@ -79,6 +79,23 @@ def test_the_manuals_links_lead_somewhere():
             assert (page.parent / link).exists(), (page, link)
 
 
+def test_each_name_in_the_tour_is_defined_where_its_link_leads():
+    links = re.findall(r"\[`(\w+)`\]\((\.\./[^)]+)\)", (ROOT / "docs/tour.md").read_text())
+    assert len(links) > 30
+    for name, file in links:
+        source = (ROOT / "docs" / file).read_text()
+        assert re.search(rf"^(class |def )?{name}\b", source, re.MULTILINE), (name, file)
+
+
+def test_a_layer_names_no_setting_of_a_higher_one():
+    for index, layer in enumerate(LAYERS):
+        listings = [(ROOT / higher / "sections.txt").read_text() for higher in LAYERS[index + 1 :]]
+        sections = re.findall(r"^\w+$", "".join(listings), re.MULTILINE)
+        for file in (ROOT / layer).rglob("*.py"):
+            named = set(re.findall(r'"(\w+)\.\w+"', file.read_text()))
+            assert not named & set(sections), file
+
+
 def test_package_xml_names_every_ros_package_that_is_imported():
     named = set(re.findall(r"depend>(\w+)<", (ROOT / "package.xml").read_text()))
     used = {
