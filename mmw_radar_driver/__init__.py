@@ -42,4 +42,4 @@ _HOMES = {
     "mmw_radar_driver.physics.chirp": ("Chirp",),
     "mmw_radar_driver.sweeps": ("Sweeps",),
 }
-__getattr__ = lazy_getattr(__name__, _HOMES)
+__getattr__ = lazy_getattr(__name__, _HOMES)  # imports each name from its home on first use

@@ -29,7 +29,7 @@ RADARS: dict[str, dict[str, Any]] = {
         "processing.max_burst_sweeps": 400,
         "processing.cfar": "os",
         "processing.min_range_m": 2.0,
-        "processing.max_scan_s": 0.0,
+        "processing.max_scan_s": 0.0,  # each measurement is a scan of its own
         "processing.ghosts": "mark",
     },
     "shovel": {

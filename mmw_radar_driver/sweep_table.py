@@ -3,7 +3,8 @@
 The table is a NumPy structured array with a row for each sweep, and it travels as the points of a
 PointCloud2. Values that belong to the whole block, such as the chirp's, are repeated in each row.
 Complex samples are split into `samples` (the real part) and `samples_q` (the imaginary part), and
-`ramp` is an index into `RAMPS`. docs/messages.md lists the fields.
+`ramp` is an index into `RAMPS`. docs/messages.md lists the fields. A block of `Levels`, the
+spectra of a log-power radar, has `counts` in place of the samples.
 """
 
 from collections.abc import Mapping
@@ -86,7 +87,7 @@ def _pack_sweeps(sweeps: Sweeps) -> Array:
 
     fields: list[tuple] = [(name, "<f8") for name in CHIRP_NUMBERS]
     fields += [*_SWEEP_COLUMNS.items(), ("adc_bits", "u1"), ("version", "<u2")]
-    if version > 1:
+    if version > 1:  # version 1 holds only rising ramps
         fields += [("ramp", "<u2")]
     fields += [(name, sample_dtype, samples.shape[1:]) for name in channels]
 

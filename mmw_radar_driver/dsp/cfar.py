@@ -31,7 +31,8 @@ _VECTOR = 32
 _FLAGS_PER_WORD = 8  # booleans in a uint64
 
 # The sidelobes of strong transmit leakage make a hump in the nearest bins, which stands up to 4 dB
-# over the training cells beyond it. A cell there is lowered by that much. These are empirical.
+# over the training cells beyond it. Under such leakage, a cell there is lowered by that much before
+# its test. These are empirical.
 _HUMP_BINS = 12
 _HUMP_RATIO = 2.5
 _STRONG_LEAKAGE_RATIO = 100.0  # of bin 1's power to the cell's
@@ -79,7 +80,7 @@ class Cfar:
 
         Args:
             power: Spectra of linear power [rows, bins].
-            gate: A power that a cell must exceed to be tested at all [rows].
+            gate: A power that a cell must exceed to be tested at all [rows]. None stands for 0.
             maxima_only: Whether to test only the cells that are local maxima.
 
         Returns:
@@ -100,7 +101,7 @@ def fit_cfar(settings: Processing, axis: Axis, sweeps: int) -> Cfar:
     Raises:
         InputError: The axis has too few usable bins for the guard cells.
     """
-    # No training cell may share noise with the cell under test.
+    # No training cell may share noise with the tested one. `correlation` lists each lag that does.
     guard = max(settings.guard_cells, len(axis.correlation))
     reach = guard + settings.training_cells
     sides = _training_sides(axis.stop_bin - axis.first_bin, guard, settings.training_cells)
@@ -219,6 +220,7 @@ def _detect(
         """Test one cell of the row that is in `padded`."""
         test, value = tests[index(cell)], padded[index(reach + cell)]
         window = index(test.window)
+        # Bin 1 shows the transmit leakage, whose sidelobes lift the nearest cells.
         if first_bin + cell < _HUMP_BINS and power[row, 1] > _STRONG_LEAKAGE_RATIO * value:
             value /= np.float32(_HUMP_RATIO)
         if method == _OS:  # counting gives the same decision as sorting would

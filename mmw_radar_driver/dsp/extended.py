@@ -60,12 +60,13 @@ def find_runs(
 
     Args:
         power: Spectra [rows, bins].
-        floor: Their noise floor, which holds the segments.
+        floor: Their noise floor, which holds the segments' mean power [rows, segments].
         sweeps: How many sweeps each spectrum averages.
     """
     factor = _threshold_factor(settings.pfa, axis, sweeps)
-    longest = int(settings.widest_echo * floor.segments.shape[1])
-    # Whether a run may reach the far end. In other spectra, transmit leakage wraps round to there.
+    longest = int(settings.widest_echo * floor.segments.shape[1])  # with 0, no run is found
+    # A run may reach the far end only if the samples were real (`mirrored`). In the spectra of
+    # complex ones, transmit leakage wraps round to there.
     open_end = axis.mirrored
     columns = _find_runs(
         power, floor.segments, floor.lowest, axis.first_bin, factor, longest, open_end

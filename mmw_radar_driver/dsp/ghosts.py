@@ -59,7 +59,7 @@ def spur_mask(calibration: Calibration, axis: Axis) -> Array:
     The result [`axis.stop_bin` + 1] starts at bin 0, so that a peak's bin indexes it.
     """
     mask = np.zeros(axis.stop_bin + 1)
-    if not axis.bin_hz:  # only a beat signal has spurs
+    if not axis.bin_hz:  # 0 means that the spectra are not a beat signal's, and so have no spurs
         return mask
     for frequency_hz, level_db in calibration.spurs:
         is_near = np.abs(np.arange(len(mask)) - frequency_hz / axis.bin_hz) <= _SPUR_BINS
@@ -79,7 +79,7 @@ def mark_ghosts(
     """Decide for each peak whether a spur, or a stronger echo in its row, explains it.
 
     Args:
-        estimates: The peaks' positions and levels.
+        estimates: The peaks' positions, and their levels as linear power.
         power: The spectra [rows, bins] in which the peaks were found.
         clipped_share: For each row, the share of its samples that are at a limit of the ADC.
         spurs: The `spur_mask` of this axis.
@@ -87,7 +87,7 @@ def mark_ghosts(
     Returns:
         A `Ghost` value for each peak, as uint8; 0 for a real echo.
     """
-    if not axis.bin_hz:  # only a beat signal has such ghosts
+    if not axis.bin_hz:  # 0 means no beat signal, and so no such ghosts
         return np.zeros(len(peaks.row), np.uint8)
     amplitude = np.sqrt(estimates.level)
     return _mark(
@@ -102,7 +102,7 @@ def mark_ghosts(
         axis.stop_bin,
         axis.fft_size,
         axis.mirrored,
-        10 ** (settings.harmonic_dbc / 20),
+        10 ** (settings.harmonic_dbc / 20),  # dBc is decibels over the ghost's source
         10 ** (settings.image_dbc / 20),
     )
 
@@ -149,8 +149,9 @@ def _mark(
 ) -> Array:
     """Take each row's echoes from the strongest down, and try each against the real ones so far.
 
-    The first four arguments are the columns of `Peaks`. They, `position`, `amplitude` and the
-    result are [peaks], in order of row. Arrays not listed here are as in `mark_ghosts`.
+    The first four arguments are the columns of `Peaks`, with `noise` and `threshold` as linear
+    power. They, `position`, `amplitude` and the result are [peaks], in order of row. Arrays not
+    listed here are as in `mark_ghosts`.
 
     Args:
         strongest_first: The peaks' indices [peaks], by row and then by falling amplitude. Only

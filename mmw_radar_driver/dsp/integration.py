@@ -2,7 +2,8 @@
 
 The sweeps that are averaged into one measurement are a *group*. The beam may be moving, so a group
 ends before its sweeps point too far apart, and its direction is their mean. Directions are in the
-radar's frame: x forward, y to the left and z up.
+radar's frame: x forward, y to the left and z up. A triangle is a sweep of a rising ramp and then a
+falling one, with a spectrum for each.
 """
 
 import math
@@ -83,7 +84,10 @@ class Integrator:
 
 
 def _layout(spectra: Spectra) -> tuple:
-    """Return what must be equal for two blocks of spectra to be averaged together."""
+    """Return what must be equal for two blocks of spectra to be averaged together.
+
+    `coupling_s`, the range-Doppler coupling, serves to identify the chirp.
+    """
     is_triangle = spectra.falling_power is not None
     return spectra.axis, spectra.power.shape[1], spectra.measurements.coupling_s, is_triangle
 

@@ -43,7 +43,7 @@ class BurstRepairer:
     """Repairs a stream of ramps. It learns their clean floor one ramp at a time, in order."""
 
     def __init__(self) -> None:
-        self._clean_floor = 0.0  # so that the first ramps are examined until one is clean
+        self._clean_floor = 0.0  # not learned yet, so the first ramps are examined
 
     def repair(
         self, ramps: Array, floor: NoiseFloor, independent_cells: float, rail: int
@@ -242,7 +242,7 @@ def _find_bursts(
 
     burst = np.zeros(size, np.bool_)
     excess = 0.0
-    previous = -size  # the last sample that was marked
+    previous = -size  # the last sample that was marked; at first, too far back to be joined
     limit = _BURST_POWER * median_error * _SMOOTHING
     # Each stretch of `_SMOOTHING` samples that is over the limit marks its two middle samples.
     for start in range(size - _SMOOTHING + 1):
@@ -257,6 +257,7 @@ def _find_bursts(
             for i in range(mark_from, middle + 1):
                 burst[i] = True
             previous = middle
+            # `weight` is the window's power at that share of the ramp, over its mean power.
             excess += power / _SMOOTHING * hamming.weight(middle / size)
     return burst, excess / (median_error * size)
 

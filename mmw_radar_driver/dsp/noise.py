@@ -33,7 +33,7 @@ class NoiseFloor(NamedTuple):
     Attributes:
         segments: The mean over each segment [rows, segments].
         lowest: That of the lowest segment [rows].
-        level: The segments' harmonic mean, less its bias on the noise of one sweep [rows].
+        level: The segments' harmonic mean, corrected for its bias on one sweep's noise [rows].
         sidelobes: The most of `level` that the window's sidelobes of echoes can explain [rows].
     """
 
@@ -50,7 +50,7 @@ def measure_floor(power: Array, axis: Axis) -> NoiseFloor:
     """
     segment_count = (axis.stop_bin - axis.first_bin) // SEGMENT_BINS
     leaked_share = 0.0  # of the echoes' total power, into each bin
-    if axis.fft_size > 0:
+    if axis.fft_size > 0:  # 0 means that no windowed transform made the spectra
         # Over the band, sidelobes average their level at a quarter of the transform from their
         # echo. The echo's image at negative range may double their amplitude. An echo's power
         # summed over its bins is `NOISE_BINS` times its peak's, to which `sidelobe` is relative.
@@ -142,7 +142,7 @@ def _measure(
             total += segments[row, segment]
             minimum = min(minimum, segments[row, segment])
         lowest[row] = minimum
-        level[row] = count / (reciprocals * bias)
+        level[row] = count / (reciprocals * bias)  # the harmonic mean is n / Σ (1 / segment)
         sidelobes[row] = leaked_share * SEGMENT_BINS * total
     return segments, lowest, level, sidelobes
 

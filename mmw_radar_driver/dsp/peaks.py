@@ -22,7 +22,7 @@ from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Axis
 
 # The margins in this file are empirical.
-_SIDELOBE_MARGIN = 2.5  # in amplitude: room for scalloping, and for noise on top of the sidelobe
+_SIDELOBE_MARGIN = 2.5  # in amplitude: room for a source that lies between bins, and for noise
 _MIN_LEAKING_RATIO = 100  # an echo leaks nothing that matters to one less than 20 dB weaker
 
 # To save time, the CFAR tests only cells over a gate. A cell under it could pass only if its
@@ -133,7 +133,7 @@ def _find_by_cfar(
 
 
 def _find_k_strongest(power: Array, axis: Axis, settings: Processing) -> Peaks:
-    """Keep each row's k strongest local maxima that are high enough over its median.
+    """Keep each row's `k_strongest` highest local maxima that are `k_min_snr_db` over its median.
 
     This is for log-power radars, whose clipped and smoothed noise fits no CFAR's statistics.
     """
@@ -160,6 +160,8 @@ def _raise_gates(
     gate: Array, power: Array, segments: Array, rows: Array, bins: Array, selectable: Array
 ) -> None:
     """Raise the gate, in place, of each row that has a selectable and dominant peak.
+
+    A dominant peak is a run's peak that is `_DOMINANT_RATIO` times the row's highest segment.
 
     Args:
         gate: The power that a cell must exceed to be tested [rows].
@@ -222,7 +224,7 @@ def _merge_cells_and_runs(
 
         # A cell inside the run before or after it shares that run's noise.
         segment = segment_of(peak_bin, first_bin, segments.shape[1])
-        local_noise = 0.0
+        local_noise = 0.0  # stays 0 if it is in neither
         for near in range(max(run - 1, 0), min(run + 1, len(run_rows))):
             if run_rows[near] == row and run_lows[near] <= segment <= run_highs[near]:
                 local_noise = run_noise[near]

@@ -18,7 +18,7 @@ from mmw_radar_driver.dsp.sweep_bursts import BurstSegmenter, Segment
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.sweeps import Block, Sweeps
 
-# The CFAR's thresholds depend on how many sweeps are integrated. The warm-up works them out for
+# The detector's thresholds depend on how many sweeps are integrated. The warm-up fits them for
 # each small count, and for a full group, which is limited so that its samples fit in memory.
 _WARM_UP_COUNTS_BELOW = 16
 _WARM_UP_MAX_SWEEPS = 4096
@@ -28,8 +28,9 @@ _COUNTERS = "sweeps_processed", "sweeps_missed", "clipped", "bursts", "points"
 class ScanPipeline:
     """Runs the signal chain on a stream, counts what it meets, and cuts the echoes into scans.
 
-    If `processing.max_burst_sweeps` is set, each burst of sweeps is integrated whole, and only
-    continuous sweeps are integrated `processing.integrate` at a time.
+    Sweeps are integrated (their power averaged) `processing.integrate` at a time. But unless
+    `processing.max_burst_sweeps` is 0, a burst of up to that many raw sweeps between two pauses is
+    integrated whole. A scan is the points of one turn of the mirror, or of a bounded part of one.
 
     Attributes:
         noise: Follows the noise floor of the measurements.
@@ -80,7 +81,7 @@ class ScanPipeline:
         warn_of_interference(recording, self.counts["bursts"], self.noise)
 
     def warm_up(self) -> None:
-        """Compile the kernels, and work out the thresholds for the configured chirp."""
+        """Run dummy sweeps through spare pipelines, to cache the kernels and the thresholds."""
         chirp = self._config.get(Chirp)
         full_group = self._settings.integrate
         part_groups = range(1, min(full_group, _WARM_UP_COUNTS_BELOW))

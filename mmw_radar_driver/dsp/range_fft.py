@@ -150,6 +150,7 @@ def _assemble_sweeps(sweeps: Sweeps, axis: Axis, ramps: _RampSpectra) -> Spectra
         noise=noise,
         sidelobes=sidelobes,
         ends_scan=sweeps.ends_scan,
+        # Metres of apparent range for each m/s of range rate, which a falling ramp reverses.
         coupling_s=-chirp.coupling_s if chirp.ramp == "falling" else chirp.coupling_s,
     )
     return Spectra(power, axis, measurements, falling_power)
@@ -165,7 +166,7 @@ def _build_axis(
     measured = Axis(
         bin_m=chirp.metres_per_hz * bin_hz,
         start_m=0.0,
-        first_bin=blind_bins,
+        first_bin=blind_bins,  # the bins before it hold transmit leakage
         stop_bin=bins - _END_BINS,
         correlation=hamming.CORRELATION,
         fft_size=size,

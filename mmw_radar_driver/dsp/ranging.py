@@ -49,7 +49,7 @@ def estimate_by_parabola(peaks: Peaks, power: Array, axis: Axis) -> Estimates:
     Args:
         power: The spectra [rows, bins] in which the peaks were found.
     """
-    is_windowed = axis.fft_size > 0
+    is_windowed = axis.fft_size > 0  # 0 means that no windowed transform made the spectra
     return Estimates(*_fit_parabolas(power, peaks.row, peaks.bin, is_windowed))
 
 
@@ -137,7 +137,7 @@ def _fit_parabolas(
         after = (power[row, peak_bin + 1] / peak) ** exponent
         offset = (after - before) / (2 * (2 - before - after) + _TINY)
         position[i] = peak_bin + offset
-        if is_windowed:  # undo the scalloping loss, of a tone that lies off its bin's centre
+        if is_windowed:  # a tone off its bin's centre shows only `response` times its amplitude
             level[i] = peak / hamming.response(offset) ** 2
         else:
             vertex_height = 1 + (after - before) * offset / 4
@@ -158,6 +158,8 @@ def _centroids(
 ) -> tuple[Array, Array, Array, Array]:
     """Compute the columns of `Estimates` from the moments of each echo's power over the noise.
 
+    With each bin weighted by its power less the noise, the position is the mean bin, and the spread
+    is √(variance - the window's own). The level is the weights' sum over the window's width.
     Peaks claim their echoes' bins in `order`, so that a weaker peak gets only what is left.
 
     Args:

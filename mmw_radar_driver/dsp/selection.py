@@ -56,7 +56,7 @@ def _select(
         merit = -range_m
     else:
         merit = range_m
-    best = -1
+    best = -1  # the index of that echo; -1 until there is one
     for i in range(len(rows)):
         if ghost[i]:
             kept[i] &= keep_ghosts

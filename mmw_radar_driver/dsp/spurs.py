@@ -54,7 +54,7 @@ def learn_spurs(blocks: Iterable[Sweeps], config: Config) -> Spurs:
             f"{sweeps} sweeps cannot show what is steady; record {_MIN_SWEEPS} or more"
         )
     # The detector takes a quantile of the neighbouring bins as the noise (an ordered statistic), so
-    # that no line masks the next. It seeks no extended echoes.
+    # that no line masks the next. A `widest_echo` of 0 seeks no extended echoes.
     detector = replace(config.get(Processing), cfar="os", pfa=_PFA, widest_echo=0.0)
     floor = measure_floor(power, axis)
     sweeps_averaged = np.array([min(sweeps, _MAX_SWEEPS)])

@@ -29,8 +29,8 @@ class Segment:
     """Consecutive sweeps of one kind.
 
     Attributes:
-        in_bursts: True if they are whole bursts, each with `ends_scan` set on its last sweep.
-            False if they belong to a continuous run.
+        in_bursts: True if they are whole bursts, each with `ends_scan` set on its last sweep,
+            which closes its integration and its scan. False if they belong to a continuous run.
     """
 
     sweeps: Sweeps

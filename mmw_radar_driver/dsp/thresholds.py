@@ -1,12 +1,15 @@
 """The threshold factor that gives a CFAR detector its false-alarm probability, `pfa`.
 
-Textbook factors assume independent cells. A window correlates neighbours, which leaves fewer
-independent ones and nearly doubles the false alarms; most detectors then have no closed form.
+A constant false-alarm rate (CFAR) detector tests a range cell against that factor times the noise,
+which it estimates from training cells on the near (shorter range) and far side. Textbook factors
+assume independent cells. The FFT's window correlates neighbours, which leaves fewer independent
+ones and nearly doubles the false alarms; most detectors then have no closed form.
 
 So we draw seeded training cells with the true correlation. Each noise estimate is the total
-energy E of the draw times a ratio g that is independent of E. The cell under test and E are both
-gamma-distributed, so given g the false-alarm probability is an incomplete beta function, exact
-far into the tail. Only g, which varies little, is averaged over the draws.
+energy E of the draw times a ratio g that is independent of E. The tested cell's power X and E are
+both gamma-distributed, so given g the false-alarm probability is an incomplete beta function, exact
+far into the tail. Only g, which varies little, is averaged over the draws. Guard cells lie between
+the tested cell and each side, so all three are taken to be independent.
 """
 
 from functools import lru_cache
@@ -52,7 +55,8 @@ def fit_threshold(
     """Solve for the threshold factor that gives one training window its false-alarm probability.
 
     Args:
-        method: `ca`, `go`, `so` or `os`.
+        method: The noise estimate: the cells' mean (`ca`), the greater (`go`) or smaller (`so`) of
+            the two sides' means, or an ordered statistic (`os`).
         rank: The quantile of the training cells that `os` takes as the noise.
         sweeps: How many sweeps each cell averages.
         near: The number of training cells on the near side, which may be 0.
@@ -69,9 +73,12 @@ def fit_threshold(
     span = log_g.min() - _EPSILON, log_g.max() + _EPSILON
     draws_in_bin, edges = np.histogram(log_g, _HISTOGRAM_BINS, span)
     g = np.exp((edges[:-1] + edges[1:]) / 2)
-    energy_shape = sweeps * (near + far)  # of its gamma distribution
+    # X has the gamma shape `sweeps`, and E this one. Both are means over the sweeps, which divides
+    # their scales alike, so E / (E + X) has the distribution Beta(`energy_shape`, `sweeps`).
+    energy_shape = sweeps * (near + far)
 
     def log_pfa_error(log_factor: float) -> float:
+        # A false alarm is X > factor × g × E, that is E / (E + X) < 1 / (1 + factor × g).
         pfa_given_g = special.betainc(energy_shape, sweeps, 1 / (1 + np.exp(log_factor) * g))
         return float(np.log(pfa_given_g @ draws_in_bin / _DRAWS + _TINY) - np.log(pfa))
 
@@ -97,19 +104,21 @@ def _draw_training_cells(
     """Draw correlated noise, by colouring white noise with the correlation's Cholesky factor.
 
     Returns:
-        The cells' power [side, cell, draw], with a mean of 1; and the energy of the white noise
-        that made them, summed along the cells.
+        Two arrays [near or far, cell, draw], both averaged over the sweeps: the cells' power, with
+        a mean of 1; and the power of the white noise that made them, as a running sum from cell 0.
     """
     autocorrelation = np.r_[1 + _EPSILON, correlation, np.zeros(max_side)][:max_side]
     colouring = linalg.cholesky(linalg.toeplitz(autocorrelation), lower=True).astype(np.float32)
     random = np.random.default_rng(_SEED)
     sweeps_drawn = min(sweeps, _MAX_SWEEPS_DRAWN)
-    components = 2 * sweeps_drawn  # I and Q
-    cells, energy = np.zeros((2, 2, max_side, _DRAWS), np.float32)
+    components = 2 * sweeps_drawn  # the real and the imaginary part of each sweep's noise
+    cells, energy = np.zeros((2, 2, max_side, _DRAWS), np.float32)  # each [side, cell, draw]
     for _ in range(components):
         white = random.standard_normal(cells.shape, np.float32)
         cells += (colouring @ white) ** 2
         energy += white**2
+    # A mean of n sweeps scatters about 1 as 1 / √n. To stand for more sweeps than were drawn, each
+    # mean m becomes 1 + (m - 1) × √(drawn / wanted).
     shrink = np.float32(np.sqrt(sweeps_drawn / sweeps))
     mean_cells, mean_energy = (1 + (sums / components - 1) * shrink for sums in (cells, energy))
     return mean_cells, mean_energy.cumsum(axis=1)

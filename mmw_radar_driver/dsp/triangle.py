@@ -56,8 +56,9 @@ def _pair(
     """Match echoes greedily within each row. Return each one's partner's index, or else its own.
 
     The first `rising` echoes are the rising ramp's. The strongest of them chooses first, and takes
-    the free echo of the falling ramp that is most alike in range and level: that with the least sum
-    of the squared differences, of range over the gate and of log level over speckle's scatter.
+    the free echo of the falling ramp that is most alike in range and level: that with the least
+    (range difference / gate)² + (ln level ratio / `_SPECKLE_SIGMA`)². The gate, which no pair may
+    exceed, is `max_separation_m` plus both echoes' spreads.
 
     The arrays are columns of `Detections` [echoes], with each ramp's part in order of row. `level`
     is linear power, or 0 for a peak inside another's echo, and `spread_m` is the echo's rms length.

@@ -2,6 +2,10 @@
 
 They go to the same signal chain as a frequency-modulated (FMCW) radar's. IQ samples are complex,
 with the in-phase channel (I) as their real part and the quadrature one (Q) as their imaginary part.
+
+An `Axis` puts bin k at the range `start_m` + k × `bin_m`. Echoes are sought from `first_bin` to
+`stop_bin` - 1, which leaves out both end bins here, since a peak needs a neighbour on each side.
+Its `correlation` is that of the noise's amplitude, between bins that are 1, 2, ... apart.
 """
 
 import math
@@ -30,8 +34,8 @@ def stepped_spectra(
     Range repeats every c / (2 `step_hz`), and is reported within that span of `start_m`.
 
     Args:
-        iq: Complex samples [bursts, steps], one for each frequency F. A target at range R has the
-            phase +4πFR/c (eq. 11-12 of the paper in docs/physics.md).
+        iq: Complex samples [bursts, steps]; a burst is one pass through the frequencies F. A
+            target at range R has the phase +4πFR/c (eq. 11-12 of the paper in docs/physics.md).
         step_hz: The rise in frequency from one step to the next.
         start_m: The start of the range gate, which is that span.
         time_s: One time for all the bursts, or one for each.
@@ -47,7 +51,7 @@ def stepped_spectra(
     if bursts.dtype.kind != "c":
         raise InputError("stepped-frequency samples are real; give I and Q as complex numbers")
     steps = np.arange(bursts.shape[1])
-    window = hamming.window(steps / len(steps))
+    window = hamming.window(steps / len(steps))  # at positions from 0 to 1 along the burst
     bin_m = speed_of_light / (2 * step_hz * len(steps))
     first_m = start_m + bin_m / 2  # so that the first bin's edge is the gate's
     # Take out the phase that a target at `first_m` has at each step, which moves it to bin 0.
@@ -59,8 +63,8 @@ def stepped_spectra(
         start_m=first_m - bin_m,
         first_bin=1,
         stop_bin=len(steps) + 1,
-        correlation=hamming.CORRELATION,
-        fft_size=len(steps),
+        correlation=hamming.CORRELATION,  # the window makes neighbouring bins share noise
+        fft_size=len(steps),  # tells the chain to allow for the Hamming window's lobe and sidelobes
     )
     return _make_spectra(np.pad(power, ((0, 0), (1, 1)), "wrap"), axis, time_s)
 
@@ -117,8 +121,8 @@ def log_spectra(
         time_s: One time for all the measurements, or one for each.
 
     Returns:
-        Power [measurements, bins], for `Processor.process`. That always detects in such spectra by
-        keeping the k strongest peaks.
+        Power [measurements, bins], for `Processor.process`. Whatever `processing.cfar` says, that
+        keeps at most the `processing.k_strongest` highest peaks of each such spectrum.
 
     Raises:
         InputError: The levels cannot be decibels, or the bin size is not positive.
@@ -133,7 +137,7 @@ def log_spectra(
         first_bin=1,
         stop_bin=levels.shape[1] - 1,
         correlation=(),
-        log_compressed=True,
+        log_compressed=True,  # selects that detector, which needs no model of the noise
     )
     power = np.exp(levels.astype(np.float32) * np.float32(math.log(10) / 10))  # 10^(dB / 10)
     return _make_spectra(power, axis, time_s)

@@ -47,7 +47,7 @@ class Message(NamedTuple):
 @cache
 def typestore() -> Any:
     """Return the `rosbags` library's definitions of ROS 2 Jazzy's standard messages."""
-    typesys = require("rosbags.typesys")
+    typesys = require("rosbags.typesys")  # imports it, or says how to install it
     return typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
 
 
@@ -57,7 +57,7 @@ def is_bag(path: Path) -> bool:
 
 
 def read_blocks(path: Path, topic: str | None, default_ramp: str) -> Iterator[Block]:
-    """Yield the blocks of sweeps that a bag holds, one for each message.
+    """Yield a bag's blocks of raw sweeps or of log power, one for each message.
 
     Args:
         path: The bag's folder, or one of its storage files.

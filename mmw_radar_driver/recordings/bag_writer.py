@@ -107,7 +107,7 @@ class BagWriter:
         """Finish the storage file, and write the metadata that rosbag2's tools need."""
         metadata = self._build_metadata()
         self._storage.close(yaml.safe_dump(metadata))
-        with atomic(self._folder / "metadata.yaml") as scratch:
+        with atomic(self._folder / "metadata.yaml") as scratch:  # renamed into place on success
             scratch.write_text(yaml.safe_dump({"rosbag2_bagfile_information": metadata}))
 
     def _add_topic(self, name: str, type_name: str) -> None:

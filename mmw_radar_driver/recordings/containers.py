@@ -134,7 +134,7 @@ def _open_npz(path: Path) -> dict[str, StoredArray]:
     """Open each array of an .npz, which is a zip archive of .npy files."""
 
     def open_member(name: str) -> IO[bytes]:
-        with zipfile.ZipFile(path) as archive:  # the member keeps the file open
+        with zipfile.ZipFile(path) as archive:  # the member's stream keeps the file open after this
             return archive.open(name)
 
     with zipfile.ZipFile(path) as archive:
@@ -231,7 +231,7 @@ def _is_text(path: Path) -> bool:
 
 def _load_text(path: Path, column_name: str | None) -> FileContents:
     """Load a text table: the named column, or else all columns but a leading index."""
-    table = read_table(path)
+    table = read_table(path)  # `headers` has each header line's cells, in lower case
     values = table.values
     if column_name is not None:
         column_of_name = {name: header.index(name) for header in table.headers for name in header}

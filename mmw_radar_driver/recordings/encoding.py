@@ -18,7 +18,7 @@ ENCODINGS = ("auto", "signed", "offset", "twos")
 _COMMON_ADC_BITS = (8, 10, 12, 14, 16, 24, 32)
 _DC_BINS = 3  # the lowest bins, into which the window spreads a constant offset
 _MIN_MAGNITUDE = 1e-3  # in counts; it keeps the logarithm of an empty bin finite
-_FLOOR_DECIMALS = 3  # so that encodings which differ only by a constant tie, and `offset` wins
+_FLOOR_DECIMALS = 3  # rounded floors tie if the samples differ by a constant; `offset` then wins
 
 
 @dataclass(frozen=True)

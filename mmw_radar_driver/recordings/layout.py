@@ -39,7 +39,10 @@ class Layout:
 
     @property
     def block_sweeps(self) -> int:
-        """How many sweeps each block but the last holds. It is even, to keep ramps in pairs."""
+        """How many sweeps each block but the last holds.
+
+        It is even, since rows may be rising and falling frequency ramps that are joined in pairs.
+        """
         values_per_pair = 2 * self.samples * self.channels
         return 2 * max(_BLOCK_VALUES // values_per_pair, 1)
 
@@ -76,9 +79,9 @@ def find_layout(
     samples, and all the others count as sweeps.
 
     Args:
-        expected_samples: The length of a sweep, if that is known. Without it, each row is a sweep.
+        expected_samples: The length of a sweep, if that is known. With None or 0, a row is a sweep.
         iq: Whether real values alternate between I and Q along the last axis.
-        channel: The one channel to use, counted from 0, or None.
+        channel: The one channel to use, counted from 0. With None, two channels are I and Q.
         drop_partial: Whether sweeps that lie end to end may finish with part of one.
 
     Raises:
@@ -112,7 +115,7 @@ def _has_sweeps_in_columns(shape: list[int], expected_samples: int | None) -> bo
     """Tell whether a matrix holds a sweep in each column, as MATLAB and spreadsheets often do.
 
     It does if its columns have a sweep's length, to within one sample, and its rows do not. Two
-    columns are always read as I and Q.
+    columns are not sweeps but channels: I and Q, unless one channel is asked for.
     """
     if len(shape) != 2 or not expected_samples:
         return False

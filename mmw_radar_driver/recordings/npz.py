@@ -19,7 +19,7 @@ def write_sweeps(path: Path, sweeps: Sweeps) -> None:
     version = format_version(sweeps.chirp)
     arrays = {name: getattr(sweeps, name) for name in ("samples", *COLUMN_NAMES, "adc_bits")}
     arrays |= sweeps.chirp.numbers
-    if version > 1:
+    if version > 1:  # version 1 holds only rising ramps
         arrays["ramp"] = sweeps.chirp.ramp
-    with atomic(path) as scratch, scratch.open("wb") as file:
+    with atomic(path) as scratch, scratch.open("wb") as file:  # renamed to `path` on success
         np.savez(file, format_version=version, **arrays)

@@ -53,14 +53,14 @@ class Recording:
     Attributes:
         fallback: The chirp that supplies any values which the file lacks.
         overrides: Values of `Chirp`'s fields that replace the file's own.
-        variable: The name of the array, column or topic that holds the samples.
+        variable: The name of the array, column or topic that holds the samples. None finds it.
         keep: Which samples of each ramp to use, so that the flyback can be cut off.
         sweep_samples: How many samples a stored sweep has, if not as many as the chirp gives.
         encoding: How the digitiser's codes were stored: `auto`, `signed`, `offset` or `twos`.
         iq: Whether the values alternate between I (in-phase) and Q (quadrature).
         channel: The one channel to use, counted from 0. With None, two channels are I and Q.
         drop_partial: Whether to skip a last sweep that is cut short, and not refuse the file.
-        bin_m: The size of a range bin, for recordings of log power.
+        bin_m: The size of a range bin in polar pictures. None gives a default, and a warning.
         sweep_count: The sweeps that are stored, for a progress bar. Set when a file of samples
             is opened, and stays None for a bag or pictures.
     """
@@ -84,7 +84,7 @@ class Recording:
         Raises:
             InputError: The recording is empty or cannot be used. The message names its path.
         """
-        with reading(self.path, "sweeps"):
+        with reading(self.path, "sweeps"):  # turns any failure into such an InputError
             is_empty = True
             for block in self._read_blocks():
                 is_empty = False
