@@ -66,6 +66,7 @@ def fit_box(echoes_m: Array, passing_ends_m: Array, half_size_m: Array) -> BoxFi
 
     # About len(echoes_m) / stride echoes are in the cost. Only this share counts as independent.
     independent_fraction = min(_MAX_INDEPENDENT_ECHOES * stride / len(echoes_m), 1)
+    # With a flat prior, the posterior is proportional to exp(-cost × that share).
     likelihood = np.exp((cost.min() - cost) * independent_fraction)
     mean_m = np.average(centres_m, axis=0, weights=likelihood)
     variance_m2 = np.average(((centres_m - mean_m) ** 2).sum(axis=1), weights=likelihood)
@@ -76,7 +77,7 @@ def _echo_cost(echoes_m: Array, centres_m: Array, half_size_m: Array) -> Array:
     """Sum, for each box, a robust loss of the echoes' distances to its nearest visible face.
 
     The loss is Geman-McClure's, scaled to be d² / 2σ² at a small distance d, as for Gaussian
-    errors, and to level off at `_OUTLIER_COST`.
+    errors, and to level off at c = `_OUTLIER_COST`: it is c d² / (d² + 2 c σ²).
 
     Args:
         echoes_m: [echoes, 3]

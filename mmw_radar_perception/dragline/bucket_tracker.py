@@ -32,8 +32,8 @@ _CLUSTER_SCALE = (1.5, 1.5, 1.5, 1)  # a cluster's size over the window's, in x,
 # The least standard deviation of a cluster's y, in bucket widths. A rope is as thin as the beam.
 _MIN_SPREAD_WIDTHS = 0.2
 _PASSING_MARGIN_M = 1  # a ray has passed the bucket if it ends this far beyond the last echo
-_MAX_SIGMA_M = 1.0  # a less precise fit is rejected
-# No hoist or drag rope is assumed to be faster. What jumps farther is the brink of a cliff.
+_MAX_SIGMA_M = 1.0  # a fit whose centre has a greater rms uncertainty is rejected
+# The bucket's ropes are assumed to move it no faster. What jumps farther is the brink of a cliff.
 _MAX_SPEED_M_S = 6.0
 
 
@@ -65,7 +65,7 @@ class BucketTracker:
     """
 
     def __init__(self, machine: Machine) -> None:
-        self._half_size_m = np.array(machine.bucket_size_m) / 2
+        self._half_size_m = np.array(machine.bucket_size_m) / 2  # length, width, height: x, y, z
         self._lost_after_s = machine.bucket_lost_s
         # How far an echo of the bucket can lie to the side of the boom, or outwards past the radar.
         self._max_sway_m = machine.bucket_sway_m + self._half_size_m[1]
@@ -166,6 +166,7 @@ class BucketTracker:
         if box.sigma_m > _MAX_SIGMA_M:
             return None
 
+        # `direction` is each echo's unit ray from the radar, in the site frame like `xyz_m`.
         ray_origins_m = crossing.xyz_m - crossing.direction * crossing.range_m[:, None]
         radar_m = ray_origins_m.mean(axis=0)
         heading_rad = float(np.angle(np.exp(1j * crossing.heading_rad).mean()))  # circular mean

@@ -6,6 +6,7 @@ same object over a whole recording, so one recording gives one map.
 The *radar's frame* has the radar at its origin, x forward, y left and z up. The *site frame* is
 fixed to the ground, with x east, y north and z up. *Ghosts* are echoes that the receiver makes
 itself. Points reach the map in *batches*, usually of a second, within which they are classified.
+The *house* is the dragline's body, from which its boom rises. The *bucket* hangs under the boom.
 """
 
 from collections.abc import Callable, Iterable
@@ -61,6 +62,7 @@ class Survey:
         self._max_pose_gap_s = config.get(PoseSettings).max_gap_s
         self.map = HeightMap(config)
         self.bucket = BucketTracker(self._machine)
+        # It adds each batch to the map, and then calls back with the points as classified.
         self._batcher = Batcher(self.map, self._track_bucket if track_bucket else None)
         self._received = 0
         self._masked = 0
@@ -222,6 +224,7 @@ def fit_heights(
     """
     surface = survey.map.surface(progress=progress)
     if not np.isfinite(surface.height_m).any():
+        # A `max_sigma_m` of 0 is automatic, so it is named only if the user has set it.
         setting = "terrain.max_sigma_m, " if config.get(Terrain).max_sigma_m else ""
         raise InputError(
             f"{source}: it shows too little ground for a map; check {setting}the file and its poses"
@@ -243,7 +246,7 @@ def is_on_machine(xyz_m: Array, machine: Machine) -> Array:
         xyz_m: Points [n, 3] in the radar's frame.
 
     Returns:
-        A mask [n]. It is all false if `machine.boom_foot_m` is not set.
+        A mask [n]. It is all false if `machine.boom_foot_m` is all zeros, which means unset.
     """
     foot_m = np.array(machine.boom_foot_m)
     if not foot_m.any():

@@ -55,7 +55,7 @@ class Worksite:
         """
         settings = config.get(Terrain)
         check_crs(settings.crs)
-        self._bucket_height_m = config.get(Machine).bucket_size_m[2]
+        self._bucket_height_m = config.get(Machine).bucket_size_m[2]  # length, width, height
         self.survey = Survey(config)
         self.reference: Surface | None = None
 
@@ -122,7 +122,7 @@ class Worksite:
         Raises:
             InputError: The map has no known height, or spans too many cells for one grid.
         """
-        self.survey.catch_up()
+        self.survey.catch_up()  # maps the points of a slow scan that are still queued
         surface = self.survey.map.surface()
         if not np.isfinite(surface.height_m).any():
             raise InputError("the map is empty; let the radar scan first")
@@ -163,7 +163,7 @@ class Worksite:
             time_s=sighting.time_s,
             position_m=(x, y, z),
             sigma_m=sighting.sigma_m,
-            height_m=known(z - ground_m - self._bucket_height_m / 2),
+            height_m=known(z - ground_m - self._bucket_height_m / 2),  # None over unknown ground
         )
 
     def report(self, bucket: BucketPosition) -> TerrainReport:
@@ -205,7 +205,7 @@ class Worksite:
         remove_leftovers(file)  # the scratch files of saves that were killed
         if file.exists():
             saved = read_map(file)
-            with reading(file, "a terrain map"):
+            with reading(file, "a terrain map"):  # so that an error names the file
                 saved.restore(self.survey.map)
             self.reference = saved.reference
 

@@ -44,9 +44,9 @@ _POWER_MEMORY_ECHOES = 64  # after this many echoes, the mean power is an expone
 # ground under a boom, but for the last, which is the scatter about simulated walls.
 _BASE_VARIANCE_M2 = 0.01  # the Doppler shift from the radar's scanning mirror
 _NOISE_VARIANCE_AT_0_DB_M2 = 0.7  # receiver noise, which falls as 1 / SNR (signal-to-noise ratio)
-_ALONG_BEAM_FACTOR = 0.06  # speckle along the beam, times the echo's squared spread (rms depth)
+_ALONG_BEAM_FACTOR = 0.06  # speckle (random fading), times the echo's squared rms extent in range
 _ACROSS_BEAM_FACTOR_OVERHEAD = 0.25  # speckle across the beam, times the beam's variance
-_ACROSS_BEAM_FACTOR_LEVEL = 0.075  # the same for a level ray
+_ACROSS_BEAM_FACTOR_LEVEL = 0.075  # speckle across the beam, for a level ray
 
 # The tangent is infinite for a level ray. So from this lean on, which is 11° under the horizontal,
 # it is continued as a straight line in the angle, and level and rising rays have a lean too.
@@ -59,8 +59,9 @@ def point_height_variance(points: SitePoints, beam_sigma_rad: float) -> Array:
     """Predict the variance of each point's height from its range, angle, spread and SNR.
 
     An error along the beam moves a point up or down only if the ray is steep, so that term fades
-    out as the ray turns from overhead to level. One across the beam does so by the cosine of the
-    ray's angle under the horizontal. The fit later rescales these variances to suit its residuals.
+    out as the ray turns from overhead (30° down, or steeper) to level. An error across the beam
+    moves it by the cosine of the ray's depression, its angle under the horizontal. The fit later
+    rescales these variances to suit its residuals.
 
     Args:
         points: A batch. An SNR of zero means that it is not known.
@@ -118,7 +119,8 @@ def _accumulate(cells: Array, indices: Array, columns: Array) -> None:
         elapsed_s = abs(time_s - cell["seen_s"]) if cell["count"] else 0.0
         prior_weight = cell["weight"] / (1 + cell["weight"] * _DRIFT_M2_PER_S * elapsed_s)
 
-        # Update: every mean moves by the same gain, so that all describe the same mean echo.
+        # Update: the gain is the new echo's share of the weight. Every mean moves by that gain, so
+        # that all describe the same mean echo.
         weight = prior_weight + 1 / variance_m2
         gain = 1 / (variance_m2 * weight)
         # The cell's centre lies at int(x) + 0.5, int(y) + 0.5.

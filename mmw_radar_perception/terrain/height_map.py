@@ -63,8 +63,8 @@ _TILE_BYTES = TILE_WIDTH**2 * (CELL_DTYPE.itemsize + HEIGHT_DTYPE.itemsize) + _T
 _MAX_BATCH_CELLS = 600
 _TILE_BORDER_CELLS = 2  # tiles are made this far round ground, since a filled gap may reach there
 
-# The view radius when `terrain.view_m` is not set.
-_MIN_AUTOMATIC_VIEW_M = 150.0  # it holds all of a dragline's swing
+# The view radius when `terrain.view_m` is 0, which means automatic.
+_MIN_AUTOMATIC_VIEW_M = 150.0  # the least radius, which holds all of a dragline's swing
 _VIEW_PER_RANGE = 1.25  # over 1, since a cell's echoes may lie farther away than its mean
 
 _LAYERS = "sigma_m", "count", "age_s"  # of a surface, besides its heights
@@ -122,7 +122,7 @@ class HeightMap:
 
     @property
     def view_m(self) -> float:
-        """How far round the radar the map is shown: as set, or else as far as ground was seen."""
+        """How far round the radar the map is shown: `terrain.view_m`, or automatic if that is 0."""
         if self.settings.view_m > 0:
             return self.settings.view_m
         return max(_MIN_AUTOMATIC_VIEW_M, _VIEW_PER_RANGE * self._max_ground_range_m)
@@ -213,7 +213,7 @@ class HeightMap:
                 "check the poses for a jump, or use larger cells"
             )
 
-        fitted = self.fitted
+        fitted = self.fitted  # the cache itself, which `self._fits.store` fills below
         shared_blocks: SharedBlocks = {}
         grids = np.full((1 + len(_LAYERS), window.rows, window.columns), np.nan, np.float32)
         for done, key in enumerate(keys):
@@ -286,7 +286,7 @@ class HeightMap:
         """
         cell_m = self.settings.cell_m
         positions = self._positions_in_cells(points)
-        window = overhead_window(positions, cell_m)
+        window = overhead_window(positions, cell_m)  # round the points, with a margin
         positions -= window.west, window.south
         cells = read_window(self.cells, window)
 
@@ -304,6 +304,7 @@ class HeightMap:
         A point is not ground if other rays pass under it, or it is a faint copy of echoes below.
         """
         cell_m = self.settings.cell_m
+        # A footprint is the beamwidth times the range.
         search_m = SEARCH_RADIUS_FOOTPRINTS * self._beam.width_rad * points.range_m.max()
         margin_cells = min(math.ceil(search_m / cell_m), _MAX_BATCH_CELLS // 2)
         positions = self._positions_in_cells(points)
@@ -334,7 +335,7 @@ class HeightMap:
         variance_m2: Array,
         classes: PointClasses,
     ) -> Array:
-        """Clear the stale cells of a window, in place, and add the ground points to it.
+        """Clear the window's cells that the batch contradicts, in place, and add its ground.
 
         Args:
             cells: [rows, columns] The window's cells.

@@ -2,7 +2,8 @@
 
 On a far wall most cells are empty, so a list is far smaller than the *window* (the rectangle of
 cells) that it covers. A cell's `weight` is the inverse variance of its height, and its `east` and
-`north` are the offsets of its mean echo from its centre, in cells.
+`north` are the offsets of its mean echo from its centre, in cells. Its `lean_east` and `lean_north`
+give the direction of its mean ray. The map keeps its cells in squares called *tiles*.
 """
 
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ class OccupiedCells(Table):
         """Collect the occupied cells of a window from the map's tiles."""
         rows = [np.empty(0, int)]
         columns = [np.empty(0, int)]
-        raw_cells = [np.empty(0, RAW_CELL_DTYPE)]
+        raw_cells = [np.empty(0, RAW_CELL_DTYPE)]  # records as plain bytes, which copy faster
         for key, (window_rows, window_columns), in_tile in window.tile_overlaps():
             if key not in tiles:
                 continue

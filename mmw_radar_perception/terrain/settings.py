@@ -45,7 +45,7 @@ class Terrain(Settings):
     outline: str = setting("", "A file with the outline within which volumes count")
 
     def _check(self) -> None:
-        """Refuse a value that lies between a setting's automatic value and its least one."""
+        """Refuse a value that lies between a setting's "automatic" (-1 or 0) and its least one."""
         if -1 < self.fill_m < 0:
             raise InputError(f"terrain.fill_m is {self.fill_m:g}; it must be -1, or at least 0 m")
         if 0 < self.view_m < _MIN_VIEW_SETTING_M:

@@ -3,7 +3,7 @@
 Version 1 of the file holds these arrays:
 
     terrain_map_version, cell_m, crs, time_s, signature    scalars
-    cells, fitted          [tiles, 24, 24] records of `CELL_DTYPE`, and of `HEIGHT_DTYPE`
+    cells, fitted          [tiles, 24, 24] mean echoes (`CELL_DTYPE`), and heights (`HEIGHT_DTYPE`)
     cells_at, fitted_at    [tiles, 2] the row and column of each of those tiles
     reference_m            [2, rows, columns] the reference surface's height and sigma, if it is set
     reference_corner_m     [2] the west and north edges of that surface
@@ -40,7 +40,7 @@ class SavedMap:
         cells: The square tiles of cells, which hold the mean echoes that heights are fitted to.
         fitted: The tiles of heights that were up to date. They only spare the work of a new fit.
         signature: A text that identifies the method and settings with which they were fitted.
-        reference: The surface against which cut and fill are measured, if one is set.
+        reference: The surface against which dug and dumped volumes are measured, if one is set.
     """
 
     cell_m: float

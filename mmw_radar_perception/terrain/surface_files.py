@@ -66,7 +66,7 @@ def write_surface(path: Path, surface: Surface) -> None:
     elif suffix in meshes.WRITABLE:
         meshes.write_mesh(path, surface.mesh())
     else:
-        columns = surface.known_cells()
+        columns = surface.known_cells()  # arrays by name: x, y, z and each layer
         cloud_writer.write_cloud(path, list(columns), [columns], surface.crs)
 
 
@@ -82,8 +82,8 @@ def _read_cloud_as_grid(path: Path, cell_m: float | None) -> Surface:
 
 def _grid_radar_echoes(points: SitePoints, cell_m: float | None) -> Surface:
     """Grid echoes with the height map, which rejects false alarms and smooths the noise."""
-    height_map = HeightMap(Config().updated({"terrain.cell_m": cell_m}))
-    batcher = Batcher(height_map)
+    height_map = HeightMap(Config().updated({"terrain.cell_m": cell_m}))  # None keeps the default
+    batcher = Batcher(height_map)  # it adds the points to the map, in batches by their times
     batcher.add(points)
     batcher.flush()
     return height_map.surface()

@@ -6,6 +6,8 @@ The cells in and round it are then cleared, so that a long history does not dela
 
 A *cell* of the map holds the mean of its echoes: their height `z_m`, its inverse variance `weight`,
 and their offsets `east` and `north` from its centre, in cells. Rows run north, and columns east.
+Its `count` of echoes is 0 if it is empty. `seen_s` is the time of its last echo, and `cleared_s`
+that of its last clearing, or 0 if there was none. A *window* is a rectangle of cells.
 """
 
 import math
@@ -19,8 +21,8 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.terrain.classification.bins import Bins
 
 # All thresholds and variances here are empirical, chosen on simulated digging.
-MIN_OUTLIER_M = 1.0  # a point agrees with the map under this residual. An outlier is over this,
-_OUTLIER_SIGMAS = 4.0  # and over this many of its sigmas
+MIN_OUTLIER_M = 1.0  # a point agrees with the map under this residual; an outlier is over it
+_OUTLIER_SIGMAS = 4.0  # an outlier's residual is also over this many of its sigmas
 MIN_CHANGE_M = 0.4  # the least mean residual that counts as a change
 MIN_OUTLIERS_FOR_CHANGE = 3  # so many outliers of one sign confirm a change
 # The points of a bin share the errors of the cells that they are compared with. Their mean is
@@ -153,7 +155,7 @@ def _zones_round(change_m: Array) -> Array:
         return zones
     changed = change_m > 0
     spread_bins = np.minimum(1 + change_m // _DEPTH_PER_BIN_M, MAX_SPREAD_BINS)
-    bins_left = np.where(changed, spread_bins, -1)  # how much farther a change spreads from here
+    bins_left = np.where(changed, spread_bins, -1)  # the bins of spread left; -1 is out of reach
     for _ in range(int(bins_left.max())):  # each round hands it to the 8 neighbours, less one
         bins_left = np.maximum(bins_left, ndimage.maximum_filter(bins_left, size=3) - 1)
     zones[bins_left >= 0] = _IN_SPREAD

@@ -1,8 +1,9 @@
 """Detection of objects that stand on the ground, such as a resting bucket.
 
-A raised patch is an object if it is small and has steep sides. A heap of spoil has not: it lies at
-the angle of repose. The same test is made on new points that rise over mapped ground, and on the
-map's cells where the object was there before the ground under it was ever seen.
+A raised patch is an object if it is small and has steep sides. A heap of dumped earth has not: it
+lies at the *angle of repose*, the steepest that loose earth keeps. The same test is made on new
+points that rise over mapped ground, and on the map's cells where the object was there before the
+ground under it was ever seen.
 
 Positions are in metres, with the first two coordinates horizontal and the third up.
 """

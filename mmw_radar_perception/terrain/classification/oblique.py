@@ -9,6 +9,7 @@ A wall may be of any steepness, so slopes say nothing here. Two other tests do:
 Both compare pairs of echoes in units of the *footprint*, the beamwidth times the range, so they
 hold at every range. Positions are in the *site frame*, which is fixed to the ground with x east,
 y north and z up. A cell of the height map takes part as one echo: the mean of those that it holds.
+*Speckle* is the random fading of an echo from rough ground, which also shifts it a little.
 """
 
 import math
@@ -28,7 +29,7 @@ from mmw_radar_perception.terrain.tiles import Window
 # Values without a derivation are empirical, chosen on simulated scans of walls.
 SEARCH_RADIUS_FOOTPRINTS = 6.0  # echoes farther apart than this, in plan, need not be compared
 _MAX_COMPARED_ECHOES = 2048  # more are subsampled, which bounds the cost of each echo
-_MIN_EVIDENCE_ECHOES = 3  # so many other echoes must contradict one; fewer may be speckle
+_MIN_EVIDENCE_ECHOES = 3  # so many other echoes must contradict an echo; fewer may be speckle
 _POINTING_ERROR_FOOTPRINTS = 0.05  # the accuracy with which a scanner points the same beam again
 
 # Ray clearing. A ray passes under an echo if it runs this close to one side of it,
@@ -111,7 +112,7 @@ def classify_oblique(
     Args:
         occupied: The cells of the window that hold an echo.
         window: The rectangle of the map's cells round the batch.
-        points: The oblique points of a batch, without its false alarms.
+        points: Those of a batch that are not seen steeply from close by, without false alarms.
 
     Returns:
         The class of each point, and the cells to clear as flat indices into the window.

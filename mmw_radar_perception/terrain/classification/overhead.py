@@ -2,7 +2,8 @@
 
 From there, ground is known by the slopes that it can have, and a bucket by its size. The tests are
 made on *bins*, squares of the height map's cells about 2 m wide. A *window* is a rectangle of those
-cells, with rows from south to north and columns from west to east.
+cells, with rows from south to north and columns from west to east. A point from a surveyor has
+range 0. A *stray* is a false echo, and a *stale* cell one that the new points contradict.
 """
 
 import numpy as np
@@ -98,7 +99,7 @@ def classify_overhead(
     # Cells are stale in and round a bin whose mean residual is significant, or over the ceiling.
     change_m = detect_changes(bins, residuals, ground)
     stale = find_stale_cells(cells, bins, change_m, ceiling_m, time_s)
-    # A wall that was mapped from its front may truly be steeper than the ceiling allows.
+    # Of the cells over the ceiling, those of a wall mapped from its front may be true, and stay.
     airborne_cells = _mapped_from_overhead(stale.airborne, cells, beam)
     return PointClasses(
         ground=ground,

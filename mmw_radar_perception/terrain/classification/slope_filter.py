@@ -4,8 +4,8 @@ It works on the lowest height in each *bin*, a square about 2 m wide, and needs 
 machine. Both limits follow from the steepest slope that ground is taken to have:
 
 - The *ceiling*. A bin that is higher over its neighbours than that slope allows is unsupported: it
-  holds a rope, a bucket or falling spoil. The crest of a cliff is unsupported too, but region
-  growing wins it back, since gentle steps join it to the bench behind.
+  holds a rope, a bucket or falling earth. The crest of a cliff is unsupported too, but region
+  growing wins it back, since gentle steps join it to the level ground behind.
 - The *floor*. An echo that bounced off the bucket's steel has a longer path, and so seems to lie
   under the ground. Such multipath echoes form a small pit, with too steep a wall on every side.
   The foot of a cliff differs in having high ground on one side only.
@@ -22,7 +22,7 @@ from mmw_radar_perception.terrain.classification.bins import Bins
 
 # The limits are empirical, chosen on simulated digging.
 _MAX_SLOPE = 1.2  # 50°
-_GENTLE_SLOPE = 0.85  # 40°, a little over the angle of repose
+_GENTLE_SLOPE = 0.85  # 40°, a little steeper than loose earth can lie
 _TOLERANCE_BINS = 0.75  # a height, in bin widths, that allows for noise and for relief in a bin
 _MAX_RISE_M = 4.0  # by which ground can rise over the map between two batches
 _RECENT_S = 30.0  # half a dig cycle; ground seen longer ago may have been dug since
@@ -53,7 +53,8 @@ def find_lowest_heights(cells: Array, bins: Bins, z_m: Array, time_s: float) -> 
     """Reduce the map's cells and a batch's points to the lowest of each bin.
 
     Args:
-        cells: [rows, columns] The window of the map that the bins cover.
+        cells: [rows, columns] The part of the map that the bins cover. A cell holds its echoes'
+            `count`, their mean height `z_m`, and the time of the last one, `seen_s`.
         z_m: [points] The height of each point, or infinity for one that is to be ignored.
         time_s: The end of the batch.
     """

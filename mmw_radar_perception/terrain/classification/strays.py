@@ -14,7 +14,7 @@ from mmw_radar_perception.terrain.beam import Beam
 
 _MAX_WEAK_SNR_DB = 15.0  # noise hardly ever reaches this
 
-# The count in voxels. Empirical, chosen on simulated scans from a boom.
+# The count in voxels, the cubes of a grid. Empirical, chosen on simulated scans from a boom.
 _VOXEL_M = 2.0  # points this close are neighbours however narrow the beam is
 _MIN_VOXEL_NEIGHBOURS = 1
 _MIN_VOXEL_NEIGHBOURS_IF_WEAK = 2
@@ -26,7 +26,7 @@ _MAX_VOXEL_COUNT = 255  # a counter is one byte
 # Empirical, chosen on simulated scans of walls.
 _CONE_RADIUS_STEPS = 1.5  # over sqrt(2), to take in the diagonal neighbours of a raster
 _MAX_STEP_BEAMWIDTHS = 4.0  # points farther apart than this are no scan of a surface
-_STEPS_PER_BEAM_SIGMA = 10  # a finer move is a dwell, or another echo of the same sweep
+_STEPS_PER_BEAM_SIGMA = 10  # a finer move is a beam at rest, or a second echo on the same ray
 _SEARCHED_POINTS = 1024  # before and after each point, in the order of the scan
 _MIN_AGREEING = 2  # a single row of a scan gives this many
 _MIN_AGREEING_SHARE_IF_WEAK = 1 / 3  # of the points in the cone; chance gives a few per cent
@@ -56,7 +56,7 @@ def confirm_by_neighbours(
     if np.count_nonzero(confirmed) > _DENSE_SCAN_SHARE * len(points):
         decided = overhead
     else:
-        surveyed = points.range_m == 0  # with no ray, a point has no cone
+        surveyed = points.range_m == 0  # a surveyor's point has no ray, and so no cone
         decided = confirmed | surveyed
     undecided = np.flatnonzero(~decided)
     if len(undecided):

@@ -1,4 +1,4 @@
-"""The fitted heights of the map's tiles, kept until the cells that they depend on change."""
+"""The fitted heights of the map's tiles (squares of cells), kept until their inputs change."""
 
 from collections.abc import Iterable
 
@@ -15,7 +15,7 @@ class FitCache:
     next wanted, which keeps the adding of points cheap.
 
     Attributes:
-        tiles: Square grids of `HEIGHT_DTYPE`. Call `drop_stale_wide_fits` before reading them.
+        tiles: Grids of fitted heights. Call `drop_stale_wide_fits` first, or some may be outdated.
     """
 
     def __init__(self) -> None:

@@ -8,6 +8,7 @@ is fitted together with a margin of the nodes round it, so that neighbouring blo
 Grids are [rows, columns], from the south-west. Cells and nodes are records of `cells.CELL_DTYPE`:
 the mean of their echoes. The *footprint* is the beamwidth times the range. A ray is *overhead* if
 it points steeply down from close by, and otherwise *oblique*. A *survey* has no rays, and range 0.
+A *tile* is a square of `TILE_WIDTH` (24) cells a side, and a *window* any rectangle of cells.
 """
 
 from dataclasses import dataclass
@@ -55,7 +56,7 @@ class _NodeGrid(NamedTuple):
         row, column = key
         width = self.stride * TILE_WIDTH
         block_row, block_column = row // self.stride, column // self.stride  # `stride` tiles each
-        return Window(block_row * width, block_column * width, width, width)
+        return Window(block_row * width, block_column * width, width, width)  # corner, then size
 
 
 # In the order in which they are tried: from the finest and cheapest to the coarsest.
@@ -130,7 +131,7 @@ class HeightEstimator:
         """
         for grid in _NODE_GRIDS:
             window = grid.block_window(key)
-            if grid.stride == 1:
+            if grid.stride == 1:  # the block is this tile alone, so there is nothing to share
                 block = self._try_grid(tiles, window, grid)
             elif window in shared:
                 block = shared[window]
@@ -146,7 +147,8 @@ class HeightEstimator:
 
         Returns:
             None if it and its margin have no echo, or if a coarser grid is needed: the gaps to fill
-            are wider than the margin, or a footprint spans too many nodes.
+            are wider than the margin, or a footprint spans too many nodes. The coarsest grid is
+            used even then.
         """
         padded = window.padded(grid.margin_cells)
         occupied = OccupiedCells.within(tiles, padded)
@@ -167,7 +169,7 @@ class HeightEstimator:
 
         self._clear_objects(nodes, node_m)
         seen = _cells_with_echoes(occupied, padded, nodes, grid.stride)
-        covered = gaps.close_gaps(seen, fill_m / self.settings.cell_m)  # by morphological closing
+        covered = gaps.close_gaps(seen, fill_m / self.settings.cell_m)  # closing; a disc's diameter
         without_margin = slice(grid.margin_cells, -grid.margin_cells)
         wanted = covered[without_margin, without_margin]
 
@@ -180,7 +182,7 @@ class HeightEstimator:
         """Empty the nodes, in place, that show a small steep object (a bucket) from overhead."""
         from_radar = nodes["range_m"] > 0
         overhead = from_radar & self.beam.is_overhead(nodes["range_m"], mean_rays(nodes))
-        if overhead.any():
+        if overhead.any():  # the nodes are a copy, so the time of their clearing is never read
             clear_cells(nodes, find_object_cells(nodes, node_m) & overhead, time_s=0.0)
 
     def _estimate_cells(self, wanted: Array, nodes: Array, grid: _NodeGrid, fill_m: float) -> Array:

@@ -1,6 +1,6 @@
 """Gaps between echoes: how wide a gap is filled, which cells that covers, and bridging by a TIN.
 
-For a radar's echoes, the *fill width* is `terrain.fill_m` if the user has set that. Otherwise it
+For a radar's echoes, the *fill width* is `terrain.fill_m`, unless that is -1 (automatic). Then it
 follows from the spacing of the echoes and the *ground footprint*: the length of level ground that
 the beam illuminates. The plain *footprint* is the beamwidth times the range. A TIN is a
 triangulated irregular network: flat triangles that join the echoes.
@@ -19,10 +19,10 @@ from mmw_radar_perception.terrain.cells import mean_rays
 from mmw_radar_perception.terrain.settings import Terrain
 
 # The automatic fill width. The values are empirical, chosen on simulated scans.
-_MIN_FILL_M = 4.0  # its value under a boom: narrower than a bucket, so that no dig can hide in it
+_MIN_FILL_M = 4.0  # the width under a boom: narrower than a bucket, so that no dig can hide in it
 _SURVEY_FILL_M = 6.0  # points with no ray come from a survey, which is meant to be interpolated
 _FILL_GROUND_FOOTPRINTS = 1.5  # two beams this far apart still illuminate all that lies between
-FILL_SPACINGS = 1.5  # over sqrt(2), to span the diagonal of a raster
+FILL_SPACINGS = 1.5  # steps between echoes; over sqrt(2), to span the diagonal of a raster scan
 _MAX_FILL_FOOTPRINTS = 8.0  # over a wider gap, nothing has been measured
 _SPACING_QUANTILE = 0.1  # low, since a raster is sparse everywhere and a dense scan only at its rim
 
@@ -31,7 +31,8 @@ def choose_fill_width_m(nodes: Array, node_m: float, settings: Terrain, beam: Be
     """Choose the width of the widest gap that is to be filled in a part of the map.
 
     Args:
-        nodes: [rows, columns] Cells, or merged squares of cells. At least one holds an echo.
+        nodes: [rows, columns] Cells, or merged squares of cells, each with its echoes' `count` and
+            their mean `range_m` from the radar. At least one holds an echo.
         node_m: The width of one of them.
 
     Returns:
@@ -88,15 +89,16 @@ def close_gaps(seen: Array, width_cells: float) -> Array:
 def bridge_with_tin(height_m: Array, seen: Array) -> Array:
     """Replace the heights between echoes by linear interpolation on a Delaunay triangulation (TIN).
 
-    A spline would carry the slope of a face on into the unseen bench behind it, as a hump.
+    A spline would carry the slope of a face on into the unseen level ground behind it, as a hump.
 
     Args:
-        height_m: [rows, columns] Fitted heights. Those outside the triangulation are kept.
+        height_m: [rows, columns] Fitted heights. Those outside the triangulation are kept, and
+            all of them if the vertices lie on one line.
         seen: [rows, columns] Mask of the nodes that hold an echo, which are the TIN's vertices.
     """
     try:
         tin = LinearNDInterpolator(np.argwhere(seen), height_m[seen])
-    except QhullError:  # the vertices lie on one line
+    except QhullError:
         return height_m
     linear_m = tin(*np.indices(seen.shape))
     return np.where(np.isnan(linear_m), height_m, linear_m)

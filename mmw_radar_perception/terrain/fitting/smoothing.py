@@ -2,8 +2,8 @@
 
 The penalty is three equations at each node, which draw the surface's second differences (its
 *curvatures*) towards zero. Their weight, the *smoothing weight*, is the inverse of the variance
-that curvature is expected to have. It is estimated from the last fit: high on a floor, so that
-speckle averages away, and low across a crest but high along it.
+that curvature is expected to have. It is estimated from the last fit: high on flat ground, so that
+noise averages away, and low across a *crease* (the top or foot of a slope) but high along it.
 
 A *stencil* is nine coefficients for the 3 × 3 nodes round a node, row by row from the south-west.
 x is east and y north. Second differences are in metres: they are not divided by the nodes' spacing.
@@ -33,7 +33,7 @@ _MAX_ANISOTROPY = 10.0  # how much greater the weight along a crease may be than
 _LOCAL_WINDOW_M, _MIN_LOCAL_WINDOW_NODES = 2.0, 1.5
 _WIDE_WINDOW_M, _MIN_WIDE_WINDOW_NODES = 4.0, 3
 # What each prior is worth, in degrees of freedom (dof) for each node.
-_WIDE_PRIOR_DOF = 0.02  # for nodes of 1 m or more; finer ones have it for each square metre
+_WIDE_PRIOR_DOF = 0.02  # for nodes of 1 m or more; finer nodes share this over each square metre
 _INITIAL_PRIOR_DOF = 1e-3
 
 
@@ -58,10 +58,10 @@ def adaptive_penalty(neighbourhoods: Array, leverage: Array, node_m: float) -> P
     """Estimate each node's smoothing weights from a fitted surface, by MacKay's evidence update.
 
     The variance of curvature is its local energy, over the degrees of freedom that the data spend
-    there. Where they spend few, it is drawn towards a wider average. The direction of a crease,
-    such as a crest or a toe, comes from the eigenvectors of the local mean of the squared Hessian,
-    which is the matrix [[xx, xy], [xy, yy]] of second differences. The eigenvalues are the energies
-    across and along the crease, and their ratio is the anisotropy of the weights.
+    there. Where they spend few, it is drawn towards a wider average. The direction of a crease
+    comes from the eigenvectors of the local mean of the squared Hessian, the Hessian being the
+    matrix [[xx, xy], [xy, yy]] of second differences. The eigenvalues are the energies (mean
+    squared curvatures) across and along the crease, and their ratio is the weights' anisotropy.
 
     Args:
         neighbourhoods: [rows, columns, 9] The fitted heights of the 3 × 3 nodes round each node.

@@ -15,6 +15,7 @@ that value's variance. Its *normalised residual* is its residual over that resid
 
 A node's record holds its echoes' `count`, and their means: the height `z_m`, with inverse variance
 `weight`; the offsets `east` and `north` from its centre, in nodes; `range_m` and `power_db`.
+The *footprint* is the ground that the beam illuminates, and *speckle* the random fading of an echo.
 """
 
 from dataclasses import dataclass
@@ -103,7 +104,7 @@ def fit_spline(nodes: Array, node_m: float, beam_sigma_rad: float) -> SplineFit:
     displacement_m = _echo_displacement_m(nodes, equations, node_m, beam_sigma_m)
 
     weight, target_m, variance_factor = prior_weight, measured_m, 1.0
-    penalty = uniform_penalty(INITIAL_CURVATURE_SIGMA * node_m)
+    penalty = uniform_penalty(INITIAL_CURVATURE_SIGMA * node_m)  # a second difference's sigma, in m
     for iteration in range(1, _ITERATIONS + 1):
         solution = equations.solve(target_m, weight, penalty)
         node_variance_m2, fitted_variance_m2 = solution.variances()
@@ -195,6 +196,8 @@ def _blurred_quadratic_weights(offset: Array, blur: Array) -> Array:
 def _update_variance_factor(factor: float, weighted_squares: float, redundancy: float) -> float:
     """Estimate the variance of unit weight from the residuals, drawn towards 1 where they are few.
 
+    It is Σ (predicted weight × residual²) / Σ redundancy, with the prior's dof added to both sums.
+
     Args:
         factor: The last estimate, by which the weights were divided.
         weighted_squares: The sum of the squared residuals times those weights.
@@ -229,7 +232,7 @@ def _echo_displacement_m(
         [rows, columns, 2] Metres east and north, as for a vertical ray. `_height_correction_m`
         allows for the slant.
     """
-    if not nodes["range_m"].any():  # a survey has neither beam nor power
+    if not nodes["range_m"].any():  # a surveyor's points have range 0, and no beam or power
         return np.zeros((*nodes.shape, 2))
     seen = nodes["count"] > 0
     log_power = nodes["power_db"].astype(np.float64) * LOG_POWER_PER_DB

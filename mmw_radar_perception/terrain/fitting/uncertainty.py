@@ -3,11 +3,15 @@
 The budget is a sum of variances: the spline's posterior variance, terms for what the spline cannot
 know, and the error of the poses. All grids are [rows, columns] of *nodes*: cells of the map, or
 squares of cells merged into one. The *rim* is the edge of the ground that echoes cover. The
-*ground footprint* is the length of level ground that the beam illuminates.
+*ground footprint* is the length of level ground that the beam illuminates. A ray is *oblique*
+unless it points steeply down from close by, as from a boom. A *bench* is a level step in a wall.
 
-Of the spline's fit, `laplacian_m` is the sum of the second differences along rows and columns,
-`redundancy` the share of an echo's error that shows in its residual, and `secant_squared`
-1 + slope².
+A node's record holds its echoes' `count` and their mean distance from the radar, `range_m`.
+`mean_rays` gives their mean direction from it: unit vectors [rows, columns, 3], east, north and up.
+
+Of the spline's fit, `slope` [rows, columns, 2] is the rise for each metre east and north,
+`secant_squared` 1 + slope², `laplacian_m` the sum of the second differences along rows and columns,
+and `redundancy` the share of an echo's error that shows in its residual.
 """
 
 from dataclasses import dataclass
@@ -25,9 +29,9 @@ from mmw_radar_perception.terrain.settings import Terrain
 
 # Empirical: fitted to the errors of simulated maps under a boom.
 _POSTERIOR_VARIANCE_FACTOR = 0.8
-_RELIEF_SIGMA_M = 0.02  # of relief too fine for the echoes to show,
-_RELIEF_SIGMA_PER_GAP = 0.02  # and its growth with the distance from the nearest echo
-_SIGMA_PER_LAPLACIAN = 0.13  # the spline rounds off a crest or a toe
+_RELIEF_SIGMA_M = 0.02  # of relief too fine for the echoes to show
+_RELIEF_SIGMA_PER_GAP = 0.02  # that sigma's growth with the distance from the nearest echo
+_SIGMA_PER_LAPLACIAN = 0.13  # the spline rounds off a slope's crest or toe (its top or foot)
 _RIM_BEAM_SIGMAS = 0.5  # at the rim, a shadow may cut off part of the beam
 _MIN_RIM_WIDTH_M = 1.5
 _MAX_RIM_WIDTH_NODES = 4.0
@@ -40,10 +44,10 @@ _AVERAGING_BEAM_SIGMAS = 2.0  # the width over which residuals and curvature are
 _GLOBAL_MEAN_DIVISOR = 100  # this small a part of the grid's mean carries an average across gaps
 
 # The automatic sigma limit. Empirical.
-_MIN_SIGMA_LIMIT_M = 0.15  # its value under a boom
+_MIN_SIGMA_LIMIT_M = 0.15  # the limit under a boom
 _SIGMA_LIMIT_CELLS = 0.075  # relief inside a cell grows with it; this matters for cells over 2 m
-_BOOM_FOOTPRINT_M = 6.0  # the longest ground footprint under a boom; past it, the limit grows by
-_SIGMA_LIMIT_FOOTPRINTS = 1 / 6  # this share of the excess: about twice a wall's usual sigma
+_BOOM_FOOTPRINT_M = 6.0  # the longest ground footprint under a boom
+_SIGMA_LIMIT_FOOTPRINTS = 1 / 6  # of the excess over that; gives about twice a wall's usual sigma
 _MAX_SLOPE_ALLOWANCE = 3.0  # a slope's limit is 1 + slope² times as large, up to this, at 55°
 _MAX_INTERIOR_RIM_SHARE = 0.1  # nearer to the rim, a slope may be false and gets no allowance
 
@@ -69,7 +73,7 @@ class Coverage:
         """Measure the coverage of nodes `node_m` apart, by a distance transform and a blur.
 
         Gaps up to `fill_m`, or `_MIN_SHADOW_M` if that is more, count as covered: they are closed
-        morphologically.
+        morphologically, with a disc of that diameter.
         """
         seen = nodes["count"] > 0
         gap_m, nearest_index = ndimage.distance_transform_edt(~seen, node_m, return_indices=True)
@@ -113,6 +117,8 @@ def oblique_variance(fit: SplineFit, coverage: Coverage, node_m: float) -> Array
         blurred = ndimage.gaussian_filter(values, width_nodes, mode="nearest")
         return blurred + values.mean() / _GLOBAL_MEAN_DIVISOR
 
+    # E[residual²] = redundancy × an echo's variance, so the variance is Σ residual² / Σ redundancy.
+    # Both are zero at an empty node, which therefore adds to neither sum.
     residual_m2 = local_mean(fit.residual_m**2) / local_mean(fit.redundancy)
     # The square of σ² ∇²h / 2, where ∇²h is laplacian_m / node_m².
     blur_m2 = local_mean(fit.laplacian_m**2) * (beam_sigma_m / node_m) ** 4 / 4
@@ -126,7 +132,7 @@ def pose_variance(fit: SplineFit, coverage: Coverage, pose: PoseSettings) -> Arr
 
     They count in full: a navigation system's error lasts for seconds, and does not average out.
     """
-    position_m2 = pose.position_sigma_m**2 * fit.secant_squared
+    position_m2 = pose.position_sigma_m**2 * fit.secant_squared  # sigma² |normal|²
 
     # A move u changes an echo's height over the surface by normal · u, for normal = (-slope, 1).
     # A small rotation ω moves it by range (ω × ray), so the height by range ω · (ray × normal).
@@ -145,7 +151,7 @@ def sigma_limit_m(
     A slope is harder to measure than level ground, so it is allowed more, except near the rim.
 
     Args:
-        fill_m: The widest gap that is filled among these nodes.
+        fill_m: The widest gap that is filled here. `settings.fill_m` is only what the user asked.
     """
     interior = coverage.rim_share < _MAX_INTERIOR_RIM_SHARE
     slope_allowance = np.where(interior, np.minimum(fit.secant_squared, _MAX_SLOPE_ALLOWANCE), 1)
@@ -153,15 +159,16 @@ def sigma_limit_m(
 
 
 def _level_sigma_limit_m(nearest: Array, fill_m: float, settings: Terrain, beam: Beam) -> Array:
-    """Return the sigma limit [rows, columns] of level ground: `terrain.max_sigma_m`, if it is set.
+    """Return the sigma limit [rows, columns] of level ground: `terrain.max_sigma_m`, if over 0.
 
-    Otherwise it grows with the scan's resolution: the ground footprint at the `nearest` node with
-    an echo, or the spacing of the echoes if that is more.
+    Otherwise it is a base that grows with the cell's width, plus a share of the scan's resolution
+    past `_BOOM_FOOTPRINT_M`. The resolution is the ground footprint at the `nearest` node with an
+    echo or, if the fill width is automatic and implies a greater one, the spacing of the echoes.
     """
     if settings.max_sigma_m > 0:
         return np.full(nearest.shape, settings.max_sigma_m)
     resolution_m = beam.ground_footprint_m(nearest["range_m"], mean_rays(nearest))
-    if settings.fill_m < 0:  # an automatic fill width reflects the spacing of the echoes
+    if settings.fill_m < 0:  # automatic: in a sparse scan, fill_m is FILL_SPACINGS echo spacings
         resolution_m = np.maximum(resolution_m, fill_m / FILL_SPACINGS)
     base_m = max(_MIN_SIGMA_LIMIT_M, _SIGMA_LIMIT_CELLS * settings.cell_m)
     return base_m + _SIGMA_LIMIT_FOOTPRINTS * np.maximum(resolution_m - _BOOM_FOOTPRINT_M, 0)
