@@ -2,6 +2,10 @@
 
 Each runs the same objects as the node and the command of its application, so all three give one
 answer. Bad input raises `InputError`, and doubtful input issues an `InputWarning`.
+
+A *sweep* is one ramp of the radar's frequency, and the signal chain turns sweeps into points. A
+*ghost* is an echo that the receiver itself has made. A *profile* is the default settings for one
+kind of machine. The site frame is fixed to the ground, with x east, y north and z up.
 """
 
 from dataclasses import dataclass, field
@@ -133,7 +137,7 @@ def build_height_map(
 
     Args:
         poses: The machine's, to which `pose.mount_*` and `pose.delay_s` are applied. A cloud in
-            site coordinates needs none.
+            site coordinates needs none. For a recording without them, the machine stands still.
         config: By default the cloud's, or else the dragline's profile.
 
     Returns:
@@ -189,12 +193,12 @@ def measure_loads(
 def track_level(
     cloud: Cloud, *, draw: ArrayLike | None = None, config: Config | None = None
 ) -> list[LevelReading]:
-    """Track the ore in a pass, and return a reading for each burst of sweeps.
+    """Track the ore in an ore pass (a shaft), and return a reading for each burst of sweeps.
 
     Args:
         cloud: Of a recording.
         draw: Rows [n, 2] of a time and 1 or 0, for whether ore is being drawn from then on.
-            Without them, hang-ups are unknown.
+            Without them, hang-ups (ore that has arched across the pass) are unknown.
         config: By default the cloud's, or else the ore pass's profile. Set `orepass.depth_m`.
     """
     config = _choose_config(cloud, config, "orepass")
@@ -205,7 +209,10 @@ def track_level(
 def survey_stope(
     cloud: Cloud, poses: Trajectory | None = None, *, config: Config | None = None
 ) -> stope.StopeSurvey:
-    """Survey a stope from the last whole scan in a recording. `stope.history` is left alone.
+    """Survey a stope, a mined-out cavity, from the last whole scan in a recording.
+
+    With no whole scan, a partial one is used, with a warning. The file `stope.history` is neither
+    read nor written.
 
     Args:
         cloud: Of a recording.

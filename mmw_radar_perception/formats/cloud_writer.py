@@ -27,7 +27,8 @@ _PLY_TYPES = {4: "float", 8: "double"}  # by size in bytes
 
 _LAS_RESOLUTION_M = 0.001
 # LAS has a field of its own for time. Its intensity is an unsigned 16-bit number, so the exact
-# power goes in an extra field, and intensity holds it in hundredths of a decibel over a floor.
+# power, which our clouds call "intensity", goes in an extra field. LAS's intensity holds it in
+# hundredths of a decibel over a floor.
 _LAS_NAMES = {"time": "gps_time", "intensity": "power_db"}
 _LAS_INTENSITY_FLOOR_DB = -200
 _LAS_INTENSITY_PER_DB = 100
@@ -79,6 +80,7 @@ def write_cloud(
     Returns:
         The number of points written.
     """
+    # `scratch` has the same name and suffix, and is renamed over `path` if the block succeeds.
     with atomic(path) as scratch, tempfile.TemporaryFile(dir=scratch.parent) as file:
         spool = _Spool(file, names)
         for part in parts:

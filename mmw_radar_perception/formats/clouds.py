@@ -26,7 +26,7 @@ _USER_DEFINED_CRS = 32767
 
 
 def is_cloud(path: Path) -> bool:
-    """Return whether a file holds points and not sweeps, going by its suffix.
+    """Return whether a file holds points and not the radar's raw sweeps, going by its suffix.
 
     A NumPy file may hold either, and is a cloud if all its arrays are [n, 3].
     """
@@ -108,9 +108,9 @@ def _read_columns(path: Path) -> dict[str, Array]:
 
 def _read_text(path: Path) -> dict[str, Array]:
     """Read columns under their header's names, with Easting and the like renamed to x, y and z."""
-    table = read_table(path)
+    table = read_table(path)  # its `values` are [rows, columns]
     names = column_names(table)
-    if not names:
+    if not names:  # there is no header, so only the first three columns are read
         names = ["x", "y", "z"]
         if table.values.shape[1] > 3:
             warn("the file has no header; its first three columns are taken as x, y and z")

@@ -26,7 +26,8 @@ _OTHER_UNIT = re.compile(r"(?<![a-z])(ft|feet|mm|km)\b")
 def column_names(table: TextTable) -> list[str]:
     """Name a table's columns from its header, with standard names such as x for Easting.
 
-    Of the lines above the numbers, the header is the one that has the most standard names.
+    `table.preamble` is all the text above the numbers, in lower case, and `table.headers` those of
+    its lines that have a cell for each column. The header is the one with the most standard names.
 
     Returns:
         A name for each column, or an empty list if there is no header.

@@ -10,6 +10,9 @@ which frame it is in:
 
 A cloud with neither is from another source. Only its positions and times are used, since its other
 fields may mean something else even where they have the same names.
+
+`FIELDS` maps a file's names for an echo's properties to the attributes of `Points`, such as
+"intensity" to `power_db`. A ghost is an echo that the receiver itself has made.
 """
 
 import numpy as np

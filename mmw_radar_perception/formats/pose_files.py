@@ -30,7 +30,7 @@ def read_poses(path: Path, topic: str = "odom") -> Trajectory:
 
     Args:
         path: TUM text, whose header may put the columns in another order, or a rosbag2.
-        topic: The bag's topic of Odometry or PoseStamped messages.
+        topic: The bag's topic of Odometry or PoseStamped messages, in whatever namespace.
 
     Returns:
         The poses with normalised quaternions. If they are all the same there is only one, which
@@ -85,7 +85,7 @@ def _read_text_rows(path: Path) -> Array:
 
 
 def _read_bag_rows(path: Path, topic: str) -> Array:
-    """Read rows from a bag: the last pose of each stamp, unless it has no position fix."""
+    """Read rows from a bag: the last pose of each stamp. If any has a fix, drop the others."""
     row_by_time = {}
     for stored in filter_topic(read_messages(path), topic, _MESSAGE_TYPES):
         message = stored.decoded()

@@ -31,7 +31,7 @@ _UNIT_SPELLINGS = {
 }
 _LAYERS = ("sigma_m", "count", "age_s")  # the bands of a terrain map, after its heights
 _HEIGHT_BAND = 1  # GDAL counts bands from 1
-_NODATA = -9999.0  # written for an unknown cell; as a height of either sign, it is refused
+_NODATA = -9999.0  # written for an unknown cell; read as a height of either sign, it is refused
 _FLOATING_POINT_PREDICTOR = 3  # TIFF's code for it
 _FORMAT_VERSION = 1
 
@@ -47,6 +47,7 @@ def write_geotiff(path: Path, surface: Surface) -> None:
         "width": columns,
         "height": rows,
         "count": len(bands),
+        # x = west + cell × column and y = north - cell × row, from the grid's outer corner.
         "transform": rasterio.Affine(cell_m, 0, surface.west_m, 0, -cell_m, surface.north_m),
         "crs": surface.crs if surface.crs else None,
         "dtype": "float32",
@@ -133,7 +134,7 @@ def _read_band(file: Any, band: int) -> Array:
     """Read a band as float64 with its scale and offset applied, and NaN where it has no value."""
     values = file.read(band, masked=True).astype(np.float64).filled(np.nan)
     values[np.isinf(values)] = np.nan
-    return values * file.scales[band - 1] + file.offsets[band - 1]
+    return values * file.scales[band - 1] + file.offsets[band - 1]  # bands count from 1
 
 
 def _identify_unit(stated: str | None) -> str:

@@ -227,7 +227,7 @@ def radar_trajectory(reported: Trajectory | None, settings: PoseSettings) -> Tra
         reported: The machine's poses in the site frame. With None it stands at the origin, which
             deserves a warning unless `pose.source` says that it is fixed.
         settings: `delay_s` is how late the poses are stamped, and `mount` is the radar's position
-            and orientation on the machine.
+            [3] and its `Rotation`, in the machine's frame.
     """
     if reported is None:
         reported = Trajectory.still()

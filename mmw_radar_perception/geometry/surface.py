@@ -133,7 +133,7 @@ class Surface:
         Args:
             x: Eastings, in metres: an array of one or more dimensions.
             y: Northings, of the same shape.
-            layer: The name of one of `layers`, to sample it in place of the heights.
+            layer: The name of one of `layers`, to sample it. Empty for the heights.
 
         Returns:
             Values shaped like `x`. NaN at a point that lies in an unknown cell or off the grid.

@@ -74,7 +74,7 @@ class ZoneOccupancy:
         """Forget all evidence, so that both "clear" and "occupied" need new scans."""
         self._state: ZoneState = "blind"
         self._consecutive_hits = 0  # scans in a row with an echo in the zone
-        self._empty_since_s = math.inf  # the time of the first of the latest scans without one
+        self._empty_since_s = math.inf  # when the present run of empty scans began; inf if none
         self._nearest_xy_m = (math.nan, math.nan)
 
     def add_scan(self, time_s: float, xy_m: Array) -> None:

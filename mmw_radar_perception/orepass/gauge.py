@@ -4,6 +4,7 @@ The ore pass node and the `level` command both run it. A *reading* is the result
 of the signal chain. An ore pass is a shaft: ore is tipped in at the top, where the radar is, and
 drawn out at the bottom, the *draw point*. *Range* is measured down from the radar, and *level* up
 from the draw point. A *hang-up* is ore that has arched across the pass, with a *void* under it.
+The *buffer* is the ore stored in the pass.
 """
 
 import math
@@ -28,7 +29,7 @@ _VOLUME_SLICES = 1000
 # Echoes are accepted a little past the draw point, for the errors of the range and of the depth.
 _DEPTH_MARGIN_FACTOR = 1.02
 _DEPTH_MARGIN_M = 5.0
-# The rate is fitted to the masses of this last time, taken at least this far apart.
+# The rate is fitted to the masses within this window, sampled at least this far apart.
 _RATE_WINDOW_S = 60.0
 _RATE_SPACING_S = 1.0
 _MIN_RATE_SAMPLES = 3
@@ -79,7 +80,7 @@ class LevelGauge:
         self._mass_trend = _MassTrend()
         self._buffer_low = False
         self._pass_full = False
-        self._last_time_s = math.nan
+        self._last_time_s = math.nan  # so that no void grows at the first reading
 
     def set_draw(self, time_s: float, is_drawing: bool) -> None:
         """Record whether ore is being drawn. The signal lapses after `orepass.draw_timeout_s`."""
@@ -92,7 +93,7 @@ class LevelGauge:
         return [self._measure(time_s, points[points.time_s == time_s]) for time_s in times_s]
 
     def stale_reading(self, time_s: float) -> LevelReading:
-        """Return what is to be reported when the scans have stopped coming."""
+        """Return a reading with no level, for when the scans have stopped coming."""
         return self._reading_without_level(time_s, "stale")
 
     def _measure(self, time_s: float, echoes: Points) -> LevelReading:
@@ -103,7 +104,7 @@ class LevelGauge:
         repeats the last range, so it says nothing of whether the surface has sunk. The hang-up
         detector grows its void while ore is drawn, and clears it when the surface sinks.
         """
-        status, ore = self._tracker.update(time_s, echoes)
+        status, ore = self._tracker.update(time_s, echoes)  # `ore` is a track, or None if lost
         self._hang_up.grow_void(time_s, elapsed_s=time_s - self._last_time_s)
         self._last_time_s = time_s
         if ore is None:
@@ -164,7 +165,7 @@ class LevelGauge:
         self._pass_full = range_m < full_range_m
 
     def _hang_up_state(self, void_m: float | None) -> HangUpState:
-        """Give "hung" while that alarm is on; otherwise "clear" if the void's height is known."""
+        """Give "hung" while a hang-up is raised; otherwise "clear" if the void is known."""
         if self._hang_up.is_hung:
             return "hung"
         return "unknown" if void_m is None else "clear"
@@ -175,6 +176,7 @@ class _PassShape:
 
     def __init__(self, settings: OrePass) -> None:
         self._ranges_m = np.linspace(0, settings.depth_m, _VOLUME_SLICES + 1)
+        # The diameters are given at even steps from top to bottom. A single one holds throughout.
         stations_m = np.linspace(0, settings.depth_m, len(settings.diameters_m))
         diameters_m = np.interp(self._ranges_m, stations_m, settings.diameters_m)
         areas_m2 = np.pi / 4 * diameters_m**2

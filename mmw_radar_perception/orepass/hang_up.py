@@ -40,14 +40,14 @@ class HangUpDetector:
     def __init__(self, settings: OrePass, narrowest_m2: float) -> None:
         self._settings = settings
         self._narrowest_m2 = narrowest_m2
-        self._signal = _DrawSignal(-math.inf, False)
+        self._signal = _DrawSignal(-math.inf, False)  # none yet, so it counts as expired
         self._reset()
 
     def _reset(self) -> None:
         self.void_m = 0.0
         self._top_range_m = math.inf  # of the highest surface since it last sank
         self._recent_ranges_m: deque[float] = deque(maxlen=_MEDIAN_READINGS)
-        self._last_range_s = -math.inf
+        self._last_range_s = -math.inf  # when the latest of those ranges was taken
 
     @property
     def is_hung(self) -> bool:
@@ -66,7 +66,8 @@ class HangUpDetector:
         """Grow the void by the ore that can have been drawn since the reading before.
 
         Args:
-            time_s: The time of this reading. The draw signal must be valid then, and on.
+            time_s: The time of this reading. The void grows only if the draw signal is valid
+                then, and on.
             elapsed_s: The time since the one before, or NaN at the first. At most `orepass.hold_s`
                 of it counts, and a step back by more than that starts the detector afresh.
         """

@@ -37,11 +37,13 @@ class LiveLevel:
     def add(self, scan: Scan, steady_s: float) -> bool:
         """Keep the last of a scan's readings, and set the timeout by the interval between scans.
 
+        The timeout is no longer than `orepass.hold_s`, the time that a level is held with no echo.
+
         Returns:
             Whether to publish it now: an alarm has changed, or `orepass.publish_period_s` is up.
         """
         previous = self.reading
-        readings = self.gauge.add(scan)
+        readings = self.gauge.add(scan)  # at least one, even of an empty scan
         self.reading = readings[-1]
         self.reading_count += len(readings)
 
@@ -50,6 +52,7 @@ class LiveLevel:
         self._timeout_s = min(timeout_s, self._settings.hold_s)
         self._last_scan_s = steady_s
 
+        # `ALARMS` names the on-off fields. `hang_up`, for ore stuck in the pass, has three states.
         alarm_changed = any(
             getattr(previous, name) != getattr(self.reading, name) for name in (*ALARMS, "hang_up")
         )

@@ -9,7 +9,8 @@ A *track* follows one echo from reading to reading, in range down from the radar
 pass; tracks.py keeps them. Its *score* rises by 1 at each detection, up to `MAX_SCORE`, and falls
 at each miss. It is *confirmed* at `CONFIRM_SCORE`, once it has outlasted a falling rock. A *ledge*
 has repeatedly been seen above the ore. A *ghost* has often looked like a double bounce, or been
-*flagged* by the signal chain as the receiver's own. SNR is signal-to-noise ratio.
+*flagged* by the signal chain as the receiver's own. SNR is signal-to-noise ratio. A *double
+bounce* goes between the radar and a reflector twice, and so lies at twice the reflector's range.
 
 The constants here are empirical, chosen on simulated passes.
 """
@@ -71,7 +72,7 @@ class SurfaceTracker:
         """Update the tracks with the echoes of one reading, and select the ore among them."""
         elapsed_s = time_s - self._time_s
         self._time_s = time_s
-        if not 0 <= elapsed_s < _RESET_HOLD_TIMES * self._hold_s:
+        if not 0 <= elapsed_s < _RESET_HOLD_TIMES * self._hold_s:  # as at the first reading
             self._tracks, self._ore = [], None
         echoes = echoes[echoes.range_m < self._max_range_m]
         # By nearest neighbour in range. The ore's track is kept, however often it is missed.
@@ -90,6 +91,7 @@ class SurfaceTracker:
         others = [track for track in self._tracks if track is not ore and not track.is_ghost]
         if ore.is_ghost:
             # The ore may have risen, and its double bounce taken over its old track.
+            # `last_genuine_s` is when a track was last sure to be no ghost.
             newer = [track for track in others if track.first_hit_s >= ore.last_genuine_s]
             successor = _farthest([track for track in newer if track.is_confirmed])
             if successor:
@@ -107,7 +109,7 @@ class SurfaceTracker:
 
         # A long record of hits makes up for a score that recent misses have lowered.
         is_established = ore.is_confirmed or ore.hits > MAX_SCORE
-        may_be_clutter = ore.is_at_ledge or ore.flagged
+        may_be_clutter = ore.is_at_ledge or ore.flagged  # "at": where it was once a ledge
         is_good = is_established and not may_be_clutter
         return SurfaceEstimate("good" if is_good else "uncertain", ore)
 
@@ -125,7 +127,7 @@ class SurfaceTracker:
         """Seek the ore among the other tracks, because its own was missed or there is none yet."""
         ore = self._ore
         detected = [track for track in self._tracks if track.is_detected]
-        ledges = [track for track in detected if track.is_ledge]
+        ledges = [track for track in detected if track.is_ledge]  # that ore has not since covered
         candidates = self._find_candidates(detected, ledges)
         is_held = ore is not None and self._time_s - ore.last_hit_s < self._hold_s
 
@@ -163,6 +165,7 @@ class SurfaceTracker:
             # The ore may have landed just where a ledge's double bounce would lie. A true bounce
             # would have been there before the ore's echo went.
             is_new = track.first_hit_s > ore_last_hit_s
+            # A track could be the ghost of a far stronger one, if flagged or one bounce beyond it.
             return is_new and not any(map(track.could_be_ghost_of, not_ledges))
 
         return [track for track in not_ledges if could_be_ore(track)]

@@ -1,6 +1,7 @@
 """Serves the ore pass's readings to the plant over Modbus TCP.
 
-docs/orepass.md has the register map, which `_encode_registers` follows.
+docs/orepass.md has the register map, which `_encode_registers` follows. A *stale* reading has no
+level, because the measurements have stopped.
 """
 
 import asyncio
@@ -63,7 +64,7 @@ class DeviceState(IntFlag):
 class _Update(NamedTuple):
     """What the node last gave. It is replaced whole, so the server's thread needs no lock."""
 
-    steady_s: float
+    steady_s: float  # when, on the monotonic clock
     heartbeat: int  # the number of updates so far
     reading: LevelReading
 
@@ -113,6 +114,7 @@ class PlantLink:
             model.SimData(0, count=_REGISTER_COUNT, values=0, datatype=model.DataType.REGISTERS)
         ]
         # Its tables are the coils, the discrete inputs, and the holding and input registers.
+        # The id 0 stands for any unit.
         device = model.SimDevice(0, (bits, bits, words, words), action=self._on_request)
         address = self._settings.host, self._settings.port
         server = require("pymodbus.server").ModbusTcpServer(device, address=address)
@@ -153,7 +155,10 @@ class PlantLink:
         return None
 
     def _current_registers(self) -> tuple[int, ...]:
-        """Encode the latest reading, or a stale one if the node has stopped updating it."""
+        """Encode the latest reading, or a stale one if the node has stopped updating it.
+
+        Until the first update the state is FUNCTION_CHECK, and not FAILURE.
+        """
         updated_s, heartbeat, reading = self._latest
         if time.monotonic() - updated_s > _UPDATE_TIMEOUT_S:
             reading = _NO_READING

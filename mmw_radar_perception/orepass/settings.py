@@ -1,7 +1,8 @@
 """The settings of the ore pass, and of its link to the plant.
 
 An ore pass is a shaft with the radar at its top. Ore is drawn out at its bottom, the draw point,
-from which a level is measured up. A hang-up is ore that has arched across it, over a void.
+from which a level is measured up. A hang-up is ore that has arched across it, over a void. The
+buffer is the ore stored in the pass, and the draw signal says whether ore is being drawn.
 """
 
 from dataclasses import dataclass

@@ -34,7 +34,7 @@ _DEFAULT_SNR_DB = 30.0  # for clouds from another sensor, which have no SNR
 CONFIRM_SCORE = 3
 MAX_SCORE = 10
 RELIABLE_SNR_DB = 8.0  # a stronger echo should be detected at every reading
-_MISS_PENALTY = 2
+_MISS_PENALTY = 2  # taken off the score
 _FAINT_MISS_PENALTY = 1  # a fainter echo is expected to come and go
 _MIN_CONFIRMED_AGE_S = 0.5  # a falling rock leaves the gate within this time
 _MAX_TRACKS = 64
@@ -47,8 +47,8 @@ _POWER_GAIN = 0.4  # of the SNR too
 # Ledges
 MIN_LEDGE_SIGHTINGS = 3
 _LEDGE_TOLERANCE_M = 0.5
-_JUMP_RANGE_M = 0.35  # a ledge's echo changes by this much, or the next, when ore lands on it
-_JUMP_POWER_DB = 6.0
+_JUMP_RANGE_M = 0.35  # when ore lands on a ledge, its echo moves by this much
+_JUMP_POWER_DB = 6.0  # or brightens by this much
 
 # Ghosts
 _MIN_BOUNCE_LOSS_DB = 10.0  # at least this much is lost in one more round trip
@@ -78,10 +78,10 @@ class Track:
         hits: Detections in its whole life.
         misses: Consecutive readings without a detection; 0 if the latest reading had one.
         ledge_sightings: Readings in which it was detected above the ore, together with the ore.
-        ledge_range_m: Its range at the latest such reading.
+        ledge_range_m: Its range at the latest such reading. NaN before the first.
         has_jumped: Its range has jumped or its power leapt up since then, as when ore covers it.
         ghost_fraction: A moving average of how often it has looked like a ghost, from 0 to 1.
-        last_genuine_s: When it was last sure to be no ghost.
+        last_genuine_s: When it was last sure to be no ghost. Minus infinity if never.
     """
 
     range_m: float
@@ -138,7 +138,7 @@ class Track:
 
         self.hits += 1
         elapsed_s = abs(time_s - self.last_hit_s)
-        running_mean_gain = 1 / self.hits  # which is the greatest while the track is young
+        running_mean_gain = 1 / self.hits  # the greatest of the three gains in a young track
         low_pass_gain = elapsed_s / (elapsed_s + _RANGE_TIME_CONSTANT_S)  # of a first-order filter
         self.range_m += max(running_mean_gain, low_pass_gain, _MIN_RANGE_GAIN) * range_residual_m
         self.power_db += _POWER_GAIN * (detection.power_db - self.power_db)
@@ -208,7 +208,7 @@ def update_tracks(
 def _to_detections(echoes: Points) -> list[Detection]:
     """List the echoes as records. An SNR of exactly 0 stands for none, and gets the default."""
     snr_db = np.where(echoes.snr_db == 0, _DEFAULT_SNR_DB, echoes.snr_db)
-    columns = echoes.range_m, echoes.power_db, snr_db, echoes.ghost > 0
+    columns = echoes.range_m, echoes.power_db, snr_db, echoes.ghost > 0  # 0 marks a real echo
     return list(map(Detection, *(column.tolist() for column in columns)))
 
 

@@ -61,6 +61,7 @@ class Beams(Table):
 
         Args:
             points: Echoes in the bucket's frame, with those of each sweep next to each other.
+                Their `direction` [n, 3] is the unit vector from the radar.
             low_m: [3] the box's least x, y and z.
             high_m: [3] its greatest.
         """
@@ -80,7 +81,7 @@ class Beams(Table):
         range_m = np.where(in_box, points.range_m, np.inf)
         beams = cls(origin_m, points.direction, range_m, points.power_db, points.time_s)
         usable = crosses_box & unoccluded
-        return beams[best[usable[best]]]
+        return beams[best[usable[best]]]  # indexing a `Table` selects those rows of every field
 
     @property
     def has_echo(self) -> Array:

@@ -16,7 +16,7 @@ _CORNER_RADIUS = 0.11  # of the mouth's shorter side
 _POINTS_PER_CORNER = 7
 _MAX_INSET = 0.25  # of the shorter side, so that a deep, narrow bucket still has a floor
 
-# The walls taper in towards the floor, and faster below the knee. As fractions of the depth:
+# The walls taper in towards the floor, and faster below a bend, the knee. In bucket depths:
 _FLOOR_INSET = 0.15
 _KNEE_INSET = 0.06
 _KNEE_DEPTH = 0.9
@@ -31,7 +31,7 @@ _TOOTH_RISE_RAD = np.radians(35)
 _TOOTH_ROOT_IN_WALL = 0.8  # of the wall's thickness, from its inside
 _TOOTH_ROOT_Z_M = -0.08
 _TOOTH_MAX_WIDTH_M = 0.3
-_TOOTH_MAX_WIDTH = 0.45  # of the lip's length for each tooth
+_TOOTH_MAX_WIDTH = 0.45  # of the bucket's width divided by the number of teeth
 _TOOTH_THICKNESS_M = 0.2
 _TOOTH_TAPER = (0.7, 0.25)  # the tip's width and thickness, over the root's
 
@@ -65,7 +65,8 @@ def _loop(bucket: Bucket, inset_m: float, z_m: float) -> Array:
     """Return the points [n, 3] of a level rectangle with round corners, the first repeated last.
 
     Args:
-        inset_m: How far inside the mouth's edge it lies. Negative for outside.
+        inset_m: How far inside the mouth's edge it lies. Negative for outside. It is
+            capped at `_MAX_INSET` of the shorter side.
         z_m: Its height over the mouth.
     """
     half_size_m = np.array(bucket.size_m[:2]) / 2
@@ -109,4 +110,5 @@ def _tooth(bucket: Bucket, y_m: float) -> Mesh:
     direction = np.array([np.cos(_TOOTH_RISE_RAD), 0, np.sin(_TOOTH_RISE_RAD)])
     tip_m = root_m + bucket.tooth_m * direction
     tooth_width_m = min(_TOOTH_MAX_WIDTH_M, _TOOTH_MAX_WIDTH * width_m / bucket.teeth)
+    # `bar` takes the root's size along y, its size across that, and the tip's as fractions of them.
     return bar(root_m, tip_m, tooth_width_m, _TOOTH_THICKNESS_M, _TOOTH_TAPER)

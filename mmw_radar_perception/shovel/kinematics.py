@@ -17,7 +17,8 @@ def bucket_pose(shovel: Shovel, crowd_m: float, hoist_m: float) -> tuple[float, 
     """Solve the triangle by the law of cosines, with the bucket hanging under the boom.
 
     Args:
-        shovel: The machine's geometry.
+        shovel: The machine's geometry. `rake_deg` is the angle of the bucket's x axis up from the
+            handle. Each position is an (x, z) pair.
         crowd_m: The length of the handle, from the saddle to the bail pin.
         hoist_m: The length of the rope, from the sheave to the bail pin.
 

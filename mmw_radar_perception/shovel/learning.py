@@ -16,13 +16,13 @@ from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.shovel.passes import Pass
 
 _MIN_ECHOES = 500
-_MIN_POWER_DB = -10.0  # against the median; a weaker echo is the beam's skirt on an edge
+_MIN_POWER_DB = -10.0  # against the median; a weaker echo is of the beam's fringe on an edge
 _CELL_M = 0.05
 _BORDER_M = 0.3  # of the grid, round the echoes
 _NEIGHBOURS = 5  # a cell's height is the median of this many echoes
 _SUPPORT_ECHOES = 3  # a cell was seen if this many echoes lie within the radius
 _SUPPORT_RADIUS_M = 0.2
-_EROSION_CELLS = 3  # takes back what that radius adds to the outline
+_EROSION_CELLS = 3  # takes back what the support radius adds to the outline
 _PADDING_CELLS = 5  # keeps the morphology clear of the grid's edge
 
 
@@ -50,6 +50,7 @@ def learn_bucket(passes: list[Pass]) -> Mesh:
     height_m = ndimage.median_filter(np.median(xyz_m[nearest, 2], axis=-1), size=3)
     to_last_supporting_echo_m = distance_m[..., _SUPPORT_ECHOES - 1]
     on_bucket = _fill_outline(to_last_supporting_echo_m < _SUPPORT_RADIUS_M)
+    # Neighbouring cells are joined by triangles, and those of NaN height are left out.
     return Mesh.from_grid(np.dstack([grid_xy_m, np.where(on_bucket, height_m, np.nan)]))
 
 
@@ -58,7 +59,7 @@ def _strong_echoes(passes: list[Pass]) -> Array:
     batches = [batch for bucket_pass in passes for batch in bucket_pass.batches]
     if sum(batch.has_echo.sum() for batch in batches) < _MIN_ECHOES:
         raise InputError("too little of the bucket was seen; check the poses, and bucket.size_m")
-    beams = concatenate(batches)
+    beams = concatenate(batches)  # a row for each line of sight, with or without an echo
     echoes = beams[beams.has_echo]
     strong = echoes[echoes.power_db >= np.median(echoes.power_db) + _MIN_POWER_DB]
     return strong.points_at(strong.range_m)

@@ -25,13 +25,13 @@ from mmw_radar_perception.shovel.beams import RANGE_SIGMA_M, Beams, cell_numbers
 from mmw_radar_perception.shovel.ray_bundles import RayBundles, beam_fraction
 from mmw_radar_perception.shovel.shape import BucketShape
 
-SEEN_RADIUS_M = 0.3  # a place this near an echo, in plan, counts as seen: two widths of the spot
+SEEN_RADIUS_M = 0.3  # a place this near an echo, in plan, counts as seen: two widths of the beam
 
 # The grid.
 _NODES_ALONG_LONGER_SIDE = 24
 _SMOOTHING_WEIGHT = 0.25  # of a squared second difference of the nodes, against 1 for an echo
 _DAMPING = 1e-6  # holds a node that nothing else decides at its last height
-# The last node's index is 1 less than the count. The rest keeps points just short of that node,
+# The last node's index is 1 less than the count. The 0.001 keeps points just short of that node,
 # where `bilinear_matrix` would wrap round to the first.
 _LAST_CELL_MARGIN = 1.001
 
@@ -165,7 +165,7 @@ class SurfaceFitter:
             return LoadSurface(columns.floor_m, np.full(len(columns), np.inf), 0.0, 0)
 
         samples_m = xyz_m[used]
-        samples_m[classes.wall[used], 2] += _WALL_BOUND_SLACK_M
+        samples_m[classes.wall[used], 2] += _WALL_BOUND_SLACK_M  # a wall's bound is only rough
         is_bound = classes.upper_bound[used]
         grid = self._fit_robustly(samples_m, is_bound)
 
@@ -226,9 +226,9 @@ class SurfaceFitter:
     def _fit_robustly(self, xyz_m: Array, is_bound: Array) -> _GridFit:
         """Fit the nodes' heights by iteratively reweighted least squares.
 
-        The scatter comes from the median absolute deviation (MAD) of the load's residuals. An echo
-        r over the surface has Tukey's biweight, (1 - (r / cutoff)²)², and none past the cutoff. An
-        echo or a bound under the surface has the full weight of 1.
+        The scatter is 1.48 median |r| of the load's residuals r, padded with `_PRIOR_RESIDUALS_M`.
+        An echo r over the surface has Tukey's biweight, (1 - (r / cutoff)²)², and none past the
+        cutoff. A bound over it has a tiny fraction of that. Either has a weight of 1 under it.
 
         Args:
             xyz_m: [n, 3] echoes of the load, and upper bounds on it.
@@ -315,6 +315,7 @@ class SurfaceFitter:
         """Build the matrix [n, nodes] that interpolates the nodes bilinearly at places [n, 2]."""
         in_steps = (xy_m - self._corner_m) / self._step_m
         furthest = np.array(self._grid_shape) - _LAST_CELL_MARGIN
+        # `bilinear_matrix` takes positions in steps of the grid, and flattens the nodes [x, y].
         return bilinear_matrix(np.clip(in_steps, 0, furthest), self._grid_shape)
 
 

@@ -55,6 +55,7 @@ class Load:
     def mesh(self, columns_xy_m: Array) -> Mesh:
         """Triangulate the load's top coarsely, for drawing, given the columns' positions [n, 2]."""
         points_m = np.column_stack([columns_xy_m, self.top_m])
+        # Delaunay triangles in plan, of which `known` drops those with a corner of NaN height.
         return Mesh.from_points(points_m[::_MESH_COLUMN_STRIDE]).known()
 
 
@@ -140,8 +141,10 @@ class LoadMeter:
         Passes must be measured in order, and once each, as evidence of a lost tooth adds up.
         """
         shape = self.shape
+        # A beam is one line of sight. Those that went past with no echo show as gaps in time.
         beams = concatenate(bucket_pass.batches).with_inferred_misses()
         registration = self._register(beams)
+        # `motion` [6] is a translation (m), then a rotation vector (rad) about the mouth's centre.
         beams = beams.transformed(registration.motion, shape.mouth_centre_m)
         surface = self._fitter.fit(beams.thinned(shape.rim_height_m, _MAX_SURFACE_BEAMS))
         well_seen = surface.coverage >= max(self._settings.min_coverage, _LEAST_MIN_COVERAGE)
@@ -172,7 +175,7 @@ class LoadMeter:
     ) -> Trajectory | None:
         """Sample the radar's pose relative to the bucket over a scan, where both poses are known.
 
-        The samples start early enough to give a velocity at the scan's start.
+        The samples start `VELOCITY_SPAN_S` early, to give a velocity at the scan's start.
 
         Returns:
             None if there are fewer than two samples, or none during the scan.
@@ -195,7 +198,8 @@ class LoadMeter:
 
     def _with_volume(self, report: LoadReport, volume: LoadVolume) -> LoadReport:
         """Fill in a report's volume, and the status, fill factor and mass that follow from it."""
-        fill_factor = volume.volume_m3 / self.shape.capacity_m3
+        fill_factor = volume.volume_m3 / self.shape.capacity_m3  # 1 when level with the rim
+        # Carry-back is what stays stuck in an emptied bucket.
         return replace(
             report,
             status="load" if fill_factor >= self._settings.carry_back_fill else "carry-back",
@@ -209,7 +213,8 @@ class LoadMeter:
     def _best_scan_speed(self, radar_m: Array) -> float | None:
         """Choose the mirror's speed that spaces the lines as far apart as the sweeps along them.
 
-        The sweep rate is fixed, so that hits the most separate spots. At n turns a second, lines
+        Each turn draws a line across the bucket, and each sweep measures one spot on it. The sweep
+        rate is fixed, so even spacing gives the most separate spots. At n turns a second, lines
         lie v / n apart and sweeps 2πrTn, for a bucket's speed v, range r and sweep time T. The two
         are equal at n = √(v / 2πrT).
 

@@ -63,7 +63,8 @@ def collect_passes(
 ) -> list[Pass]:
     """Feed all the scans to a meter, and return the passes unmeasured, even an unfinished last one.
 
-    The scans and poses are as for `measure_loads`.
+    The scans and poses are as for `measure_loads`. It warns if some points have no pose or there
+    is no pass, and raises an InputError if there are points and none has a pose.
     """
     passes = [ended for scan in scans for ended in meter.find_passes(scan, radar, bucket)]
     passes += meter.flush_passes()

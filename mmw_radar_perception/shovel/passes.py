@@ -50,10 +50,10 @@ class Pass:
     """One crossing of the scan plane, which grows while it is under way.
 
     Attributes:
-        batches: Its beams, in the bucket's frame: a batch for each cloud.
+        batches: Its beams, in the bucket's frame: a batch for each cloud, until they are thinned.
         least_crossed: The least fraction of the mouth that has lain behind the plane, from 0 to 1.
         most_crossed: The greatest.
-        middle_s: When the mouth's middle was nearest to the plane.
+        middle_s: When the mouth's middle was nearest to the plane. NaN before the first cloud.
         middle_distance_m: How near that was.
     """
 
@@ -90,7 +90,7 @@ class PassFinder:
         vertices = shape.mesh.vertices
         vertex_stride = len(vertices) // _MAX_OUTLINE_VERTICES + 1
         self._outline_m = vertices[::vertex_stride]
-        # Points [n, 3] spread over the mouth, at the level of the rim.
+        # Points [n, 3] spread over the mouth, at the level of the rim (the struck height).
         mouth_xy_m = shape.columns.xy_m[::_MOUTH_COLUMN_STRIDE]
         self._mouth_m = np.column_stack([mouth_xy_m, shape.struck_height_m(mouth_xy_m)])
         highest_heap_m = np.ptp(mouth_xy_m, axis=0).min() / 2  # one with sides at 45°
@@ -100,8 +100,8 @@ class PassFinder:
         # The sum of d dᵀ over the unit directions d of all echoes so far, in the radar's frame.
         self._direction_scatter = np.zeros((3, 3))
         self._current: Pass | None = None
-        self._backed_out: Pass | None = None  # is held back, in case the bucket returns
-        self._backed_out_s = 0.0
+        self._backed_out: Pass | None = None  # an incomplete pass, held in case the bucket returns
+        self._backed_out_s = 0.0  # when that pass left the plane
         self._time_s = -np.inf  # of the latest cloud
         self._middle_offset_m = 0.0  # of the mouth's middle from the plane, at that time
         self.speed_m_s: float | None = None
@@ -225,7 +225,7 @@ class PassFinder:
         A beam is a line of sight that crosses a box round the bucket, with its strongest echo in
         the box or, for a miss, none. Thinning keeps a sample that is even over the mouth's plane.
         """
-        in_bucket_frame = place_points(points, radar, self._max_gap_s)
+        in_bucket_frame = place_points(points, radar, self._max_gap_s)  # each at its own time
         batch = Beams.through_box(in_bucket_frame, self._box_low_m, self._box_high_m)
         current.batches.append(batch)
         if len(current.batches) > _MAX_BATCHES or sum(map(len, current.batches)) > _MAX_BEAMS:

@@ -19,7 +19,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.rays import RayCaster
 
-CELL_M = 0.03  # a fifth of the beam's spot
+CELL_M = 0.03  # a fifth of the radar beam's width at the bucket
 _BORDER_M = 1.0  # of empty cells round the mesh
 _EDGE_SAMPLES_PER_CELL = 2
 
@@ -28,7 +28,7 @@ _MAX_TOOTH_WIDTH_M = 0.6
 _MAX_TOOTH_LENGTH_M = 1.5
 _MIN_TOOTH_LENGTH_M = 0.12
 _MIN_TOP_HAT_M = _MIN_TOOTH_LENGTH_M / 2  # a cell this far over the body is part of a candidate
-_TIP_FRACTION = 0.85  # vertices that stand out this much of the furthest one's distance are the tip
+_TIP_FRACTION = 0.85  # of a part's greatest distance from the body; vertices beyond it are the tip
 _MAX_ROW_STAGGER_M = 0.7  # the tips along a curved lip are not quite in line
 _MIN_TEETH_IN_ROW = 3  # lugs and corners may look like teeth, but they come in ones and twos
 _BACKGROUND_DROP_M = 10  # empty cells are put this far under the mesh, for the morphology
@@ -53,7 +53,7 @@ class Plan:
         extent_m = np.ptp(mesh.vertices[:, :2], axis=0) + 2 * _BORDER_M
         cell_counts = (extent_m / CELL_M).astype(int)
         x, y = np.indices(cell_counts) * CELL_M + corner_m[:, None, None]  # of each cell's centre
-        plan = cls(corner_m, caster.height_m(x, y))
+        plan = cls(corner_m, caster.height_m(x, y))  # the topmost hit's z, or NaN with none
         # An upright sheet has no area from above, so the triangles' edges are drawn in too.
         edge_points_m = _sample_edges(mesh)
         np.fmax.at(plan.top_m, plan.cell_indices(edge_points_m), edge_points_m[:, 2])

@@ -86,6 +86,7 @@ class RayBundles:
         cross_axes = np.stack([first_axis, second_axis], axis=1)
         # [beams, rays, 3]. The angles are small, so these are very nearly unit vectors.
         rays = beams.direction[:, None] + (sigma_rad * _RAY_OFFSETS) @ cross_axes
+        # `normal` [beams, rays, 3] is the hit face's unit normal, and zero for a miss.
         range_m, normal = caster.trace(beams.origin_m[:, None], rays)
         beam_axis = beams.direction[..., None].astype(np.float32)  # as the normals are
         incidence_cosine = np.abs(normal @ beam_axis)[..., 0]

@@ -54,7 +54,7 @@ _NO_HIT_RANGE_M = 1.0  # any finite range will do for a beam that misses: it get
 # The outline.
 _EDGE_MIN_FRACTION = 0.01  # a beam straddles the edge if between these fractions of it hit steel
 _EDGE_MAX_FRACTION = 0.99
-_REFERENCE_MIN_FRACTION = 0.4  # and shows how bright the rim is if more than this does
+_REFERENCE_MIN_FRACTION = 0.4  # an edge beam with more on steel shows how bright the rim is
 _REFERENCE_NEIGHBOURS = 9
 _HIT_THRESHOLD_DB = -6.0  # against the rim nearby; a weaker echo counts as a miss
 _HIT_VARIANCE = 0.25  # derived: the greatest variance, p(1 - p), of a yes-or-no observation
@@ -63,7 +63,7 @@ _HIT_VARIANCE = 0.25  # derived: the greatest variance, p(1 - p), of a yes-or-no
 _ECHO_DEPTH_M = 0.8  # rays that hit this far behind the nearest belong to another echo
 _RIM_DEPTH_M = 0.3  # steel further than this under the struck level is not the rim
 _BRIMFUL_DEPTH_M = 0.5  # a load this near the struck level blends into the rim's echo
-_THIN_EDGE_FLATNESS = 0.25  # a rim that is less flat is the bare edge of a sheet
+_THIN_EDGE_FLATNESS = 0.25  # a rim with a lower `flatness` is the bare edge of a sheet
 _SPILL_HEIGHT_M = 0.03  # of a heaped load over such an edge
 _GRAZING_MISS_FRACTION = 0.6  # a beam grazes the outer edge if more than this of it goes past
 _THIN_EDGE_WEIGHT = 0.15  # against 1 for a flat rim
@@ -75,7 +75,7 @@ _THIN_EDGE_BIAS_M = 0.09  # and in that of a bare edge
 # Shrinking the height's correction.
 _SIGNIFICANCE_SIGMAS = 2
 _SHRINKAGE_EXPONENT = 4  # the larger, the more like a hard threshold
-# The corrected height's variance, in squared thresholds: the base, and more if it is applied.
+# The corrected height's variance, in squared thresholds: a base, and more if it is corrected.
 _BASE_VARIANCE = 0.02
 _APPLIED_VARIANCE = 0.08
 
@@ -188,7 +188,7 @@ def _observe_outline(beams: Beams, rays: RayBundles, shape: BucketShape) -> _Obs
 def _detect_hits(beams: Beams, is_reference: Array, shape: BucketShape) -> Array:
     """Tell which beams hit the bucket, by comparing their power with the nearest reference beams'.
 
-    Even the beam's skirt gives an echo from steel, so an echo alone is not enough. The threshold
+    Even the beam's fringe gives an echo from steel, so an echo alone is not enough. The threshold
     is local, because one side of a bucket may be far brighter than the other.
 
     Args:
@@ -223,7 +223,8 @@ def _observe_rim_ranges(
     struck_m = shape.struck_height_m(contact_m)
     in_first_echo = rays.range_m < (nearest_m + _ECHO_DEPTH_M)[:, None]
     echo = rays.predict_echo(in_first_echo)  # the power-weighted mean and variance of their ranges
-    # 1 where the whole echo comes from the rim's flat top, and 0 on the bare edge of a sheet.
+    # The squared share of the echo's power that comes from level faces: 1 on the rim's flat top,
+    # and 0 on the bare edge of a sheet.
     flatness = np.where(rays.hit_level_face, echo.ray_share, 0).sum(axis=1) ** 2
 
     # Where a heap comes up to a bare edge, the echo is the load's, which is level with the rim.
@@ -232,7 +233,7 @@ def _observe_rim_ranges(
     predicted_m = echo.range_m.copy()
     # A rise over the direction's z is the distance along the beam to that height.
     predicted_m[spills] = nearest_m[spills] + rise_to_spill_m[spills] / beams.direction[spills, 2]
-    sideways_gradient = rays.echo_range_gradient(echo, nearest_m)
+    sideways_gradient = rays.echo_range_gradient(echo, nearest_m)  # [n, 3] per metre of shift
     sideways_gradient[spills] = 0
     gradient = sideways_gradient - beams.direction  # moving along the beam shortens the range
     lever_arm_m = contact_m - shape.mouth_centre_m
@@ -331,7 +332,7 @@ def _shrink_height(motion: Array, covariance: Array, ranges: _Observations) -> R
     shrunk[_HEIGHT] = height_m * applied_fraction
 
     # The variance of a mixture of two cases: the correction is real, or it is not. The applied
-    # fraction serves as the probability of the first.
+    # fraction p serves as the probability of the first, and the cases' means add p (1 - p) h².
     within_cases_m2 = (_BASE_VARIANCE + _APPLIED_VARIANCE * applied_fraction) * threshold_m**2
     between_cases_m2 = applied_fraction * (1 - applied_fraction) * height_m**2
     return Registration(shrunk, float(np.sqrt(within_cases_m2 + between_cases_m2)))

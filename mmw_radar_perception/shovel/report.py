@@ -2,7 +2,7 @@
 
 The struck capacity is what the bucket holds when it is filled level with its rim. A pass is one
 crossing of the radar's scan plane by the bucket. The bucket's frame is that of its mesh, with z up
-out of the mouth.
+out of the mouth. The lip is the part of the rim that carries the teeth.
 """
 
 import math

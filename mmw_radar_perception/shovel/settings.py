@@ -1,7 +1,9 @@
 """The settings of the bucket, and of the shovel that carries it.
 
 A pass is one crossing of the radar's scan plane by the bucket. The fill factor is a load's volume
-over that of a load level with the rim. Carry-back is what stays stuck in an emptied bucket.
+over that of a load level with the rim. Carry-back is what stays stuck in an emptied bucket. A
+shadow is a part of the load that no beam reached. A rope shovel's bucket is fixed to a handle,
+which slides (crowds) through the saddle, and hangs from the hoist rope by its bail pin.
 """
 
 from dataclasses import dataclass

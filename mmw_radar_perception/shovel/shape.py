@@ -6,6 +6,7 @@ volume between the two. For summing volumes, the inside is divided into vertical
 
 The bucket's frame is the mesh's own, and a height is a z in it, up out of the mouth. A raster is
 indexed [x, y], in square cells of `CELL_M`. A bucket hangs by its bail, a bar over the mouth.
+A lug is a bracket that stands up from the rim.
 
 Unless a comment says otherwise, the constants are empirical, chosen on simulated buckets.
 """
@@ -131,7 +132,7 @@ class BucketShape:
         """Spread a lattice over the mesh, and keep the points that lie over the bucket's inside."""
         size_m = (self.high_m - self.low_m)[:2]
         xy_m = self.low_m[:2] + size_m * _fibonacci_lattice(_LATTICE_POINTS)
-        top_m = self.caster.height_m(xy_m[:, 0], xy_m[:, 1])
+        top_m = self.caster.height_m(xy_m[:, 0], xy_m[:, 1])  # of the topmost steel; NaN if none
         is_hollow = top_m < self.struck_height_m(xy_m) - _MIN_DEPTH_M
         is_open = is_hollow & (self.inset_m(xy_m) > -_MOUTH_TOLERANCE_M)
         open_columns = Columns(
@@ -165,7 +166,8 @@ class BucketShape:
         for _ in range(_MAX_OVERHANG_SURFACES):
             rows = np.flatnonzero(np.isfinite(surface_m))
             xy_m, above_m = columns.xy_m[rows], surface_m[rows]
-            below_m = self.caster.height_m(xy_m[:, 0], xy_m[:, 1], above_m)  # NaN if none is left
+            # The next surface under `above_m`, or NaN if none is left.
+            below_m = self.caster.height_m(xy_m[:, 0], xy_m[:, 1], above_m)
             surface_m[rows] = below_m
 
             middle_m = np.nan_to_num(above_m + below_m) / 2

@@ -18,7 +18,7 @@ class Tally:
     """Adds up loads, and remembers missing teeth until the alarm is cleared.
 
     Attributes:
-        journal: The load log.
+        journal: The load log. A failed write does not raise, but sets its `problem`.
         totals: Since they were last reset.
         lost_teeth: The numbers of the teeth that have been missing since the alarm was cleared.
         latest: The last pass, or None before the first.
@@ -57,7 +57,7 @@ class Tally:
         self.totals = Totals()
 
     def summarise(self, loads: Sequence[LoadReport], struck_m3: float) -> LoadSummary:
-        """Put the totals and the alarm together with some passes and the bucket's capacity."""
+        """Join the totals and the alarm to some passes and the bucket's capacity up to its rim."""
         return LoadSummary(
             loads=tuple(loads),
             struck_m3=struck_m3,

@@ -28,7 +28,7 @@ from mmw_radar_perception.shovel.shape import BucketShape
 # The hypotheses: a tooth's length as a fraction of its length in the mesh.
 _LENGTHS = np.linspace(0, 1, 6)
 _NO_TOOTH, _WHOLE_TOOTH = 0, -1  # their indices
-_IS_LOST = _LENGTHS < 0.3  # a lost tooth leaves the nose of the adapter that held it
+_IS_LOST = _LENGTHS < 0.3  # a lost tooth leaves a stub: the nose of the adapter that held it
 _IS_SOUND = _LENGTHS > 0.5
 _IS_UNWORN = _LENGTHS > 0.7  # these must all be ruled out before a tooth is called worn
 
@@ -55,7 +55,7 @@ _TINIER_FRACTION = 1e-9  # and a logarithm's argument
 
 # The decision, in natural logarithms of likelihood ratios.
 _ALARM_EVIDENCE = 7.0  # about 1000 to 1
-_MAX_EVIDENCE = 1.25 * _ALARM_EVIDENCE  # so that a new tooth soon undoes it
+_MAX_EVIDENCE = 1.25 * _ALARM_EVIDENCE  # a cap, so that a new tooth soon brings the sum down
 _REJECTION_MARGIN = 2  # a length that is this much less likely than the best is ruled out
 _MIN_PRESENT_LENGTH = 0.35  # a shorter estimate is not reported until the tooth is missing
 
@@ -102,6 +102,7 @@ class ToothMonitor:
         self.teeth = find_teeth(shape.mesh, shape.plan)
         self._worn_share = worn_share
         self._beam_sigma_rad = beam_sigma_rad
+        # In each of these meshes, all the teeth are cut to the same fraction of their length.
         meshes = (shorten_teeth(shape.mesh, self.teeth, length) for length in _LENGTHS)
         self._casters = [RayCaster(mesh) for mesh in meshes]
         self._loss_evidence = np.zeros(len(self.teeth))
@@ -146,6 +147,9 @@ class ToothMonitor:
 
     def _update_tooth(self, index: int, log_likelihood: Array | None) -> ToothReport:
         """Add one pass to a tooth's evidence of loss, and report on the tooth.
+
+        The evidence becomes the old plus ln(L_lost / L_sound), for the likelihoods L of the best
+        length of each kind, clipped to between 0 and `_MAX_EVIDENCE`.
 
         A tooth that is not missing is present or worn only if the pass rules out a length of zero,
         and puts its length over `_MIN_PRESENT_LENGTH`. Otherwise it is reported as not seen.
@@ -227,7 +231,8 @@ def _log_likelihoods(view: _ToothView, threshold_db: float) -> Array | None:
         return None
 
     # Speckle makes the power exponentially distributed (Swerling's case 1), so it exceeds a
-    # threshold with the probability exp(-threshold / mean). The mean is the hit fraction.
+    # threshold with the probability exp(-threshold / mean). In units of the power of steel that
+    # fills the beam, the mean is the hit fraction.
     exceeds_threshold = np.exp(-_DETECTION_THRESHOLD / (view.hit_fraction + _TINY_FRACTION))
     detection_probability = (
         _FALSE_ECHO_PROBABILITY + _DETECTION_PROBABILITY_SPAN * exceeds_threshold

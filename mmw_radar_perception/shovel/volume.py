@@ -53,6 +53,7 @@ def integrate_load(surface: LoadSurface, shape: BucketShape, height_sigma_m: flo
     depth_m = columns.depths_m(surface.top_m)  # from the steel up to the surface or an overhang
     weight = depth_m + _TINY_DEPTH_M
     centroid_m = weight @ columns.xy_m / weight.sum()
+    # The mouth's centre lies over the centroid of a struck load.
     off_x_m, off_y_m = (centroid_m - shape.mouth_centre_m[:2]).tolist()
     return LoadVolume(
         volume_m3=float(depth_m.sum() * columns.area_m2),
@@ -74,7 +75,7 @@ def _volume_sigma_m3(
     """
     crevice_bias_m = _CREVICE_BIAS_PER_SCATTER * surface.scatter_m
     systematic_m = math.hypot(_RANGE_BIAS_M, crevice_bias_m, height_sigma_m)
-    # That of the echoes' mean height. The 1 keeps it finite when there are none.
+    # The standard error of the echoes' mean height. The 1 keeps it finite when there are none.
     standard_error_m = surface.scatter_m / math.sqrt(surface.load_echoes + 1)
     level_sigma_m = math.hypot(systematic_m, standard_error_m)
     # A bare column counts half, since its depth can only be wrong in one direction.

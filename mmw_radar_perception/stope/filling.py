@@ -144,6 +144,7 @@ class Filling:
             return _Placed(0.0, 0.0, 0.0)
         last = self.history[-1]
         last_apex_m = tuple(np.subtract(last.apex_m, cavity.origin_m))
+        # A `Floor` is the CAF's level, the cone's apex (x, y, z), and its slope as rise over run.
         before = Floor(last.level_m - cavity.origin_m[2], last_apex_m, last.rock_slope)
         after = cavity.floor
         xy_m, cell_m2 = cavity.plan  # the middles [cells, 2] of a grid over the floor; one's area
@@ -179,6 +180,7 @@ class Filling:
         volumes_m3 = [report.placed_m3 for report in recent] + [placed_m3]
         rate_m3_s = float(np.polyfit(times_s, volumes_m3, 1)[0])
 
+        # `floor_m2` is the floor's area in plan, so it turns a height into a volume.
         to_fill_m3 = max(figures.void_m3 - self._settings.full_depth_m * figures.floor_m2, 0)
         has_risen = rate_m3_s * np.ptp(times_s) > _LEVEL_NOISE_M * figures.floor_m2
         return _SECONDS_PER_HOUR * rate_m3_s, to_fill_m3 / rate_m3_s if has_risen else None

@@ -1,5 +1,7 @@
 """Gathers clouds into scans of a stope. The stope node and the `stope` command both use this rule.
 
+A stope is a mined-out cavity, which the radar scans from above. The *nadir* is straight down.
+
 A scan may take ten seconds or an hour, in any pattern, so the clock alone cannot say when it is
 over. The directions of its echoes can. A scan is *whole* once it has echoes at every bearing of the
 scanner's sector, and near the scanner's lowest and highest elevations. Those may give no echo, so
@@ -33,10 +35,10 @@ _RING_EDGES_DEG = np.r_[1:_NADIR_CAP_DEG, _NADIR_CAP_DEG:180:5]
 _SECTORS = 12
 
 # The beam is repeating itself when this share of the scan's echoes came after the last new cell.
-# A single pass spends far less in any one cell. A nod that starts at either end has a half.
+# A single pass spends far less in any one cell. A nod from end to end and back has a half.
 _REPEATED_SHARE = 0.25
 _MIN_ECHOES = 10_000  # a sparse pattern may visit every cell long before it is finished
-_DWELL_FACTOR = 3  # a stepped scan is full of gaps; a pause is this many times the longest so far
+_DWELL_FACTOR = 3  # a scan in steps has gaps; a pause is this many times the longest gap so far
 _MIN_REMAINDER = 0.8  # of the echoes of the scan before, for the last of a series to count as whole
 _MAX_PAUSE_S = 600.0  # ends any scan
 _MAX_DURATION_S = 5400.0  # so does this, which bounds the memory when no scan is ever whole
@@ -72,7 +74,7 @@ class _Extent:
     @classmethod
     def of(cls, scanner: Scanner, reach_deg: float) -> "_Extent":
         """Take the limits of an upright scanner, up to the horizontal, less `reach_deg` each."""
-        lowest_deg = 90 + scanner.elevation_min_deg + reach_deg
+        lowest_deg = 90 + scanner.elevation_min_deg + reach_deg  # the nadir's elevation is -90°
         highest_deg = 90 + min(scanner.elevation_max_deg, 0) - reach_deg
         turns = (scanner.azimuth_max_deg - scanner.azimuth_min_deg) / 360
         return cls(lowest_deg, highest_deg, int(turns * _SECTORS))
@@ -85,7 +87,7 @@ class ScanGatherer:
         self._settings = config.get(Stope)
         self._extent = _Extent.of(config.get(Scanner), self._settings.reach_deg)
         self._open: _OpenScan | None = None
-        self._previous_echoes = 0  # of the scan before, if no pause has come since
+        self._previous_echoes = 0  # the count of the scan before; 0 if a pause has come since
 
     def add(self, points: SitePoints) -> list[GatheredScan]:
         """Add the next cloud, in the site frame, and return the scans that it ends."""
@@ -113,7 +115,10 @@ class ScanGatherer:
         return self.flush() if silence_s > limit_s else []
 
     def flush(self) -> list[GatheredScan]:
-        """End the open scan and return it, if there is one. Call it when the stream ends."""
+        """End the open scan and return it, if there is one. Call it when the stream ends.
+
+        One that follows another with no pause is whole only if it has nearly as many echoes.
+        """
         scan, self._open = self._open, None
         min_echoes = _MIN_REMAINDER * self._previous_echoes
         self._previous_echoes = 0

@@ -42,7 +42,7 @@ class StopeMonitor:
     """
 
     def __init__(self, config: Config) -> None:
-        self.filling = Filling(config)
+        self.filling = Filling(config)  # the history of reports, read back from `stope.history`
         self.counts = StopeCounts()
         self._gatherer = ScanGatherer(config)
         self._max_gap_s = config.get(PoseSettings).max_gap_s
@@ -75,7 +75,7 @@ class StopeMonitor:
             self._start_surveys(self._gatherer.add(placed))
 
     def check_for_pause(self, steady_s: float) -> None:
-        """End the open scan if the echoes have stopped, as a gap in their own times would."""
+        """End the open scan if no echo has come for long enough, and survey it if it is whole."""
         self._start_surveys(self._gatherer.pause(steady_s - self._last_echo_s))
 
     def collect_surveys(self) -> Iterator[tuple[Cavity, StopeReport]]:
@@ -101,7 +101,7 @@ class StopeMonitor:
             yield cavity, report
 
     def close(self) -> None:
-        """End the stream, and with it the open scan, and wait for the surveys under way."""
+        """End the open scan, and wait for the surveys. `collect_surveys` then yields them."""
         self._start_surveys(self._gatherer.flush())
         self._worker.shutdown()
 

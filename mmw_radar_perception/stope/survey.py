@@ -45,8 +45,8 @@ class StopeSurvey:
 
     @property
     def mesh(self) -> Mesh:
-        """The closed surface of the void, in the site frame."""
-        from_radar = self.cavity.mesh
+        """The closed surface of the void, the space still unfilled, in the site frame."""
+        from_radar = self.cavity.mesh  # in the site's axes, with the radar at its origin
         return Mesh(from_radar.vertices + self.cavity.origin_m, from_radar.triangles)
 
 
@@ -78,7 +78,7 @@ def survey_stope(
     if not scans[-1].is_whole:
         warn(f"no scan is whole, so the void may be far out; {_advice(config.get(Stope))}")
     for cavity, scan in zip(cavities, scans, strict=True):
-        filling.add(cavity, scan.end_s)
+        filling.add(cavity, scan.end_s)  # appends its report to `filling.history` and the file
     if filling.journal.problem:
         raise InputError(f"{filling.journal.problem}; choose another place")
     return StopeSurvey(cavities[-1], tuple(filling.history))
