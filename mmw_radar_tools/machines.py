@@ -72,6 +72,6 @@ def without_persistence(config: Config) -> Config:
 
 
 def with_replay(config: Config, namespace: str, path: str, loop: bool) -> Config:
-    """Make the nodes run from the bag at `path` and on its clock, without persistence."""
+    """Run the nodes from the bag at `path`, on its clock, with no map file, logs or Modbus."""
     config = with_reliable_qos(without_persistence(config), namespace)
     return config.updated({"use_sim_time": True, "bag.path": path, "bag.loop": loop})

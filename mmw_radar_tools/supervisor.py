@@ -142,7 +142,7 @@ def supervise(
         has_begun: Tells whether the nodes have started their work.
     """
     with NodeProcesses(config, namespace, names) as nodes:
-        end_s = math.inf
+        end_s = math.inf  # until the nodes have begun
         while not stop.wait(_POLL_PERIOD_S):
             if nodes.player_finished or time.monotonic() >= end_s:
                 break

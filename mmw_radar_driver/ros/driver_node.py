@@ -58,7 +58,7 @@ class DriverNode(LifecycleNode):
         self._diagnosis = Diagnosis(self._radar, PERIOD_S)
         self.create_subscription(Float64, "scanner/speed", self._on_speed, SUBSCRIBE)
         self.create_subscription(JointState, "scanner/joint_states", self._on_joints, SUBSCRIBE)
-        Diagnostics(self, self._radar.address, self._health)
+        Diagnostics(self, self._radar.address, self._health)  # the node's timer keeps it alive
         if self._device.autostart:
             self.create_guard_condition(self._autostart).trigger()  # once the node spins
 

@@ -34,10 +34,10 @@ class ProcessingNode(Node):
         config = declare_settings(
             self, Chirp, FrontEnd, live=(Processing, Calibration), apply=self._apply
         )
-        self._views = Views(self, config)
+        self._views = Views(self, config)  # publishes `range`, `scan` and `image`
         self._pipeline = ScanPipeline(config, self._views.add_spectra)
         self._pipeline.warm_up()  # compiles its kernels now, so that no sweep waits for that
-        self._default_ramp = config.get(Chirp).ramp  # its direction, if a message states none
+        self._default_ramp = config.get(Chirp).ramp  # a ramp's direction, if a message has none
         self._frame_id = ""  # that of the latest sweeps
         self._input_error = ""
         self._counter_deltas = CounterDeltas()
@@ -46,7 +46,7 @@ class ProcessingNode(Node):
         self.create_subscription(
             PointCloud2, "sweeps", self._on_sweeps, SUBSCRIBE, qos_overriding_options=overridable
         )
-        Diagnostics(self, config.profile, self._health)
+        Diagnostics(self, config.profile, self._health)  # the node's timer keeps it alive
 
     def _apply(self, config: Config) -> None:
         """Publish the unfinished scan, and switch to a pipeline with the changed parameters.
@@ -89,7 +89,7 @@ class ProcessingNode(Node):
         A refused message is an error. A raised noise floor, missing sweeps or no sweeps at all are
         a warning. If none came, the unfinished scan is published too, since nothing will end it.
         """
-        risen_counts = self._counter_deltas(**self._pipeline.counts)
+        risen_counts = self._counter_deltas(**self._pipeline.counts)  # their names
         noise = self._pipeline.noise
         warning = noise.warning(noise.rise_db)  # "" unless the rise is over the limit
         if "sweeps_processed" not in risen_counts:

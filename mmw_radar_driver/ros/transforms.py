@@ -20,7 +20,7 @@ from mmw_radar_driver.sweeps import Block
 
 
 class Transforms:
-    """Broadcasts the mount once, and the beam on request. Without tf2 it does nothing."""
+    """Broadcasts the mount once and the beam on request, each if its `device.*_tf` is on."""
 
     def __init__(self, node: Node, config: Config) -> None:
         device, pose = config.get(Device), config.get(PoseSettings)

@@ -42,6 +42,7 @@ class Views:
             self._views.append((node.create_publisher(Range, "range", PUBLISH), self._make_range))
         if self._scanner.mode == "line":
             self._views.append((node.create_publisher(LaserScan, "scan", PUBLISH), self._make_scan))
+        # A fan beam is narrow in azimuth and tall in elevation. Any other has a `fan_deg` of 0.
         if self._front_end.fan_deg > 0 or device_kind(config).sends_spectra:
             self._imager = Imager(self._front_end.max_range_m)
             self._image_publisher = node.create_publisher(Image, "image", PUBLISH)

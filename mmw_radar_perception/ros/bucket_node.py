@@ -4,7 +4,8 @@ It subscribes to `points` and to the poses of the radar and the bucket. After ea
 bucket it publishes the load, the totals and the tooth alarm under `bucket/`.
 
 A pass is one crossing, by the bucket, of the plane that the radar's beam sweeps. The poses are in
-the site frame, which is fixed. The bucket's own frame has z up out of its mouth.
+the site frame, which is fixed. The bucket's own frame has z up out of its mouth. The fill factor is
+a load's volume over what the bucket holds when level with its rim.
 """
 
 import numpy as np
@@ -64,6 +65,7 @@ class BucketNode(Node):
         self._settings = config.get(Bucket)
         self._meter = LoadMeter(config)
         self._tally = Tally(self._settings.log)
+        # It queues `points` for `_on_cloud`, until poses reach `lead_s` past a cloud's end.
         self._clouds = PosedClouds(
             self, config.get(PoseSettings), self._on_cloud, [bucket_source(self, config)], lead_s=0
         )
@@ -72,7 +74,7 @@ class BucketNode(Node):
         self._speed_publisher = self.create_publisher(Float64, "scanner/speed", PUBLISH)
         self._requested_rev_s: float | None = None
         self._publish_report()
-        Diagnostics(self, config.profile, self._health)
+        Diagnostics(self, config.profile, self._health)  # the node's timer keeps it alive
 
     def destroy_node(self) -> None:
         """Measure the clouds still queued and the pass under way, so that no load is lost."""
@@ -140,7 +142,7 @@ def _load_markers(meter: LoadMeter, load: Load) -> list[Marker]:
     origin, since the bucket itself has moved on by the end of a pass.
     """
     shape, report = meter.shape, load.report
-    top = load.mesh(shape.columns.xy_m)  # a coarse Delaunay triangulation of the load's surface
+    top = load.mesh(shape.columns.xy_m)  # coarsely triangulates its heights at these x and y
     teeth = []
     for tooth, assessed in zip(meter.teeth, report.teeth, strict=True):
         colour = _TOOTH_COLOURS[assessed.state]

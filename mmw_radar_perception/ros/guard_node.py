@@ -44,13 +44,13 @@ class GuardNode(Node):
         self._monitor = ZoneMonitor(config.get(Guard))
         # The zones move with the machine, so only the radar's mount matters.
         mount_only = replace(config.get(PoseSettings), source="fixed")
-        self._clouds = PosedClouds(self, mount_only, self._on_cloud)
+        self._clouds = PosedClouds(self, mount_only, self._on_cloud)  # subscribes to `points`
         self._results = ResultPublisher(self, "guard", {"state": String, "nearest": Float64})
-        self._last_cloud_s = -math.inf  # on the monotonic clock
+        self._last_cloud_s = -math.inf  # on the monotonic clock; -inf makes the guard blind
         self._driver_error = ""
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, SUBSCRIBE)
         self.create_timer(_WATCHDOG_PERIOD_S, self._publish_if_blind, clock=STEADY)
-        Diagnostics(self, config.profile, self._health)
+        Diagnostics(self, config.profile, self._health)  # the node's timer keeps it alive
 
     def destroy_node(self) -> None:
         """Publish "blind" last, so that no subscriber is left holding "clear"."""
@@ -77,7 +77,7 @@ class GuardNode(Node):
         self._last_cloud_s = time.monotonic()
         if self._driver_error:
             return
-        points = place_points(scan.points, mount, max_gap_s=math.inf)
+        points = place_points(scan.points, mount, max_gap_s=math.inf)  # one pose serves all times
         self._monitor.add_scan(scan.start_s, points)
         self._publish(scan.end_s)
 
@@ -102,6 +102,7 @@ class GuardNode(Node):
         self._results.show(markers, header(time_s, self._clouds.poses.frame))
 
     def _health(self) -> Health:
+        """Report the input's health. Unless that has an error, being blind is the error."""
         health = self._clouds.health({"clouds": self._clouds.count})
         return health.or_else(error=self._why_blind())
 

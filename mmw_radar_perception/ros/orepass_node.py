@@ -3,6 +3,7 @@
 An ore pass is a shaft into which ore is tipped. The radar looks down it from the top, and the level
 is the surface's height over the draw point at the bottom. The draw signal says that ore is being
 taken out there. If the surface does not then sink, the ore is hung up over a void.
+A reading is "stale", and has no level, before the first cloud and once the clouds are overdue.
 
 The plant link serves the same readings over Modbus TCP, and can also receive the draw signal.
 """
@@ -51,7 +52,7 @@ _TOPICS = {
 _WARNINGS = {"stale": WAITING, "lost": "the ore gives no echo"}  # by status
 _WATCHDOG_PERIOD_S = 0.5
 _BEAM_WIDTH_M = 0.3  # as drawn
-_TEXT_HEIGHT = 1 / 40  # of the pass's depth
+_TEXT_HEIGHT = 1 / 40  # as a share of the pass's depth
 
 
 class OrePassNode(Node):
@@ -63,6 +64,7 @@ class OrePassNode(Node):
         self._settings = config.get(OrePass)
         self._pose = replace(config.get(PoseSettings), source="fixed")
         self._level = LiveLevel(config, now_s(self), time.monotonic())
+        # It subscribes to `points`. Ghosts are echoes that the receiver itself can have made.
         self._clouds = PosedClouds(self, self._pose, self._on_cloud, keep_ghosts=True)
         kinds = {topic: kind for topic, (kind, _) in _TOPICS.items()}
         self._results = ResultPublisher(self, "orepass", kinds)
@@ -71,7 +73,7 @@ class OrePassNode(Node):
         self.create_subscription(Bool, "orepass/draw", self._on_draw_message, SUBSCRIBE)
         self.create_timer(_WATCHDOG_PERIOD_S, self._on_watchdog, clock=STEADY)
         self._publish()
-        Diagnostics(self, config.profile, self._health)
+        Diagnostics(self, config.profile, self._health)  # the node's timer keeps it alive
 
     def destroy_node(self) -> None:
         """Publish a stale reading, and close the plant link."""
@@ -98,6 +100,7 @@ class OrePassNode(Node):
         """Publish a stale reading if the clouds have stopped, and refresh the plant link."""
         if self._level.expire(now_s(self), time.monotonic()):
             self._publish()
+        # The plant gets no stale reading while the first cloud is less than `orepass.hold_s` late.
         if self._link and not self._level.is_starting(time.monotonic()):
             self._link.update(self._level.reading)
 
@@ -113,7 +116,7 @@ class OrePassNode(Node):
 
     def _health(self) -> Health:
         health = self._clouds.health({"readings": self._level.reading_count})
-        # Readings may be many seconds apart, so the level decides whether it is waiting.
+        # Clouds may be many seconds apart, so the reading's status replaces their own warning.
         return replace(health, warning=_WARNINGS.get(self._level.reading.status, ""))
 
 

@@ -140,7 +140,7 @@ class JointPoses(TopicPoses):
         # A missing joint reads as zero, for which there is no pose.
         crowd_m = lengths_m.get(self._shovel.crowd_joint, 0)
         hoist_m = lengths_m.get(self._shovel.hoist_joint, 0)
-        pose = bucket_pose(self._shovel, crowd_m, hoist_m)
+        pose = bucket_pose(self._shovel, crowd_m, hoist_m)  # x, y, z, qx, qy, qz, qw
         if pose is not None:
             self._store((seconds(message.header.stamp), *pose))
 
@@ -188,7 +188,7 @@ class TfPoses:
         if newest is None:
             return -math.inf
         stamp_s = seconds(newest.header.stamp)
-        is_static = stamp_s == 0
+        is_static = stamp_s == 0  # tf2 gives a transform that never changes a stamp of zero
         return math.inf if is_static else stamp_s - self._delay_s
 
     def between(self, cloud_frame: str, start_s: float, end_s: float) -> Trajectory | None:

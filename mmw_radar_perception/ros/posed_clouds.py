@@ -32,7 +32,7 @@ class _QueuedCloud:
 
     scan: Scan
     frame: str
-    deadline_s: float  # on the clock that counts polls
+    deadline_s: float  # on `PosedClouds._poll_clock_s`, which each poll advances by its period
 
 
 class PosedClouds:
@@ -45,7 +45,7 @@ class PosedClouds:
         others: Further sources to wait for, such as a bucket's.
         lead_s: How far past a cloud's end the poses must reach. The default is enough to find
             the velocity at its last point.
-        keep_ghosts: Also deliver the points that are marked as ghosts.
+        keep_ghosts: Also deliver the points marked as ghosts, which the receiver can have made.
 
     Attributes:
         poses: The source of the radar's poses.
@@ -85,6 +85,7 @@ class PosedClouds:
         Returns:
             An error if a cloud was refused, and a warning if none came or points had no pose.
         """
+        # The names of those that have risen since the last call.
         risen = self._risen_counters(clouds=self.count, without_pose=counts.get("without_pose", 0))
         refusal = self._refusal
         self._refusal = ""
@@ -138,7 +139,7 @@ class PosedClouds:
         self.count += 1
         if self._queue and scan.start_s < self._queue[-1].scan.start_s - VELOCITY_SPAN_S:
             # Time has jumped back, as when a bag loops, so the queued clouds' poses never come.
-            # The span serves here only as a tolerance for clouds that are slightly out of order.
+            # `VELOCITY_SPAN_S` is here only a tolerance for clouds that are slightly out of order.
             self.release(wait=False)
         deadline_s = self._poll_clock_s + self._max_wait_s
         self._queue.append(_QueuedCloud(scan, message.header.frame_id, deadline_s))

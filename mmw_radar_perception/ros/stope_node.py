@@ -2,7 +2,8 @@
 
 A stope is a mined-out cavity, which is filled with rock and with cemented fill (CAF). The void is
 its empty volume under the radar, and the level is the CAF's height in the fixed site frame. A
-survey fits the walls and the floor to one whole scan, in a thread of `StopeMonitor`'s.
+survey fits the walls and the floor to one scan, in a thread of `StopeMonitor`'s. A scan is the run
+of clouds that covers the stope once, and is whole if it spans the scanner's angles.
 """
 
 import time
@@ -68,7 +69,7 @@ class StopeNode(Node):
         if history := self._monitor.filling.history:
             self._publish_report(history[-1])
         self.create_timer(_POLL_PERIOD_S, self._poll, clock=STEADY)
-        Diagnostics(self, config.profile, self._health)
+        Diagnostics(self, config.profile, self._health)  # the node's timer keeps it alive
 
     def destroy_node(self) -> None:
         """Finish and publish the surveys under way, and that of the open scan if it is whole."""
@@ -80,7 +81,7 @@ class StopeNode(Node):
         self._monitor.add(scan.points, poses, time.monotonic())
 
     def _poll(self) -> None:
-        """End the open scan if the echoes have stopped, and publish the finished surveys."""
+        """End the open scan if it is whole and the echoes have paused. Publish finished surveys."""
         self._monitor.check_for_pause(time.monotonic())
         self._publish_surveys()
 
@@ -101,6 +102,7 @@ class StopeNode(Node):
         self._results.report(report)
 
     def _health(self) -> Health:
+        """Report the input's health. Unless that has an error, the monitor's problem is one."""
         counts = to_plain(self._monitor.counts)
         health = replace(self._clouds.health(counts), values=counts)
         return health.or_else(error=self._monitor.problem)

@@ -1,6 +1,7 @@
 """Convert a surface to ROS messages: a point cloud, a mesh for rviz, and a grid map.
 
 A surface is a north-up grid of heights in the site frame, which has x east, y north and z up.
+An unknown height is NaN. Its layers are further grids of that shape, such as the heights' sigma.
 """
 
 import array
@@ -48,7 +49,7 @@ def surface_marker(surface: Surface, design: Surface | None) -> Marker:
     """
     known_cells = np.isfinite(surface.height_m).sum()
     step = max(math.ceil(math.sqrt(known_cells / _MAX_MESH_VERTICES)), 1)
-    vertex_grid_m = np.stack([*surface.centres(), surface.height_m], axis=-1)
+    vertex_grid_m = np.stack([*surface.centres(), surface.height_m], axis=-1)  # [rows, columns, 3]
     mesh = Mesh.from_grid(vertex_grid_m[::step, ::step])
     x, y, z = mesh.vertices.T
     if design is None:

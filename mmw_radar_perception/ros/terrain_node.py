@@ -50,10 +50,10 @@ class TerrainNode(Node):
         self._topics.serve(save=self._save, reset=self._reset, set_reference=self._set_reference)
         self.create_timer(settings.publish_period_s, self._publish)
         self.create_timer(settings.save_period_s, self._site.save_in_background)
-        Diagnostics(self, config.profile, self._check_health)
+        Diagnostics(self, config.profile, self._check_health)  # the node's timer keeps it alive
 
     def destroy_node(self) -> None:
-        """Map the clouds that still wait for poses, and save the map, before shutting down."""
+        """Map the clouds that still wait for poses, and save the map if it has a file."""
         self._clouds.release(wait=False)
         if self._site.file:
             self.get_logger().info(run_trigger_action(self._save).message)
@@ -65,7 +65,7 @@ class TerrainNode(Node):
         if poses is not None and len(scan.points) > 0:
             self._view_centre_m = poses.position_m[-1]
             self._last_cloud_s = time.monotonic()
-        sightings = self._survey.bucket.sightings
+        sightings = self._survey.bucket.sightings  # a queue, which the survey fills
         while sightings:
             self._topics.publish_sighting(sightings.popleft(), self._clouds.poses.frame)
 
@@ -73,9 +73,10 @@ class TerrainNode(Node):
         """Publish the part of the map round the radar, and then the report."""
         self._survey.catch_up()  # a slow scan's points may still be waiting for their batch
         height_map = self._survey.map
-        view = height_map.surface(self._view_centre_m, height_map.view_m)
+        view = height_map.surface(self._view_centre_m, height_map.view_m)  # out to that distance
 
-        # The map's clock stops with the clouds. Running it on lets a silent radar lose the bucket.
+        # The map's time stops with the clouds. The wait since then is added, so that the bucket
+        # is reported lost if the radar falls silent.
         now_s = height_map.time_s + time.monotonic() - self._last_cloud_s
         bucket = self._site.report_bucket(view, now_s)
         sighting = None if bucket.lost else self._survey.bucket.latest
@@ -99,7 +100,7 @@ class TerrainNode(Node):
     def _check_health(self) -> Health:
         """Report the node's health since the last call, and flush the survey if points stopped."""
         counts = to_plain(self._survey.counts) | {"tiles_refused": self._survey.tiles_refused}
-        increased = self._counter_deltas(**counts)
+        increased = self._counter_deltas(**counts)  # the names of those that have risen
         health = self._clouds.health(counts | {"tiles": len(self._survey.map.cells)})
         if "received" not in increased:
             self._survey.flush()  # no later point will come to close the last batch

@@ -4,6 +4,8 @@ Positions are in the site frame, which is fixed, with x east, y north and z up. 
 a float32 cloud, which would round map coordinates of millions of metres by decimetres. When the map
 is far from the site's origin, its points are therefore offsets from a nearby round origin. That is
 published on `terrain/origin`, and as a static transform if tf2 is installed.
+
+A sighting is the bucket's pose at one crossing of the beam. A design is the planned surface.
 """
 
 import math
@@ -47,7 +49,7 @@ class TerrainTopics(ResultPublisher):
 
     def __init__(self, node: Node, machine: Machine) -> None:
         super().__init__(node, "terrain", _LATCHED_TOPICS)
-        self._bucket_size_m = machine.bucket_size_m
+        self._bucket_size_m = machine.bucket_size_m  # length, width and height
         self._bucket_pose = node.create_publisher(PoseStamped, "terrain/bucket/pose", PUBLISH)
         self._origin_m = np.zeros(3)
         self._origin_frame = node.get_namespace().strip("/").replace("/", "_") + "_terrain_origin"
@@ -127,7 +129,7 @@ class TerrainTopics(ResultPublisher):
 
 
 def _to_pose(sighting: Sighting) -> Pose:
-    """Make the pose of the bucket's centre: level, and turned about z by its heading."""
+    """Make the pose of the bucket's centre: level, and its length at its heading from east."""
     half_heading_rad = sighting.heading_rad / 2
     about_z = Quaternion(z=math.sin(half_heading_rad), w=math.cos(half_heading_rad))
     return Pose(position=point(sighting.position_m), orientation=about_z)

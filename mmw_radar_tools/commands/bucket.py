@@ -88,7 +88,7 @@ def bucket(
     """Measure the load and the teeth on each pass of a shovel's bucket."""
     overrides = {"bucket.mesh": str(mesh) if mesh else None, "bucket.density_t_m3": density}
     config = choose_config(profile, config_file, overrides, default_profile="shovel")
-    check_output(plot, [".png"], file)
+    check_output(plot, [".png"], file)  # it must be writable, and not replace the input
     check_output(learn, WRITABLE, file, mesh)
     inputs = _Inputs(
         scans=read_scans(file, variable, config),

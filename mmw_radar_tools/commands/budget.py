@@ -1,7 +1,7 @@
 """The `budget` command: print a radar's link budget, and draw it if asked to.
 
 The budget comes from the config alone, for a given loss in the air and reflectivity of the surface.
-It needs no recording.
+It needs no recording. It gives the noise floor, the detection range and the resolution.
 """
 
 from typing import Annotated

@@ -1,8 +1,8 @@
 """The `calibrate` command: measure one radar unit's errors, and store them in its config.
 
-Recordings of a corner reflector give the chirp's non-linearity. With the reflector's true distances
-they also give the range offset and scale. With `--spurs`, a recording that has no target gives the
-unit's spurs, which are steady tones that its own electronics make.
+Recordings of a corner reflector give the non-linearity of the chirp, the radar's frequency ramp.
+With the reflector's true distances they also give the range offset and scale. With `--spurs`, a
+recording with no target gives the unit's spurs: steady tones that its own electronics make.
 
 The command prints the new values of the `calibration` settings, and then the evidence for them.
 """
@@ -27,7 +27,7 @@ from mmw_radar_tools.config_editing import DECIMALS, store_section
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
-_NO_CHIRP_ERROR = (0.0,)
+_NO_CHIRP_ERROR = (0.0,)  # the Legendre coefficients of a perfectly linear ramp
 _NO_SPURS = [0.0]  # a ROS parameter cannot be an empty list
 
 Files = Annotated[list[Path], Argument(help="Recordings of one reflector.", metavar="FILE...")]
@@ -173,9 +173,10 @@ def _measure_chirp_and_range(
     offset are a least-squares line from the corrected ranges to `distances_m`, in the same order.
     """
     # The chirp's error distorts an echo in proportion to its range, so the farthest shows it best.
-    farthest = max(reflectors, key=lambda reflector: reflector.peak_bin)
+    farthest = max(reflectors, key=lambda reflector: reflector.peak_bin)  # a bin of range
     # Rounded as it will be stored, so that the ranges are those that the stored value gives.
     chirp_error = tuple(round(term, DECIMALS) for term in farthest.fit_chirp_error(terms))
+    # `measure_lobe` removes the given error from an echo, and finds its range and its width.
     measured_m = [reflector.measure_lobe(chirp_error).range_m for reflector in reflectors]
 
     settings = ChirpSettings(chirp_error)

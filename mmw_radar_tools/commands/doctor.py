@@ -188,7 +188,7 @@ def _probe_sensor(device: Device, adc: Adc) -> str:
         data = _read_first_bytes(device.host, device.port)
         next(take_messages(bytearray(data)), None)  # raises if this is not Navtech's protocol
         return f"{device.host}:{device.port} sends data"
-    if adc.address:
+    if adc.address:  # a bare ADC, whose source is a TCP stream
         host, port = adc.address
         _read_first_bytes(host, port)
         return f"{host}:{port} sends data"
@@ -200,10 +200,10 @@ def _probe_sensor(device: Device, adc: Adc) -> str:
 
 
 def _probe_native(host: str, port: int) -> str:
-    """Ask a ranging module for its identity and health over the control link."""
+    """Ask a radar of our own protocol for its identity and health. Raise if it has a fault."""
     with closing(ControlLink(host, port)) as link:
         module = RangingModule(link)
-        fault = module.health()["fault"]
+        fault = module.health()["fault"]  # a code; 0 is none
         if fault:
             raise DeviceError(f"it reports fault {fault:g}")
         return f"{host}:{port} answers, with a {module.identity.adc_bits}-bit ADC"

@@ -37,7 +37,7 @@ def open_recording(
         config: None if no profile was chosen, so that a missing chirp value is refused.
         chirp: The options for the bandwidth, sweep time and sample rate; None where not given.
         samples: The option `--samples`, as "A:B": the slice of each sweep to keep.
-        ramp: The option `--ramp`.
+        ramp: The direction of the frequency ramp: "rising", "falling" or "triangle".
         layout: Further arguments of `Recording`, which say how the file is laid out.
     """
     given = dict(zip(("bandwidth_hz", "sweep_time_s", "sample_rate_hz"), chirp, strict=False))
@@ -83,7 +83,10 @@ def read_radar_poses(path: Path | None, config: Config) -> Trajectory:
 
 
 def find_pose_file(recording: Path, config: Config) -> Path | None:
-    """Find the poses that `record` stored in a bag, or that `simulate` left next to a file."""
+    """Find the poses that `record` stored in a bag, or that `simulate` left next to a file.
+
+    A bag's own do not count if `pose.source` is "fixed". With neither, return None.
+    """
     if is_bag(recording) and config.get(PoseSettings).source != "fixed":
         return recording
     tum = recording.parent / f"{recording.stem}.tum"

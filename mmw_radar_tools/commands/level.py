@@ -1,7 +1,8 @@
 """The `level` command: the ore's level through a recording of an ore pass.
 
 An ore pass is a shaft, down which the radar looks from the top. The command runs the same signal
-chain and gauge as the processing and ore pass nodes.
+chain and gauge as the processing and ore pass nodes. Ore is drawn out at the bottom, the draw
+point, from which levels count. A ledge is ore that sticks to the wall above the surface.
 """
 
 from itertools import chain
@@ -94,6 +95,6 @@ def _with_default_depth(config: Config, recorded: Chirp) -> Config:
 
 
 def _read_draw_signal(path: Path) -> Array:
-    """Read rows [n, 2] of a time and 1 or 0, and sort them by time."""
+    """Read rows [n, 2] of a time and 1 (ore is being drawn) or 0, and sort them by time."""
     with reading(path, "a draw signal"):
         return check_draw_signal(read_table(path).values)

@@ -93,6 +93,7 @@ def write_points(
     in_site_frame = pose_file is not None
     if in_site_frame:
         poses = read_radar_poses(pose_file, config)
+        # Each point moves by the pose at its own time. A gap over `max_gap_s` gives no pose.
         clouds = place_recording(clouds, poses, config.get(PoseSettings).max_gap_s)
 
     point_count = cloud_writer.write_cloud(
@@ -109,5 +110,5 @@ def write_points(
         sweeps=pipeline.counts["sweeps_processed"],
         points=point_count,
         bursts=pipeline.counts["bursts"],
-        noise_floor_db=known(pipeline.noise.floor_db),
+        noise_floor_db=known(pipeline.noise.floor_db),  # None if it is not finite
     )

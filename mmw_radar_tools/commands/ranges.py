@@ -55,7 +55,7 @@ _DEFAULT_SETTINGS = {
 _UNLIMITED = 1 << 40  # for settings that must be finite
 _INTEGRATE_ALL_SETTINGS = {
     "processing.integrate": _UNLIMITED,
-    "processing.max_smear": _UNLIMITED,
+    "processing.max_smear": _UNLIMITED,  # how far the beam may move, in beamwidths
     "processing.max_gap_s": math.inf,
 }
 
@@ -210,8 +210,8 @@ def _read_waveform(
     """Stream a recording as the processor's input: FMCW sweeps, or another waveform's spectra.
 
     Each row of the others becomes power against range. A "log" row is that already, in steps of
-    `DB_PER_COUNT`; a "stepped" row is Fourier-transformed; and a "pulsed" row is squared. A text
-    file with a bin size is read as "log", whatever `waveform` says.
+    `DB_PER_COUNT`; a "stepped" row, with a sample for each frequency, is Fourier-transformed; and a
+    "pulsed" row is squared. A text file with a bin size is read as "log", whatever `waveform` says.
     """
     bin_m = recording.bin_m
     is_text_with_bin_size = bool(bin_m) and recording.path.suffix.lower() in TEXT_SUFFIXES
@@ -306,7 +306,7 @@ def _group_by_measurement(echoes: Echoes, has_times: bool) -> Iterator[ListedMea
     for time_s, sweeps, clipped, bursts, floor_db, echo_count in measurement_rows:
         peaks, ghosts = [], []
         for ghost, range_m, power_db, snr_db in itertools.islice(echo_rows, echo_count):
-            if ghost:
+            if ghost:  # the code of its `Ghost` kind; 0 is a real echo
                 ghosts.append(ListedGhost(range_m, power_db, snr_db, Ghost(ghost).name.lower()))
             else:
                 peaks.append(ListedEcho(range_m, power_db, snr_db))

@@ -22,7 +22,7 @@ def replay(
     profile: options.Profile = None,
     config_file: options.ConfigFile = None,
 ) -> None:
-    """Run the player, processing and perception nodes until the bag ends or a signal comes."""
+    """Run the replay's nodes until a signal comes or, without `--loop`, until the bag ends."""
     stop = stop_on_signals()  # before the slow imports
     from mmw_radar_tools.machines import node_names, with_replay
     from mmw_radar_tools.sections import choose_config

@@ -99,7 +99,7 @@ def write_simulation(
         InputError: The span holds no sweep, or the config cannot be simulated.
     """
     simulation = Simulation(config)
-    most_sweeps = (end_s - start_s) / config.get(Chirp).period_s
+    most_sweeps = (end_s - start_s) / config.get(Chirp).period_s  # from sweep to sweep
     blocks = list(
         with_progress(simulation.sweeps(start_s, end_s), "simulating", lambda: most_sweeps)
     )

@@ -1,7 +1,7 @@
 """The `stope` command: a stope's void and fill, from a recording of one or more scans.
 
-A stope is a mined-out underground cavity. The command cuts the recording into scans by the same
-rule as the stope node, and reports the last.
+A stope is a mined-out underground cavity, and its void is what is not yet filled. The command cuts
+the recording into scans, each of which covers it once, as the stope node does. It reports the last.
 """
 
 from pathlib import Path
@@ -49,6 +49,7 @@ def stope(
         meshes.write_mesh(output, survey.mesh)
     if plot:
         cavity = survey.cavity
-        echoes_in_site_m = cavity.echoes_m + cavity.origin_m  # they are held as from the radar
+        echoes_in_site_m = cavity.echoes_m + cavity.origin_m  # the radar is at `origin_m`
+        # The sketch is a mesh of the walls and one of the floor, in the site frame.
         draw_stope(plot, cavity.sketch(), echoes_in_site_m, survey.history)
     show(survey.report, as_json)

@@ -106,11 +106,11 @@ def _restore_saved_map(file: Path, config: Config) -> Survey:
 
 
 def _survey_cloud_file(file: Path, pose_file: Path | None, config: Config) -> Survey:
-    """Map a cloud file. With poses it is in the radar's frame, so its own CRS does not count."""
+    """Map a cloud file. With poses it is in the radar's frame, so its CRS is passed as "", none."""
     columns = read_cloud_file(file)
     if pose_file is None:
         return survey_cloud_file(columns, read_cloud_crs(file), None, config)
-    poses = read_poses(pose_file, config.get(PoseSettings).topic)
+    poses = read_poses(pose_file, config.get(PoseSettings).topic)  # the machine's, not the radar's
     return survey_cloud_file(columns, "", poses, config)
 
 

@@ -55,7 +55,7 @@ def volume(
     check_output(plot, [".png"])
 
     outline = read_outline(outline_file) if outline_file else None
-    earlier = read_surface(before, cell, before_unit)
+    earlier = read_surface(before, cell, before_unit)  # a grid in metres; None lets the file decide
     later = read_surface(after, cell, after_unit)
     comparison = compare(earlier, later, outline)
 

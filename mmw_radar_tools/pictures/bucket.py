@@ -1,7 +1,8 @@
 """A picture of a shovel's loads: a panel for each pass, with the bucket seen from above.
 
 Each panel shows the x and y of the bucket's own frame, in metres. Colours give heights over the
-rim. Carry-back is the little that stays stuck in the bucket after it has dumped.
+rim. Carry-back is the little that stays stuck in the bucket after it has dumped. A shape's `low_m`
+and `high_m` are the x, y and z of the two extreme corners of its bounding box.
 """
 
 import math
@@ -64,7 +65,7 @@ def draw_loads(
 def _draw_steel(axes: Any, shape: BucketShape) -> None:
     """Draw the empty bucket in grey, darker where it is deeper."""
     left_m, bottom_m = shape.plan.corner_m
-    cells_x, cells_y = shape.plan.top_m.shape  # a grid of the z of the steel's top
+    cells_x, cells_y = shape.plan.top_m.shape  # the z of the steel's top, in `CELL_M` squares
     depth_m = _bucket_depth_m(shape)
     axes.imshow(
         shape.plan.top_m.T - shape.rim_height_m,

@@ -88,8 +88,9 @@ def _draw_attenuation(axes: Any, wavelength_m: float) -> None:
 def _draw_resolution(axes: Any, chirp: Chirp, radar: FrontEnd) -> None:
     """Plot the range resolution against bandwidth, at three ranges.
 
-    The chirp's non-linearity is taken to grow in proportion to its bandwidth, so each curve has a
-    minimum.
+    It is √((c / (2 × bandwidth))² + (range × linearity)²), where `linearity` is the relative spread
+    of the chirp's slope. That is taken to grow with the bandwidth, in proportion, so each curve has
+    a minimum.
     """
     bandwidths_hz = chirp.bandwidth_hz * np.geomspace(0.1, 10)
     linearities = radar.linearity * bandwidths_hz / chirp.bandwidth_hz

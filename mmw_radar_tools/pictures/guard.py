@@ -47,7 +47,7 @@ def _draw_plan(axes: Any, image: Array, max_range_m: float, zones: list[Zone]) -
     title = f"The fan beam's image, {IMAGE_TIME_S:g} s in"
     axes.set(title=title, xlabel="Left (m)", ylabel="Ahead (m)")
     for zone in zones:
-        x, y = zone.outline_m.T
+        x, y = zone.outline_m.T  # its corners, with the first repeated
         axes.plot(y, x, "c", lw=1)
         axes.text(y.min() - 1, x.mean(), zone.name, color="c")
 

@@ -1,7 +1,8 @@
 """Draws an ore pass's echo curve, and the trend of its level.
 
 The radar looks down the shaft from its top, so range is drawn downwards. In a hang-up the ore has
-arched over, and stays still while more is drawn from under it.
+arched over, and stays still while more is drawn from under it. A held reading repeats the last
+level, since the ore gave no echo.
 """
 
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ def draw_levels(
 
     Args:
         levels: The readings, in order of time.
-        spectra: Those of a few successive sweeps, whose mean is the echo curve.
+        spectra: Those of a few successive sweeps, as power [sweeps, bins]. Their mean is the curve.
         true_m: The true range [readings], if it is known.
     """
     time_s = np.array([reading.time_s for reading in levels])

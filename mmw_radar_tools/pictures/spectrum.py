@@ -34,7 +34,7 @@ class SpectrumPicture:
             self._bin_range_m = spectra.range_m
             self._power_sum = np.zeros(spectra.power.shape[1])
             self._sweeps = 0
-        self._power_sum += spectra.power.sum(axis=0)
+        self._power_sum += spectra.power.sum(axis=0)  # linear power [sweeps, bins]
         self._sweeps += len(spectra.power)
 
     def add_echoes(self, echoes: Echoes) -> None:
@@ -42,7 +42,7 @@ class SpectrumPicture:
         if len(self._echo_range_m) < _MAX_ECHOES:
             self._echo_range_m = np.append(self._echo_range_m, echoes.range_m)
             self._echo_power_db = np.append(self._echo_power_db, echoes.power_db)
-            self._echo_is_ghost = np.append(self._echo_is_ghost, echoes.ghost > 0)
+            self._echo_is_ghost = np.append(self._echo_is_ghost, echoes.ghost > 0)  # 0 is none
 
     def save(self, path: Path) -> None:
         """Draw the mean spectrum and the echoes that were kept, as a PNG."""

@@ -97,7 +97,7 @@ def _draw_section(
     east_m = np.linspace(floor.vertices[:, 0].min(), floor.vertices[:, 0].max(), 200)
     earlier_scans = history[-MIN_REPORTS_KEPT:-1]  # the latest few, without this one
     for n, scan in enumerate(earlier_scans):
-        x, y, z = scan.apex_m
+        x, y, z = scan.apex_m  # the cone's tip; its slope is a rise over a run
         cone_m = z - scan.rock_slope * np.hypot(east_m - x, north_m - y)
         top_m = np.maximum(cone_m, scan.level_m)
         axes.plot(east_m, top_m, color="grey", lw=0.7, label=None if n else "earlier fill")

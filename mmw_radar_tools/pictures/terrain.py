@@ -2,6 +2,7 @@
 
 The site frame has x east, y north and z up. A grid is [rows, columns], with rows from north to
 south and NaN where it is unknown. Cut is ground that has been lowered, and fill has been raised.
+The reference is the earlier map that they are measured from.
 """
 
 from dataclasses import dataclass
@@ -145,7 +146,8 @@ def _draw_change(axes: Any, comparison: Comparison, subtitle: str) -> None:
     label = "Cut ← change (m) → fill"
     image = _draw_grid(axes, change, change.height_m, title, label, "RdBu", (-limit_m, limit_m))
 
-    counted = np.abs(_decimate(np.nan_to_num(change.layers["counted"])))  # 1 in cut and in fill
+    # The layer is -1 in counted cut, 1 in counted fill, and otherwise 0 or NaN.
+    counted = np.abs(_decimate(np.nan_to_num(change.layers["counted"])))
     if min(counted.shape) > 1 and counted.any():
         _draw_contours(axes, image, counted, levels=[0.5])
 

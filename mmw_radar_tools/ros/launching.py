@@ -70,7 +70,7 @@ def record_launch(default_file: Path) -> LaunchDescription:
 
 
 def replay_launch(default_file: Path) -> LaunchDescription:
-    """Describe the player, processing and perception nodes, which all end with the player."""
+    """Describe the player, processing and perception nodes, which all end if the player does."""
 
     def make_nodes(context: LaunchContext) -> list[Node]:
         config = with_replay(

@@ -64,7 +64,7 @@ class Observer:
         return float(self.values.get(node, {}).get(key, "nan"))
 
     def collect(self, topic: str, message_type: type, qos: QoSProfile = SUBSCRIBE) -> list[Any]:
-        """Subscribe to a topic, and return a list that grows as its messages are received."""
+        """Subscribe to a topic, and return a list that its messages join during later waits."""
         messages: list[Any] = []
         self.node.create_subscription(message_type, topic, messages.append, qos)
         return messages

@@ -26,7 +26,7 @@ from mmw_radar_tools.settings import Bag
 
 _INPUT_TOPICS = "sweeps", "orepass/draw"
 _POSE_TYPES = "Odometry", "PoseStamped", "JointState"
-_NOT_POSE_PREFIXES = "terrain/", "scanner/"  # those types there are results, or the mirror's angles
+_NOT_POSE_PREFIXES = "terrain/", "scanner/"  # these hold results, or the mirror's angles
 _LOOK_AHEAD_MESSAGES = 2000  # read at the start, to find the bag's topics
 _MESSAGES_PER_TICK = 50
 _TICK_S = 0.01
@@ -35,13 +35,14 @@ _DRAIN_S = 3.0  # for the nodes to finish their work before the player's exit st
 
 
 class PlayerNode(Node):
-    """Plays `bag.path` once `sweeps` and `points` have subscribers, and ends with the bag."""
+    """Plays `bag.path` once `sweeps` and `points` have subscribers. It then exits, or loops."""
 
     def __init__(self) -> None:
         super().__init__("player", **NODE_OPTIONS)
         self._settings = declare_settings(self, Bag).get(Bag)
         self._path = Path(self._settings.path).expanduser()
         with reading(self._path, "a rosbag2"):
+            # Finds the topic `sweeps` in any namespace, and raises InputError if none is there.
             first_sweeps = next(
                 filter_topic(read_messages(self._path), "sweeps", (POINT_CLOUD_TYPE,))
             )
@@ -53,13 +54,14 @@ class PlayerNode(Node):
         self._played = 0
         self._playback = self._play()
         self.create_timer(_TICK_S, lambda: next(self._playback, None), clock=STEADY)
-        Diagnostics(self, self._settings.path, self._health)
+        Diagnostics(self, self._settings.path, self._health)  # the node's timer keeps it alive
 
     def _health(self) -> Health:
+        """Report the count of messages played. The state is "playing" even while it waits."""
         return Health({"played": self._played}, state="playing")
 
     def _play(self) -> Iterator[None]:
-        """Wait for subscribers, play the bag once or for ever, and then end the process."""
+        """Wait for subscribers, play the bag (for ever with `bag.loop`), and end the process."""
         while not self._has_subscribers():
             yield
         yield from _wait_until(time.monotonic() + _DISCOVERY_S)
@@ -79,11 +81,15 @@ class PlayerNode(Node):
         return sweeps.get_subscription_count() > 0 and self.count_subscribers("points") > 0
 
     def _play_once(self) -> Iterator[None]:
-        """Publish each message and its time on /clock, at the recorded pace times `bag.rate`."""
+        """Publish each message and its time on /clock, at the recorded pace times `bag.rate`.
+
+        That time is when it was recorded. `header` serves only to turn seconds into a ROS stamp.
+        """
         start_s = time.monotonic()
-        first_ns = 0
+        first_ns = 0  # the bag's time at `start_s`; 0 until a message has a time
         for message in self._read_inputs():
-            if first_ns == 0:  # under simulated time, messages before the first /clock have zero
+            # On simulated time, a message recorded before the first /clock has a time of zero.
+            if first_ns == 0:
                 first_ns = message.time_ns
             into_bag_s = (message.time_ns - first_ns) / 1e9
             yield from _wait_until(start_s + into_bag_s / self._settings.rate)
@@ -106,8 +112,8 @@ class PlayerNode(Node):
     def _playback_topic(self, message: Message) -> str | None:
         """Return the topic to play a message on, or None if the message is not an input.
 
-        A topic in the recorded namespace loses that prefix, which puts it in this node's. Others,
-        and those of transforms, keep their full names.
+        An input in the recorded namespace loses that prefix, which puts it in this node's. Outside
+        that namespace only poses are inputs. They, and all transforms, keep their full names.
         """
         if message.kind.endswith("TFMessage"):
             return message.topic

@@ -42,11 +42,11 @@ class RecorderNode(Node):
             raise InputError("there is nowhere to record to; set bag.path")
         topics = _topics_to_record(config)
         self._writer = BagWriter(Path(bag.path).expanduser(), bag.storage)
-        self._sweep_blocks = 0
+        self._sweep_blocks = 0  # messages on `sweeps`, each of which holds a run of sweeps
         self._risen_counters = CounterDeltas()
         for topic, message_type in topics.items():
             self._subscribe(topic, message_type)
-        Diagnostics(self, bag.path, self._sync_and_report)
+        Diagnostics(self, bag.path, self._sync_and_report)  # the node's timer keeps it alive
 
     def destroy_node(self) -> None:
         """Close the bag."""
@@ -69,7 +69,7 @@ class RecorderNode(Node):
     def _sync_and_report(self) -> Health:
         """Flush the bag to disk, so that a crash loses little, and return the node's health."""
         self._writer.sync()
-        sweeps_arrived = self._risen_counters(blocks=self._sweep_blocks)  # since the last report
+        sweeps_arrived = self._risen_counters(blocks=self._sweep_blocks)  # empty unless it rose
         warning = "" if sweeps_arrived else "waiting for sweeps"
         return Health({"blocks": self._sweep_blocks}, warning=warning, state="recording")
 

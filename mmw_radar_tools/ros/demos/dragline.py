@@ -2,7 +2,7 @@
 
 The map, the volumes and the bucket's track are each compared with the simulated scene's truth.
 The reference is a copy of the map, from which the volumes of cut and fill are measured. Positions
-are in the site frame, which is the scene's own.
+are in the site frame, which is the scene's own. A swing is one pass of the boom over the pit.
 """
 
 from dataclasses import dataclass
@@ -52,11 +52,11 @@ def perform(stage: Stage) -> dict[str, Any]:
     Raises:
         InputError: The map has no height at all.
     """
-    bucket_poses = stage.ros.collect("terrain/bucket/pose", PoseStamped)
+    bucket_poses = stage.ros.collect("terrain/bucket/pose", PoseStamped)  # fills during the scan
     _scan_and_save(stage)
     run = _compare_with_truth(stage, xyz_of([message.pose.position for message in bucket_poses]))
     stamps_s = [seconds(message.header.stamp) for message in bucket_poses]
-    true_bucket_m = stage.scene.bucket_m(stage.scene_s(stamps_s))
+    true_bucket_m = stage.scene.bucket_m(stage.scene_s(stamps_s))  # stamps to the scene's time
 
     write_geotiff(stage.out / "terrain.tif", run.surface)
     draw_demo(stage.out / "terrain.png", run)
@@ -73,12 +73,15 @@ def perform(stage: Stage) -> dict[str, Any]:
 
 
 def _scan_and_save(stage: Stage) -> None:
-    """Scan to the end, with the first swing's map as the reference, and have the map saved."""
+    """Scan to the end, with the first swing's map as the reference, and have the map saved.
+
+    A demo that is too short to do any work after that swing sets no reference.
+    """
     swing_s = stage.scene.swing_s
     if stage.duration_s > swing_s + _MIN_WORK_S:
-        stage.scan(swing_s + _REFERENCE_DELAY_S)
+        stage.scan(swing_s + _REFERENCE_DELAY_S)  # until then, and leaves the radar running
         stage.ros.trigger("terrain/set_reference")
-    stage.scan()
+    stage.scan()  # to the end, and stops the radar
     stage.ros.trigger("terrain/save")
 
 
@@ -92,7 +95,7 @@ def _compare_with_truth(stage: Stage, bucket_m: Array) -> DemoRun:
     surface = saved.surface()
     if not np.isfinite(surface.height_m).any():
         raise InputError("the radar saw no ground; check the scene and the settings")
-    final_ground = scene.ground(stage.duration_s).height_m
+    final_ground = scene.ground(stage.duration_s).height_m  # a function of x and y
 
     comparison = None
     true_volumes = None
@@ -109,7 +112,7 @@ def _compare_with_truth(stage: Stage, bucket_m: Array) -> DemoRun:
         score=scoring.score_map(surface, final_ground),
         comparison=comparison,
         true_volumes=true_volumes,
-        boom_tip_m=scene.poses(first_swing_times_s).position_m,
+        boom_tip_m=scene.poses(first_swing_times_s).position_m,  # the radar rides on the tip
         bucket_m=bucket_m,
     )
 

@@ -56,14 +56,15 @@ class GuardScores:
 
 def perform(stage: Stage) -> GuardScores:
     """Run the radar, stop it, draw guard.png, and score the guard's reports."""
-    reports = stage.ros.reports("guard")
+    reports = stage.ros.reports("guard")  # this list and the next fill while `stage` runs or waits
     images = stage.ros.collect("image", Image)
     settings = stage.config.get(Guard)
-    stage.scan()
-    stage.ros.listen(settings.blind_s)
+    stage.scan()  # runs the radar for the whole demo, and then stops it
+    stage.ros.listen(settings.blind_s)  # the silence after which the guard must be blind
     stage.ros.wait(lambda: reports[-1]["state"] == "blind", _BLIND_TIMEOUT_S)
 
-    # The last, unfinished scan comes late, and its report has the scan's own, earlier time.
+    # `scene_s` turns stamps into the scene's time. The running maximum keeps them in order: the
+    # last, unfinished scan comes late, and its report has the scan's own, earlier time.
     time_s = np.maximum.accumulate(stage.scene_s([report["time_s"] for report in reports]))
     zones = [Zone(text) for text in settings.zones]
     states = np.array([[zone["state"] for zone in report["zones"]] for report in reports])
@@ -118,7 +119,8 @@ def _vehicle_in_zones(scene: RoadScene, time_s: Array, zones: list[Zone]) -> Arr
 
     That side is sampled at evenly spaced points. A point in a zone has a distance of 0 from it.
     """
-    # The vehicle is ahead, along +x, and drives along y. These are offsets from its centre.
+    # The vehicle is ahead, along +x, and drives along y. Its size is along x, y and z, and the
+    # side at -x is the near one. These are offsets from its centre.
     near_side_m = np.linspace([-0.5, -0.5], [-0.5, 0.5], _POINTS_ALONG_VEHICLE) * VEHICLE_SIZE_M[:2]
     centre_m = scene.vehicle_m(time_s)[:, None, :2]
     xy_m = (centre_m + near_side_m).reshape(-1, 2)

@@ -1,7 +1,8 @@
 """The ore pass's demo, on simulated time: a burst of sweeps stands for two seconds.
 
 Ore is tipped into a shaft and drawn from its bottom, and the node reports the range down to it. In
-a hang-up the ore arches over, and drawing opens a void under it.
+a hang-up the ore arches over, and drawing opens a void under it. A reading is "stale" if the node
+has no current echoes, as before the radar starts; it has no range and is not scored.
 """
 
 from typing import Any
@@ -23,9 +24,9 @@ SCENE = OrePassScene
 SETTINGS = {
     "use_sim_time": True,
     "device.clock": "sensor",
-    "sim.pause_s": 2,
+    "sim.pause_s": 2,  # between bursts; the emulator's clock skips it
     "sim.hang_ups_a_day": 24,
-    "orepass.publish_period_s": 0,
+    "orepass.publish_period_s": 0,  # no limit on the rate of reports
     "orepass.draw_timeout_s": 120,
 }
 _BURST_S = 0.1  # longer than a burst, and shorter than the pause after it
@@ -38,15 +39,16 @@ def perform(stage: Stage) -> dict[str, Any]:
         The span and number of the readings, their median error of range, the share that are within
         0.5 m, and the true height of the void when each hang-up alarm began.
     """
-    reports = stage.ros.reports("orepass")
+    reports = stage.ros.reports("orepass")  # this list and the next fill during `scan`
     blocks = stage.ros.collect("sweeps", PointCloud2)
-    stage.scan()
-    readings = [LevelReading(**report["levels"][0]) for report in reports]
+    stage.scan()  # runs the radar for the whole demo, and then stops it
+    readings = [LevelReading(**report["levels"][0]) for report in reports]  # each holds just one
     levels = [reading for reading in readings if reading.status != "stale"]
+    # `scene_s` turns stamps into the scene's time. The truth has a record for each level.
     truth = stage.scene.ore_state(stage.scene_s([level.time_s for level in levels]))
 
     # The picture's echo curve is of one burst, from the middle of the run.
-    block = from_table(cloud_to_table(blocks[len(blocks) // 2]))
+    block = from_table(cloud_to_table(blocks[len(blocks) // 2]))  # a row for each sweep
     first_burst = block[block.time_s < block.time_s[0] + _BURST_S]
     spectra = Processor(stage.config).spectra(first_burst)
     draw_levels(stage.out / "orepass.png", levels, spectra, truth["range_m"])

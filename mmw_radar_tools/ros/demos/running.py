@@ -88,6 +88,7 @@ def run_demo(
         duration_s = demo.DURATION_S
 
     def check_running() -> None:
+        """Raise on a stop, or if one of `nodes`, made below, has ended. Every wait calls this."""
         if stop.is_set():
             raise _Interrupted
         nodes.check()
@@ -119,7 +120,7 @@ def _make_output_folder(out: Path) -> None:
 
 
 def _isolate_from_other_nodes() -> str:
-    """Keep DDS on this host and by default in a domain of its own. Return a unique namespace."""
+    """Keep ROS on this host and by default in a domain of its own. Return a unique namespace."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.setdefault("ROS_DOMAIN_ID", str(_DOMAIN_IDS[os.getpid() % len(_DOMAIN_IDS)]))
     return f"/demo_{os.getpid()}"
@@ -138,7 +139,10 @@ def _configure_nodes(config: Config, namespace: str, scratch: Path) -> Config:
 
 
 def _wait_for_nodes(ros: Observer, names: list[str]) -> None:
-    """Wait until every node publishes diagnostics, and `sweeps` and `points` have subscribers."""
+    """Wait until every node publishes diagnostics, and `sweeps` and `points` have subscribers.
+
+    The driver and the processing node, which publish those, count them in their diagnostics.
+    """
 
     def ready() -> bool:
         linked = all(ros.value(node, "subscribers") > 0 for node in ("driver", "processing"))

@@ -32,7 +32,7 @@ SCENE = ShovelScene
 SETTINGS = {
     "scanner.azimuth_min_deg": -32,
     "scanner.azimuth_max_deg": 32,
-    "sim.lost_tooth_pass": 4,
+    "sim.lost_tooth_pass": 4,  # counted from 0
     "sim.bucket_speed_m_s": (1.4, 2.0),
     "sim.bucket_error_m": 0.1,
     "sim.bucket_error_deg": 1.0,
@@ -56,12 +56,13 @@ def perform(stage: Stage) -> dict[str, Any]:
     Raises:
         InputError: If the demo was too short for one pass.
     """
-    reports = stage.ros.reports("bucket")
+    reports = stage.ros.reports("bucket")  # this list and the next fill during `scan`
     marker_arrays = stage.ros.collect("bucket/markers", MarkerArray, PUBLISH)
-    stage.scan()
+    stage.scan()  # runs the radar for the whole demo, and then stops it
     passes = [parse_load(load) for report in reports for load in report["loads"]]
     if not passes:
         raise InputError("no pass was completed; give a --duration of 8 s or more")
+    # `scene_s` turns a load's stamp into the scene's time, which finds the stroke then under way.
     strokes = [stage.scene.stroke(float(stage.scene_s(load.time_s))) for load in passes]
     true_m3 = [stroke.load().volume_m3 for stroke in strokes]
 

@@ -36,7 +36,7 @@ class Stage:
     scene: Any
     duration_s: float
     out: Path
-    _start_s: float | None = None  # on the monotonic clock
+    _start_s: float | None = None  # on the monotonic clock; None until the radar starts
 
     def scan(self, until_s: float = math.inf) -> None:
         """Let the radar scan, starting it on the first call.
@@ -58,7 +58,7 @@ class Stage:
             self._stop_radar()
 
     def scene_s(self, time_s: Any) -> Any:
-        """Convert a message's stamp, or a sequence of them, to the scene's own time."""
+        """Convert a message's stamp, or a sequence of them, to seconds since the scene began."""
         return np.asarray(time_s) - self.ros.value("emulator", "scene_zero_s")
 
     def _start_radar(self) -> None:
@@ -83,7 +83,7 @@ class Stage:
 
     def _is_drained(self, stopped_s: float) -> bool:
         """Tell whether diagnostics from after the stop show that no sweep or point is left."""
-        value = self.ros.value
+        value = self.ros.value  # a number in a node's latest diagnostics, by node and key
         perception = PERCEPTION[self.config.profile]
         nodes = "emulator", "processing", perception
         up_to_date = all(self.ros.received_s[node] > stopped_s + _IN_FLIGHT_S for node in nodes)

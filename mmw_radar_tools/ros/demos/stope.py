@@ -1,6 +1,7 @@
 """The stope's demo, on simulated time: twelve hours pass between scans.
 
 A stope is a mined-out void, which is being filled with rock and cemented aggregate fill (CAF).
+A scan covers it once, as the spinning mirror nods up and back, and gives one report.
 """
 
 from typing import Any
@@ -31,8 +32,8 @@ SETTINGS = {
     "sim.speed": 3,
     "sim.rays": 24,
     "sim.stope_depth_m": 70,
-    "sim.burst_sweeps": 13_700,
-    "sim.pause_s": 43_200,
+    "sim.burst_sweeps": 13_700,  # the radar runs in bursts, one for each scan
+    "sim.pause_s": 43_200,  # between bursts; the emulator's clock skips it
 }
 _SUMMARY_KEYS = "void_m3", "placed_m3", "rock_m3", "caf_m3", "wall_alarm"
 _MESSAGES_TIMEOUT_S = 5  # for each report's markers and echoes to arrive too
@@ -47,10 +48,10 @@ def perform(stage: Stage) -> dict[str, Any]:
     Raises:
         InputError: No scan's report, markers and echoes arrived.
     """
-    ros, reports = stage.ros, stage.ros.reports("stope")
+    ros, reports = stage.ros, stage.ros.reports("stope")  # this list and the next two fill later
     markers = ros.collect("stope/markers", MarkerArray, LATCHED)
     echoes = ros.collect("stope/echoes", PointCloud2, LATCHED)
-    stage.scan()
+    stage.scan()  # runs the radar for the whole demo, through all scans, and then stops it
     is_complete = ros.wait(
         lambda: reports and len(markers) == len(echoes) == len(reports), _MESSAGES_TIMEOUT_S
     )
@@ -68,6 +69,7 @@ def perform(stage: Stage) -> dict[str, Any]:
 
 def _worst_errors(stage: Stage, reports: list[dict[str, Any]]) -> dict[str, float]:
     """Return the greatest absolute error over all scans, of each figure that the scene knows."""
+    # `scene_s` turns a stamp into the scene's time. A truth has some of a report's keys.
     truths = [stage.scene.truth(float(stage.scene_s(report["time_s"]))) for report in reports]
     names = list(truths[0])
     found = np.array([[report[name] for name in names] for report in reports], float)
