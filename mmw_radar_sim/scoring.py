@@ -53,7 +53,7 @@ def score_map(surface: Surface, height_m: Height) -> MapScore:
     """
     x, y = surface.centres()
     cell_m = surface.cell_m
-    # The slope is by central differences, each over a run of two cells.
+    # Central differences, each over a run of two cells. At 45° the rise equals that run.
     rise_east_m = height_m(x + cell_m, y) - height_m(x - cell_m, y)
     rise_north_m = height_m(x, y + cell_m) - height_m(x, y - cell_m)
     under_45_degrees = np.hypot(rise_east_m, rise_north_m) < 2 * cell_m

@@ -69,6 +69,7 @@ class Simulation:
                 continue
             packets["sequence"] = next_sequence + np.arange(len(packets))
             next_sequence += len(packets)
+            # The packets hold times, angles and gain only. The samples are put in below.
             sweeps = to_sweeps(packets, sensor.chirp, IDENTITY, scanner)
             # The gain control takes real samples, so it is shown any I and Q interleaved.
             real_samples = samples.view(samples.real.dtype)
@@ -117,7 +118,8 @@ def machine_poses(scene: Scene, time_s: Array, settings: PoseSettings) -> Trajec
 def _check_feasible(config: Config) -> list[str]:
     """Run the driver's check of the settings, but allow IQ samples twice the Nyquist range.
 
-    That is the farthest range that real samples show without aliasing. IQ samples are complex.
+    The Nyquist range is the farthest that real samples show without aliasing. IQ samples are
+    complex: in-phase and quadrature.
 
     Returns:
         The driver's warnings.

@@ -24,8 +24,7 @@ _MAX_READINGS = 240  # a minute, at the native sensor's four readings a second
 _STREAM_READING_PERIOD_S = 0.2
 # A clock has stepped if the estimate lies this far outside the bounds of a request and its reply.
 _EXCHANGE_STEP_S = 0.005
-# A stream's delay varies far more. There a step is one reading that arrives this much earlier than
-# estimated, or more than `_MAX_LATE_READINGS` in a row that arrive this much later.
+# A stream's delay varies far more, so its data is early or late only this far from the estimate.
 _STREAM_STEP_S = 0.25
 _MAX_LATE_READINGS = 8
 _MIN_DRIFT_SPAN_S = 4.0  # over a shorter time, jitter hides the drift
@@ -87,6 +86,9 @@ class DeviceClock:
     def observe_exchange(self, device_s: float, sent_s: float, received_s: float) -> None:
         """Update the estimate from a request for the device's time, and its reply.
 
+        The offset lies from `sent_s` − `device_s` to `received_s` − `device_s`. If the present
+        estimate is well outside that, a clock has stepped, and the estimate starts afresh.
+
         Args:
             device_s: The time that the device reported.
             sent_s: When the request was sent, on the host's clock.
@@ -100,6 +102,9 @@ class DeviceClock:
 
     def observe_stream(self, device_s: float, received_s: float) -> None:
         """Update the estimate from the arrival of streamed data, a few times a second at most.
+
+        The offset is at most `received_s` − `device_s`. One arrival far earlier than estimated, or
+        a run of far later ones, means that a clock has stepped, and the estimate starts afresh.
 
         Args:
             device_s: The device's stamp on the newest of the data.
@@ -155,7 +160,7 @@ def _refine_drift(bounds: Array, drift: float) -> float:
 
     Each half of the readings is carried forward to the newest at the present drift. The difference
     of the two offsets, over the time between the halves' middles, is then the drift's error.
-    The arguments are those of `_estimate_offset_s`.
+    The arguments are those of `_estimate_offset_s`. Over too short a span, the drift is kept.
     """
     half = len(bounds) // 2
     span_s = -bounds[0, 0]  # from the oldest reading to the newest

@@ -30,7 +30,7 @@ _SPIN_UP_S = 4.0  # the mirror may be off its speed for this long
 _SPEED_TOLERANCE = 0.25  # as a share of the wanted speed
 _STALLED_SHARE = 0.1  # of the wanted speed
 _MIN_FREE_SPEED_REV_S = 0.05  # a mirror that the driver does not control need only turn
-_MAX_CONSECUTIVE_STEP = 1.5  # times the least time step; a missing sweep makes it 2
+_MAX_CONSECUTIVE_STEP = 1.5  # times a block's least time step; a missing sweep doubles a step
 
 _HANN_AMPLITUDE_SCALE = 4  # 2 for a one-sided spectrum, over the Hann window's mean of 1/2
 _MIN_AMPLITUDE = 1e-9  # keeps the logarithm of an empty bin finite
@@ -92,6 +92,7 @@ class ConditionMonitor:
 
         median = _SweepStatistics(*np.median(statistics, axis=0).tolist())
         clipped_share = float(np.mean([sweep.clipped for sweep in statistics]))
+        # `stuck` is 0 or 1, so its median is above 0 if at least half of the sweeps are stuck.
         adc = _assess_adc(is_stuck=median.stuck > 0, clipped_share=clipped_share)
         # The samples of a faulty ADC say nothing about the front end.
         front_end = _NO_DATA if adc.error or adc.warning else self._assess_front_end(median)
@@ -99,7 +100,10 @@ class ConditionMonitor:
         return {"front end": front_end, "ADC": adc, "scanner": scanner}
 
     def _assess_front_end(self, median: _SweepStatistics) -> Health:
-        """Check that some signal is above the noise, and that the near echo has not risen."""
+        """Check that some signal is above the noise, and that the near echo has not risen.
+
+        The first few reports with a signal are stored, and their median is the clean window's echo.
+        """
         values = {
             "noise_floor_db": round(median.noise_db, 1),
             "near_echo_db": round(median.near_echo_db, 1),
@@ -153,7 +157,7 @@ def _assess_adc(is_stuck: bool, clipped_share: float) -> Health:
 def _measure_last_sweep(block: Block) -> _SweepStatistics:
     """Measure the spectrum of a block's last sweep, and whether its samples clip or are stuck."""
     if isinstance(block, Levels):  # spectra, from a radar that does its own FFT
-        level_db = block.counts[-1] * block.db_per_count
+        level_db = block.counts[-1] * block.db_per_count  # [bins]
         is_clipped = is_stuck = False  # the radar keeps its samples to itself
     else:
         samples = block.samples[-1]

@@ -42,7 +42,7 @@ class Diagnosis:
             **extra_values,
             "sweeps_a_second": newly_received / self._period_s,
         }
-        # This is done even while inactive, so that the next report starts from now.
+        # Assessing resets the tallies. It runs even while inactive, so the next report starts now.
         units = self._assess_units(risen_counts=self._counter_deltas(**counts))
         if not self._radar.running:
             return {_WHOLE_DRIVER: Health(values, state="inactive")}
@@ -63,7 +63,7 @@ class Diagnosis:
         if "unpointed" in risen_counts and not scanner.error:  # sweeps with no beam direction
             units["scanner"] = Health(scanner.values, warning="its angles are missing or jump")
 
-        fault_code = radar.health.get("fault")
+        fault_code = radar.health.get("fault")  # 0 or absent if the sensor reports none
         if fault_code:
             units["front end"] = Health(error=f"the sensor reports fault {fault_code:g}")
         return units

@@ -1,8 +1,9 @@
 """Checks that the settings of the chirp, the scanner and the device can work together.
 
 Each `check_` function raises an `InputError` for what cannot work, and returns a warning for each
-thing that will work poorly. The Nyquist range is the range whose echo beats at half the sample
-rate; a farther echo is aliased.
+thing that will work poorly. A chirp is the frequency ramp with its sampling, and a sweep is one
+ramp or a triangle's two. The Nyquist range is the range whose echo beats at half the sample rate; a
+farther echo is aliased.
 """
 
 from mmw_radar_core.config import Config
@@ -56,7 +57,7 @@ def check_feasible(config: Config) -> list[str]:
 
 
 def check_driver(config: Config) -> list[str]:
-    """Run `check_feasible` for a live sensor, whose link must also be able to carry the ramp."""
+    """Run `check_feasible` for a live sensor, and refuse a native one any ramp but a rising one."""
     if config.get(Device).kind == "native":
         ramp = config.get(Chirp).ramp
         if ramp != "rising":
@@ -68,7 +69,7 @@ def check_driver(config: Config) -> list[str]:
 
 
 def check_change(running: Config, wanted: Config) -> list[str]:
-    """Run `check_driver` on a running driver's new settings, which the hardware must follow."""
+    """Run `check_driver` on a running driver's new settings. An ADC board's chirp must stay."""
     if wanted.get(Device).kind == "adc" and wanted.get(Chirp) != running.get(Chirp):
         raise InputError("an ADC board's chirp is set by its hardware; change both, and restart")
     return check_driver(wanted)
@@ -121,7 +122,8 @@ def _check_adc_board(adc: Adc, chirp: Chirp, scanner: Scanner) -> None:
         raise InputError(
             f"adc.trim_samples leaves under {MIN_SAMPLES} of {chirp.samples}; lower it"
         )
-    # An index channel's pulse, once a turn, gives the spin. No channel gives the tilt.
+    # An index channel's pulse, once a turn, gives the spin, which is all that a "line" scan needs.
+    # No channel gives the tilt.
     possible_mode = "line" if adc.has_index else "fixed"
     if scanner.source == "sensor" and scanner.mode != possible_mode:
         raise InputError(

@@ -31,7 +31,7 @@ class GainControl:
     def observe(self, sweeps: Sweeps) -> None:
         """Update `gain_db` so that the recent peak stays `gain.headroom_db` below full scale.
 
-        The gain is rounded down to a whole decibel.
+        The gain is rounded down to a whole decibel. Without `gain.automatic` it stays as it is.
 
         Args:
             sweeps: The latest block, with real samples.

@@ -97,6 +97,7 @@ class JointScanner:
         end_s = self._waiting[0].time_s[-1]
         if self._states and self._states[-1].time_s >= end_s:
             return True
+        # The wait is timed by the stamps of the newest block, not by a clock.
         waited_s = abs(self._waiting[-1].time_s[-1] - end_s)
         return bool(waited_s >= _MAX_LATENCY_S) or len(self._waiting) >= _MAX_WAITING_BLOCKS
 
@@ -109,8 +110,9 @@ class JointScanner:
         """Return the sweeps that lie between two close states, with their beam angles.
 
         The joints are interpolated linearly, and the beam is the antenna's ray reflected in the
-        mirror. A sweep ends its scan if the spin starts a new turn within one ramp's time. `Levels`
-        come from a radar with its own azimuths and scans, so only the tilt joint applies to them.
+        mirror. A sweep ends its scan if the spin starts a new turn within the time of one frequency
+        ramp. `Levels` are spectra from a radar with its own azimuths and scans, so only the tilt
+        joint applies to them.
         """
         state_time_s, state_spin_rad, state_tilt_rad = np.array(self._states).reshape(-1, 3).T
         has_angle = _gap_around_s(block.time_s, state_time_s) <= _MAX_STATE_GAP_S

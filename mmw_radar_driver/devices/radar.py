@@ -62,7 +62,10 @@ class Radar:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        """Replace the settings. The sensor receives them at the next `start`."""
+        """Replace the settings. The sensor receives them at the next `start`.
+
+        Any blocks that are waiting for joint states are dropped.
+        """
         scanner = config.get(Scanner)
         self._context.config = config
         self._context.speed_rev_s = scanner.speed_rev_s

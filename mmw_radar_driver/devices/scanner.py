@@ -41,7 +41,7 @@ def mirror_to_beam_angles(
     normal_elevation_rad = tilt_rad + elevation_offset_rad / 2 - np.pi / 4
     normal = beam_directions(normal_azimuth_rad, normal_elevation_rad)  # unit vectors [n, 3]
     feed_slope_xy = np.tan(np.radians(scanner.feed_tilt_deg))
-    feed_ray = np.append(feed_slope_xy, 1.0)
+    feed_ray = np.append(feed_slope_xy, 1.0)  # the feed leans from +z towards x and towards y
     # The law of reflection: the ray's component along the normal is reversed.
     reflected_ray = feed_ray - 2 * (normal @ feed_ray)[:, None] * normal
     return beam_angles(reflected_ray)
@@ -51,7 +51,8 @@ def scan_request(scanner: Scanner) -> dict[str, float]:
     """Convert the scan pattern from the beam's angles to the mirror's, as its encoders read them.
 
     Returns:
-        The keys and values of the sensor protocol's SCAN request (docs/protocol.md).
+        The keys and values of the sensor protocol's SCAN request (docs/protocol.md). Only the mode
+        `3d` nods. With `fixed` the speed is 0 and the sector a whole turn, so every sweep is sent.
     """
     tilt_min_deg = tilt_max_deg = 0.0
     if scanner.mode == "3d":

@@ -3,7 +3,8 @@
 The scanner is a spinning mirror that steers the beam. In the radar's frame, z is its spin axis,
 azimuth is from x towards y, and elevation is from the xy plane towards z. The "near echo" is that
 of the radar's own window, with the transmitter's leakage. PTP is the Precision Time Protocol. I and
-Q are the in-phase and quadrature parts of a complex signal.
+Q are the in-phase and quadrature parts of a complex signal. A ramp is one rise or fall of the
+transmitted frequency, and flyback is the jump back to its start.
 """
 
 import re

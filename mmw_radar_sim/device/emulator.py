@@ -18,7 +18,7 @@ from mmw_radar_driver.devices.settings import Device
 from mmw_radar_sim.device.firmware import MAX_BATCH_SWEEPS, Firmware
 
 # Empirical. Small batches of sweeps are prompt and large ones cheap, so the time from one batch to
-# the next is this many times what the last one took, plus the least period, up to the greatest.
+# the next grows with the time that the last one took to simulate.
 _PERIOD_PER_WORK = 4
 _MIN_SEND_PERIOD_S = 5e-4
 _MAX_SEND_PERIOD_S = 0.008
@@ -116,7 +116,7 @@ class Emulator:
             pass
 
     def _send_due(self, host: str, data: socket.socket) -> float:
-        """Send the sweeps that are due, and return the monotonic time at which to send again."""
+        """Send the sweeps that have ended, and return the monotonic time at which to send again."""
         start_s = time.monotonic()
         due = self.firmware.take_due_datagrams()
         for datagram in due:

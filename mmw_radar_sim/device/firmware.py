@@ -49,7 +49,7 @@ class Firmware:
         _check_protocol_carries(config)
         self.sensor = Sensor(config)
         self._sim = config.get(Sim)
-        # Two trial sweeps compile the kernels and build the ray tracer's tree, ahead of START.
+        # Two trial sweeps are simulated and dropped, so that compiling does not delay START.
         self.sensor.measure_packets(np.zeros(2), np.zeros(2))
         self.injector = Injector(config.get(Faults), self._sim.seed)
         self.port: int | None = None
@@ -111,7 +111,8 @@ class Firmware:
 
         Returns:
             The datagrams to send, in order: without faults, one for each sweep that lies in the
-            scan's sector. There are none while the sensor is stopped.
+            scan's sector, the range of spin that is sent. There are none while the sensor is
+            stopped, or in the event "silence".
         """
         event = self.event
         count = self._count_due_sweeps()
@@ -240,7 +241,7 @@ class Firmware:
         if self._first_start_s is None:
             self._first_start_s = self._next_sweep_s
         self._command_mirror()
-        first = self.injector.faults.first_sequence
+        first = self.injector.faults.first_sequence  # a reply without `sequence` means 0
         return {"sequence": first} if first else {}
 
     def _stop(self, _: LineValues) -> dict[str, float]:

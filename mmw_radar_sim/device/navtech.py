@@ -62,7 +62,7 @@ class _Playback:
     def take_azimuth_message(self) -> bytes:
         """Encode the next azimuth, stamped with the time at which it was due, and move on."""
         azimuth_rad, levels = next(self._rows)
-        clockwise_turns = -azimuth_rad / (2 * np.pi)  # the encoder counts against the azimuth
+        clockwise_turns = -azimuth_rad / (2 * np.pi)  # `azimuth_rad` runs anticlockwise
         encoder = round(clockwise_turns * ENCODER_COUNTS) % ENCODER_COUNTS
         message = colossus.encode_azimuth(self._counter, encoder, self._due_s, levels.tobytes())
         self._counter += 1
@@ -157,7 +157,7 @@ def _encode_configuration(turn: Levels, period_s: float) -> bytes:
     integers = len(turn), bin_size, bins, ENCODER_COUNTS, speed_millihertz, azimuths_per_s
     if min(integers) <= 0 or max(integers) > _MAX_FIELD:
         raise InputError("no Navtech turns as that picture does; give the radar's own")
-    # A client multiplies the bin's size by the range gain, which so undoes the rounding.
+    # A client multiplies the bin's size by the range gain, and that undoes the rounding.
     range_gain = exact_bin_size / bin_size
     configuration = colossus.Configuration(*integers, range_gain=range_gain, range_offset_m=0)
     return colossus.encode_configuration(configuration)

@@ -64,8 +64,8 @@ class Sensor:
 
         Returns:
             A packet for each sweep in the sector, with no samples or sequence number yet, and the
-            ADC codes [those sweeps, samples]. They are apart since complex (IQ) samples or a
-            triangle would not fit in a packet.
+            ADC codes [those sweeps, samples]. The codes are separate because complex (IQ) samples,
+            or a triangle's two ramps, would not fit in a packet.
         """
         pattern = self.mirror.pattern
         state = self.mirror.state_at(time_s)

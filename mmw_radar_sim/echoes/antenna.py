@@ -46,6 +46,7 @@ def beam_axes(scanner: Scanner, spin_rad: Array, tilt_rad: Array) -> Array:
 
     # The rotor's frame spins with the mirror, which is hinged about its y axis.
     rotor_to_radar = rotations_about_z(spin_rad + np.radians(scanner.azimuth_offset_deg))
+    # A row vector times a rotation matrix is rotated by its inverse.
     feed_in_rotor = feed / np.linalg.norm(feed) @ rotor_to_radar
     # The elevation offset is the beam's, so the mirror's own is half of it.
     slope_rad = _MIRROR_SLOPE_RAD + tilt_rad + np.radians(scanner.elevation_offset_deg) / 2
@@ -93,11 +94,13 @@ class Antenna:
         self._ring_edges_rad2 = (_SIDELOBE_EDGES_BEAMWIDTHS * radar.beamwidth_rad) ** 2
 
         # A lobe's power is its gain times its solid angle. For small angles, that of the ring is
-        # π (outer² − inner²), and that of a Gaussian of unit peak is 2π σ².
+        # π (outer² − inner²), and that of a Gaussian of unit peak is 2π σ², where σ is the
+        # standard deviation of the two-way beam's power.
         ring_sr = np.pi * np.ptp(self._ring_edges_rad2)
         main_lobe_sr = 2 * np.pi * radar.beam_sigma_rad**2
         ring_power = 10 ** (sim.sidelobe_db / 10) * ring_sr / main_lobe_sr
         counts = self._main_count, self._sidelobe_count
+        # Each lobe's power, relative to the main lobe's, is shared equally among its rays.
         self._weights = np.repeat(np.array([1, ring_power]) / counts, counts)
 
     def sample_rays(self, axes: Array) -> Rays:

@@ -3,7 +3,8 @@
 A signal is an array [channels, sweeps, samples] in √mW, with one channel or else two: in-phase (I)
 and quadrature (Q). The IF (intermediate frequency) band is that of the beat signal, which the ADC
 samples. A level in dBc is relative to the tone that causes it. "The highwall radar" is the real
-X-band radar on whose recording some of these effects were measured; see docs/physics.md.
+X-band radar on whose recording some of these effects were measured; see docs/physics.md. A ramp, or
+chirp, is one linear rise or fall of a radar's frequency.
 """
 
 import math
@@ -83,7 +84,7 @@ class Spurs:
         self._iq = sim.iq
         default_hz = _DEFAULT_SPUR_BAND_SHARE * if_bandwidth_hz(chirp, iq=False)
         self._frequency_hz = np.array([default_hz if hz == 0 else hz for hz in sim.spur_hz])
-        bin_noise_dbm = noise_power_dbm(radar, 1 / chirp.sweep_time_s)
+        bin_noise_dbm = noise_power_dbm(radar, 1 / chirp.sweep_time_s)  # in one bin's width, in Hz
         self._amplitude = sine_amplitude(bin_noise_dbm + np.array(sim.spur_db))
 
     def signal(self, chirp: Chirp, time_s: Array) -> Array:

@@ -4,6 +4,7 @@ A tone's frequency is the beat of its range plus its Doppler shift, and drifts a
 ramp is not quite linear. A signal is an array [channels, sweeps, samples] in √mW, with one channel
 or else two: in-phase (I) and quadrature (Q). A sweep is one ramp, or the two of a triangle. The IF
 (intermediate frequency) filter passes the band of beats that the ADC can sample without aliasing.
+Speckle is the random amplitude and phase of an echo from a rough surface.
 """
 
 from functools import lru_cache
@@ -77,7 +78,7 @@ class Mixer:
             at_mid_ramp = amplitude
             if from_mid_sweep_s != 0:
                 at_mid_ramp = amplitude * np.exp(2j * np.pi * doppler_hz * from_mid_sweep_s)
-            # Played backwards, a falling ramp is a rising one before a scene that moves backwards.
+            # A falling ramp is a rising one with the Doppler shift negated, played backwards.
             rising = self._mix_rising_ramp(chirp, paths.range_m, at_mid_ramp, sign * doppler_hz)
             ramps.append(rising[..., ::sign])
         return np.concatenate(ramps, axis=-1)
@@ -137,12 +138,13 @@ class Mixer:
     def _draw_frequency_noise(self, chirp: Chirp, delay_s: Array, power_mw: Array) -> Array:
         """Draw the source's frequency noise, averaged over the delay, by shaping white noise.
 
-        An echo's error of phase is this times its delay τ, so its pedestal at an offset f is the
-        source's phase noise L(f) times 4 sin²(π f τ). That is range correlation. One delay serves
-        for the average in each sweep: the mean of its paths', weighted by power.
+        An echo's error of phase is this times its delay τ, so the noise at an offset f from its
+        tone is the source's phase noise L(f) times 4 sin²(π f τ). That is range correlation. Each
+        sweep uses one delay for the average: Σ power × delay / Σ power, over its paths.
 
         The noise is drawn in the frequency domain, with the power L(f) times a bin's width in each
-        bin but that at 0 Hz, and is then inverse-transformed.
+        bin but that at 0 Hz, which `[1:]` skips, and is then inverse-transformed. L(f) falls as
+        1/f³, through `sim.phase_noise_dbc_hz` at the offset `PHASE_NOISE_OFFSET_HZ`.
 
         Args:
             chirp: For the length and the sample rate of a ramp.

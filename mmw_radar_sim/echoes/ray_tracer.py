@@ -2,7 +2,8 @@
 
 A direct path goes to the first surface that a ray hits. A bounced path is reflected there, by steel
 or water, to a second surface, and returns the same way. Points and vectors are in the site frame,
-which is the scene's own fixed one, with z up.
+which is the scene's own fixed one, with z up. The link budget is the radar equation, which gives an
+echo's power from its range.
 """
 
 import math
@@ -25,8 +26,9 @@ _NEAR_FIELD_M = 1.0  # nearer to the antenna than this, echoes stop growing
 _PATCH_SIZES_M = 6, 40  # of the smallest and largest patches of bright or dull rock
 _RAYS_PER_BOUNCED_RAY = 6
 _BOUNCE_OFFSET_M = 0.002  # a bounced ray starts this far off its surface, so as not to hit it again
-# Fresnel's power reflectance, indexed by Material. Water's is for a permittivity of 7.7 - 13.3j, as
-# at 94 GHz and 20 °C. The mean of the two polarisations changes little up to 70° of incidence.
+# Fresnel's power reflectance, indexed by Material: rough, steel, water. Water's is for a
+# permittivity of 7.7 - 13.3j, as at 94 GHz and 20 °C. The mean of the two polarisations changes
+# little up to 70° of incidence.
 _REFLECTANCE = np.array([0.0, 1.0, 0.41])
 
 
@@ -72,7 +74,7 @@ class RayTracer:
         self._patches = RandomField(random, *_PATCH_SIZES_M)
         self._antenna = Antenna(radar, sim, random)
         self._bounce_random = random_stream(sim.seed, Stream.BOUNCES)
-        # Indexed by Material.
+        # Indexed by Material: rough, steel, water.
         self._roughness_m = np.array([0.0, sim.steel_roughness_m, sim.water_roughness_m])
 
     def trace(self, time_s: Array, beam_axes: Array, wavelength_m: float) -> EchoPaths:
@@ -80,7 +82,7 @@ class RayTracer:
 
         Args:
             time_s: The scene's time in each sweep [sweeps].
-            beam_axes: The beam's frames [sweeps, 3, 3] in the radar's, from `antenna.beam_axes`.
+            beam_axes: Unit vectors [sweeps, 3, 3] in the radar's frame: along the beam, left, up.
             wavelength_m: Of the carrier.
 
         Returns:
@@ -105,7 +107,7 @@ class RayTracer:
     ) -> _Paths:
         """Reflect a sample of the rays off steel and water, and follow them to a second surface.
 
-        A flat mirror shows that surface's image, so the link budget holds at the whole length.
+        A flat reflector shows that surface's image, so it echoes as if at both legs' summed range.
 
         Args:
             hits: Where `rays` first end.
@@ -162,7 +164,8 @@ def _straight_paths(
     """Build the paths from moving origins to their rays' hits. A miss has zero range and power.
 
     `directions` are unit vectors [sweeps, rays, 3], against which the origins and their velocities
-    broadcast. `weights`, each ray's share of the beam's power, broadcast to [sweeps, rays].
+    broadcast. `weights`, each ray's share of the beam's power, broadcast to [sweeps, rays]. In
+    `hits`, a miss has infinite range, and backscatter is relative to rock that faces the ray.
     """
     is_hit = np.isfinite(hits.range_m)
     range_m = np.where(is_hit, hits.range_m, 0.0)

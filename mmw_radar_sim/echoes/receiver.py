@@ -51,9 +51,9 @@ class Receiver:
         """Simulate a block of sweeps: sum all that reaches the IF amplifier, and digitise it.
 
         Args:
-            chirp: The sweep that is transmitted.
+            chirp: The sweep that is transmitted: one frequency ramp, or a triangle's two.
             time_s: The scene's time at the middle of each sweep [sweeps].
-            beam_axes: The beam's frames [sweeps, 3, 3] in the radar's, from `antenna.beam_axes`.
+            beam_axes: Unit vectors [sweeps, 3, 3] in the radar's frame: along the beam, left, up.
             spin_rev_s: The mirror's speed [sweeps].
             gain_db: The IF amplifier's gain.
 
@@ -67,12 +67,12 @@ class Receiver:
             paths = self._tracer.trace(time_s, beam_axes, chirp.wavelength_m)
             signal += self._mixer.mix(chirp, paths, spin_rev_s)
             signal += leakage_signal(chirp, self.leakage_dbm, sim.iq)
-        add_interference(signal, chirp, sim, self._interference_random)
+        add_interference(signal, chirp, sim, self._interference_random)  # in place
         if sim.iq:
             signal = apply_iq_imbalance(signal, sim)
 
-        # The gain is applied by lowering the amplitude that fills the ADC.
-        # A Python float, since NumPy's own would promote the signal to double precision.
+        # The gain is applied by lowering the amplitude that fills the ADC. That amplitude is a
+        # Python float, since NumPy's own would promote the signal to double precision.
         full_scale = float(sine_amplitude(FULL_SCALE_DBM - gain_db))
         codes = _quantise(apply_distortion(signal / full_scale, sim))
         if not sim.iq:

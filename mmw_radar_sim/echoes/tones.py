@@ -71,7 +71,7 @@ def sum_chirped_tones(
                 next_total += real - imag * tone_delay_s[k] * next_noise
                 tone_re[k], tone_im[k] = _multiply(real, imag, step_real, step_imag)
                 step_re[k], step_im[k] = _multiply(step_real, step_imag, ramp_re[k], ramp_im[k])
-            # In this order, since the two are the same at the end of an odd number of samples.
+            # `total` is stored last, since an odd count of samples ends with both indices equal.
             signal[sweep, next_sample] = next_total
             signal[sweep, sample] = total
     return signal

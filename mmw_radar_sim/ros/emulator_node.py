@@ -1,8 +1,8 @@
 """The ROS node that runs the sensor emulator, and publishes the simulated machine's own signals.
 
 Sweeps leave by the sensor's sockets alone. ROS gets only what a real machine reports: its poses,
-and whether ore is being drawn. Under `use_sim_time` the node also publishes the sensor's clock.
-Poses are in the site frame, which is the scene's own fixed one.
+and whether ore is being drawn from the bottom of an ore pass. Under `use_sim_time` the node also
+publishes the sensor's clock. Poses are in the site frame, which is the scene's own fixed one.
 """
 
 import threading
@@ -78,7 +78,7 @@ class EmulatorNode(Node):
         self._thread = threading.Thread(target=emulator.serve, args=(self._stop,), daemon=True)
         self._thread.start()
         self.create_timer(POSE_PERIOD_S, self._publish_signals, clock=STEADY)
-        Diagnostics(self, "simulated", self._health)
+        Diagnostics(self, "simulated", self._health)  # the node's timer keeps it alive
 
     def destroy_node(self) -> None:
         """Stop the emulator's thread, which closes its sockets, and then the node."""

@@ -82,7 +82,7 @@ class Body(RayCaster):
 
     def cast(self, origins_m: Array, rays: Array) -> Hits:
         """Find where rays in the mesh's frame first hit it, with the normals of those triangles."""
-        range_m, normal = self.trace(origins_m, rays)
+        range_m, normal = self.trace(origins_m, rays)  # a miss has infinite range and a zero normal
         incidence_cosine = np.abs(dot(normal, rays))
         return Hits(range_m, incidence_cosine, normal=normal)
 

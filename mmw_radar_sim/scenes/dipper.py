@@ -6,6 +6,7 @@ The origin is the middle of the mouth, z is up out of it, and the lip is at +x.
 
 To loft is to join a stack of closed loops [loops, points, 3] with triangles, which `Mesh.from_grid`
 does. A `bar` is a box between two points, given its width along y and its depth across that.
+`bucket.size_m` is the inside's length along x, width along y and depth.
 
 Perception's built-in model reads the same `bucket` settings, and has nothing else in common with
 it. The proportions here are simply chosen, to resemble a real dipper.
@@ -23,7 +24,8 @@ _FACETS_AROUND = 64
 _SECTION_COUNT = 9
 _SECTION_SPACING_EXPONENT = 0.6  # under 1, it crowds the sections where the wall curves most
 # How far each wall has come in at the door, as shares of the dipper's smallest dimension: a
-# straight draft, and a curve into the heel. The front wall curves most, so that rock slides in.
+# straight taper (the draft), and a curve into the heel, where wall meets door. The front wall
+# curves most, so that rock slides in.
 _DRAFT = 0.035
 _HEEL_BACK_SIDE_FRONT = np.array([0.04, 0.07, 0.16])
 _HEEL_EXPONENT = 5

@@ -1,4 +1,4 @@
-"""A random load of rock in the simulated dipper, with its true volume.
+"""A random load of rock in the simulated dipper, a rope shovel's bucket, with its true volume.
 
 The load is a height field in the dipper's frame, whose origin is the middle of the mouth, with z up
 and the lip at +x. All dimensions are simply chosen, and a pair is a range from which one is drawn,
@@ -67,7 +67,7 @@ def draw_load(bucket: Bucket, carry_back: bool, random: np.random.Generator) -> 
     x, y = np.meshgrid(
         _grid_axis(length_m) - _GRID_SHIFT_X_M, _grid_axis(width_m) - _GRID_SHIFT_Y_M
     )
-    steel_z_m = Body(inside_mesh(bucket)).height_m(x, y)
+    steel_z_m = Body(inside_mesh(bucket)).height_m(x, y)  # NaN beyond the rim
     inside = steel_z_m < _INSIDE_BELOW_Z_M
 
     top_z_m = _draw_heap(x, y, bucket, carry_back, random)
@@ -77,7 +77,7 @@ def draw_load(bucket: Bucket, carry_back: bool, random: np.random.Generator) -> 
 
     # The mesh runs on for one cell into the steel, so that no gap shows between the two.
     meshed = ndimage.binary_dilation(covered, np.ones((3, 3)))
-    top_z_m[~meshed] = np.nan
+    top_z_m[~meshed] = np.nan  # `from_grid` leaves these points out
     return Load(Mesh.from_grid(np.stack([x, y, top_z_m], axis=-1)), float(volume_m3))
 
 

@@ -5,6 +5,10 @@ site's x. The site frame is that of the ground's mesh, with z up. "Reach" is a d
 centre, along the boom in plan. A stroke is one swing and the dwell after it: even strokes end in a
 dig, and odd ones in a dump. A cycle is one of each. The face is the rock that is dug, and the spoil
 is where it is dumped. All dimensions and times are simply chosen, to resemble a large machine.
+
+A target is a function from rays to their hits. `Motion.attach` and `Motion.transform` carry a
+target, or points, from a moving thing's frame to the site's. A `bar` is a box between two points,
+given its width along y and its depth across that.
 """
 
 import numpy as np
@@ -52,7 +56,7 @@ _DWELL_S = 2.0  # to dig, or to dump
 # The work on the ground.
 _CYCLES_WORKED = 6  # after these the ground stays as it is
 _WORK_RADIUS_M = 11.0  # of the hollow that a dig leaves, and of a dump's heap
-_WORK_REACH_OFFSETS_M = 0, 7, -7  # of those, in one cycle after another
+_WORK_REACH_OFFSETS_M = 0, 7, -7  # of the dig and the dump, in one cycle after another
 _RAISED_COSINE_VOLUME = np.pi / 2 - 2 / np.pi  # under (1 + cos πr) / 2, over the unit disc
 
 # The rocks that fall during a dump.
@@ -98,7 +102,7 @@ class DraglineScene:
         self._carry_z_m = highest_z_m + _CARRY_CLEARANCE_M
         x, y, _ = np.array([self._work_site_m(stroke=0), self._work_site_m(stroke=1)]).T
         site_z_m = self._grounds[0].height_m(x, y)
-        self._dig_z_m, self._dump_z_m = np.nan_to_num(site_z_m, nan=centre_m[2])
+        self._dig_z_m, self._dump_z_m = np.nan_to_num(site_z_m, nan=centre_m[2])  # NaN off the mesh
 
         # The boom, the house and the ropes' upper ends are fixed in the radar's frame.
         foot_z_m = centre_m[2] + _FOOT_HEIGHT_M - self._tip_z_m
@@ -142,7 +146,7 @@ class DraglineScene:
         return position_m
 
     def ground(self, time_s: float) -> Body:
-        """Return the true ground at this time. It changes half-way through each dig and dump."""
+        """Return the true ground, which changes mid-dig and mid-dump for the first few cycles."""
         if self._sim.dig_m3 == 0:
             return self._grounds[0]
         # Each stroke counts from half a dwell before its end.
@@ -160,7 +164,7 @@ class DraglineScene:
         bucket = Motion.along_path(self.bucket_m, time_s, to_site)
 
         ground: Target = self.ground(time_s[0]).cast
-        if self._sim.puddles and not self._sim.scene:
+        if self._sim.puddles and not self._sim.scene:  # ground from the user's file gets no puddle
             puddle_m = self._centre_m[:2] + _PUDDLE_FROM_CENTRE_M
             ground = with_puddle(ground, puddle_m, _PUDDLE_RADIUS_M)
         solids = [ground, radar.attach(self._boom_and_house), bucket.attach(self._bucket)]

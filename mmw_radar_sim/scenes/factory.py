@@ -42,7 +42,7 @@ def make_scene(config: Config) -> Scene:
 
 
 def _procedural_scene(config: Config) -> Scene:
-    """Build the profile's own scene, which follows from the seed."""
+    """Build the profile's own scene from the seed. A profile that is not named here gets a road."""
     sim = config.get(Sim)
     random = random_stream(sim.seed, Stream.GROUND)
     if config.profile == "dragline":

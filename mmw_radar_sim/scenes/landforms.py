@@ -39,7 +39,7 @@ _TOE_SHARPNESS_PER_M = 2  # of the smooth maximum that joins a heap to the groun
 # The muck bank, which is the blasted rock that a shovel digs.
 _BANK_X_M = -15, 20, 0.2  # start, stop and step
 _BANK_Y_M = 15, -15, -0.2
-_BANK_TOE_X_M = 8
+_BANK_TOE_X_M = 8  # where it starts to rise from the floor
 _BANK_HEIGHT_M = 9
 _FLOOR_ROUGHNESS_RMS_M = 0.02
 _BANK_EXTRA_ROUGHNESS_RMS_M = 0.15
@@ -47,7 +47,11 @@ _BANK_ROUGHNESS_WAVELENGTHS_M = 0.8, 5
 
 
 def strip_mine(random: np.random.Generator) -> Mesh:
-    """Generate a pit: along x, a bench at height 0, a face down to the coal, and a row of spoil."""
+    """Generate a pit: along x, a bench at height 0, a face down to the coal, and a row of spoil.
+
+    The bench is level ground, and its edge is the crest. The face is the steep wall below that,
+    and spoil is dumped waste rock.
+    """
     x, y = np.meshgrid(np.arange(*_PIT_X_M), np.arange(*_PIT_Y_M))
     skew = random.uniform(*_FACE_SKEW)
     wander_m = _FACE_WANDER_RMS_M * RandomField(random, *_FACE_WANDER_WAVELENGTHS_M)(x, y)

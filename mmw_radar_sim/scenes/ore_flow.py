@@ -47,7 +47,7 @@ _DRAW_RATE_SHARE = 0.7, 1  # of `orepass.draw_t_h`, the greatest rate in tonnes 
 _DRAW_RUN_S = 600, 1800
 _DRAW_PAUSE_S = 30, 200
 
-# Hang-ups. Heights are in multiples of `orepass.max_void_m`.
+# Hang-ups. Heights are in multiples of `orepass.max_void_m`, the void by which an alarm is due.
 _LEAST_HANG_UPS_A_DAY = 1e-9  # stands for none, without a division by zero
 _FIRST_HANG_UP_SHARE = 0.4  # of the interval between them
 _HANG_UP_LEAST_ORE_HEIGHT = 2
@@ -89,7 +89,7 @@ class _OreColumn:
 
         area_m2 = np.pi * (min(settings.diameters_m) / 2) ** 2
         self._fastest_draw_m_s = settings.draw_t_h / _HOUR_S / settings.density_t_m3 / area_m2
-        self._draw_m_s = 0.0
+        self._draw_m_s = 0.0  # how fast the draw lowers the ore; 0 while it is paused
         self._next_draw_switch_s = 0.0
 
         self._hang_up_interval_s = _DAY_S / max(sim.hang_ups_a_day, _LEAST_HANG_UPS_A_DAY)
@@ -97,7 +97,7 @@ class _OreColumn:
         self._void_m = 0.0
         self._collapse_void_m = 0.0  # the void at which the arch gives way; 0 with no hang-up
 
-        self._landing_s = -1  # of the latest load that was tipped
+        self._landing_s = -1  # when the latest tipped load lands; -1 before the first
         self._tips = 0
 
     def step(self, time_s: int, set_point_m: float) -> tuple[float, float, bool, bool, int]:

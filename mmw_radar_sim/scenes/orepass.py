@@ -30,7 +30,7 @@ from mmw_radar_sim.settings import Sim
 from mmw_radar_sim.vectors import UP, dot
 
 # The ore's surface. Each tip moves on through the random fields, and so renews it.
-_ORE_SLOPE = 0.3 * REPOSE_SLOPE  # down towards +x
+_ORE_SLOPE = 0.3 * REPOSE_SLOPE  # drop over run, towards +x; a share of loose rock's steepest
 _LUMP_RMS_M, _LUMP_WAVELENGTHS_M = 0.12, (0.5, 3)
 _LUMP_SHIFT_PER_TIP_M = 7
 _FADING_DB, _FADING_PERIODS_S = 20, (300, 20_000)  # its backscatter wanders this far each way
@@ -89,8 +89,9 @@ class OrePassScene(FixedRadarScene):
         """Look up the ore's true state at these times. It repeats after two days.
 
         Returns:
-            A structured array [times] of `ore_flow.ORE_STATE`, whose fields are `range_m`,
-            `void_m`, `drawing`, `falling` and `tips`.
+            A structured array [times] of `ore_flow.ORE_STATE`: `range_m` down to the ore, the
+            height `void_m` of any void under it, whether ore is `drawing` out at the bottom,
+            whether a load is `falling`, and how many `tips` have landed.
         """
         second = np.maximum(time_s, 0).astype(int)
         return self._states[second % len(self._states)]

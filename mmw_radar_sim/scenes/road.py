@@ -2,7 +2,8 @@
 
 The radar is level at the origin of the site frame, with x along the road, y to the left and z up.
 The light vehicle drives to and fro across the road in front of it. A berm is a ridge of earth at
-the road's edge. All dimensions and times are simply chosen.
+the road's edge. All dimensions and times are simply chosen. A `bar` is a box between two points,
+given its width along y and then its height. A random field is smooth noise of variance 1.
 """
 
 from dataclasses import replace

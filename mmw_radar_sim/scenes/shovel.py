@@ -2,8 +2,11 @@
 
 The dipper is the shovel's bucket. Its frame has its origin in the middle of its mouth, with z up
 and the teeth at +x. It hangs by two pins from ropes that run over the sheave, a pulley on the boom.
-Each pass is a `Stroke`, with a new load. The site frame is that of the ground's mesh, with z up.
-All dimensions are simply chosen.
+Each pass is a `Stroke`, with a new load, and a turnaround is the pause between two. The site frame
+is that of the ground's mesh, with z up. All dimensions are simply chosen.
+
+A target is a function from rays to their hits. `Motion.attach` and `Motion.transform` carry a
+target, or points, from the dipper's frame to the site's.
 """
 
 from bisect import bisect_right
@@ -56,7 +59,7 @@ class ShovelScene(FixedRadarScene):
         self._base_m = base_m
         self._bail_pins_m = bail_pins_m(bucket)
         self._ground: Target = ground.cast
-        if sim.puddles and not sim.scene:
+        if sim.puddles and not sim.scene:  # ground from the user's file gets no puddle
             puddle_m = base_m[:2] + _PUDDLE_FROM_BASE_M
             self._ground = with_puddle(ground.cast, puddle_m, _PUDDLE_RADIUS_M)
         self._strokes = [Stroke(0, bucket, sim, start_s=TURNAROUND_S)]  # extended when needed
@@ -64,7 +67,10 @@ class ShovelScene(FixedRadarScene):
         self._cached_targets: list[Target] = []
 
     def stroke(self, time_s: float) -> Stroke:
-        """Return the last stroke that has begun by this time, or the first if none has."""
+        """Return the last stroke that has begun by this time, or the first if none has.
+
+        The list of strokes is first extended until its last one starts after this time.
+        """
         strokes = self._strokes
         last = strokes[-1]
         while last.start_s <= time_s:

@@ -38,7 +38,7 @@ _APEX_FROM_MIDDLE_M = -4, 4  # in x and in y
 _FIRST_TOE_RADIUS_M = 7, 12
 _GREATEST_TOE_RADIUS_M = 17
 _TOE_SPREAD_M_S = 0.2 / 3600
-_CONE_SLOPE_SHARE = 0.95, 1.1  # of the slope of repose
+_CONE_SLOPE_SHARE = 0.95, 1.1  # of the slope of repose, the steepest at which loose rock rests
 _LUMP_RMS_M, _LUMP_WAVELENGTHS_M = 0.1, (0.8, 5)
 
 # The CAF.

@@ -31,7 +31,7 @@ _RIM_HEIGHT_M, _RIM_HEIGHT_SPREAD_M = 6.5, 0.7
 _GREATEST_LEAN_RAD = np.radians(10)
 _YAW_RMS_RAD = 0.02
 
-_STROKES_PER_CARRY_BACK = 4  # the last of so many holds only what stayed in it after dumping
+_STROKES_PER_CARRY_BACK = 4  # in the last of so many, the load is only what stuck after dumping
 _FALLING_STONE_COUNT = 3
 
 
@@ -65,7 +65,7 @@ class Stroke:
 
         self.pose_error = _draw_pose_error(sim, random)
         self.stone_shares = random.uniform(size=(_FALLING_STONE_COUNT, 3))
-        self.tooth_lost = 0 <= sim.lost_tooth_pass <= number
+        self.tooth_lost = 0 <= sim.lost_tooth_pass <= number  # a pass of -1 means never
 
     def next(self) -> "Stroke":
         """Create the stroke that follows this one."""
@@ -117,7 +117,7 @@ def _draw_rest_of_pose(random: np.random.Generator) -> list[float]:
 
 
 def _draw_pose_error(sim: Sim, random: np.random.Generator) -> Array:
-    """Draw a shift and a rotation vector, [6] in all, of sizes `sim.bucket_error_*`, at random."""
+    """Draw a shift and a rotation vector [6], of sizes `sim.bucket_error_*`, along random axes."""
     directions = random.normal(size=(2, 3))
     shift_axis, rotation_axis = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     shift_m = shift_axis * sim.bucket_error_m

@@ -10,7 +10,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_sim.scenes.bodies import Hits, Material, Target
 from mmw_radar_sim.vectors import dot
 
-_GLINT_BACKSCATTER = 20.0  # straight down
+_GLINT_BACKSCATTER = 20.0  # the glint is the mirror-like echo, greatest for a ray straight down
 _GLINT_WIDTH_RAD = np.radians(2.5)  # off the vertical, where the glint has fallen to 1/e
 _DIFFUSE_BACKSCATTER = 1e-4  # at any angle
 _STEEPEST_WET_SLOPE_COSINE = np.cos(np.radians(12))  # water runs off ground that is steeper

@@ -36,6 +36,7 @@ class FrameReader:
         self._sample_rate_hz = round(sample_rate_hz)
         self.frame_bytes = self._sample_type.itemsize * adc.channels
         is_unsigned = self._sample_type.kind == "u"
+        # Unsigned samples have their zero in the middle of the ADC's span.
         self._zero_level = np.float32(2 ** (adc.bits - 1) if is_unsigned else 0)
         self._buffer = b""
         self._is_in_header = True

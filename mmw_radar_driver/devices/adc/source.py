@@ -26,14 +26,15 @@ class AdcSource:
         self._driver = driver
         self._adc = driver.config.get(Adc)
         self._clock = DeviceClock()
-        tcp_address = self._adc.address
+        tcp_address = self._adc.address  # (host, port), or None for a path or standard input
         self._stream = ByteStream(self._adc.source if tcp_address is None else tcp_address)
 
     def run(self, stop: threading.Event) -> None:
         """Cut the stream into sweeps, and deliver them on the host's clock until `stop` is set.
 
         A sweep starts at each edge of the sync channel. The mirror's angle comes from the index
-        channel, if there is one, which has a pulse for each turn.
+        channel, if there is one, which has a pulse for each turn. If no sweep can be cut for some
+        seconds, the watchdog raises `DeviceError`, unless the stream is standard input.
         """
         config = self._driver.config
         cutter = SweepCutter(config, self._driver.counts)

@@ -109,7 +109,7 @@ class SweepCutter:
         starts = self._pending_starts
         has_ended = starts + self._sweep_frames <= self.frame_count
         frames_to_next_start = np.diff(starts, append=np.inf)
-        _, trim_end = self._adc.trim_samples
+        _, trim_end = self._adc.trim_samples  # dropped from each ramp's start, and from its end
         min_frames = self._sweep_frames - trim_end - _EDGE_JITTER_FRAMES
         is_intact = has_ended & (frames_to_next_start >= min_frames)
         sequence = self._next_sequence + np.flatnonzero(is_intact)
@@ -131,7 +131,7 @@ class SweepCutter:
         if not has_angle.any():
             return None
 
-        spin_rad = 2 * np.pi * turn_fraction[has_angle]
+        spin_rad = 2 * np.pi * turn_fraction[has_angle]  # no channel gives the tilt, so that is 0
         azimuth_rad, elevation_rad = mirror_to_beam_angles(
             self._scanner, spin_rad, np.zeros_like(spin_rad)
         )
@@ -171,7 +171,7 @@ class SweepCutter:
         if not self._adc.has_index:
             return np.zeros(len(middle_frames)), np.zeros(len(middle_frames), bool)
         pulses_so_far = np.searchsorted(self._index_pulses, middle_frames, "right")
-        # Two NaNs stand for pulses that have not come. The k-th pulse is then at index k + 1.
+        # Two NaNs stand for pulses that have not come. Pulse k, counted from 1, is then at k + 1.
         padded_pulses = np.append([np.nan, np.nan], self._index_pulses)
         last_pulse = padded_pulses[pulses_so_far + 1]
         pulse_before_last = padded_pulses[pulses_so_far]

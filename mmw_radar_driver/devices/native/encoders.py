@@ -22,7 +22,7 @@ _HISTORY_READINGS = 8  # kept from earlier batches, so that a short batch can be
 
 
 def encoder_angles(identity: Identity, packets: Array) -> tuple[Array, Array]:
-    """Convert n packets' encoder counts to the mirror's spin and tilt, each [n] in radians."""
+    """Convert n packets' counts to spin and tilt [n] in radians, by `identity`'s counts a turn."""
     spin_rad = packets["spin_count"] * (2 * np.pi / identity.spin_counts)
     tilt_rad = packets["tilt_count"] * (2 * np.pi / identity.tilt_counts)
     return spin_rad, tilt_rad
@@ -54,7 +54,10 @@ class GlitchFilter:
         return is_plausible[-len(packets) :]
 
     def _check_readings(self, time_s: Array, angles_rad: Array) -> Array:
-        """Return which of n readings are plausible, from their times and [2, n] spin and tilt."""
+        """Return which of n readings are plausible, from their times and [2, n] spin and tilt.
+
+        Neighbours are successive readings that are close in time. With too few of them, all pass.
+        """
         # Each of these has an entry for every pair of successive readings.
         steps_s = np.diff(time_s)
         steps_rad = wrap_angle(np.diff(angles_rad))
@@ -68,6 +71,7 @@ class GlitchFilter:
         residuals_rad = np.abs(steps_rad - median_rate_rad_s * steps_s)
         acceleration_time_s = min(np.ptp(time_s), _MAX_ACCELERATION_TIME_S)
         max_rate_change_rad_s = _MAX_ACCELERATION_RAD_S2 * acceleration_time_s
+        # The true rate may differ from the median by that much, which widens each step's tolerance.
         tolerance_rad = _TOLERANCE_RAD + max_rate_change_rad_s * steps_s
         are_consistent = are_neighbours & (residuals_rad < tolerance_rad).all(axis=0)
 

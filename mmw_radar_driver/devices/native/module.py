@@ -36,6 +36,7 @@ class RangingModule:
         The two may differ slightly, and ranges must be computed from the one that is returned.
         """
         reply = self._link.request("CHIRP", **chirp.numbers, samples=chirp.samples)
+        # `numbers` holds the bandwidth, sweep time, sample rate and centre frequency, by name.
         actual_numbers = {key: reply[key] for key in chirp.numbers}
         try:
             return Chirp(**actual_numbers, ramp=chirp.ramp)
@@ -62,7 +63,7 @@ class RangingModule:
             session: A 32-bit number that the sensor copies into each packet.
 
         Returns:
-            The sequence number of the first sweep.
+            The sequence number of the first sweep, which is 0 if the reply states none.
         """
         reply = self._link.request("START", port=port, session=session)
         return int(reply.get("sequence", 0))

@@ -28,7 +28,8 @@ MAX_SAMPLES = 16384
 SEQUENCE_MODULUS = 2**32
 _FLAGS_OFFSET = 3  # in bytes, after the magic and the version
 _CRC_BYTES = 4
-# Any message that is followed by its own CRC-32 has this CRC-32. The empty message's CRC is 0.
+# Any message that is followed by its own CRC-32 has this CRC-32. Four zero bytes are one such: the
+# empty message and its CRC, which is 0.
 _CRC_RESIDUE = zlib.crc32(bytes(_CRC_BYTES))
 
 

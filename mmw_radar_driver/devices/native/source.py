@@ -57,7 +57,7 @@ class NativeSource:
         self._health_reply: dict[str, float] = {}
         self._health_lock = threading.Lock()  # both threads poll HEALTH
         self._sent_gain_db: float | None = None
-        self._sent_speed_rev_s = 0.0
+        self._sent_speed_rev_s = 0.0  # no wanted speed is 0, so the first update sends SCAN
         self._last_stamp_ns = 0
         self._link = ControlLink(self._device.host, self._device.port)
 
@@ -71,7 +71,7 @@ class NativeSource:
             sent_count = self._stream_until_stopped(stream, stop)
             for packets in stream.read_remaining():
                 self._deliver(packets)
-            stream.finish(sent_count)
+            stream.finish(sent_count)  # counts the last packets as lost, if they never came
 
     def close(self) -> None:
         """Close the control connection, at which the sensor switches off if it is still on."""
@@ -91,7 +91,7 @@ class NativeSource:
         self._poll_health()
 
     def _open_stream(self, samples: int) -> PacketStream:
-        """Open the UDP socket, on the network interface that reaches the sensor."""
+        """Open the UDP socket, on the interface that reaches the sensor. Port 0 picks any port."""
         local_address = (self._link.local_host, self._device.data_port)
         return PacketStream(local_address, self._link.device_host, samples, self._driver.counts)
 
@@ -124,7 +124,7 @@ class NativeSource:
                 self._poll_health()
                 if not self._health_reply["running"]:
                     raise DeviceError("it stopped by itself")
-                self._watchdog.check()
+                self._watchdog.check()  # raises if no packet has arrived for some seconds
 
     def _update_gain_and_speed(self) -> None:
         """Send the wanted gain and scan pattern, if they have changed."""
@@ -137,7 +137,7 @@ class NativeSource:
             self._module.set_scan(scanner)
 
     def _poll_health(self) -> None:
-        """Request HEALTH, and use the time in its reply to update the estimate of the clock."""
+        """Request HEALTH. With `device.clock: estimated`, its time updates the clock's estimate."""
         with self._health_lock:
             sent_s = self._driver.now_s()
             self._health_reply = self._module.health()

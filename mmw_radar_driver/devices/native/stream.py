@@ -64,6 +64,8 @@ class PacketStream:
     def read(self, max_wait_s: float = 0.0) -> Array:
         """Collect datagrams for up to this long, and return the valid packets in sequence order.
 
+        With a wait of 0, it takes only those that are already in the socket.
+
         Returns:
             An array of `packet_type`, which may be empty. Packets that follow a gap in the
             sequence are held back until the next read, in case the gap is filled.

@@ -87,7 +87,7 @@ class Decoder:
         self._counts.received += 1
         sequence = self._unwrap_counter(azimuth.counter)
         time_s = azimuth.time_s
-        if time_s is None:  # the radar's clock is not set, so its steady rate must serve
+        if time_s is None:  # the radar's clock is not set, so time is counted in azimuths
             period_s = 1 / configuration.azimuths_per_s
             time_s = sequence * period_s
         ends_scan = self._predict_end_of_turn(azimuth.encoder, configuration.encoder_counts)
@@ -106,7 +106,7 @@ class Decoder:
         return self._last_sequence
 
     def _predict_end_of_turn(self, encoder: int, counts_per_turn: int) -> bool:
-        """Tell whether another encoder step, as large as the last, would start a new turn."""
+        """Store a reading, and tell whether one more such step, unless a gap, starts a new turn."""
         step = (encoder - self._last_encoder) % counts_per_turn
         self._last_encoder = encoder
         return step < _MAX_STEP_TURNS * counts_per_turn and encoder + step >= counts_per_turn

@@ -1,4 +1,7 @@
-"""The `SweepSource` of a Navtech radar, which spins by itself and streams log power over TCP."""
+"""The `SweepSource` of a Navtech radar, which spins by itself and streams log power over TCP.
+
+An "azimuth" is the power of every range bin in one direction, and is one row of a block.
+"""
 
 import threading
 from contextlib import suppress
@@ -39,7 +42,7 @@ class NavtechSource:
             for block in decoder.feed(data):
                 watchdog.reset()
                 self._deliver(block)
-            watchdog.check()
+            watchdog.check()  # raises if no block has arrived for some seconds
 
     def close(self) -> None:
         """Tell the radar to stop sending, if it is still connected, and disconnect."""
@@ -57,6 +60,6 @@ class NavtechSource:
         _, bins = block.counts.shape
         if bins < MIN_SAMPLES:
             raise DeviceError(f"it sends fewer than {MIN_SAMPLES} range bins")
-        if self._device.clock == "estimated":
+        if self._device.clock == "estimated":  # or else the radar's stamps pass unchanged
             self._clock.observe_stream(block.time_s[-1], self._driver.now_s())
         self._driver.deliver(replace(block, time_s=self._clock.to_host_time(block.time_s)))
