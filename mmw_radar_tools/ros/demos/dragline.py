@@ -14,14 +14,16 @@ from geometry_msgs.msg import PoseStamped
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
-from mmw_radar_core.records import reported, to_plain
+from mmw_radar_core.records import reported
 from mmw_radar_core.ros.messages import seconds
 from mmw_radar_perception.formats.rasters import write_geotiff
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.store import read_map
 from mmw_radar_perception.volumes.comparison import compare
+from mmw_radar_perception.volumes.results import Volumes
 from mmw_radar_sim import scoring
 from mmw_radar_sim.scenes.dragline import DraglineScene
+from mmw_radar_sim.scoring import MapScore
 from mmw_radar_tools.pictures.terrain import DemoRun, draw_demo
 from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.marker_arrays import xyz_of
@@ -43,11 +45,31 @@ class BucketScore:
     rms_error_m: float | None = reported("Their rms distance from the true position", low=0)
 
 
-def perform(stage: Stage) -> dict[str, Any]:
-    """Run the radar, write terrain.tif and terrain.png, and return the scores for the summary.
+@dataclass(frozen=True)
+class ScoredVolumes(Volumes):
+    """Cut and fill since the first swing, with the true ones."""
 
-    Returns:
-        The fields of a `MapScore`, then `volumes` if a reference was set, then `bucket`.
+    true_cut_m3: float = reported("What was really dug")
+    true_fill_m3: float = reported("What was really dumped")
+
+
+@dataclass(frozen=True)
+class SwingScores(MapScore):
+    """The scores of a run that was too short to dig."""
+
+    bucket: BucketScore = reported("How well the bucket was tracked")
+
+
+@dataclass(frozen=True)
+class WorkScores(MapScore):
+    """The scores of a run that went on after the first swing, whose map was the reference."""
+
+    volumes: ScoredVolumes = reported("The change from the reference to the last map")
+    bucket: BucketScore = reported("How well the bucket was tracked")
+
+
+def perform(stage: Stage) -> SwingScores | WorkScores:
+    """Run the radar, write terrain.tif and terrain.png, and return the scores for the summary.
 
     Raises:
         InputError: The map has no height at all.
@@ -61,15 +83,15 @@ def perform(stage: Stage) -> dict[str, Any]:
     write_geotiff(stage.out / "terrain.tif", run.surface)
     draw_demo(stage.out / "terrain.png", run)
 
-    summary = to_plain(run.score)
-    if run.comparison is not None and run.true_volumes is not None:
-        summary["volumes"] = {
-            **to_plain(run.comparison.volumes),
-            "true_cut_m3": run.true_volumes.cut_m3,
-            "true_fill_m3": run.true_volumes.fill_m3,
-        }
-    summary["bucket"] = to_plain(_score_bucket(run.bucket_m, true_bucket_m))
-    return summary
+    bucket = _score_bucket(run.bucket_m, true_bucket_m)
+    if run.comparison is None or run.true_volumes is None:
+        return SwingScores(**vars(run.score), bucket=bucket)
+    volumes = ScoredVolumes(
+        **vars(run.comparison.volumes),
+        true_cut_m3=run.true_volumes.cut_m3,
+        true_fill_m3=run.true_volumes.fill_m3,
+    )
+    return WorkScores(**vars(run.score), volumes=volumes, bucket=bucket)
 
 
 def _scan_and_save(stage: Stage) -> None:

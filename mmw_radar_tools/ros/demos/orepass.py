@@ -5,12 +5,13 @@ a hang-up the ore arches over, and drawing opens a void under it. A reading is "
 has no current echoes, as before the radar starts; it has no range and is not scored.
 """
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_core.cloud_fields import cloud_to_table
+from mmw_radar_core.records import reported
 from mmw_radar_core.safe_files import write_json
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.sweep_table import from_table
@@ -32,13 +33,19 @@ SETTINGS = {
 _BURST_S = 0.1  # longer than a burst, and shorter than the pause after it
 
 
-def perform(stage: Stage) -> dict[str, Any]:
-    """Run the radar, write orepass.png and levels.json, and score the readings against the scene.
+@dataclass(frozen=True)
+class OrePassScores:
+    """How well the node's readings follow the scene's ore."""
 
-    Returns:
-        The span and number of the readings, their median error of range, the share that are within
-        0.5 m, and the true height of the void when each hang-up alarm began.
-    """
+    simulated_s: float = reported("From the first reading to the last")
+    readings: int = reported("How many were published while the radar ran")
+    median_error_m: float = reported("Of the range, over the readings that have one")
+    within_half_a_metre: float = reported("The share of all readings whose range is that near")
+    true_void_at_each_alarm_m: list[float] = reported("Its height when each hang-up was raised")
+
+
+def perform(stage: Stage) -> OrePassScores:
+    """Run the radar, write orepass.png and levels.json, and score the readings."""
     reports = stage.ros.reports("orepass")  # this list and the next fill during `scan`
     blocks = stage.ros.collect("sweeps", PointCloud2)
     stage.scan()  # runs the radar for the whole demo, and then stops it
@@ -57,10 +64,10 @@ def perform(stage: Stage) -> dict[str, Any]:
     error_m = np.abs(np.array([level.range_m for level in levels], float) - truth["range_m"])
     hung = np.array([level.hang_up == "hung" for level in levels])
     alarm_begins = hung[1:] & ~hung[:-1]  # for each reading but the first
-    return {
-        "simulated_s": levels[-1].time_s - levels[0].time_s,
-        "readings": len(levels),
-        "median_error_m": float(np.nanmedian(error_m)),
-        "within_half_a_metre": float(np.mean(error_m < 0.5)),
-        "true_void_at_each_alarm_m": truth["void_m"][1:][alarm_begins].tolist(),
-    }
+    return OrePassScores(
+        simulated_s=levels[-1].time_s - levels[0].time_s,
+        readings=len(levels),
+        median_error_m=float(np.nanmedian(error_m)),
+        within_half_a_metre=float(np.mean(error_m < 0.5)),
+        true_void_at_each_alarm_m=truth["void_m"][1:][alarm_begins].tolist(),
+    )

@@ -6,8 +6,7 @@ Each profile has a module of its name in this folder, with:
 - `DURATION_S`: how long the radar scans by default.
 - `SETTINGS`: settings of its own, which the user's config overrides.
 - `SCENE`: the class of scene that it can score.
-- `perform(stage)`: runs the radar, writes its files, and returns its scores as a record or a
-  dictionary.
+- `perform(stage)`: runs the radar, writes its files, and returns its scores as a record.
 - Optionally `prepare(config, folder)`: writes the files that its nodes need, and returns the
   config that names them.
 """

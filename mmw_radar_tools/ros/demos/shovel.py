@@ -4,8 +4,8 @@ The dipper is the shovel's bucket, and a stroke is one of its passes in the scen
 the bucket node publishes are scored against the scene's true volumes.
 """
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from visualization_msgs.msg import Marker, MarkerArray
@@ -13,6 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
+from mmw_radar_core.records import reported
 from mmw_radar_core.ros.messages import PUBLISH
 from mmw_radar_core.safe_files import write_json
 from mmw_radar_perception.formats.meshes import write_mesh
@@ -46,12 +47,19 @@ def prepare(config: Config, folder: Path) -> Config:
     return config.updated({"bucket.mesh": str(path)})
 
 
-def perform(stage: Stage) -> dict[str, Any]:
-    """Run the scan, write `bucket.png` and `loads.json`, and score the loads against the truth.
+@dataclass(frozen=True)
+class ShovelScores:
+    """How well the loads were measured. The struck capacity is the bucket's, level with its rim."""
 
-    Returns:
-        The scores. Errors of volume are fractions of the bucket's struck capacity, which is what it
-        holds when level with its rim.
+    passes: int = reported("How many were reported")
+    mean_error_of_capacity: float = reported("Of the volumes, over the struck capacity")
+    worst_error_of_capacity: float = reported("The greatest of those errors")
+    tooth_lost: bool = reported("Whether the scene's bucket lacked a tooth on any pass")
+    tooth_alarm: bool = reported("Whether the node said so")
+
+
+def perform(stage: Stage) -> ShovelScores:
+    """Run the scan, write `bucket.png` and `loads.json`, and score the loads against the truth.
 
     Raises:
         InputError: If the demo was too short for one pass.
@@ -76,13 +84,13 @@ def perform(stage: Stage) -> dict[str, Any]:
 
     measured_m3 = np.array([load.volume_m3 for load in passes], float)
     errors = np.abs(measured_m3 - true_m3) / meter.shape.capacity_m3
-    return {
-        "passes": len(passes),
-        "mean_error_of_capacity": float(np.mean(errors)),
-        "worst_error_of_capacity": float(np.max(errors)),
-        "tooth_lost": any(stroke.tooth_lost for stroke in strokes),
-        "tooth_alarm": reports[-1]["tooth_alarm"],
-    }
+    return ShovelScores(
+        passes=len(passes),
+        mean_error_of_capacity=float(np.mean(errors)),
+        worst_error_of_capacity=float(np.max(errors)),
+        tooth_lost=any(stroke.tooth_lost for stroke in strokes),
+        tooth_alarm=reports[-1]["tooth_alarm"],
+    )
 
 
 def _rebuild_load(report: LoadReport, markers: list[Marker], columns_xy_m: Array) -> Load:

@@ -4,7 +4,7 @@ A stope is a mined-out void, which is being filled with rock and cemented aggreg
 A scan covers it once, as the spinning mirror nods up and back, and gives one report.
 """
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from sensor_msgs.msg import PointCloud2
@@ -35,15 +35,25 @@ SETTINGS = {
     "sim.burst_sweeps": 13_700,  # the radar runs in bursts, one for each scan
     "sim.pause_s": 43_200,  # between bursts; the emulator's clock skips it
 }
-_SUMMARY_KEYS = "void_m3", "placed_m3", "rock_m3", "caf_m3", "wall_alarm"
+
 _MESSAGES_TIMEOUT_S = 5  # for each report's markers and echoes to arrive too
 
 
-def perform(stage: Stage) -> dict[str, Any]:
-    """Run the radar, write stope.png and scans.json, and score the reports against the scene.
+@dataclass(frozen=True)
+class StopeScores:
+    """The main figures of the last scan, as in `StopeReport`, and the errors over all scans."""
 
-    Returns:
-        The number of scans, the main figures of the last, and the worst errors over all of them.
+    scans: int
+    void_m3: float
+    placed_m3: float
+    rock_m3: float
+    caf_m3: float
+    wall_alarm: bool
+    worst_error: dict[str, float]  # by the figure's name
+
+
+def perform(stage: Stage) -> StopeScores:
+    """Run the radar, write stope.png and scans.json, and score the reports against the scene.
 
     Raises:
         InputError: No scan's report, markers and echoes arrived.
@@ -63,15 +73,23 @@ def perform(stage: Stage) -> dict[str, Any]:
     history = [StopeReport.from_json(report) for report in reports]
     draw_stope(stage.out / "stope.png", (walls, floor), echoes_m, history)
     write_json(stage.out / "scans.json", {"scans": reports})
-    last = {name: reports[-1][name] for name in _SUMMARY_KEYS}
-    return {"scans": len(reports), **last, "worst_error": _worst_errors(stage, reports)}
+    last = history[-1]
+    return StopeScores(
+        scans=len(history),
+        void_m3=last.void_m3,
+        placed_m3=last.placed_m3,
+        rock_m3=last.rock_m3,
+        caf_m3=last.caf_m3,
+        wall_alarm=last.wall_alarm,
+        worst_error=_worst_errors(stage, history),
+    )
 
 
-def _worst_errors(stage: Stage, reports: list[dict[str, Any]]) -> dict[str, float]:
+def _worst_errors(stage: Stage, reports: list[StopeReport]) -> dict[str, float]:
     """Return the greatest absolute error over all scans, of each figure that the scene knows."""
     # `scene_s` turns a stamp into the scene's time. A truth has some of a report's keys.
-    truths = [stage.scene.truth(float(stage.scene_s(report["time_s"]))) for report in reports]
+    truths = [stage.scene.truth(float(stage.scene_s(report.time_s))) for report in reports]
     names = list(truths[0])
-    found = np.array([[report[name] for name in names] for report in reports], float)
+    found = np.array([[getattr(report, name) for name in names] for report in reports], float)
     true = np.array([list(truth.values()) for truth in truths])
     return dict(zip(names, np.abs(found - true).max(axis=0).tolist(), strict=True))
