@@ -127,7 +127,7 @@ class JointScanner:
 
         spin_rad = np.interp(block.time_s, state_time_s, state_spin_rad)
         azimuth_rad, elevation_rad = mirror_to_beam_angles(self._scanner, spin_rad, tilt_rad)
-        next_sweep_s = block.time_s + block.chirp.sweep_time_s
+        next_sweep_s = block.time_s + block.chirp.period_s
         next_spin_rad = np.interp(next_sweep_s, state_time_s, state_spin_rad)
         ends_scan = _turn_number(next_spin_rad) != _turn_number(spin_rad)
         return replace(
