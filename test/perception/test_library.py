@@ -11,13 +11,15 @@ import mmw_radar_perception as perception
 from mmw_radar_core.records import to_plain
 from mmw_radar_driver import Config, InputError
 from support import ROOT, underground
+from support.processes import write_config
 
 MANUAL = (ROOT / "docs/library.md").read_text()
 
 
-def test_the_manuals_examples_give_what_the_commands_give(cli, capfd):
+def test_the_manuals_examples_give_what_the_commands_give(cli, capfd, tmp_path):
+    few_rays = write_config(tmp_path / "a.yaml", sim_rays=12)
     for command in re.findall(r"^\./run (simulate .*)", MANUAL, re.MULTILINE):
-        cli.json(*command.split())
+        cli.json(*command.split(), "--config", few_rays)
     results = {}
     for example in re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL):
         exec(example, results)

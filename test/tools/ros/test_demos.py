@@ -9,7 +9,7 @@ import yaml
 
 from support import ROOT
 from support.interface import RELEASED, json_keys
-from support.processes import command, started, wait, write_config
+from support.processes import QUICK_START, command, started, wait, write_config
 
 pytest.importorskip("rclpy")
 
@@ -56,22 +56,23 @@ def check_guard(summary):
     assert summary["state_once_stopped"] == "blind"
 
 
-# Each demo's duration in seconds, and the check of its summary.
+FEW_RAYS = {"sim_rays": 16}
+# Each demo's duration in seconds, settings that make it cheaper, and the check of its summary.
 DEMOS = {
-    "dragline": (3, check_dragline),
-    "shovel": (7.5, check_shovel),
-    "orepass": (3.5, check_orepass),
-    "stope": (10, check_stope),
-    "guard": (4.5, check_guard),
+    "dragline": (3, FEW_RAYS, check_dragline),
+    "shovel": (7.5, {}, check_shovel),  # few rays would make a tooth's echo too erratic
+    "orepass": (3.5, FEW_RAYS | QUICK_START, check_orepass),
+    "stope": (10, FEW_RAYS, check_stope),
+    "guard": (4.5, FEW_RAYS, check_guard),
 }
 
 
 @pytest.mark.parametrize("machine", DEMOS)
 def test_the_demo(tmp_path, machine):
-    duration_s, check_summary = DEMOS[machine]
+    duration_s, quicker, check_summary = DEMOS[machine]
     name = PERCEPTION[machine]
     # On a busy computer the clouds may pause, which must not make the guard blind.
-    config = write_config(tmp_path / "a.yaml", machine, guard_blind_s=1.5, sim_rays=16)
+    config = write_config(tmp_path / "a.yaml", machine, guard_blind_s=1.5, **quicker)
     options = "--duration", duration_s, "--out", tmp_path, "--config", config
     arguments = command("demo", machine, *options)
     with (
