@@ -138,7 +138,14 @@ def test_a_node_refuses_a_misspelt_setting(tmp_path, name):
 
 def set_parameter(ros, name, key, value):
     request = SetParameters.Request(parameters=[Parameter(key, value=value).to_parameter_msg()])
-    return ros.call(SetParameters, f"{name}/set_parameters", request).results[0]
+    client = ros.node.create_client(SetParameters, f"{name}/set_parameters")
+    wait(ros, client.service_is_ready)
+    # DDS remembers a killed node for a while, so the first request may go to that one alone.
+    for _ in range(20):
+        future = client.call_async(request)
+        if ros.wait(future.done, 5):
+            return future.result().results[0]
+    pytest.fail(f"{name} did not answer")
 
 
 def test_settings_change_while_running_and_a_killed_node_comes_back(ros, tmp_path):
