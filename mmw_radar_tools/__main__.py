@@ -82,6 +82,7 @@ def build_app(chosen: str) -> typer.Typer:
 
 @cache
 def _import_command(name: str) -> Callable[..., None]:
+    """Import a command's function. The cache keeps `loading` to the first call for each."""
     name = _PYTHON_NAMES.get(name, name)
     with loading():
         return getattr(importlib.import_module(f"mmw_radar_tools.commands.{name}"), name)

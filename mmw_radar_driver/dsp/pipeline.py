@@ -39,7 +39,11 @@ class ScanPipeline:
     """
 
     def __init__(self, config: Config, on_spectra: Callable[[Spectra], None] | None = None) -> None:
-        """`on_spectra` is given each sweep's spectrum before integration, as for an image."""
+        """Build the signal chain, with nothing counted yet.
+
+        Args:
+            on_spectra: Called with each block's spectra before integration, as for an image.
+        """
         self._config = config
         self._on_spectra = on_spectra
         self._settings = settings = config.get(Processing)

@@ -137,19 +137,11 @@ class LevelGauge:
 
     def _reading_without_level(self, time_s: float, status: LevelStatus) -> LevelReading:
         """Build a reading with no figures. Alarms that are on stay on, for want of evidence."""
-        return LevelReading(
-            time_s=time_s,
-            status=status,
-            range_m=None,
-            level_m=None,
-            volume_m3=None,
-            mass_t=None,
-            rate_t_h=None,
-            snr_db=None,
-            void_m=None,
+        return LevelReading.without_level(
+            time_s,
+            status,
             buffer_low=self._buffer_low,
             pass_full=self._pass_full,
-            echo_lost=True,
             hang_up=self._hang_up_state(void_m=None),
         )
 

@@ -31,20 +31,8 @@ _ACCESS_COILS = 1, 5, 15  # read, write one and write several
 
 _WEAK_SNR_DB = 10.0  # a lower signal-to-noise ratio of the ore's echo calls for maintenance
 _UPDATE_TIMEOUT_S = 5.0  # the node updates twice a second; if it hangs, its reading must not stand
-_NO_READING = LevelReading(
-    time_s=math.nan,
-    status="stale",
-    range_m=None,
-    level_m=None,
-    volume_m3=None,
-    mass_t=None,
-    rate_t_h=None,
-    snr_db=None,
-    void_m=None,
-    buffer_low=False,
-    pass_full=False,
-    echo_lost=True,
-    hang_up="unknown",
+_NO_READING = LevelReading.without_level(
+    math.nan, "stale", buffer_low=False, pass_full=False, hang_up="unknown"
 )
 
 

@@ -45,6 +45,33 @@ class LevelReading:
         "`unknown` if there is no draw signal or no level"
     )
 
+    @classmethod
+    def without_level(
+        cls,
+        time_s: float,
+        status: LevelStatus,
+        *,
+        buffer_low: bool,
+        pass_full: bool,
+        hang_up: HangUpState,
+    ) -> "LevelReading":
+        """Make a `lost` or `stale` reading: it has these alarms, and every figure is unknown."""
+        return cls(
+            time_s=time_s,
+            status=status,
+            range_m=None,
+            level_m=None,
+            volume_m3=None,
+            mass_t=None,
+            rate_t_h=None,
+            snr_db=None,
+            void_m=None,
+            buffer_low=buffer_low,
+            pass_full=pass_full,
+            echo_lost=True,
+            hang_up=hang_up,
+        )
+
 
 @dataclass(frozen=True)
 class OrePassReport:

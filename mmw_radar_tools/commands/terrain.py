@@ -106,7 +106,7 @@ def _restore_saved_map(file: Path, config: Config) -> Survey:
 
 
 def _survey_cloud_file(file: Path, pose_file: Path | None, config: Config) -> Survey:
-    """Map a cloud file. With poses it is in the radar's frame, so its CRS is passed as "", none."""
+    """Map a cloud file. With poses it is in the radar's frame, and any CRS in it is ignored."""
     columns = read_cloud_file(file)
     if pose_file is None:
         return survey_cloud_file(columns, read_cloud_crs(file), None, config)
