@@ -20,6 +20,7 @@ class Spec:
     high: float | None = None  # inclusive upper bound; infinity is allowed only if this is infinite
     choices: tuple[str, ...] = ()  # of a text
     length: int | None = None  # of a list of numbers
+    stored: bool = False  # whether it names a file in which a node keeps the machine's state
 
     @property
     def bounds(self) -> str:
@@ -62,6 +63,11 @@ class Settings:
             value = _convert(name, getattr(self, item.name), item.type, spec)
             object.__setattr__(self, item.name, value)
         self._check()
+
+    @classmethod
+    def stored_keys(cls) -> list[str]:
+        """List the settings, as `section.name`, that name files of the machine's state."""
+        return [f"{cls.section}.{f.name}" for f in fields(cls) if f.metadata["spec"].stored]
 
     def _check(self) -> None:
         """Check the rules that span several settings. A section that has any overrides this."""

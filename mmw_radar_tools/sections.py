@@ -8,6 +8,7 @@ from mmw_radar_core.config import Config, from_parameters, read_parameters
 from mmw_radar_core.errors import reading
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.settings import Settings
+from mmw_radar_core.storage import Storage
 from mmw_radar_driver.devices.settings import Adc, Device, Gain, Scanner
 from mmw_radar_driver.dsp.settings import Calibration, Processing
 from mmw_radar_driver.physics.chirp import Chirp
@@ -25,7 +26,7 @@ from mmw_radar_tools.settings import Bag, View
 SECTIONS: tuple[type[Settings], ...] = (
     Chirp, FrontEnd, Device, Adc, Scanner, Gain, Processing, Calibration,
     PoseSettings, Terrain, Machine, Bucket, Shovel, OrePass, Modbus, Stope, Guard,
-    Bag, View, Sim, Faults,
+    Storage, Bag, View, Sim, Faults,
 )  # fmt: skip
 
 
@@ -61,6 +62,11 @@ def choose_config(
         config = config.updated(options)
     _check_sections(config)
     return config
+
+
+def without_stored_files(config: Config) -> Config:
+    """Clear every setting that names a file of the machine's own, such as its map or a log."""
+    return config.updated({key: "" for section in SECTIONS for key in section.stored_keys()})
 
 
 def _check_sections(config: Config) -> None:

@@ -20,6 +20,14 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start many processe
 gc.set_threshold(100_000)  # as in mmw_radar_core.startup: compiling and importing go much faster
 
 
+@pytest.fixture(autouse=True)
+def state_home(tmp_path_factory, monkeypatch):
+    """Keep the shipped configs' maps and logs out of the user's own state folder."""
+    folder = tmp_path_factory.mktemp("state")
+    monkeypatch.setenv("XDG_STATE_HOME", str(folder))
+    return folder
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = os.environ.get("MMW_RADAR_DATA")

@@ -18,6 +18,7 @@ from rclpy.parameter import Parameter
 from mmw_radar_core.config import ROS_OWN, Config, from_parameters
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.settings import Settings, Spec
+from mmw_radar_core.storage import claim, stored_path
 
 # Every node's options. rclpy would ignore a parameter that is given but not declared, so all are
 # declared at first, and a misspelt key can be refused.
@@ -42,16 +43,28 @@ def declare_settings(
         apply: Called with the new config on each change. It may raise InputError to refuse it.
 
     Returns:
-        The whole machine's config, as the node was started with it.
+        The whole machine's config, as the node was started with it. The files in which these
+        sections keep the machine's state have their full paths, and belong to this process.
     """
     given = {name: node.get_parameter(name).value for name in node.get_parameters_by_prefix("")}
-    config = from_parameters(given)
+    config = _claim_stored_files(node, from_parameters(given), sections)
     for name in given:  # they are declared again below, with descriptors, if they are this node's
         if "." in name and not name.startswith("qos_overrides"):
             node.undeclare_parameter(name)
     for section in (*sections, *live):
         _declare_section(node, config.get(section), is_live=section in live)
     node.add_on_set_parameters_callback(_ChangeHandler(config, live, apply))
+    return config
+
+
+def _claim_stored_files(node: Node, config: Config, sections: Sequence[type[Settings]]) -> Config:
+    """Lock the sections' stored files, and return the config with `$STATE` expanded in them."""
+    for section in sections:
+        for key in section.stored_keys():
+            name = getattr(config.get(section), key.partition(".")[2])
+            if path := stored_path(name, node.get_namespace()):
+                claim(path)
+                config = config.updated({key: str(path)})
     return config
 
 

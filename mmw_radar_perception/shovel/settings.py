@@ -49,7 +49,9 @@ class Bucket(Settings):
     )
     register: bool = setting(True, "Correct the bucket's pose by matching its rim to the mesh")
     adapt_scan: bool = setting(True, "Make the mirror's speed follow the bucket's speed")
-    log: str = setting("", "A .jsonl file that keeps the loads, totals and alarm between runs")
+    log: str = setting(
+        "", "A .jsonl file that keeps the loads, totals and alarm between runs", stored=True
+    )
     source: str = setting(
         "odometry",
         "Where the bucket's pose comes from: an Odometry or PoseStamped topic, tf2, or the crowd "

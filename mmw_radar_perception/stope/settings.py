@@ -26,4 +26,4 @@ class Stope(Settings):
     full_depth_m: float = setting(2.0, "It is full when the fill is this far under the radar", "m")
     min_wall_m: float = setting(3.0, "Rock fill nearer to a wall raises the alarm", "m", low=0)
     rate_s: float = setting(86400.0, "The rate of filling is the mean over this time", "s", above=0)
-    history: str = setting("", "A .jsonl that keeps every scan's figures between runs")
+    history: str = setting("", "A .jsonl that keeps every scan's figures between runs", stored=True)

@@ -32,7 +32,7 @@ class Terrain(Settings):
         1000.0, "Size of the map at which new ground is refused and counted", "MB", low=1
     )
     crs: str = setting("", "The site frame's coordinate system, such as EPSG:32755")
-    file: str = setting("", "An .npz where the node keeps the map between runs")
+    file: str = setting("", "An .npz where the node keeps the map between runs", stored=True)
     save_period_s: float = setting(60.0, "How often the map is saved to its file", "s", low=0.5)
     publish_period_s: float = setting(2.0, "How often the map is published", "s", low=0.1)
     view_m: float = setting(

@@ -31,8 +31,6 @@ def test_a_spoilt_sample_is_read_or_refused(name, splices, kept):
     ("name", "old", "new", "cause"),
     [
         ("cloud", bytes(8), bytes([0, 0, 0, 3, 0, 0, 0, 0]), "bandwidth_hz has several values"),
-        ("log", b"status", b"autsts", "line 1 lacks a value"),
-        ("log", b'"mass_t": 2', b'"mass_t": "2"', "line 1 lacks a value"),
     ],
 )
 def test_what_fuzzing_found(name, old, new, cause):

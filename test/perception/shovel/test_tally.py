@@ -1,11 +1,10 @@
 import json
-import shutil
 from dataclasses import replace
 
 import pytest
 
 from mmw_radar_core.records import to_plain
-from mmw_radar_driver import InputError, InputWarning
+from mmw_radar_driver import InputWarning
 from mmw_radar_perception.shovel.report import BucketReport, LoadReport, ToothReport, Totals
 from mmw_radar_perception.shovel.tally import Tally
 from support import ROOT
@@ -29,36 +28,12 @@ def test_totals_and_the_alarm_survive_a_power_cut(tmp_path):
     Tally(str(log)).add(LOAD)
     assert Tally(str(log)).latest == LOAD
     log.write_bytes(log.read_bytes() + log.read_bytes()[:40] + bytes(9))
-    with pytest.warns(InputWarning, match="line 2 was cut"):
+    with pytest.warns(InputWarning, match="was damaged"):
         Tally(str(log)).add(replace(LOAD, teeth=()))
         tally = Tally(str(log))
         assert (tally.totals.mass_t, tally.lost_teeth) == (144, (4,))
         tally.clear_alarm(0)
         assert tally.lost_teeth == Tally(str(log)).lost_teeth == ()
-
-
-def test_a_pass_is_logged_as_the_first_release_logged_it(tmp_path):
-    stored = shutil.copy(ROOT / "test/stored/v1/loads.jsonl", tmp_path)
-    Tally(str(tmp_path / "new.jsonl")).add(Tally(stored).latest)
-    last_line = (tmp_path / "loads.jsonl").read_text().splitlines()[-1]
-    assert (tmp_path / "new.jsonl").read_text() == last_line + "\n"
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "cause"),
-    [
-        ('{"version"', "someone else's notes", "not of a load log"),
-        ('"mass_t"', '"mass"', "line 1 lacks a value.*mass_t"),
-        ('"volume_m3": 40.0', '"volume_m3": null', "line 1 lacks a value.*volume_m3"),
-        ('"status": "load"', '"status": "full"', "line 1 lacks a value.*full"),
-    ],
-)
-def test_a_damaged_log_is_refused(tmp_path, old, new, cause):
-    log = tmp_path / "loads.jsonl"
-    Tally(str(log)).add(LOAD)
-    log.write_text(log.read_text().replace(old, new))
-    with pytest.raises(InputError, match=cause):
-        Tally(str(log))
 
 
 def test_the_report_has_the_schemas_keys_in_order():

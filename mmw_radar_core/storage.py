@@ -1,0 +1,80 @@
+"""The files in which a machine keeps its state between runs: where they are, and who owns them.
+
+A setting that names such a file may start with `$STATE`. That is the radar's own folder in the
+user's state folder, as the XDG Base Directory Specification defines it.
+"""
+
+import fcntl
+import os
+import time
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.settings import Settings, setting
+
+_STATE = "$STATE/"
+_locks: dict[Path, int] = {}  # the open lock files, which are held until the process ends
+
+
+@dataclass(frozen=True)
+class Storage(Settings):
+    """How much of each log is kept."""
+
+    section = "storage"
+    log_mb: float = setting(10.0, "A log that has reached this size is archived", "MB", above=0)
+    logs_kept: int = setting(30, "Of each log's archives, this many are kept", low=0)
+
+
+def stored_path(name: str, namespace: str = "radar") -> Path | None:
+    """Expand `~` or `$STATE` in a setting that names a file. Return None if it is empty.
+
+    Args:
+        namespace: The radar's ROS namespace. Each has its own `$STATE`, which is created here.
+
+    Raises:
+        InputError: That folder cannot be created.
+    """
+    if not name.startswith(_STATE):
+        return Path(name).expanduser() if name else None
+    state_home = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
+    folder = Path(state_home, "mmw-radar", namespace.strip("/")).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: {error.strerror}; set XDG_STATE_HOME to a folder that you can write"
+        ) from error
+    return folder / name.removeprefix(_STATE)
+
+
+def claim(path: Path) -> None:
+    """Make this process the only writer of a file, until it ends, by a POSIX lock beside it.
+
+    Where no lock file can be made, as on a full disk, the file is used without one.
+
+    Raises:
+        InputError: Another process has claimed it.
+    """
+    lock = path.with_name(f".{path.name}.lock")
+    try:
+        if lock not in _locks:
+            _locks[lock] = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError:
+        return
+    try:
+        fcntl.lockf(_locks[lock], fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError) as error:
+        raise InputError(
+            f"{path} is in use by a running node; stop that, or name another file"
+        ) from error
+    except OSError:  # a file system that has no locks
+        return
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a damaged file to NAME.damaged-TIME, in UTC, and return that. Nothing is replaced."""
+    stem = f"{path.name}.damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
+    candidates = (path.with_name(f"{stem}-{n}" if n else stem) for n in count())
+    return path.rename(next(free for free in candidates if not free.exists()))
