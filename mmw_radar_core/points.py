@@ -4,7 +4,7 @@ The radar's frame has its origin at the radar, x forward, y left and z up, as in
 Azimuth is the angle about z, from x towards y. Elevation is the angle up from the x-y plane.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import TypeVar
 
@@ -64,6 +64,7 @@ class Scan:
 
     start_s: float
     points: Points  # empty if the radar measured and found no echo
+    dropped: int = 0  # impossible points that were left out; each may have been a real echo
 
     @property
     def end_s(self) -> float:
@@ -71,7 +72,7 @@ class Scan:
         return float(self.points.time_s.max(initial=self.start_s))
 
     def without_ghosts(self) -> "Scan":
-        return Scan(self.start_s, self.points.without_ghosts())
+        return replace(self, points=self.points.without_ghosts())
 
 
 def beam_directions(azimuth_rad: Array, elevation_rad: Array) -> Array:
@@ -128,7 +129,7 @@ def from_table(table: Array, stamp_s: float) -> Points:
     """Make points from the records of any cloud that has x, y and z, such as a lidar's.
 
     Absent fields read as zero. The range is computed from the position, even if there is a field
-    for it. Points at the origin, or whose position or time is not finite, are dropped.
+    for it. Points at the origin, or with any value that is not finite, are dropped.
 
     Args:
         table: A structured array, as `cloud_fields.cloud_to_table` returns it.
@@ -143,8 +144,9 @@ def from_table(table: Array, stamp_s: float) -> Points:
         for name in _LAYOUT
     }
     xyz = np.column_stack([columns[axis] for axis in "xyz"])
-    columns["range"] = np.linalg.norm(xyz, axis=1)
+    with np.errstate(over="ignore"):
+        columns["range"] = np.linalg.norm(xyz, axis=1)
     values = {attribute: columns[name] for name, attribute in FIELDS.items()}
     points = Points(xyz, stamp_s + columns["time"], ghost=columns["ghost"], **values)
-    finite = np.isfinite(points.range_m + points.time_s)
+    finite = np.isfinite(list(columns.values())).all(axis=0)
     return points[finite & (points.range_m > 0)]

@@ -43,6 +43,9 @@ class PoseSettings(Settings):
     angle_sigma_deg: float = setting(0.0, "The poses' error about each axis", "deg", low=0)
     delay_s: float = setting(0.0, "How much later than its moment a pose is stamped", "s")
     max_gap_s: float = setting(1.5, "Poses farther apart are not interpolated", "s", above=0)
+    max_speed_m_s: float = setting(
+        50.0, "A pose that implies a higher speed is a jump, and is left out", "m/s", above=0
+    )
     max_wait_s: float = setting(2.0, "How long a cloud waits for its poses", "s", low=0, high=30)
 
     @property

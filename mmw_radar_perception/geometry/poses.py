@@ -16,6 +16,7 @@ from mmw_radar_core.arrays import Array, Table
 from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.points import Points
 from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_perception.validation import PoseGate
 
 # Velocity is a difference over this time to each side: long enough to average the jitter of
 # satellite positioning, short enough to follow a swaying boom.
@@ -221,18 +222,39 @@ def pose_row(time_s: float, position: Any, orientation: Any) -> tuple[float, ...
 
 
 def radar_trajectory(reported: Trajectory | None, settings: PoseSettings) -> Trajectory:
-    """Compute the radar's poses from the machine's, by removing the delay and adding the mount.
+    """Compute the radar's poses from a whole recording of the machine's, without their jumps.
 
     Args:
         reported: The machine's poses in the site frame. With None it stands at the origin, which
             deserves a warning unless `pose.source` says that it is fixed.
-        settings: `delay_s` is how late the poses are stamped, and `mount` is the radar's position
-            [3] and its `Rotation`, in the machine's frame.
     """
     if reported is None:
         reported = Trajectory.still()
         if settings.source != "fixed":
             warn("with no poses, the radar is taken to stand still where pose.mount_* puts it")
+    return apply_mount(without_jumps(reported, settings), settings)
+
+
+def without_jumps(poses: Trajectory, settings: PoseSettings) -> Trajectory:
+    """Pass a recording's poses through a `PoseGate`, as a node does, and warn of those left out.
+
+    Raises:
+        InputError: Too few are left to interpolate.
+    """
+    gate = PoseGate(settings)
+    rows = np.column_stack([poses.time_s, poses.position_m]).tolist()
+    is_good = np.array([gate.accepts(row) for row in rows])
+    if is_good.all():
+        return poses
+    jump = f"jump faster than pose.max_speed_m_s, first at {poses.time_s[is_good.argmin()]:.3f} s"
+    if is_good.sum() < 2:
+        raise InputError(f"the poses {jump}; check their units, or raise that")
+    warn(f"{np.count_nonzero(~is_good)} poses are left out: they {jump}")
+    return poses[is_good]
+
+
+def apply_mount(reported: Trajectory, settings: PoseSettings) -> Trajectory:
+    """Turn the machine's poses into the radar's: remove `pose.delay_s`, and add `pose.mount_*`."""
     on_time = replace(reported, time_s=reported.time_s - settings.delay_s)
     return on_time.mounted(*settings.mount)
 

@@ -25,12 +25,12 @@ from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.ros.messages import SUBSCRIBE, joint_positions, seconds
-from mmw_radar_perception.geometry.poses import Trajectory, pose_row, radar_trajectory
+from mmw_radar_perception.geometry.poses import Trajectory, apply_mount, pose_row
 from mmw_radar_perception.shovel.kinematics import bucket_pose
 from mmw_radar_perception.shovel.settings import Bucket, Shovel
+from mmw_radar_perception.validation import PoseGate, is_valid_pose
 
 _MAX_POSES = 20_000  # kept from a topic: 200 s at 100 Hz
-_QUATERNION_NORM_TOLERANCE = 0.02  # passes rounded components, but not an unset quaternion
 _TF_HISTORY_S = 60.0  # twice the greatest `pose.max_wait_s`
 _TF_STEP_S = 0.02  # tf2 is sampled this often, and poses in between are interpolated
 
@@ -43,10 +43,12 @@ class PoseSource(Protocol):
     Attributes:
         frame: The name of the site frame, in which the poses are given.
         name: What to call the source in a warning.
+        rejected: How many poses have been dropped as invalid, or as jumps.
     """
 
     frame: str
     name: str
+    rejected: int
 
     def latest_s(self, cloud_frame: str) -> float:
         """Return the newest pose's time: -inf if there is none, and inf if it never changes."""
@@ -72,6 +74,8 @@ class TopicPoses:
     ) -> None:
         self._settings = settings
         self.frame = settings.site_frame
+        self.rejected = 0
+        self._gate = PoseGate(settings)
         self._rows: deque[_PoseRow] = deque(maxlen=_MAX_POSES)
         if message_type is None:
             message_type = PoseStamped if settings.source == "pose" else Odometry
@@ -97,30 +101,31 @@ class TopicPoses:
         if len(newest_first) < 2:
             return None
         reported = Trajectory.from_rows(np.array(newest_first[::-1]))
-        return radar_trajectory(reported, self._settings)
+        return apply_mount(reported, self._settings)
 
     def _newest_stamp_s(self) -> float:
         return self._rows[-1][0] if self._rows else -math.inf
 
     def _on_message(self, message: Odometry | PoseStamped) -> None:
         pose = message.pose.pose if isinstance(message, Odometry) else message.pose
-        self._store(pose_row(seconds(message.header.stamp), pose.position, pose.orientation))
-        if message.header.frame_id:
+        row = pose_row(seconds(message.header.stamp), pose.position, pose.orientation)
+        if self._store(row) and message.header.frame_id:
             self.frame = message.header.frame_id
 
-    def _store(self, row: _PoseRow) -> None:
-        """Append a pose, unless it is invalid or out of order.
+    def _store(self, row: _PoseRow) -> bool:
+        """Append a pose that is in order. Return False if it is dropped as invalid or a jump.
 
         One that is older than the newest by more than `pose.max_gap_s` restarts the history.
         """
-        stamp_s, quaternion = row[0], row[4:]
-        norm_error = abs(math.hypot(*quaternion) - 1)
-        if not math.isfinite(sum(row)) or norm_error > _QUATERNION_NORM_TOLERANCE:
-            return  # a satellite receiver with no fix; the gap shows as points without a pose
+        if not (is_valid_pose(row) and self._gate.accepts(row)):
+            self.rejected += 1  # as from a satellite receiver with no fix
+            return False
+        stamp_s = row[0]
         if stamp_s < self._newest_stamp_s() - self._settings.max_gap_s:
             self._rows.clear()  # time has jumped back, as when a bag loops
         if stamp_s > self._newest_stamp_s():
             self._rows.append(row)
+        return True
 
 
 class JointPoses(TopicPoses):
@@ -149,9 +154,10 @@ class FixedPoses:
     """The one pose of a radar that stands still where `pose.mount_*` puts it."""
 
     def __init__(self, settings: PoseSettings) -> None:
-        self._poses = radar_trajectory(Trajectory.still(), settings)
+        self._poses = apply_mount(Trajectory.still(), settings)
         self.frame = settings.site_frame
         self.name = "pose"
+        self.rejected = 0
 
     def latest_s(self, cloud_frame: str) -> float:
         return math.inf
@@ -179,6 +185,8 @@ class TfPoses:
         self._delay_s = settings.delay_s
         self.frame = settings.site_frame
         self.name = "tf"
+        self.rejected = 0
+        self._gate = PoseGate(settings)
         self._buffer = tf2_ros.Buffer(Duration(seconds=_TF_HISTORY_S), node)
         self._lookup_error = tf2_ros.TransformException
         self._listener = tf2_ros.TransformListener(self._buffer, node)
@@ -192,14 +200,16 @@ class TfPoses:
         return math.inf if is_static else stamp_s - self._delay_s
 
     def between(self, cloud_frame: str, start_s: float, end_s: float) -> Trajectory | None:
-        """Sample tf2 at even steps over the interval, leaving out times that it does not know."""
+        """Sample tf2 at even steps over the interval, leaving out unknown times and jumps."""
         rows = []
         for time_s in np.arange(max(start_s, 0), end_s + _TF_STEP_S, _TF_STEP_S).tolist():
             stamp_ns = max(round((time_s + self._delay_s) * 1e9), 1)  # zero would mean the newest
             found = self._look_up(cloud_frame, Time(nanoseconds=stamp_ns))
             if found is not None:
                 rows.append(pose_row(time_s, found.transform.translation, found.transform.rotation))
-        return Trajectory.from_rows(np.array(rows)) if len(rows) >= 2 else None
+        good_rows = [row for row in rows if is_valid_pose(row) and self._gate.accepts(row)]
+        self.rejected += len(rows) - len(good_rows)
+        return Trajectory.from_rows(np.array(good_rows)) if len(good_rows) >= 2 else None
 
     def _look_up(self, cloud_frame: str, stamp: Time) -> TransformStamped | None:
         """Return the frame's pose in the site frame at this stamp, or None if tf2 has none."""

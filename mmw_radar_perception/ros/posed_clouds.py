@@ -14,15 +14,15 @@ from sensor_msgs.msg import PointCloud2
 from mmw_radar_core.cloud_fields import cloud_to_table
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.health import CounterDeltas, Health
-from mmw_radar_core.points import Scan, from_table
+from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.ros.messages import STEADY, SUBSCRIBE, seconds
 from mmw_radar_perception.geometry.poses import VELOCITY_SPAN_S
 from mmw_radar_perception.ros.pose_sources import PoseSource, radar_source
+from mmw_radar_perception.validation import read_scan
 
 WAITING = "waiting for points"  # the diagnostics' message while no cloud arrives
 _MAX_QUEUED_CLOUDS = 1024
-_MAX_CLOUD_DURATION_S = 120.0  # a longer cloud is taken to have its times in another unit
 _POLL_PERIOD_S = 0.025
 
 
@@ -70,6 +70,7 @@ class PosedClouds:
         self._keep_ghosts = keep_ghosts
         self._queue: deque[_QueuedCloud] = deque()
         self._poll_clock_s = 0.0
+        self._bad_points = 0
         self._refusal = ""
         self._risen_counters = CounterDeltas()
         node.create_subscription(PointCloud2, "points", self._on_cloud, SUBSCRIBE)
@@ -83,19 +84,28 @@ class PosedClouds:
                 `without_pose`, if it has one, counts points that could not be placed.
 
         Returns:
-            An error if a cloud was refused, and a warning if none came or points had no pose.
+            Those values, with `bad_points` and `bad_poses`. An error if a cloud was refused, and a
+            warning if none came, points or poses were dropped, or points had no pose.
         """
+        bad_poses = sum(source.rejected for source in self._sources)
+        dropped = {"bad_points": self._bad_points, "bad_poses": bad_poses}
         # The names of those that have risen since the last call.
-        risen = self._risen_counters(clouds=self.count, without_pose=counts.get("without_pose", 0))
+        risen = self._risen_counters(
+            clouds=self.count, without_pose=counts.get("without_pose", 0), **dropped
+        )
+        sources = " and ".join(source.name for source in self._sources)
         refusal = self._refusal
         self._refusal = ""
         warning = ""
         if "clouds" not in risen:
             warning = WAITING
+        elif "bad_points" in risen:
+            warning = "points with impossible values are being dropped; check their publisher"
+        elif "bad_poses" in risen:
+            warning = f"poses that are invalid or jump are being dropped; check {sources}"
         elif "without_pose" in risen:
-            sources = " and ".join(source.name for source in self._sources)
             warning = f"points have no pose at their time; check {sources}"
-        return Health(counts, refusal, warning)
+        return Health({**counts, **dropped}, refusal, warning)
 
     def release(self, wait: bool = True) -> None:
         """Deliver the queued clouds in order, up to the first that must still wait.
@@ -132,11 +142,15 @@ class PosedClouds:
     def _on_cloud(self, message: PointCloud2) -> None:
         """Queue a cloud, or keep the reason for refusing it."""
         try:
-            scan = self._read_scan(message)
+            table = cloud_to_table(message)
+            scan = read_scan(table, seconds(message.header.stamp), message.is_dense)
         except InputError as error:
             self._refusal = f"a cloud was refused: {error}"
             return
         self.count += 1
+        self._bad_points += scan.dropped
+        if not self._keep_ghosts:
+            scan = scan.without_ghosts()
         if self._queue and scan.start_s < self._queue[-1].scan.start_s - VELOCITY_SPAN_S:
             # Time has jumped back, as when a bag loops, so the queued clouds' poses never come.
             # `VELOCITY_SPAN_S` is here only a tolerance for clouds that are slightly out of order.
@@ -144,15 +158,3 @@ class PosedClouds:
         deadline_s = self._poll_clock_s + self._max_wait_s
         self._queue.append(_QueuedCloud(scan, message.header.frame_id, deadline_s))
         self.release()
-
-    def _read_scan(self, message: PointCloud2) -> Scan:
-        """Convert a message to a scan, or raise InputError if its fields or times are unusable."""
-        stamp_s = seconds(message.header.stamp)
-        points = from_table(cloud_to_table(message), stamp_s)
-        if not self._keep_ghosts:
-            points = points.without_ghosts()
-        start_s = float(points.time_s.min(initial=stamp_s))
-        scan = Scan(start_s, points)
-        if scan.end_s - scan.start_s > _MAX_CLOUD_DURATION_S:
-            raise InputError("its `time` is not in seconds from the stamp; fix its publisher")
-        return scan

@@ -1,0 +1,106 @@
+"""The checks that clouds and poses pass on their way in, before they reach state that lasts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.points import Scan, from_table
+from mmw_radar_core.pose_settings import PoseSettings
+
+# No radar or lidar that these applications can use comes near these bounds.
+_MAX_RANGE_M = 20_000.0
+_MAX_COUPLING_S = 100.0
+_MAX_CLOUD_DURATION_S = 120.0  # a longer cloud is taken to have its times in another unit
+_MAX_LEVEL_DB = 300.0  # a lidar's intensity may be larger, but would overflow as a power
+
+_QUATERNION_NORM_TOLERANCE = 0.02  # passes rounded components, but not an unset quaternion
+_POSITION_NOISE_M = 2.0  # the step allowed between poses with the same stamp: plain GNSS's jitter
+_MAX_COORDINATE_M = 1e8  # beyond any map projection's, even in feet
+
+
+def read_scan(table: Array, stamp_s: float, is_dense: bool = True) -> Scan:
+    """Make a scan of a cloud in the radar's frame, and drop and count its impossible points.
+
+    Args:
+        table: The cloud's records, as `cloud_fields.cloud_to_table` returns them.
+        stamp_s: The message's stamp, from which the `time` field counts.
+        is_dense: The message's flag. If false, a point with no position is a beam with no echo,
+            as in a lidar's cloud, and is not counted.
+
+    Raises:
+        InputError: The cloud's fields or times are unusable as a whole.
+    """
+    points = from_table(table, stamp_s)  # which drops those with a value that is not finite
+    is_possible = (
+        (points.range_m <= _MAX_RANGE_M)
+        & (points.spread_m >= 0)
+        & (points.spread_m <= _MAX_RANGE_M)
+        & (np.abs(points.coupling_s) <= _MAX_COUPLING_S)
+    )
+    points = points[is_possible]
+    points = replace(
+        points,
+        power_db=np.clip(points.power_db, -_MAX_LEVEL_DB, _MAX_LEVEL_DB),
+        snr_db=np.clip(points.snr_db, -_MAX_LEVEL_DB, _MAX_LEVEL_DB),
+    )
+    echoes = len(table) if is_dense else _count_positions(table)
+    start_s = float(points.time_s.min(initial=stamp_s))
+    scan = Scan(start_s, points, dropped=echoes - len(points))
+    if max(scan.end_s, stamp_s) - start_s > _MAX_CLOUD_DURATION_S:
+        raise InputError("its `time` is not in seconds from the stamp; fix its publisher")
+    return scan
+
+
+def _count_positions(table: Array) -> int:
+    """Count the records whose position is finite and not the origin."""
+    xyz_m = np.column_stack([table[axis] for axis in "xyz"])
+    return int(np.count_nonzero(np.isfinite(xyz_m).all(axis=1) & xyz_m.any(axis=1)))
+
+
+def is_valid_pose(row: Sequence[float]) -> bool:
+    """Test that `time x y z qx qy qz qw` is finite and on Earth, with a unit quaternion."""
+    is_on_earth = all(abs(coordinate_m) <= _MAX_COORDINATE_M for coordinate_m in row[1:4])
+    is_unit = abs(math.hypot(*row[4:]) - 1) <= _QUATERNION_NORM_TOLERANCE
+    return math.isfinite(row[0]) and is_on_earth and is_unit
+
+
+class PoseGate:
+    """A speed gate: it rejects a pose that the machine cannot have reached from the last good one.
+
+    A jump may be real, as when the positioning finds its fix. So once the poses have agreed on the
+    new place for longer than `pose.max_gap_s`, they are accepted again, and nothing is interpolated
+    across the jump. A jump to exactly (0, 0, 0) never is, since that is a position left unset.
+    """
+
+    def __init__(self, settings: PoseSettings) -> None:
+        self._settings = settings
+        self._accepted: Sequence[float] | None = None  # the latest such row
+        self._rejected: Sequence[float] | None = None  # the latest row, if it was rejected
+        self._jump_s = math.nan  # when the rejected poses began to agree with each other
+
+    def accepts(self, row: Sequence[float]) -> bool:
+        """Judge the next valid pose of a stream, a row that starts `time x y z`."""
+        if self._accepted is None or self._is_reachable(self._accepted, row) or self._settles(row):
+            self._accepted, self._rejected = row, None
+            return True
+        self._rejected = row
+        return False
+
+    def _settles(self, row: Sequence[float]) -> bool:
+        """Tell whether the poses since a jump have now agreed for long enough."""
+        time_s = row[0]
+        agrees = self._rejected is not None and self._is_reachable(self._rejected, row)
+        if not agrees or time_s < self._jump_s:
+            self._jump_s = time_s
+        return any(row[1:4]) and time_s - self._jump_s > self._settings.max_gap_s
+
+    def _is_reachable(self, start: Sequence[float], end: Sequence[float]) -> bool:
+        elapsed_s = abs(end[0] - start[0])
+        if not any(end[1:4]):  # an unset pose may have any stamp, so its time proves little
+            elapsed_s = min(elapsed_s, self._settings.max_gap_s)
+        reach_m = self._settings.max_speed_m_s * elapsed_s + _POSITION_NOISE_M
+        return math.dist(start[1:4], end[1:4]) <= reach_m
