@@ -43,7 +43,7 @@ class _SweepStatistics(NamedTuple):
     noise_db: float  # the median range bin
     near_echo_db: float
     peak_db: float  # the strongest range bin
-    clipped: float  # 1 if it reaches the ADC's upper limit, else 0
+    clipped: float  # 1 if it reaches either of the ADC's limits, else 0
     stuck: float  # 1 if all its samples are equal, else 0
 
 
@@ -55,6 +55,8 @@ class ConditionMonitor:
         self._statistics: list[_SweepStatistics] = []
         self._speeds_rev_s: list[float] = []
         self._clean_near_echoes_db: list[float] = []
+        self._is_window_dirty = False
+        self._is_mirror_off_speed = False  # in the latest report, even within its spin-up time
         self._last_at_speed_s = time.monotonic()
 
     def configure(self, config: Config) -> None:
@@ -91,35 +93,44 @@ class ConditionMonitor:
             return {"front end": _NO_DATA, "ADC": _NO_DATA, "scanner": _NO_DATA}
 
         median = _SweepStatistics(*np.median(statistics, axis=0).tolist())
+        # The window's echo is there in every direction, and that of a nearby boom only in some.
+        near_echoes_db = [sweep.near_echo_db for sweep in statistics]
+        lower_quartile_db = float(np.quantile(near_echoes_db, 0.25, method="lower"))
+        typical = median._replace(near_echo_db=lower_quartile_db)
         clipped_share = float(np.mean([sweep.clipped for sweep in statistics]))
         # `stuck` is 0 or 1, so its median is above 0 if at least half of the sweeps are stuck.
         adc = _assess_adc(is_stuck=median.stuck > 0, clipped_share=clipped_share)
-        # The samples of a faulty ADC say nothing about the front end.
-        front_end = _NO_DATA if adc.error or adc.warning else self._assess_front_end(median)
         scanner = self._assess_scanner(speeds_rev_s, wanted_rev_s)
+        # The samples of a faulty ADC say nothing about the front end.
+        front_end = _NO_DATA if adc.error or adc.warning else self._assess_front_end(typical)
         return {"front end": front_end, "ADC": adc, "scanner": scanner}
 
-    def _assess_front_end(self, median: _SweepStatistics) -> Health:
+    def _assess_front_end(self, typical: _SweepStatistics) -> Health:
         """Check that some signal is above the noise, and that the near echo has not risen.
 
         The first few reports with a signal are stored, and their median is the clean window's echo.
+        A mirror that has stopped may point at something close, such as the boom, so the window is
+        judged only while the mirror is at its speed.
         """
         values = {
-            "noise_floor_db": round(median.noise_db, 1),
-            "near_echo_db": round(median.near_echo_db, 1),
+            "noise_floor_db": round(typical.noise_db, 1),
+            "near_echo_db": round(typical.near_echo_db, 1),
         }
-        if median.peak_db - median.noise_db < _MIN_PEAK_SNR_DB:
+        if typical.peak_db - typical.noise_db < _MIN_PEAK_SNR_DB:
             return Health(values, error="it receives neither echoes nor its transmitter's leakage")
-        if len(self._clean_near_echoes_db) < _BASELINE_REPORTS:
-            self._clean_near_echoes_db.append(median.near_echo_db)
-        clean_db = np.median(self._clean_near_echoes_db)
-        if median.near_echo_db > clean_db + self._config.get(Device).dirty_db:
+        if not self._is_mirror_off_speed:
+            if len(self._clean_near_echoes_db) < _BASELINE_REPORTS:
+                self._clean_near_echoes_db.append(typical.near_echo_db)
+            rise_db = typical.near_echo_db - float(np.median(self._clean_near_echoes_db))
+            self._is_window_dirty = rise_db > self._config.get(Device).dirty_db
+        if self._is_window_dirty:
             return Health(values, warning="the near echo has risen; clean the window")
         return Health(values)
 
     def _assess_scanner(self, speeds_rev_s: list[float], wanted_rev_s: float | None) -> Health:
         """Check that the mirror has not been off its speed for longer than it needs to spin up."""
         if self._config.get(Scanner).mode == "fixed":
+            self._is_mirror_off_speed = False
             return Health(state="fixed")
         if not speeds_rev_s:
             return _NO_DATA
@@ -132,6 +143,7 @@ class ConditionMonitor:
         else:
             is_at_speed = abs(speed_rev_s / wanted_rev_s - 1) < _SPEED_TOLERANCE
             is_stalled = speed_rev_s < _STALLED_SHARE * wanted_rev_s
+        self._is_mirror_off_speed = not is_at_speed
         if is_at_speed:
             self._last_at_speed_s = time.monotonic()
 
@@ -163,7 +175,8 @@ def _measure_last_sweep(block: Block) -> _SweepStatistics:
         samples = block.samples[-1]
         level_db = _amplitude_spectrum_db(samples) - block.gain_db[-1]
         full_scale = 2 ** (block.adc_bits - 1) - 1
-        is_clipped = bool(samples.real.max() == full_scale)
+        highest, lowest = samples.real.max(), samples.real.min()
+        is_clipped = bool(highest == full_scale or lowest == -full_scale - 1)
         is_stuck = bool((samples == samples[0]).all())
     return _SweepStatistics(
         noise_db=float(np.median(level_db)),
