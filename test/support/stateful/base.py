@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
     initialize,
+    invariant,
     rule,
     run_state_machine_as_test,
 )
@@ -54,6 +56,7 @@ class FaultMachine(RuleBasedStateMachine):
         folder: Where the application must keep its files.
         time_s: The clock that stamps the data. The subclass advances it as it sends clouds.
         rng: The seeded source of all randomness that Hypothesis does not draw itself.
+        happened: How many steps, restarts and damaged files this history has had.
     """
 
     def __init__(self):
@@ -62,6 +65,7 @@ class FaultMachine(RuleBasedStateMachine):
         self.folder = Path(self._folder.name)
         self.time_s = START_S
         self.rng = np.random.default_rng(0)
+        self.happened = Counter(histories=1)
         self._gates = {}
 
     def start(self):
@@ -87,12 +91,17 @@ class FaultMachine(RuleBasedStateMachine):
     @rule(is_killed=st.booleans(), file_fault=st.none() | FILE_FAULTS)
     def restart(self, is_killed, file_fault):
         self.stop(is_killed)
+        self.happened["restarts"] += 1
         if file_fault:
             self._damage_a_file(file_fault)
         self._gates.clear()
         self.time_s += 5
         self.on_break()
         self.start()
+
+    @invariant()
+    def count_the_step(self):
+        self.happened["steps"] += 1
 
     def teardown(self):
         self._folder.cleanup()
@@ -127,6 +136,7 @@ class FaultMachine(RuleBasedStateMachine):
         files = [file for file in files if file.stat().st_size and "damaged" not in str(file)]
         if files:
             damage(files[self.rng.integers(len(files))], fault, self.rng)
+            self.happened["damaged files"] += 1
 
 
 def damage(file, fault, rng):
@@ -145,7 +155,18 @@ def damage(file, fault, rng):
 
 
 def run_machine(machine, seed, examples, steps):
-    """Run this many random histories of up to this many steps. Raise if an invariant fails."""
+    """Run this many random histories of up to this many steps, and raise if an invariant fails.
+
+    Returns:
+        The sum of their `happened`.
+    """
+    counters = []
+
+    def begin_history():
+        history = machine()
+        counters.append(history.happened)
+        return history
+
     settings = hypothesis.settings(
         max_examples=examples,
         stateful_step_count=steps,
@@ -155,4 +176,5 @@ def run_machine(machine, seed, examples, steps):
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
-        run_state_machine_as_test(hypothesis.seed(seed)(lambda: machine()), settings=settings)
+        run_state_machine_as_test(hypothesis.seed(seed)(begin_history), settings=settings)
+    return sum(counters, Counter())
