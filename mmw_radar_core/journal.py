@@ -140,7 +140,8 @@ class Journal:
         try:
             with atomic(self._path) as scratch:
                 scratch.write_bytes(contents.to_bytes())
-                outcome += f"; the damaged file is now {set_aside(self._path).name}"
+                aside = set_aside(self._path, keep_name=True)
+            outcome += f"; the damaged file is now {aside.name}"
         except InputError as error:
             outcome += f"; it could not be mended: {error}"
             is_mended = False

@@ -7,6 +7,7 @@ user's state folder, as the XDG Base Directory Specification defines it.
 import fcntl
 import os
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -73,8 +74,18 @@ def claim(path: Path) -> None:
         return
 
 
-def set_aside(path: Path) -> Path:
-    """Rename a damaged file to NAME.damaged-TIME, in UTC, and return that. Nothing is replaced."""
+def set_aside(path: Path, keep_name: bool = False) -> Path:
+    """Rename a damaged file to NAME.damaged-TIME, in UTC, and return that. Nothing is replaced.
+
+    Args:
+        keep_name: Leave it under its own name too, where the file system has hard links. The
+            caller then replaces it, and a crash in between does not look like a deleted file.
+    """
     stem = f"{path.name}.damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
     candidates = (path.with_name(f"{stem}-{n}" if n else stem) for n in count())
-    return path.rename(next(free for free in candidates if not free.exists()))
+    aside = next(free for free in candidates if not free.exists())
+    if keep_name:
+        with suppress(OSError):
+            aside.hardlink_to(path)
+            return aside
+    return path.rename(aside)
