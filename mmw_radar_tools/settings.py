@@ -1,5 +1,6 @@
 """The settings of the recorder, the player and the operator's page."""
 
+import math
 from dataclasses import dataclass
 
 from mmw_radar_core.settings import Settings, setting
@@ -13,6 +14,15 @@ class Bag(Settings):
     path: str = setting("", "The bag's folder")
     storage: str = setting(
         "mcap", "The format in which a bag is recorded", choices=("mcap", "sqlite3")
+    )
+    split_mb: float = setting(
+        1000.0, "A recording starts a new file at this size", "MB", low=0.1, high=math.inf
+    )
+    split_s: float = setting(
+        3600.0, "A recording starts a new file after this long", "s", low=0.1, high=math.inf
+    )
+    max_mb: float = setting(
+        math.inf, "Above this size a recording deletes its oldest files", "MB", low=1, high=math.inf
     )
     rate: float = setting(
         1.0, "The speed of playback, as a multiple of real time", low=0.01, high=100

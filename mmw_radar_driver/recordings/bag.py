@@ -1,8 +1,8 @@
 """Reading a rosbag2, stored as MCAP or SQLite, without ROS.
 
-A power cut leaves a bag with no metadata.yaml and no index, which the usual readers refuse. So the
-storage files are read here from front to back, and such a bag opens up to the cut. A bag that
-rosbag2 has compressed is the exception, and must be whole.
+A power cut can leave a bag with no metadata.yaml or a cut file, which the usual readers refuse. So
+the storage files are read here in turn, from front to back, and such a bag opens up to the cut. A
+bag that rosbag2 has compressed is the exception, and must be whole.
 """
 
 import re
@@ -104,8 +104,8 @@ def filter_topic(
 def read_messages(path: Path) -> Iterator[Message]:
     """Yield all of a bag's messages in the order of their recording.
 
-    A storage file that is cut or damaged gives its messages up to that place, and a warning. If it
-    gives none, or the bag is compressed, the library's own exception is raised.
+    A storage file that is cut or damaged gives its messages up to that place, and a warning. If no
+    file gives any, or the bag is compressed, the library's own exception is raised.
 
     Args:
         path: The bag's folder, or one of its storage files.
@@ -113,8 +113,7 @@ def read_messages(path: Path) -> Iterator[Message]:
     if _is_compressed(path):
         yield from _read_compressed(path)
         return
-    for file in _list_storage_files(path):
-        yield from _read_up_to_damage(file)
+    yield from _read_up_to_damage(_list_storage_files(path))
 
 
 def _is_compressed(path: Path) -> bool:
@@ -145,20 +144,23 @@ def _list_storage_files(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: [int(part) for part in re.findall(r"\d+", file.stem)])
 
 
-def _read_up_to_damage(file: Path) -> Iterator[Message]:
-    """Yield a storage file's messages. A failure after the first message is only a warning."""
-    read = _read_mcap if file.suffix.lower() == ".mcap" else _read_sqlite
-    count = 0
-    try:
-        for message in read(file):
-            count += 1
-            yield message
-    except InputError:
-        raise
-    except Exception:  # the libraries raise almost anything at a cut
-        if count == 0:
+def _read_up_to_damage(files: list[Path]) -> Iterator[Message]:
+    """Yield each file's messages. A failure is only a warning, unless no file gives a message."""
+    total_count = 0
+    for file in files:
+        read = _read_mcap if file.suffix.lower() == ".mcap" else _read_sqlite
+        count = 0
+        try:
+            for message in read(file):
+                count += 1
+                yield message
+        except InputError:
             raise
-        warn(f"{file}: it is cut or damaged after {count} messages; those are used")
+        except Exception:  # the libraries raise almost anything at a cut
+            if file == files[-1] and total_count + count == 0:
+                raise
+            warn(f"{file}: it is cut or damaged after {count} messages; those are used")
+        total_count += count
 
 
 def _read_mcap(file: Path) -> Iterator[Message]:

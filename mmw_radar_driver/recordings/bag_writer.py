@@ -1,239 +1,221 @@
-"""Writing a rosbag2 that can be read up to its last sync after a power cut.
+"""Writing a rosbag2 that is split into parts, may be capped, and survives a kill or a full disk.
 
-A bag is a folder with one storage file, MCAP or SQLite, and a metadata.yaml that is written on
-closing. The `rosbags` library's writer has no call that puts its data on the disk before then, so
-the storage files are written here with `mcap` and `sqlite3`. `rosbags` supplies only the
-definitions of the message types.
+A bag is a folder of numbered storage files, its parts, and a metadata.yaml that lists them.
+Messages wait in memory until a sync, which adds them to the open part and renews the metadata. If
+that fails, both stay as they were, and further messages are dropped until a sync succeeds.
 """
 
-import os
+import math
 import sqlite3
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-import yaml
-
-from mmw_radar_core.errors import InputError, require
+from mmw_radar_core.errors import InputError
 from mmw_radar_core.safe_files import atomic
 from mmw_radar_driver.recordings.bag import Message, typestore
+from mmw_radar_driver.recordings.bag_metadata import Part, Topic, describe_bag, metadata_file_text
+from mmw_radar_driver.recordings.bag_storage import McapFile, SqliteFile
+from mmw_radar_driver.recordings.static_transforms import StaticTransforms, is_static_transforms
 
-_METADATA_VERSION = 8  # of rosbag2's metadata.yaml
-_ROS_DISTRO = "jazzy"  # whose message definitions the bag holds
-_SERIALISATION = "cdr"  # Common Data Representation, ROS 2's wire format
-_DEFINITION_ENCODING = "ros2msg"  # the text of a .msg file, followed by those that it uses
-_NO_QOS_PROFILES = ""  # a player then uses its default quality of service
-_MAX_TIME_NS = 2**63 - 1  # the starting time of a bag that has no message
-
-# Version 4 of the schema of rosbag2's SQLite storage.
-_SQLITE_SCHEMA = f"""
-CREATE TABLE schema(schema_version INTEGER PRIMARY KEY, ros_distro TEXT NOT NULL);
-CREATE TABLE metadata(
-    id INTEGER PRIMARY KEY, metadata_version INTEGER NOT NULL, metadata TEXT NOT NULL);
-CREATE TABLE topics(
-    id INTEGER PRIMARY KEY, name TEXT NOT NULL, type TEXT NOT NULL,
-    serialization_format TEXT NOT NULL, offered_qos_profiles TEXT NOT NULL,
-    type_description_hash TEXT NOT NULL);
-CREATE TABLE message_definitions(
-    id INTEGER PRIMARY KEY, topic_type TEXT NOT NULL, encoding TEXT NOT NULL,
-    encoded_message_definition TEXT NOT NULL, type_description_hash TEXT NOT NULL);
-CREATE TABLE messages(
-    id INTEGER PRIMARY KEY, topic_id INTEGER NOT NULL, timestamp INTEGER NOT NULL,
-    data BLOB NOT NULL);
-CREATE INDEX timestamp_idx ON messages (timestamp ASC);
-INSERT INTO schema VALUES (4, '{_ROS_DISTRO}');
-"""
+_MAX_WAITING_BYTES = 16_000_000  # some seconds of the fastest radar's sweeps; more forces a sync
+_MIN_PARTS_IN_CAP = 4  # so that deleting one part leaves at least three quarters of the cap
+_WRITE_ERRORS = OSError, sqlite3.Error, InputError  # the last is what `atomic` makes of the others
 
 
 @dataclass(frozen=True)
-class _MessageType:
-    """A ROS message type, with its definition as text and its ROS interface hash (RIHS01)."""
+class BagLimits:
+    """The size and the duration at which a part ends, and the size of all parts together."""
 
-    name: str
-    definition: str
-    type_hash: str
-
-
-@dataclass
-class _Topic:
-    """A topic of the bag, with its number in the storage file and its count of messages so far."""
-
-    storage_id: int
-    message_type: _MessageType
-    message_count: int = 0
+    part_bytes: float = math.inf
+    part_s: float = math.inf
+    total_bytes: float = math.inf
 
 
 class BagWriter:
-    """Writes serialised messages to a new bag."""
+    """Writes serialised messages to a new bag. Every part starts with the static transforms.
 
-    def __init__(self, path: Path, storage: str) -> None:
+    Attributes:
+        problem: Why the latest sync failed, or "" if it did not.
+        dropped: How many messages have been lost for that reason.
+        deleted_parts: How many parts have been deleted to keep within the cap.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        storage: str,
+        limits: BagLimits | None = None,
+        offered_qos: Callable[[str], str] = lambda _: "",
+    ) -> None:
         """Create the bag.
 
         Args:
             path: The bag's folder, which must not exist yet.
             storage: rosbag2's name for the storage format: `mcap` or `sqlite3`.
+            limits: Without them, the bag has one part.
+            offered_qos: Returns a topic's `Topic.offered_qos`. It is asked at the first message.
 
         Raises:
             InputError: The folder exists, or cannot be made.
         """
         if path.exists():
             raise InputError(f"{path} exists, and would be lost; name a new folder")
-        self._typestore = typestore()
+        typestore()  # which is slow to load, and may be missing
+        self.problem = ""
+        self.dropped = 0
+        self.deleted_parts = 0
         self._folder = path
-        self._topics: dict[str, _Topic] = {}
-        self._first_time_ns = _MAX_TIME_NS
-        self._last_time_ns = 0
-        self._storage: _McapStorage | _SqliteStorage
+        self._storage = storage
+        self._limits = limits if limits else BagLimits()
+        self._offered_qos = offered_qos
+        self._topics: dict[str, Topic] = {}
+        self._static_transforms = StaticTransforms()
+        self._finished_parts: list[Part] = []  # oldest first
+        self._part_number = -1
+        self._start_part()
         try:
-            self._storage = _McapStorage(path) if storage == "mcap" else _SqliteStorage(path)
+            path.mkdir(parents=True)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}; choose another place") from error
+        self.sync()
+
+    @property
+    def parts(self) -> list[Part]:
+        """What is on the disk, oldest first."""
+        return [*self._finished_parts, *([self._part] if self._part.size_bytes else [])]
 
     def write(self, message: Message) -> None:
-        """Append a message. It is safe from a power cut only after the next `sync`."""
-        if message.topic not in self._topics:
-            self._add_topic(message.topic, message.kind)
-        topic = self._topics[message.topic]
-        self._storage.add_message(topic.storage_id, message.time_ns, message.data)
-        topic.message_count += 1
-        self._first_time_ns = min(self._first_time_ns, message.time_ns)
-        self._last_time_ns = max(self._last_time_ns, message.time_ns)
+        """Append a message, or drop it during a `problem`. It is on the disk after a `sync`."""
+        if not self.problem:
+            self._make_room_for(message)
+        if self.problem:
+            self.dropped += 1
+            self._lacks_static_transforms |= is_static_transforms(message)
+        else:
+            self._repeat_static_transforms(message.time_ns)
+            self._add(message)
+        if is_static_transforms(message):
+            self._static_transforms.add(message)
 
     def sync(self) -> None:
-        """Put every message that has been written on the disk."""
-        self._storage.sync()
+        """Put the waiting messages on the disk and apply the cap; or else set `problem`."""
+        try:
+            self._forget_removed_parts()
+            self._commit()
+            self._delete_oldest_parts()
+            self.problem = ""
+        except _WRITE_ERRORS as error:
+            cause = error.__cause__ if error.__cause__ else error
+            self.problem = f"cannot write {self._folder}: {getattr(cause, 'strerror', cause)}"
+            self._remove_part_if_never_written()
 
     def close(self) -> None:
-        """Finish the storage file, and write the metadata that rosbag2's tools need."""
-        metadata = self._build_metadata()
-        self._storage.close(yaml.safe_dump(metadata))
+        """Sync, and finish the open part. Messages for which there is no room count as dropped."""
+        self.sync()
+        self.dropped += len(self._waiting)
+        if not self.problem:
+            self._finish_part()
+
+    def _make_room_for(self, message: Message) -> None:
+        """Start a new part if the message would overfill this one, and bound what is waiting."""
+        if self._would_overfill_part(message):
+            self.sync()
+            if not self.problem:
+                self._finish_part()
+                self._finished_parts.append(self._part)
+                self._start_part()
+        elif self._waiting_bytes > _MAX_WAITING_BYTES:
+            self.sync()
+
+    def _would_overfill_part(self, message: Message) -> bool:
+        """Tell whether a message is beyond the open part's limits. Its first never is."""
+        if self._part_start_ns is None:
+            return False
+        size_bytes = self._part.size_bytes + self._waiting_bytes + len(message.data)
+        max_bytes = min(self._limits.part_bytes, self._limits.total_bytes / _MIN_PARTS_IN_CAP)
+        duration_s = abs(message.time_ns - self._part_start_ns) / 1e9  # the clock may step back
+        return size_bytes > max_bytes or duration_s >= self._limits.part_s
+
+    def _start_part(self) -> None:
+        """Begin the next part, in memory. Its file is made by the next sync."""
+        file_type = McapFile if self._storage == "mcap" else SqliteFile
+        self._part_number += 1
+        self._part = Part(f"{self._folder.name}_{self._part_number}{file_type.suffix}")
+        self._file = file_type(self._folder / self._part.file_name)
+        self._part_start_ns: int | None = None
+        self._waiting: list[Message] = []
+        self._waiting_bytes = 0
+        self._lacks_static_transforms = True
+
+    def _repeat_static_transforms(self, time_ns: int) -> None:
+        """Add the static transforms at this time, if the part is new or has missed one of them."""
+        if self._lacks_static_transforms:
+            self._lacks_static_transforms = False
+            for message in self._static_transforms.messages():
+                self._add(message._replace(time_ns=time_ns))
+
+    def _add(self, message: Message) -> None:
+        name = message.topic
+        if name not in self._topics:
+            self._topics[name] = Topic.of_standard_type(name, message.kind, self._offered_qos(name))
+        self._file.add(self._topics[name], message)
+        self._waiting.append(message)
+        self._waiting_bytes += len(message.data)
+        if self._part_start_ns is None:
+            self._part_start_ns = message.time_ns
+
+    def _commit(self) -> None:
+        """Write the waiting messages. Their metadata takes its room first, so both fit or none."""
+        grown = self._part.with_messages(self._waiting)
         with atomic(self._folder / "metadata.yaml") as scratch:  # renamed into place on success
-            scratch.write_text(yaml.safe_dump({"rosbag2_bagfile_information": metadata}))
+            scratch.write_text(self._metadata([*self._finished_parts, grown]), "utf-8")
+            self._file.commit()
+            self._waiting, self._waiting_bytes = [], 0
+            self._part = grown
+            self._measure_part()
 
-    def _add_topic(self, name: str, type_name: str) -> None:
-        """Declare a topic in the storage file, with the definition of its type from `rosbags`."""
-        definition, _ = self._typestore.generate_msgdef(type_name, ros_version=2)
-        message_type = _MessageType(type_name, definition, self._typestore.hash_rihs01(type_name))
-        self._topics[name] = _Topic(self._storage.add_topic(name, message_type), message_type)
+    def _finish_part(self) -> None:
+        """Give the open part its index and its own metadata. With no room it is valid without."""
+        with suppress(*_WRITE_ERRORS):
+            self._file.finish(describe_bag(self._storage, self._topics, [self._part]))
+            self._measure_part()
 
-    def _build_metadata(self) -> dict[str, Any]:
-        """Describe the bag with the keys of rosbag2's metadata.yaml."""
-        topics = [
-            {
-                "topic_metadata": {
-                    "name": name,
-                    "type": topic.message_type.name,
-                    "serialization_format": _SERIALISATION,
-                    "offered_qos_profiles": _NO_QOS_PROFILES,
-                    "type_description_hash": topic.message_type.type_hash,
-                },
-                "message_count": topic.message_count,
-            }
-            for name, topic in self._topics.items()
-        ]
-        file_name = self._storage.file.name
-        return {
-            "version": _METADATA_VERSION,
-            "storage_identifier": self._storage.identifier,
-            "relative_file_paths": [file_name],
-            **self._describe_extent(),
-            "topics_with_message_count": topics,
-            "compression_format": "",
-            "compression_mode": "",
-            "files": [{"path": file_name, **self._describe_extent()}],
-            "custom_data": None,
-            "ros_distro": _ROS_DISTRO,
-        }
+    def _measure_part(self) -> None:
+        size_bytes = (self._folder / self._part.file_name).stat().st_size
+        self._part = replace(self._part, size_bytes=size_bytes)
 
-    def _describe_extent(self) -> dict[str, Any]:
-        """Give the start, duration and message count, which the bag and its one file share."""
-        return {
-            "starting_time": {"nanoseconds_since_epoch": self._first_time_ns},
-            "duration": {"nanoseconds": max(self._last_time_ns - self._first_time_ns, 0)},
-            "message_count": sum(topic.message_count for topic in self._topics.values()),
-        }
+    def _delete_oldest_parts(self) -> None:
+        """Keep within the cap. The metadata goes first, so that it never names a missing file."""
+        while self._finished_parts and self._is_over_cap():
+            oldest, *kept = self._finished_parts
+            with atomic(self._folder / "metadata.yaml") as scratch:
+                scratch.write_text(self._metadata([*kept, self._part]), "utf-8")
+            (self._folder / oldest.file_name).unlink(missing_ok=True)
+            self._finished_parts = kept
+            self.deleted_parts += 1
 
+    def _is_over_cap(self) -> bool:
+        return sum(part.size_bytes for part in self.parts) > self._limits.total_bytes
 
-class _McapStorage:
-    """A bag's MCAP file. Each sync ends a chunk, which can be read without the final index."""
+    def _forget_removed_parts(self) -> None:
+        """Stop listing parts that someone has moved or deleted, as one does to make room."""
+        present = {file.name for file in self._folder.iterdir()}
+        self._finished_parts = [part for part in self._finished_parts if part.file_name in present]
+        if self._part.size_bytes and self._part.file_name not in present:
+            waiting = self._waiting
+            self._start_part()
+            for message in waiting:
+                self._repeat_static_transforms(message.time_ns)
+                self._add(message)
 
-    identifier = "mcap"
+    def _remove_part_if_never_written(self) -> None:
+        """Delete the empty file that is left if a part's first commit fails."""
+        with suppress(OSError):
+            file = self._folder / self._part.file_name
+            if file.stat().st_size == 0:
+                file.unlink()
 
-    def __init__(self, folder: Path) -> None:
-        mcap = require("mcap.writer")
-        folder.mkdir(parents=True)
-        self.file = folder / f"{folder.name}.mcap"
-        self._stream = self.file.open("xb")
-        self._writer = mcap.Writer(
-            self._stream, compression=mcap.CompressionType.NONE, enable_crcs=False
-        )
-        self._writer.start(profile="ros2")
-        self._schema_ids: dict[_MessageType, int] = {}
-
-    def add_topic(self, name: str, message_type: _MessageType) -> int:
-        """Declare a topic, and its type if that is new. Return the topic's number."""
-        if message_type not in self._schema_ids:
-            self._schema_ids[message_type] = self._writer.register_schema(
-                message_type.name, _DEFINITION_ENCODING, message_type.definition.encode()
-            )
-        schema_id = self._schema_ids[message_type]
-        qos = {"offered_qos_profiles": _NO_QOS_PROFILES}
-        return self._writer.register_channel(name, _SERIALISATION, schema_id, qos)
-
-    def add_message(self, topic_id: int, time_ns: int, data: bytes) -> None:
-        self._writer.add_message(topic_id, log_time=time_ns, data=data, publish_time=time_ns)
-
-    def sync(self) -> None:
-        self._writer.flush()
-        os.fsync(self._stream.fileno())
-
-    def close(self, metadata_yaml: str) -> None:
-        self._writer.flush()  # so that the metadata follows the last chunk
-        self._writer.add_metadata("rosbag2", {"serialized_metadata": metadata_yaml})
-        self._writer.finish()
-        self._stream.close()
-
-
-class _SqliteStorage:
-    """A bag's SQLite database. Each sync commits a transaction, which SQLite makes durable."""
-
-    identifier = "sqlite3"
-
-    def __init__(self, folder: Path) -> None:
-        folder.mkdir(parents=True)
-        self.file = folder / f"{folder.name}.db3"
-        self._database = sqlite3.connect(self.file)
-        self._database.executescript(_SQLITE_SCHEMA)
-        self._declared_types: set[_MessageType] = set()
-        self._topic_count = 0
-
-    def add_topic(self, name: str, message_type: _MessageType) -> int:
-        """Declare a topic, and its type if that is new. Return the topic's number."""
-        type_name, type_hash = message_type.name, message_type.type_hash
-        if message_type not in self._declared_types:
-            self._declared_types.add(message_type)
-            self._database.execute(
-                "INSERT INTO message_definitions VALUES (NULL, ?, ?, ?, ?)",
-                (type_name, _DEFINITION_ENCODING, message_type.definition, type_hash),
-            )
-        self._topic_count += 1
-        self._database.execute(
-            "INSERT INTO topics VALUES (?, ?, ?, ?, ?, ?)",
-            (self._topic_count, name, type_name, _SERIALISATION, _NO_QOS_PROFILES, type_hash),
-        )
-        return self._topic_count
-
-    def add_message(self, topic_id: int, time_ns: int, data: bytes) -> None:
-        self._database.execute(
-            "INSERT INTO messages VALUES (NULL, ?, ?, ?)", (topic_id, time_ns, data)
-        )
-
-    def sync(self) -> None:
-        self._database.commit()
-
-    def close(self, metadata_yaml: str) -> None:
-        self._database.execute(
-            "INSERT INTO metadata VALUES (NULL, ?, ?)", (_METADATA_VERSION, metadata_yaml)
-        )
-        self._database.commit()
-        self._database.close()
+    def _metadata(self, parts: Sequence[Part]) -> str:
+        return metadata_file_text(describe_bag(self._storage, self._topics, parts))

@@ -15,6 +15,15 @@ def record(
     output: Annotated[Path, Option("--output", "-o", help="A new folder.", metavar="BAG")],
     storage: Annotated[str | None, Option(help="The bag's format.", metavar="mcap|sqlite3")] = None,
     duration: Annotated[float, Option(help="Stop after this long.", metavar="S", min=0)] = math.inf,
+    split_mb: Annotated[
+        float | None, Option(help="Start a new file at this size.", metavar="MB")
+    ] = None,
+    split_s: Annotated[
+        float | None, Option(help="Start a new file after this long.", metavar="S")
+    ] = None,
+    max_mb: Annotated[
+        float | None, Option(help="Delete the oldest files above this total.", metavar="MB")
+    ] = None,
     namespace: options.Namespace = "radar",
 ) -> None:
     """Run the recorder until a signal comes, or for `duration` from the bag's creation."""
@@ -22,5 +31,12 @@ def record(
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
 
-    config = choose_config(None, config_file, {"bag.path": str(output), "bag.storage": storage})
+    given = {
+        "bag.path": str(output),
+        "bag.storage": storage,
+        "bag.split_mb": split_mb,
+        "bag.split_s": split_s,
+        "bag.max_mb": max_mb,
+    }
+    config = choose_config(None, config_file, given)
     supervise(config, namespace, ["recorder"], stop, duration, has_begun=output.exists)

@@ -3,11 +3,15 @@
 It also plays the transforms, and an ore pass's signal that ore is being drawn. Points and results
 in the bag are not played, because the other nodes compute them afresh. The playback is a generator
 that a timer advances: where it has to wait it yields, so that the node keeps spinning.
+
+Static transforms are merged: each message on /tf_static holds every frame so far. The one message
+that is latched then serves a late listener, however many broadcasters were recorded.
 """
 
 import importlib
 import signal
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -22,6 +26,7 @@ from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import LATCHED, PUBLISH, STEADY, header
 from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver.recordings.bag import POINT_CLOUD_TYPE, Message, filter_topic, read_messages
+from mmw_radar_driver.recordings.static_transforms import StaticTransforms, is_static_transforms
 from mmw_radar_tools.settings import Bag
 
 _INPUT_TOPICS = "sweeps", "orepass/draw"
@@ -51,6 +56,7 @@ class PlayerNode(Node):
         for message in islice(self._read_inputs(), _LOOK_AHEAD_MESSAGES):
             self._publisher_for(message)  # so that subscribers have found each before it is needed
         self._clock_publisher = self.create_publisher(Clock, "/clock", PUBLISH)
+        self._static_transforms: dict[str, StaticTransforms] = defaultdict(StaticTransforms)
         self._played = 0
         self._playback = self._play()
         self.create_timer(_TICK_S, lambda: next(self._playback, None), clock=STEADY)
@@ -96,10 +102,18 @@ class PlayerNode(Node):
             self._clock_publisher.publish(Clock(clock=header(message.time_ns / 1e9, "").stamp))
             publisher = self._publisher_for(message)
             if publisher is not None:
-                publisher.publish(message.data)
+                publisher.publish(self._data_to_publish(message))
                 self._played += 1
             if self._played % _MESSAGES_PER_TICK == 0:
                 yield  # however far behind it is, the node must still respond to a signal
+
+    def _data_to_publish(self, message: Message) -> bytes:
+        """Return a message's own bytes; or, for static transforms, those of all frames so far."""
+        if not is_static_transforms(message):
+            return message.data
+        static_transforms = self._static_transforms[message.topic]
+        static_transforms.add(message)
+        return static_transforms.merged()
 
     def _read_inputs(self) -> Iterator[Message]:
         """Yield the bag's messages that are to be played, each with the topic to play it on."""
@@ -124,19 +138,19 @@ class PlayerNode(Node):
     def _publisher_for(self, message: Message) -> Publisher | None:
         """Return the publisher of a message's topic, which is created on first use."""
         if message.topic not in self._topic_publishers:
-            self._topic_publishers[message.topic] = self._advertise(message.topic, message.kind)
+            self._topic_publishers[message.topic] = self._advertise(message)
         return self._topic_publishers[message.topic]
 
-    def _advertise(self, topic: str, type_name: str) -> Publisher | None:
-        """Create a publisher of "package/msg/Type", or warn and return None if that is missing."""
-        package, _, class_name = type_name.split("/")
+    def _advertise(self, message: Message) -> Publisher | None:
+        """Create a publisher for a message, or warn and return None if its type is missing."""
+        package, _, class_name = message.kind.split("/")
         try:
             message_type = getattr(importlib.import_module(f"{package}.msg"), class_name)
         except (ImportError, AttributeError):
-            self.get_logger().warning(f"{topic} is skipped: {package} is not installed")
+            self.get_logger().warning(f"{message.topic} is skipped: {package} is not installed")
             return None
-        qos = LATCHED if "static" in topic else PUBLISH  # as /tf_static must be
-        return self.create_publisher(message_type, topic, qos)
+        qos = LATCHED if is_static_transforms(message) else PUBLISH
+        return self.create_publisher(message_type, message.topic, qos)
 
 
 def _wait_until(time_s: float) -> Iterator[None]:

@@ -6,6 +6,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from mmw_radar_core.cloud_fields import point_field_arguments
 from mmw_radar_driver import sweep_table
+from mmw_radar_driver.recordings.bag import Message
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 CLOUD = "sensor_msgs/msg/PointCloud2"
@@ -25,3 +26,23 @@ def write_bag(path, blocks, storage="MCAP"):
             layout = 1, len(table), fields, False, table.itemsize, table.nbytes
             message = make[CLOUD](header, *layout, table.view(np.uint8), True)
             bag.write(topic, int(sweeps.time_s[0] * 1e9), TYPES.serialize_cdr(message, CLOUD))
+
+
+def static_transforms(time_ns=0, **x_m_of_frame):
+    """Return a message on /tf_static that puts each named frame this far along the map's x."""
+    make, kind = TYPES.types, "tf2_msgs/msg/TFMessage"
+    header = make["std_msgs/msg/Header"](make["builtin_interfaces/msg/Time"](0, 0), "map")
+    upright = make["geometry_msgs/msg/Quaternion"](0, 0, 0, 1)
+    transforms = []
+    for frame, x_m in x_m_of_frame.items():
+        shift = make["geometry_msgs/msg/Vector3"](x_m, 0, 0)
+        transform = make["geometry_msgs/msg/Transform"](shift, upright)
+        transforms.append(make["geometry_msgs/msg/TransformStamped"](header, frame, transform))
+    data = bytes(TYPES.serialize_cdr(make[kind](transforms), kind))
+    return Message("/tf_static", kind, time_ns, data)
+
+
+def frames_of(tf_messages):
+    """Return each frame's x, as a listener has it after these deserialised messages."""
+    transforms = [transform for message in tf_messages for transform in message.transforms]
+    return {each.child_frame_id: each.transform.translation.x for each in transforms}
