@@ -51,7 +51,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["mmw_radar_*"]),
-    package_data={"": ["py.typed", "sections.txt"]},
+    package_data={"": ["py.typed", "sections.txt", "nodes.txt"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),

@@ -1,20 +1,25 @@
 """Writing settings into a machine's YAML file, with its comments and layout kept.
 
 The file is in ROS's parameter format: node names lead to one or more `ros__parameters` blocks. A
-block may spell a setting as `section.name: value`, or nest it under `section:`.
+block may spell a setting as `section.name: value`, or nest it under `section:`. The blocks of
+other packages' nodes are left alone.
 """
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping
 from pathlib import Path
 
-from mmw_radar_core.config import VERSION, Config
-from mmw_radar_core.errors import require
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError, require
+from mmw_radar_core.parameter_files import VERSION, find_blocks
 from mmw_radar_core.safe_files import atomic, check_output
 from mmw_radar_core.text import read_text
 from mmw_radar_tools.sections import choose_config
 
 DECIMALS = 8  # of every number that is stored
 _LINE_WIDTH = 200  # wide, so that the user's long lines are not folded
+# A key, with the first item of its list on the next line. It shows how the user indents lists.
+_BLOCK_LIST = re.compile(r"^(?P<key> *)\S.*:.*\n(?P=key)(?P<further> *)- ", re.MULTILINE)
 
 
 def store_section(
@@ -36,7 +41,8 @@ def store_section(
         template: A file to start from, if `path` does not exist yet.
 
     Raises:
-        InputError: The path cannot be written, or the config is not valid before or after.
+        InputError: The path cannot be written, the config is not valid before or after, or the
+            change would reach another node's block through a YAML alias.
     """
     check_output(path, [".yaml", ".yml"])
     source = path if path.exists() else template
@@ -45,9 +51,17 @@ def store_section(
     yaml = require("ruamel.yaml").YAML()
     yaml.preserve_quotes = True
     yaml.width = _LINE_WIDTH
-    document = yaml.load(read_text(source) if source else _minimal_config(config.profile))
+    text = read_text(source) if source else _minimal_config(config.profile)
+    if first_list := _BLOCK_LIST.search(text):
+        dash_indent = len(first_list["further"])
+        yaml.indent(sequence=dash_indent + len("- "), offset=dash_indent)
+    document = yaml.load(text)
+    foreign_blocks = [block for block in find_blocks(document) if not block.is_ours]
+    foreign_before = [block.parameters for block in foreign_blocks]
 
-    blocks = list(_find_parameter_blocks(document))
+    if not _our_blocks(document):
+        document.update(yaml.load(_minimal_config(config.profile)))
+    blocks = _our_blocks(document)
     # The values go in the first block that nests this section, or else in the first of all.
     target = next((block for block in blocks if section in block), blocks[0])
     if not target.get(section):
@@ -56,6 +70,8 @@ def store_section(
         _remove_other_definitions(blocks, target, section, name)
         # ruamel.yaml writes a number in the notation in which it was loaded.
         target[section][name] = yaml.load(_format_fixed_point(value))
+    if [block.parameters for block in foreign_blocks] != foreign_before:
+        raise InputError(f"{source}: another node shares '{section}' by an alias; write it out")
 
     with atomic(path) as scratch:
         yaml.dump(document, scratch)
@@ -72,15 +88,8 @@ def _minimal_config(profile: str) -> str:
     return f"/**:\n  ros__parameters:\n    version: {VERSION}\n    profile: {profile}\n"
 
 
-def _find_parameter_blocks(mapping: dict) -> Iterator[dict]:
-    """Yield every `ros__parameters` block, however deeply namespaces nest it."""
-    for key, value in mapping.items():
-        if not isinstance(value, dict):
-            continue
-        if key == "ros__parameters":
-            yield value
-        else:
-            yield from _find_parameter_blocks(value)
+def _our_blocks(document: dict) -> list[dict]:
+    return [block.mapping for block in find_blocks(document) if block.is_ours]
 
 
 def _remove_other_definitions(blocks: list[dict], target: dict, section: str, name: str) -> None:

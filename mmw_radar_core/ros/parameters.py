@@ -15,15 +15,16 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from mmw_radar_core.config import ROS_OWN, Config, from_parameters
+from mmw_radar_core.config import Config, from_parameters
 from mmw_radar_core.errors import InputError
+from mmw_radar_core.parameter_files import DEFAULT_NAMESPACE, ROS_OWN
 from mmw_radar_core.settings import Settings, Spec
 from mmw_radar_core.storage import claim, stored_path
 
 # Every node's options. rclpy would ignore a parameter that is given but not declared, so all are
 # declared at first, and a misspelt key can be refused.
 NODE_OPTIONS: dict[str, Any] = {
-    "namespace": "radar",
+    "namespace": DEFAULT_NAMESPACE,
     "automatically_declare_parameters_from_overrides": True,
 }
 

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from mmw_radar_core.config import known_sections, to_parameters
+from mmw_radar_core.config import to_parameters
+from mmw_radar_core.parameter_files import known_sections
 from mmw_radar_driver import Chirp, Config, load_config
 from mmw_radar_driver.devices.settings import Scanner
 from mmw_radar_tools.sections import SECTIONS, choose_config
