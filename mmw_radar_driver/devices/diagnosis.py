@@ -22,6 +22,7 @@ class Diagnosis:
         self._period_s = period_s
         self._counter_deltas = CounterDeltas()
         self._received_before = 0
+        self._internal_errors_before = 0
 
     def report(self, **extra_values: object) -> dict[str, Health]:
         """Assess the time since the previous report.
@@ -38,6 +39,7 @@ class Diagnosis:
         self._received_before = counts["received"]
         values = {
             **{f"sweeps_{name}": count for name, count in counts.items()},
+            "reader_errors": self._radar.internal_errors,
             **self._radar.health,
             **extra_values,
             "sweeps_a_second": newly_received / self._period_s,
@@ -57,7 +59,7 @@ class Diagnosis:
         radar = self._radar
         wanted_rev_s = radar.wanted_speed_rev_s if radar.controls_mirror else None
         units = radar.condition.report(wanted_rev_s)
-        units["link"] = Health(error=radar.problem, warning=_link_warning(risen_counts))
+        units["link"] = Health(error=self._link_error(), warning=_link_warning(risen_counts))
 
         scanner = units["scanner"]
         if "unpointed" in risen_counts and not scanner.error:  # sweeps with no beam direction
@@ -67,6 +69,16 @@ class Diagnosis:
         if fault_code:
             units["front end"] = Health(error=f"the sensor reports fault {fault_code:g}")
         return units
+
+    def _link_error(self) -> str:
+        """Say why no sweeps arrive; or name an internal error since the previous report.
+
+        Reconnecting takes less time than lies between two reports, so that would not be seen.
+        """
+        internal_errors = self._radar.internal_errors
+        has_failed = internal_errors > self._internal_errors_before
+        self._internal_errors_before = internal_errors
+        return self._radar.internal_error if has_failed else self._radar.problem
 
 
 def _link_warning(risen_counts: list[str]) -> str:

@@ -5,6 +5,7 @@ The owner of the `Radar`, usually the driver node, takes them out in its own thr
 publisher never holds up the socket: it only costs blocks, which are counted.
 """
 
+import logging
 import math
 import queue
 import threading
@@ -16,7 +17,7 @@ from mmw_radar_driver.devices.condition import ConditionMonitor
 from mmw_radar_driver.devices.feasibility import fastest_mirror_rev_s
 from mmw_radar_driver.devices.joint_scanner import JointScanner
 from mmw_radar_driver.devices.kinds import device_kind
-from mmw_radar_driver.devices.settings import Scanner
+from mmw_radar_driver.devices.settings import Device, Scanner
 from mmw_radar_driver.devices.source import DeviceError, DriverContext, SweepCounts, SweepSource
 from mmw_radar_driver.sweeps import Block
 
@@ -35,6 +36,8 @@ class Radar:
         counts: What became of the sweeps, over all connections.
         condition: The health of the hardware, as the blocks that were taken show it.
         problem: Why no sweeps arrive, or "" if no failure has occurred since the last block.
+        internal_errors: How often an error of the driver's own has ended a connection.
+        internal_error: The latest of those, which is kept after the sweeps have come back.
     """
 
     def __init__(
@@ -52,6 +55,8 @@ class Radar:
         self.counts = SweepCounts()
         self.condition = ConditionMonitor(config)
         self.problem = ""
+        self.internal_errors = 0
+        self.internal_error = ""
         self._context = DriverContext(config, now_s, self._enqueue, self.counts)
         self._notify = notify
         self._blocks: queue.Queue[Block] = queue.Queue(_MAX_QUEUED_BLOCKS)
@@ -68,6 +73,7 @@ class Radar:
         """
         scanner = config.get(Scanner)
         self._context.config = config
+        self._needs_host_clock = config.get(Device).clock == "estimated"
         self._context.speed_rev_s = scanner.speed_rev_s
         self.condition.configure(config)
         uses_joints = scanner.source == "joints"
@@ -140,7 +146,7 @@ class Radar:
         return source.health if source else {}
 
     def _run_until_stopped(self) -> None:
-        """Connect and stream, again after a failure of the link, keeping its cause in `problem`.
+        """Connect and stream, again after any failure, keeping its cause in `problem`.
 
         A file or standard input that has ended is not opened again.
         """
@@ -154,11 +160,26 @@ class Radar:
                 self._stop.wait()
             except (OSError, DeviceError, UnicodeError) as error:  # the last is a bad host name
                 self.problem = f"sensor at {self.address}: {_describe(error)}; still trying"
+            except Exception as error:  # a source passes on those of its own threads too
+                self._note_internal_error(error)
             self._source = None
             self._stop.wait(_RECONNECT_DELAY_S)
 
+    def _note_internal_error(self, error: Exception) -> None:
+        """Count an unexpected error. Log its traceback, unless it is of the last one's type."""
+        prefix = f"internal error ({type(error).__name__}: "
+        if not self.internal_error.startswith(prefix):
+            logging.getLogger(__name__).error("the reader thread failed", exc_info=error)
+        self.internal_error = f"{prefix}{error}); reconnecting"
+        self.problem = self.internal_error
+        self.internal_errors += 1
+
     def _enqueue(self, block: Block) -> None:
-        """Queue a block from the source, or count it as overflow if the queue is full."""
+        """Queue a block from the source, unless it has no time or the queue is full."""
+        if self._needs_host_clock and self._context.now_s() == 0:  # ROS's value for "not yet set"
+            self.problem = "there is no time to stamp sweeps; publish /clock, or unset use_sim_time"
+            self.counts.mistimed += len(block)
+            return
         self.problem = ""
         try:
             self._blocks.put_nowait(block)

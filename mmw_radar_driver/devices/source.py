@@ -34,7 +34,8 @@ class SweepCounts:
         corrupt: Had a wrong length, header or checksum, or were cut short.
         foreign: Came from another address, or from an earlier session.
         unpointed: Dropped because the beam's direction was unknown or implausible.
-        mistimed: Dropped because they were stamped just before a step of the sensor's clock.
+        mistimed: Dropped because they were stamped just before a step of the sensor's clock, or
+            while the host's clock had not started.
         overflow: Dropped because publishing fell behind and the queue was full.
     """
 

@@ -8,7 +8,7 @@ scanning mirror, the node sends it `scanner/motor_speed` and reads its `scanner/
 import math
 
 import numpy as np
-from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.lifecycle import LifecycleState, TransitionCallbackReturn
 from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Float64
 
@@ -33,13 +33,14 @@ from mmw_radar_driver.devices.radar import Radar
 from mmw_radar_driver.devices.settings import Adc, Device, Gain, Scanner
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
+from mmw_radar_driver.ros.lifecycle import TolerantLifecycleNode
 from mmw_radar_driver.ros.transforms import Transforms
 
 # Fast DDS, the middleware, shares 512 kB with each subscriber, and drops what does not fit.
 _MAX_MESSAGE_BYTES = 150_000
 
 
-class DriverNode(LifecycleNode):
+class DriverNode(TolerantLifecycleNode):
     """While active, the sensor transmits and its mirror turns; in any other state it does not."""
 
     def __init__(self) -> None:
@@ -60,7 +61,7 @@ class DriverNode(LifecycleNode):
         self.create_subscription(JointState, "scanner/joint_states", self._on_joints, SUBSCRIBE)
         Diagnostics(self, self._radar.address, self._health)  # the node's timer keeps it alive
         if self._device.autostart:
-            self.create_guard_condition(self._autostart).trigger()  # once the node spins
+            self.create_guard_condition(self.autostart).trigger()  # once the node spins
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._switch_sensor(on=True)
@@ -74,14 +75,15 @@ class DriverNode(LifecycleNode):
         self._switch_sensor(on=False)
         return super().on_shutdown(state)
 
+    def on_error(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Switch off after a transition that raised, which rclpy itself does not even log."""
+        self.get_logger().error(f"a transition from '{state.label}' failed; switching off")
+        self._switch_sensor(on=False)
+        return super().on_error(state)
+
     def destroy_node(self) -> None:
         self._switch_sensor(on=False)
         super().destroy_node()
-
-    def _autostart(self) -> None:
-        """Take the node to the active state, as a lifecycle manager would."""
-        self.trigger_configure()
-        self.trigger_activate()
 
     def _switch_sensor(self, on: bool) -> None:
         """Start or stop the sensor and any motor drive, and publish the sweeps that remain."""
