@@ -24,6 +24,7 @@ class Bag(Settings):
     max_mb: float = setting(
         math.inf, "Above this size a recording deletes its oldest files", "MB", low=1, high=math.inf
     )
+    append: bool = setting(False, "A recording continues its folder's bag, if there is one")
     rate: float = setting(
         1.0, "The speed of playback, as a multiple of real time", low=0.01, high=100
     )

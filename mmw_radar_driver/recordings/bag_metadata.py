@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,10 @@ METADATA_VERSION = 8  # of rosbag2's metadata.yaml
 ROS_DISTRO = "jazzy"  # whose message definitions the bag holds
 SERIALISATION = "cdr"  # Common Data Representation, ROS 2's wire format
 _MAX_TIME_NS = 2**63 - 1  # the starting time of a bag that has no message
+TOP_KEY = "rosbag2_bagfile_information"
+# Our two additions, which other readers ignore. They let a recording go on after a restart.
+TOPIC_COUNTS = "topic_counts"  # a key of each entry of `files`
+UNFINISHED = {"recording": "unfinished"}  # the `custom_data` of a bag that has not been closed
 
 
 @dataclass(frozen=True)
@@ -51,15 +55,13 @@ class Part:
     last_time_ns: int = 0
     counts: Counter[str] = field(default_factory=Counter)
 
-    def with_messages(self, messages: Sequence[Message]) -> "Part":
+    def with_messages(self, messages: Iterable[Message]) -> "Part":
         """Return a copy whose times and counts include these messages."""
-        times_ns = [message.time_ns for message in messages]
-        return replace(
-            self,
-            first_time_ns=min([self.first_time_ns, *times_ns]),
-            last_time_ns=max([self.last_time_ns, *times_ns]),
-            counts=self.counts + Counter(message.topic for message in messages),
-        )
+        first_ns, last_ns, counts = self.first_time_ns, self.last_time_ns, self.counts.copy()
+        for message in messages:
+            first_ns, last_ns = min(first_ns, message.time_ns), max(last_ns, message.time_ns)
+            counts[message.topic] += 1
+        return replace(self, first_time_ns=first_ns, last_time_ns=last_ns, counts=counts)
 
     @cached_property
     def path_entry(self) -> str:
@@ -69,10 +71,13 @@ class Part:
     @cached_property
     def file_entry(self) -> str:
         """Its item in the metadata's list `files`, as YAML."""
-        return yaml.safe_dump([{"path": self.file_name, **_describe_extent([self])}])
+        entry = {"path": self.file_name, **_describe_extent([self])}
+        return yaml.safe_dump([entry | {TOPIC_COUNTS: dict(self.counts)}])
 
 
-def describe_bag(storage: str, topics: Mapping[str, Topic], parts: Sequence[Part]) -> str:
+def describe_bag(
+    storage: str, topics: Mapping[str, Topic], parts: Sequence[Part], is_closed: bool
+) -> str:
     """Return the metadata of a bag that has one part or more, as a storage file holds it.
 
     It is written every second, and PyYAML would need that long for some thousands of parts. So
@@ -91,7 +96,7 @@ def describe_bag(storage: str, topics: Mapping[str, Topic], parts: Sequence[Part
         ],
         "compression_format": "",
         "compression_mode": "",
-        "custom_data": None,
+        "custom_data": None if is_closed else UNFINISHED,
         "ros_distro": ROS_DISTRO,
     }
     paths = "".join(part.path_entry for part in parts)
@@ -101,7 +106,7 @@ def describe_bag(storage: str, topics: Mapping[str, Topic], parts: Sequence[Part
 
 def metadata_file_text(description: str) -> str:
     """Put the result of `describe_bag` under the key that metadata.yaml has at its top."""
-    return "rosbag2_bagfile_information:\n" + textwrap.indent(description, "  ")
+    return f"{TOP_KEY}:\n" + textwrap.indent(description, "  ")
 
 
 def _describe_topic(topic: Topic) -> dict[str, str]:

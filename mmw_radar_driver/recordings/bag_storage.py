@@ -27,10 +27,11 @@ _DEFINITION_ENCODING = "ros2msg"  # the text of a .msg file, followed by those t
 
 # How an MCAP file with no index ends, by its specification. A record is an opcode, the length of
 # its fields, and the fields, in which a zero means "absent".
+_MCAP_MAGIC = b"\x89MCAP0\r\n"
+_MCAP_RECORD_HEAD = struct.Struct("<BQ")
+_MCAP_DATA_END, _MCAP_FOOTER = 0x0F, 0x02
 _MCAP_END_WITHOUT_INDEX = (
-    struct.pack("<BQ4x", 0x0F, 4)  # Data End
-    + struct.pack("<BQ20x", 0x02, 20)  # Footer
-    + b"\x89MCAP0\r\n"
+    struct.pack("<BQ4x", _MCAP_DATA_END, 4) + struct.pack("<BQ20x", _MCAP_FOOTER, 20) + _MCAP_MAGIC
 )
 
 # Version 4 of the schema of rosbag2's SQLite storage.
@@ -85,6 +86,26 @@ class McapFile:
         self._writer.add_metadata("rosbag2", {"serialized_metadata": description})
         self._writer.finish()
         self._replace_end(self._pending.data)
+
+    @staticmethod
+    def repair(path: Path) -> None:
+        """End a file that was cut during a commit, after its last whole record of data."""
+        size_bytes = path.stat().st_size
+        with path.open("r+b") as file:
+            file.seek(max(size_bytes - len(_MCAP_MAGIC), 0))
+            is_whole = file.read() == _MCAP_MAGIC
+            file.seek(0)
+            if is_whole or file.read(len(_MCAP_MAGIC)) != _MCAP_MAGIC:
+                return
+            end = file.tell()
+            while len(head := file.read(_MCAP_RECORD_HEAD.size)) == _MCAP_RECORD_HEAD.size:
+                opcode, length = _MCAP_RECORD_HEAD.unpack(head)
+                if opcode in (0, _MCAP_DATA_END) or file.tell() + length > size_bytes:
+                    break
+                end = file.seek(length, os.SEEK_CUR)
+            file.truncate(end)
+            file.seek(end)
+            file.write(_MCAP_END_WITHOUT_INDEX)
 
     def _declare(self, topic: Topic) -> None:
         """Declare a topic, and its type if that is new."""
@@ -179,6 +200,13 @@ class SqliteFile:
         self._insert("metadata", 1, METADATA_VERSION, description)
         self.commit()
 
+    @staticmethod
+    def repair(path: Path) -> None:
+        """Have SQLite undo a transaction that was cut, and delete a journal that it ignores."""
+        with closing(sqlite3.connect(path)) as database:
+            database.execute("PRAGMA schema_version")
+        Path(f"{path}-journal").unlink(missing_ok=True)
+
     def _declare(self, topic: Topic) -> None:
         """Declare a topic, and its type if that is new."""
         if topic.kind not in self._declared_kinds:
@@ -192,3 +220,7 @@ class SqliteFile:
     def _insert(self, table: str, *values: object) -> None:
         placeholders = ", ".join("?" * len(values))
         self._statements.append((f"INSERT OR IGNORE INTO {table} VALUES ({placeholders})", values))
+
+
+# By rosbag2's names for the storage formats.
+FILE_TYPES: dict[str, type[McapFile | SqliteFile]] = {"mcap": McapFile, "sqlite3": SqliteFile}

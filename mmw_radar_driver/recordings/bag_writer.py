@@ -3,9 +3,13 @@
 A bag is a folder of numbered storage files, its parts, and a metadata.yaml that lists them.
 Messages wait in memory until a sync, which adds them to the open part and renews the metadata. If
 that fails, both stay as they were, and further messages are dropped until a sync succeeds.
+
+A bag whose writer was killed is continued, in a new part, by the next writer that is given it.
 """
 
+import fcntl
 import math
+import os
 import sqlite3
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,10 +17,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mmw_radar_core.errors import InputError
-from mmw_radar_core.safe_files import atomic
+from mmw_radar_core.safe_files import atomic, remove_leftovers
 from mmw_radar_driver.recordings.bag import Message, typestore
 from mmw_radar_driver.recordings.bag_metadata import Part, Topic, describe_bag, metadata_file_text
-from mmw_radar_driver.recordings.bag_storage import McapFile, SqliteFile
+from mmw_radar_driver.recordings.bag_recovery import (
+    last_part_number,
+    read_stored_bag,
+    recover_parts,
+)
+from mmw_radar_driver.recordings.bag_storage import FILE_TYPES
 from mmw_radar_driver.recordings.static_transforms import StaticTransforms, is_static_transforms
 
 _MAX_WAITING_BYTES = 16_000_000  # some seconds of the fastest radar's sweeps; more forces a sync
@@ -34,7 +43,7 @@ class BagLimits:
 
 
 class BagWriter:
-    """Writes serialised messages to a new bag. Every part starts with the static transforms.
+    """Writes serialised messages to a bag. Every part starts with the static transforms.
 
     Attributes:
         problem: Why the latest sync failed, or "" if it did not.
@@ -48,20 +57,20 @@ class BagWriter:
         storage: str,
         limits: BagLimits | None = None,
         offered_qos: Callable[[str], str] = lambda _: "",
+        append: bool = False,
     ) -> None:
-        """Create the bag.
+        """Create the bag, or continue one of ours that was never closed.
 
         Args:
-            path: The bag's folder, which must not exist yet.
+            path: The bag's folder.
             storage: rosbag2's name for the storage format: `mcap` or `sqlite3`.
             limits: Without them, the bag has one part.
             offered_qos: Returns a topic's `Topic.offered_qos`. It is asked at the first message.
+            append: Continue the bag even if it was closed.
 
         Raises:
-            InputError: The folder exists, or cannot be made.
+            InputError: The folder exists and cannot be continued, or cannot be made.
         """
-        if path.exists():
-            raise InputError(f"{path} exists, and would be lost; name a new folder")
         typestore()  # which is slow to load, and may be missing
         self.problem = ""
         self.dropped = 0
@@ -74,11 +83,13 @@ class BagWriter:
         self._static_transforms = StaticTransforms()
         self._finished_parts: list[Part] = []  # oldest first
         self._part_number = -1
-        self._start_part()
-        try:
-            path.mkdir(parents=True)
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}; choose another place") from error
+        self._is_closed = False
+        if path.exists():
+            self._adopt_stored_bag(append)
+            self._start_part()
+        else:
+            self._start_part()  # first, so that no folder is left if a library is missing
+            self._lock = _create_and_lock(path)
         self.sync()
 
     @property
@@ -113,10 +124,25 @@ class BagWriter:
 
     def close(self) -> None:
         """Sync, and finish the open part. Messages for which there is no room count as dropped."""
+        self._is_closed = True
         self.sync()
         self.dropped += len(self._waiting)
         if not self.problem:
             self._finish_part()
+        os.close(self._lock)
+
+    def _adopt_stored_bag(self, append: bool) -> None:
+        """Take over the topics and parts of the bag in the folder, if it may be continued."""
+        stored = read_stored_bag(self._folder)
+        if stored is None or (stored.is_closed and not append):
+            raise InputError(f"{self._folder} exists, and would be lost; name a new folder")
+        if stored.storage != self._storage:
+            raise InputError(f"{self._folder} is stored as {stored.storage}; continue it as that")
+        self._lock = _create_and_lock(self._folder)
+        remove_leftovers(self._folder / "metadata.yaml")
+        self._finished_parts = recover_parts(self._folder, stored)
+        self._topics = stored.topics
+        self._part_number = last_part_number(self._folder)
 
     def _make_room_for(self, message: Message) -> None:
         """Start a new part if the message would overfill this one, and bound what is waiting."""
@@ -140,7 +166,7 @@ class BagWriter:
 
     def _start_part(self) -> None:
         """Begin the next part, in memory. Its file is made by the next sync."""
-        file_type = McapFile if self._storage == "mcap" else SqliteFile
+        file_type = FILE_TYPES[self._storage]
         self._part_number += 1
         self._part = Part(f"{self._folder.name}_{self._part_number}{file_type.suffix}")
         self._file = file_type(self._folder / self._part.file_name)
@@ -179,7 +205,9 @@ class BagWriter:
     def _finish_part(self) -> None:
         """Give the open part its index and its own metadata. With no room it is valid without."""
         with suppress(*_WRITE_ERRORS):
-            self._file.finish(describe_bag(self._storage, self._topics, [self._part]))
+            self._file.finish(
+                describe_bag(self._storage, self._topics, [self._part], is_closed=True)
+            )
             self._measure_part()
 
     def _measure_part(self) -> None:
@@ -218,4 +246,21 @@ class BagWriter:
                 file.unlink()
 
     def _metadata(self, parts: Sequence[Part]) -> str:
-        return metadata_file_text(describe_bag(self._storage, self._topics, parts))
+        return metadata_file_text(describe_bag(self._storage, self._topics, parts, self._is_closed))
+
+
+def _create_and_lock(folder: Path) -> int:
+    """Make a bag's folder, and return a descriptor that locks other writers out until closed."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}; choose another place") from error
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError as error:
+        os.close(descriptor)
+        raise InputError(f"{folder} is being recorded already; name a new folder") from error
+    except OSError:  # a file system that has no locks
+        pass
+    return descriptor

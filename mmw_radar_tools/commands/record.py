@@ -24,9 +24,10 @@ def record(
     max_mb: Annotated[
         float | None, Option(help="Delete the oldest files above this total.", metavar="MB")
     ] = None,
+    append: Annotated[bool, Option("--append", help="Continue the bag if it exists.")] = False,
     namespace: options.Namespace = "radar",
 ) -> None:
-    """Run the recorder until a signal comes, or for `duration` from the bag's creation."""
+    """Run the recorder until a signal comes, or for `duration` from its first write."""
     stop = stop_on_signals()  # before the slow imports
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
@@ -37,6 +38,16 @@ def record(
         "bag.split_mb": split_mb,
         "bag.split_s": split_s,
         "bag.max_mb": max_mb,
+        "bag.append": True if append else None,
     }
     config = choose_config(None, config_file, given)
-    supervise(config, namespace, ["recorder"], stop, duration, has_begun=output.exists)
+    files_before = _list_files(output)
+
+    def has_begun() -> bool:
+        return bool(_list_files(output) - files_before)
+
+    supervise(config, namespace, ["recorder"], stop, duration, has_begun=has_begun)
+
+
+def _list_files(folder: Path) -> set[Path]:
+    return set(folder.glob("*"))

@@ -45,7 +45,7 @@ class RecorderNode(Node):
         topics = _topics_to_record(config)
         limits = BagLimits(bag.split_mb * 1e6, bag.split_s, bag.max_mb * 1e6)
         folder = Path(bag.path).expanduser()
-        self._writer = BagWriter(folder, bag.storage, limits, self._offered_qos)
+        self._writer = BagWriter(folder, bag.storage, limits, self._offered_qos, bag.append)
         self._sweep_blocks = 0  # messages on `sweeps`, each of which holds a run of sweeps
         self._risen_counters = CounterDeltas()
         for topic, message_type in topics.items():

@@ -15,6 +15,7 @@ from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 from mmw_radar_driver import InputError, InputWarning
 from mmw_radar_driver.recordings.bag import Message, read_messages, typestore
 from mmw_radar_driver.recordings.bag_writer import BagLimits, BagWriter
+from support import ROOT
 from support.bags import frames_of, static_transforms
 
 MESSAGES = [
@@ -69,6 +70,7 @@ def test_a_bag_is_the_same_as_one_that_rosbags_writes(tmp_path, storage, count):
     def contents(bag):
         metadata = yaml.safe_load((bag / "metadata.yaml").read_text().replace("bag_0.", "bag."))
         del metadata["rosbag2_bagfile_information"]["ros_distro"]
+        metadata["rosbag2_bagfile_information"]["files"][0].pop("topic_counts", None)
         with Reader(bag) as reader:
             rows = [(c.topic, c.msgdef, c.digest, t, bytes(d)) for c, t, d in reader.messages()]
         return metadata, rows
@@ -133,6 +135,36 @@ def test_parts_by_duration_are_read_in_order_past_an_empty_or_damaged_one(tmp_pa
     (bag / writer.parts[-1].file_name).write_bytes(b"")  # as a power cut leaves a new file
     with pytest.warns(InputWarning, match="cut or damaged"):
         assert list(read_messages(bag)) == MESSAGES[2:22]
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+def test_a_killed_recording_is_continued_within_its_cap_and_a_closed_one_on_request(
+    tmp_path, storage
+):
+    def record(bag, messages, **options):
+        writer = BagWriter(bag, storage, BagLimits(total_bytes=1e6), **options)
+        for message in messages:
+            writer.write(message)
+        writer.sync()
+        return writer
+
+    live, bag = tmp_path / "live/bag", tmp_path / "bag"
+    killed = record(live, MESSAGES[:20], offered_qos=lambda _: "[]")
+    with pytest.raises(InputError, match="being recorded already"):
+        BagWriter(live, storage)
+    shutil.copytree(live, bag)
+    killed.close()
+    record(bag, MESSAGES[20:22]).close()
+    assert sweeps_in(bag) == MESSAGES[:22]
+    with pytest.raises(InputError, match="is stored as"):
+        BagWriter(bag, "mcap" if storage == "sqlite3" else "sqlite3", append=True)
+    record(bag, MESSAGES[22:40], append=True).close()
+    kept = sweeps_in(bag)
+    assert 18 < len(kept) < 34 and kept == MESSAGES[40 - len(kept) : 40]
+    with pytest.raises(InputError, match="would be lost"):
+        BagWriter(
+            shutil.copytree(ROOT / "test/stored/v1/bag", tmp_path / "v1"), "mcap", append=True
+        )
 
 
 @contextmanager
@@ -210,3 +242,35 @@ def test_memory_is_flat_though_a_broadcaster_repeats_itself(tmp_path, storage):
             used_bytes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert used_bytes[-1] - used_bytes[0] < 80_000  # half of what the repeats alone would take
+
+
+def test_a_stored_bag_of_two_parts_whose_recorder_was_killed_opens_and_is_continued(tmp_path):
+    bag = shutil.copytree(ROOT / "test/stored/v2/split", tmp_path / "split")
+    stored = list(read_messages(bag))
+    assert [message.topic for message in stored] == ["/tf_static", "/radar/sweeps"] * 2
+    writer = BagWriter(bag, "mcap")
+    writer.write(stored[-1]._replace(time_ns=3 * 10**9))
+    writer.close()
+    with Reader(bag) as reader:
+        assert reader.message_count == len(list(reader.messages())) == 5
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+def test_continuing_mends_what_a_kill_during_a_write_leaves(tmp_path, storage):
+    live, bag = tmp_path / "live/bag", tmp_path / "bag"
+    writer = BagWriter(live, storage, BagLimits(part_s=3e-9))
+    for message in MESSAGES[:5]:
+        writer.write(message)
+        writer.sync()
+        if message.time_ns == 1:
+            stale_metadata = (live / "metadata.yaml").read_text()
+    shutil.copytree(live, bag)
+    (bag / "metadata.yaml").write_text(stale_metadata)
+    last = bag / writer.parts[-1].file_name
+    last.with_stem("bag_2").touch()
+    if storage == "mcap":
+        last.write_bytes(last.read_bytes() + MESSAGES[5].data[:999])
+    continued = BagWriter(bag, storage)
+    continued.write(MESSAGES[9])
+    continued.close()
+    assert sweeps_in(bag) == [*MESSAGES[:5], MESSAGES[9]]
