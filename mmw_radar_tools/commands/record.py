@@ -50,4 +50,5 @@ def record(
 
 
 def _list_files(folder: Path) -> set[Path]:
-    return set(folder.glob("*"))
+    """Return a folder and its files, or nothing if it does not exist."""
+    return {folder, *folder.glob("*")} if folder.exists() else set()
