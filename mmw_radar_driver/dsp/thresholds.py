@@ -12,6 +12,7 @@ far into the tail. Only g, which varies little, is averaged over the draws. Guar
 the tested cell and each side, so all three are taken to be independent.
 """
 
+import copy
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -34,6 +35,20 @@ class Threshold(NamedTuple):
 
     factor: float
     mean_estimate: float
+
+
+class _TrainingCells(NamedTuple):
+    """Drawn noise, averaged over the sweeps.
+
+    Attributes:
+        power: The cells' power, with a mean of 1 [near or far, cell, draw].
+        power_by_draw: The same as [near or far, draw, cell], which is quicker to sort.
+        running_energy: The power of the white noise that made them, summed from cell 0 on.
+    """
+
+    power: Array
+    power_by_draw: Array
+    running_energy: Array
 
 
 def os_order(rank: float, cells: int) -> int:
@@ -64,10 +79,10 @@ def fit_threshold(
         correlation: That of the noise's amplitude, between cells that are 1, 2, ... apart.
         max_side: The most cells that any side has, so that all windows can share one draw.
     """
-    cells, running_energy = _draw_training_cells(sweeps, max_side, correlation)
+    drawn = _draw_training_cells(sweeps, max_side, correlation)
     used_sides = [(side, count) for side, count in enumerate((near, far)) if count > 0]
-    estimate = _estimate_noise(method, rank, [cells[side, :count] for side, count in used_sides])
-    energy = sum(running_energy[side, count - 1] for side, count in used_sides)
+    estimate = _estimate_noise(method, rank, drawn, used_sides)
+    energy = sum(drawn.running_energy[side, count - 1] for side, count in used_sides)
 
     log_g = np.log(estimate / energy, dtype=np.float64)  # all alike for CA on independent cells
     span = log_g.min() - _EPSILON, log_g.max() + _EPSILON
@@ -86,39 +101,57 @@ def fit_threshold(
     return Threshold(float(np.exp(log_factor)), float(estimate.mean()))
 
 
-def _estimate_noise(method: str, rank: float, sides: list[Array]) -> Array:
-    """Apply a CFAR's noise estimator to each draw of its one or two sides [cells, draws]."""
-    if method in ("go", "so"):
-        means = [side.mean(axis=0) for side in sides]
-        return np.max(means, axis=0) if method == "go" else np.min(means, axis=0)
-    cells = np.concatenate(sides)
+def _estimate_noise(
+    method: str, rank: float, drawn: _TrainingCells, used_sides: list[tuple[int, int]]
+) -> Array:
+    """Apply a CFAR's noise estimator to each draw, given each side's index and count of cells."""
+    if method == "os":
+        cells = np.hstack([drawn.power_by_draw[side, :, :count] for side, count in used_sides])
+        cells.sort(axis=1)
+        return cells[:, os_order(rank, cells.shape[1]) - 1]
+    sides = [drawn.power[side, :count] for side, count in used_sides]
     if method == "ca":
-        return cells.mean(axis=0)
-    return np.sort(cells.T.copy(), axis=1)[:, os_order(rank, len(cells)) - 1]
+        return np.concatenate(sides).mean(axis=0)
+    means = [side.mean(axis=0) for side in sides]
+    return np.max(means, axis=0) if method == "go" else np.min(means, axis=0)
 
 
 @lru_cache(maxsize=1)
 def _draw_training_cells(
     sweeps: int, max_side: int, correlation: tuple[float, ...]
-) -> tuple[Array, Array]:
-    """Draw correlated noise, by colouring white noise with the correlation's Cholesky factor.
-
-    Returns:
-        Two arrays [near or far, cell, draw], both averaged over the sweeps: the cells' power, with
-        a mean of 1; and the power of the white noise that made them, as a running sum from cell 0.
-    """
-    autocorrelation = np.r_[1 + _EPSILON, correlation, np.zeros(max_side)][:max_side]
-    colouring = linalg.cholesky(linalg.toeplitz(autocorrelation), lower=True).astype(np.float32)
-    random = np.random.default_rng(_SEED)
+) -> _TrainingCells:
+    """Draw the training cells of a spectrum that averages this many sweeps."""
     sweeps_drawn = min(sweeps, _MAX_SWEEPS_DRAWN)
     components = 2 * sweeps_drawn  # the real and the imaginary part of each sweep's noise
-    cells, energy = np.zeros((2, 2, max_side, _DRAWS), np.float32)  # each [side, cell, draw]
-    for _ in range(components):
-        white = random.standard_normal(cells.shape, np.float32)
-        cells += (colouring @ white) ** 2
-        energy += white**2
+    cells, energy, _ = _sum_sweeps(sweeps_drawn, max_side, correlation)
     # A mean of n sweeps scatters about 1 as 1 / √n. To stand for more sweeps than were drawn, each
     # mean m becomes 1 + (m - 1) × √(drawn / wanted).
     shrink = np.float32(np.sqrt(sweeps_drawn / sweeps))
     mean_cells, mean_energy = (1 + (sums / components - 1) * shrink for sums in (cells, energy))
-    return mean_cells, mean_energy.cumsum(axis=1)
+    return _TrainingCells(mean_cells, mean_cells.swapaxes(1, 2).copy(), mean_energy.cumsum(axis=1))
+
+
+@lru_cache(maxsize=1)
+def _sum_sweeps(
+    sweeps: int, max_side: int, correlation: tuple[float, ...]
+) -> tuple[Array, Array, np.random.Generator]:
+    """Draw correlated noise, by colouring white noise with the correlation's Cholesky factor.
+
+    Each count adds a sweep to the one before, so counts that come in rising order draw it once.
+
+    Returns:
+        The cells' power and that of the white noise, each [near or far, cell, draw] and summed
+        over the sweeps; and the generator as it stands after them. None of them may be changed.
+    """
+    if sweeps == 0:
+        zero = np.zeros((2, max_side, _DRAWS), np.float32)
+        return zero, zero, np.random.default_rng(_SEED)
+    cells, energy, random = _sum_sweeps(sweeps - 1, max_side, correlation)
+    random = copy.deepcopy(random)
+    autocorrelation = np.r_[1 + _EPSILON, correlation, np.zeros(max_side)][:max_side]
+    colouring = linalg.cholesky(linalg.toeplitz(autocorrelation), lower=True).astype(np.float32)
+    for _ in ("real", "imaginary"):
+        white = random.standard_normal(cells.shape, np.float32)
+        cells = cells + (colouring @ white) ** 2
+        energy = energy + white**2
+    return cells, energy, random
