@@ -170,6 +170,11 @@ class NoiseMonitor:
         # For measurements that do not fill a batch yet: the floor, and the floor less sidelobes.
         self._pending = np.empty((2, 0))
 
+    @property
+    def lowest_floor_db(self) -> float:
+        """The lowest floor since the chirp last changed; NaN until a batch is full."""
+        return 10 * math.log10(self._lowest_floor) if self._lowest_floor < math.inf else math.nan
+
     def add(self, measurements: Measurements) -> None:
         """Update the figures with the next measurements. Those with no noise floor are ignored."""
         if len(measurements) == 0 or np.isnan(measurements.noise[0]):

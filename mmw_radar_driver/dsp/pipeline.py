@@ -7,11 +7,12 @@ import numpy as np
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import warn
-from mmw_radar_core.points import Points, Scan
+from mmw_radar_core.points import Points
 from mmw_radar_driver.dsp.echoes import Echoes
 from mmw_radar_driver.dsp.noise import NoiseMonitor
 from mmw_radar_driver.dsp.processor import Processor
-from mmw_radar_driver.dsp.scans import ScanCutter
+from mmw_radar_driver.dsp.scans import RadarScan, ScanCutter
+from mmw_radar_driver.dsp.sensitivity import SensitivityMonitor
 from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_driver.dsp.spectra import Spectra
 from mmw_radar_driver.dsp.sweep_bursts import BurstSegmenter, Segment
@@ -34,15 +35,22 @@ class ScanPipeline:
 
     Attributes:
         noise: Follows the noise floor of the measurements.
+        sensitivity: Makes the scans' `beams`, or is None if they were not asked for.
         counts: Totals so far, by their keys on /diagnostics. `clipped` counts measurements in
             which the ADC saturated, and `bursts` sweeps that were repaired after interference.
     """
 
-    def __init__(self, config: Config, on_spectra: Callable[[Spectra], None] | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        on_spectra: Callable[[Spectra], None] | None = None,
+        with_beams: bool = False,
+    ) -> None:
         """Build the signal chain, with nothing counted yet.
 
         Args:
             on_spectra: Called with each block's spectra before integration, as for an image.
+            with_beams: Give each scan its `beams`: where the radar measured, and how well.
         """
         self._config = config
         self._on_spectra = on_spectra
@@ -55,17 +63,26 @@ class ScanPipeline:
         self._cutter = ScanCutter(settings.max_scan_s)
         self._last_sequence = np.empty(0, np.uint32)  # one number, once there has been a sweep
         self.noise = NoiseMonitor(settings.noise_rise_db)
+        self.sensitivity = SensitivityMonitor(config) if with_beams else None
         self.counts = dict.fromkeys(_COUNTERS, 0)
 
-    def add(self, sweeps: Block) -> list[Scan]:
+    def continue_from(self, earlier: "ScanPipeline") -> None:
+        """Take over a pipeline's counts, and the baselines from which a rise of noise counts."""
+        self.counts = earlier.counts
+        self.noise = earlier.noise
+        self.noise.max_rise_db = self._settings.noise_rise_db
+        if self.sensitivity and earlier.sensitivity:
+            self.sensitivity.noise = earlier.sensitivity.noise
+
+    def add(self, sweeps: Block) -> list[RadarScan]:
         """Process the next block, and return the scans that it completes."""
         return self._cut(self._process(sweeps))
 
-    def flush(self) -> list[Scan]:
+    def flush(self) -> list[RadarScan]:
         """Finish and return the scans that are open. Call it when the stream ends or pauses."""
         return self._cut(self._process_remainder()) + self._cutter.flush()
 
-    def run(self, blocks: Iterable[Block]) -> Iterator[Scan]:
+    def run(self, blocks: Iterable[Block]) -> Iterator[RadarScan]:
         """Yield the scans of a whole stream."""
         for sweeps in blocks:
             yield from self.add(sweeps)
@@ -89,7 +106,7 @@ class ScanPipeline:
         chirp = self._config.get(Chirp)
         full_group = self._settings.integrate
         part_groups = range(1, min(full_group, _WARM_UP_COUNTS_BELOW))
-        for count in {*part_groups, min(full_group, _WARM_UP_MAX_SWEEPS)}:
+        for count in (*part_groups, min(full_group, _WARM_UP_MAX_SWEEPS)):  # rising is quickest
             samples = np.zeros((count, chirp.ramps * chirp.samples), np.int16)
             samples[0, chirp.samples // 2] = 1000  # interference, whose repair has its own kernels
             list(ScanPipeline(self._config).run([Sweeps.of(samples, chirp)]))
@@ -136,12 +153,18 @@ class ScanPipeline:
 
     def _run_chain(self, processor: Processor, sweeps: Block) -> Echoes:
         echoes, spectra = processor.process_with_spectra(sweeps)
+        if self.sensitivity:
+            self.sensitivity.add_spectra(spectra)
         if self._on_spectra:
             self._on_spectra(spectra)
         return echoes
 
-    def _cut(self, found: list[Echoes]) -> list[Scan]:
-        return [scan for echoes in found for scan in self._cutter.add(echoes)]
+    def _cut(self, found: list[Echoes]) -> list[RadarScan]:
+        scans = []
+        for echoes in found:
+            beams = self.sensitivity.describe(echoes) if self.sensitivity else None
+            scans += self._cutter.add(echoes, beams)
+        return scans
 
     def _count_sweeps(self, sweeps: Block) -> None:
         """Count the sweeps, and those that their sequence numbers show to be missing."""

@@ -1,11 +1,21 @@
 """Cuts a stream of echoes into scans: a turn of the mirror each, or a bounded part of one."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mmw_radar_core.arrays import concatenate
 from mmw_radar_core.points import Points, Scan
+from mmw_radar_driver.beams import Beams
 from mmw_radar_driver.dsp.echoes import Echoes
 from mmw_radar_driver.dsp.spectra import Measurements
+
+
+@dataclass(frozen=True)
+class RadarScan(Scan):
+    """A scan as the signal chain makes it, with a row of `beams` for each measurement if asked."""
+
+    beams: Beams | None = None
 
 
 class ScanCutter:
@@ -21,11 +31,12 @@ class ScanCutter:
         self._longest_s = longest_s
         self._start_s = 0.0
         self._parts: list[Points] = []  # of the open scan
+        self._beam_parts: list[Beams] = []
 
-    def add(self, echoes: Echoes) -> list[Scan]:
-        """Add the next echoes, and return the scans that they complete."""
+    def add(self, echoes: Echoes, beams: Beams | None = None) -> list[RadarScan]:
+        """Add the next echoes and their measurements' beams, and return the completed scans."""
         measurements, points = echoes.measurements, echoes.points()
-        scans: list[Scan] = []
+        scans: list[RadarScan] = []
         start = 0
         while start < len(measurements):
             if not self._parts:
@@ -35,15 +46,19 @@ class ScanCutter:
             # `start` and `stop` count measurements, by which the echoes are sorted.
             first_point, stop_point = np.searchsorted(echoes.measurement, (start, stop))
             self._parts.append(points[first_point:stop_point])
+            if beams is not None:
+                self._beam_parts.append(beams[start:stop])
             if cut is not None:
                 scans += self.flush()
             start = stop
         return scans
 
-    def flush(self) -> list[Scan]:
+    def flush(self) -> list[RadarScan]:
         """End the open scan and return it, if there is one."""
         parts, self._parts = self._parts, []
-        return [Scan(self._start_s, concatenate(parts))] if parts else []
+        beam_parts, self._beam_parts = self._beam_parts, []
+        beams = concatenate(beam_parts) if beam_parts else None
+        return [RadarScan(self._start_s, concatenate(parts), beams=beams)] if parts else []
 
     def _find_cut(self, measurements: Measurements, start: int) -> int | None:
         """Return the row, from `start` on, before which the open scan ends; None if it goes on."""
