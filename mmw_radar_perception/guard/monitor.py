@@ -1,54 +1,98 @@
 """Whether each zone round a machine is clear, occupied or blind. This is not a rated safety device.
 
-Each zone is a state machine with hysteresis in time and in space. It becomes occupied after
-several scans in a row with an echo inside it. It becomes clear once it has been empty for a set
-time, and while it is occupied an echo within a margin round it still counts. Blind means that
-there is evidence of neither, as at the start and after the radar has failed.
+Echoes show that a zone is occupied. Only the beams show that it is clear: all of it must have been
+swept lately, by a radar that could hear. Blind means that there is evidence of neither.
 
-The zones' frame is fixed to the machine, with z up. It is the frame in which `pose.mount_*` places
-the radar, by default ROS's `base_link`. A height is a z in that frame. A range is the horizontal
-distance from that frame's origin, which need not be where the radar is.
+The zones' frame is fixed to the machine, with z up, and is by default ROS's `base_link`. A height
+is a z in that frame. A range is the horizontal distance from that frame's origin, which need not
+be where the radar is.
 """
 
 import math
 
 import numpy as np
 
-from mmw_radar_core.arrays import Array
-from mmw_radar_perception.geometry.poses import SitePoints
-from mmw_radar_perception.guard.report import GuardReport, ZoneReport, ZoneState
+from mmw_radar_core.points import Ghost, Scan
+from mmw_radar_driver.beams import Beams
+from mmw_radar_perception.evidence import Continuity
+from mmw_radar_perception.geometry.poses import SitePoints, Trajectory, place_points
+from mmw_radar_perception.guard.footprints import FootprintMapper
+from mmw_radar_perception.guard.occupancy import Observation, ZoneOccupancy
+from mmw_radar_perception.guard.report import GuardReport, ZoneState
 from mmw_radar_perception.guard.settings import Guard
 from mmw_radar_perception.guard.zones import Zone
 
 _BEST_TO_WORST: tuple[ZoneState, ...] = "clear", "blind", "occupied"
+_GHOSTS = [ghost for ghost in Ghost if ghost != Ghost.NONE]
+_MAX_AGE_TURNS = 1.5  # half way between a beam that is on time and one that has missed a turn
+_STAMP_JITTER_S = 0.05  # a block of sweeps; a radar's stamps go back further only in a clock step
 
 
 class ZoneMonitor:
-    """The states of all the zones of a machine, updated scan by scan."""
+    """The states of all the zones of a machine, updated scan by scan.
+
+    Attributes:
+        max_age_s: How long a part of a zone may go unseen, at the mirror's present speed.
+    """
 
     def __init__(self, settings: Guard) -> None:
         self._settings = settings
         self.zones = [Zone(text) for text in settings.zones]
         self._occupancies = [ZoneOccupancy(zone, settings) for zone in self.zones]
+        self._mapper = FootprintMapper(settings)
+        self._continuity = Continuity(settings.blind_s)
+        self._is_whole = False  # whether the latest scan was taken for a whole one
+        self.max_age_s = settings.blind_s
 
-    def add_scan(self, time_s: float, points: SitePoints) -> None:
-        """Update every zone with the echoes that are strong enough and within the height limits.
-
-        Their signal-to-noise ratio (SNR) must reach `guard.min_snr_db`, and their z must lie within
-        `guard.heights_m`. An SNR of exactly 0 stands for none, and such an echo is strong enough.
+    def add_scan(
+        self, scan: Scan, mount: Trajectory, beams: Beams | None, may_clear: bool = True
+    ) -> None:
+        """Update every zone with a scan of the radar's, which may be any part of a turn.
 
         Args:
-            time_s: When the scan began.
-            points: All the scan's echoes, in the zones' frame.
+            scan: In the radar's frame. If points were dropped from it, it clears nothing.
+            mount: The radar's one pose in the zones' frame.
+            beams: Where it measured. With None the scan's echoes count, but it clears nothing.
+            may_clear: If false, likewise, as for a scan that has come too late.
         """
-        lowest_m, highest_m = self._settings.heights_m
-        z_m = points.xyz_m[:, 2]
-        within_heights = (z_m >= lowest_m) & (z_m <= highest_m)
-        strong = points.snr_db >= self._settings.min_snr_db
-        without_snr = points.snr_db == 0  # as in the cloud of another kind of sensor
-        xy_m = points.xyz_m[(strong | without_snr) & within_heights, :2]
+        objects = self._select_objects(scan, mount)
+        footprints, end_s = None, scan.end_s
+        if beams is not None:
+            footprints = self._mapper.map(beams, objects, mount)
+            end_s = float(beams.time_s.max())
+        turn_s = self._mapper.turn_s
+        self.max_age_s = max(self._settings.blind_s, _MAX_AGE_TURNS * turn_s)
+        self._restart_at_break(scan.start_s, end_s, is_whole=False)
+        observation = Observation(
+            end_s=end_s,
+            objects=objects,
+            footprints=footprints if may_clear and not scan.dropped else None,
+            is_whole=False,
+            turn_s=turn_s,
+            max_age_s=self.max_age_s,
+            noise_rise_db=self._mapper.noise_rise_db,
+        )
         for occupancy in self._occupancies:
-            occupancy.add_scan(time_s, xy_m)
+            occupancy.add(observation)
+
+    def add_whole_scan(self, scan: Scan, mount: Trajectory) -> None:
+        """Update every zone with another sensor's cloud, which is trusted to show all of them.
+
+        The arguments are those of `add_scan`.
+        """
+        self.max_age_s = self._settings.blind_s
+        self._restart_at_break(scan.start_s, scan.start_s, is_whole=True)
+        observation = Observation(
+            end_s=scan.end_s,
+            objects=self._select_objects(scan, mount),
+            footprints=None,
+            is_whole=not scan.dropped,
+            turn_s=0.0,
+            max_age_s=self.max_age_s,
+            noise_rise_db=0.0,
+        )
+        for occupancy in self._occupancies:
+            occupancy.add(observation)
 
     def set_blind(self) -> None:
         """Make every zone blind, because the radar's scans are missing or cannot be trusted."""
@@ -61,63 +105,36 @@ class ZoneMonitor:
         worst_state = max((zone.state for zone in zones), key=_BEST_TO_WORST.index)
         return GuardReport(time_s, worst_state, zones)
 
+    def why_unseen(self) -> str:
+        """Say why each zone that is blind for want of being seen is so; "" if there is none."""
+        return "; ".join(
+            f"{occupancy.zone.name} is blind: {occupancy.coverage.obstacle}"
+            for occupancy in self._occupancies
+            if occupancy.is_unseen and occupancy.report().state == "blind"
+        )
 
-class ZoneOccupancy:
-    """The state machine of one zone. It starts blind."""
+    def _select_objects(self, scan: Scan, mount: Trajectory) -> SitePoints:
+        """Place the echoes in the zones' frame, and keep those that count as objects.
 
-    def __init__(self, zone: Zone, settings: Guard) -> None:
-        self._zone = zone
-        self._settings = settings
-        self.set_blind()
-
-    def set_blind(self) -> None:
-        """Forget all evidence, so that both "clear" and "occupied" need new scans."""
-        self._state: ZoneState = "blind"
-        self._consecutive_hits = 0  # scans in a row with an echo in the zone
-        self._empty_since_s = math.inf  # when the present run of empty scans began; inf if none
-        self._nearest_xy_m = (math.nan, math.nan)
-
-    def add_scan(self, time_s: float, xy_m: Array) -> None:
-        """Count one scan as a hit if it has an echo in the zone, and otherwise as a miss.
-
-        `Zone.distance_m` is zero inside the zone's polygon, and outside it the distance to the
-        nearest edge. So an occupied zone is in effect grown by `guard.margin_m`.
-
-        Args:
-            time_s: When the scan began.
-            xy_m: [echoes, 2], in the zones' frame, whether inside this zone or not.
+        Their signal-to-noise ratio (SNR) must reach `guard.min_snr_db`, their z must lie within
+        `guard.heights_m`, and they must not be marked as the receiver's own ghosts.
         """
-        margin_m = self._settings.margin_m if self._state == "occupied" else 0.0
-        inside_xy_m = xy_m[self._zone.distance_m(xy_m) <= margin_m]
-        if len(inside_xy_m):
-            self._count_hit(inside_xy_m)
-        else:
-            self._count_miss(time_s)
+        points = place_points(scan.points, mount, max_gap_s=math.inf)  # one pose serves all times
+        lowest_m, highest_m = self._settings.heights_m
+        z_m = points.xyz_m[:, 2]
+        within_heights = (z_m >= lowest_m) & (z_m <= highest_m)
+        strong = points.snr_db >= self._settings.min_snr_db
+        without_snr = points.snr_db <= 0  # as in the cloud of another kind of sensor
+        return points[(strong | without_snr) & within_heights & ~np.isin(points.ghost, _GHOSTS)]
 
-    def report(self) -> ZoneReport:
-        """Return the zone's state and, if occupied, its last hit's echo nearest the origin."""
-        if self._state != "occupied":
-            return ZoneReport(self._zone.name, self._state, range_m=None, position_m=None)
-        range_m = math.hypot(*self._nearest_xy_m)
-        return ZoneReport(self._zone.name, self._state, range_m, self._nearest_xy_m)
+    def _restart_at_break(self, start_s: float, end_s: float, is_whole: bool) -> None:
+        """Forget the evidence at a gap, a clock step or a change of sensor.
 
-    def _count_hit(self, xy_m: Array) -> None:
-        """Keep the echo nearest the origin, and become occupied at `guard.confirm_scans` in a row.
-
-        Args:
-            xy_m: [echoes, 2] those that count as in the zone, in the zones' frame. At least one.
+        Whole scans may be stamped by hand, and each stands alone, so they have no gaps.
         """
-        self._consecutive_hits += 1
-        self._empty_since_s = math.inf
-        range_m = np.hypot(xy_m[:, 0], xy_m[:, 1])
-        x, y = xy_m[range_m.argmin()].tolist()
-        self._nearest_xy_m = x, y
-        if self._consecutive_hits >= self._settings.confirm_scans:
-            self._state = "occupied"
-
-    def _count_miss(self, time_s: float) -> None:
-        """Become clear once the zone has been empty for `guard.clear_s`."""
-        self._consecutive_hits = 0
-        self._empty_since_s = min(time_s, self._empty_since_s)
-        if time_s - self._empty_since_s >= self._settings.clear_s:
-            self._state = "clear"
+        self._continuity.max_gap_s = math.inf if is_whole else self.max_age_s
+        self._continuity.max_overlap_s = self.max_age_s if is_whole else _STAMP_JITTER_S
+        if self._continuity.advance(start_s) is None or is_whole != self._is_whole:
+            self.set_blind()
+        self._continuity.advance(end_s)
+        self._is_whole = is_whole

@@ -19,8 +19,9 @@ class ZoneReport:
 
     name: str = reported("The zone's name in `guard.zones`")
     state: ZoneState = reported(
-        "`occupied` once an object is confirmed in the zone, `clear` once the zone has been seen "
-        "empty for `guard.clear_s`, and `blind` while there is evidence of neither"
+        "`occupied` once an object is confirmed in the zone, `clear` once all of it has been seen "
+        "empty for `guard.clear_s`, and `blind` while there is evidence of neither, as while an "
+        "echo is being confirmed"
     )
     range_m: float | None = reported(
         "The horizontal distance from the origin of the zones' frame to the zone's nearest echo. "
@@ -37,8 +38,8 @@ class GuardReport:
     """Each zone, and the worst of their states."""
 
     time_s: float = reported(
-        "The time of the latest scan's last echo, or the node's own time while it has no scans "
-        "that it can trust"
+        "The time of the latest scan's last measurement, or the node's own time while it has no "
+        "scans that it can trust"
     )
     state: ZoneState = reported(
         "The worst of the zones' states. From worst to best: `occupied`, `blind`, `clear`"

@@ -71,6 +71,31 @@ class Zone:
         inside = np.abs(winding_rad) > np.pi
         return np.where(inside, 0, edge_distance_m)
 
+    def far_edge_m(self, origin_m: Array, sectors: int) -> Array:
+        """Measure how far the zone extends from a point, in each of some equal sectors of bearing.
+
+        Args:
+            origin_m: [2], the point's x and y.
+            sectors: Their number. Sector k is centred k / `sectors` of a turn from x towards y.
+
+        Returns:
+            [sectors], the distance to the farthest edge on the sector's centre line, or to a
+            corner in the sector if that is farther. It is 0 where the zone has neither.
+        """
+        start = (self.corners_m - origin_m) @ [1, 1j]  # as complex numbers x + iy
+        # [sectors, edges]: each edge's ends, turned so that the centre line is the real axis.
+        turned_start = start * np.exp(-2j * np.pi * np.arange(sectors) / sectors)[:, None]
+        turned_end = np.roll(turned_start, -1, axis=1)
+        crosses = (turned_start.imag > 0) != (turned_end.imag > 0)
+        edge = turned_end - turned_start
+        share_of_edge = -turned_start.imag / np.where(crosses, edge.imag, 1)
+        crossing_m = turned_start.real + share_of_edge * edge.real
+        far_m: Array = crossing_m.max(axis=1, where=crosses, initial=0)
+
+        corner_sector = np.rint(np.angle(start) / (2 * np.pi) * sectors).astype(int) % sectors
+        np.maximum.at(far_m, corner_sector, np.abs(start))
+        return far_m
+
 
 def _parse_corners(shape: str) -> Array | None:
     """Read "x y, x y, x y" or a radius as [corners, 2]. Return None if it is neither."""

@@ -34,11 +34,12 @@ _TRUCK_NEAR_END_M, _TRUCK_FAR_END_M = np.array([[36.0, 11, 1.5], [49.0, 11, 1.5]
 _TRUCK_WIDTH_M, _TRUCK_HEIGHT_M = 8, 6.5
 
 # The light vehicle, which is a box that goes round a narrow ellipse without turning.
-VEHICLE_SIZE_M = np.array([2.0, 5.0, 1.9])  # its size along x, y and z
+_VEHICLE_SIZE_M = np.array([2.0, 5.0, 1.9])  # its size along x, y and z
 _VEHICLE_BACKSCATTER = 30.0  # relative to rock
 _LAP_CENTRE_X_M = 14
 _LAP_SEMI_AXIS_X_M, _LAP_SEMI_AXIS_Y_M = 3, 16
 _LAP_S = 16
+_POINTS_ALONG_SIDE = 11
 
 
 class RoadScene(FixedRadarScene):
@@ -56,8 +57,14 @@ class RoadScene(FixedRadarScene):
         angle_rad = 2 * np.pi * time_s / _LAP_S
         x_m = _LAP_CENTRE_X_M + _LAP_SEMI_AXIS_X_M * np.sin(angle_rad)
         y_m = _LAP_SEMI_AXIS_Y_M * np.cos(angle_rad)
-        z_m = np.full(len(time_s), VEHICLE_SIZE_M[2] / 2 - _RADAR_HEIGHT_M)
+        z_m = np.full(len(time_s), _VEHICLE_SIZE_M[2] / 2 - _RADAR_HEIGHT_M)
         return np.column_stack([x_m, y_m, z_m])
+
+    def vehicle_side_m(self, time_s: Array) -> Array:
+        """Return points [times, points, 3] along the light vehicle's side that faces the radar."""
+        ends = np.array([[-0.5, -0.5, 0], [-0.5, 0.5, 0]])  # in shares of its size, from its centre
+        offsets_m = np.linspace(*ends, _POINTS_ALONG_SIDE) * _VEHICLE_SIZE_M
+        return self.vehicle_m(time_s)[:, None] + offsets_m
 
     def snapshot(self, time_s: Array) -> Snapshot:
         """Return the radar, the ground and both vehicles, for a block of sweeps."""
@@ -91,6 +98,6 @@ def _ground_mesh(random: np.random.Generator) -> Mesh:
 
 def _vehicle_mesh() -> Mesh:
     """Build the light vehicle as a box about its own centre."""
-    size_x_m, size_y_m, size_z_m = VEHICLE_SIZE_M
+    size_x_m, size_y_m, size_z_m = _VEHICLE_SIZE_M
     side_m = np.array([size_x_m / 2, 0, 0])
     return bar(-side_m, side_m, size_y_m, size_z_m)

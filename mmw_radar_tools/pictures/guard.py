@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.guard.zones import Zone
 from mmw_radar_tools.pictures.canvas import canvas
 
 IMAGE_TIME_S = 4.0  # in the scene, when the light vehicle is straight ahead
@@ -22,7 +21,7 @@ def draw_guard(
     path: Path,
     image: Array,
     max_range_m: float,
-    zones: list[Zone],
+    outlines_m: dict[str, Array],
     time_s: Array,
     states: Array,
     truly_occupied: Array,
@@ -32,31 +31,32 @@ def draw_guard(
     Args:
         image: [rows, columns], echo strength in plan at `IMAGE_TIME_S`, with x up and y left.
         max_range_m: The distance from the image's centre to its edges.
+        outlines_m: Each zone's closed outline [corners, 2] in the radar's frame, by its name.
         time_s: [reports], the scene's time at each of the guard's reports.
         states: [reports, zones], each "clear", "occupied" or "blind".
         truly_occupied: [reports, zones], whether the vehicle was in the zone.
     """
     with canvas(path, 1, 2, (13, 6)) as (plan, timeline):
-        _draw_plan(plan, image, max_range_m, zones)
-        _draw_timeline(timeline, zones, time_s, states, truly_occupied)
+        _draw_plan(plan, image, max_range_m, outlines_m)
+        _draw_timeline(timeline, list(outlines_m), time_s, states, truly_occupied)
 
 
-def _draw_plan(axes: Any, image: Array, max_range_m: float, zones: list[Zone]) -> None:
+def _draw_plan(axes: Any, image: Array, max_range_m: float, outlines_m: dict[str, Array]) -> None:
     """Draw the zones' outlines and names over the image."""
     axes.imshow(image, "inferno", extent=(max_range_m, -max_range_m, -max_range_m, max_range_m))
     title = f"The fan beam's image, {IMAGE_TIME_S:g} s in"
     axes.set(title=title, xlabel="Left (m)", ylabel="Ahead (m)")
-    for zone in zones:
-        x, y = zone.outline_m.T  # its corners, with the first repeated
+    for name, outline_m in outlines_m.items():
+        x, y = outline_m.T
         axes.plot(y, x, "c", lw=1)
-        axes.text(y.min() - 1, x.mean(), zone.name, color="c")
+        axes.text(y.min() - 1, x.mean(), name, color="c")
 
 
 def _draw_timeline(
-    axes: Any, zones: list[Zone], time_s: Array, states: Array, truly_occupied: Array
+    axes: Any, names: list[str], time_s: Array, states: Array, truly_occupied: Array
 ) -> None:
     """Draw a band for each zone in its states' colours, with the truth as a black line."""
-    for row in range(len(zones)):
+    for row in range(len(names)):
         in_legend = row == 0
         bottom, top = row - _BAND_HALF_HEIGHT, row + _BAND_HALF_HEIGHT
         for state, colour in _STATE_COLOURS.items():
@@ -68,6 +68,6 @@ def _draw_timeline(
             )
         truth = np.where(truly_occupied[:, row], row, np.nan)
         axes.plot(time_s, truth, "k", lw=4, label="truly inside" if in_legend else None)
-    axes.set_yticks(range(len(zones)), [zone.name for zone in zones])
-    axes.set(title="Each zone, until the radar is stopped", xlabel="Seconds", ylim=(-1, len(zones)))
+    axes.set_yticks(range(len(names)), names)
+    axes.set(title="Each zone, until the radar is stopped", xlabel="Seconds", ylim=(-1, len(names)))
     axes.legend(loc="upper center", ncols=4)

@@ -1,8 +1,8 @@
 """The guard's demo: a light vehicle crosses ahead of a parked haul truck, through one of its zones.
 
 The zones' reported states are scored against the vehicle's true position. A zone is a polygon in
-plan, which is clear, occupied, or blind if the guard cannot tell. Its corners are taken to be in
-the scene's frame, which has the radar at its origin, with x ahead and y to the left.
+plan, which is clear, occupied, or blind if the guard cannot tell. The scene's frame is the radar's,
+and `pose.mount_*` places that in the zones' frame.
 """
 
 from dataclasses import dataclass
@@ -11,21 +11,22 @@ import numpy as np
 from sensor_msgs.msg import Image
 
 from mmw_radar_core.arrays import Array
+from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.ros.messages import seconds
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.guard.report import ZoneState
 from mmw_radar_perception.guard.settings import Guard
 from mmw_radar_perception.guard.zones import Zone
-from mmw_radar_sim.scenes.road import VEHICLE_SIZE_M, RoadScene
+from mmw_radar_sim.scenes.road import RoadScene
 from mmw_radar_tools.pictures.guard import IMAGE_TIME_S, draw_guard
 from mmw_radar_tools.ros.demos.stage import Stage
 
 STORY = "watching a light vehicle pass a haul truck"
 DURATION_S = 18.0
 SCENE = RoadScene
-SETTINGS = {"sim.rays": 32}
+# On a busy computer the emulator falls behind the clock, and its clouds must still count.
+SETTINGS = {"sim.rays": 32, "guard.max_delay_s": 600.0}
 _BLIND_TIMEOUT_S = 20.0  # beyond `guard.blind_s`; only a guard that fails to go blind uses it up
-_POINTS_ALONG_VEHICLE = 11
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,13 @@ def perform(stage: Stage) -> GuardScores:
     time_s = np.maximum.accumulate(stage.scene_s([report["time_s"] for report in reports]))
     zones = [Zone(text) for text in settings.zones]
     states = np.array([[zone["state"] for zone in report["zones"]] for report in reports])
-    inside = _vehicle_in_zones(stage.scene, time_s, zones)
+    pose = stage.config.get(PoseSettings)
+    inside = vehicle_in_zones(stage.scene, time_s, zones, pose)
 
     image = _image_nearest(stage, images, IMAGE_TIME_S)
     max_range_m = stage.config.get(FrontEnd).max_range_m
-    draw_guard(stage.out / "guard.png", image, max_range_m, zones, time_s, states, inside)
+    outlines_m = {zone.name: _outline_from_radar_m(zone, pose) for zone in zones}
+    draw_guard(stage.out / "guard.png", image, max_range_m, outlines_m, time_s, states, inside)
 
     return score_states(states, inside, time_s <= stage.duration_s, reports[-1]["state"])
 
@@ -114,15 +117,19 @@ def _image_nearest(stage: Stage, images: list[Image], time_s: float) -> Array:
     return np.reshape(image.data, (image.height, image.width))
 
 
-def _vehicle_in_zones(scene: RoadScene, time_s: Array, zones: list[Zone]) -> Array:
-    """Return [times, zones]: whether the vehicle's side that faces the radar reaches into each.
-
-    That side is sampled at evenly spaced points. A point in a zone has a distance of 0 from it.
-    """
-    # The vehicle is ahead, along +x, and drives along y. Its size is along x, y and z, and the
-    # side at -x is the near one. These are offsets from its centre.
-    near_side_m = np.linspace([-0.5, -0.5], [-0.5, 0.5], _POINTS_ALONG_VEHICLE) * VEHICLE_SIZE_M[:2]
-    centre_m = scene.vehicle_m(time_s)[:, None, :2]
-    xy_m = (centre_m + near_side_m).reshape(-1, 2)
-    distances_m = [zone.distance_m(xy_m).reshape(len(time_s), -1) for zone in zones]
+def vehicle_in_zones(
+    scene: RoadScene, time_s: Array, zones: list[Zone], pose: PoseSettings
+) -> Array:
+    """Return [times, zones]: whether the vehicle's side that faces the radar reaches into each."""
+    offset_m, rotation = pose.mount
+    side_m = rotation.apply(scene.vehicle_side_m(time_s).reshape(-1, 3)) + offset_m
+    distances_m = [zone.distance_m(side_m[:, :2]).reshape(len(time_s), -1) for zone in zones]
     return np.column_stack([(distance_m == 0).any(axis=1) for distance_m in distances_m])
+
+
+def _outline_from_radar_m(zone: Zone, pose: PoseSettings) -> Array:
+    """Return a zone's closed outline [corners, 2] at the radar's height, in the radar's frame."""
+    offset_m, rotation = pose.mount
+    from_radar_m = np.pad(zone.outline_m - offset_m[:2], ((0, 0), (0, 1)))
+    outline_m: Array = rotation.inv().apply(from_radar_m)[:, :2]
+    return outline_m
