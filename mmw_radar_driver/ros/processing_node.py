@@ -81,7 +81,7 @@ class ProcessingNode(Node):
                 self._beams_publisher.publish(cloud_message(table, head))
             table = points.to_table(scan.points, seconds(head.stamp))
             self._publisher.publish(cloud_message(table, head))
-            self._views.publish(scan.points.without_ghosts(), head)
+            self._views.publish(scan, head)
 
     def _health(self) -> Health:
         """Return the node's line for /diagnostics, which covers the time since the last call.

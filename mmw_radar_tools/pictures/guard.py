@@ -45,7 +45,7 @@ def _draw_plan(axes: Any, image: Array, max_range_m: float, outlines_m: dict[str
     """Draw the zones' outlines and names over the image."""
     axes.imshow(image, "inferno", extent=(max_range_m, -max_range_m, -max_range_m, max_range_m))
     title = f"The fan beam's image, {IMAGE_TIME_S:g} s in"
-    axes.set(title=title, xlabel="Left (m)", ylabel="Ahead (m)")
+    axes.set(title=title, xlabel="Left (m)", ylabel="Ahead of the radar (m)")
     for name, outline_m in outlines_m.items():
         x, y = outline_m.T
         axes.plot(y, x, "c", lw=1)

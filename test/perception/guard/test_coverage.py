@@ -1,6 +1,7 @@
 """A zone is clear only if the beam has swept all of it lately, and could hear."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ class Watch:
 
     def __init__(self, yard, pose=None, zone=AHEAD, **settings):
         self.yard = yard
+        self.dropped = 0
         self.monitor = ZoneMonitor(Guard(zones=[zone], **settings))
         self.mount = apply_mount(Trajectory.still(), PoseSettings(**pose or {}))
 
@@ -30,7 +32,7 @@ class Watch:
         vars(self.yard).update(changes)
         states = []
         for stamp_s, points, table in self.yard.clouds(duration_s):
-            scan = read_scan(points, stamp_s)
+            scan = replace(read_scan(points, stamp_s), dropped=self.dropped)
             self.monitor.add_scan(scan, self.mount, beams.from_table(table, stamp_s))
             states.append(self.monitor.report(stamp_s).state)
         return " ".join(state for state, _ in itertools.groupby(states))
@@ -82,6 +84,13 @@ def test_a_zone_that_is_not_all_seen_is_blind_and_says_why(fault, reason):
     assert watch.states(0.9, **fault) == "clear blind"
     assert watch.states(6) == "blind"
     assert reason in watch.monitor.why_unseen()
+
+
+def test_clouds_that_lost_points_clear_nothing():
+    watch = Watch(Yard([POST]))
+    watch.states(1)
+    watch.dropped = 1
+    assert watch.states(3, posts=[]) == "occupied blind"
 
 
 def test_a_few_lost_sweeps_and_an_object_behind_the_zone_do_no_harm():
