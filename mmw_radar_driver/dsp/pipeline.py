@@ -7,7 +7,7 @@ import numpy as np
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import warn
-from mmw_radar_core.points import Points
+from mmw_radar_core.points import Points, Scan
 from mmw_radar_driver.dsp.echoes import Echoes
 from mmw_radar_driver.dsp.noise import NoiseMonitor
 from mmw_radar_driver.dsp.processor import Processor
@@ -82,7 +82,7 @@ class ScanPipeline:
         """Finish and return the scans that are open. Call it when the stream ends or pauses."""
         return self._cut(self._process_remainder()) + self._cutter.flush()
 
-    def run(self, blocks: Iterable[Block]) -> Iterator[RadarScan]:
+    def run(self, blocks: Iterable[Block]) -> Iterator[Scan]:
         """Yield the scans of a whole stream."""
         for sweeps in blocks:
             yield from self.add(sweeps)

@@ -62,8 +62,8 @@ class RoadScene(FixedRadarScene):
 
     def vehicle_side_m(self, time_s: Array) -> Array:
         """Return points [times, points, 3] along the light vehicle's side that faces the radar."""
-        ends = np.array([[-0.5, -0.5, 0], [-0.5, 0.5, 0]])  # in shares of its size, from its centre
-        offsets_m = np.linspace(*ends, _POINTS_ALONG_SIDE) * _VEHICLE_SIZE_M
+        start, end = [-0.5, -0.5, 0], [-0.5, 0.5, 0]  # in shares of its size, from its centre
+        offsets_m = np.linspace(start, end, _POINTS_ALONG_SIDE) * _VEHICLE_SIZE_M
         return self.vehicle_m(time_s)[:, None] + offsets_m
 
     def snapshot(self, time_s: Array) -> Snapshot:
