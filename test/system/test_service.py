@@ -59,7 +59,7 @@ def test_the_manual_installs_to_every_path_that_the_unit_names():
     assert "XDG_STATE_HOME=/var/lib" in unit_environment() and "StateDirectory=mmw-radar" in UNIT
 
 
-def test_another_user_receives_the_shovels_sweeps(tmp_path):
+def test_another_user_receives_the_shovels_sweeps(hosts, tmp_path):
     pytest.importorskip("rclpy")
     other = None
     if os.geteuid() == 0 and shutil.which("setpriv"):
@@ -69,9 +69,17 @@ def test_another_user_receives_the_shovels_sweeps(tmp_path):
     service = as_user(SERVICE_UID, unit_environment(), tmp_path)
     config, log = write_config(tmp_path / "a.yaml", "shovel", sim_rays=4), tmp_path / "log"
     with ExitStack() as stack:
-        stack.enter_context(started(node("emulator", config, "/service"), log))
-        driver = stack.enter_context(started([*service, *node("driver", config, "/service")], log))
-        stack.enter_context(started([*other, sys.executable, "-c", SUBSCRIBER], log))
+
+        def start(*arguments):
+            """Start it on a host of the test's own, since the unit lets its profile bound DDS."""
+            return stack.enter_context(started(["ip", "netns", "exec", hosts[0], *arguments], log))
+
+        start(*node("emulator", config, "/service"))
+        driver = start(*service, *node("driver", config, "/service"))
+        start(*other, sys.executable, "-c", SUBSCRIBER)
         until(lambda: "the sweeps have arrived" in log.read_text())
         assert driver.uids().real == SERVICE_UID
-        assert {link.laddr.ip for link in driver.net_connections("udp")} == {"127.0.0.1"}
+        sockets = ["ip", "netns", "exec", hosts[0], "ss", "--udp", "--all", "--numeric", "-p"]
+        lines = subprocess.check_output(sockets, text=True).splitlines()
+        local_addresses = [line.split()[3] for line in lines if f"pid={driver.pid}," in line]
+        assert {address.partition(":")[0] for address in local_addresses} == {"127.0.0.1"}
