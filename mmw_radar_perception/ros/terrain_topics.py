@@ -1,9 +1,7 @@
 """The terrain node's publishers: the map, its markers, the volumes and the bucket.
 
 Positions are in the site frame, which is fixed, with x east, y north and z up. But `terrain/map` is
-a float32 cloud, which would round map coordinates of millions of metres by decimetres. When the map
-is far from the site's origin, its points are therefore offsets from a nearby round origin. That is
-published on `terrain/origin`, and as a static transform if tf2 is installed.
+a float32 cloud, so far from the site's origin its points are offsets from a `CloudOrigin`.
 
 A sighting is the bucket's pose at one crossing of the beam. A design is the planned surface.
 """
@@ -13,7 +11,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PointStamped, Pose, PoseStamped, Quaternion, TransformStamped
+from geometry_msgs.msg import Pose, PoseStamped, Quaternion
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, ColorRGBA, Float64, Header
@@ -25,6 +23,7 @@ from mmw_radar_perception.dragline.bucket_tracker import Sighting
 from mmw_radar_perception.dragline.report import TerrainReport
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.ros.cloud_origin import CloudOrigin
 from mmw_radar_perception.ros.result_publisher import ResultPublisher
 from mmw_radar_perception.ros.surface_messages import (
     fill_grid_map,
@@ -34,14 +33,11 @@ from mmw_radar_perception.ros.surface_messages import (
 
 _LATCHED_TOPICS = {
     "map": PointCloud2,
-    "origin": PointStamped,
     "cut_volume": Float64,
     "fill_volume": Float64,
     "bucket/height": Float64,
     "bucket/lost": Bool,
 }
-_MAX_OFFSET_M = 8192.0  # up to here, float32 resolves better than a millimetre
-_ORIGIN_ROUNDING_M = 1000
 
 
 class TerrainTopics(ResultPublisher):
@@ -51,8 +47,7 @@ class TerrainTopics(ResultPublisher):
         super().__init__(node, "terrain", _LATCHED_TOPICS)
         self._bucket_size_m = machine.bucket_size_m  # length, width and height
         self._bucket_pose = node.create_publisher(PoseStamped, "terrain/bucket/pose", PUBLISH)
-        self._origin_m = np.zeros(3)
-        self._origin_frame = node.get_namespace().strip("/").replace("/", "_") + "_terrain_origin"
+        self._origin = CloudOrigin(node, "terrain")
         self._grid_map: Any = None  # its message type is in an optional package
         if find_spec("grid_map_msgs"):
             from grid_map_msgs.msg import GridMap
@@ -75,11 +70,9 @@ class TerrainTopics(ResultPublisher):
             sighting: Where to draw the bucket. None removes its marker.
             site_header: The map's time, and the site frame.
         """
-        self._move_origin_near(view, site_header)
-        cloud_frame = self._origin_frame if self._origin_m.any() else site_header.frame_id
-        cloud_header = Header(stamp=site_header.stamp, frame_id=cloud_frame)
-        self.publish({"origin": PointStamped(header=site_header, point=point(self._origin_m))})
-        self.publish({"map": surface_cloud(view, self._origin_m, cloud_header)})
+        corner_m = np.array([view.west_m, view.north_m, 0])
+        cloud_header = self._origin.publish_near(corner_m, site_header)
+        self.publish({"map": surface_cloud(view, self._origin.position_m, cloud_header)})
         self.show([surface_marker(view, design), self._make_bucket_marker(sighting)], site_header)
         if self._grid_map is not None:
             message = self._grid_map.msg_type(header=site_header)
@@ -96,23 +89,6 @@ class TerrainTopics(ResultPublisher):
             }
         )
         self.report(report)
-
-    def _move_origin_near(self, view: Surface, site_header: Header) -> None:
-        """Move the cloud's origin, and broadcast it, if the view is too far from it for float32.
-
-        The view's north-west corner is what is tested, and it is rounded to give the new origin.
-        """
-        corner_m = np.array([view.west_m, view.north_m, 0])
-        if np.abs(corner_m - self._origin_m).max() <= _MAX_OFFSET_M:
-            return
-        self._origin_m = np.round(corner_m / _ORIGIN_ROUNDING_M) * _ORIGIN_ROUNDING_M
-        if find_spec("tf2_ros"):
-            from tf2_ros import StaticTransformBroadcaster
-
-            transform = TransformStamped(header=site_header, child_frame_id=self._origin_frame)
-            transform.transform.translation = vector(self._origin_m)
-            self._broadcaster = StaticTransformBroadcaster(self._node)
-            self._broadcaster.sendTransform(transform)
 
     def _make_bucket_marker(self, sighting: Sighting | None) -> Marker:
         """Draw the bucket as a box, or delete its marker if there is no sighting."""

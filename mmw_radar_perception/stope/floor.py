@@ -14,7 +14,7 @@ from mmw_radar_core.arrays import Array
 
 _SLAB_M = 0.5
 _FOOT_M = 0.2  # the lowest echoes of rock and wall lie this far over a floor that gives none
-_LEAST_CONE_M = 1.0
+LEAST_CONE_M = 1.0  # a lower cone is not told from the level
 _REPOSE = 0.7
 
 
@@ -53,10 +53,10 @@ def lowest_level_m(z_m: Array) -> float:
 
 def fit_floor(xyz_m: Array, level_m: float, beam_m: float) -> Floor:
     """From echoes that are clear of the walls. `beam_m` is the beam's sigma down there."""
-    raised = xyz_m[xyz_m[:, 2] > level_m + _LEAST_CONE_M / 2]
+    raised = xyz_m[xyz_m[:, 2] > level_m + LEAST_CONE_M / 2]
     if (
         len(raised) < max(8, 0.01 * len(xyz_m))
-        or np.percentile(raised[:, 2], 90) < level_m + _LEAST_CONE_M
+        or np.percentile(raised[:, 2], 90) < level_m + LEAST_CONE_M
     ):
         return Floor(level_m, (0.0, 0.0, level_m))
     # A scan crowds its beams about the nadir; each should count by the ground that it stands for.

@@ -41,7 +41,11 @@ _MIN_ECHOES = 10_000  # a sparse pattern may visit every cell long before it is 
 _DWELL_FACTOR = 3  # a scan in steps has gaps; a pause is this many times the longest gap so far
 _MIN_REMAINDER = 0.8  # of the echoes of the scan before, for the last of a series to count as whole
 _MAX_PAUSE_S = 600.0  # ends any scan
-_MAX_DURATION_S = 5400.0  # so does this, which bounds the memory when no scan is ever whole
+_MAX_DURATION_S = 5400.0  # so does this
+
+# These bound the memory, whatever the stamps. A survey uses at most 60,000 echoes.
+_MAX_ECHOES_KEPT = 240_000
+_MAX_CLOUDS_KEPT = 1000
 
 
 @dataclass(frozen=True)
@@ -49,18 +53,18 @@ class GatheredScan:
     """The echoes of one scan.
 
     Attributes:
+        points: Its echoes; of a very long scan, only every second, or fourth, and so on.
+        echoes: How many it had in all.
+        end_s: The time of the last.
         is_whole: False if it missed part of the stope, or is only the remainder after a whole scan.
         cells: The numbers of the cells of direction that it has echoes in.
     """
 
     points: SitePoints
+    echoes: int
+    end_s: float
     is_whole: bool
     cells: frozenset[int]
-
-    @property
-    def end_s(self) -> float:
-        """The time of its last echo."""
-        return float(self.points.time_s[-1])
 
 
 @dataclass(frozen=True)
@@ -138,6 +142,7 @@ class _OpenScan:
     def __init__(self, extent: _Extent, start_s: float) -> None:
         self._extent = extent
         self._clouds: list[SitePoints] = []
+        self._stride = 1  # those hold the echoes whose numbers are multiples of this
         self._end_s = start_s
         self._cells: set[int] = set()
         self._sectors: set[int] = set()
@@ -170,8 +175,7 @@ class _OpenScan:
 
     def add(self, points: SitePoints) -> None:
         """Append a cloud that is not empty."""
-        self._clouds.append(points)
-        self.echoes += len(points)
+        self._keep(points)
         self.longest_gap_s = max(self.longest_gap_s, self.gap_before_s(points))
         end_s = float(points.time_s[-1])
         self.duration_s += abs(end_s - self._end_s)
@@ -179,7 +183,21 @@ class _OpenScan:
         self._cover(points.direction)
 
     def close(self, is_whole: bool) -> GatheredScan:
-        return GatheredScan(concatenate(self._clouds), is_whole, frozenset(self._cells))
+        points = concatenate(self._clouds)
+        return GatheredScan(points, self.echoes, self._end_s, is_whole, frozenset(self._cells))
+
+    def _keep(self, points: SitePoints) -> None:
+        """Count and store a cloud's echoes, and thin the store evenly whenever it is full."""
+        # An array of indices makes a copy, where a slice would keep the whole cloud alive.
+        first = -self.echoes % self._stride
+        self._clouds.append(points[np.arange(first, len(points), self._stride)])
+        self.echoes += len(points)
+        if len(self._clouds) > _MAX_CLOUDS_KEPT:
+            self._clouds = [concatenate(self._clouds)]
+        while self.echoes > _MAX_ECHOES_KEPT * self._stride:
+            kept = concatenate(self._clouds)
+            self._clouds = [kept[np.arange(0, len(kept), 2)]]
+            self._stride *= 2
 
     def _cover(self, directions: Array) -> None:
         """Mark the cells that these unit vectors [echoes, 3], in the site frame, fall in."""

@@ -6,10 +6,11 @@ walls and a floor to a scan. It takes seconds while clouds keep coming, so it ru
 its own.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
@@ -20,8 +21,10 @@ from mmw_radar_perception.stope.cavity import Cavity
 from mmw_radar_perception.stope.filling import Filling
 from mmw_radar_perception.stope.gathering import GatheredScan, ScanGatherer
 from mmw_radar_perception.stope.report import StopeReport
+from mmw_radar_perception.stope.settings import Stope
 
 _MAX_SURVEYS_UNDER_WAY = 5  # further scans are dropped, which bounds the memory
+_MIN_CLOCK_STEP_S = 10.0  # a smaller one hardly changes a rate that is taken over hours
 
 
 @dataclass
@@ -31,6 +34,8 @@ class StopeCounts:
     received: int = 0  # points
     without_pose: int = 0  # points
     scans: int = 0  # that gave a report
+    scans_not_counted: int = 0  # those of them whose status was not `good`
+    surveys_failed: int = 0
     scans_cut_short: int = 0  # that were not whole, or came while too many surveys were under way
     surveys_under_way: int = 0
 
@@ -50,11 +55,44 @@ class StopeMonitor:
         self._worker = ThreadPoolExecutor(1)
         self._surveys: deque[tuple[float, Future[Cavity]]] = deque()  # each with its scan's time
         self._failure = ""
+        self._stale_s = config.get(Stope).stale_s
+        self._current_until_s = -math.inf  # for the last report, on the monotonic clock
+        self._clock_offset_s = math.nan  # the host's clock less the monotonic one
+        self._scans_near_step = 0  # any of this many may be the first after a step of the clock
 
     @property
     def problem(self) -> str:
         """Why the history is not being written or the last survey failed; empty if all is well."""
         return self.filling.journal.problem or self._failure
+
+    def latest(self, steady_s: float) -> StopeReport | None:
+        """Return the last report, if there is one, as `stale` if it is good but not current.
+
+        It is current for `stope.stale_s` if it was made in this run and no survey has failed since.
+        """
+        if not self.filling.history:
+            return None
+        report = self.filling.history[-1]
+        is_stale = report.status == "good" and steady_s > self._current_until_s
+        return replace(report, status="stale") if is_stale else report
+
+    def warning(self, steady_s: float) -> str:
+        """Say why the figures and the alarm are not known to be current, or return ""."""
+        report = self.latest(steady_s)
+        if report is None:
+            return "waiting for the first whole scan"
+        if report.status == "stale":
+            return "waiting for a whole scan; the figures and the alarm are old"
+        if report.status != "good":
+            return f"the last scan is not counted ({report.status}); the totals and alarm are old"
+        return ""
+
+    def check_clock(self, host_s: float, steady_s: float) -> None:
+        """Notice a step of the host's clock. By stamps alone, one forwards looks like a pause."""
+        offset_s = host_s - steady_s
+        if abs(offset_s - self._clock_offset_s) > _MIN_CLOCK_STEP_S:
+            self._scans_near_step = len(self._surveys) + 2  # with the open scan and the next
+        self._clock_offset_s = offset_s
 
     def add(self, points: Points, poses: Trajectory | None, steady_s: float) -> None:
         """Place a cloud in the site frame, add it to the open scan, and survey any that it ends.
@@ -78,11 +116,11 @@ class StopeMonitor:
         """End the open scan if no echo has come for long enough, and survey it if it is whole."""
         self._start_surveys(self._gatherer.pause(steady_s - self._last_echo_s))
 
-    def collect_surveys(self) -> Iterator[tuple[Cavity, StopeReport]]:
+    def collect_surveys(self, steady_s: float) -> Iterator[tuple[Cavity, StopeReport]]:
         """Add each finished survey to the history, in order, and yield it with its report.
 
-        It stops at the first that is still under way. One that failed with an InputError is
-        skipped, and sets `problem`.
+        It stops at the first that is still under way. One that failed, for any reason, is skipped
+        and sets `problem`.
         """
         while self._surveys:
             time_s, survey = self._surveys[0]
@@ -92,12 +130,18 @@ class StopeMonitor:
             self.counts.surveys_under_way -= 1
             try:
                 cavity = survey.result()
-                report = self.filling.add(cavity, time_s)
-            except InputError as error:
-                self._failure = f"the last scan gave no survey: {error}"
+                report = self.filling.add(cavity, time_s, self._scans_near_step > 0)
+            except Exception as error:  # a fit can fail in many ways, and the next may succeed
+                reason = error if isinstance(error, InputError) else repr(error)
+                self._failure = f"the last scan gave no survey: {reason}"
+                self._current_until_s = -math.inf
+                self.counts.surveys_failed += 1
                 continue
             self._failure = ""
+            self._current_until_s = steady_s + self._stale_s
+            self._scans_near_step = max(self._scans_near_step - 1, 0)
             self.counts.scans += 1
+            self.counts.scans_not_counted += report.status != "good"
             yield cavity, report
 
     def close(self) -> None:

@@ -11,7 +11,9 @@ from typing import Any, Literal
 
 from mmw_radar_core.records import reported
 
-SurveyStatus = Literal["good", "floor not seen"]
+SurveyStatus = Literal[
+    "good", "floor not seen", "floor partly seen", "poor fit", "unconfirmed", "stale"
+]
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,8 @@ class StopeReport:
 
     time_s: float = reported("The time of the scan's last echo")
     status: SurveyStatus = reported(
-        "`floor not seen` if too few echoes came from the fill; the stope may then be deeper"
+        "Unless it is `good`, the totals, the rate and the alarm are those of `last_good_s`. "
+        "[The stope's page](stope.md#which-scans-count) explains each"
     )
     void_m3: float = reported("The empty volume under the radar's height")
     sigma_m3: float = reported("The standard deviation of the void's error")
@@ -40,7 +43,7 @@ class StopeReport:
     rock_m3: float = reported("The rock fill placed since the first scan, buried or not")
     caf_m3: float = reported("The CAF placed since the first scan")
     rate_m3_h: float | None = reported(
-        "The mean rate of filling over `stope.rate_s`; null at the first scan"
+        "The mean rate of filling over `stope.rate_s`; null at the first scan and a clock step"
     )
     time_to_full_s: float | None = reported(
         "The time until the stope is full at that rate; null until the floor has clearly risen"
@@ -50,6 +53,9 @@ class StopeReport:
         "The x, y and z of the cone's apex, on the site; at the CAF's height if there is no cone"
     )
     rock_slope: float = reported("The cone's slope, as rise over run")
+    last_good_s: float | None = reported(
+        "The time of the last good scan; null if there has been none", default=None
+    )
 
     @classmethod
     def from_json(cls, entry: Mapping[str, Any]) -> "StopeReport":

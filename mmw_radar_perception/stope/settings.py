@@ -26,4 +26,16 @@ class Stope(Settings):
     full_depth_m: float = setting(2.0, "It is full when the fill is this far under the radar", "m")
     min_wall_m: float = setting(3.0, "Rock fill nearer to a wall raises the alarm", "m", low=0)
     rate_s: float = setting(86400.0, "The rate of filling is the mean over this time", "s", above=0)
+    max_rate_m3_h: float = setting(
+        2000.0, "A floor that rises faster than this is taken for a false one", "m³/h", above=0
+    )
+    floor_tolerance_m: float = setting(
+        0.5,
+        "How far the floor may be from one cone in a level, beyond the beam's blur",
+        "m",
+        above=0,
+    )
+    stale_s: float = setting(
+        600.0, "With no scan for this long, the status is `stale`", "s", above=0
+    )
     history: str = setting("", "A .jsonl that keeps every scan's figures between runs", stored=True)

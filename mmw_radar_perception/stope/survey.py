@@ -67,7 +67,7 @@ def survey_stope(
 
     Raises:
         InputError: If no echo has a pose, the scans are all fragments, one shows no cavity, or the
-            history has a bad line or cannot be written.
+            history is of another kind or cannot be written.
     """
     filling = Filling(config)
     gathered = _gather_scans(clouds, poses, config)
@@ -111,8 +111,8 @@ def _choose_scans(scans: list[GatheredScan], settings: Stope) -> list[GatheredSc
             f"long pauses cut the recording into {len(scans)} parts, and none is a whole scan; "
             + _advice(settings)
         )
-    total = sum(len(scan.points) for scan in scans)
-    left_out = total - sum(len(scan.points) for scan in chosen)
+    total = sum(scan.echoes for scan in scans)
+    left_out = total - sum(scan.echoes for scan in chosen)
     if left_out:
         warn(f"{left_out} of {total} points belong to no whole scan and are left out")
     return chosen

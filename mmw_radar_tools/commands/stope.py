@@ -10,6 +10,7 @@ from typing import Annotated
 from typer import Option
 
 from mmw_radar_core.safe_files import check_output
+from mmw_radar_core.storage import claim, stored_path
 from mmw_radar_perception.formats import meshes
 from mmw_radar_perception.stope.survey import survey_stope
 from mmw_radar_tools.commands import options
@@ -42,6 +43,9 @@ def stope(
     check_output(output, meshes.WRITABLE, file)
     check_output(plot, [".png"], file)
     trajectory = read_radar_poses(poses or find_pose_file(file, config), config)
+    if history_path := stored_path(str(history or "")):
+        check_output(history_path, [".jsonl"])
+        claim(history_path)
 
     survey = survey_stope(read_scans(file, variable, config), trajectory, config, str(file))
 

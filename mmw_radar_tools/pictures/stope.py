@@ -13,11 +13,11 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh
-from mmw_radar_perception.stope.filling import MIN_REPORTS_KEPT
 from mmw_radar_perception.stope.report import StopeReport
 from mmw_radar_tools.pictures.canvas import canvas
 
 _ROCK, _CAF, _WALL = "peru", "silver", "lightsteelblue"
+_EARLIER_SCANS = 12  # whose fill is drawn in the section
 _MIN_ROCK_HEIGHT_M = 1e-3  # floor that stands higher over the level is drawn as rock
 _SECTION_HALF_WIDTH_M = 1.5  # echoes this near to the section's plane are drawn in it
 _LEAST_RUN_M = 1e-12  # keeps an edge that is parallel to that plane from dividing by zero
@@ -37,7 +37,8 @@ def draw_stope(
     last = history[-1]
     with canvas(path, 1, 3, (14, 7)) as (section, placeholder, plan):
         figure = section.figure
-        figure.suptitle(f"Void {last.void_m3:,.0f} ± {last.sigma_m3:,.0f} m³", fontsize=14)
+        caveat = "" if last.status == "good" else f" ({last.status})"
+        figure.suptitle(f"Void {last.void_m3:,.0f} ± {last.sigma_m3:,.0f} m³{caveat}", fontsize=14)
         _draw_section(section, walls, floor, echoes_m, history)
         solid = figure.add_subplot(
             placeholder.get_subplotspec(), projection="3d", computed_zorder=False
@@ -77,6 +78,8 @@ def _draw_plan(axes: Any, floor: Mesh, scan: StopeReport) -> None:
     axes.locator_params(nbins=5)
     gap_m = scan.rock_to_wall_m
     title = "No rock fill" if gap_m is None else f"Rock fill is {gap_m:.1f} m from a wall"
+    if scan.status != "good":
+        title = "The rock fill is not known"
     if scan.wall_alarm:
         axes.set_title(f"{title} (alarm)", color="red")
     else:
@@ -95,7 +98,7 @@ def _draw_section(
     for mesh in (walls, floor):
         axes.plot(*_slice_mesh(mesh, north_m), "k", lw=1)
     east_m = np.linspace(floor.vertices[:, 0].min(), floor.vertices[:, 0].max(), 200)
-    earlier_scans = history[-MIN_REPORTS_KEPT:-1]  # the latest few, without this one
+    earlier_scans = [scan for scan in history[:-1] if scan.status == "good"][-_EARLIER_SCANS:]
     for n, scan in enumerate(earlier_scans):
         x, y, z = scan.apex_m  # the cone's tip; its slope is a rise over a run
         cone_m = z - scan.rock_slope * np.hypot(east_m - x, north_m - y)

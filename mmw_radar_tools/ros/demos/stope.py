@@ -5,6 +5,7 @@ A scan covers it once, as the spinning mirror nods up and back, and gives one re
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import PointCloud2
@@ -62,17 +63,21 @@ def perform(stage: Stage) -> StopeScores:
     markers = ros.collect("stope/markers", MarkerArray, LATCHED)
     echoes = ros.collect("stope/echoes", PointCloud2, LATCHED)
     stage.scan()  # runs the radar for the whole demo, through all scans, and then stops it
+
+    def scans() -> list[dict[str, Any]]:
+        return [report for report in reports if report["status"] != "stale"]  # which is a repeat
+
     is_complete = ros.wait(
-        lambda: reports and len(markers) == len(echoes) == len(reports), _MESSAGES_TIMEOUT_S
+        lambda: scans() and len(markers) == len(echoes) == len(scans()), _MESSAGES_TIMEOUT_S
     )
     if not is_complete:
         raise InputError("no scan was completed; give a --duration of 10 s or more")
 
     walls, floor = map(mesh_of, markers[-1].markers[:2])  # the node draws these two first
     echoes_m = from_table(cloud_to_table(echoes[-1]), stamp_s=0).xyz_m  # their times are not used
-    history = [StopeReport.from_json(report) for report in reports]
+    history = [StopeReport.from_json(report) for report in scans()]
     draw_stope(stage.out / "stope.png", (walls, floor), echoes_m, history)
-    write_json(stage.out / "scans.json", {"scans": reports})
+    write_json(stage.out / "scans.json", {"scans": scans()})
     last = history[-1]
     return StopeScores(
         scans=len(history),
