@@ -13,7 +13,7 @@ _BLUR_FACTOR = 2 * 0.7  # two sigmas of the beam, as heights on rock at its slop
 # Design choices, which good scans of both generators pass by a wide margin.
 _SECTORS = 8  # of bearing, in which the floor is looked for
 _MAX_MISFIT_SHARE = 0.25  # of the floor's echoes
-_MIN_DEPTH_SHARE = 0.75  # of the deepest sector's echoes, which those of every sector must reach
+_MIN_DEPTH_SHARE = 0.75  # of the deeper sectors' depth, which every sector's echoes must reach
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,9 @@ def _is_seen_down_all_round(cavity: Cavity) -> bool:
     is_outer = cavity.walls.clearance_m(cavity.echoes_m) < np.linalg.norm(from_axis_m, axis=1)
     depth_m, sector = -cavity.echoes_m[is_outer, 2], _sector_of(from_axis_m[is_outer])
     deepest_m = [depth_m[sector == number].max() for number in np.unique(sector)]
-    return bool(min(deepest_m) >= _MIN_DEPTH_SHARE * max(deepest_m))
+    # A sector or two may have a false alarm that is far deeper than any wall.
+    usual_m = min(np.percentile(deepest_m, 75, method="lower"), -cavity.floor.level_m)
+    return bool(min(deepest_m) >= _MIN_DEPTH_SHARE * usual_m)
 
 
 def _sector_of(xy_m: Array) -> Array:

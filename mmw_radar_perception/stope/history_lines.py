@@ -7,7 +7,7 @@ function raises LookupError, TypeError or ValueError for a bad line, as `Journal
 from collections.abc import Mapping
 from typing import Any, get_args
 
-from mmw_radar_perception.stope.rate import RateWindow
+from mmw_radar_perception.stope.rate import RateWindow, Sample
 from mmw_radar_perception.stope.report import StopeReport, SurveyStatus
 from mmw_radar_perception.stope.tracker import CountedFloor, FillState
 from mmw_radar_perception.stope.volumes import ObservedFloor, Placed
@@ -77,5 +77,7 @@ def _read_floor(stored: Mapping[str, Any]) -> ObservedFloor:
 
 
 def _read_rate(stored: list[list[Any]]) -> RateWindow:
-    totals_m3 = {read_number(time_s): read_number(total_m3) for time_s, total_m3 in stored}
-    return RateWindow(tuple(sorted(totals_m3.items())))
+    samples = sorted(Sample(*map(read_number, sample)) for sample in stored)
+    if any(sample.scans < 1 for sample in samples):
+        raise ValueError("a sample of the rate is of no scan")
+    return RateWindow(tuple(samples))

@@ -16,7 +16,7 @@ from statistics import median
 
 from mmw_radar_perception.evidence import LowAlarm
 from mmw_radar_perception.stope.floor import LEAST_CONE_M
-from mmw_radar_perception.stope.rate import RateWindow
+from mmw_radar_perception.stope.rate import RateWindow, Sample
 from mmw_radar_perception.stope.settings import Stope
 from mmw_radar_perception.stope.volumes import LEVEL_NOISE_M, ObservedFloor, Placed, fill_between
 
@@ -88,7 +88,7 @@ class FillState:
     def starting_from(self, placed: Placed) -> "FillState":
         """Return the state of a first scan, with fill that was counted before it."""
         assert self.last is not None and self.stamp_s is not None
-        rate = RateWindow(((self.stamp_s, placed.total_m3),))
+        rate = RateWindow((Sample(self.stamp_s, placed.total_m3),))
         return replace(self, last=replace(self.last, placed=placed), rate=rate)
 
     def at_time(self, stamp_s: float, has_clock_stepped: bool = False) -> "FillState":

@@ -1,5 +1,7 @@
 """Where a scan of a stope ends, for scans of many patterns and speeds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -99,3 +101,17 @@ def test_a_scanner_that_sees_part_of_the_sphere_gives_a_scan_a_nod(limits, turns
     scans = gather(points, ScanGatherer(Config("stope", limits)))
     assert [scan.end_s for scan in scans] == pytest.approx([60, 120], abs=1)
     assert all(scan.is_whole for scan in scans)
+
+
+@pytest.mark.parametrize(("size", "count"), [(2, 1500), (100_000, 8)])
+def test_a_stream_whose_stamps_stand_still_is_held_in_bounded_memory(size, count):
+    stuck = np.zeros(size)
+    cloud = place_points(echoes(stuck, stuck, stuck), Trajectory.still(), 1)
+    gatherer = ScanGatherer(Config("stope"))
+    for n in range(count):
+        assert not gatherer.add(replace(cloud, power_db=n * size + np.arange(size)))
+    assert len(gatherer._open._clouds) <= 1000
+    (scan,) = gatherer.flush()
+    assert scan.echoes == size * count and len(scan.points) <= 240_000
+    stride = scan.echoes // len(scan.points)
+    assert np.array_equal(scan.points.power_db, np.arange(0, scan.echoes, stride))

@@ -94,8 +94,10 @@ class Machine(FaultMachine):
         cloud = self.admit_cloud(self.stope.table(self.rng, fault), self.time_s, cloud_fault)
         rows = [[self.time_s + n, *_COLLAR_M, 0, 0, 0, 1] for n in range(-1, int(SCAN_S) + 2)]
         poses = self.admit_poses(rows, pose_fault)
-        if cloud:
-            self.monitor.add(cloud.points, poses, 0.0)
+        # With no floor, a scan is whole only once the beam repeats itself.
+        for _ in range(2 if fault == "no floor" else 1):
+            if cloud:
+                self.monitor.add(cloud.points, poses, 0.0)
         self.monitor.check_for_pause(1000.0)
         while self.monitor.counts.surveys_under_way:
             for _, report in self.monitor.collect_surveys(0.0):

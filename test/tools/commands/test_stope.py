@@ -1,11 +1,14 @@
 """The `stope` command on raw sweeps of the second generator, and the nodes on the same sweeps."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 import trimesh
 
-from support import underground
-from support.processes import wait
+from support import ROOT, underground
+from support.processes import started, until, wait, write_config
 from support.underground import replayed_reports
 
 
@@ -47,6 +50,21 @@ def test_the_history_gives_rate_and_kinds_of_fill_across_runs(cli):
     assert second["wall_alarm"]
 
 
+def test_a_machines_history_is_left_alone_unless_named_and_refused_while_in_use(cli, tmp_path):
+    log = tmp_path / "fill.jsonl"
+    log.write_bytes(stored := (ROOT / "test/stored/v1/fill.jsonl").read_bytes())
+    config = write_config(tmp_path / "a.yaml", "stope", stope_history=str(log))
+    np.savez("stope.npz", **underground.stope(5, 40, count=3000)[0])
+    assert cli.json("stope", "stope.npz", "--config", config)["placed_m3"] == 0
+    assert log.read_bytes() == stored
+
+    holder = "import pathlib, signal, sys; from mmw_radar_core.storage import claim; "
+    holder += "claim(pathlib.Path(sys.argv[1])); print('held', flush=True); signal.pause()"
+    with started([sys.executable, "-c", holder, str(log)], Path("log")):
+        until(lambda: "held" in Path("log").read_text())
+        assert "in use" in cli.refuses("stope", "stope.npz", "--history", log)
+
+
 def test_a_scan_that_misses_the_floor_says_so(cli):
     arrays, _ = underground.stope(5, 150, count=9000)
     high = arrays["elevation_rad"] > -1.2
@@ -71,4 +89,5 @@ def test_the_nodes_give_the_commands_report_of_a_slow_stepped_scan(cli, ros, tmp
     assert expected["void_m3"] == pytest.approx(truth["void_m3"], rel=0.02)
     assert reports[0].pop("apex_m") == pytest.approx(expected.pop("apex_m"), abs=0.01)
     assert reports[0].pop("time_s") == pytest.approx(expected.pop("time_s"), rel=0, abs=1e-3)
+    assert reports[0].pop("last_good_s") == pytest.approx(expected.pop("last_good_s"), abs=1e-3)
     assert reports == [pytest.approx({"version": 1, **expected}, rel=1e-3)]
