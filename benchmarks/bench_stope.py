@@ -43,6 +43,7 @@ def scored(points, truth):
     rock = np.linalg.norm(xy_m - truth["apex_m"], axis=1) < truth["toe_radius_m"]
     toe_m = abs(cavity.floor.toe_m - truth["toe_radius_m"])
     return (
+        found.status == "good",
         found.void_m3 / truth["void_m3"] - 1,
         found.sigma_m3 / truth["void_m3"],
         found.coverage,
@@ -54,11 +55,12 @@ def scored(points, truth):
 
 def main(seed):
     table(
-        *(f"{SEEDS} seeds of", "Depth, m", "Void: error", "Its sigma", "Coverage"),
+        *(f"{SEEDS} seeds of", "Depth, m", "Good", "Void: error", "Its sigma", "Coverage"),
         *("Level: error, m", "Toe: worst error, m", "Floor classed rightly"),
     )
     styles = "+.1%", ".1%", ".0%", "+.2f", ".1f", ".0%"
     for name, source in (("The simulator", simulated), ("Second generator", generated)):
         for depth_m in (60, 120, 180, 250):
             runs = [scored(*source(seed + depth_m + n, depth_m)) for n in range(SEEDS)]
-            row(name, depth_m, *map(span, np.transpose(runs), styles))
+            is_good, *scores = np.transpose(runs)
+            row(name, depth_m, int(is_good.sum()), *map(span, scores, styles))

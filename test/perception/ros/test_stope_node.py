@@ -16,7 +16,7 @@ from visualization_msgs.msg import MarkerArray
 from mmw_radar_core.cloud_fields import cloud_to_table
 from mmw_radar_core.ros.messages import LATCHED, cloud_message, header
 from mmw_radar_tools.ros.marker_arrays import xyz_of
-from support.box_stope import SCAN_S, BoxStope
+from support.box_stope import BoxStope
 from support.processes import connected_publisher, node, started, wait, write_config
 
 COLLAR_M = [612_345.678, 7_344_567.891, -640.123]
@@ -30,6 +30,7 @@ def positions_m(table):
 
 def test_a_life_of_bad_scans_silence_and_a_kill(ros, tmp_path):
     settings = {"stope_history": str(tmp_path / "fill.jsonl"), "stope_pause_s": 0.2}
+    settings["stope_reach_deg"] = 75.0  # so that a scan of the upper walls alone is whole
     config = write_config(
         tmp_path / "a.yaml", "stope", pose_mount_xyz_m=COLLAR_M, stope_stale_s=1.0, **settings
     )
@@ -59,9 +60,7 @@ def test_a_life_of_bad_scans_silence_and_a_kill(ros, tmp_path):
             assert np.abs(xyz_of(marker.points)).max() < 100
             assert math.dist(xyz_of([marker.pose.position])[0], COLLAR_M) < 100
 
-        walls = NEAR_WALL.table(rng, "no floor")  # whole only once the beam repeats itself
-        points.publish(cloud_message(walls, header(2 * 3600 - SCAN_S, "radar")))
-        unseen = report_of(walls, 2)
+        unseen = report_of(NEAR_WALL.table(rng, "no floor"), 2)
         assert (unseen["status"], unseen["placed_m3"]) == ("floor not seen", 0)
         wait(ros, lambda: math.isnan(heard["level"][-1].data))
         assert unseen["wall_alarm"] and all(alarm.data for alarm in heard["wall_alarm"])

@@ -24,7 +24,7 @@ _MONTH_S = 30 * 86_400
 
 
 def soak_settings(folder):
-    return {"stope.history": str(folder / "fill.jsonl"), "stope.pause_s": 5.0}
+    return {"stope.history": str(folder / "fill.jsonl"), "stope.reach_deg": 75.0}
 
 
 def shift(seed):
@@ -51,6 +51,7 @@ class Machine(FaultMachine):
     def start(self):
         # The log is rotated at about every third line.
         values = {"stope.history": str(self.folder / "fill.jsonl"), "storage.log_mb": 0.004}
+        values["stope.reach_deg"] = 75.0  # so that a scan of the upper walls alone is whole
         self.monitor = StopeMonitor(Config(PROFILE, values))
         if self.report is None:
             self.scan()
@@ -94,10 +95,8 @@ class Machine(FaultMachine):
         cloud = self.admit_cloud(self.stope.table(self.rng, fault), self.time_s, cloud_fault)
         rows = [[self.time_s + n, *_COLLAR_M, 0, 0, 0, 1] for n in range(-1, int(SCAN_S) + 2)]
         poses = self.admit_poses(rows, pose_fault)
-        # With no floor, a scan is whole only once the beam repeats itself.
-        for _ in range(2 if fault == "no floor" else 1):
-            if cloud:
-                self.monitor.add(cloud.points, poses, 0.0)
+        if cloud:
+            self.monitor.add(cloud.points, poses, 0.0)
         self.monitor.check_for_pause(1000.0)
         while self.monitor.counts.surveys_under_way:
             for _, report in self.monitor.collect_surveys(0.0):
