@@ -32,6 +32,7 @@ class _Conflict(Enum):
 
     FELL = auto()
     ROSE_TOO_FAST = auto()
+    ROSE_WITH_POSE = auto()
     ROCK_VANISHED = auto()
     MOVED_SIDEWAYS = auto()
 
@@ -186,7 +187,9 @@ class FillTracker:
         """Test whether the floor's height changed with the pose's, as in new mine coordinates."""
         assert state.last is not None
         remaining = self._find_conflict(state, state.last.floor.raised(pose_rise_m), floor)
-        has_pose_jumped = abs(pose_rise_m) > LEVEL_NOISE_M
+        # If the pose is back where the datum has it, only the last good scan's was wrong.
+        from_datum_m = floor.radar_z_m - (state.datum or state.last).floor.radar_z_m
+        has_pose_jumped = min(abs(pose_rise_m), abs(from_datum_m)) > LEVEL_NOISE_M
         is_of_height = conflict != _Conflict.MOVED_SIDEWAYS
         return has_pose_jumped and is_of_height and remaining in (None, _Conflict.MOVED_SIDEWAYS)
 
@@ -213,6 +216,8 @@ class FillTracker:
         is_too_much = fill_between(before, after).total_m3 > self._most_fill_m3(state, before)
         if is_too_much and not state.has_clock_stepped:
             return _Conflict.ROSE_TOO_FAST
+        if tolerance_m < after.radar_z_m - before.radar_z_m < rise_m + tolerance_m:
+            return _Conflict.ROSE_WITH_POSE
         if after.top_m < before.top_m - LEAST_CONE_M - tolerance_m:
             return _Conflict.ROCK_VANISHED
         return _Conflict.MOVED_SIDEWAYS if self._has_moved_sideways(before, after) else None

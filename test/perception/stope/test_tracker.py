@@ -115,6 +115,15 @@ def test_new_mine_coordinates_carry_the_totals_and_the_alarm_over(by_m):
     assert run.totals == rise_of(1) and run.state.wall_alarm
 
 
+@pytest.mark.parametrize("error_m", [-2, 5])
+def test_one_wrong_height_of_the_radar_is_not_taken_for_fill(error_m):
+    run = Run(floor(), floor())
+    assert run.scan(floor(-77).raised(error_m), 12 * HOUR_S) == (error_m < 0)
+    for level_m in (-74, -71, -68):
+        run.scan(floor(level_m), 12 * HOUR_S)
+    assert run.totals == rise_of(12)
+
+
 def test_a_radar_that_is_lowered_with_its_pose_right_is_believed_at_once():
     run = Run(floor(), floor())
     assert run.scan(floor(-79, radar_z_m=-20), 4 * HOUR_S)
