@@ -94,7 +94,7 @@ class Machine(FaultMachine):
     def scan(self, fault=None, cloud_fault=None, pose_fault=None):
         cloud = self.admit_cloud(self.stope.table(self.rng, fault), self.time_s, cloud_fault)
         rows = [[self.time_s + n, *_COLLAR_M, 0, 0, 0, 1] for n in range(-1, int(SCAN_S) + 2)]
-        poses = self.admit_poses(rows, pose_fault)
+        poses = self.admit_poses(np.array(rows), pose_fault)
         if cloud:
             self.monitor.add(cloud.points, poses, 0.0)
         self.monitor.check_for_pause(1000.0)
