@@ -38,7 +38,7 @@ def readings(config, scans, truth):
     """Run the gauge with the true draw signal, and return its readings as columns."""
     gauge, found = LevelGauge(config), []
     for scan, drawing in zip(scans, truth["drawing"].tolist(), strict=True):
-        gauge.set_draw(scan.start_s, drawing)
+        gauge.set_draw(drawing)
         found += gauge.add(scan)
     return {name: np.array([getattr(row, name) for row in found]) for name in vars(found[0])}
 

@@ -10,6 +10,7 @@ The *buffer* is the ore stored in the pass.
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +19,13 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import Points, Scan
+from mmw_radar_perception.evidence import Continuity, LowAlarm
+from mmw_radar_perception.orepass.draw_signal import DrawSignal
 from mmw_radar_perception.orepass.hang_up import HangUpDetector
 from mmw_radar_perception.orepass.ore_echo import SurfaceTracker
 from mmw_radar_perception.orepass.report import HangUpState, LevelReading, LevelStatus
 from mmw_radar_perception.orepass.settings import OrePass
+from mmw_radar_perception.orepass.sinking import SurfaceReference
 
 ALARMS = "buffer_low", "pass_full", "echo_lost"  # the fields of a reading that are on or off
 
@@ -36,10 +40,30 @@ _MIN_RATE_SAMPLES = 3
 _SECONDS_PER_HOUR = 3600
 
 
+@dataclass(frozen=True)
+class GaugeState:
+    """What a gauge must remember through a restart. An alarm that is off here proves nothing.
+
+    Attributes:
+        void_m: The height of the ore that has been drawn since the surface last sank.
+        surface: The ranges from which that is counted.
+        ledges_m: The ranges of the lasting echoes above the ore.
+    """
+
+    hung: bool = False
+    buffer_low: bool = False
+    pass_full: bool = False
+    void_m: float = 0.0
+    surface: SurfaceReference | None = None
+    ledges_m: tuple[float, ...] = ()
+
+
 def measure_levels(
     scans: Iterable[Scan], config: Config, draw_signal: Array | None = None
 ) -> Iterator[LevelReading]:
     """Track the ore through a whole recording, and yield a reading for each measurement.
+
+    It starts with no history: the file `orepass.history` is neither read nor written.
 
     Args:
         scans: From `ScanPipeline`, in order of time. Their ghosts, the echoes that are the
@@ -49,11 +73,14 @@ def measure_levels(
             of time. Each row holds until the next. Without one, hang-ups are unknown.
     """
     gauge = LevelGauge(config)
+    rows_used = 0
     for scan in scans:
         if draw_signal is not None:
-            rows_so_far = np.searchsorted(draw_signal[:, 0], scan.start_s, "right")
-            if rows_so_far > 0:
-                gauge.set_draw(scan.start_s, bool(draw_signal[rows_so_far - 1, 1]))
+            rows_due = int(np.searchsorted(draw_signal[:, 0], scan.start_s, "right"))
+            first_row = min(rows_used, max(rows_due - 1, 0))  # the last is repeated, as it holds
+            for is_drawing in draw_signal[first_row:rows_due, 1].tolist():
+                gauge.set_draw(bool(is_drawing))
+            rows_used = rows_due
         yield from gauge.add(scan)
 
 
@@ -69,56 +96,88 @@ def check_draw_signal(signal: ArrayLike) -> Array:
 
 
 class LevelGauge:
-    """Turns the scans of one ore pass into readings, one scan at a time."""
+    """Turns the scans of one ore pass into readings, one scan at a time.
 
-    def __init__(self, config: Config) -> None:
+    Args:
+        stored: The `state` of the gauge that ran before, if there was one.
+    """
+
+    def __init__(self, config: Config, stored: GaugeState | None = None) -> None:
         self._settings = settings = config.get(OrePass)
+        stored = stored or GaugeState()
         self._shape = _PassShape(settings)
         max_range_m = _DEPTH_MARGIN_FACTOR * settings.depth_m + _DEPTH_MARGIN_M
-        self._tracker = SurfaceTracker(settings.hold_s, max_range_m)
-        self._hang_up = HangUpDetector(settings, self._shape.narrowest_m2)
+        self._tracker = SurfaceTracker(settings.hold_s, max_range_m, stored.ledges_m)
+        self._draw = DrawSignal(settings.draw_timeout_s)
+        self._hang_up = HangUpDetector(
+            settings, self._shape.narrowest_m2, stored.void_m, stored.hung, stored.surface
+        )
         self._mass_trend = _MassTrend()
-        self._buffer_low = False
-        self._pass_full = False
-        self._last_time_s = math.nan  # so that no void grows at the first reading
+        self._buffer_low = LowAlarm(settings.low_level_m, settings.hysteresis_m, stored.buffer_low)
+        self._pass_full = LowAlarm(settings.full_range_m, settings.hysteresis_m, stored.pass_full)
+        self._continuity = Continuity(max_gap_s=settings.hold_s)
+        self._last_time_s = math.inf  # so that no time has passed at the first reading
 
-    def set_draw(self, time_s: float, is_drawing: bool) -> None:
-        """Record whether ore is being drawn. The signal lapses after `orepass.draw_timeout_s`."""
-        self._hang_up.set_draw(time_s, is_drawing)
+    @property
+    def state(self) -> GaugeState:
+        return GaugeState(
+            hung=self._hang_up.is_hung,
+            buffer_low=self._buffer_low.is_on,
+            pass_full=self._pass_full.is_on,
+            void_m=self._hang_up.void_m,
+            surface=self._hang_up.surface,
+            ledges_m=self._tracker.ledges_m,
+        )
+
+    def set_draw(self, is_drawing: bool) -> None:
+        """Record whether ore is being drawn, from any thread. See `orepass.draw_timeout_s`."""
+        self._draw.set(is_drawing)
 
     def add(self, scan: Scan) -> list[LevelReading]:
         """Return a reading for each distinct time in the scan, or one if the scan is empty."""
         points = scan.points
         times_s = np.unique(points.time_s).tolist() if len(points) else [scan.start_s]
-        return [self._measure(time_s, points[points.time_s == time_s]) for time_s in times_s]
+        is_whole = scan.dropped == 0
+        return [
+            self._measure(time_s, points[points.time_s == time_s], is_whole) for time_s in times_s
+        ]
 
     def stale_reading(self, time_s: float) -> LevelReading:
         """Return a reading with no level, for when the scans have stopped coming."""
         return self._reading_without_level(time_s, "stale")
 
-    def _measure(self, time_s: float, echoes: Points) -> LevelReading:
+    def _measure(self, time_s: float, echoes: Points, is_whole: bool) -> LevelReading:
         """Find the ore among the echoes of one measurement, and update the alarms.
 
         The tracker follows each echo in range, and takes the farthest persistent one that is no
         ghost for the ore. Only a `good` reading moves the level alarms and the rate. A `held` one
         repeats the last range, so it says nothing of whether the surface has sunk. The hang-up
         detector grows its void while ore is drawn, and clears it when the surface sinks.
+
+        Args:
+            is_whole: No point was dropped as impossible. One that was may have been the ore's, or
+                the source of a ghost, so such a reading can raise an alarm but not end one.
         """
+        elapsed_s = self._advance(time_s)
+        has_drawn = self._draw.advance(elapsed_s)
+        self._hang_up.count_draw(has_drawn, elapsed_s)
         status, ore = self._tracker.update(time_s, echoes)  # `ore` is a track, or None if lost
-        self._hang_up.grow_void(time_s, elapsed_s=time_s - self._last_time_s)
-        self._last_time_s = time_s
         if ore is None:
+            self._hang_up.note_break()
             return self._reading_without_level(time_s, status)
 
         level_m = max(self._settings.depth_m - ore.range_m, 0.0)
         volume_m3 = self._shape.volume_below_m3(ore.range_m)
         mass_t = volume_m3 * self._settings.density_t_m3
         if status != "held":
-            self._hang_up.observe_surface(time_s, ore.range_m, is_good=status == "good")
+            ledges_m = self._tracker.ranges_above_m(ore)
+            self._hang_up.observe_surface(time_s, ore, status == "good" and is_whole, ledges_m)
         if status == "good":
-            self._update_level_alarms(ore.range_m, level_m)
+            for alarm, value_m in ((self._buffer_low, level_m), (self._pass_full, ore.range_m)):
+                if is_whole or not alarm.is_on:
+                    alarm.update(value_m)
             self._mass_trend.add(time_s, mass_t)
-        void_m = self._hang_up.void_m if self._hang_up.has_draw_signal(time_s) else None
+        has_void = has_drawn is not None and self._hang_up.state != "unknown"
         return LevelReading(
             time_s=time_s,
             status=status,
@@ -128,39 +187,35 @@ class LevelGauge:
             mass_t=mass_t,
             rate_t_h=self._mass_trend.rate_t_h(time_s),
             snr_db=ore.snr_db,
-            void_m=void_m,
-            buffer_low=self._buffer_low,
-            pass_full=self._pass_full,
+            void_m=self._hang_up.void_m if has_void else None,
+            buffer_low=self._buffer_low.is_on,
+            pass_full=self._pass_full.is_on,
             echo_lost=False,
-            hang_up=self._hang_up_state(void_m),
+            hang_up=self._hang_up.state if has_void else self._hang_up_without_void(),
         )
+
+    def _advance(self, time_s: float) -> float:
+        """Return the time since the last reading. Of a gap or a step, at most `hold_s` counts."""
+        elapsed_s = self._continuity.advance(time_s)
+        if elapsed_s is None:
+            self._hang_up.note_break()
+            self._mass_trend = _MassTrend()
+            elapsed_s = self._settings.hold_s if time_s > self._last_time_s else 0.0
+        self._last_time_s = time_s
+        return elapsed_s
 
     def _reading_without_level(self, time_s: float, status: LevelStatus) -> LevelReading:
         """Build a reading with no figures. Alarms that are on stay on, for want of evidence."""
         return LevelReading.without_level(
             time_s,
             status,
-            buffer_low=self._buffer_low,
-            pass_full=self._pass_full,
-            hang_up=self._hang_up_state(void_m=None),
+            buffer_low=self._buffer_low.is_on,
+            pass_full=self._pass_full.is_on,
+            hang_up=self._hang_up_without_void(),
         )
 
-    def _update_level_alarms(self, range_m: float, level_m: float) -> None:
-        """Compare the surface with the two limits, each moved by the hysteresis while it is on."""
-        settings = self._settings
-        low_level_m, full_range_m = settings.low_level_m, settings.full_range_m
-        if self._buffer_low:
-            low_level_m += settings.hysteresis_m
-        if self._pass_full:
-            full_range_m += settings.hysteresis_m
-        self._buffer_low = level_m < low_level_m
-        self._pass_full = range_m < full_range_m
-
-    def _hang_up_state(self, void_m: float | None) -> HangUpState:
-        """Give "hung" while a hang-up is raised; otherwise "clear" if the void is known."""
-        if self._hang_up.is_hung:
-            return "hung"
-        return "unknown" if void_m is None else "clear"
+    def _hang_up_without_void(self) -> HangUpState:
+        return "hung" if self._hang_up.is_hung else "unknown"
 
 
 class _PassShape:

@@ -6,6 +6,7 @@ A reading has the ore's level and the alarms. A stale one has no level, as the s
 from mmw_radar_core.config import Config
 from mmw_radar_core.points import Scan
 from mmw_radar_perception.orepass.gauge import ALARMS, LevelGauge
+from mmw_radar_perception.orepass.history import GaugeHistory
 from mmw_radar_perception.orepass.settings import OrePass
 
 # Radars read at very different rates, so the timeout is a number of intervals between scans,
@@ -15,19 +16,21 @@ _TIMEOUT_MARGIN_S = 2.0
 
 
 class LiveLevel:
-    """A gauge with a limit on its rate of publishing, and a watchdog on its input.
+    """A gauge with a history, a limit on its rate of publishing, and a watchdog on its input.
 
     It is given two clocks. `time_s` is ROS time, and only stamps readings. `steady_s` is a
     monotonic clock, which measures every wait, since ROS time may stop or jump.
 
     Attributes:
+        history: The file `orepass.history`, from which the gauge starts.
         reading: The latest reading. It is stale until the first scan.
         reading_count: How many readings the scans have given.
     """
 
     def __init__(self, config: Config, time_s: float, steady_s: float) -> None:
         self._settings = config.get(OrePass)
-        self.gauge = LevelGauge(config)
+        self.history = GaugeHistory(config)
+        self.gauge = LevelGauge(config, self.history.stored)
         self.reading = self.gauge.stale_reading(time_s)
         self.reading_count = 0
         self._last_scan_s = steady_s
@@ -46,6 +49,7 @@ class LiveLevel:
         readings = self.gauge.add(scan)  # at least one, even of an empty scan
         self.reading = readings[-1]
         self.reading_count += len(readings)
+        self.history.update(self.reading.time_s, self.gauge.state)
 
         interval_s = steady_s - self._last_scan_s
         timeout_s = _TIMEOUT_MARGIN_S + _TIMEOUT_INTERVALS * interval_s
@@ -68,6 +72,11 @@ class LiveLevel:
         if is_overdue:
             self.reading = self.gauge.stale_reading(time_s)
         return is_overdue
+
+    def close(self, time_s: float) -> None:
+        """Store the gauge's state, and make the reading stale, so that no level stands."""
+        self.history.save(self.reading.time_s, self.gauge.state)
+        self.reading = self.gauge.stale_reading(time_s)
 
     def is_starting(self, steady_s: float) -> bool:
         """Test whether the first scan has yet to come, and is not `orepass.hold_s` late."""

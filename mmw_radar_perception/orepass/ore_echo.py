@@ -3,7 +3,8 @@
 The ore is not the strongest echo, since a ledge on the wall may outshine it. But nothing real lies
 beyond the ore, so it is the farthest confirmed track that is not a ghost. Falling rock is never
 confirmed, even when its Doppler shift puts it beyond the ore. There is no map of clutter, since
-every load scours the walls: a ledge is known only for as long as its track lives.
+every load scours the walls: a ledge is known only for as long as its track lives, and after a
+restart until the ore has been found.
 
 A *track* follows one echo from reading to reading, in range down from the radar at the top of the
 pass; tracks.py keeps them. Its *score* rises by 1 at each detection, up to `MAX_SCORE`, and falls
@@ -59,9 +60,15 @@ class SurfaceTracker:
     Args:
         hold_s: How long the last level is held while the ore gives no echo.
         max_range_m: Farther echoes are ignored.
+
+    Attributes:
+        ledges_m: The ranges of the lasting echoes above the ore, at the last good reading. When
+            the tracks begin afresh, these tell a ledge from an ore whose echo is hidden.
     """
 
-    def __init__(self, hold_s: float, max_range_m: float) -> None:
+    def __init__(self, hold_s: float, max_range_m: float, ledges_m: tuple[float, ...] = ()) -> None:
+        self.ledges_m = ledges_m
+        self._has_found_ore = False  # a reading has been good since the tracks began
         self._hold_s = hold_s
         self._max_range_m = max_range_m
         self._tracks: list[Track] = []
@@ -73,13 +80,30 @@ class SurfaceTracker:
         elapsed_s = time_s - self._time_s
         self._time_s = time_s
         if not 0 <= elapsed_s < _RESET_HOLD_TIMES * self._hold_s:  # as at the first reading
-            self._tracks, self._ore = [], None
+            self._tracks, self._ore, self._has_found_ore = [], None, False
         echoes = echoes[echoes.range_m < self._max_range_m]
         # By nearest neighbour in range. The ore's track is kept, however often it is missed.
         self._tracks = update_tracks(self._tracks, echoes, time_s, elapsed_s, self._ore)
         if self._ore and self._ore.is_detected:
-            return self._verify(self._ore)
-        return self._reacquire()
+            return self._check_old_ledges(self._verify(self._ore))
+        return self._check_old_ledges(self._reacquire())
+
+    def ranges_above_m(self, ore: Track) -> tuple[float, ...]:
+        """Return the ranges of the confirmed tracks that lie above this one."""
+        confirmed_m = (track.range_m for track in self._tracks if track.is_confirmed)
+        return tuple(range_m for range_m in confirmed_m if range_m < ore.range_m)
+
+    def _check_old_ledges(self, estimate: SurfaceEstimate) -> SurfaceEstimate:
+        """Doubt a first surface that lies where a ledge was. Note the ledges above a good one."""
+        status, ore = estimate
+        if status != "good" or ore is None:
+            return estimate
+        is_at_ledge = any(abs(ore.range_m - ledge_m) < GATE_M for ledge_m in self.ledges_m)
+        if is_at_ledge and not self._has_found_ore:
+            return SurfaceEstimate("uncertain", ore)
+        self._has_found_ore = True
+        self.ledges_m = self.ranges_above_m(ore)
+        return estimate
 
     def _verify(self, ore: Track) -> SurfaceEstimate:
         """Check that the selected track, which has been detected again, is still the ore.

@@ -31,9 +31,7 @@ _ACCESS_COILS = 1, 5, 15  # read, write one and write several
 
 _WEAK_SNR_DB = 10.0  # a lower signal-to-noise ratio of the ore's echo calls for maintenance
 _UPDATE_TIMEOUT_S = 5.0  # the node updates twice a second; if it hangs, its reading must not stand
-_NO_READING = LevelReading.without_level(
-    math.nan, "stale", buffer_low=False, pass_full=False, hang_up="unknown"
-)
+_CLOSE_TIMEOUT_S = 5.0
 
 
 class DeviceState(IntFlag):
@@ -61,6 +59,7 @@ class PlantLink:
     """A Modbus TCP server, which runs in a thread of its own from construction until `close`.
 
     Args:
+        first: The reading to serve until the first update, with the alarms that were stored.
         on_draw: Called from that thread with each value that the plant writes to the draw coil:
             the single bit, at address 0, that says whether ore is being drawn from the pass.
 
@@ -68,10 +67,13 @@ class PlantLink:
         InputError: If it cannot listen on the address.
     """
 
-    def __init__(self, settings: Modbus, on_draw: Callable[[bool], None]) -> None:
+    def __init__(
+        self, settings: Modbus, first: LevelReading, on_draw: Callable[[bool], None]
+    ) -> None:
         self._settings = settings
         self._on_draw = on_draw
-        self._latest = _Update(time.monotonic(), 0, _NO_READING)
+        self._latest = _Update(time.monotonic(), 0, first)
+        self._failure = ""  # why the latest request that failed did so
         self._loop = asyncio.new_event_loop()
         try:
             self._server = self._loop.run_until_complete(self._listen())
@@ -87,11 +89,22 @@ class PlantLink:
         """Serve this reading from now on, and advance the heartbeat."""
         self._latest = _Update(time.monotonic(), self._latest.heartbeat + 1, reading)
 
+    def take_error(self) -> str:
+        """Say what has gone wrong in the server's thread since the last call, or return ""."""
+        if not self._thread.is_alive():
+            return "the Modbus server has stopped; restart the node"
+        failure, self._failure = self._failure, ""
+        return failure
+
     def close(self) -> None:
         """Stop the server, and wait for its thread to end."""
-        asyncio.run_coroutine_threadsafe(self._server.shutdown(), self._loop).result()
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
+        shutdown = self._server.shutdown()
+        if self._thread.is_alive():
+            asyncio.run_coroutine_threadsafe(shutdown, self._loop).result(_CLOSE_TIMEOUT_S)
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+        else:
+            self._loop.run_until_complete(shutdown)
         self._loop.close()
 
     async def _listen(self) -> Any:
@@ -109,7 +122,15 @@ class PlantLink:
         await server.serve_forever(background=True)
         return server
 
-    async def _on_request(
+    async def _on_request(self, *request: Any) -> Any:
+        """Answer a request. After an error of ours, the plant gets an exception, not old data."""
+        try:
+            return self._answer(*request)
+        except Exception as error:
+            self._failure = f"a Modbus request failed: {error!r}"
+            return require("pymodbus.constants").ExcCodes.DEVICE_FAILURE
+
+    def _answer(
         self,
         function_code: int,
         _table_start: int,
@@ -120,7 +141,7 @@ class PlantLink:
     ) -> Any:
         """Refresh the registers for a read, allow access to the draw coil, and refuse the rest.
 
-        pymodbus calls it before it answers a request. The coil is refused too unless
+        The arguments are those of a pymodbus device's action. The coil is refused too unless
         `modbus.draw_coil` is on. A value written to it goes to `on_draw`.
 
         Args:
@@ -149,10 +170,21 @@ class PlantLink:
         """
         updated_s, heartbeat, reading = self._latest
         if time.monotonic() - updated_s > _UPDATE_TIMEOUT_S:
-            reading = _NO_READING
+            reading = _as_stale(reading)
         is_starting = heartbeat == 0
         state = DeviceState.FUNCTION_CHECK if is_starting else _device_state(reading)
         return _encode_registers(reading, heartbeat, state)
+
+
+def _as_stale(reading: LevelReading) -> LevelReading:
+    """Take away a reading's figures and its `clear`, and leave its alarms on."""
+    return LevelReading.without_level(
+        reading.time_s,
+        "stale",
+        buffer_low=reading.buffer_low,
+        pass_full=reading.pass_full,
+        hang_up="hung" if reading.hang_up == "hung" else "unknown",
+    )
 
 
 def _device_state(reading: LevelReading) -> DeviceState:

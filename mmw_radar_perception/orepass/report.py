@@ -35,14 +35,19 @@ class LevelReading:
     )
     void_m: float | None = reported(
         "The greatest height that a void under the surface can have reached, from the ore drawn "
-        "since the surface last sank; unknown without a draw signal"
+        "since the surface last sank; unknown without a draw signal, or while `hang_up` is. While "
+        "`hung`, it leaves out any ore that was drawn during a break."
     )
-    buffer_low: bool = reported("The level is under `orepass.low_level_m`")
-    pass_full: bool = reported("The range is under `orepass.full_range_m`")
+    buffer_low: bool = reported(
+        "The level is under `orepass.low_level_m`. Only a `good` reading changes it, so false "
+        "proves nothing with any other status."
+    )
+    pass_full: bool = reported("The range is under `orepass.full_range_m`; likewise")
     echo_lost: bool = reported("The status is `lost` or `stale`")
     hang_up: HangUpState = reported(
-        "`hung` once the void nears `orepass.max_void_m`, until the surface sinks; otherwise "
-        "`unknown` if there is no draw signal or no level"
+        "`hung` once the void nears `orepass.max_void_m`, until the surface sinks. `clear` if it "
+        "has been seen to sink since the last start, gap, clock step, lost echo or lapse of the "
+        "draw signal. Otherwise `unknown`."
     )
 
     @classmethod

@@ -32,6 +32,9 @@ class OrePass(Settings):
     )
     max_void_m: float = setting(5.0, "A hang-up is raised before its void is this high", "m", low=3)
     publish_period_s: float = setting(0.2, "Least time between reports", "s", low=0, high=60)
+    history: str = setting(
+        "", "A .jsonl file that keeps the void and the alarms between runs", stored=True
+    )
 
     def _check(self) -> None:
         self._check_order("low_level_m", "depth_m")

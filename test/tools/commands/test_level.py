@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import underground
-from support.processes import wait
+from support import ROOT, underground
+from support.processes import wait, write_config
 from support.underground import replayed_reports
 
 
@@ -43,10 +43,19 @@ def test_a_hang_up_is_raised_in_time_and_clears_when_it_falls(cli):
     assert 3 < (first - 100) * sinking < 5 and set(found["hang_up"][first:200]) == {"hung"}
     assert found["void_m"][199] == pytest.approx(100 * sinking, abs=0.9)
     assert set(found["hang_up"][207:]) == {"clear"}
+    assert (found["hang_up"][5], found["hang_up"][30]) == ("unknown", "clear")
     assert np.median(found["rate_t_h"][20:100].astype(float)) == pytest.approx(-1500, rel=0.15)
     assert set(levels(cli, true_m[:5])["hang_up"]) == {"unknown"}
     Path("draw.csv").write_text("0,yes\n1,7\n")
     assert "draw.csv" in cli.refuses("level", "pass.npz", "--draw", "draw.csv")
+
+
+def test_a_machines_history_is_neither_read_nor_written(cli, tmp_path):
+    stored = (ROOT / "test/stored/v2/orepass.jsonl").read_bytes()  # which is hung
+    Path("pass.jsonl").write_bytes(stored)
+    config = write_config(tmp_path / "a.yaml", "orepass", orepass_history="pass.jsonl")
+    assert set(levels(cli, np.full(5, 80.0), "--config", config)["hang_up"]) == {"unknown"}
+    assert [file.read_bytes() for file in Path().glob("*jsonl*")] == [stored]
 
 
 def test_the_nodes_give_the_commands_readings(cli, ros, tmp_path):
