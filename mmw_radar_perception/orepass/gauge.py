@@ -26,6 +26,7 @@ from mmw_radar_perception.orepass.ore_echo import SurfaceTracker
 from mmw_radar_perception.orepass.report import HangUpState, LevelReading, LevelStatus
 from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_perception.orepass.sinking import SurfaceReference
+from mmw_radar_perception.orepass.tracks import MAX_SCORE
 
 ALARMS = "buffer_low", "pass_full", "echo_lost"  # the fields of a reading that are on or off
 
@@ -116,6 +117,7 @@ class LevelGauge:
         self._buffer_low = LowAlarm(settings.low_level_m, settings.hysteresis_m, stored.buffer_low)
         self._pass_full = LowAlarm(settings.full_range_m, settings.hysteresis_m, stored.pass_full)
         self._continuity = Continuity(max_gap_s=settings.hold_s)
+        self._whole_scans = MAX_SCORE  # in a row, of which no point was dropped
         self._last_time_s = math.inf  # so that no time has passed at the first reading
 
     @property
@@ -137,7 +139,8 @@ class LevelGauge:
         """Return a reading for each distinct time in the scan, or one if the scan is empty."""
         points = scan.points
         times_s = np.unique(points.time_s).tolist() if len(points) else [scan.start_s]
-        is_whole = scan.dropped == 0
+        self._whole_scans = 0 if scan.dropped else self._whole_scans + 1
+        is_whole = self._whole_scans >= MAX_SCORE  # as many readings as a track's score remembers
         return [
             self._measure(time_s, points[points.time_s == time_s], is_whole) for time_s in times_s
         ]
@@ -155,8 +158,8 @@ class LevelGauge:
         detector grows its void while ore is drawn, and clears it when the surface sinks.
 
         Args:
-            is_whole: No point was dropped as impossible. One that was may have been the ore's, or
-                the source of a ghost, so such a reading can raise an alarm but not end one.
+            is_whole: No point has lately been dropped as impossible. One that was may have been
+                the ore's, or a ghost's source, so the reading can raise an alarm but not end one.
         """
         elapsed_s = self._advance(time_s)
         has_drawn = self._draw.advance(elapsed_s)
@@ -169,12 +172,13 @@ class LevelGauge:
         level_m = max(self._settings.depth_m - ore.range_m, 0.0)
         volume_m3 = self._shape.volume_below_m3(ore.range_m)
         mass_t = volume_m3 * self._settings.density_t_m3
+        can_end_alarm = status == "good" and is_whole and not self._tracker.may_be_bounce(ore)
         if status != "held":
             ledges_m = self._tracker.ranges_above_m(ore)
-            self._hang_up.observe_surface(time_s, ore, status == "good" and is_whole, ledges_m)
+            self._hang_up.observe_surface(time_s, ore, can_end_alarm, ledges_m)
         if status == "good":
             for alarm, value_m in ((self._buffer_low, level_m), (self._pass_full, ore.range_m)):
-                if is_whole or not alarm.is_on:
+                if can_end_alarm or not alarm.is_on:
                     alarm.update(value_m)
             self._mass_trend.add(time_s, mass_t)
         has_void = has_drawn is not None and self._hang_up.state != "unknown"

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from mmw_radar_perception.orepass.report import HangUpState
 from mmw_radar_perception.orepass.settings import OrePass
-from mmw_radar_perception.orepass.sinking import Sinking, SinkingDetector, SurfaceReference
+from mmw_radar_perception.orepass.sinking import SinkingDetector, SurfaceReference
 from mmw_radar_perception.orepass.tracks import Track
 
 _SECONDS_PER_HOUR = 3600
@@ -43,7 +43,7 @@ class HangUpDetector:
         draw_m3_s = settings.draw_t_h / settings.density_t_m3 / _SECONDS_PER_HOUR
         self._growth_m_s = draw_m3_s / narrowest_m2
         self._alarm_m = _ALARM_FRACTION * settings.max_void_m
-        self._sinking = SinkingDetector(settings, surface)
+        self._sinking = SinkingDetector(settings, surface, void_m)
         self._is_void_known = False
         self.void_m = void_m
         self.is_hung = is_hung
@@ -92,7 +92,7 @@ class HangUpDetector:
         if not (is_good or (is_flowing and is_lower and not may_be_ghost)):
             return
         sinking = self._sinking.observe(time_s, ore, () if is_flowing else ledges_m, self.void_m)
-        if sinking is not Sinking.NONE:
-            self.void_m = 0.0
-            self.is_hung = False
-            self._is_void_known = sinking is Sinking.SEEN
+        if sinking is not None:
+            self.void_m = sinking.void_m
+            self.is_hung &= self.void_m >= self._alarm_m
+            self._is_void_known = sinking.was_seen

@@ -3,8 +3,8 @@
 The ore is not the strongest echo, since a ledge on the wall may outshine it. But nothing real lies
 beyond the ore, so it is the farthest confirmed track that is not a ghost. Falling rock is never
 confirmed, even when its Doppler shift puts it beyond the ore. There is no map of clutter, since
-every load scours the walls: a ledge is known only for as long as its track lives, and after a
-restart until the ore has been found.
+every load scours the walls: a ledge is known only for as long as its track lives, and then
+only until the ore has been found again.
 
 A *track* follows one echo from reading to reading, in range down from the radar at the top of the
 pass; tracks.py keeps them. Its *score* rises by 1 at each detection, up to `MAX_SCORE`, and falls
@@ -63,12 +63,13 @@ class SurfaceTracker:
 
     Attributes:
         ledges_m: The ranges of the lasting echoes above the ore, at the last good reading. When
-            the tracks begin afresh, these tell a ledge from an ore whose echo is hidden.
+            the ore has to be found again, these keep a ledge from being passed off as it.
     """
 
     def __init__(self, hold_s: float, max_range_m: float, ledges_m: tuple[float, ...] = ()) -> None:
         self.ledges_m = ledges_m
-        self._has_found_ore = False  # a reading has been good since the tracks began
+        self._has_found_ore = False  # a reading has been good since the ore was last missing
+        self._last_good: Track | None = None
         self._hold_s = hold_s
         self._max_range_m = max_range_m
         self._tracks: list[Track] = []
@@ -93,15 +94,25 @@ class SurfaceTracker:
         confirmed_m = (track.range_m for track in self._tracks if track.is_confirmed)
         return tuple(range_m for range_m in confirmed_m if range_m < ore.range_m)
 
+    def may_be_bounce(self, ore: Track) -> bool:
+        """Test for a stronger echo at half its range, whose bounce may have taken it over."""
+        return any(
+            track.is_detected and track.power_db > ore.power_db
+            for track in self._tracks
+            if abs(2 * track.range_m - ore.range_m) < GATE_M
+        )
+
     def _check_old_ledges(self, estimate: SurfaceEstimate) -> SurfaceEstimate:
         """Doubt a first surface that lies where a ledge was. Note the ledges above a good one."""
         status, ore = estimate
+        if status in ("held", "lost"):  # the ledges' tracks may have gone as well
+            self._has_found_ore = False
         if status != "good" or ore is None:
             return estimate
         is_at_ledge = any(abs(ore.range_m - ledge_m) < GATE_M for ledge_m in self.ledges_m)
-        if is_at_ledge and not self._has_found_ore:
+        if is_at_ledge and not self._has_found_ore and ore is not self._last_good:
             return SurfaceEstimate("uncertain", ore)
-        self._has_found_ore = True
+        self._has_found_ore, self._last_good = True, ore
         self.ledges_m = self.ranges_above_m(ore)
         return estimate
 

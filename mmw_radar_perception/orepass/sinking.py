@@ -14,24 +14,29 @@ import statistics
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
 
 from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_perception.orepass.tracks import Track
 
-# These three are empirical, chosen on simulated passes.
+# These four are empirical, chosen on simulated passes.
 MIN_SINKING_M = 0.8  # a surface this much lower has sunk; one this near the bottom is at it
+_RANGE_NOISE_M = 0.2  # a surface that stands still can seem to move this much
 _MEDIAN_READINGS = 7  # a track's range is the median of this many readings,
 _MEDIAN_SPACING_S = 1.0  # which are at least this far apart
 _MIN_READINGS = _MEDIAN_READINGS // 2 + 1  # it takes as many to move a full median
 
 
-class Sinking(Enum):
-    """What a reading shows of the surface."""
+@dataclass(frozen=True)
+class Sinking:
+    """Evidence that the surface has sunk.
 
-    NONE = auto()  # no evidence that it has sunk
-    SEEN = auto()  # it has just sunk, or lies at the bottom
-    UNSEEN = auto()  # it sank at some time during a break, and may have hung up again since
+    Attributes:
+        void_m: What may be left of the void: the ore drawn since the sinking can have ended.
+        was_seen: False if it sank during a break, in which more ore may have been drawn.
+    """
+
+    void_m: float
+    was_seen: bool
 
 
 @dataclass(frozen=True)
@@ -50,13 +55,20 @@ class SurfaceReference:
 class SinkingDetector:
     """Compares the surface with where it has been since it last sank.
 
+    Args:
+        void_m: The stored void, after a restart.
+
     Attributes:
         reference: None until there has been a surface. Give the stored one after a restart.
     """
 
-    def __init__(self, settings: OrePass, reference: SurfaceReference | None = None) -> None:
+    def __init__(
+        self, settings: OrePass, reference: SurfaceReference | None, void_m: float
+    ) -> None:
         self._settings = settings
         self.reference = reference
+        self._void_when_seen_m = void_m  # when the surface was last compared with the reference
+        self._void_when_moving_m = void_m  # when it last had more than noise left to sink
         self._track: Track | None = None
         self._readings = 0  # of that track
         self.note_break()
@@ -74,8 +86,8 @@ class SinkingDetector:
 
     def observe(
         self, time_s: float, ore: Track, standing_m: Sequence[float], void_m: float
-    ) -> Sinking:
-        """Add the range of the track that is taken for the ore, and say whether that has sunk.
+    ) -> Sinking | None:
+        """Add the range of the track that is taken for the ore. Return None unless it has sunk.
 
         Args:
             standing_m: The ranges of other echoes. The surface has not left a place that has one.
@@ -86,21 +98,27 @@ class SinkingDetector:
             self._forget_ranges()
         range_m = self._median_range_m(time_s, ore)
         if range_m is None:
-            return Sinking.NONE
+            return None
 
         self._track_top_m = min(self._track_top_m, range_m)
-        has_moved_down = range_m > self._track_top_m + MIN_SINKING_M
-        is_at_bottom = range_m > self._settings.depth_m - MIN_SINKING_M
-        if has_moved_down or is_at_bottom:
-            sinking = Sinking.SEEN
+        moved_down_m = range_m - self._track_top_m
+        if range_m > self._settings.depth_m - MIN_SINKING_M:
+            sinking = Sinking(void_m=0.0, was_seen=True)
+        elif moved_down_m > MIN_SINKING_M:
+            sinking = Sinking(void_m - self._void_when_moving_m, was_seen=True)
         elif self._has_fallen(range_m, standing_m, void_m):
-            sinking = Sinking.UNSEEN if self._is_reference_old else Sinking.SEEN
+            sinking = Sinking(void_m - self._void_when_seen_m, was_seen=not self._is_reference_old)
         else:
             self._update_reference(range_m)
-            return Sinking.NONE
+            self._void_when_seen_m = void_m
+            if moved_down_m < MIN_SINKING_M - _RANGE_NOISE_M:
+                self._void_when_moving_m = void_m
+            return None
+
         self.reference = SurfaceReference(range_m, range_m)
         self._track_top_m = range_m
         self._is_reference_old = False
+        self._void_when_seen_m = self._void_when_moving_m = sinking.void_m
         return sinking
 
     def _forget_ranges(self) -> None:

@@ -16,6 +16,7 @@ from mmw_radar_perception.orepass.report import LevelReading
 from mmw_radar_tools.pictures.canvas import canvas
 
 _MIN_POWER = 1e-30  # keeps the logarithm of an empty bin finite
+_HANG_UP_BANDS = {"hung": ("red", "hang-up alarm"), "unknown": ("grey", "hang-up unknown")}
 
 
 def draw_levels(
@@ -32,7 +33,7 @@ def draw_levels(
     minutes = (time_s - time_s[0]) / 60
     range_m = np.array([reading.range_m for reading in levels], float)  # NaN where unknown
     good = np.array([reading.status == "good" for reading in levels])
-    hung = np.array([reading.hang_up == "hung" for reading in levels])
+    hang_up = np.array([reading.hang_up for reading in levels])
     with canvas(path, 1, 2, (13, 6), sharey=True, width_ratios=(1, 3)) as (curve, trend):
         mean_power_db = 10 * np.log10(spectra.power.mean(axis=0) + _MIN_POWER)
         curve.plot(mean_power_db, spectra.range_m, lw=0.9)
@@ -53,10 +54,11 @@ def draw_levels(
             trend.plot(minutes, true_m, "k", lw=0.7, label="true surface")
         trend.plot(minutes[good], range_m[good], ".", ms=2.5, color="C1", label="good")
         trend.plot(minutes[~good], range_m[~good], "x", ms=5, color="C0", label="uncertain or held")
-        if hung.any():
-            band = {"color": "red", "alpha": 0.2, "lw": 0, "label": "hang-up alarm"}
-            trend.fill_between(minutes, 0, bottom_m, hung, **band)
+        for state, (colour, label) in _HANG_UP_BANDS.items():
+            if state in hang_up:
+                band = {"color": colour, "alpha": 0.2, "lw": 0, "label": label}
+                trend.fill_between(minutes, 0, bottom_m, hang_up == state, **band)
         trend.set(title="The surface of the ore", xlabel="Minutes", ylim=(bottom_m, 0))
-        trend.legend(loc="upper center", ncols=5, markerscale=2)
+        trend.legend(loc="upper center", ncols=3, markerscale=2)
         for axes in (curve, trend):
             axes.grid(alpha=0.3)

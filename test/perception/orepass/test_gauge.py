@@ -5,7 +5,7 @@ import pytest
 
 from mmw_radar_driver import Config
 from mmw_radar_perception.orepass.gauge import LevelGauge
-from support.underground import read_level
+from support.underground import echo_scan, read_level
 
 
 def test_the_stored_volume_of_a_tapered_pass_is_a_frustums():
@@ -42,3 +42,12 @@ def test_drawing_ore_gives_a_negative_rate():
     gauge = LevelGauge(Config("orepass"))
     readings = [read_level(gauge, time_s, 50 + 0.01 * time_s) for time_s in range(0, 200, 5)]
     assert readings[-1].rate_t_h == pytest.approx(-0.01 * 3600 * 19.635 * 1.8, rel=0.01)
+
+
+def test_a_tips_double_bounce_on_the_old_surface_does_not_end_the_full_alarm(site):
+    site.read(5, 7.5)
+    assert site.read(10, 9.2)[-1].pass_full
+    for time_s in site.time_s + 20 * np.arange(1, 10):
+        scan = echo_scan(time_s, 5.1, 10.2)
+        scan.points.power_db[:] = 0, -25
+        assert site.level.gauge.add(scan)[0].pass_full

@@ -103,6 +103,13 @@ def test_noise_does_not_complete_a_sinking_from_before_the_hang_up(site):
     assert site.states(20, 70.9) == ["hung"]
 
 
+def test_nor_does_it_wipe_out_a_void_that_is_still_growing(site):
+    site.read(10, 70)
+    site.read(55, 70.75)
+    assert site.states(15, 70.9)[-1] != "unknown"
+    assert site.level.reading.void_m == pytest.approx(65 * site.DRAW_M, abs=0.3)
+
+
 def test_readings_too_far_apart_to_be_clear_still_raise_and_end_the_alarm():
     gauge = LevelGauge(Config("orepass"))
     states = []

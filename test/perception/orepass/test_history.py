@@ -25,12 +25,15 @@ def test_a_level_alarm_and_its_hysteresis_outlast_a_restart(site, alarm, on_m, k
     assert not getattr(site.read(10, 60)[-1], alarm)
 
 
-@pytest.mark.parametrize("restarts", [True, False])
-def test_a_ledge_over_hidden_ore_does_not_end_the_low_alarm(site, restarts):
+@pytest.mark.parametrize("cause", ["restart", "clock step", "no echoes"])
+def test_a_ledge_over_hidden_ore_does_not_end_the_low_alarm(site, cause):
     site.read(10, 40, 110)
-    site.time_s -= 30
-    if restarts:
+    if cause == "restart":
         site.restart()
+    elif cause == "clock step":
+        site.time_s -= 30
+    else:
+        site.read(8)
     readings = site.read(20, 40)
     assert {(reading.status, reading.buffer_low) for reading in readings} == {("uncertain", True)}
     assert site.read(10, 40, 110)[-1].status == "good"

@@ -20,7 +20,7 @@ DRAW_M_S = 1500 / 1.8 / 3600 / (np.pi * 2.5**2)
 LEDGE_M = 40.0
 PERIOD_S = 10.0
 SOAK_PERIOD_S = 25.0  # just under `orepass.hold_s`, which would make each interval a gap
-SETTLED_READINGS = 8  # good ones in a row, after which the gauge knows where the surface is
+SETTLED_READINGS = 16  # good ones in a row, after which the gauge knows where the surface is
 LAYOUT = [(name, "f4") for name in ("x", "y", "z", "intensity", "snr", "time", "ghost")]
 
 
@@ -84,6 +84,7 @@ class Machine(FaultMachine):
         self.reading = None
         self.good_readings = 0  # in a row, since the surface last moved
         self.is_alarm_owed = False  # the gauge has settled on an arch, and called it hung
+        self.has_seen_ledge = False  # since `buffer_low` came on; else it can pass for a tip
         self.counted_s = 0.0  # the most time for which the gauge can have counted a draw
 
     def start(self):
@@ -123,6 +124,7 @@ class Machine(FaultMachine):
                 self.level.gauge.set_draw(is_drawing)
             scan = self.admit_cloud(self.ore.cloud(self.rng, is_ore_hidden), self.time_s, fault)
             if scan is not None:
+                self.good_readings *= not scan.dropped
                 self.level.add(scan, 0)
                 self.check(self.level.reading)
 
@@ -130,6 +132,11 @@ class Machine(FaultMachine):
     def hang_up_and_draw(self):
         self.ore.is_arched = True
         self.work(50, True, True, False, None)
+
+    @rule()
+    def draw_freely(self):
+        self.collapse()
+        self.work(25, True, True, False, None)
 
     @rule(duration_s=st.sampled_from([60, 600]), restarts=st.booleans())
     def draw_unwatched(self, duration_s, restarts):
@@ -169,8 +176,10 @@ class Machine(FaultMachine):
         is_settled = self.good_readings >= SETTLED_READINGS
         self.is_alarm_owed |= is_settled and reading.hang_up == "hung"
         if reading.hang_up == "clear":
-            assert ore.void_m < MAX_VOID_M
-        if before.buffer_low and not reading.buffer_low:
+            assert ore.void_m < MAX_VOID_M + 3 * PERIOD_S * DRAW_M_S  # the median lags by three
+        is_ledge_known = any(abs(m - LEDGE_M) < 1 for m in self.level.gauge.state.ledges_m)
+        self.has_seen_ledge = (self.has_seen_ledge or is_ledge_known) and before.buffer_low
+        if before.buffer_low and not reading.buffer_low and self.has_seen_ledge:
             assert ore.range_m < LOW_RANGE_M
         if before.pass_full and not reading.pass_full:
             assert ore.range_m > FULL_RANGE_M
