@@ -17,8 +17,8 @@ from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_perception.orepass.sinking import MIN_SINKING_M, SurfaceReference
 
 # The count of the void passes `MIN_SINKING_M` each time before flowing ore is seen to have sunk,
-# so only twice that is worth an entry. From there on, a kill loses at most the greater step.
-_MIN_STORED_VOID_M = 2 * MIN_SINKING_M
+# and doubles it with slow readings. A higher void is stored at each step, the greater of these two.
+_MIN_STORED_VOID_M = 2.5 * MIN_SINKING_M
 _VOID_STEP_M = 0.25
 _VOID_STEP_FRACTION = 0.05  # so that a count that grows for days does not fill the log
 _REFRESH_S = 600.0  # any other change is stored this often

@@ -94,7 +94,7 @@ class Machine(FaultMachine):
         if before is not None:
             assert self.level.gauge.state == before.history.stored
             lost_m = before.gauge.state.void_m - self.level.gauge.state.void_m
-            assert lost_m < max(1.6, 0.05 * before.gauge.state.void_m)
+            assert lost_m < max(2.0, 0.05 * before.gauge.state.void_m)
         assert self.level.reading.hang_up != "clear"
         self.check(self.level.reading)
 
