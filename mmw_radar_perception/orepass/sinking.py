@@ -130,6 +130,8 @@ class SinkingDetector:
         """Filter out stray ranges. Return None if this one comes too soon, or there are too few."""
         if time_s - self._last_range_s < _MEDIAN_SPACING_S:
             return None
+        if time_s - self._last_range_s > self._settings.hold_s:  # old ranges would delay the median
+            self._ranges_m.clear()
         self._last_range_s = time_s
         self._ranges_m.append(ore.range_m)
         self._readings += 1
