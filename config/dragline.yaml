@@ -1,5 +1,6 @@
 # A dragline, for `ros2 launch mmw_radar dragline.launch.py` and `mmw-radar run` alike.
 # Copy it for each machine. docs/settings.md lists every setting.
+# $STATE is ~/.local/state/mmw-radar/NAMESPACE; see docs/stored-state.md.
 /**:
   ros__parameters:
     version: 1
@@ -33,6 +34,6 @@
     terrain:
       cell_m: 1.0
       # crs: EPSG:32755
-      # file: ~/dragline-map.npz  # keeps the map between runs
+      file: $STATE/map.npz  # keeps the map between runs
       # design: ~/strip-12.dxf
       # outline: ~/block-3.geojson

@@ -19,3 +19,4 @@
       zones:
         - "ahead: 3 -5, 25 -5, 25 5, 3 5"  # corners, as x y
         - "near: 8"  # a radius
+      # noise_floor_db: -17.0  # from the processing node's diagnostics, with no other radar near

@@ -1,5 +1,6 @@
 # An ore pass, for `ros2 launch mmw_radar orepass.launch.py` and `mmw-radar run` alike.
 # Copy it for each machine. docs/settings.md lists every setting.
+# $STATE is ~/.local/state/mmw-radar/NAMESPACE; see docs/stored-state.md.
 /**:
   ros__parameters:
     version: 1
@@ -18,6 +19,7 @@
       full_range_m: 8.0
       draw_t_h: 1500.0
       max_void_m: 5.0
+      history: $STATE/orepass.jsonl  # keeps the void and the alarms between runs
 
     modbus:
       enabled: false

@@ -1,5 +1,6 @@
 # A rope shovel, for `ros2 launch mmw_radar shovel.launch.py` and `mmw-radar run` alike.
 # Copy it for each machine. docs/settings.md lists every setting.
+# $STATE is ~/.local/state/mmw-radar/NAMESPACE; see docs/stored-state.md.
 /**:
   ros__parameters:
     version: 1
@@ -26,4 +27,4 @@
       density_t_m3: 1.8
       source: odometry  # or pose, tf or joints
       topic: bucket_odom
-      # log: ~/loads.jsonl  # keeps totals and the tooth alarm between runs
+      log: $STATE/loads.jsonl  # keeps totals and the tooth alarm between runs

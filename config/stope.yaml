@@ -1,5 +1,6 @@
 # A stope, for `ros2 launch mmw_radar stope.launch.py` and `mmw-radar run` alike.
 # Copy it for each machine. docs/settings.md lists every setting.
+# $STATE is ~/.local/state/mmw-radar/NAMESPACE; see docs/stored-state.md.
 /**:
   ros__parameters:
     version: 1
@@ -22,4 +23,4 @@
     stope:
       scan_s: 60.0
       min_wall_m: 3.0
-      # history: ~/stope-12.jsonl  # keeps the record of the fill between runs
+      history: $STATE/stope.jsonl  # keeps the totals between runs; name a new one for each stope
