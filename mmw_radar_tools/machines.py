@@ -1,6 +1,12 @@
 """Which nodes make up each machine, and how its config changes for an emulator or a replay."""
 
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
 from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError, suggest
+from mmw_radar_tools.sections import without_stored_files
 
 # Each profile's perception node, whose name is also the prefix of its topics.
 PERCEPTION = {
@@ -23,10 +29,44 @@ PACKAGES = {
 }
 # The arguments of record.launch.py, of replay.launch.py, and of each machine's launch file.
 LAUNCH_ARGUMENTS = {
-    "record": ("bag", "storage", "namespace", "config"),
+    "record": ("bag", "storage", "namespace", "config", "use_sim_time"),
     "replay": ("bag", "namespace", "config", "loop", "rviz", "view"),
-    "machine": ("namespace", "config", "sim", "rviz", "view"),
+    "machine": ("namespace", "config", "sim", "rviz", "view", "use_sim_time"),
 }
+_NAMESPACE = re.compile(r"/|(/[A-Za-z_]\w*)+", re.ASCII)
+
+
+@dataclass
+class Deployment:
+    """Some of a machine's nodes, and all that they are started with.
+
+    Attributes:
+        config: The parameters of every node.
+        namespace: Theirs. It is made absolute.
+        names: The nodes to run, out of the keys of `PACKAGES`.
+        environment: Variables to set for them.
+        remappings: Pairs of a topic's usual name and the one to use instead.
+
+    Raises:
+        InputError: The namespace or a name is invalid.
+    """
+
+    config: Config
+    namespace: str
+    names: Sequence[str]
+    environment: Mapping[str, str] = field(default_factory=dict)
+    remappings: Sequence[tuple[str, str]] = ()
+
+    def __post_init__(self) -> None:
+        absolute = "/" + self.namespace.removeprefix("/")
+        if not _NAMESPACE.fullmatch(absolute):
+            raise InputError(
+                f"'{self.namespace}' is no ROS namespace; use letters, digits, _ and /"
+            )
+        self.namespace = absolute
+        unknown = sorted(set(self.names) - set(PACKAGES))
+        if unknown:
+            raise InputError(f"no node '{unknown[0]}'; {suggest(unknown[0], PACKAGES)}")
 
 
 def node_names(
@@ -48,10 +88,12 @@ def node_names(
 
 
 def with_emulator(config: Config) -> Config:
-    """Point the driver at an emulator on this host, in place of the machine's sensor."""
-    return config.updated(
-        {"device.kind": "native", "device.host": "127.0.0.1", "scanner.source": "sensor"}
-    )
+    """Point the driver at an emulator on this host, in place of the machine's sensor.
+
+    The machine's files, its Modbus link and the UDP port of its driver are left alone.
+    """
+    link = {"device.kind": "native", "device.host": "127.0.0.1", "device.data_port": 0}
+    return without_persistence(config).updated(link | {"scanner.source": "sensor"})
 
 
 def with_reliable_qos(config: Config, namespace: str) -> Config:
@@ -65,10 +107,8 @@ def with_reliable_qos(config: Config, namespace: str) -> Config:
 
 
 def without_persistence(config: Config) -> Config:
-    """Turn off the map file, the logs and the Modbus link, which a demo or replay must not use."""
-    return config.updated(
-        {"terrain.file": "", "bucket.log": "", "stope.history": "", "modbus.enabled": False}
-    )
+    """Turn off the machine's files and its Modbus link, which no simulation or replay may use."""
+    return without_stored_files(config).updated({"modbus.enabled": False})
 
 
 def with_replay(config: Config, namespace: str, path: str, loop: bool) -> Config:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 import signal
 import socket
 import subprocess
@@ -17,9 +16,11 @@ from typing import IO
 import yaml
 
 from mmw_radar_core.config import Config, to_parameters
-from mmw_radar_core.errors import InputError, require, suggest
+from mmw_radar_core.errors import InputError, require
+from mmw_radar_core.presence import LIVE
 from mmw_radar_driver.devices.feasibility import check_feasible
-from mmw_radar_tools.machines import PACKAGES
+from mmw_radar_tools.machines import PACKAGES, Deployment
+from mmw_radar_tools.respawn import RespawnPolicy
 
 # The program of each child, for `python -c`.
 _NODE_PROGRAM = "; ".join(
@@ -34,48 +35,39 @@ _NODE_PROGRAM = "; ".join(
         "executables.{name}()",
     ]
 )
-_NAMESPACE = re.compile(r"/?|(/?[A-Za-z_]\w*)(/[A-Za-z_]\w*)*", re.ASCII)
 _STOP_TIMEOUT_S = 20.0  # a node that has not ended this long after SIGINT is killed
-_POLL_PERIOD_S = 0.2
+_POLL_PERIOD_S = 0.1
 
 
 class NodeProcesses:
     """A context manager that starts a process for each node, and stops them in order on exit.
 
     Args:
-        config: The parameters of every node.
-        names: The nodes to run, out of the keys of `PACKAGES`.
         log: An open file for the nodes' output, which otherwise goes to standard error.
+        respawn: Have `check` start a node again when it has ended, as `RespawnPolicy` allows.
 
     Raises:
-        InputError: The namespace or a name is invalid, the sensor cannot do what the config
-            asks, or ROS is not installed.
+        InputError: The sensor cannot do what the config asks, or ROS is not installed.
     """
 
     def __init__(
-        self, config: Config, namespace: str, names: list[str], log: IO[str] | None = None
+        self, deployment: Deployment, log: IO[str] | None = None, respawn: bool = False
     ) -> None:
-        if not _NAMESPACE.fullmatch(namespace):
-            raise InputError(f"'{namespace}' is no ROS namespace; use letters, digits, _ and /")
-        unknown = sorted(set(names) - set(PACKAGES))
-        if unknown:
-            raise InputError(f"no node '{unknown[0]}'; {suggest(unknown[0], PACKAGES)}")
-        if "driver" in names:
-            check_feasible(config)
+        if "driver" in deployment.names:
+            check_feasible(deployment.config)
         require("rclpy", "ros")
-        self._names = [name for name in PACKAGES if name in names]  # in the order of stopping
-        self._config = config
-        self._namespace = "/" + namespace.lstrip("/")
+        self._deployment = deployment
+        self._names = [name for name in PACKAGES if name in deployment.names]  # in stopping order
         self._log = log
         self._folder = tempfile.TemporaryDirectory(prefix="mmw-radar-")
+        self._parameter_file = Path(self._folder.name, "parameters.yaml")
         self._children: dict[str, subprocess.Popen] = {}
+        self._policies = {name: RespawnPolicy(name) for name in self._names} if respawn else {}
+        self._restart_s: dict[str, float] = {}  # when each dead node is due, on the monotonic clock
 
     def __enter__(self) -> "NodeProcesses":
-        parameter_file = Path(self._folder.name, "parameters.yaml")
-        parameters = {"/**": {"ros__parameters": to_parameters(self._config)}}
-        parameter_file.write_text(yaml.safe_dump(parameters))
         for name in self._names:
-            self._children[name] = self._start(name, parameter_file)
+            self._start(name)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -94,32 +86,61 @@ class NodeProcesses:
         return "player" in self._children and self._children["player"].poll() == 0
 
     def check(self) -> None:
-        """Raise if any node has ended, other than a player that has finished its bag.
+        """Start the nodes that are due again. Raise if one has ended for good, but for a player.
 
         Raises:
-            InputError: The node refused its settings or input. The message is the node's own.
+            InputError: The node refused its settings or input, or gave way to a live machine. The
+                message is the node's own.
             SystemExit: It ended for any other reason.
         """
         for name, child in self._children.items():
-            running = child.poll() is None
-            if running or (name == "player" and self.player_finished):
+            if child.poll() is None or (name == "player" and self.player_finished):
                 continue
-            if self._error_file(name).exists():
-                raise InputError(self._error_file(name).read_text())
-            advice = f"; see {self._log.name}" if self._log else ""
-            raise SystemExit(f"error: the {name} node ended with status {child.returncode}{advice}")
+            if name not in self._restart_s:
+                self._schedule_restart(name, child.returncode)
+            elif time.monotonic() >= self._restart_s[name]:
+                del self._restart_s[name]
+                self._start(name)
 
-    def _start(self, name: str, parameter_file: Path) -> subprocess.Popen:
+    def _schedule_restart(self, name: str, status: int) -> None:
+        """Say that a node has ended, and note when to start it again. Raise if that is never."""
+        error_file = self._error_file(name)
+        reason = error_file.read_text() if error_file.exists() else ""
+        ending = f"the {name} node ended with status {status}"
+        delay_s = self._policies[name].delay_s(status) if self._policies else None
+        if delay_s is None and reason:
+            raise InputError(reason)
+        if delay_s is None:
+            advice = f"; see {self._log.name}" if self._log else ""
+            raise SystemExit(f"error: {ending}{advice}")
+        cause = f" ({reason})" if reason else ""
+        print(f"warning: {ending}{cause}; starting it again in {delay_s:g} s", file=sys.stderr)
+        self._restart_s[name] = time.monotonic() + delay_s
+
+    def _start(self, name: str) -> None:
+        deployment = self._deployment
+        self._write_parameters()
+        self._error_file(name).unlink(missing_ok=True)
         program = _NODE_PROGRAM.format(package=PACKAGES[name], name=name)
-        ros_arguments = ["--params-file", str(parameter_file), "-r", f"__ns:={self._namespace}"]
-        return subprocess.Popen(
+        ros_arguments = ["--params-file", str(self._parameter_file)]
+        for usual, used in (("__ns", deployment.namespace), *deployment.remappings):
+            ros_arguments += ["-r", f"{usual}:={used}"]
+        variables = {**deployment.environment, "MMW_RADAR_ERROR_FILE": str(self._error_file(name))}
+        self._children[name] = subprocess.Popen(
             [sys.executable, "-c", program, "--ros-args", *ros_arguments],
             stdin=None if name == "driver" else subprocess.DEVNULL,  # samples may be piped to it
             stdout=sys.stderr if self._log is None else self._log,
             stderr=self._log,
-            env=os.environ | {"MMW_RADAR_ERROR_FILE": str(self._error_file(name))},
+            env=os.environ | variables,
             start_new_session=True,  # so Ctrl-C reaches only the parent, which stops them in order
         )
+
+    def _write_parameters(self) -> None:
+        """Write the parameter file if it is not there. After weeks, /tmp may have been cleaned."""
+        if not self._parameter_file.exists():
+            self._parameter_file.parent.mkdir(mode=0o700, exist_ok=True)
+            parameters = {"/**": {"ros__parameters": to_parameters(self._deployment.config)}}
+            self._parameter_file.write_text(yaml.safe_dump(parameters))
 
     def _error_file(self, name: str) -> Path:
         """Return where a node writes its refusal, so that one that all share is printed once."""
@@ -133,15 +154,22 @@ def supervise(
     stop: threading.Event,
     duration_s: float = math.inf,
     has_begun: Callable[[], bool] = lambda: True,
+    role: str = LIVE,
 ) -> None:
-    """Run nodes until `stop` is set, the player finishes, or the time is up. Raise if one fails.
+    """Keep nodes running until `stop` is set, the player finishes, or the time is up.
+
+    It raises as `NodeProcesses.check` does.
 
     Args:
         names: The nodes to run, out of the keys of `PACKAGES`.
         duration_s: How long to run, counted from when `has_begun` first returns true.
         has_begun: Tells whether the nodes have started their work.
+        role: `SIMULATED` or `REPLAYED` keeps the nodes away from live machines.
     """
-    with NodeProcesses(config, namespace, names) as nodes:
+    deployment = Deployment(config, namespace, names)
+    if role != LIVE:
+        deployment = isolated(deployment, role)
+    with NodeProcesses(deployment, respawn=True) as nodes:
         end_s = math.inf  # until the nodes have begun
         while not stop.wait(_POLL_PERIOD_S):
             if nodes.player_finished or time.monotonic() >= end_s:
@@ -149,6 +177,17 @@ def supervise(
             nodes.check()
             if has_begun():
                 end_s = min(end_s, time.monotonic() + duration_s)
+
+
+def isolated(deployment: Deployment, role: str) -> Deployment:
+    """Place a simulation or a replay away from live machines, and say so if it has moved."""
+    require("rclpy", "ros")
+    from mmw_radar_tools.ros.isolation import isolate
+
+    deployment, notice = isolate(deployment, role)
+    if notice:
+        print(notice, file=sys.stderr)
+    return deployment
 
 
 def free_port() -> int:

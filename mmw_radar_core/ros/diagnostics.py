@@ -6,6 +6,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from mmw_radar_core.health import Health
+from mmw_radar_core.ros.containment import ERRORS, summary
 from mmw_radar_core.ros.messages import STEADY
 
 PERIOD_S = 1.0
@@ -32,8 +33,16 @@ class Diagnostics:
         node.create_timer(PERIOD_S, self._publish, clock=STEADY)
 
     def _publish(self) -> None:
-        health = self._check()
-        units = health if isinstance(health, dict) else {"": health}
+        try:
+            health = self._check()
+        except Exception as error:
+            self._send({"": Health(error=f"the health check failed: {summary(error)}")})
+            raise  # for the executor, which logs and counts it
+        self._send(health if isinstance(health, dict) else {"": health})
+
+    def _send(self, units: dict[str, Health]) -> None:
+        """Publish each unit's health. The node's own shows the errors that were contained."""
+        units = units | {"": ERRORS.added_to(units[""])}
         statuses = [self._status(unit, health) for unit, health in units.items()]
         message = DiagnosticArray(status=statuses)
         message.header.stamp = self._node.get_clock().now().to_msg()

@@ -4,18 +4,38 @@ import importlib
 import os
 import signal
 import sys
+import threading
+import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from mmw_radar_core.errors import InputError, require
+from mmw_radar_core.presence import LIVE, ROLE_VARIABLE
 from mmw_radar_core.startup import loading
 
+if TYPE_CHECKING:
+    from mmw_radar_core.ros.announcer import Announcer
+
+# The exit statuses, besides 0 after a signal.
+BROKEN = 1  # it should be started again
+REFUSED = 2  # it cannot use its settings or its input
+GAVE_WAY = 3  # it was part of a simulation or a replay, and a live machine has appeared
+
 _SIGNALS = signal.SIGINT, signal.SIGTERM
-_SIGNAL_POLL_S = 0.2  # the longest that an idle node takes to notice a signal
+_POLL_PERIOD_S = 0.2  # the longest that an idle node takes to notice a signal or a live machine
 
 
-def run(module: str, class_name: str) -> None:
+class _Exit(Exception):
+    """The node must end, with this status and for this reason."""
+
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+def run(module: str, class_name: str, role: str = LIVE) -> None:
     """Import and start a node, spin it until SIGINT or SIGTERM, and let it clean up.
 
     What a signal does depends on the stage. While the node is imported and built, the process
@@ -23,34 +43,87 @@ def run(module: str, class_name: str) -> None:
     finishes, the node's `destroy_node` is called, and this function returns. During that clean-up,
     further signals are ignored. Before this function is called, Python's defaults apply.
 
-    If rclpy is missing, or building the node raises InputError, the process exits with status 2.
+    An error in a callback or a thread is contained: see `containment`. The process exits by itself
+    only as `BROKEN`, `REFUSED` (which covers a missing rclpy) or `GAVE_WAY`.
 
     Args:
         module: The full name of the module that defines the node.
         class_name: The node's class, whose constructor has no arguments.
+        role: What it announces, unless it is started as part of a simulation or a replay. A node
+            that is no sign of a live machine, such as the recorder, has "".
     """
     _on_signal(lambda *_: os._exit(0))  # safe: nothing is switched on before the node spins
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # OpenBLAS's idle threads busy-wait
     try:
-        with loading():
-            rclpy = require("rclpy", "ros")
-            rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
-            node = getattr(importlib.import_module(module), class_name)()
+        _start_and_spin(module, class_name, role)
     except InputError as error:
-        _refuse(error)
+        _exit(REFUSED, str(error))
+    except _Exit as ending:
+        _exit(ending.status, str(ending))
+
+
+def _start_and_spin(module: str, class_name: str, role: str) -> None:
+    """Announce the process, import the node, wait until it may start, and build and spin it."""
+    simulation_role = os.environ.get(ROLE_VARIABLE, "")
+    early_warnings: list[object] = []  # they wait for the node's logger
+    warnings.showwarning = lambda message, *_: early_warnings.append(message)
+    with loading():
+        rclpy = require("rclpy", "ros")
+        from mmw_radar_core.ros.announcer import Announcer
+        from mmw_radar_core.ros.containment import ERRORS
+
+        rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+        threading.excepthook = ERRORS.record_thread_death
+        announcer = Announcer(class_name.removesuffix("Node").lower(), simulation_role or role)
+        node_class = getattr(importlib.import_module(module), class_name)
+        announcer.wait_for_discovery()
+        if simulation_role:
+            _give_way(announcer)
+        elif not announcer.wait_for_simulations_to_leave():
+            early_warnings.append("a simulation or replay on these topics does not stop; end it")
+        node = node_class()
+
+    ERRORS.logger = node.get_logger()
+    warnings.showwarning = lambda message, *_: node.get_logger().warning(str(message))
+    for message in early_warnings:
+        node.get_logger().warning(str(message))
+    try:
+        _spin(node, lambda: _give_way(announcer) if simulation_role else None)
+    finally:
+        _on_signal(signal.SIG_IGN)  # `ros2 launch` repeats the terminal's signal
+        try:
+            node.destroy_node()
+        except Exception as error:
+            ERRORS.record(error)
+        announcer.close()
+        rclpy.try_shutdown()
+
+
+def _spin(node: Any, check: Callable[[], None]) -> None:
+    """Run a node's callbacks until a signal comes. Call `check` first, and then periodically."""
+    from mmw_radar_core.ros.containment import ERRORS, ContainingExecutor
 
     received: list[int] = []
     _on_signal(lambda number, _: received.append(number))
-    executor = require("rclpy.executors", "ros").SingleThreadedExecutor()
-    executor.add_node(node)
-    try:
+    next_check_s = 0.0
+    with ContainingExecutor(node) as executor:  # if merely collected, it may print a traceback
         while not received:
-            executor.spin_once(timeout_sec=_SIGNAL_POLL_S)
-    finally:
-        _on_signal(signal.SIG_IGN)  # `ros2 launch` repeats the terminal's signal
-        executor.shutdown()  # left to the garbage collector, it sometimes prints a traceback
-        node.destroy_node()
-        rclpy.try_shutdown()
+            if time.monotonic() >= next_check_s:
+                check()
+                next_check_s = time.monotonic() + _POLL_PERIOD_S
+            executor.spin_once(timeout_sec=_POLL_PERIOD_S)
+            if executor.is_node_broken:
+                raise _Exit(BROKEN, f"the {node.get_name()} node cannot recover: {ERRORS.latest}")
+
+
+def _give_way(announcer: "Announcer") -> None:
+    """End this simulated or replayed node if its data could reach a live machine."""
+    if machine := announcer.disturbed_machine():
+        raise _Exit(
+            GAVE_WAY,
+            f"a live machine has appeared in {machine.namespace}, so this simulation or replay "
+            "stops; start it again, and it will move to another ROS domain",
+        )
 
 
 def _on_signal(handler: Callable[..., object] | signal.Handlers) -> None:
@@ -59,15 +132,15 @@ def _on_signal(handler: Callable[..., object] | signal.Handlers) -> None:
         signal.signal(number, handler)
 
 
-def _refuse(error: InputError) -> NoReturn:
-    """Report why the node cannot start, and exit 2.
+def _exit(status: int, reason: str) -> NoReturn:
+    """Report why the node ends, and exit.
 
-    The reason goes to stderr, or to the file that MMW_RADAR_ERROR_FILE names. `mmw-radar run` sets
-    that, so that it can print the reason once for all the nodes.
+    The reason goes to stderr. One that all nodes may share goes instead to the file that
+    MMW_RADAR_ERROR_FILE names, if any. `mmw-radar run` sets that, so that it can print it once.
     """
     error_file = os.environ.get("MMW_RADAR_ERROR_FILE")
-    if error_file:
-        Path(error_file).write_text(str(error))
+    if error_file and status != BROKEN:
+        Path(error_file).write_text(reason)
     else:
-        print(f"error: {error}", file=sys.stderr)
-    sys.exit(2)
+        print(f"error: {reason}", file=sys.stderr)
+    sys.exit(status)

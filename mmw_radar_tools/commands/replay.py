@@ -1,14 +1,14 @@
 """The `replay` command: a machine's nodes, with the player of a rosbag2 in place of the driver.
 
-The machine's saved map, its logs and its Modbus link to the plant are left alone.
+The machine's files, its topics and its Modbus link to the plant are left alone.
 """
 
-import os
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from mmw_radar_core.presence import REPLAYED
 from mmw_radar_tools.commands import options
 from mmw_radar_tools.stopping import stop_on_signals
 
@@ -28,7 +28,6 @@ def replay(
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
 
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")  # away from live machines
     config = choose_config(profile, config_file, {"bag.rate": rate})
     config = with_replay(config, namespace, str(bag), loop)
-    supervise(config, namespace, node_names(config, "player", view=view), stop)
+    supervise(config, namespace, node_names(config, "player", view=view), stop, role=REPLAYED)

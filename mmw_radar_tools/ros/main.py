@@ -8,12 +8,12 @@ from mmw_radar_core.ros.process import run
 
 
 def recorder() -> None:
-    run("mmw_radar_tools.ros.recorder_node", "RecorderNode")
+    run("mmw_radar_tools.ros.recorder_node", "RecorderNode", role="")
 
 
 def player() -> None:
-    run("mmw_radar_tools.ros.player_node", "PlayerNode")
+    run("mmw_radar_tools.ros.player_node", "PlayerNode", role="")
 
 
 def view() -> None:
-    run("mmw_radar_tools.ros.view_node", "ViewNode")
+    run("mmw_radar_tools.ros.view_node", "ViewNode", role="")

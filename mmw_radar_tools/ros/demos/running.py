@@ -24,20 +24,21 @@ from typing import Any
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
+from mmw_radar_core.presence import SIMULATED
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output, write_json
 from mmw_radar_sim.scenes.factory import make_scene
 from mmw_radar_tools.machines import (
     PERCEPTION,
+    Deployment,
     node_names,
     with_emulator,
     with_reliable_qos,
-    without_persistence,
 )
 from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.observer import Observer
 from mmw_radar_tools.settings import View
-from mmw_radar_tools.supervisor import NodeProcesses, free_port
+from mmw_radar_tools.supervisor import NodeProcesses, isolated
 
 _START_TIMEOUT_S = 300.0  # a first start compiles the kernels
 _DOMAIN_IDS = range(40, 90)  # the tests use lower ones, and the benchmarks higher
@@ -97,8 +98,11 @@ def run_demo(
         config = _configure_nodes(config, namespace, Path(scratch))
         if hasattr(demo, "prepare"):
             config = demo.prepare(config, Path(scratch))
+        deployment = isolated(Deployment(config, namespace, names), SIMULATED)
+        config = deployment.config
+        os.environ.update(deployment.environment)  # so that the observer joins them
         with (
-            NodeProcesses(config, namespace, names, log) as nodes,
+            NodeProcesses(deployment, log) as nodes,
             closing(Observer(namespace, check_running)) as ros,
         ):
             try:
@@ -126,11 +130,10 @@ def _isolate_from_other_nodes() -> str:
 
 
 def _configure_nodes(config: Config, namespace: str, scratch: Path) -> Config:
-    """Point the driver at an emulator on a free port, and keep the machine's own files safe."""
-    config = with_reliable_qos(with_emulator(without_persistence(config)), namespace)
+    """Point the driver at an emulator, and keep the machine's own files safe."""
+    config = with_reliable_qos(with_emulator(config), namespace)
     return config.updated(
         {
-            "device.port": free_port(),
             "device.autostart": False,  # the demo starts the radar once it has subscribed
             "terrain.file": str(scratch / "map.npz"),
         }
