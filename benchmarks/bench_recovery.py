@@ -1,8 +1,14 @@
-"""How soon points flow again after a fault, and how true the stamps are."""
+"""How soon results flow again after a fault, and how true the stamps are.
 
+Set MACHINES to some of the profiles, such as "guard orepass", to kill only their nodes.
+"""
+
+import os
+import shutil
 import tempfile
 import time
 from contextlib import ExitStack, closing
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +16,94 @@ from measuring import row, span, table
 from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_driver import load_config
+from mmw_radar_tools.machines import PERCEPTION
 from mmw_radar_tools.ros.observer import Observer
-from support.processes import node, running, serving, started, write_config
+from mmw_radar_tools.sections import SECTIONS
+from support.processes import child_node, command, node, running, serving, started, write_config
+
+TIMEOUT_S = 180
+STEADY_S = 3  # of results before each kill
+# What each machine has besides its defaults. A stope's scan would take a minute.
+SETTINGS = {
+    "shovel": {"scanner_azimuth_min_deg": -32, "scanner_azimuth_max_deg": 32},
+    "stope": {"scanner_nod_period_s": 10, "stope_scan_s": 10},
+    "guard": {"guard_zones": ["all: 20"]},
+}
+# The time of the latest measurement in each machine's report, or None if it holds none.
+MEASURED_S = {
+    "dragline": lambda report: report["time_s"],
+    "shovel": lambda report: report["loads"][-1]["time_s"] if report["loads"] else None,
+    "orepass": lambda report: report["time_s"] if report["levels"][0]["status"] == "good" else None,
+    "stope": lambda report: report["time_s"],
+    "guard": lambda report: report["time_s"] if report["state"] != "blind" else None,
+}
+QUICK_MACHINES = "orepass", "guard"  # their results follow at once on the driver's and processing's
 
 
 def main(seed):
     with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_STATE_HOME"] = folder
+        machines = os.environ.get("MACHINES", "").split()
+        table("Under", "Machine", "Killed", "Seconds until it runs on points", "Until a new result")
+        for starter in ("run", "launch") if find_spec("launch_ros") else ("run",):
+            for machine in machines or PERCEPTION:
+                kills(Path(folder), starter, machine, seed)
+        if machines:
+            return
         file = write_config(Path(folder, "a.yaml"), "orepass", sim_rays=4, sim_seed=seed)
-        recovery(file)
+        power_cycles(file)
         stamps(load_config(file).updated({"faults.jitter_s": 0.002, "faults.drift_ppm": 100}))
 
 
-def recovery(file):
+def kills(folder, starter, machine, seed):
+    """Kill -9 a live machine's nodes in turn, with its files on, and print a row for each.
+
+    A shovel's or a stope's next result must wait for the next pass or whole scan.
+    """
+    name, namespace = PERCEPTION[machine], f"/{starter}_{machine}"
+    stored = [key for section in SECTIONS for key in section.stored_keys()]
+    files = {key.replace(".", "_"): f"$STATE/{key}" for key in stored}
+    files |= {"terrain_file": "$STATE/map.npz", "terrain_save_period_s": 2}
+    values = files | SETTINGS.get(machine, {})
+    config = write_config(folder / "a.yaml", machine, sim_rays=8, sim_seed=seed, **values)
+    arguments = command("run", config, "--namespace", namespace)
+    if starter == "launch":
+        launch = [shutil.which("ros2"), "launch", "mmw_radar", f"{machine}.launch.py"]
+        arguments = [*launch, f"config:={config}", f"namespace:={namespace}"]
+    with (
+        closing(Observer(namespace)) as ros,
+        started(node("emulator", config, namespace), folder / "log", echo=False),
+        started(arguments, folder / "log", echo=False) as parent,
+    ):
+        reports = ros.reports(name)
+        time_recovery(ros, machine, reports, name)
+        for victim in ("driver", "processing", name) if machine in QUICK_MACHINES else (name,):
+            ros.listen(STEADY_S)
+            child_node(parent, victim).kill()
+            waits_s = time_recovery(ros, machine, reports, victim)
+            row(starter, machine, victim, *(f"{wait_s:.1f}" for wait_s in waits_s))
+
+
+def time_recovery(ros, machine, reports, victim):
+    """Return the seconds until a node says "running" again, and until a result measured since."""
+    start_s = time.time()
+    ros.listen(0.5)  # for what was on its way
+    ros.messages.pop(victim, None)
+    since_s = time.time()
+    reached_s = {}
+
+    def has_recovered():
+        if ros.messages.get(victim) == "running":
+            reached_s.setdefault("running", time.time())
+        if reports and (MEASURED_S[machine](reports[-1]) or 0) > since_s:
+            reached_s.setdefault("result", time.time())
+        return len(reached_s) == 2
+
+    ros.wait(has_recovered, TIMEOUT_S)
+    return [reached_s.get(stage, np.inf) - start_s for stage in ("running", "result")]
+
+
+def power_cycles(file):
     with ExitStack() as stack:
         ros = stack.enter_context(closing(Observer("/recovery")))
         clouds = ros.collect("points", PointCloud2)
@@ -55,13 +137,6 @@ def recovery(file):
             span(waits[1:], ".2f"),
             np.subtract(used[-1], used[1]).round(1).tolist(),
         )
-        with serving(load_config(file)):
-            for name, process in nodes.items():
-                until_points()
-                process.kill()
-                process.wait()
-                start(name)
-                row(f"{name} killed, from its restart", f"{until_points():.2f}", "")
 
 
 def stamps(config):

@@ -112,10 +112,11 @@ class ContainingExecutor(SingleThreadedExecutor):
             self._failing.pop(entity, None)
             return
         ERRORS.record(error)
+        self._count_failure(entity)
+        # After an error in a callback, rclpy tidies up. After one in taking the message, it leaves
+        # the entity and its group marked as busy, and would never run the node's callbacks again.
         if entity is not None and not self.can_execute(entity):
-            _release(entity)
-        else:
-            self._count_failure(entity)
+            self._has_broken_callback = True
 
     def _count_failure(self, entity: object) -> None:
         now_s = time.monotonic()
@@ -124,16 +125,6 @@ class ContainingExecutor(SingleThreadedExecutor):
         self._failing[entity] = since_s, calls
         if calls >= _BROKEN_CALLS and now_s - since_s > BROKEN_S:
             self._has_broken_callback = True
-
-
-def _release(entity: Any) -> None:
-    """Do what rclpy omits when a message cannot be decoded, such as a text that is not UTF-8.
-
-    After an error in a callback it tidies up. After one in taking the message it leaves the entity
-    and its callback group marked as busy, and the node would never run a callback again.
-    """
-    entity._executor_event = False
-    entity.callback_group.ending_execution(entity)
 
 
 def _answer_even_on_error(callback: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:

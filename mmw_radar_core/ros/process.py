@@ -8,15 +8,22 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 from mmw_radar_core.errors import InputError, require
-from mmw_radar_core.presence import LIVE, ROLE_VARIABLE
+from mmw_radar_core.presence import (
+    LIVE,
+    REPLAYED,
+    ROLE_VARIABLE,
+    SIMULATED,
+    Presence,
+    announced,
+    read_presences,
+    wait_for_simulations_to_leave,
+)
 from mmw_radar_core.startup import loading
-
-if TYPE_CHECKING:
-    from mmw_radar_core.ros.announcer import Announcer
 
 # The exit statuses, besides 0 after a signal.
 BROKEN = 1  # it should be started again
@@ -63,44 +70,57 @@ def run(module: str, class_name: str, role: str = LIVE) -> None:
 
 
 def _start_and_spin(module: str, class_name: str, role: str) -> None:
-    """Announce the process, import the node, wait until it may start, and build and spin it."""
-    simulation_role = os.environ.get(ROLE_VARIABLE, "")
+    """Announce the node, import it, wait until it may start, and build, spin and destroy it."""
     early_warnings: list[object] = []  # they wait for the node's logger
     warnings.showwarning = lambda message, *_: early_warnings.append(message)
-    with loading():
-        rclpy = require("rclpy", "ros")
-        from mmw_radar_core.ros.announcer import Announcer
-        from mmw_radar_core.ros.containment import ERRORS
+    name = class_name.removesuffix("Node").lower()
+    with ExitStack() as at_exit:
+        with loading():
+            rclpy = require("rclpy", "ros")
+            from mmw_radar_core.ros.containment import ERRORS
 
-        rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
-        threading.excepthook = ERRORS.record_thread_death
-        announcer = Announcer(class_name.removesuffix("Node").lower(), simulation_role or role)
-        node_class = getattr(importlib.import_module(module), class_name)
-        announcer.wait_for_discovery()
-        if simulation_role:
-            _give_way(announcer)
-        elif not announcer.wait_for_simulations_to_leave():
-            early_warnings.append("a simulation or replay on these topics does not stop; end it")
-        node = node_class()
+            threading.excepthook = ERRORS.record_thread_death
+            rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+            forerunner = _create_forerunner(rclpy, name)
+            own = _presence(forerunner, name, os.environ.get(ROLE_VARIABLE, role))
+            at_exit.enter_context(announced(own))  # early, so that simulations leave meanwhile
+            at_exit.callback(rclpy.try_shutdown)
+            node_class = getattr(importlib.import_module(module), class_name)
+            _give_way(own)
+            if not _is_simulation(own) and not wait_for_simulations_to_leave(own):
+                early_warnings.append("a simulation or replay on these topics hangs; end it")
+            node = node_class()
+            at_exit.callback(_clean_up, node)
+            forerunner.destroy_node()  # no sooner, or DDS would close and reopen its participant
 
-    ERRORS.logger = node.get_logger()
-    warnings.showwarning = lambda message, *_: node.get_logger().warning(str(message))
-    for message in early_warnings:
-        node.get_logger().warning(str(message))
-    try:
-        _spin(node, lambda: _give_way(announcer) if simulation_role else None)
-    finally:
-        _on_signal(signal.SIG_IGN)  # `ros2 launch` repeats the terminal's signal
-        try:
-            node.destroy_node()
-        except Exception as error:
-            ERRORS.record(error)
-        announcer.close()
-        rclpy.try_shutdown()
+        ERRORS.logger = node.get_logger()
+        warnings.showwarning = lambda message, *_: node.get_logger().warning(str(message))
+        for message in early_warnings:
+            node.get_logger().warning(str(message))
+        _spin(node, own)
 
 
-def _spin(node: Any, check: Callable[[], None]) -> None:
-    """Run a node's callbacks until a signal comes. Call `check` first, and then periodically."""
+def _create_forerunner(rclpy: Any, name: str) -> Any:
+    """Create a hidden node, which learns the namespace and parameters before the slow imports."""
+    hidden_name = f"_{name}_starting"
+    return rclpy.create_node(
+        hidden_name,
+        namespace="radar",  # the default of every node
+        cli_args=["--ros-args", "-r", f"__node:={hidden_name}"],  # even if the real one is renamed
+        enable_rosout=False,
+        start_parameter_services=False,
+        automatically_declare_parameters_from_overrides=True,
+    )
+
+
+def _presence(forerunner: Any, name: str, role: str) -> Presence:
+    parameters = {key: item.value for key, item in forerunner.get_parameters_by_prefix("").items()}
+    domain = forerunner.context.get_domain_id()
+    return Presence.of(domain, forerunner.get_namespace(), role, name, parameters)
+
+
+def _spin(node: Any, own: Presence) -> None:
+    """Run a node's callbacks until a signal comes, it is broken, or it must give way."""
     from mmw_radar_core.ros.containment import ERRORS, ContainingExecutor
 
     received: list[int] = []
@@ -109,20 +129,34 @@ def _spin(node: Any, check: Callable[[], None]) -> None:
     with ContainingExecutor(node) as executor:  # if merely collected, it may print a traceback
         while not received:
             if time.monotonic() >= next_check_s:
-                check()
+                _give_way(own)
                 next_check_s = time.monotonic() + _POLL_PERIOD_S
             executor.spin_once(timeout_sec=_POLL_PERIOD_S)
             if executor.is_node_broken:
                 raise _Exit(BROKEN, f"the {node.get_name()} node cannot recover: {ERRORS.latest}")
 
 
-def _give_way(announcer: "Announcer") -> None:
-    """End this simulated or replayed node if its data could reach a live machine."""
-    if machine := announcer.disturbed_machine():
+def _clean_up(node: Any) -> None:
+    from mmw_radar_core.ros.containment import ERRORS
+
+    _on_signal(signal.SIG_IGN)  # `ros2 launch` repeats the terminal's signal
+    try:
+        node.destroy_node()
+    except Exception as error:
+        ERRORS.record(error)
+
+
+def _is_simulation(own: Presence) -> bool:
+    return own.role in (SIMULATED, REPLAYED)
+
+
+def _give_way(own: Presence) -> None:
+    """End a simulated or replayed node if its data could reach a live machine."""
+    if _is_simulation(own) and any(map(own.disturbs, read_presences())):
         raise _Exit(
             GAVE_WAY,
-            f"a live machine has appeared in {machine.namespace}, so this simulation or replay "
-            "stops; start it again, and it will move to another ROS domain",
+            "a live machine has appeared on these topics, so this simulation or replay stops; "
+            "start it again, and it will move to another ROS domain",
         )
 
 

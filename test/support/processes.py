@@ -141,3 +141,12 @@ def connected_publisher(ros, message_type, topic):
     publisher = ros.node.create_publisher(message_type, topic, 50)
     wait(ros, publisher.get_subscription_count)
     return publisher
+
+
+def child_node(parent, name):
+    """Return the running process of a node that `mmw-radar run` or launch has started, or None."""
+    for child in parent.children():
+        with suppress(psutil.NoSuchProcess):
+            if any(word.endswith((f".{name}()", f"/{name}_node")) for word in child.cmdline()):
+                return child
+    return None
