@@ -44,7 +44,14 @@ def main(seed):
     with tempfile.TemporaryDirectory() as folder:
         os.environ["XDG_STATE_HOME"] = folder
         machines = os.environ.get("MACHINES", "").split()
-        table("Under", "Machine", "Killed", "Seconds until it runs on points", "Until a new result")
+        table(
+            "Under",
+            "Machine",
+            "Killed",
+            "Seconds until it runs",
+            "Of which waiting for a core",
+            "Until a new result",
+        )
         for starter in ("run", "launch") if find_spec("launch_ros") else ("run",):
             for machine in machines or PERCEPTION:
                 kills(Path(folder), starter, machine, seed)
@@ -76,16 +83,21 @@ def kills(folder, starter, machine, seed):
         started(arguments, folder / "log", echo=False) as parent,
     ):
         reports = ros.reports(name)
-        time_recovery(ros, machine, reports, name)
+        time_recovery(ros, machine, reports, parent, name)
         for victim in ("driver", "processing", name) if machine in QUICK_MACHINES else (name,):
             ros.listen(STEADY_S)
             child_node(parent, victim).kill()
-            waits_s = time_recovery(ros, machine, reports, victim)
+            waits_s = time_recovery(ros, machine, reports, parent, victim)
             row(starter, machine, victim, *(f"{wait_s:.1f}" for wait_s in waits_s))
 
 
-def time_recovery(ros, machine, reports, victim):
-    """Return the seconds until a node says "running" again, and until a result measured since."""
+def time_recovery(ros, machine, reports, parent, victim):
+    """Time a node's start, from now.
+
+    Returns:
+        The seconds until it says "running", which it does at most a second after its input flows;
+        how many of those other programs kept it from a core; and those until a new measurement.
+    """
     start_s = time.time()
     ros.listen(0.5)  # for what was on its way
     ros.messages.pop(victim, None)
@@ -93,14 +105,21 @@ def time_recovery(ros, machine, reports, victim):
     reached_s = {}
 
     def has_recovered():
-        if ros.messages.get(victim) == "running":
-            reached_s.setdefault("running", time.time())
+        if ros.messages.get(victim) == "running" and "running" not in reached_s:
+            reached_s["running"] = time.time() - start_s
+            reached_s["queued"] = queued_s(child_node(parent, victim))
         if reports and (MEASURED_S[machine](reports[-1]) or 0) > since_s:
-            reached_s.setdefault("result", time.time())
-        return len(reached_s) == 2
+            reached_s.setdefault("result", time.time() - start_s)
+        return len(reached_s) == 3
 
     ros.wait(has_recovered, TIMEOUT_S)
-    return [reached_s.get(stage, np.inf) - start_s for stage in ("running", "result")]
+    return [reached_s.get(stage, np.inf) for stage in ("running", "queued", "result")]
+
+
+def queued_s(process):
+    """Return how long a process's main thread has been ready to run, but had no core."""
+    _, queued_ns, _ = Path(f"/proc/{process.pid}/schedstat").read_text().split()
+    return int(queued_ns) / 1e9
 
 
 def power_cycles(file):

@@ -32,6 +32,7 @@ GAVE_WAY = 3  # it was part of a simulation or a replay, and a live machine has 
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM
 _POLL_PERIOD_S = 0.2  # the longest that an idle node takes to notice a signal or a live machine
+_BROKEN_CLEAN_UP_S = 20  # a broken node that has not ended by then is ended by SIGALRM
 
 
 class _Exit(Exception):
@@ -133,6 +134,7 @@ def _spin(node: Any, own: Presence) -> None:
                 next_check_s = time.monotonic() + _POLL_PERIOD_S
             executor.spin_once(timeout_sec=_POLL_PERIOD_S)
             if executor.is_node_broken:
+                signal.alarm(_BROKEN_CLEAN_UP_S)  # its clean-up may wait for a dead thread
                 raise _Exit(BROKEN, f"the {node.get_name()} node cannot recover: {ERRORS.latest}")
 
 

@@ -100,7 +100,8 @@ def run_demo(
             config = demo.prepare(config, Path(scratch))
         deployment = isolated(Deployment(config, namespace, names), SIMULATED)
         config = deployment.config
-        os.environ.update(deployment.environment)  # so that the observer joins them
+        if domain := deployment.environment.get("ROS_DOMAIN_ID"):
+            os.environ["ROS_DOMAIN_ID"] = domain  # they have moved, and the observer must follow
         with (
             NodeProcesses(deployment, log) as nodes,
             closing(Observer(namespace, check_running)) as ros,
