@@ -102,6 +102,7 @@ class ContainingExecutor(SingleThreadedExecutor):
 
     def spin_once(self, timeout_sec: float | None = None) -> None:
         """Wait for one callback to be ready, and run it."""
+        entity: Any  # the timer, subscription, service or guard condition
         try:
             task, entity, _ = self.wait_for_ready_callbacks(timeout_sec)
         except TimeoutException:

@@ -127,7 +127,8 @@ def _spin(node: Any, own: Presence) -> None:
     received: list[int] = []
     _on_signal(lambda number, _: received.append(number))
     next_check_s = 0.0
-    with ContainingExecutor(node) as executor:  # if merely collected, it may print a traceback
+    executor = ContainingExecutor(node)
+    with executor:  # if merely collected, it may print a traceback
         while not received:
             if time.monotonic() >= next_check_s:
                 _give_way(own)
