@@ -19,7 +19,16 @@ from mmw_radar_driver import load_config
 from mmw_radar_tools.machines import PERCEPTION
 from mmw_radar_tools.ros.observer import Observer
 from mmw_radar_tools.sections import SECTIONS
-from support.processes import child_node, command, node, running, serving, started, write_config
+from support.processes import (
+    check_started,
+    child_node,
+    command,
+    node,
+    running,
+    serving,
+    started,
+    write_config,
+)
 
 TIMEOUT_S = 180
 STEADY_S = 3  # of results before each kill
@@ -69,7 +78,7 @@ def kills(folder, starter, machine, seed):
     """
     name, namespace = PERCEPTION[machine], f"/{starter}_{machine}"
     stored = [key for section in SECTIONS for key in section.stored_keys()]
-    files = {key.replace(".", "_"): f"$STATE/{key}" for key in stored}
+    files = {key.replace(".", "_"): f"$STATE/{key}.jsonl" for key in stored}
     files |= {"terrain_file": "$STATE/map.npz", "terrain_save_period_s": 2}
     values = files | SETTINGS.get(machine, {})
     config = write_config(folder / "a.yaml", machine, sim_rays=8, sim_seed=seed, **values)
@@ -78,7 +87,7 @@ def kills(folder, starter, machine, seed):
         launch = [shutil.which("ros2"), "launch", "mmw_radar", f"{machine}.launch.py"]
         arguments = [*launch, f"config:={config}", f"namespace:={namespace}"]
     with (
-        closing(Observer(namespace)) as ros,
+        closing(Observer(namespace, check_started)) as ros,
         started(node("emulator", config, namespace), folder / "log", echo=False),
         started(arguments, folder / "log", echo=False) as parent,
     ):

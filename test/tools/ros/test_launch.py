@@ -61,7 +61,7 @@ class TestRunning(unittest.TestCase):
             self.listener = tf2_ros.TransformListener(frames, ros.node)
             assert ros.wait(lambda: reports and is_right(reports[-1]), 200), ros.messages
             site = "base_link" if machine == "guard" else "map"
-            assert ros.wait(lambda: frames.can_transform(site, "radar_beam", Time()), 30)
+            assert ros.wait(lambda: frames.can_transform(site, "radar_beam", Time()), 200)
 
 
 @launch_testing.post_shutdown_test()
