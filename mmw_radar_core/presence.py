@@ -9,8 +9,8 @@ A process announces itself before it looks for others. So of two that start toge
 sees the other.
 """
 
+import os
 import re
-import secrets
 import socket
 import time
 import zlib
@@ -86,7 +86,7 @@ def pose_topics(parameters: Mapping[str, object]) -> set[str]:
 @contextmanager
 def announced(own: Presence) -> Iterator[None]:
     """Let other processes see this node during the block. An onlooker stays unseen."""
-    tag = secrets.token_hex(3)  # keeps two nodes of one name apart
+    tag = os.urandom(3).hex()  # keeps two nodes of one name apart
     stem = f"\0mmw-radar:{own.domain}:{own.role}:{own.node}:{tag}:{own.namespace}:"
     with ExitStack() as sockets:
         for topic in (*own.shared_topics, "") if own.role else ():

@@ -48,8 +48,10 @@ def stopped_in_order(arguments, log):
         assert launch.wait(60) == 0
 
 
-def nodes_of(launch, count):
+def nodes_of(launch, folder, count):
     """Wait for this many nodes. Return each one's parameters and environment, by its full name."""
+    # Launch hangs if it is stopped before it has itself noted each start.
+    until(lambda: (folder / "log").read_text().count("process started") == count)
     until(lambda: sum("--ros-args" in child.cmdline() for child in launch.children()) == count)
     nodes = {}
     for child in launch.children():
@@ -72,7 +74,7 @@ def test_an_include_keeps_its_arguments_to_itself_and_inherits_its_parents(tmp_p
         LogInfo(msg=["the parent has ", LaunchConfiguration("namespace")]),
     """
     with launched(tmp_path, actions, "namespace:=own", "use_sim_time:=true", "sim:=true") as launch:
-        nodes = nodes_of(launch, 12)
+        nodes = nodes_of(launch, tmp_path, 12)
     first, second = nodes["/first/guard_node"], nodes["/own/stope_node"]
     assert first["guard.blind_s"] == 7 and first["use_sim_time"] is False
     assert "guard.blind_s" not in second and second["profile"] == "stope"
@@ -84,7 +86,7 @@ def test_an_include_keeps_its_arguments_to_itself_and_inherits_its_parents(tmp_p
 @pytest.mark.parametrize("action", ["SetParameter('use_sim_time', True)", "SetUseSimTime(True)"])
 def test_a_parent_can_ask_for_simulated_time(tmp_path, action):
     with launched(tmp_path, f"{action}, include('record', bag='{tmp_path}/bag')") as launch:
-        assert nodes_of(launch, 1)["/radar/recorder_node"]["use_sim_time"] is True
+        assert nodes_of(launch, tmp_path, 1)["/radar/recorder_node"]["use_sim_time"] is True
 
 
 def test_a_simulation_gets_none_of_the_machines_files_port_or_domain(tmp_path):
@@ -94,7 +96,7 @@ def test_a_simulation_gets_none_of_the_machines_files_port_or_domain(tmp_path):
         include("dragline", config="{config}", sim="true", namespace="trial"),
     """
     with launched(tmp_path, actions) as launch:
-        nodes = nodes_of(launch, 7)
+        nodes = nodes_of(launch, tmp_path, 7)
     live, simulated = nodes["/radar/terrain_node"], nodes["/trial/terrain_node"]
     assert live["terrain.file"] and not simulated["terrain.file"]
     assert live["device.port"] != simulated["device.port"]
