@@ -7,7 +7,6 @@ from mmw_radar_core.ros.process import GAVE_WAY, REFUSED
 _FIRST_DELAY_S = 0.25  # after Ctrl-C, lets launch learn that it is itself stopping
 _LONGEST_DELAY_S = 30.0
 _STABLE_S = 10.0  # a node that has lived this long had got past its start
-_RUN_ONCE = "player", "recorder"  # one would rewind, and the other find its bag already there
 
 
 class RespawnPolicy:
@@ -25,7 +24,10 @@ class RespawnPolicy:
         taken. Status 0 is no reason to stay down: it follows a signal to that node alone.
         """
         is_first_start = self._delay_s == 0
-        if self._name in _RUN_ONCE or status == GAVE_WAY or (status == REFUSED and is_first_start):
+        if status == GAVE_WAY or (status == REFUSED and is_first_start):
+            return None
+        # A player would rewind. A recorder continues its bag only if a kill has left that open.
+        if self._name == "player" or (self._name == "recorder" and status >= 0):
             return None
         now_s = time.monotonic()
         if is_first_start or now_s - self._started_s > _STABLE_S:

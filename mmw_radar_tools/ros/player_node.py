@@ -9,6 +9,7 @@ that is latched then serves a late listener, however many broadcasters were reco
 """
 
 import importlib
+import math
 import signal
 import time
 from collections import defaultdict
@@ -59,7 +60,7 @@ class PlayerNode(Node):
         self._static_transforms: dict[str, StaticTransforms] = defaultdict(StaticTransforms)
         self._played = 0
         self._playback = self._play()
-        self.create_timer(_TICK_S, lambda: next(self._playback, None), clock=STEADY)
+        self.create_timer(_TICK_S, lambda: next(self._playback), clock=STEADY)
         Diagnostics(self, self._settings.path, self._health)  # the node's timer keeps it alive
 
     def _health(self) -> Health:
@@ -79,6 +80,7 @@ class PlayerNode(Node):
             self.get_logger().error(str(error))
         yield from _wait_until(time.monotonic() + _DRAIN_S)
         signal.raise_signal(signal.SIGINT)
+        yield from _wait_until(math.inf)  # only an error ends the generator, and so fails the timer
 
     def _has_subscribers(self) -> bool:
         """Tell whether both the processing node and a subscriber to its points are there."""

@@ -27,6 +27,10 @@ def test_what_is_not_started_again(name, status):
     assert RespawnPolicy(name).delay_s(status) is None
 
 
+def test_a_killed_recorder_is_started_again():
+    assert RespawnPolicy("recorder").delay_s(-signal.SIGKILL) == 0.25
+
+
 def test_a_killed_node_is_started_again_while_the_others_run_on(ros, tmp_path):
     config, log = write_config(tmp_path / "a.yaml", "guard"), tmp_path / "log"
     only = "--only", "driver", "--only", "guard"
