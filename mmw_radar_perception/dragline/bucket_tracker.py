@@ -20,6 +20,7 @@ from scipy.spatial.transform import Rotation
 from mmw_radar_core.arrays import Array, concatenate
 from mmw_radar_perception.dragline.box_fit import fit_box
 from mmw_radar_perception.dragline.settings import Machine
+from mmw_radar_perception.evidence import Continuity
 from mmw_radar_perception.geometry.poses import SitePoints
 
 # The constants of this file are empirical, chosen on simulated swings or assumed.
@@ -61,7 +62,7 @@ class BucketTracker:
 
     Attributes:
         sightings: In order of time. A live caller removes those that it has used.
-        latest: The last sighting, however old, or None before the first.
+        latest: The last sighting, however old, or None since the start or a step back of the clock.
     """
 
     def __init__(self, machine: Machine) -> None:
@@ -73,6 +74,12 @@ class BucketTracker:
         self._recent_batches: list[SitePoints] = []  # the last two, ground included
         self.sightings: deque[Sighting] = deque()
         self.latest: Sighting | None = None
+        self._clock = Continuity(max_gap_s=np.inf, max_overlap_s=2 * _HALF_CROSSING_S)
+
+    def reset(self) -> None:
+        """Forget the track, and the points that wait to be searched."""
+        self._forget_track()
+        self.sightings.clear()
 
     def is_lost(self, time_s: float) -> bool:
         """Return whether there is no sighting within `machine.bucket_lost_s` of this time."""
@@ -87,6 +94,8 @@ class BucketTracker:
             until_s: The time up to which all points have now been given. A crossing that may go on
                 past it waits for the next batch.
         """
+        if self._clock.advance(until_s) is None:
+            self._forget_track()  # or the old sighting would seem new when its time came again
         outwards_m, sideways_m, _ = _to_boom_frame(points).T
         has_ray = points.range_m > 0  # the points of a surveyor's cloud have none
         under_boom = (outwards_m < self._max_sway_m) & (np.abs(sideways_m) < self._max_sway_m)
@@ -98,6 +107,10 @@ class BucketTracker:
         """Search the points that wait for the end of their crossing, as if it had ended."""
         if self._candidates:
             self._search(until_s=np.inf)
+
+    def _forget_track(self) -> None:
+        self._candidates, self._recent_batches = [], []
+        self.latest = None
 
     def _search(self, until_s: float) -> None:
         """Make a sighting of the largest crossing, then of the largest after it, and so on.

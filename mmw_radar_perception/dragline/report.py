@@ -46,7 +46,9 @@ class BucketPosition:
 class _MapTime:
     """A base class only so that `time_s` comes first: the last base's fields lead."""
 
-    time_s: float = reported("Time of the last echo in the map when the volumes were measured")
+    time_s: float = reported(
+        "Time of the last echo from the ground that the volumes include; 0 if the map is empty"
+    )
 
 
 @dataclass(frozen=True)
@@ -68,3 +70,8 @@ class TerrainReport(SiteVolumes):
     """
 
     bucket: BucketPosition = reported("Where the bucket was last seen")
+    age_s: float | None = reported(
+        "How long ago `time_s` was, which grows while no ground is seen. It is null if the map is "
+        "empty, until the first cloud after a start, and if the clock has stepped back.",
+        low=0,
+    )

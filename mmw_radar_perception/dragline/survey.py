@@ -43,6 +43,7 @@ class PointCounts:
     received: int = reported("All points, except those marked as ghosts", low=0)
     masked: int = reported("Points on the boom or the house", low=0)
     without_pose: int = reported("Points at a time for which there was no pose", low=0)
+    invalid: int = reported("Points with a value that no echo can have", low=0)
     ground: int = reported("Points that went into the map", low=0)
     not_ground: int = reported("Real echoes of something else, such as the bucket", low=0)
     stray: int = reported("False alarms", low=0)
@@ -76,6 +77,7 @@ class Survey:
             received=self._received,
             masked=self._masked,
             without_pose=self._without_pose,
+            invalid=self._batcher.invalid,
             ground=classified["ground"],
             not_ground=classified["not_ground"],
             stray=classified["stray"],
@@ -126,9 +128,23 @@ class Survey:
         self._batcher.catch_up()
 
     def reset(self) -> None:
-        """Forget the map, and the points that wait for it."""
+        """Forget the map, the points that wait for it, and the bucket's track."""
         self.map.reset()
+        self.bucket.reset()
         self._batcher.clear()
+
+    def finish(self) -> None:
+        """Flush at the end of a file, and warn of its invalid points.
+
+        Raises:
+            InputError: The map needed more than `terrain.max_memory_mb`.
+        """
+        self.flush()
+        self._batcher.warn_of_invalid()
+        if self.tiles_refused:
+            raise InputError(
+                "the map needs more than terrain.max_memory_mb; raise it, or use --cell"
+            )
 
     def _track_bucket(self, points: SitePoints, not_ground: Array) -> None:
         """Pass on to the tracker the points that the map has just classified."""
@@ -153,10 +169,9 @@ def survey_clouds(
     survey = Survey(config, track_bucket)
     for points in clouds:
         survey.add(points, poses)
-    survey.flush()
+    survey.finish()
     counts = survey.counts
     check_posed(counts.without_pose, counts.received - counts.masked, poses)
-    _check_within_memory_limit(survey)
     return survey
 
 
@@ -172,8 +187,7 @@ def survey_site_cloud(points: SitePoints, config: Config) -> Survey:
     """
     survey = Survey(config, track_bucket=False)
     survey.add_site_points(points)
-    survey.flush()
-    _check_within_memory_limit(survey)
+    survey.finish()
     return survey
 
 
@@ -230,11 +244,6 @@ def fit_heights(
             f"{source}: it shows too little ground for a map; check {setting}the file and its poses"
         )
     return surface
-
-
-def _check_within_memory_limit(survey: Survey) -> None:
-    if survey.tiles_refused:
-        raise InputError("the map needs more than terrain.max_memory_mb; raise it, or use --cell")
 
 
 def is_on_machine(xyz_m: Array, machine: Machine) -> Array:

@@ -7,34 +7,28 @@ higher. The *outline* is a polygon in plan, outside which neither counts.
 """
 
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import InputError, reading
+from mmw_radar_core.errors import InputError
 from mmw_radar_core.records import known
-from mmw_radar_core.safe_files import check_output, remove_leftovers
-from mmw_radar_perception.dragline.report import (
-    BucketPosition,
-    SiteVolumes,
-    TerrainReport,
-    VolumeReport,
-)
+from mmw_radar_core.storage import stored_path
+from mmw_radar_perception.dragline.map_saver import MapSaver
+from mmw_radar_perception.dragline.report import BucketPosition, SiteVolumes, TerrainReport
 from mmw_radar_perception.dragline.settings import Machine
+from mmw_radar_perception.dragline.site_volumes import VolumeMeter
 from mmw_radar_perception.dragline.survey import Survey
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.formats.outlines import read_outline
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_perception.terrain.store import SavedMap, read_map, write_map
 from mmw_radar_perception.terrain.surface_files import read_surface
-from mmw_radar_perception.volumes.comparison import compare
+from mmw_radar_perception.terrain.tiles import Tiles
 
-# The share of the time that measuring volumes may take. They span the whole site, so on a large one
-# they are measured less often than they are reported.
-_VOLUME_DUTY_CYCLE = 0.2
+_BACKLOG_FIT_S = 0.25  # of each report, for fitting a restored map; clouds queue up meanwhile
+_BACKLOG_STEP_TILES = 16  # fitted together, since on a far wall they share most of the work
 
 
 class Worksite:
@@ -42,9 +36,9 @@ class Worksite:
 
     Attributes:
         survey: The map and the bucket's tracker. The caller adds clouds to it.
-        reference: The surface from which cut and fill count, once it has been set.
+        reference: The tiles of heights from which cut and fill count. Empty until it is set.
         design: The surface in `terrain.design`, if there is one.
-        file: Where the map and the reference are saved, if `terrain.file` is set.
+        saver: It saves the map and the reference, if `terrain.file` is set.
     """
 
     def __init__(self, config: Config) -> None:
@@ -57,88 +51,87 @@ class Worksite:
         check_crs(settings.crs)
         self._bucket_height_m = config.get(Machine).bucket_size_m[2]  # length, width, height
         self.survey = Survey(config)
-        self.reference: Surface | None = None
+        heights = self.survey.map
 
         design_file = _optional_path(settings.design)
         self.design = read_surface(design_file, settings.cell_m) if design_file else None
         outline_file = _optional_path(settings.outline)
-        self._outline = read_outline(outline_file) if outline_file else None
+        outline = read_outline(outline_file) if outline_file else None
 
-        self._cached_volumes: SiteVolumes | None = None
-        self._cache_expiry_s = 0.0  # on the monotonic clock
+        file = stored_path(settings.file)
+        self.saver = MapSaver(file, heights) if file else None
+        self.reference: Tiles = self.saver.restored.reference if self.saver else {}
+        # The restored tiles that have no heights, as after a change of the fit's settings.
+        self._backlog = sorted(heights.cells.keys() - heights.fitted.keys())
+        self._meter = VolumeMeter(heights.settings, outline, self.design)
 
-        self._writer = ThreadPoolExecutor(1)  # one thread, so that saves land in order
-        self._last_save: Future | None = None
-        self.file = _optional_path(settings.file)
-        if self.file:
-            self._resume(self.file)
-
-    @property
-    def save_error(self) -> str:
-        """Why the last save failed. It is empty if that save succeeded or is still under way."""
-        if self._last_save is None or not self._last_save.done():
-            return ""
-        error = self._last_save.exception()
-        return f"the map is not saved: {error}" if error else ""
-
-    def save(self) -> None:
-        """Map all the points so far and save the map, returning once it is on the disk.
+    def save(self) -> Path:
+        """Map all the points so far and save the map, returning once its file alone holds it.
 
         Raises:
             InputError: `terrain.file` is not set, or cannot be written.
         """
-        if self.file is None:
+        if self.saver is None:
             raise InputError("the map has no file; set terrain.file")
         self.survey.flush()
-        self._start_save(self.file).result()
+        self.saver.start(self.reference, whole=True).result()
+        return self.saver.file
 
     def save_in_background(self) -> None:
-        """Start to save the map, unless it has no file or the last save is still under way."""
-        idle = self._last_save is None or self._last_save.done()
-        if self.file and idle:
-            self._start_save(self.file)
+        """Start to save the changes, unless there is no file or the last save is under way."""
+        if self.saver and self.saver.is_idle:
+            self.saver.start(self.reference, whole=False)
+
+    def close(self) -> None:
+        """Wait for the work that is under way, and end its threads. Nothing more is saved."""
+        self._meter.close()
+        if self.saver:
+            self.saver.close()
 
     def reset(self) -> Path | None:
-        """Forget the map and the reference, after saving a backup if there is a map to save.
+        """Forget the map, the reference and the bucket, after writing a backup of the map.
 
         Returns:
-            The backup's path, or None if the map has no file. An empty map leaves whatever is at
-            that path as it is.
+            The backup's path. None if none was written, since the map is empty or has no file.
 
         Raises:
             InputError: The backup cannot be written. The map is then kept.
         """
-        backup = self.file.with_suffix(".before-reset.npz") if self.file else None
         self.survey.flush()
-        if backup and self.survey.map.cells:
-            self._start_save(backup).result()
+        backup = None
+        if self.saver and self.survey.map.cells:
+            backup = self.saver.back_up(self.reference, "reset")
         self.survey.reset()
-        self._replace_reference(None)
+        self._backlog.clear()
+        self._replace_reference({})
         return backup
 
     def set_reference(self) -> None:
         """Count cut and fill from the map as it is now.
 
         Raises:
-            InputError: The map has no known height, or spans too many cells for one grid.
+            InputError: The map has no known height.
         """
         self.survey.catch_up()  # maps the points of a slow scan that are still queued
-        surface = self.survey.map.surface()
-        if not np.isfinite(surface.height_m).any():
+        fitted = self._fit_site()
+        if not any(np.isfinite(tile["height_m"]).any() for tile in fitted.values()):
             raise InputError("the map is empty; let the radar scan first")
-        self._replace_reference(surface)
+        self._replace_reference(fitted)
 
-    def volumes(self) -> SiteVolumes:
-        """Measure what has moved since the reference, and what is left to reach the design."""
-        moved = VolumeReport.unknown("no reference is set; call terrain/set_reference")
-        to_design = None
-        if self.reference is not None or self.design is not None:
-            current = self.survey.map.surface()  # slow, so it is fitted only if it is needed
-            if self.design is not None:
-                to_design = self._compare(current, self.design)
-            if self.reference is not None:
-                moved = self._compare(self.reference, current)
-        return SiteVolumes(time_s=self.survey.map.time_s, **vars(moved), design=to_design)
+    def volumes(self, wait_s: float | None = None) -> SiteVolumes:
+        """Measure what has moved since the reference, and what is left to reach the design.
+
+        Args:
+            wait_s: If given, return after about this long with the last result that there is,
+                which has its own time. The measuring goes on in the background.
+        """
+        time_s = self.survey.map.ground_time_s
+        if self.reference or self.design is not None:
+            if wait_s is None or (self._meter.is_idle and self._work_off_backlog()):
+                self._meter.start(self._fit_site(), self.reference, time_s)
+            if latest := self._meter.latest(wait_s):
+                return latest
+        return self._meter.pending(bool(self.reference), time_s)
 
     def report_bucket(self, ground: Surface, time_s: float) -> BucketPosition:
         """Report where the bucket was last seen, or that it is lost.
@@ -166,48 +159,41 @@ class Worksite:
             height_m=known(z - ground_m - self._bucket_height_m / 2),  # None over unknown ground
         )
 
-    def report(self, bucket: BucketPosition) -> TerrainReport:
-        """Join the bucket's report to the volumes, which on a large site may be a little old."""
-        return TerrainReport(**vars(self._recent_volumes()), bucket=bucket)
+    def report(
+        self, bucket: BucketPosition, now_s: float | None, wait_s: float | None = None
+    ) -> TerrainReport:
+        """Join the bucket's report to the volumes, which `wait_s` is passed on for.
 
-    def _recent_volumes(self) -> SiteVolumes:
-        """Return the volumes, measuring them again only as often as the duty cycle allows."""
-        start_s = time.monotonic()
-        if self._cached_volumes is None or start_s >= self._cache_expiry_s:
-            self._cached_volumes = self.volumes()
-            elapsed_s = time.monotonic() - start_s
-            self._cache_expiry_s = start_s + elapsed_s / _VOLUME_DUTY_CYCLE
-        return self._cached_volumes
+        Args:
+            now_s: The present time on the points' clock, or None if no cloud has told it yet.
+        """
+        volumes = self.volumes(wait_s)
+        age_s = None if now_s is None or not self.survey.map.cells else now_s - volumes.time_s
+        if age_s is not None and age_s < 0:  # the clock has stepped back
+            age_s = None
+        return TerrainReport(**vars(volumes), bucket=bucket, age_s=age_s)
 
-    def _compare(self, before: Surface, after: Surface) -> VolumeReport:
-        """Sum the differences of height inside the outline into cut and fill, or report why not."""
-        try:
-            return VolumeReport.measured(compare(before, after, self._outline).volumes)
-        except InputError as error:
-            return VolumeReport.unknown(str(error))
+    def _fit_site(self) -> Tiles:
+        """Return the site's heights, after fitting those that have changed."""
+        return self.survey.map.fit(self.survey.map.site_tiles())
 
-    def _replace_reference(self, reference: Surface | None) -> None:
-        """Set the reference, and start to save it with the map if there is a file."""
+    def _work_off_backlog(self) -> bool:
+        """Fit restored tiles for a short time, and return whether none is left."""
+        deadline_s = time.monotonic() + _BACKLOG_FIT_S
+        while self._backlog and time.monotonic() < deadline_s:
+            self.survey.map.fit(self._backlog[-_BACKLOG_STEP_TILES:])
+            del self._backlog[-_BACKLOG_STEP_TILES:]
+        return not self._backlog
+
+    def _replace_reference(self, reference: Tiles) -> None:
+        """Set the reference, and start to save it if there is a file.
+
+        The map is saved whole, so that no single damaged file can bring the old reference back.
+        """
         self.reference = reference
-        self._cached_volumes = None
-        if self.file:
-            self._start_save(self.file)
-
-    def _start_save(self, file: Path) -> Future:
-        """Copy the map and the reference, and have the writer's thread save the copy."""
-        snapshot = SavedMap.of(self.survey.map, self.reference)
-        self._last_save = self._writer.submit(write_map, file, snapshot)
-        return self._last_save
-
-    def _resume(self, file: Path) -> None:
-        """Check that the map's file can be written, and load it if it exists."""
-        check_output(file, [".npz"])
-        remove_leftovers(file)  # the scratch files of saves that were killed
-        if file.exists():
-            saved = read_map(file)
-            with reading(file, "a terrain map"):  # so that an error names the file
-                saved.restore(self.survey.map)
-            self.reference = saved.reference
+        self._meter.discard()
+        if self.saver:
+            self.saver.start(reference, whole=True)
 
 
 def _optional_path(setting: str) -> Path | None:

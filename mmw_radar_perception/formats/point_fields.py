@@ -87,6 +87,8 @@ def to_site_points(columns: dict[str, Array]) -> SitePoints:
 def _to_attributes(columns: dict[str, Array], echo_columns: dict[str, Array]) -> dict[str, Array]:
     """Collect the attributes of `Points`. A missing or NaN value, except a position, is zero.
 
+    An infinite value stays so, for the map to drop its point.
+
     Args:
         columns: The source of position and time.
         echo_columns: The source of range, power and the echo's other properties.
@@ -94,11 +96,15 @@ def _to_attributes(columns: dict[str, Array], echo_columns: dict[str, Array]) ->
     zeros = np.zeros(len(columns["x"]))
     attributes = {
         "xyz_m": np.column_stack([columns[axis] for axis in "xyz"]),
-        "time_s": np.nan_to_num(columns.get("time", zeros)),
+        "time_s": _zero_for_nan(columns.get("time", zeros)),
         "ghost": zeros,  # ghosts are never written
     }
     if "power_db" in echo_columns:  # as a LAS file names it
         echo_columns = echo_columns | {"intensity": echo_columns["power_db"]}
     for name, attribute in FIELDS.items():
-        attributes[attribute] = np.nan_to_num(echo_columns.get(name, zeros))
+        attributes[attribute] = _zero_for_nan(echo_columns.get(name, zeros))
     return attributes
+
+
+def _zero_for_nan(values: Array) -> Array:
+    return np.where(np.isnan(values), 0.0, values)

@@ -8,6 +8,7 @@ the planned surface. A *sighting* is the bucket's pose at one crossing of the be
 """
 
 import time
+from dataclasses import replace
 
 from rclpy.node import Node
 
@@ -16,7 +17,7 @@ from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
-from mmw_radar_core.ros.messages import header
+from mmw_radar_core.ros.messages import STEADY, header
 from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.dragline.settings import Machine
@@ -27,6 +28,12 @@ from mmw_radar_perception.ros.posed_clouds import PosedClouds
 from mmw_radar_perception.ros.result_publisher import run_trigger_action
 from mmw_radar_perception.ros.terrain_topics import TerrainTopics
 from mmw_radar_perception.terrain.settings import Terrain
+
+_VOLUMES_WAIT_S = 0.1  # volumes that take longer go out with the next report
+_OUTLYING_WARNING = (
+    "some ground lies far from the site, and is left out of the volumes; check the poses, or reset "
+    "the map if the machine has moved"
+)
 
 
 class TerrainNode(Node):
@@ -44,27 +51,33 @@ class TerrainNode(Node):
         self._topics = TerrainTopics(self, config.get(Machine))
         # The centre of the tile that was seen last, and the radar's position once it has a pose.
         self._view_centre_m = self._survey.map.last_place_m()
-        self._last_cloud_s = time.monotonic()
+        # The end of the last cloud on its own clock, and when it arrived on the monotonic one.
+        self._cloud_end_s: float | None = None
+        self._cloud_arrival_s = 0.0
         self._counter_deltas = CounterDeltas()
 
         self._topics.serve(save=self._save, reset=self._reset, set_reference=self._set_reference)
-        self.create_timer(settings.publish_period_s, self._publish)
-        self.create_timer(settings.save_period_s, self._site.save_in_background)
+        # On the steady clock, so that both go on while simulated time stands still.
+        self.create_timer(settings.publish_period_s, self._publish, clock=STEADY)
+        self.create_timer(settings.save_period_s, self._site.save_in_background, clock=STEADY)
         Diagnostics(self, config.profile, self._check_health)  # the node's timer keeps it alive
 
     def destroy_node(self) -> None:
         """Map the clouds that still wait for poses, and save the map if it has a file."""
-        self._clouds.release(wait=False)
-        if self._site.file:
-            self.get_logger().info(run_trigger_action(self._save).message)
+        try:
+            self._clouds.release(wait=False)
+        finally:
+            if self._site.saver:
+                self.get_logger().info(run_trigger_action(self._save).message)
+        self._site.close()
         super().destroy_node()
 
     def _on_cloud(self, scan: Scan, poses: Trajectory | None) -> None:
         """Add a cloud to the survey, and publish each new sighting of the bucket at once."""
+        self._cloud_end_s, self._cloud_arrival_s = scan.end_s, time.monotonic()
         self._survey.add(scan.points, poses)
         if poses is not None and len(scan.points) > 0:
             self._view_centre_m = poses.position_m[-1]
-            self._last_cloud_s = time.monotonic()
         sightings = self._survey.bucket.sightings  # a queue, which the survey fills
         while sightings:
             self._topics.publish_sighting(sightings.popleft(), self._clouds.poses.frame)
@@ -75,19 +88,22 @@ class TerrainNode(Node):
         height_map = self._survey.map
         view = height_map.surface(self._view_centre_m, height_map.view_m)  # out to that distance
 
-        # The map's time stops with the clouds. The wait since then is added, so that the bucket
-        # is reported lost if the radar falls silent.
-        now_s = height_map.time_s + time.monotonic() - self._last_cloud_s
-        bucket = self._site.report_bucket(view, now_s)
+        now_s = self._now_s()
+        bucket = self._site.report_bucket(view, height_map.time_s if now_s is None else now_s)
         sighting = None if bucket.lost else self._survey.bucket.latest
 
         site_header = header(height_map.time_s, self._clouds.poses.frame)
         self._topics.publish_map(view, self._site.design, sighting, site_header)
-        self._topics.publish_results(self._site.report(bucket))
+        self._topics.publish_results(self._site.report(bucket, now_s, _VOLUMES_WAIT_S))
+
+    def _now_s(self) -> float | None:
+        """Return the time on the points' clock, which runs on if the radar falls silent."""
+        if self._cloud_end_s is None:
+            return None
+        return self._cloud_end_s + time.monotonic() - self._cloud_arrival_s
 
     def _save(self) -> str:
-        self._site.save()
-        return f"saved {self._site.file}"
+        return f"saved {self._site.save()}"
 
     def _reset(self) -> str:
         backup = self._site.reset()
@@ -99,13 +115,30 @@ class TerrainNode(Node):
 
     def _check_health(self) -> Health:
         """Report the node's health since the last call, and flush the survey if points stopped."""
-        counts = to_plain(self._survey.counts) | {"tiles_refused": self._survey.tiles_refused}
+        survey, saver = self._survey, self._site.saver
+        counts = to_plain(survey.counts) | {
+            "tiles_refused": survey.tiles_refused,
+            "outlying_cells": survey.map.count_occupied(excluded=survey.map.site_tiles()),
+        }
         increased = self._counter_deltas(**counts)  # the names of those that have risen
-        health = self._clouds.health(counts | {"tiles": len(self._survey.map.cells)})
+        dropped_cells = saver.restored.dropped_cells if saver else 0
+        totals = {"tiles": len(survey.map.cells), "dropped_cells": dropped_cells}
+        health = self._clouds.health(counts | totals)
         if "received" not in increased:
-            self._survey.flush()  # no later point will come to close the last batch
+            survey.flush()  # no later point will come to close the last batch
             health = health.or_else(warning="the clouds are empty")
+        if "invalid" in increased:
+            health = health.or_else(warning="points are placed where no ground is; check the poses")
         if "tiles_refused" in increased:
             advice = "new ground is refused; raise terrain.max_memory_mb, or reset the map"
             health = health.or_else(error=advice)
-        return health.or_else(error=self._site.save_error)
+        if counts["outlying_cells"]:
+            health = _with_warning(health, _OUTLYING_WARNING)
+        if saver is None:
+            return health
+        return _with_warning(health, saver.damage).or_else(error=saver.error)
+
+
+def _with_warning(health: Health, warning: str) -> Health:
+    """Add a lasting warning after any other, so that neither hides the other."""
+    return replace(health, warning="; ".join(filter(None, [health.warning, warning])))

@@ -19,7 +19,11 @@ Heights are fitted only when a surface is asked for, and only where cells have c
 9. `fitting.uncertainty` gives each height its sigma. A cell over the sigma limit stays unknown.
 10. `fitting.cache` keeps the result until the cells that it depends on change.
 
-`store` saves the map and restores it, and `settings` declares the `terrain` section.
+`plausibility` keeps out values that no ground has, `parts` tells the site from ground that wrong
+poses have put far away, and `classification.lockout` recovers from poses with a wrong height.
+
+A `saved_map` is a snapshot. `store` reads it from its files, each in the `map_format`, and
+`map_keeper` keeps those files up to date for a node. `settings` declares the `terrain` section.
 
 The site frame is fixed to the ground, with x east, y north and z up. Grids are indexed
 [row, column], with rows from south to north and columns from west to east. The footprint is the

@@ -14,8 +14,10 @@ from itertools import pairwise
 import numpy as np
 
 from mmw_radar_core.arrays import Array, concatenate
+from mmw_radar_core.errors import warn
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.terrain.height_map import HeightMap
+from mmw_radar_perception.terrain.plausibility import plausible_points
 
 # A batch ends at the first whole period at which it has enough points. Both values are empirical:
 # a spinning scan shows a patch of ground in one period, and a stepped scan needs several.
@@ -28,7 +30,11 @@ _TIME_ROUNDING_S = 3e-5
 
 
 class Batcher:
-    """Collects points in the ground-fixed site frame, and adds them to a height map in batches."""
+    """Collects points in the ground-fixed site frame, and adds them to a height map in batches.
+
+    Attributes:
+        invalid: How many points were dropped for a value that no echo can have.
+    """
 
     def __init__(
         self,
@@ -42,6 +48,7 @@ class Batcher:
             on_classified: Called with the points that have reached the map for the first time,
                 and a mask [points] of those that are real echoes but not ground.
         """
+        self.invalid = 0
         self._map = height_map
         self._on_classified = on_classified
         self._parts: list[SitePoints] = []  # of the open batch; each lies within one period
@@ -50,7 +57,9 @@ class Batcher:
 
     def add(self, points: SitePoints) -> None:
         """Append points, in order of time, and map every batch that they complete."""
-        for part in _split_by_period(points):
+        valid = plausible_points(points)
+        self.invalid += len(points) - len(valid)
+        for part in _split_by_period(valid):
             if self._parts and self._starts_new_batch(part.time_s[0]):
                 self._close_batch()
             self._parts.append(part)
@@ -74,6 +83,11 @@ class Batcher:
         self._batch_size = 0
         self._mapped_size = 0
 
+    def warn_of_invalid(self) -> None:
+        """Warn, at the end of a file, if any of its points were dropped."""
+        if self.invalid:
+            warn(f"{self.invalid} points with an impossible value are left out")
+
     def _starts_new_batch(self, time_s: float) -> bool:
         """Decide whether a point at this time ends the open batch and starts the next."""
         last_times_s = self._parts[-1].time_s
@@ -82,13 +96,16 @@ class Batcher:
         periods = _period_number(np.array([time_s, last_times_s[-1]]))
         in_new_period = np.ptp(periods) > 0
         full = self._batch_size >= _MIN_BATCH_POINTS
-        return bool(went_back or paused or (in_new_period and full))
+        stood_still = time_s == last_times_s[0]  # as when every cloud has the same stamp
+        return bool(went_back or paused or (full and (in_new_period or stood_still)))
 
     def _close_batch(self) -> None:
         """Map the open batch for good, and start an empty one."""
-        self._map_batch(provisional=False)
-        self._map.commit()  # in case all of it had already been mapped provisionally
-        self.clear()
+        try:
+            self._map_batch(provisional=False)
+        finally:  # so that a batch that raises is not tried again with every cloud
+            self._map.commit()  # in case all of it had already been mapped provisionally
+            self.clear()
 
     def _map_batch(self, provisional: bool) -> None:
         """Map the whole open batch, in place of any provisional version of it."""

@@ -10,19 +10,21 @@ as from a boom, and otherwise *oblique*. A *stray* is a false alarm or a multipa
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import InputError
+from mmw_radar_core.errors import warn
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
+from mmw_radar_perception.terrain import parts, plausibility
 from mmw_radar_perception.terrain.beam import Beam
 from mmw_radar_perception.terrain.cells import (
     CELL_DTYPE,
@@ -30,6 +32,8 @@ from mmw_radar_perception.terrain.cells import (
     clear_cells,
     point_height_variance,
 )
+from mmw_radar_perception.terrain.classification import lockout
+from mmw_radar_perception.terrain.classification.bins import Bins
 from mmw_radar_perception.terrain.classification.oblique import (
     SEARCH_RADIUS_FOOTPRINTS,
     classify_oblique,
@@ -37,6 +41,7 @@ from mmw_radar_perception.terrain.classification.oblique import (
 from mmw_radar_perception.terrain.classification.overhead import classify_overhead, overhead_window
 from mmw_radar_perception.terrain.classification.point_classes import PointClasses
 from mmw_radar_perception.terrain.classification.strays import confirm_by_neighbours
+from mmw_radar_perception.terrain.fitted_surface import join_tiles, spanning_window
 from mmw_radar_perception.terrain.fitting.cache import FitCache
 from mmw_radar_perception.terrain.fitting.estimator import (
     HEIGHT_DTYPE,
@@ -52,6 +57,7 @@ from mmw_radar_perception.terrain.tiles import (
     TileKey,
     Tiles,
     Window,
+    changed_keys,
     read_window,
     write_window,
 )
@@ -66,6 +72,9 @@ _TILE_BORDER_CELLS = 2  # tiles are made this far round ground, since a filled g
 # The view radius when `terrain.view_m` is 0, which means automatic.
 _MIN_AUTOMATIC_VIEW_M = 150.0  # the least radius, which holds all of a dragline's swing
 _VIEW_PER_RANGE = 1.25  # over 1, since a cell's echoes may lie farther away than its mean
+_MAX_AUTOMATIC_VIEW_CELLS = 2000  # so that a few wild ranges cannot make a view of gigabytes
+
+_CLOCK_STEP_S = 1.0  # an echo this much later than the last batch was stamped by another clock
 
 _LAYERS = "sigma_m", "count", "age_s"  # of a surface, besides its heights
 
@@ -81,16 +90,13 @@ class MapCounts(TypedDict):
 
 @dataclass
 class _Checkpoint:
-    """The state of the map before a provisional batch.
+    """The state of the map before a provisional batch."""
 
-    Attributes:
-        tiles: Copies of the tiles that the batch may have changed; None for one that it made.
-    """
-
+    cells: Tiles
     counts: MapCounts
     previous_batch: SitePoints | None
     max_ground_range_m: float
-    tiles: dict[TileKey, Array | None] = field(default_factory=dict)
+    rejected_batches: int
 
 
 class HeightMap:
@@ -99,6 +105,7 @@ class HeightMap:
     Attributes:
         cells: The tiles, of `CELL_DTYPE`. They exist only near ground that was seen.
         time_s: The end of the last batch, on the points' clock.
+        ground_time_s: The end of the last batch that showed any ground. Zero in an empty map.
         counts: Totals since this object was made, which a reset leaves as they are.
     """
 
@@ -108,11 +115,14 @@ class HeightMap:
         self.estimator = HeightEstimator(self.settings, config.get(PoseSettings), self._beam)
         self.cells: Tiles = {}
         self.time_s = 0.0
+        self.ground_time_s = 0.0
         self.counts = MapCounts(ground=0, not_ground=0, stray=0, tiles_refused=0)
         self._fits = FitCache()
         self._previous_batch: SitePoints | None = None
         self._max_ground_range_m = 0.0
+        self._rejected_batches = 0  # in a row, of which most was not ground
         self._checkpoint: _Checkpoint | None = None
+        self._occupancy: dict[TileKey, int] = {}  # cells with an echo, in tiles that were counted
 
     @property
     def fitted(self) -> Tiles:
@@ -125,7 +135,9 @@ class HeightMap:
         """How far round the radar the map is shown: `terrain.view_m`, or automatic if that is 0."""
         if self.settings.view_m > 0:
             return self.settings.view_m
-        return max(_MIN_AUTOMATIC_VIEW_M, _VIEW_PER_RANGE * self._max_ground_range_m)
+        farthest_m = _MAX_AUTOMATIC_VIEW_CELLS * self.settings.cell_m
+        ground_m = min(_VIEW_PER_RANGE * self._max_ground_range_m, farthest_m)
+        return max(_MIN_AUTOMATIC_VIEW_M, ground_m)
 
     def add(self, points: SitePoints, provisional: bool = False) -> Array:
         """Classify a batch, clear the cells that it contradicts, and add its ground to the map.
@@ -155,6 +167,8 @@ class HeightMap:
             ground[rows], not_ground[rows] = classes.ground, classes.not_ground
 
         self._previous_batch = points
+        if ground.any():
+            self.ground_time_s = self.time_s
         ground_range_m = np.where(ground, points.range_m, 0)
         self._max_ground_range_m = float(ground_range_m.max(initial=self._max_ground_range_m))
         self.counts["ground"] += int(np.count_nonzero(ground))
@@ -171,18 +185,17 @@ class HeightMap:
         checkpoint = self._checkpoint
         if checkpoint is None:
             return
-        for key, old_tile in checkpoint.tiles.items():
-            if old_tile is None:
-                del self.cells[key]
-            elif old_tile.tobytes() == self.cells[key].tobytes():
-                continue  # unchanged, so the fits round it still hold
+        for key in changed_keys(checkpoint.cells, self.cells):
+            if key in checkpoint.cells:
+                self.cells[key] = checkpoint.cells[key]
             else:
-                self.cells[key] = old_tile
-            changed = Window.around_tiles([key])
-            self._fits.invalidate(changed, changed.padded(MIN_MARGIN_CELLS).tile_keys())
+                del self.cells[key]
+            self._occupancy.pop(key, None)
+            self._drop_fits_round(key)
         self.counts.update(checkpoint.counts)
         self._previous_batch = checkpoint.previous_batch
         self._max_ground_range_m = checkpoint.max_ground_range_m
+        self._rejected_batches = checkpoint.rejected_batches
         self._checkpoint = None
 
     def surface(
@@ -195,62 +208,125 @@ class HeightMap:
 
         Args:
             centre_m: [2] or [3] A place in the site frame. If given, only tiles near it are used.
+                Otherwise those of the site are, with a warning if any ground lies too far from it.
             radius_m: Half the width of the square round `centre_m` that a tile must touch.
             progress: Called before each tile, with how many are done and how many there are.
 
         Returns:
             The heights, cropped to the cells that are known, with the layers `sigma_m`, `count`
-            (of echoes) and `age_s` (from the nearest echo to `time_s`). An unknown cell is NaN.
+            (of echoes) and `age_s` (from the nearest echo to `time_s`). An unknown cell is NaN,
+            and so is the age of one that was seen before the clock stepped back.
 
         Raises:
-            InputError: The tiles lie too far apart for one grid.
+            InputError: One connected stretch of ground is too large for one grid.
         """
-        keys = list(self.cells) if centre_m is None else self._tiles_round(centre_m, radius_m)
-        window = Window.around_tiles(keys if keys else [(0, 0)])
-        if window.rows * window.columns > MAX_CELLS:
-            raise InputError(
-                f"the map spans {window.columns} × {window.rows} cells, over {MAX_CELLS}; "
-                "check the poses for a jump, or use larger cells"
-            )
+        keys = (
+            self._tiles_of_one_grid() if centre_m is None else self._tiles_round(centre_m, radius_m)
+        )
+        spanning_window(keys)  # refuses too large a grid before the long work
+        fitted = self.fit(keys, progress)
+        return join_tiles(
+            keys,
+            _LAYERS,
+            lambda key: self._tile_layers(fitted[key], self.cells[key]),
+            self.settings.cell_m,
+            self.settings.crs,
+        ).cropped()
 
+    def fit(
+        self, keys: list[TileKey], progress: Callable[[int, int], None] = lambda done, total: None
+    ) -> Tiles:
+        """Fit those of these tiles that have changed, and return the heights of all of them."""
         fitted = self.fitted  # the cache itself, which `self._fits.store` fills below
         shared_blocks: SharedBlocks = {}
-        grids = np.full((1 + len(_LAYERS), window.rows, window.columns), np.nan, np.float32)
         for done, key in enumerate(keys):
             progress(done, len(keys))
             if key not in fitted:
                 self._fits.store(key, self.estimator.fit_block(key, self.cells, shared_blocks))
-            rows, columns = window.tile_region(key)
-            grids[:, rows, columns] = self._tile_layers(fitted[key], self.cells[key])
+        return {key: fitted[key] for key in keys}
 
-        height_m, *layer_grids = grids[:, ::-1]  # a surface's rows run from north to south
-        layers = dict(zip(_LAYERS, layer_grids, strict=True))
-        cell_m = self.settings.cell_m
-        west_m, north_m = window.west * cell_m, (window.south + window.rows) * cell_m
-        return Surface(height_m, west_m, north_m, cell_m, self.settings.crs, layers).cropped()
+    def site_tiles(self) -> list[TileKey]:
+        """List the site's tiles: all but those that wrong poses seem to have put far away."""
+        return [key for part in self._site_parts() for key in part]
+
+    def count_occupied(self, excluded: Iterable[TileKey] = ()) -> int:
+        """Count the cells that hold an echo, in all tiles but these."""
+        return sum(map(self._count_in_tile, self.cells.keys() - excluded))
 
     def last_place_m(self) -> Array:
         """Return the centre [east, north] of the tile seen last, or of tile (0, 0) if none was."""
-        row, column = max(
-            self.cells, key=lambda key: self.cells[key]["seen_s"].max(), default=(0, 0)
-        )
+
+        def age_s(key: TileKey) -> float:
+            return float(np.abs(self.ground_time_s - self.cells[key]["seen_s"]).min())
+
+        row, column = min(self.cells, key=age_s, default=(0, 0))
         return (np.array([column, row]) + 0.5) * TILE_WIDTH * self.settings.cell_m
 
-    def load(self, cells: Tiles, time_s: float) -> None:
-        """Replace the map by the tiles of a saved one, whose last batch ended at `time_s`."""
+    def load(self, cells: Tiles, fitted: Tiles, time_s: float) -> int:
+        """Replace the map by a saved one, without its impossible cells and its distant outliers.
+
+        Args:
+            fitted: The heights of those tiles for which they are known.
+            time_s: The end of its last batch.
+
+        Returns:
+            How many cells with an echo were dropped.
+        """
         self.reset()
         self.cells.update(cells)
-        self.time_s = time_s
-        tile_ranges_m = (tile["range_m"].max() for tile in cells.values())
+        plausibility.clear_impossible_cells(self.cells)
+        site_parts = self._site_parts()
+        self.cells = {key: self.cells[key] for part in site_parts for key in part}
+        for part in site_parts:
+            plausibility.clear_wild_heights(self.cells, part)
+        self._occupancy.clear()
+
+        self.fitted.update({key: tile for key, tile in fitted.items() if key in self.cells})
+        dropped = 0
+        for key in changed_keys(cells, self.cells):
+            dropped += int(np.count_nonzero(cells[key]["count"]))
+            if key in self.cells:
+                dropped -= self._count_in_tile(key)
+                self._drop_fits_round(key)
+
+        self.time_s = self.ground_time_s = time_s if plausibility.is_plausible_time(time_s) else 0.0
+        tile_ranges_m = (tile["range_m"].max() for tile in self.cells.values())
         self._max_ground_range_m = float(max(tile_ranges_m, default=0))
+        return dropped
 
     def reset(self) -> None:
         """Forget all ground."""
         self.cells.clear()
+        self.ground_time_s = 0.0
         self._fits.clear()
+        self._occupancy.clear()
         self._previous_batch = None
         self._max_ground_range_m = 0.0
+        self._rejected_batches = 0
         self._checkpoint = None
+
+    def _site_parts(self) -> list[list[TileKey]]:
+        return parts.find_site(self.cells, self.settings, self._count_in_tile)
+
+    def _count_in_tile(self, key: TileKey) -> int:
+        """Count a tile's cells that hold an echo, unless that is known already."""
+        if key not in self._occupancy:
+            self._occupancy[key] = int(np.count_nonzero(self.cells[key]["count"]))
+        return self._occupancy[key]
+
+    def _tiles_of_one_grid(self) -> list[TileKey]:
+        """List the site's tiles that one grid can span, and warn if ground is left out."""
+        keys = parts.within_one_grid(self._site_parts(), MAX_CELLS)
+        if left_out := self.count_occupied(excluded=keys):
+            warn(
+                f"{left_out} cells lie too far from the rest of the map, and are left out; "
+                "check the poses for a jump"
+            )
+        return keys
+
+    def _drop_fits_round(self, key: TileKey) -> None:
+        changed = Window.around_tiles([key])
+        self._fits.invalidate(changed, changed.padded(MIN_MARGIN_CELLS).tile_keys())
 
     def _split_by_extent(
         self, points: SitePoints, rows: Array
@@ -291,9 +367,24 @@ class HeightMap:
         cells = read_window(self.cells, window)
 
         variance_m2 = point_height_variance(points, self._beam.sigma_rad)
-        classes = classify_overhead(
-            cells, cell_m, self._beam, points, positions, variance_m2, confirmed, self.time_s
+        classify = partial(
+            classify_overhead,
+            cell_m=cell_m,
+            beam=self._beam,
+            points=points,
+            positions=positions,
+            variance_m2=variance_m2,
+            confirmed=confirmed,
+            time_s=self.time_s,
         )
+        classes = classify(cells)
+
+        bins = Bins.covering(cells, cell_m, positions)
+        is_rejected = lockout.is_mostly_rejected(classes, bins)
+        self._rejected_batches = self._rejected_batches + 1 if is_rejected else 0
+        if self._rejected_batches >= lockout.LOCKOUT_BATCHES:
+            classes = lockout.overrule_map(cells, bins, points.xyz_m[:, 2], classify)
+
         touched = self._update_cells(cells, points, positions, variance_m2, classes)
         self._store_window(window, cells, touched, gap_radius_cells=0)
         return classes
@@ -363,7 +454,6 @@ class HeightMap:
             touched: The flat indices of those that have changed.
             gap_radius_cells: Tiles are also made this far from them, to hold wide filled gaps.
         """
-        self._copy_to_checkpoint(window)
         refit_radius_cells = max(gap_radius_cells, MIN_MARGIN_CELLS)  # a fit reads that margin
         # One list of tile keys for each of the three distances from the changed cells.
         with_ground, with_gaps, to_refit = window.tiles_near(
@@ -372,6 +462,8 @@ class HeightMap:
         self._make_tiles(with_ground)  # these first, in case memory runs out
         self._make_tiles(sorted(set(with_gaps) - set(with_ground)))
         write_window(self.cells, window, cells)
+        for key in with_ground:
+            self._occupancy.pop(key, None)
         self._fits.invalidate(window, to_refit)
 
     def _make_tiles(self, keys: list[TileKey]) -> None:
@@ -383,19 +475,15 @@ class HeightMap:
                 self.counts["tiles_refused"] += 1
                 continue
             self.cells[key] = np.zeros((TILE_WIDTH, TILE_WIDTH), CELL_DTYPE)
-            if self._checkpoint is not None:
-                self._checkpoint.tiles[key] = None
 
     def _new_checkpoint(self) -> _Checkpoint:
-        return _Checkpoint(self.counts.copy(), self._previous_batch, self._max_ground_range_m)
-
-    def _copy_to_checkpoint(self, window: Window) -> None:
-        """Copy a window's tiles to the checkpoint, if there is one, before they first change."""
-        if self._checkpoint is None:
-            return
-        for key in window.tile_keys():
-            if key in self.cells and key not in self._checkpoint.tiles:
-                self._checkpoint.tiles[key] = self.cells[key].copy()
+        return _Checkpoint(
+            dict(self.cells),
+            self.counts.copy(),
+            self._previous_batch,
+            self._max_ground_range_m,
+            self._rejected_batches,
+        )
 
     def _tiles_round(self, centre_m: Array, radius_m: float) -> list[TileKey]:
         """Return the keys of the tiles that exist and touch a square round a place."""
@@ -408,5 +496,6 @@ class HeightMap:
     def _tile_layers(self, heights: Array, cells: Array) -> tuple[Array, ...]:
         """Return a tile's grid of heights and then those of `_LAYERS`, from its fit and cells."""
         count = np.where(np.isnan(heights["height_m"]), np.nan, cells["count"])
-        age_s = np.maximum(self.time_s - heights["seen_s"], 0)
+        age_s = self.time_s - heights["seen_s"]
+        age_s = np.where(age_s < -_CLOCK_STEP_S, np.nan, np.maximum(age_s, 0))
         return heights["height_m"], heights["sigma_m"], count, age_s

@@ -31,9 +31,15 @@ class Terrain(Settings):
     max_memory_mb: float = setting(
         1000.0, "Size of the map at which new ground is refused and counted", "MB", low=1
     )
+    site_gap_m: float = setting(
+        30_000.0,
+        "Ground farther than this from the rest of the map is taken to come from wrong poses",
+        "m",
+        low=2000,
+    )
     crs: str = setting("", "The site frame's coordinate system, such as EPSG:32755")
     file: str = setting("", "An .npz where the node keeps the map between runs", stored=True)
-    save_period_s: float = setting(60.0, "How often the map is saved to its file", "s", low=0.5)
+    save_period_s: float = setting(60.0, "How often the map's changes are saved", "s", low=0.5)
     publish_period_s: float = setting(2.0, "How often the map is published", "s", low=0.1)
     view_m: float = setting(
         0.0,

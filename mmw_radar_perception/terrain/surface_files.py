@@ -86,6 +86,7 @@ def _grid_radar_echoes(points: SitePoints, cell_m: float | None) -> Surface:
     batcher = Batcher(height_map)  # it adds the points to the map, in batches by their times
     batcher.add(points)
     batcher.flush()
+    batcher.warn_of_invalid()
     return height_map.surface()
 
 

@@ -3,6 +3,9 @@
 Cell [0, 0] has its south-west corner at the site's origin. Rows run from south to north, and
 columns from west to east. To work on the cells, a rectangle of them (a *window*) is copied out of
 the tiles into one array, and afterwards copied back.
+
+A tile is never changed in place: it is replaced. So a copy of the dictionary is a snapshot, and a
+tile that is still the same object has not changed.
 """
 
 from collections.abc import Iterator
@@ -137,11 +140,22 @@ def read_window(tiles: Tiles, window: Window) -> Array:
 
 
 def write_window(tiles: Tiles, window: Window, cells: Array) -> None:
-    """Copy a window's cells [rows, columns] back into those of its tiles that exist."""
+    """Replace each existing tile in which a window's cells [rows, columns] differ from its own."""
     raw_cells = cells.view(RAW_CELL_DTYPE)
     for key, in_window, in_tile in window.tile_overlaps():
-        if key in tiles:
-            tiles[key].view(RAW_CELL_DTYPE)[in_tile] = raw_cells[in_window]
+        if key not in tiles:
+            continue
+        raw_tile = tiles[key].view(RAW_CELL_DTYPE)
+        if raw_tile[in_tile].tobytes() != raw_cells[in_window].tobytes():
+            raw_tile = raw_tile.copy()
+            raw_tile[in_tile] = raw_cells[in_window]
+            tiles[key] = raw_tile.view(CELL_DTYPE)
+
+
+def changed_keys(old: Tiles, new: Tiles) -> list[TileKey]:
+    """List the tiles that were replaced, added or removed between two snapshots."""
+    replaced_or_added = [key for key, tile in new.items() if old.get(key) is not tile]
+    return replaced_or_added + [key for key in old if key not in new]
 
 
 def _tile_range(start: int, length: int) -> range:

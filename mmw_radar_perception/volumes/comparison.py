@@ -5,7 +5,8 @@ The result of the subtraction is known as a DEM of difference. `cut_fill` sums i
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from mmw_radar_perception.formats.crs import same_crs, shorten_crs
 from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
 from mmw_radar_perception.volumes.cut_fill import measure
+from mmw_radar_perception.volumes.quantiles import Quantiles, pooled_median
 from mmw_radar_perception.volumes.results import Comparison
 
 # A radar map's errors are correlated over at least this length, however small its cells. Empirical.
@@ -29,6 +31,31 @@ _FEET_MIN_DIFFERENCE_M = 5
 _FEET_MIN_IMPROVEMENT = 20
 # Two surveys of one place seldom differ by this much throughout. Empirical.
 _SUSPECT_OFFSET_M = 50
+
+
+@dataclass(frozen=True, eq=False)
+class HeightMisfits:
+    """How two surfaces' heights differ at the same places, in metres.
+
+    Attributes:
+        offset: The later height minus the earlier.
+        as_metres: The size of that.
+        as_feet: Its size if the "before" or the "after" heights are read as feet.
+    """
+
+    offset: Quantiles
+    as_metres: Quantiles
+    as_feet: dict[str, Quantiles]
+
+    @classmethod
+    def of(cls, before_m: Array, after_m: Array) -> "HeightMisfits":
+        """Summarise two arrays [cells] of finite heights."""
+        as_feet = {
+            "after": Quantiles.of(np.abs(after_m / _FEET_PER_METRE - before_m)),
+            "before": Quantiles.of(np.abs(before_m / _FEET_PER_METRE - after_m)),
+        }
+        offset_m = after_m - before_m
+        return cls(Quantiles.of(offset_m), Quantiles.of(np.abs(offset_m)), as_feet)
 
 
 def compare(before: Surface, after: Surface, outline: Outline | None = None) -> Comparison:
@@ -53,39 +80,109 @@ def compare(before: Surface, after: Surface, outline: Outline | None = None) -> 
         InputError: The coordinate systems differ, the heights of one surface seem to be in feet,
             the surfaces and the outline have no ground in common, or the grid is too large.
     """
-    crs = _choose_common_crs(before.crs, after.crs, "the two surfaces")
-    grid = _make_overlap_grid(before, after, crs)
-    x, y = grid.centres()
-    before_m = before.sample(x, y)
-    after_m = after.sample(x, y)
-    compared = np.isfinite(before_m + after_m)
-    if not compared.any():
-        raise InputError("the two surfaces have no ground in common; compare scans of one place")
-    _check_height_units(before_m[compared], after_m[compared])
-
-    with_sigma = [surface for surface in (before, after) if "sigma_m" in surface.layers]
-    variances = [surface.sample(x, y, "sigma_m") ** 2 for surface in with_sigma]
-    layers = {"sigma_m": np.sqrt(np.sum(variances, axis=0))} if variances else {}
-    difference = replace(grid, height_m=after_m - before_m, layers=layers)
+    crs = check_crs_agree(before.crs, after.crs, outline)
+    before_m, difference = subtract(before, after, crs)
+    compared = np.isfinite(difference.height_m)
+    after_m = before_m + difference.height_m
+    check_heights([HeightMisfits.of(before_m[compared], after_m[compared])])
 
     # `whole_m2` is the area that should have been compared. The result's `compared_fraction` is a
     # share of it, and so shows how much of the ground the volumes leave out.
+    share = counted_fraction(outline, difference)
     if outline is None:
-        counted_fraction = np.ones(x.shape)
-        compared_m2 = compared.sum() * grid.cell_m**2
-        whole_m2 = _known_area_m2(before) + _known_area_m2(after) - compared_m2  # their union
-    else:
-        counted_fraction = _rasterise_outline(outline, grid, compared)
+        compared_m2 = compared.sum() * difference.cell_m**2
+        whole_m2 = known_area_m2(before) + known_area_m2(after) - compared_m2  # their union
+    elif share[compared].any():
         whole_m2 = outline.area_m2
+    else:
+        raise outline_error(outline, difference)
 
-    # Errors are alike over this length, since fine cells within one coarse cell are interpolated
-    # from the same heights. Counted as independent, they would make noise pass for change and the
-    # volumes' standard deviations too small.
-    correlation_m = max(before.cell_m, after.cell_m)
-    if with_sigma:  # only a radar map states a sigma
-        correlation_m = max(correlation_m, _RADAR_CORRELATION_M)
-    correlation_cells = correlation_m / grid.cell_m
-    return measure(difference, counted_fraction, whole_m2, correlation_cells)
+    has_sigma = "sigma_m" in difference.layers
+    correlation_m = correlation_length_m(before.cell_m, after.cell_m, has_sigma)
+    return measure(difference, share, whole_m2, correlation_m / difference.cell_m)
+
+
+def check_crs_agree(before_crs: str, after_crs: str, outline: Outline | None) -> str:
+    """Return the coordinate system that two surfaces and an outline share, or refuse them."""
+    crs = _choose_common_crs(before_crs, after_crs, "the two surfaces")
+    if outline is not None and outline.crs:
+        _choose_common_crs(crs, outline.crs, "the surfaces and the outline")
+    return crs
+
+
+def subtract(before: Surface, after: Surface, crs: str) -> tuple[Array, Surface]:
+    """Sample both surfaces on the finer one's grid, where they overlap.
+
+    Returns:
+        The earlier heights, and the later ones minus those. If either surface states a sigma, the
+        difference has the layer `sigma_m`.
+    """
+    grid = _make_overlap_grid(before, after, crs)
+    before_m = _resample(before, grid)
+    with_sigma = [surface for surface in (before, after) if "sigma_m" in surface.layers]
+    variances = [_resample(surface, grid, "sigma_m") ** 2 for surface in with_sigma]
+    layers = {"sigma_m": np.sqrt(np.sum(variances, axis=0))} if variances else {}
+    return before_m, replace(grid, height_m=_resample(after, grid) - before_m, layers=layers)
+
+
+def correlation_length_m(first_cell_m: float, second_cell_m: float, has_sigma: bool) -> float:
+    """Return the length over which the errors of two surfaces' difference are alike.
+
+    Fine cells within one coarse cell are interpolated from the same heights. Counted as
+    independent, they would make noise pass for change and the volumes' sigmas too small.
+
+    Args:
+        has_sigma: Whether either surface states a sigma, as only a radar's map does.
+    """
+    return max(first_cell_m, second_cell_m, _RADAR_CORRELATION_M if has_sigma else 0.0)
+
+
+def do_overlap(first: Surface, second: Surface) -> bool:
+    """Tell whether two grids have any area in common."""
+    west_m, south_m, east_m, north_m = _overlap_bounds(first, second)
+    return west_m < east_m and south_m < north_m
+
+
+def check_heights(parts: Sequence[HeightMisfits]) -> None:
+    """Refuse heights that match the others only if read as feet, and warn of a large offset.
+
+    Surfaces with no ground in common are refused too.
+    """
+    if not any(part.offset.count for part in parts):
+        raise InputError("the two surfaces have no ground in common; compare scans of one place")
+    misfit_as_metres = pooled_median(part.as_metres for part in parts)
+    for name in ("after", "before"):
+        misfit_as_feet = pooled_median(part.as_feet[name] for part in parts)
+        feet_fit_better = misfit_as_feet < misfit_as_metres / _FEET_MIN_IMPROVEMENT
+        if misfit_as_metres > _FEET_MIN_DIFFERENCE_M and feet_fit_better:
+            raise InputError(
+                f"the '{name}' heights are about {_FEET_PER_METRE} times the others, as if in "
+                f"feet; give --{name}-unit ft"
+            )
+    offset_m = abs(pooled_median(part.offset for part in parts))
+    if offset_m > _SUSPECT_OFFSET_M:
+        warn(f"the surfaces lie {offset_m:.0f} m apart; check their height units and datums")
+
+
+def counted_fraction(outline: Outline | None, grid: Surface) -> Array:
+    """Return the fraction [rows, columns] of each cell that is inside the outline, if any."""
+    if outline is None:
+        return np.ones(grid.height_m.shape)
+    return outline.cell_fractions(*grid.centres(), grid.cell_m)
+
+
+def outline_error(outline: Outline, grid: Surface | None = None) -> InputError:
+    """Word the refusal of an outline that holds none of the compared ground."""
+    where = "" if grid is None else f" ({_describe_bounds(grid.bounds)})"
+    return InputError(
+        f"the outline ({_describe_bounds(outline.bounds)}) holds none of the compared ground"
+        f"{where}; draw it in the surfaces' coordinates"
+    )
+
+
+def known_area_m2(surface: Surface) -> float:
+    """Return the area of the cells that have a height."""
+    return float(np.isfinite(surface.height_m).sum() * surface.cell_m**2)
 
 
 def _choose_common_crs(first: str, second: str, subject: str) -> str:
@@ -106,14 +203,13 @@ def _choose_common_crs(first: str, second: str, subject: str) -> str:
 
 def _make_overlap_grid(before: Surface, after: Surface, crs: str) -> Surface:
     """Make an empty grid over the surfaces' overlap, whose cells are those of the finer one."""
-    west_m, south_m = np.maximum(before.bounds[:2], after.bounds[:2])
-    east_m, north_m = np.minimum(before.bounds[2:], after.bounds[2:])
-    if west_m >= east_m or south_m >= north_m:
+    if not do_overlap(before, after):
         raise InputError(
             f"the surfaces do not overlap ({_describe_bounds(before.bounds)}; "
             f"{_describe_bounds(after.bounds)}); check their coordinate systems and units"
         )
 
+    west_m, south_m, east_m, north_m = _overlap_bounds(before, after)
     finer = after if after.cell_m <= before.cell_m else before
     cell_m = finer.cell_m
     # Move the overlap's edges outwards on to the finer surface's grid lines.
@@ -128,45 +224,24 @@ def _make_overlap_grid(before: Surface, after: Surface, crs: str) -> Surface:
     return Surface(np.broadcast_to(np.nan, (rows, columns)), west_m, north_m, cell_m, crs)
 
 
-def _check_height_units(before: Array, after: Array) -> None:
-    """Refuse heights that match the others only if read as feet, and warn of a large offset.
-
-    Both arrays are [cells]: the heights at the same places, supposedly in metres. The misfit is
-    their median absolute difference.
-    """
-    for name, suspect, other in (("after", after, before), ("before", before, after)):
-        misfit_as_metres = np.median(np.abs(suspect - other))
-        misfit_as_feet = np.median(np.abs(suspect / _FEET_PER_METRE - other))
-        feet_fit_better = misfit_as_feet < misfit_as_metres / _FEET_MIN_IMPROVEMENT
-        if misfit_as_metres > _FEET_MIN_DIFFERENCE_M and feet_fit_better:
-            raise InputError(
-                f"the '{name}' heights are about {_FEET_PER_METRE} times the others, as if in "
-                f"feet; give --{name}-unit ft"
-            )
-    offset_m = abs(float(np.median(after - before)))
-    if offset_m > _SUSPECT_OFFSET_M:
-        warn(f"the surfaces lie {offset_m:.0f} m apart; check their height units and datums")
+def _overlap_bounds(first: Surface, second: Surface) -> tuple[float, float, float, float]:
+    west_m, south_m = np.maximum(first.bounds[:2], second.bounds[:2]).tolist()
+    east_m, north_m = np.minimum(first.bounds[2:], second.bounds[2:]).tolist()
+    return west_m, south_m, east_m, north_m
 
 
-def _rasterise_outline(outline: Outline, grid: Surface, compared: Array) -> Array:
-    """Return the fraction [rows, columns] of each of the grid's cells that is inside the outline.
-
-    `compared` [rows, columns] marks the cells that both surfaces cover. An outline that touches
-    none of them is refused.
-    """
-    if outline.crs:
-        _choose_common_crs(grid.crs, outline.crs, "the surfaces and the outline")
-    fraction = outline.cell_fractions(*grid.centres(), grid.cell_m)
-    if not fraction[compared].any():
-        raise InputError(
-            f"the outline ({_describe_bounds(outline.bounds)}) holds none of the compared ground "
-            f"({_describe_bounds(grid.bounds)}); draw it in the surfaces' coordinates"
-        )
-    return fraction
-
-
-def _known_area_m2(surface: Surface) -> float:
-    return float(np.isfinite(surface.height_m).sum() * surface.cell_m**2)
+def _resample(surface: Surface, grid: Surface, layer: str = "") -> Array:
+    """Sample a surface's heights, or a layer, at the centres of a grid that lies within it."""
+    offsets = np.array([surface.north_m - grid.north_m, grid.west_m - surface.west_m]) / grid.cell_m
+    is_aligned = np.abs(offsets - offsets.round()).max() < _ROUNDING_CELLS
+    if surface.cell_m != grid.cell_m or not is_aligned:
+        return surface.sample(*grid.centres(), layer)
+    # The centres coincide, so there is nothing to interpolate.
+    row, column = offsets.round().astype(int)
+    rows, columns = grid.height_m.shape
+    values = surface.layers[layer] if layer else surface.height_m
+    values = values[row : row + rows, column : column + columns].astype(np.float64)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _describe_bounds(bounds: tuple[float, float, float, float]) -> str:

@@ -3,9 +3,13 @@
 Summing every lowered cell turns noise into volume, by half as much again on radar maps. Only
 connected change that stands out from the noise is counted here. Inside it and round its edge,
 every cell counts with its sign, so that noise cancels.
+
+`measure` takes four steps, which `running` takes for each block of a large site instead:
+`sample_noise`, `pool_noise`, `sum_change` and `pool_sums`.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +18,7 @@ from scipy.interpolate import RBFInterpolator
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.records import known
 from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.volumes.quantiles import Quantiles, pooled_median
 from mmw_radar_perception.volumes.results import Comparison, Volumes
 
 _SMOOTHING = 1.5  # cells
@@ -24,6 +29,33 @@ _FRINGE = 2  # cells
 _SHADOW = 4  # gaps within this many cells of change on all sides are bridged
 _FADE = 0.7  # twice the slope at which change is taken to fade out
 _EXACT_M = 1e-3
+# How far away the heights can lie that decide whether a cell counts, but for its patch's size:
+# the smoothing's 6 and the bends' 4, or the bridging's 16.
+REACH_GRAINS = 16
+
+
+@dataclass(frozen=True)
+class _SignedSums:
+    """The terms of the cut or of the fill, each of which adds up from place to place."""
+
+    volume_m3: float
+    area_m2: float
+    random_m6: float  # the variance from noise
+    unseen_m3: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """What one part of a grid adds to the volumes.
+
+    Attributes:
+        still_m: The height differences of its unchanged ground.
+    """
+
+    cut: _SignedSums
+    fill: _SignedSums
+    compared_m2: float
+    still_m: Quantiles
 
 
 def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1.0) -> Comparison:
@@ -35,48 +67,97 @@ def measure(difference: Surface, share: Array, whole_m2: float, grain: float = 1
         whole_m2: The area of which `compared_fraction` is a share.
         grain: The length over which the surveys' errors are correlated, in cells of this grid.
     """
+    everywhere = np.ones(share.shape, bool)
+    noise = sample_noise(difference, everywhere, grain)
+    kept = pool_noise([noise], stated="sigma_m" in difference.layers)
+    sums, change = sum_change(difference, share, everywhere, grain, kept)
+    return Comparison(pool_sums([sums], whole_m2), change)
+
+
+def sample_noise(difference: Surface, is_own: Array, grain: float) -> Quantiles:
+    """Summarise the scatter of the smoothed, normalised differences, in the cells of a mask."""
+    score = difference.height_m / _sigma_m(difference, grain)
+    return _scatter(_smoothed(score, grain), is_own, grain)
+
+
+def pool_noise(samples: Sequence[Quantiles], stated: bool = True) -> float:
+    """Estimate the share of the noise that smoothing keeps, with a sigma that is stated or not."""
+    return min(max(pooled_median(samples), 0.6 if stated else 0.2), 1.5)
+
+
+def sum_change(
+    difference: Surface, share: Array, is_own: Array, grain: float, kept: float
+) -> tuple[Sums, Surface]:
+    """Detect change all over a grid, and sum it in the cells of the mask `is_own`.
+
+    Args:
+        kept: The result of `pool_noise`. The other arguments are those of `measure`.
+
+    Returns:
+        The sums, and the grid that `Comparison.change` describes.
+    """
     change_m, area_m2 = difference.height_m, difference.cell_m**2
-    compared = np.isfinite(change_m)
-    stated = difference.layers.get("sigma_m")
-    sigma_m = _noise(change_m, grain) if stated is None else stated
-    sigma_m = np.broadcast_to(np.maximum(sigma_m, _EXACT_M), change_m.shape)
-    counted, noise_cells = _significant(change_m, sigma_m, grain, stated is not None)
-    still = compared & (counted == 0)
-    offset_m = float(np.median(change_m[still])) if still.any() else 0.0
-    if stated is not None:
+    compared = np.isfinite(change_m) & is_own
+    sigma_m = _sigma_m(difference, grain)
+    counted, noise_cells = _significant(change_m, sigma_m, grain, kept)
+    still_m = Quantiles.of(change_m[compared & (counted == 0)])
+    if "sigma_m" in difference.layers:
         change_m, sigma_m = _bridged(change_m, sigma_m, counted)
 
-    totals = []
-    for sign in (-1, 1):
-        inside = (counted == sign) & np.isfinite(change_m)
+    def sum_of(sign: int) -> _SignedSums:
+        inside = (counted == sign) & np.isfinite(change_m) & is_own
         part = share[inside] * area_m2
-        random = noise_cells * np.sum((sigma_m[inside] * part) ** 2)
-        volume = max(float(sign * change_m[inside] @ part), 0.0)
-        unseen = _unseen_m3(change_m, inside, share, difference.cell_m)
-        totals.append((volume, float(np.sqrt(random + (offset_m * part.sum()) ** 2 + unseen**2))))
-    compared_m2 = float(share[compared].sum() * area_m2)
+        return _SignedSums(
+            volume_m3=float(sign * change_m[inside] @ part),
+            area_m2=float(part.sum()),
+            random_m6=float(noise_cells * np.sum((sigma_m[inside] * part) ** 2)),
+            unseen_m3=_unseen_m3(change_m, inside, share, difference.cell_m),
+        )
+
+    sums = Sums(sum_of(-1), sum_of(1), float(share[compared].sum() * area_m2), still_m)
     layers = {"counted": np.where(np.isfinite(change_m), counted * (share > 0), np.nan)}
-    change = replace(difference, height_m=change_m, layers=layers)
-    (cut, cut_sigma), (fill, fill_sigma) = totals
-    volumes = Volumes(
-        cut_m3=cut,
-        fill_m3=fill,
-        cut_sigma_m3=known(cut_sigma),
-        fill_sigma_m3=known(fill_sigma),
+    return sums, replace(difference, height_m=change_m, layers=layers)
+
+
+def pool_sums(parts: Sequence[Sums], whole_m2: float) -> Volumes:
+    """Add up the sums of parts that do not overlap."""
+    offset_m = pooled_median(part.still_m for part in parts)
+    cut_m3, cut_sigma_m3 = _total([part.cut for part in parts], offset_m)
+    fill_m3, fill_sigma_m3 = _total([part.fill for part in parts], offset_m)
+    compared_m2 = sum(part.compared_m2 for part in parts)
+    return Volumes(
+        cut_m3=cut_m3,
+        fill_m3=fill_m3,
+        cut_sigma_m3=known(cut_sigma_m3),
+        fill_sigma_m3=known(fill_sigma_m3),
         compared_fraction=float(min(compared_m2 / whole_m2, 1.0)),
         compared_m2=compared_m2,
         offset_m=offset_m,
     )
-    return Comparison(volumes, change)
 
 
-def _significant(
-    change_m: Array, sigma_m: Array, grain: float, stated: bool
-) -> tuple[Array, float]:
+def _total(parts: Sequence[_SignedSums], offset_m: float) -> tuple[float, float]:
+    """Return the cut or the fill of all parts, and its sigma."""
+    random_m6 = sum(part.random_m6 for part in parts)
+    offset_m3 = offset_m * sum(part.area_m2 for part in parts)
+    unseen_m3 = sum(part.unseen_m3 for part in parts)
+    sigma_m3 = float(np.sqrt(random_m6 + offset_m3**2 + unseen_m3**2))
+    return max(sum(part.volume_m3 for part in parts), 0.0), sigma_m3
+
+
+def _sigma_m(difference: Surface, grain: float) -> Array:
+    """Return each cell's sigma: as stated, or else the scatter of the whole grid."""
+    change_m = difference.height_m
+    sigma_m: Array | float | None = difference.layers.get("sigma_m")
+    if sigma_m is None:
+        sigma_m = pooled_median([_scatter(change_m, np.ones(change_m.shape, bool), grain)])
+    return np.broadcast_to(np.maximum(sigma_m, _EXACT_M), change_m.shape)
+
+
+def _significant(change_m: Array, sigma_m: Array, grain: float, kept: float) -> tuple[Array, float]:
     """-1 in cut and +1 in fill; and how many cells share each one's noise."""
     score = change_m / sigma_m
-    smooth = np.where(np.isfinite(change_m), _smoothed(score, _SMOOTHING * grain), np.nan)
-    kept = min(max(_noise(smooth, grain), 0.6 if stated else 0.2), 1.5)  # by smoothing
+    smooth = _smoothed(score, grain)
     patch_cells = grain**2 * _KERNEL_CELLS / (1 - min(kept**2, 0.5))
     falls, rises = (
         _patches(sign * score, sign * smooth / kept, sigma_m, kept * np.sqrt(patch_cells))
@@ -93,17 +174,22 @@ def _unseen_m3(change_m: Array, inside: Array, share: Array, cell_m: float) -> f
     return float(change_m[edge] ** 2 @ share[edge] * cell_m / _FADE)
 
 
-def _noise(values: Array, grain: float) -> float:
-    """The scatter of a field that is mostly smooth, from second differences several cells apart."""
+def _scatter(values: Array, is_own: Array, grain: float) -> Quantiles:
+    """Second differences several cells apart, scaled so that their median is the noise's sigma."""
     lag = max(min(round(4 * grain), min(values.shape) // 8), 1)
-    bends = [grid[2 * lag :] - 2 * grid[lag:-lag] + grid[: -2 * lag] for grid in (values, values.T)]
-    sizes = np.abs(np.concatenate([bend[np.isfinite(bend)] for bend in bends]))
-    return float(np.median(sizes) / 0.6745 / np.sqrt(6)) if len(sizes) else 0.0
+    bends = np.concatenate(
+        [
+            (grid[2 * lag :] - 2 * grid[lag:-lag] + grid[: -2 * lag])[own[lag:-lag]]
+            for grid, own in ((values, is_own), (values.T, is_own.T))
+        ]
+    )
+    return Quantiles.of(np.abs(bends[np.isfinite(bends)]) / 0.6745 / np.sqrt(6))
 
 
-def _smoothed(values: Array, sigma: float) -> Array:
+def _smoothed(score: Array, grain: float) -> Array:
     """Unknown cells count as zero, so a lone cell at the rim gains no confidence."""
-    return ndimage.gaussian_filter(np.nan_to_num(values), sigma, mode="constant")
+    smooth = ndimage.gaussian_filter(np.nan_to_num(score), _SMOOTHING * grain, mode="constant")
+    return np.where(np.isfinite(score), smooth, np.nan)
 
 
 def _patches(score: Array, smooth: Array, sigma_m: Array, patch_noise: float) -> Array:
@@ -129,6 +215,8 @@ def _with_fringe(counted: Array, width: int) -> Array:
 def _bridged(change_m: Array, sigma_m: Array, counted: Array) -> tuple[Array, Array]:
     """Interpolate over the small shadows that a hole or a heap casts on itself."""
     compared = np.isfinite(change_m)
+    if compared.all() or not counted.any():
+        return change_m, sigma_m
     near = ndimage.distance_transform_edt(~compared) <= _SHADOW
     padded = np.pad(near, 1, constant_values=False)
     enclosed = ndimage.distance_transform_edt(padded)[1:-1, 1:-1] > _SHADOW

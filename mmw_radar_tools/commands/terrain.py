@@ -15,6 +15,7 @@ import numpy as np
 from typer import Argument, Option
 
 from mmw_radar_core.config import Config
+from mmw_radar_core.errors import warn
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import reported
 from mmw_radar_core.safe_files import check_output
@@ -30,6 +31,7 @@ from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain import store, surface_files
+from mmw_radar_perception.terrain.saved_map import SavedMap
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_tools.commands import options
 from mmw_radar_tools.commands.inputs import find_pose_file, read_radar_poses, read_scans
@@ -89,7 +91,7 @@ def terrain(
 
     for output in outputs:
         if output.suffix.lower() == _SAVED_MAP_SUFFIX:
-            store.write_map(output, store.SavedMap.of(survey.map))
+            store.write_map(output, SavedMap.of(survey.map))
         else:
             surface_files.write_surface(output, surface)
     if plot:
@@ -101,7 +103,8 @@ def _restore_saved_map(file: Path, config: Config) -> Survey:
     """Load a saved map, with its own cell size and coordinate system unless others are set."""
     saved = store.read_map(file)
     survey = Survey(replace(config, values={**saved.settings, **config.values}))
-    saved.restore(survey.map)
+    if warning := saved.restore(survey.map).warning:
+        warn(warning)
     return survey
 
 

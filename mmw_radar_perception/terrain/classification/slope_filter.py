@@ -90,6 +90,18 @@ def ground_ceilings(lowest: LowestHeights, bin_m: float) -> Array:
     return ceiling_m
 
 
+def undercutting_heights(ground_m: Array, bin_m: float) -> Array:
+    """Find the height in each bin under which a mapped cell puts a ceiling below this ground.
+
+    Args:
+        ground_m: [rows, columns] The lowest new ground in each bin, or inf if it has none.
+    """
+    # The upper envelope of cones that hang from the ground is the lower one, upside down.
+    depth_m = np.pad(np.where(np.isfinite(ground_m), -ground_m, np.inf), 1, constant_values=np.inf)
+    _erode_by_cone(depth_m, _MAX_SLOPE * bin_m)
+    return -depth_m[1:-1, 1:-1] - _MAX_RISE_M
+
+
 def multipath_floors(lowest: LowestHeights, bin_m: float) -> Array:
     """Find the height in each bin under which an echo must have come by multipath.
 

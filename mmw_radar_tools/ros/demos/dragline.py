@@ -17,6 +17,7 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.records import reported
 from mmw_radar_core.ros.messages import seconds
 from mmw_radar_perception.formats.rasters import write_geotiff
+from mmw_radar_perception.terrain.fitted_surface import to_surface
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.store import read_map
 from mmw_radar_perception.volumes.comparison import compare
@@ -121,8 +122,10 @@ def _compare_with_truth(stage: Stage, bucket_m: Array) -> DemoRun:
 
     comparison = None
     true_volumes = None
-    if saved.reference is not None:
-        comparison = compare(saved.reference, surface)
+    if saved.reference:
+        comparison = compare(
+            to_surface(saved.reference, saved.cell_m, saved.crs).cropped(), surface
+        )
         reference_ground = scene.ground(scene.swing_s).height_m
         true_volumes = scoring.true_volumes(surface, reference_ground, final_ground)
 

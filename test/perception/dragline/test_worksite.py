@@ -25,7 +25,8 @@ def scan(site, time_s, ground_m=-40, bucket_m=None):
 
 def report(site, time_s):
     """The report at this time, which must fit its schema."""
-    made = site.report(site.report_bucket(site.survey.map.surface(), START_S + time_s))
+    now_s = START_S + time_s
+    made = site.report(site.report_bucket(site.survey.map.surface(), now_s), now_s)
     message = json.loads(to_json({"version": REPORT_VERSION, **to_plain(made)}))
     schema = json.loads((ROOT / "config/terrain_report.schema.json").read_text())
     jsonschema.validate(message, schema)
@@ -47,7 +48,7 @@ def test_with_no_evidence_everything_is_unknown():
     empty = report(site, 0)
     assert list(to_plain(empty)) == [
         *("time_s", "cut_m3", "fill_m3", "cut_sigma_m3", "fill_sigma_m3", "compared_fraction"),
-        *("compared_m2", "offset_m", "problem", "design", "bucket"),
+        *("compared_m2", "offset_m", "problem", "design", "bucket", "age_s"),
     ]
     assert empty.cut_m3 is None and "set_reference" in empty.problem and empty.design is None
     assert empty.bucket.lost and empty.bucket.position_m is None

@@ -62,9 +62,6 @@ def test_a_saved_map_carries_on_exactly_with_its_reference(tmp_path):
     again.save()
     with pytest.raises(InputError, match="1 m cells"):
         Worksite(config.updated({"terrain.cell_m": 0.5}))
-    file.write_bytes(file.read_bytes()[:-99])
-    with pytest.raises(InputError, match="cut or damaged"):
-        Worksite(config)
 
 
 def test_what_is_left_to_dig_to_a_design_inside_an_outline(tmp_path):

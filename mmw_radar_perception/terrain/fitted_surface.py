@@ -1,0 +1,73 @@
+"""Convert between tiles of fitted heights and a `Surface`, which is one dense grid."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import InputError
+from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
+from mmw_radar_perception.terrain.fitting.estimator import HEIGHT_DTYPE
+from mmw_radar_perception.terrain.tiles import TILE_WIDTH, TileKey, Tiles, Window
+
+
+def spanning_window(keys: list[TileKey]) -> Window:
+    """Return the window round some tiles, or round tile (0, 0) if there are none.
+
+    Raises:
+        InputError: They lie too far apart for one grid.
+    """
+    window = Window.around_tiles(keys if keys else [(0, 0)])
+    if window.rows * window.columns > MAX_CELLS:
+        raise InputError(
+            f"the map spans {window.columns} × {window.rows} cells, over {MAX_CELLS}; "
+            "check the poses for a jump, or use larger cells"
+        )
+    return window
+
+
+def join_tiles(
+    keys: list[TileKey],
+    layer_names: Sequence[str],
+    grids_of: Callable[[TileKey], Sequence[Array]],
+    cell_m: float,
+    crs: str,
+) -> Surface:
+    """Lay tiles out as a surface, which covers all of their cells.
+
+    Args:
+        grids_of: Returns a tile's heights, and then its grid of each layer.
+    """
+    window = spanning_window(keys)
+    grids = np.full((1 + len(layer_names), window.rows, window.columns), np.nan, np.float32)
+    for key in keys:
+        rows, columns = window.tile_region(key)
+        grids[:, rows, columns] = grids_of(key)
+    height_m, *layer_grids = grids[:, ::-1]  # a surface's rows run from north to south
+    layers = dict(zip(layer_names, layer_grids, strict=True))
+    west_m, north_m = window.west * cell_m, (window.south + window.rows) * cell_m
+    return Surface(height_m, west_m, north_m, cell_m, crs, layers)
+
+
+def to_surface(fitted: Tiles, cell_m: float, crs: str) -> Surface:
+    """Join tiles of `HEIGHT_DTYPE` into a surface with the layer `sigma_m`."""
+
+    def grids_of(key: TileKey) -> tuple[Array, Array]:
+        return fitted[key]["height_m"], fitted[key]["sigma_m"]
+
+    return join_tiles(list(fitted), ["sigma_m"], grids_of, cell_m, crs)
+
+
+def to_tiles(surface: Surface) -> Tiles:
+    """Cut a surface that `to_surface` made into tiles again. Their times are unknown."""
+    rows, columns = surface.height_m.shape
+    south = round(surface.north_m / surface.cell_m) - rows
+    window = Window(south, round(surface.west_m / surface.cell_m), rows, columns)
+    height_m, sigma_m = surface.height_m[::-1], surface.layers["sigma_m"][::-1]
+    tiles = {}
+    for key, in_window, in_tile in window.tile_overlaps():
+        if np.isfinite(height_m[in_window]).any():
+            tile = tiles[key] = np.full((TILE_WIDTH, TILE_WIDTH), np.nan, HEIGHT_DTYPE)
+            tile["height_m"][in_tile] = height_m[in_window]
+            tile["sigma_m"][in_tile] = sigma_m[in_window]
+    return tiles
