@@ -148,6 +148,7 @@ class HeightMap:
 
         Returns:
             [points] Mask of the points that are real but not ground, such as those on the bucket.
+            It is all false if they are most of the batch, and so more likely misplaced ground.
         """
         self._checkpoint = self._new_checkpoint() if provisional else None
         ground, not_ground = np.zeros((2, len(points)), bool)
@@ -155,6 +156,7 @@ class HeightMap:
             return not_ground
         self.time_s = float(points.time_s.max())
 
+        rejected_before = self._rejected_batches
         overhead = self._beam.is_overhead(points.range_m, points.direction)
         # A point is confirmed as real if the beams next to it have echoes at about its range.
         confirmed = confirm_by_neighbours(points, overhead, self._previous_batch, self._beam)
@@ -174,7 +176,8 @@ class HeightMap:
         self.counts["ground"] += int(np.count_nonzero(ground))
         self.counts["not_ground"] += int(np.count_nonzero(not_ground))
         self.counts["stray"] += int(np.count_nonzero(~(ground | not_ground)))
-        return not_ground
+        contradicts_map = self._rejected_batches > rejected_before
+        return np.zeros_like(not_ground) if contradicts_map else not_ground
 
     def commit(self) -> None:
         """Make the provisional batch permanent, if there is one."""

@@ -152,10 +152,10 @@ class RunningComparison:
         """Subtract the surfaces round a block, or return None if they do not overlap there."""
         width = self._block_tiles * TILE_WIDTH
         window = Window(key[0] * width, key[1] * width, width, width)
+        if not any(_count_known(self._before, own) for own in window.tile_keys()):
+            return None
         keys = window.padded(self._margin_tiles * TILE_WIDTH).tile_keys()
         before = self._join(self._before, keys)
-        if before is None:
-            return None
         after = self._join(self._after, keys) if self._design is None else self._design_at(before)
         if after is None or not comparison.do_overlap(before, after):
             return None
@@ -165,9 +165,9 @@ class RunningComparison:
         is_own = (row // width == key[0]) & (column // width == key[1])
         return _BlockDifference(before_m, difference, is_own)
 
-    def _join(self, tiles: Tiles, keys: list[TileKey]) -> Surface | None:
+    def _join(self, tiles: Tiles, keys: list[TileKey]) -> Surface:
         chosen = {key: tiles[key] for key in keys if key in tiles}
-        return to_surface(chosen, self._cell_m, self._crs) if chosen else None
+        return to_surface(chosen, self._cell_m, self._crs)
 
     def _design_at(self, other: Surface) -> Surface | None:
         """Cut out the part of the design that is needed to sample it all over another surface."""

@@ -13,7 +13,8 @@ from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.surface_files import write_surface
 from support import ROOT
-from support.site_clouds import downward_scan
+from support.processes import until
+from support.site_clouds import cloud_of, downward_scan
 from support.survey import START_S
 
 
@@ -79,3 +80,33 @@ def test_the_buckets_height_is_that_of_its_underside_until_it_is_lost():
     assert bucket.height_m == pytest.approx(13.5, abs=0.3)
     bucket = report(site, 9).bucket
     assert bucket.lost and bucket.height_m is None
+
+
+def test_the_bucket_is_lost_after_a_reset_and_stays_so_after_the_clock_steps_back():
+    for end_track in (Worksite.reset, lambda site: scan(site, -30)):
+        site = Worksite(Config())
+        scan(site, 0)
+        scan(site, 2, bucket_m=np.array([-8, 1, -25]))
+        assert not report(site, 3).bucket.lost
+        end_track(site)
+        assert report(site, 3).bucket.lost
+
+
+def test_the_reports_time_is_that_of_the_last_ground_and_its_age_grows():
+    site = Worksite(Config())
+    assert report(site, 0).age_s is None
+    scan(site, 0)
+    site.survey.add(cloud_of([[0, 0, -90]], 50), Trajectory.still())  # a false alarm
+    site.survey.flush()
+    made = report(site, 60.3)
+    assert (made.time_s - START_S, made.age_s) == pytest.approx((0.3, 60))
+    assert report(site, -30).age_s is None
+
+
+def test_volumes_that_are_not_waited_for_are_never_those_of_an_old_reference(planned):
+    scan(planned, 0)
+    planned.set_reference()
+    scan(planned, 60, ground_m=-42)
+    assert until(lambda: planned.volumes(wait_s=0).cut_m3) == pytest.approx(400, abs=4)
+    planned.set_reference()
+    assert planned.volumes(wait_s=0).cut_m3 in (None, 0)
