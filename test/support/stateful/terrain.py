@@ -14,7 +14,7 @@ from mmw_radar_perception.terrain.store import read_map
 from support.stateful.base import CLOUD_FAULTS, POSE_FAULTS, START_S, FaultMachine, Inputs
 
 PROFILE = "dragline"
-QUICK = 6, 20
+QUICK = 8, 20
 
 RADAR_M = np.array([612_012.0, 7_344_012.0, 1240.0])
 HEIGHT_M = 40.0  # of the radar over the ground, before any is dug
@@ -95,13 +95,16 @@ class Machine(FaultMachine):
     def scan(self, cloud_fault, pose_fault):
         self._scan(level_ground(self.rng, self.depth_m), RADAR_M, cloud_fault, pose_fault)
 
-    @rule(wrong_by_m=st.sampled_from(WRONG_BY_M), seconds=st.integers(1, 9))
-    def scan_from_a_wrong_place(self, wrong_by_m, seconds):
+    @rule(is_corrected=st.sampled_from([True, True, False]))
+    def scan_from_a_wrong_place(self, is_corrected):
         """A wrong place that shows more ground than the site would be taken for the site."""
         self._settle()
+        wrong_by_m = WRONG_BY_M[self.rng.integers(len(WRONG_BY_M))]
         self.had_wrong_height |= wrong_by_m[2] != 0
-        for _ in range(seconds):
+        for _ in range(self.rng.integers(2, 12)):
             self._scan(level_ground(self.rng, self.depth_m, 8), RADAR_M + wrong_by_m)
+        if is_corrected:
+            self.measure_after_good_scans()
 
     @rule()
     def dig(self):
@@ -153,6 +156,7 @@ class Machine(FaultMachine):
         view = heights.surface(heights.last_place_m(), heights.view_m)
         report = self.site.report(self.site.report_bucket(view, self.time_s), self.time_s)
         to_json(report)
+        assert heights.surface().height_m.size < 100**2
         assert report.bucket.lost  # there is none
         if self.reference_depth_m is None:
             assert report.cut_m3 is None and report.problem
