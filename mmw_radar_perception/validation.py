@@ -84,11 +84,18 @@ class PoseGate:
 
     def accepts(self, row: Sequence[float]) -> bool:
         """Judge the next valid pose of a stream, a row that starts `time x y z`."""
+        if _is_unset(row) and self._is_amid_jump(row[0]):
+            return False  # so that a fix that comes and goes can still settle
         if self._accepted is None or self._is_reachable(self._accepted, row) or self._settles(row):
             self._accepted, self._rejected = row, None
             return True
         self._rejected = row
         return False
+
+    def _is_amid_jump(self, time_s: float) -> bool:
+        if self._rejected is None:
+            return False
+        return abs(time_s - self._rejected[0]) <= self._settings.max_gap_s
 
     def _settles(self, row: Sequence[float]) -> bool:
         """Tell whether the poses since a jump have now agreed for long enough."""
@@ -96,11 +103,15 @@ class PoseGate:
         agrees = self._rejected is not None and self._is_reachable(self._rejected, row)
         if not agrees or time_s < self._jump_s:
             self._jump_s = time_s
-        return any(row[1:4]) and time_s - self._jump_s > self._settings.max_gap_s
+        return not _is_unset(row) and time_s - self._jump_s > self._settings.max_gap_s
 
     def _is_reachable(self, start: Sequence[float], end: Sequence[float]) -> bool:
         elapsed_s = abs(end[0] - start[0])
-        if not any(end[1:4]):  # an unset pose may have any stamp, so its time proves little
+        if _is_unset(end):  # it may have any stamp, so its time proves little
             elapsed_s = min(elapsed_s, self._settings.max_gap_s)
         reach_m = self._settings.max_speed_m_s * elapsed_s + _POSITION_NOISE_M
         return math.dist(start[1:4], end[1:4]) <= reach_m
+
+
+def _is_unset(row: Sequence[float]) -> bool:
+    return not any(row[1:4])

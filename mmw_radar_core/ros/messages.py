@@ -20,6 +20,7 @@ PUBLISH = QoSProfile(depth=64)
 SUBSCRIBE = QoSProfile(depth=512, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # for late subscribers
 STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # for watchdogs: ROS time may stop or jump
+_LAST_STAMP_S = 2.0**31 - 1  # its seconds are an int32
 
 
 def now_s(node: Node) -> float:
@@ -28,8 +29,8 @@ def now_s(node: Node) -> float:
 
 
 def header(time_s: float, frame_id: str) -> Header:
-    """Make a header stamped at `time_s`, or at zero if that is negative."""
-    whole_s, fraction_s = divmod(max(float(time_s), 0.0), 1)
+    """Make a header stamped at `time_s`, or at the nearest time that a stamp can hold."""
+    whole_s, fraction_s = divmod(min(max(float(time_s), 0.0), _LAST_STAMP_S), 1)
     return Header(stamp=Time(sec=int(whole_s), nanosec=int(fraction_s * 1e9)), frame_id=frame_id)
 
 

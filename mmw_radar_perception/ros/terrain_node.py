@@ -30,7 +30,6 @@ from mmw_radar_perception.ros.terrain_topics import TerrainTopics
 from mmw_radar_perception.terrain.settings import Terrain
 
 _VOLUMES_WAIT_S = 0.1  # volumes that take longer go out with the next report
-_LAST_STAMP_S = 2**31 - 1  # that a header can hold; a saved map may have any time
 _OUTLYING_WARNING = (
     "some ground lies far from the site, and is left out of the volumes; check the poses, or reset "
     "the map if the machine has moved"
@@ -93,7 +92,7 @@ class TerrainNode(Node):
         bucket = self._site.report_bucket(view, height_map.time_s if now_s is None else now_s)
         sighting = None if bucket.lost else self._survey.bucket.latest
 
-        site_header = header(min(height_map.time_s, _LAST_STAMP_S), self._clouds.poses.frame)
+        site_header = header(height_map.time_s, self._clouds.poses.frame)
         self._topics.publish_map(view, self._site.design, sighting, site_header)
         self._topics.publish_results(self._site.report(bucket, now_s, _VOLUMES_WAIT_S))
 

@@ -77,6 +77,12 @@ def test_a_jump_that_lasts_is_accepted_and_never_interpolated_across():
     assert poses.covers(np.array([1.0, 2.5, 3.4, 3.6]), 1.5).tolist() == [True, False, False, True]
 
 
+def test_a_fix_that_comes_and_goes_wins_over_the_zeros_before_it():
+    rows = swing()
+    rows[:100, 1:4] = rows[::10, 1:4] = 0
+    assert (accepted(rows)[200:] == rows[200:, 1].astype(bool)).all()
+
+
 def test_noise_a_gap_and_a_step_of_the_clock_are_no_jumps():
     rows = np.delete(swing(), slice(100, 300), axis=0)
     rows[:, 1:4] += np.random.default_rng(0).normal(0, 0.3, (len(rows), 3))
