@@ -26,6 +26,7 @@ class Stream(IntEnum):
     MIXER = 11
     THERMAL_NOISE = 12
     INTERFERENCE = 13
+    DIPPER_CYCLE = 20
 
 
 def random_stream(seed: int, stream: Stream, *indices: int) -> np.random.Generator:

@@ -139,6 +139,15 @@ class Sim(Settings):
         low=0,
         high=10,
     )
+    recrossing_chance: float = setting(
+        0.3,
+        "The chance that the loaded bucket is drawn back through the beam before it dumps",
+        low=0,
+        high=0.9,
+    )
+    empty_return: bool = setting(
+        True, "The bucket returns empty after a dump; if not, it has a new load on that pass"
+    )
     lost_tooth_pass: int = setting(
         -1, "From this pass of the bucket on, counted from 0, a tooth is gone; -1 for never", low=-1
     )

@@ -6,7 +6,8 @@ unless it gives the wavelengths of a random field, which is smooth noise of unit
 of repose is the steepest at which loose rock rests.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -19,6 +20,8 @@ from mmw_radar_sim.scenes.dipper import inside_mesh
 from mmw_radar_sim.scenes.landforms import REPOSE_SLOPE
 from mmw_radar_sim.scenes.random_field import RandomField
 
+Change = Literal["top-up", "spill"]
+
 # The grid.
 _CELL_M = 0.05
 _GRID_SHIFT_X_M, _GRID_SHIFT_Y_M = 0.013, 0.017  # so that no row or column lies along a wall
@@ -27,11 +30,15 @@ _HIDDEN_EDGE_Z_M = -0.01  # the load's edge is kept this low, where it runs on i
 
 # The heap, which is a rounded cone. Its peak's height over the rim is in shares of the depth.
 _LOAD_PEAK_SHARE = -0.55, 0.7
-_CARRY_BACK_PEAK_SHARE = -0.9, -0.65
+_CARRY_BACK_PEAK_SHARE = -0.95, -0.8
 _PEAK_OFFSET_SHARE = 0.2  # at most, from the middle, in shares of the length and the width
 _SLOPE_SHARE = 0.3, 1  # of the slope of repose
 _PEAK_RADIUS_M = 0.4  # over which the cone's point is rounded
 _ROUGHNESS_RMS_M, _ROUGHNESS_WAVELENGTHS_M = 0.03, (0.3, 2)
+
+# A top-up is a second heap, and a spill leaves a hollow. Each is a cone at the slope of repose.
+_CHANGE_HEIGHT_M = 0.4, 1.3  # of its point, over or under the load
+_CHANGE_OFFSET_SHARE = 0.4  # at most, from the middle, in shares of the length and the width
 
 # The boulders, which are blocks with a tilted top.
 _BOULDER_COUNTS = 0, 45  # a load has one or the other
@@ -55,13 +62,16 @@ class Load(NamedTuple):
     volume_m3: float
 
 
-def draw_load(bucket: Bucket, carry_back: bool, random: np.random.Generator) -> Load:
+def draw_load(
+    bucket: Bucket, carry_back: bool, random: np.random.Generator, changes: Sequence[Change] = ()
+) -> Load:
     """Draw a heap of rock, and measure it by summing its depth over a fine grid.
 
     Args:
         bucket: The dipper's size.
         carry_back: Draw only the little that stays stuck in the dipper after it has dumped.
         random: The source of the heap's shape.
+        changes: What has happened to the heap since, in order.
     """
     length_m, width_m, _ = bucket.size_m
     x, y = np.meshgrid(
@@ -71,6 +81,8 @@ def draw_load(bucket: Bucket, carry_back: bool, random: np.random.Generator) -> 
     inside = steel_z_m < _INSIDE_BELOW_Z_M
 
     top_z_m = _draw_heap(x, y, bucket, carry_back, random)
+    for change in changes:
+        top_z_m = _draw_change(x, y, top_z_m, change, bucket, random)
     top_z_m = np.where(inside, top_z_m, np.minimum(top_z_m, _HIDDEN_EDGE_Z_M))
     covered = inside & (top_z_m > steel_z_m)
     volume_m3 = (top_z_m - steel_z_m)[covered].sum() * _CELL_M**2
@@ -93,7 +105,7 @@ def _draw_heap(
 
     `x` and `y` are the grid [rows, columns] in metres, and the result is the z at each point.
     """
-    length_m, width_m, depth_m = bucket.size_m
+    _, _, depth_m = bucket.size_m
     peak_share = _CARRY_BACK_PEAK_SHARE if carry_back else _LOAD_PEAK_SHARE
     peak_z_m = depth_m * random.uniform(*peak_share)
     peak_x_m, peak_y_m = _draw_place_m(bucket, _PEAK_OFFSET_SHARE, random)
@@ -101,9 +113,7 @@ def _draw_heap(
     from_peak_m = np.hypot(x - peak_x_m, y - peak_y_m)
     cone_z_m = peak_z_m - slope * np.hypot(from_peak_m, _PEAK_RADIUS_M)
 
-    # Loose rock can rise from the rim no more steeply than its slope of repose.
-    from_rim_m = np.minimum(length_m / 2 - np.abs(x), width_m / 2 - np.abs(y))
-    spill_z_m = REPOSE_SLOPE * from_rim_m
+    spill_z_m = _spill_z_m(x, y, bucket)
     roughness_m = _ROUGHNESS_RMS_M * RandomField(random, *_ROUGHNESS_WAVELENGTHS_M)(x, y)
     top_z_m = np.minimum(cone_z_m, spill_z_m) + roughness_m
 
@@ -113,6 +123,27 @@ def _draw_heap(
         boulder_z_m = np.minimum(boulder_z_m, spill_z_m + _BOULDER_OVER_SPILL_M)
         top_z_m = np.where(footprint, np.maximum(top_z_m, boulder_z_m), top_z_m)
     return top_z_m
+
+
+def _spill_z_m(x: Array, y: Array, bucket: Bucket) -> Array:
+    """Return the highest that loose rock can lie: it rises from the rim at its slope of repose."""
+    length_m, width_m, _ = bucket.size_m
+    return REPOSE_SLOPE * np.minimum(length_m / 2 - np.abs(x), width_m / 2 - np.abs(y))
+
+
+def _draw_change(
+    x: Array, y: Array, top_z_m: Array, change: Change, bucket: Bucket, random: np.random.Generator
+) -> Array:
+    """Heap more rock on a load, or take some off, and return its new z at each `x` and `y`."""
+    point_x_m, point_y_m = _draw_place_m(bucket, _CHANGE_OFFSET_SHARE, random)
+    from_point_m = np.hypot(x - point_x_m, y - point_y_m)
+    old_z_m = top_z_m.flat[from_point_m.argmin()]
+    cone_m = random.uniform(*_CHANGE_HEIGHT_M) - REPOSE_SLOPE * from_point_m
+    roughness_m = _ROUGHNESS_RMS_M * RandomField(random, *_ROUGHNESS_WAVELENGTHS_M)(x, y)
+    if change == "spill":
+        return np.minimum(top_z_m, old_z_m - cone_m + roughness_m)
+    heap_z_m = np.minimum(old_z_m + cone_m, _spill_z_m(x, y, bucket))
+    return np.maximum(top_z_m, heap_z_m + roughness_m)
 
 
 def _draw_boulder(

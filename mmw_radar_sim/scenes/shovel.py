@@ -2,8 +2,8 @@
 
 The dipper is the shovel's bucket. Its frame has its origin in the middle of its mouth, with z up
 and the teeth at +x. It hangs by two pins from ropes that run over the sheave, a pulley on the boom.
-Each pass is a `Stroke`, with a new load, and a turnaround is the pause between two. The site frame
-is that of the ground's mesh, with z up. All dimensions are simply chosen.
+Each pass is a `Stroke`, and a turnaround is the pause between two, in which it may dig or dump. The
+site frame is that of the ground's mesh, with z up. All dimensions are simply chosen.
 
 A target is a function from rays to their hits. `Motion.attach` and `Motion.transform` carry a
 target, or points, from the dipper's frame to the site's.
@@ -23,7 +23,7 @@ from mmw_radar_sim.scenes.dipper import bail_pins_m
 from mmw_radar_sim.scenes.motion import Motion
 from mmw_radar_sim.scenes.rods import rods
 from mmw_radar_sim.scenes.scene import LOOKING_DOWN, FixedRadarScene, Snapshot
-from mmw_radar_sim.scenes.stroke import TURNAROUND_S, Stroke
+from mmw_radar_sim.scenes.stroke import TURNAROUND_S, Contents, Stroke
 from mmw_radar_sim.scenes.water import with_puddle
 from mmw_radar_sim.settings import Sim
 
@@ -62,7 +62,7 @@ class ShovelScene(FixedRadarScene):
         if sim.puddles and not sim.scene:  # ground from the user's file gets no puddle
             puddle_m = base_m[:2] + _PUDDLE_FROM_BASE_M
             self._ground = with_puddle(ground.cast, puddle_m, _PUDDLE_RADIUS_M)
-        self._strokes = [Stroke(0, bucket, sim, start_s=TURNAROUND_S)]  # extended when needed
+        self._strokes = [Stroke(0, bucket, sim, TURNAROUND_S, Contents())]  # extended when needed
         self._cached_stroke_number: int | None = None
         self._cached_targets: list[Target] = []
 

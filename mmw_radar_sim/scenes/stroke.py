@@ -1,10 +1,16 @@
 """A stroke, which is one pass of a shovel's dipper under the radar: its motion, teeth and load.
 
-Strokes run along x, and go each way in turn. Each follows from the seed and its number alone, but
-for its start time. The dipper is the shovel's bucket, and its pose here is a row of six numbers:
-the position of the middle of its mouth (m), from the ground under the radar with z up, and a
-rotation vector (rad). All dimensions and times are simply chosen.
+Strokes run along x, and go each way in turn. The dipper, which is the shovel's bucket, digs at -x
+and dumps through its door at +x. So in a cycle it goes out loaded, may be drawn back and go out
+again, perhaps topped up or spilt, and returns with only its carry-back: what stuck in it.
+
+Its pose here is a row of six numbers: the position of the middle of its mouth (m), from the ground
+under the radar with z up, and a rotation vector (rad). All dimensions, times and chances are simply
+chosen.
 """
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +19,11 @@ from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.random_streams import Stream, random_stream
 from mmw_radar_sim.scenes.dipper import dipper_mesh
-from mmw_radar_sim.scenes.dipper_load import Load, draw_load
+from mmw_radar_sim.scenes.dipper_load import Change, Load, draw_load
 from mmw_radar_sim.settings import Sim
 
 LOST_TOOTH = 3  # the one that `sim.lost_tooth_pass` takes away, counted from 1
-TURNAROUND_S = 0.5  # between two strokes, when the load is changed
+TURNAROUND_S = 0.5  # between two strokes, when the dipper digs or dumps
 
 # The path along x.
 _OVERRUN_M = 2  # at each end, the dipper is this far clear of the scan
@@ -31,8 +37,26 @@ _RIM_HEIGHT_M, _RIM_HEIGHT_SPREAD_M = 6.5, 0.7
 _GREATEST_LEAN_RAD = np.radians(10)
 _YAW_RMS_RAD = 0.02
 
-_STROKES_PER_CARRY_BACK = 4  # in the last of so many, the load is only what stuck after dumping
+# Between two passes of one load.
+_SPILL_CHANCE = 0.2
+_TOP_UP_CHANCE = 0.4  # if it was drawn back to the bank
+
 _FALLING_STONE_COUNT = 3
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What the dipper holds on a stroke.
+
+    Attributes:
+        first_stroke: The number of the first stroke with these contents, which names the load.
+        is_carry_back: Whether the dipper has dumped, and not yet dug again.
+        changes: What has happened to the load since that first stroke.
+    """
+
+    first_stroke: int = 0
+    is_carry_back: bool = False
+    changes: tuple[Change, ...] = ()
 
 
 class Stroke:
@@ -42,6 +66,7 @@ class Stroke:
         number: Counted from 0. An even stroke moves towards +x.
         start_s: The scene's time at its first waypoint.
         end_s: When the next stroke starts, after the turnaround.
+        contents: What it carries.
         waypoint_time_s: The times [4] of its start, both ends of its hesitation, and its finish.
         waypoint_poses: The true poses [4, 6] at those times.
         pose_error: What the machine adds [6] to every pose that it reports during this stroke.
@@ -49,8 +74,11 @@ class Stroke:
         tooth_lost: Whether the tooth `LOST_TOOTH` is gone.
     """
 
-    def __init__(self, number: int, bucket: Bucket, sim: Sim, start_s: float) -> None:
+    def __init__(
+        self, number: int, bucket: Bucket, sim: Sim, start_s: float, contents: Contents
+    ) -> None:
         self.number = number
+        self.contents = contents
         self.start_s = start_s
         self._bucket = bucket
         self._sim = sim
@@ -69,7 +97,7 @@ class Stroke:
 
     def next(self) -> "Stroke":
         """Create the stroke that follows this one."""
-        return Stroke(self.number + 1, self._bucket, self._sim, self.end_s)
+        return Stroke(self.number + 1, self._bucket, self._sim, self.end_s, self._next_contents())
 
     def steel_mesh(self) -> Mesh:
         """Build the empty dipper in its own frame, without any tooth that is lost by now."""
@@ -77,9 +105,32 @@ class Stroke:
 
     def load(self) -> Load:
         """Build this stroke's load and find its true volume. Every call gives the same one."""
-        random = random_stream(self._sim.seed, Stream.DIPPER_LOAD, self.number)
-        carry_back = (self.number + 1) % _STROKES_PER_CARRY_BACK == 0
-        return draw_load(self._bucket, carry_back, random)
+        contents = self.contents
+        random = random_stream(self._sim.seed, Stream.DIPPER_LOAD, contents.first_stroke)
+        return draw_load(self._bucket, contents.is_carry_back, random, contents.changes)
+
+    def _next_contents(self) -> Contents:
+        """Draw what happens in the turnaround after this stroke: a dig, a dump, or neither."""
+        random = random_stream(self._sim.seed, Stream.DIPPER_CYCLE, self.number)
+        is_at_bank = self.number % 2 == 1
+        if is_at_bank and (
+            self.contents.is_carry_back or self.contents.first_stroke == self.number
+        ):
+            return Contents(self.number + 1)
+        if not is_at_bank and random.uniform() >= self._sim.recrossing_chance:
+            return Contents(self.number + 1, is_carry_back=self._sim.empty_return)
+        if is_at_bank and random.uniform() < _TOP_UP_CHANCE:
+            return replace(self.contents, changes=(*self.contents.changes, "top-up"))
+        if random.uniform() < _SPILL_CHANCE:
+            return replace(self.contents, changes=(*self.contents.changes, "spill"))
+        return self.contents
+
+
+def true_loads_m3(strokes: Iterable[Stroke]) -> list[float]:
+    """Return the volume of each load that these strokes carry, as it is on the last of them."""
+    last_strokes = {stroke.contents.first_stroke: stroke for stroke in strokes}
+    loaded = [stroke for stroke in last_strokes.values() if not stroke.contents.is_carry_back]
+    return [stroke.load().volume_m3 for stroke in loaded]
 
 
 def _draw_path(bucket: Bucket, sim: Sim, random: np.random.Generator) -> tuple[Array, Array]:
