@@ -1,7 +1,8 @@
 """The shovel's loads and teeth, from raw sweeps. Errors are fractions of the struck capacity.
 
 Each source is a function of a seed, a number of passes, the poses' error in metres and degrees, and
-whether a tooth is lost. It returns a `Trial`.
+whether a tooth is lost. It returns a `Trial`, with a new load on every pass. The booking is scored
+on whole digging cycles instead.
 """
 
 import tempfile
@@ -21,10 +22,11 @@ from mmw_radar_perception.formats.meshes import write_mesh
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.loads import LoadMeter
-from mmw_radar_perception.shovel.report import LoadReport
+from mmw_radar_perception.shovel.report import LoadReport, Totals
 from mmw_radar_perception.shovel.settings import Bucket
+from mmw_radar_perception.shovel.tally import Tally
 from mmw_radar_sim.scenes.dipper import dipper_mesh
-from mmw_radar_sim.scenes.stroke import LOST_TOOTH
+from mmw_radar_sim.scenes.stroke import LOST_TOOTH, true_loads_m3
 from mmw_radar_sim.simulation import Simulation, pose_times
 from support import passes
 
@@ -33,17 +35,23 @@ EXACT_POSES = (0, 0)
 WRONG_POSES = (0.15, 2)
 PASSES_PER_TRIAL = 10
 TOOTH_TRIALS = 40
+BOOKING_TRIALS = 8
+NEW_LOAD_EACH_PASS = {"sim.empty_return": False, "sim.recrossing_chance": 0}
 
 
 @dataclass
 class Trial:
-    """A meter, a recording for it, and the truth. `tooth` is the one that is lost, if any is."""
+    """A meter, a recording for it, and the truth. `tooth` is the one that is lost, if any is.
+
+    `true_m3` has a volume for each pass, and `true_loads_m3` one for each load.
+    """
 
     meter: LoadMeter
     scans: list[Scan]
     radar: Trajectory
     bucket: Trajectory
     true_m3: list[float]
+    true_loads_m3: list[float]
     tooth: int
 
 
@@ -52,13 +60,14 @@ class Outcome:
     """What the meter made of a trial, how long each result took, and the truth."""
 
     reports: list[LoadReport]
+    totals: Totals
     latencies_s: list[float]
     capacity_m3: float
     true_m3: list[float]
     tooth: int
 
 
-def simulated(seed, count, error, lost=False, with_mesh=True):
+def simulated(seed, count, error, lost=False, with_mesh=True, cycle=NEW_LOAD_EACH_PASS):
     """Simulate the dipper. The meter has its mesh, like a CAD model, or only `bucket.size_m`."""
     settings = {
         "sim.seed": seed,
@@ -67,7 +76,7 @@ def simulated(seed, count, error, lost=False, with_mesh=True):
         "sim.rays": 24,
         "sim.lost_tooth_pass": 0 if lost else -1,
     }
-    config = Config("shovel", SECTOR | settings)
+    config = Config("shovel", SECTOR | settings | cycle)
     simulation = Simulation(config)
     strokes = [simulation.scene.stroke(0)]
     while len(strokes) < count:
@@ -82,32 +91,48 @@ def simulated(seed, count, error, lost=False, with_mesh=True):
             mesh = Path(folder) / "dipper.ply"
             write_mesh(mesh, dipper_mesh(config.get(Bucket)))
             config = config.updated({"bucket.mesh": str(mesh)})
-        return Trial(LoadMeter(config), scans, radar, bucket, true_m3, LOST_TOOTH)
+        return Trial(
+            LoadMeter(config), scans, radar, bucket, true_m3, true_loads_m3(strokes), LOST_TOOTH
+        )
 
 
 def generated(seed, count, error, lost=False, flange=0.15):
     """Generate passes of the tests' trough, which shares no code with the simulator."""
     tooth = seed % len(passes.TEETH_X) + 1
     options = [{"error": error, "without": [tooth] if lost else []}] * count
+    return recorded(seed, options, range(count), flange, tooth)
+
+
+def generated_cycles(seed, count, error, flange=0.15, **plan):
+    """Generate this many digging cycles of the trough. `plan` is as for `passes.cycles`."""
+    options, last_passes = passes.cycles(seed, count, **plan)
+    return recorded(seed, [one | {"error": error} for one in options], last_passes, flange)
+
+
+def recorded(seed, options, last_passes, flange, tooth=0):
+    """Make a trial of the trough's passes, given the index of each load's last one."""
     with tempfile.TemporaryDirectory() as folder:
         (file, _, radar, _, bucket, _, mesh), true_m3 = passes.record(folder, seed, options, flange)
         config = Config("shovel", {"bucket.mesh": str(mesh)})
         scans = list(ScanPipeline(config).run(Recording(file).sweeps()))
         meter = LoadMeter(config)
-        return Trial(meter, scans, read_poses(radar), read_poses(bucket), true_m3, tooth)
+        loads_m3 = [true_m3[index] for index in last_passes]
+        return Trial(meter, scans, read_poses(radar), read_poses(bucket), true_m3, loads_m3, tooth)
 
 
 def run(trial):
-    """Feed a trial's scans to its meter, timing each scan that ends a pass."""
-    loads, latencies_s = [], []
+    """Feed a trial's scans to its meter and book the passes, timing each scan that ends one."""
+    meter, capacity_m3 = trial.meter, trial.meter.shape.capacity_m3
+    tally = Tally(struck_m3=capacity_m3)
+    reports, latencies_s = [], []
     for scan in trial.scans:
         start_s = time.perf_counter()
-        ended = trial.meter.add(scan, trial.radar, trial.bucket)
+        ended = meter.add(scan, trial.radar, trial.bucket)
         if ended:
+            reports += [tally.add(one.report, one.evidence) for one in ended]
             latencies_s.append(time.perf_counter() - start_s)
-            loads += ended
-    reports = [load.report for load in loads + trial.meter.flush()]
-    return Outcome(reports, latencies_s, trial.meter.shape.capacity_m3, trial.true_m3, trial.tooth)
+    reports += [tally.add(one.report, one.evidence) for one in meter.flush()]
+    return Outcome(reports, tally.totals, latencies_s, capacity_m3, trial.true_m3, trial.tooth)
 
 
 def volume_row(name, poses, outcomes):
@@ -144,6 +169,47 @@ def tooth_row(name, source, first_seed):
     row(name, TOOTH_TRIALS, in_one, within_two)
 
 
+def booking_row(name, source, count, first_seed, trials=BOOKING_TRIALS):
+    """Print how the booked loads and their total compare with the true ones, with wrong poses."""
+    rows = []
+    for seed in range(first_seed, first_seed + trials):
+        trial = source(seed, count, WRONG_POSES)
+        outcome = run(trial)
+        totals, true_m3 = outcome.totals, sum(trial.true_loads_m3)
+        surplus = totals.loads - len(trial.true_loads_m3)
+        error_m3 = totals.volume_m3 - true_m3
+        summed_m3 = sum(one.volume_m3 for one in outcome.reports if one.status == "load")
+        is_covered = abs(error_m3) <= 2 * totals.sigma_m3 + totals.uncertain_m3
+        counts = len(outcome.reports), len(trial.true_loads_m3), max(surplus, 0), max(-surplus, 0)
+        rows.append((*counts, is_covered, true_m3, error_m3, summed_m3, totals.uncertain_m3))
+    *counts, covered, true_m3, error_m3, summed_m3, uncertain_m3 = np.sum(rows, axis=0)
+    row(
+        name,
+        *map(int, counts),
+        f"{error_m3 / true_m3:+.1%}",
+        f"{summed_m3 / true_m3 - 1:+.0%}",
+        f"{uncertain_m3 / true_m3:.0%}",
+        f"{covered:.0f} of {trials}",
+    )
+
+
+def booking_table(seed, trials=BOOKING_TRIALS):
+    """Score the booking. A recording's loads too many or too few are net, so they may cancel."""
+    table(
+        *("Cycles", "Passes", "True loads", "Too many", "Too few", "Error of the total"),
+        *("If passes were summed", "Marked uncertain", "Totals within their bounds"),
+    )
+    unseen = partial(generated_cycles, seen_empty=0)
+    for name, source, count in (
+        ("The simulator's", partial(simulated, cycle={}), 16),
+        ("The same, with a new load on every pass", simulated, 12),
+        ("The trough's, with 30 % of returns missed", generated_cycles, 10),
+        ("The same, with no flange", partial(generated_cycles, flange=0), 10),
+        ("Nearly equal full loads, all returns missed", partial(unseen, levels_m=(2, 2.4)), 10),
+    ):
+        booking_row(name, source, count, seed, trials)
+
+
 def main(seed):
     thick_rimmed = {
         "The simulator's dipper, from its mesh": simulated,
@@ -164,3 +230,4 @@ def main(seed):
     table("Bucket", "Teeth lost", "Reported in one pass", "Within two")
     for name, source in thick_rimmed.items():
         tooth_row(name, source, seed + 20)
+    booking_table(seed + 100)

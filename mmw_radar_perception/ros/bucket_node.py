@@ -1,12 +1,17 @@
 """The bucket node, which measures a shovel's loads and watches its teeth.
 
 It subscribes to `points` and to the poses of the radar and the bucket. After each pass of the
-bucket it publishes the load, the totals and the tooth alarm under `bucket/`.
+bucket it publishes the load, the totals and the tooth alarm under `bucket/`. A load may make
+several passes, so `volume` and `mass` must not be summed: `total_volume` and `total_mass` count it
+once.
 
 A pass is one crossing, by the bucket, of the plane that the radar's beam sweeps. The poses are in
 the site frame, which is fixed. The bucket's own frame has z up out of its mouth. The fill factor is
 a load's volume over what the bucket holds when level with its rim.
 """
+
+import math
+from dataclasses import replace
 
 import numpy as np
 from rclpy.node import Node
@@ -20,6 +25,7 @@ from mmw_radar_core.records import to_plain
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import PUBLISH, header, now_s
 from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
+from mmw_radar_core.storage import Storage
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.poses import Trajectory
@@ -36,7 +42,7 @@ from mmw_radar_perception.ros.markers import (
 from mmw_radar_perception.ros.pose_sources import bucket_source
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
 from mmw_radar_perception.ros.result_publisher import ResultPublisher
-from mmw_radar_perception.shovel.loads import Load, LoadMeter
+from mmw_radar_perception.shovel.loads import Load, LoadMeter, MeasuredPass
 from mmw_radar_perception.shovel.report import BucketReport
 from mmw_radar_perception.shovel.settings import Bucket, Shovel
 from mmw_radar_perception.shovel.tally import Tally
@@ -45,10 +51,13 @@ _TOPICS = {
     "volume": Float64,
     "fill_factor": Float64,
     "mass": Float64,
+    "total_volume": Float64,
     "total_mass": Float64,
     "tooth_alarm": Bool,
 }
 _MIN_SPEED_CHANGE = 0.1  # as a fraction; a smaller change of the mirror's speed is not requested
+_SPEED_REPEAT_S = 1.0  # unless this long has passed, for a driver that restarts forgets a request
+_END_LOST = "the load log lost its end; check the teeth and the totals, and call clear_alarm"
 
 _TOOTH_COLOURS = {"present": GREEN, "worn": AMBER, "missing": RED, "not seen": GREY}
 _TOOTH_LINE_WIDTH_M = 0.35
@@ -61,10 +70,10 @@ class BucketNode(Node):
 
     def __init__(self) -> None:
         super().__init__("bucket", **NODE_OPTIONS)
-        config = declare_settings(self, Bucket, Shovel, PoseSettings, FrontEnd, Chirp)
+        config = declare_settings(self, Bucket, Shovel, PoseSettings, FrontEnd, Chirp, Storage)
         self._settings = config.get(Bucket)
         self._meter = LoadMeter(config)
-        self._tally = Tally(self._settings.log)
+        self._tally = Tally(self._settings.log, config.get(Storage), self._meter.shape.capacity_m3)
         # It queues `points` for `_on_cloud`, until poses reach `lead_s` past a cloud's end.
         self._clouds = PosedClouds(
             self, config.get(PoseSettings), self._on_cloud, [bucket_source(self, config)], lead_s=0
@@ -72,7 +81,8 @@ class BucketNode(Node):
         self._results = ResultPublisher(self, "bucket", _TOPICS)
         self._results.serve(clear_alarm=self._clear_alarm, reset_totals=self._reset_totals)
         self._speed_publisher = self.create_publisher(Float64, "scanner/speed", PUBLISH)
-        self._requested_rev_s: float | None = None
+        self._requested_rev_s = math.nan
+        self._requested_s = -math.inf  # when, on the clouds' clock
         self._publish_report()
         Diagnostics(self, config.profile, self._health)  # the node's timer keeps it alive
 
@@ -81,6 +91,7 @@ class BucketNode(Node):
         self._clouds.release(wait=False)
         for load in self._meter.flush():
             self._publish_load(load)
+        self._tally.journal.flush()
         super().destroy_node()
 
     def _on_cloud(self, scan: Scan, radar: Trajectory | None, bucket: Trajectory | None) -> None:
@@ -88,19 +99,18 @@ class BucketNode(Node):
         for load in self._meter.add(scan, radar, bucket):
             self._publish_load(load)
         if self._settings.adapt_scan and self._meter.scan_speed_rev_s is not None:
-            self._request_speed(self._meter.scan_speed_rev_s)
+            self._request_speed(self._meter.scan_speed_rev_s, scan.end_s)
 
-    def _request_speed(self, speed_rev_s: float) -> None:
-        """Request a mirror speed from the driver, unless it is close to the last request."""
-        last_rev_s = self._requested_rev_s
-        if last_rev_s is None or abs(last_rev_s / speed_rev_s - 1) > _MIN_SPEED_CHANGE:
-            self._requested_rev_s = speed_rev_s
+    def _request_speed(self, speed_rev_s: float, time_s: float) -> None:
+        """Request a mirror speed from the driver, unless one close to it was requested lately."""
+        is_due = abs(time_s - self._requested_s) >= _SPEED_REPEAT_S
+        if is_due or abs(self._requested_rev_s / speed_rev_s - 1) > _MIN_SPEED_CHANGE:
+            self._requested_rev_s, self._requested_s = speed_rev_s, time_s
             self._speed_publisher.publish(Float64(data=speed_rev_s))
 
-    def _publish_load(self, load: Load) -> None:
-        """Add a load to the tally, and publish its figures, the report and its markers."""
-        report = load.report
-        self._tally.add(report)
+    def _publish_load(self, load: MeasuredPass) -> None:
+        """Book a pass, and publish its figures, the report and its markers."""
+        report = self._tally.add(load.report, load.evidence)
         self._results.publish(
             {"volume": report.volume_m3, "fill_factor": report.fill_factor, "mass": report.mass_t}
         )
@@ -109,12 +119,16 @@ class BucketNode(Node):
         self._results.show(_load_markers(self._meter, load), stamp)
 
     def _publish_report(self) -> None:
-        """Publish the report, the total mass and the tooth alarm, as they now stand."""
+        """Publish the report, the totals and the tooth alarm, as they now stand."""
         latest = [] if self._tally.latest is None else [self._tally.latest]
-        summary = self._tally.summarise(latest, self._meter.shape.capacity_m3)
+        summary = self._tally.summarise(latest)
         self._results.report(BucketReport(time_s=now_s(self), **vars(summary)))
         self._results.publish(
-            {"total_mass": summary.totals.mass_t, "tooth_alarm": summary.tooth_alarm}
+            {
+                "total_volume": summary.totals.volume_m3,
+                "total_mass": summary.totals.mass_t,
+                "tooth_alarm": summary.tooth_alarm,
+            }
         )
 
     def _clear_alarm(self) -> str:
@@ -130,9 +144,14 @@ class BucketNode(Node):
         return "the totals now count from here"
 
     def _health(self) -> Health:
-        """Give the diagnostics: the state of the clouds and poses, or a log that is not written."""
+        """Retry the log's writes, and give the state of the clouds, the poses and the log."""
+        journal = self._tally.journal
+        journal.flush()
         values = to_plain(self._meter.counts) | {"teeth": len(self._meter.teeth)}
-        return self._clouds.health(values).or_else(error=self._tally.journal.problem)
+        health = self._clouds.health(values).or_else(error=journal.problem)
+        end_lost = _END_LOST if self._tally.summarise([]).log_end_lost else ""
+        warnings = filter(None, [health.warning, journal.damage, end_lost])
+        return replace(health, warning="; ".join(warnings))
 
 
 def _load_markers(meter: LoadMeter, load: Load) -> list[Marker]:

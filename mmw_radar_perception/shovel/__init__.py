@@ -18,9 +18,14 @@ Then `loads.LoadMeter` runs these steps on each pass:
 6. `teeth` estimates each tooth's length, and adds up the evidence that one is lost.
 
 Steps 3, 4 and 6 predict the empty bucket's echoes with `ray_bundles`. Each pass ends as a record of
-`report`, which `tally` adds to the totals and the tooth alarm. `offline` does all this for a whole
-recording. `kinematics` gives the bucket's pose from the shovel's joints, and `learning` makes a
-mesh of a bucket that has no drawing.
+`report`. A load may make several passes, so `tally.Tally` then books it once:
+
+7. `signature` compares the surface with that of the load last seen, and `tipping` watches the poses
+   for a dump. From those, `matching` decides whether the load is a new one.
+8. `ledger` adds it to the totals or corrects them, and `tally` logs that with the tooth alarm.
+
+`offline` does all this for a whole recording. `kinematics` gives the bucket's pose from the
+shovel's joints, and `learning` makes a mesh of a bucket that has no drawing.
 
 Terms:
     dipper: A rope shovel's bucket.

@@ -56,7 +56,7 @@ def learn_bucket(passes: list[Pass]) -> Mesh:
 
 def _strong_echoes(passes: list[Pass]) -> Array:
     """Return the positions [n, 3] of all the passes' echoes, but for the faint ones."""
-    batches = [batch for bucket_pass in passes for batch in bucket_pass.batches]
+    batches = [bucket_pass.beams() for bucket_pass in passes]
     if sum(batch.has_echo.sum() for batch in batches) < _MIN_ECHOES:
         raise InputError("too little of the bucket was seen; check the poses, and bucket.size_m")
     beams = concatenate(batches)  # a row for each line of sight, with or without an echo

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmw_radar_core.arrays import Array, concatenate
+from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
@@ -24,12 +24,15 @@ from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.poses import VELOCITY_SPAN_S, Trajectory
 from mmw_radar_perception.shovel.beams import Beams
 from mmw_radar_perception.shovel.load_surface import SurfaceFitter
+from mmw_radar_perception.shovel.matching import PassEvidence
 from mmw_radar_perception.shovel.passes import Pass, PassFinder
 from mmw_radar_perception.shovel.registration import Registration, register
 from mmw_radar_perception.shovel.report import LoadReport
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_perception.shovel.shape import read_shape
+from mmw_radar_perception.shovel.signature import Signature
 from mmw_radar_perception.shovel.teeth import ToothMonitor
+from mmw_radar_perception.shovel.tipping import TipCounter
 from mmw_radar_perception.shovel.volume import LoadVolume, integrate_load
 
 _MAX_SURFACE_BEAMS = 2500  # bounds the time of the fit, and leaves several beams for each node
@@ -57,6 +60,13 @@ class Load:
         points_m = np.column_stack([columns_xy_m, self.top_m])
         # Delaunay triangles in plan, of which `known` drops those with a corner of NaN height.
         return Mesh.from_points(points_m[::_MESH_COLUMN_STRIDE]).known()
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredPass(Load):
+    """A pass that is not yet booked, with the evidence that `Tally.add` needs to book it."""
+
+    evidence: PassEvidence
 
 
 @dataclass
@@ -92,17 +102,20 @@ class LoadMeter:
 
         self.shape = read_shape(self._settings)
         self._pass_finder = PassFinder(self.shape, self._max_gap_s, front_end.max_range_m)
+        self._tips = TipCounter(self._settings.dump_tilt_deg)
         self._fitter = SurfaceFitter(self.shape, self._settings.repose_deg, self._beam_sigma_rad)
         self._monitor = ToothMonitor(self.shape, self._settings.worn_share, self._beam_sigma_rad)
         self.teeth = self._monitor.teeth
         self.counts = PointCounts()
         self.scan_speed_rev_s: float | None = None
 
-    def add(self, scan: Scan, radar: Trajectory | None, bucket: Trajectory | None) -> list[Load]:
+    def add(
+        self, scan: Scan, radar: Trajectory | None, bucket: Trajectory | None
+    ) -> list[MeasuredPass]:
         """Add a scan, as `find_passes` does, and measure the passes that end with it."""
         return [self.measure(ended) for ended in self.find_passes(scan, radar, bucket)]
 
-    def flush(self) -> list[Load]:
+    def flush(self) -> list[MeasuredPass]:
         """Measure the pass that is still under way when the scans end, if there is one."""
         return [self.measure(ended) for ended in self.flush_passes()]
 
@@ -117,11 +130,13 @@ class LoadMeter:
             bucket: The bucket's, likewise.
         """
         self.counts.received += len(scan.points)
+        if bucket:
+            self._tips.advance(bucket, scan.end_s)
         relative = self._radar_in_bucket_frame(scan, radar, bucket)
         if relative is None:
             self.counts.without_pose += len(scan.points)
             return []
-        ended = self._pass_finder.add(scan.points, relative)
+        ended = self._pass_finder.add(scan.points, relative, self._tips.count)
         self.scan_speed_rev_s = self._best_scan_speed(relative.position_m[-1])
         return ended
 
@@ -129,7 +144,7 @@ class LoadMeter:
         """End the pass that is still under way, if there is one, and return it unmeasured."""
         return self._pass_finder.flush()
 
-    def measure(self, bucket_pass: Pass) -> Load:
+    def measure(self, bucket_pass: Pass) -> MeasuredPass:
         """Measure one pass: register the rim, fit the surface, integrate it, assess the teeth.
 
         Registration corrects the bucket's pose, by matching the rim's echoes and outline to the
@@ -141,14 +156,17 @@ class LoadMeter:
         Passes must be measured in order, and once each, as evidence of a lost tooth adds up.
         """
         shape = self.shape
-        # A beam is one line of sight. Those that went past with no echo show as gaps in time.
-        beams = concatenate(bucket_pass.batches).with_inferred_misses()
+        beams = bucket_pass.beams()  # each is one line of sight, with an echo or without
         registration = self._register(beams)
         # `motion` [6] is a translation (m), then a rotation vector (rad) about the mouth's centre.
         beams = beams.transformed(registration.motion, shape.mouth_centre_m)
         surface = self._fitter.fit(beams.thinned(shape.rim_height_m, _MAX_SURFACE_BEAMS))
         well_seen = surface.coverage >= max(self._settings.min_coverage, _LEAST_MIN_COVERAGE)
         teeth = self._monitor.assess(beams if well_seen else beams[:0])
+        signature = Signature.of(surface, shape.columns, registration.height_sigma_m)
+        evidence = PassEvidence(
+            signature, bucket_pass.entry_side, bucket_pass.exit_side, bucket_pass.is_after_tip
+        )
 
         # The bucket is off by the opposite of the beams' motion. Subtracting avoids a -0.0.
         x_m, y_m, z_m = (0.0 - registration.motion[:3]).tolist()
@@ -165,10 +183,10 @@ class LoadMeter:
             teeth=teeth,
         )
         if not well_seen:
-            return Load(report, np.full(len(shape.columns), np.nan))
+            return MeasuredPass(report, np.full(len(shape.columns), np.nan), evidence)
         volume = integrate_load(surface, shape, registration.height_sigma_m)
         top_m = np.where(volume.depth_m > 0, surface.top_m, np.nan)
-        return Load(self._with_volume(report, volume), top_m)
+        return MeasuredPass(self._with_volume(report, volume), top_m, evidence)
 
     def _radar_in_bucket_frame(
         self, scan: Scan, radar: Trajectory | None, bucket: Trajectory | None

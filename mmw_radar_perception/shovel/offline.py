@@ -50,12 +50,10 @@ def measure_loads(
         InputError: If `bucket.mesh` cannot be used, or the poses cover no point.
     """
     meter = LoadMeter(config)
-    loads = [meter.measure(found) for found in collect_passes(scans, radar, bucket, meter)]
-    reports = [load.report for load in loads]
-    tally = Tally()
-    for report in reports:
-        tally.add(report)
-    return MeasuredLoads(tally.summarise(reports, meter.shape.capacity_m3), loads, meter)
+    tally = Tally(struck_m3=meter.shape.capacity_m3)  # never with `bucket.log`, a machine's own
+    measured = map(meter.measure, collect_passes(scans, radar, bucket, meter))
+    loads = [Load(tally.add(one.report, one.evidence), one.top_m) for one in measured]
+    return MeasuredLoads(tally.summarise([load.report for load in loads]), loads, meter)
 
 
 def collect_passes(

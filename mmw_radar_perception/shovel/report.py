@@ -14,6 +14,7 @@ from mmw_radar_core.records import reported
 
 ToothState = Literal["present", "worn", "missing", "not seen"]
 LoadStatus = Literal["load", "carry-back", "poorly seen"]
+Booking = Literal["new", "same", "changed", "repeat", "none"]
 
 
 @dataclass(frozen=True)
@@ -54,17 +55,52 @@ class LoadReport:
         "bucket's frame"
     )
     teeth: tuple[ToothReport, ...] = reported("Each tooth of the mesh, in order along the lip")
+    load_number: int | None = reported(
+        "Which load it carried, counted from 1. Null if it was empty, or that could not be seen.",
+        low=1,
+        default=None,
+    )
+    booking: Booking = reported(
+        "`new` adds a load, or a dump's carry-back, to the totals. `same` is that one again, and "
+        "`changed` is that load topped up or spilt: they only correct it. `repeat` is a pass that "
+        "came before, as from a looping recording, and `none` has no volume: they add nothing.",
+        default="none",
+    )
+    booked_m3: float = reported(
+        "What it added to `totals.volume_m3`. A correction may be negative.", default=0.0
+    )
+    uncertain: bool = reported(
+        "Whether it could not be told which load it carried. See `totals.uncertain_m3`.",
+        default=False,
+    )
+
+    def describe_booking(self) -> str:
+        """Put the booking into a few words, such as "3 changed?" if load 3 probably has."""
+        number = "" if self.load_number is None else f"{self.load_number} "
+        return f"{number}{self.booking}{'?' if self.uncertain else ''}"
 
 
 @dataclass(frozen=True)
 class Totals:
     """Running totals, since the start or the last `bucket/reset_totals`."""
 
-    loads: int = reported("How many passes had the status `load`", low=0, default=0)
+    loads: int = reported("How many loads, each counted once", low=0, default=0)
     volume_m3: float = reported("The sum of those loads' volumes", low=0, default=0.0)
     mass_t: float = reported("The sum of their masses", low=0, default=0.0)
-    carry_back_m3: float = reported("The sum of the `carry-back` volumes", low=0, default=0.0)
+    carry_back_m3: float = reported(
+        "The sum of the `carry-back` volumes, one for each dump", low=0, default=0.0
+    )
     poorly_seen: int = reported("How many passes gave no volume", low=0, default=0)
+    sigma_m3: float = reported(
+        "The sum of the loads' sigmas: the most that the volume's can be, if booking is right",
+        low=0,
+        default=0.0,
+    )
+    uncertain_m3: float = reported(
+        "How much may be booked twice or not at all: the load at stake in each `uncertain` pass",
+        low=0,
+        default=0.0,
+    )
 
 
 @dataclass(frozen=True)
@@ -78,6 +114,11 @@ class LoadSummary:
     totals: Totals = reported("The running totals")
     tooth_alarm: bool = reported("Whether a tooth has been missing since the alarm was cleared")
     lost_teeth: tuple[int, ...] = reported("The numbers of those teeth")
+    log_end_lost: bool = reported(
+        "Whether the end of the load log was lost since the alarm was cleared. If so, a "
+        "`tooth_alarm` of false is no evidence that no tooth was lost.",
+        default=False,
+    )
 
 
 @dataclass(frozen=True)
@@ -96,7 +137,7 @@ def parse_load(entry: Mapping[str, Any]) -> LoadReport:
     """Rebuild a load from its JSON object, as in the load log or on `bucket/report`.
 
     Only what the totals and the alarm need is required. Any other value that is absent becomes
-    None or NaN. The values' own types and ranges are not checked.
+    None, NaN or its default. The values' own types and ranges are not checked.
 
     Raises:
         KeyError: If `status`, `volume_m3`, `mass_t`, `teeth` or a tooth's `number` or `state` is
@@ -120,4 +161,8 @@ def parse_load(entry: Mapping[str, Any]) -> LoadReport:
         coverage=entry.get("coverage", math.nan),
         pose_correction_m=tuple(entry.get("pose_correction_m", [math.nan] * 3)),
         teeth=tuple(teeth),
+        load_number=entry.get("load_number"),
+        booking=entry.get("booking", "none"),
+        booked_m3=entry.get("booked_m3", 0.0),
+        uncertain=entry.get("uncertain", False),
     )

@@ -44,6 +44,13 @@ class Bucket(Settings):
     carry_back_fill: float = setting(
         0.1, "A fill factor under this is carry-back, and not a load", low=0, high=1
     )
+    dump_tilt_deg: float = setting(
+        90.0,
+        "A bucket whose mouth is turned this far from straight up has dumped; 180 for never",
+        "deg",
+        low=30,
+        high=180,
+    )
     worn_share: float = setting(
         0.7, "A tooth with less than this fraction of its length left is worn", low=0.4, high=0.9
     )

@@ -52,10 +52,11 @@ class _LearnedBucket:
 
 @dataclass(frozen=True)
 class _TableRow:
-    """The part of a `LoadReport` that fits on one line, with the teeth put into words."""
+    """The part of a `LoadReport` that fits on one line, with booking and teeth put into words."""
 
     time_s: float
     status: LoadStatus
+    booking: str
     volume_m3: float | None
     sigma_m3: float | None
     fill_factor: float | None
@@ -132,6 +133,7 @@ def _table_row(load: LoadReport) -> _TableRow:
     return _TableRow(
         time_s=load.time_s,
         status=load.status,
+        booking=load.describe_booking(),
         volume_m3=load.volume_m3,
         sigma_m3=load.sigma_m3,
         fill_factor=load.fill_factor,

@@ -21,7 +21,7 @@ from mmw_radar_tools.pictures.canvas import canvas
 _TOOTH_COLOURS = {"present": "tab:green", "worn": "orange", "missing": "red", "not seen": "white"}
 _MAX_PANELS = 24
 _MAX_COLUMNS = 4
-_PANEL_WIDTH_IN, _PANEL_HEIGHT_IN = 3.6, 3.7
+_PANEL_WIDTH_IN, _PANEL_HEIGHT_IN = 3.6, 3.9
 _COLOUR_BAR_WIDTH_IN = 1
 _LEGEND_HEIGHT_IN = 0.6
 _CONTOUR_STEP_M = 0.2
@@ -122,10 +122,10 @@ def _bucket_depth_m(shape: BucketShape) -> float:
 
 
 def _describe(report: LoadReport, true_m3: float | None) -> str:
-    """Put a load's figures into two lines, for its panel's title."""
+    """Put a load's figures into a few lines, for its panel's title."""
     if report.volume_m3 is None:
         return f"poorly seen\n{report.coverage:.0%} of it in view"
-    fill = f"{report.fill_factor:.0%} full" if report.status == "load" else "carry-back"
+    what = "carry-back" if report.load_number is None else f"load {report.describe_booking()}"
     volume = f"{report.volume_m3:.1f} ± {report.sigma_m3:.1f} m³"
     truth = "" if true_m3 is None else f" (true {true_m3:.1f})"
-    return f"{fill}, {report.mass_t:.0f} t\n{volume}{truth}"
+    return f"{what}\n{volume}{truth}\n{report.fill_factor:.0%} full, {report.mass_t:.0f} t"

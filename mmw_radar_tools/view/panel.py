@@ -50,10 +50,17 @@ def _shovel(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:
     name = {"carry-back": "Carry-back", "poorly seen": "Fill (poorly seen)"}.get(load.get("status"))
     figures = [
         (name or "Fill", load.get("fill_factor"), "{:.0%}"),
-        ("Mass", load.get("mass_t"), "{:.0f} t"),
+        (
+            "Mass" if load.get("booking", "new") in ("new", "none") else "Mass (seen again)",
+            load.get("mass_t"),
+            "{:.0f} t",
+        ),
         (f"Total of {totals['loads']} loads", totals["mass_t"], "{:,.0f} t"),
     ]
-    return figures, [f"TOOTH {number} IS MISSING" for number in report["lost_teeth"]]
+    if totals["uncertain_m3"] >= 0.5:  # or else it would show as 0
+        figures.append(("Of uncertain booking", totals["uncertain_m3"], "{:,.0f} m³"))
+    missing = [f"TOOTH {number} IS MISSING" for number in report["lost_teeth"]]
+    return figures, missing + _raised({"LOG DAMAGED: CHECK THE TEETH": report["log_end_lost"]})
 
 
 def _orepass(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:

@@ -85,12 +85,18 @@ def bucket(flange=0.15, without=()):
     return np.concatenate(parts)
 
 
-def load(random, level_m, blocky):
-    """Make a load of a level, one hill and lumps, and return its top's triangles and its volume."""
+def load(random, level_m, blocky, mounds=()):
+    """Make a load of a level, one hill and lumps, and return its top's triangles and its volume.
+
+    Args:
+        mounds: The x, y, radius and height of each later top-up, or of a spill if that is negative.
+    """
     x, y = np.meshgrid(np.linspace(-1, 1, 73) * WIDTH / 2, np.linspace(-1, 1, 77) * LENGTH / 2)
     hill = np.exp(-((x - random.normal(0, 0.5)) ** 2 + (y - random.normal(0, 0.5)) ** 2) / 2.5)
     lumps = ndimage.gaussian_filter(random.normal(size=x.shape), 3 if blocky else 1.5)
     z = level_m + random.uniform(0.2, 1) * hill + lumps / lumps.std() * (0.1 if blocky else 0.02)
+    for mound_x, mound_y, radius, height in mounds:
+        z += height * np.maximum(1 - ((x - mound_x) ** 2 + (y - mound_y) ** 2) / radius**2, 0)
     inset = np.minimum(WIDTH / 2 - np.abs(x), LENGTH / 2 - np.abs(y))
     steepest_heap = DEPTH + 0.7 * inset
     floor = np.maximum(DEPTH * (y - LENGTH / 2 + RAMP) / RAMP, 0)
@@ -113,6 +119,8 @@ def one_pass(
     path=None,
     rock_on=None,
     ground=True,
+    load_seed=None,
+    mounds=(),
 ):
     """Generate one pass of the loaded trough under the radar.
 
@@ -123,9 +131,12 @@ def one_pass(
         path: Rows of time and y. By default the bucket goes right through at a random speed.
         rock_on: The number of a tooth that a rock hides.
         ground: Whether the ground behind the bucket gives an echo.
+        load_seed: Passes with the same one carry the same load. By default each has its own.
+        mounds: As for `load`.
     """
-    level_m = random.uniform(-0.2, 2.7) if level_m is None else level_m
-    rock, volume_m3 = load(random, level_m, blocky=random.uniform() < 0.5)
+    shaping = random if load_seed is None else np.random.default_rng(load_seed)
+    level_m = shaping.uniform(-0.2, 2.7) if level_m is None else level_m
+    rock, volume_m3 = load(shaping, level_m, shaping.uniform() < 0.5, mounds)
     if rock_on:
         x = TEETH_X[rock_on - 1]
         rock = np.concatenate([rock, _box([x - 0.3, 1.9, DEPTH], [x + 0.3, 2.7, DEPTH + 0.4])])
@@ -147,6 +158,41 @@ def one_pass(
     samples = _beat_signals(random, range_m, power)
     sweeps = {"samples": samples, "time_s": start_s + time_s, "elevation_rad": angle_rad}
     return GeneratedPass(sweeps, _reported_poses(random, motion, start_s, *error), volume_m3)
+
+
+def cycles(seed, count, levels_m=(0.6, 2.7), seen_empty=0.7):
+    """Plan digging cycles. A load may cross again, topped up or spilt, or turn back half way.
+
+    Args:
+        levels_m: The range of the loads' levels.
+        seen_empty: The chance that an empty return is recorded.
+
+    Returns:
+        The options of each pass, for `record`, and the index of each load's last pass.
+    """
+    random = np.random.default_rng([seed, 1])
+    planned, last_passes = [], []
+
+    def cross(sign, **options):
+        path = [[0, -3.6 * sign], [7.2 / random.uniform(0.8, 2), 3.6 * sign]]
+        planned.append({"path": path} | options)
+
+    for number in range(count):
+        same = {"load_seed": [seed, number, 2], "level_m": random.uniform(*levels_m), "mounds": []}
+        if random.uniform() < 0.1:
+            planned.append({"path": [[0, -3.6], [2, random.uniform(-1, 1)], [4, -3.6]]} | same)
+        cross(1, **same)
+        while random.uniform() < 0.35:
+            for sign in (-1, 1):
+                if random.uniform() < 0.25:
+                    height = random.uniform(0.2, 0.7) * random.choice([-1, sign])
+                    mound = *random.uniform(-1.5, 1.5, 2), random.uniform(0.8, 2), height
+                    same = same | {"mounds": [*same["mounds"], mound]}
+                cross(sign, **same)
+        last_passes.append(len(planned) - 1)
+        if random.uniform() < seen_empty:
+            cross(-1, level_m=random.uniform(-1, -0.4))
+    return planned, last_passes
 
 
 def record(folder, seed, passes, flange=0.15):

@@ -1,7 +1,7 @@
 """The shovel's demo: a simulated dipper carries loads through the beam, and loses a tooth.
 
 The dipper is the shovel's bucket, and a stroke is one of its passes in the scene. The loads that
-the bucket node publishes are scored against the scene's true volumes.
+the bucket node publishes are scored against the scene's true volumes, pass by pass and in total.
 """
 
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ from mmw_radar_perception.shovel.report import LoadReport, parse_load
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.scenes.dipper import dipper_mesh
 from mmw_radar_sim.scenes.shovel import ShovelScene
+from mmw_radar_sim.scenes.stroke import true_loads_m3
 from mmw_radar_tools.pictures.bucket import draw_loads
 from mmw_radar_tools.ros.demos.stage import Stage
 from mmw_radar_tools.ros.marker_arrays import mesh_of
@@ -54,6 +55,10 @@ class ShovelScores:
     passes: int = reported("How many were reported")
     mean_error_of_capacity: float = reported("Of the volumes, over the struck capacity")
     worst_error_of_capacity: float = reported("The greatest of those errors")
+    loads: int = reported("How many were booked")
+    true_loads: int = reported("How many those passes really carried")
+    total_m3: float = reported("The volume that was booked")
+    true_total_m3: float = reported("That of the true loads, each as it was on its last pass")
     tooth_lost: bool = reported("Whether the scene's bucket lacked a tooth on any pass")
     tooth_alarm: bool = reported("Whether the node said so")
 
@@ -84,10 +89,15 @@ def perform(stage: Stage) -> ShovelScores:
 
     measured_m3 = np.array([load.volume_m3 for load in passes], float)
     errors = np.abs(measured_m3 - true_m3) / meter.shape.capacity_m3
+    totals, true_loads = reports[-1]["totals"], true_loads_m3(strokes)
     return ShovelScores(
         passes=len(passes),
         mean_error_of_capacity=float(np.mean(errors)),
         worst_error_of_capacity=float(np.max(errors)),
+        loads=totals["loads"],
+        true_loads=len(true_loads),
+        total_m3=totals["volume_m3"],
+        true_total_m3=sum(true_loads),
         tooth_lost=any(stroke.tooth_lost for stroke in strokes),
         tooth_alarm=reports[-1]["tooth_alarm"],
     )

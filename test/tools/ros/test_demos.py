@@ -31,7 +31,8 @@ def check_dragline(summary):
 
 
 def check_shovel(summary):
-    assert summary["passes"] == 1
+    assert summary["passes"] == summary["loads"] == summary["true_loads"] == 1
+    assert summary["total_m3"] == pytest.approx(summary["true_total_m3"], rel=0.02)
     assert summary["worst_error_of_capacity"] < 0.02
     assert summary["tooth_lost"] is False and summary["tooth_alarm"] is False
 

@@ -1,0 +1,140 @@
+"""Deciding whether a pass carries the load that was last seen in the bucket, or a new one.
+
+A pass is one crossing of the radar's scan plane. A dump that was seen settles the matter, so this
+is for when none was. Then the surfaces decide, as `signature` compares them. Where they cannot, the
+bucket's path does, and the decision is marked as uncertain.
+
+The limits are empirical, chosen on passes from the simulator and from the tests' own generator.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from mmw_radar_perception.shovel.signature import Comparison, Signature, compare
+
+_VOLUME_SIGMAS = 3  # two volumes that differ by less agree
+_MAX_CENTROID_SHIFT_M = 0.15
+_MAX_MISFIT = 1.3  # of two surfaces that agree
+_SUGGESTIVE_RELIEF, _LIKELY_RELIEF, _CERTAIN_RELIEF = 3, 5, 7  # `Comparison.relief_score`
+_MIN_UNCHANGED = 0.35  # of the surface is left by a top-up or a spill that can be recognised
+_MAX_CONTRARY = 0.03  # of the surface may seem to fall in a top-up, or to rise in a spill
+
+
+@dataclass(frozen=True, eq=False)
+class PassEvidence:
+    """What a pass shows of which load it carries.
+
+    Attributes:
+        signature: The surface, as far as it was seen.
+        entry_side: The side of the scan plane from which the bucket came: 1 or -1.
+        exit_side: The side to which it went.
+        is_after_tip: Whether it was tipped far enough to pour since the pass before.
+    """
+
+    signature: Signature
+    entry_side: int
+    exit_side: int
+    is_after_tip: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A load's figures, as in `LoadReport`, and its surface."""
+
+    volume_m3: float
+    sigma_m3: float
+    mass_t: float
+    off_centre_m: tuple[float, float]
+    signature: Signature
+
+
+@dataclass(frozen=True, eq=False)
+class OpenLoad:
+    """A load that has been booked, and not yet seen to be dumped.
+
+    Attributes:
+        number: As in `LoadReport.load_number`.
+        best: The estimate that is in the totals, with the latest surface.
+        bank_side: The side of the scan plane from which it first came, where the bucket digs.
+        side: The side to which it last went.
+        follows_empty: Whether the bucket was seen empty before it, so that this radar sees dumps.
+    """
+
+    number: int
+    best: Measurement
+    bank_side: int
+    side: int
+    follows_empty: bool
+
+
+@dataclass(frozen=True)
+class Match:
+    """A pass's load is the open one, the open one topped up or spilt, or a new one."""
+
+    booking: Literal["same", "changed", "new"]
+    is_uncertain: bool = False
+
+
+def match_load(load: OpenLoad, seen: Measurement, entry_side: int) -> Match:
+    """Decide whether a pass, which came from this side of the scan plane, carries the open load."""
+    is_next_crossing = entry_side == load.side  # or else one was missed, and may have been empty
+    is_same_volume = volumes_agree(load.best, seen)
+    surfaces = compare(load.best.signature, seen.signature)
+    if surfaces is None:
+        shift_m = math.dist(load.best.off_centre_m, seen.off_centre_m)
+        is_alike = is_same_volume and shift_m < _MAX_CENTROID_SHIFT_M
+        return _match_lookalike(is_next_crossing) if is_alike else Match("new")
+
+    is_alike = is_same_volume and surfaces.misfit < _MAX_MISFIT
+    if is_alike and surfaces.relief_score > _SUGGESTIVE_RELIEF:
+        return Match("same", is_uncertain=surfaces.relief_score < _LIKELY_RELIEF)
+    if is_alike:
+        return _match_lookalike(is_next_crossing)
+    is_partly_kept = _is_partly_kept(surfaces)
+    if is_partly_kept and surfaces.relief_score > _relief_needed(load, is_next_crossing):
+        is_uncertain = surfaces.relief_score < _CERTAIN_RELIEF
+        return Match("same" if is_same_volume else "changed", is_uncertain)
+    if not is_next_crossing:
+        return Match("new")
+
+    # Nothing is recognised. But smooth material has no relief, and a top-up can bury it all.
+    is_buried = surfaces.lowered <= _MAX_CONTRARY and seen.volume_m3 > load.best.volume_m3
+    has_come_back_loaded = load.side == load.bank_side
+    if has_come_back_loaded and (is_partly_kept or (is_buried and load.follows_empty)):
+        return Match("changed", is_uncertain=True)
+    may_be_buried = is_buried and (has_come_back_loaded or load.follows_empty)
+    return Match("new", is_uncertain=is_partly_kept or may_be_buried)
+
+
+def volumes_agree(first: Measurement, second: Measurement) -> bool:
+    """Tell whether two volumes are equal within their sigmas."""
+    sigma_m3 = math.hypot(first.sigma_m3, second.sigma_m3)
+    return abs(first.volume_m3 - second.volume_m3) <= _VOLUME_SIGMAS * sigma_m3
+
+
+def surfaces_agree(earlier: Signature, later: Signature) -> bool:
+    """Tell whether two views, which may be partial, show one surface where they overlap."""
+    surfaces = compare(earlier, later)
+    if surfaces is None:
+        return False
+    is_recognised = _is_partly_kept(surfaces) and surfaces.relief_score > _LIKELY_RELIEF
+    return is_recognised or surfaces.misfit < _MAX_MISFIT
+
+
+def _relief_needed(load: OpenLoad, is_next_crossing: bool) -> float:
+    """Choose how well a changed load must be recognised, by how likely an unseen dump is."""
+    if not is_next_crossing:
+        return _CERTAIN_RELIEF
+    return _SUGGESTIVE_RELIEF if load.follows_empty else _LIKELY_RELIEF
+
+
+def _match_lookalike(is_next_crossing: bool) -> Match:
+    """Decide on a load that looks like the open one, but has no relief to prove it."""
+    return Match("same" if is_next_crossing else "new", is_uncertain=True)
+
+
+def _is_partly_kept(surfaces: Comparison) -> bool:
+    """Tell whether much of the surface is as it was, and the rest has only risen or only fallen."""
+    is_one_way = min(surfaces.raised, surfaces.lowered) <= _MAX_CONTRARY
+    return is_one_way and surfaces.unchanged >= _MIN_UNCHANGED
