@@ -35,7 +35,7 @@ EXACT_POSES = (0, 0)
 WRONG_POSES = (0.15, 2)
 PASSES_PER_TRIAL = 10
 TOOTH_TRIALS = 40
-BOOKING_TRIALS = 8
+BOOKING_TRIALS = 5
 NEW_LOAD_EACH_PASS = {"sim.empty_return": False, "sim.recrossing_chance": 0}
 
 
@@ -169,10 +169,10 @@ def tooth_row(name, source, first_seed):
     row(name, TOOTH_TRIALS, in_one, within_two)
 
 
-def booking_row(name, source, count, first_seed, trials=BOOKING_TRIALS):
+def booking_row(name, source, count, first_seed):
     """Print how the booked loads and their total compare with the true ones, with wrong poses."""
     rows = []
-    for seed in range(first_seed, first_seed + trials):
+    for seed in range(first_seed, first_seed + BOOKING_TRIALS):
         trial = source(seed, count, WRONG_POSES)
         outcome = run(trial)
         totals, true_m3 = outcome.totals, sum(trial.true_loads_m3)
@@ -189,11 +189,11 @@ def booking_row(name, source, count, first_seed, trials=BOOKING_TRIALS):
         f"{error_m3 / true_m3:+.1%}",
         f"{summed_m3 / true_m3 - 1:+.0%}",
         f"{uncertain_m3 / true_m3:.0%}",
-        f"{covered:.0f} of {trials}",
+        f"{covered:.0f} of {BOOKING_TRIALS}",
     )
 
 
-def booking_table(seed, trials=BOOKING_TRIALS):
+def booking_table(seed):
     """Score the booking. A recording's loads too many or too few are net, so they may cancel."""
     table(
         *("Cycles", "Passes", "True loads", "Too many", "Too few", "Error of the total"),
@@ -207,7 +207,7 @@ def booking_table(seed, trials=BOOKING_TRIALS):
         ("The same, with no flange", partial(generated_cycles, flange=0), 10),
         ("Nearly equal full loads, all returns missed", partial(unseen, levels_m=(2, 2.4)), 10),
     ):
-        booking_row(name, source, count, seed, trials)
+        booking_row(name, source, count, seed)
 
 
 def main(seed):

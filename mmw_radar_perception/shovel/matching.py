@@ -13,11 +13,12 @@ from typing import Literal
 
 from mmw_radar_perception.shovel.signature import Comparison, Signature, compare
 
-_VOLUME_SIGMAS = 3  # two volumes that differ by less agree
+_VOLUME_SIGMAS = 4  # two volumes that differ by less agree
 _MAX_CENTROID_SHIFT_M = 0.15
-_MAX_MISFIT = 1.3  # of two surfaces that agree
+_ALIKE_MISFIT, _ALIKE_UNCHANGED = 2, 0.85  # the limits for two surfaces that look alike
 _SUGGESTIVE_RELIEF, _LIKELY_RELIEF, _CERTAIN_RELIEF = 3, 5, 7  # `Comparison.relief_score`
 _MIN_UNCHANGED = 0.35  # of the surface is left by a top-up or a spill that can be recognised
+_MOSTLY_UNCHANGED = 0.6
 _MAX_CONTRARY = 0.03  # of the surface may seem to fall in a top-up, or to rise in a spill
 
 
@@ -84,27 +85,27 @@ def match_load(load: OpenLoad, seen: Measurement, entry_side: int) -> Match:
     if surfaces is None:
         shift_m = math.dist(load.best.off_centre_m, seen.off_centre_m)
         is_alike = is_same_volume and shift_m < _MAX_CENTROID_SHIFT_M
-        return _match_lookalike(is_next_crossing) if is_alike else Match("new")
+        return Match("same" if is_alike and is_next_crossing else "new", is_uncertain=is_alike)
 
-    is_alike = is_same_volume and surfaces.misfit < _MAX_MISFIT
-    if is_alike and surfaces.relief_score > _SUGGESTIVE_RELIEF:
+    if is_same_volume and _is_alike(surfaces):  # with no relief, it could be a twin
         return Match("same", is_uncertain=surfaces.relief_score < _LIKELY_RELIEF)
-    if is_alike:
-        return _match_lookalike(is_next_crossing)
     is_partly_kept = _is_partly_kept(surfaces)
     if is_partly_kept and surfaces.relief_score > _relief_needed(load, is_next_crossing):
         is_uncertain = surfaces.relief_score < _CERTAIN_RELIEF
-        return Match("same" if is_same_volume else "changed", is_uncertain)
+        is_unchanged = is_same_volume and surfaces.raised + surfaces.lowered <= _MAX_CONTRARY
+        return Match("same" if is_unchanged else "changed", is_uncertain)
     if not is_next_crossing:
         return Match("new")
 
     # Nothing is recognised. But smooth material has no relief, and a top-up can bury it all.
-    is_buried = surfaces.lowered <= _MAX_CONTRARY and seen.volume_m3 > load.best.volume_m3
+    has_grown = not is_same_volume and seen.volume_m3 > load.best.volume_m3
+    may_be_topped_up = has_grown and surfaces.lowered <= _MAX_CONTRARY
     has_come_back_loaded = load.side == load.bank_side
-    if has_come_back_loaded and (is_partly_kept or (is_buried and load.follows_empty)):
+    is_supported = load.follows_empty or surfaces.unchanged >= _MOSTLY_UNCHANGED
+    if may_be_topped_up and has_come_back_loaded and is_supported:
         return Match("changed", is_uncertain=True)
-    may_be_buried = is_buried and (has_come_back_loaded or load.follows_empty)
-    return Match("new", is_uncertain=is_partly_kept or may_be_buried)
+    is_doubtful = may_be_topped_up and (has_come_back_loaded or load.follows_empty)
+    return Match("new", is_uncertain=is_doubtful or is_partly_kept)
 
 
 def volumes_agree(first: Measurement, second: Measurement) -> bool:
@@ -119,7 +120,7 @@ def surfaces_agree(earlier: Signature, later: Signature) -> bool:
     if surfaces is None:
         return False
     is_recognised = _is_partly_kept(surfaces) and surfaces.relief_score > _LIKELY_RELIEF
-    return is_recognised or surfaces.misfit < _MAX_MISFIT
+    return is_recognised or _is_alike(surfaces)
 
 
 def _relief_needed(load: OpenLoad, is_next_crossing: bool) -> float:
@@ -129,9 +130,8 @@ def _relief_needed(load: OpenLoad, is_next_crossing: bool) -> float:
     return _SUGGESTIVE_RELIEF if load.follows_empty else _LIKELY_RELIEF
 
 
-def _match_lookalike(is_next_crossing: bool) -> Match:
-    """Decide on a load that looks like the open one, but has no relief to prove it."""
-    return Match("same" if is_next_crossing else "new", is_uncertain=True)
+def _is_alike(surfaces: Comparison) -> bool:
+    return surfaces.misfit < _ALIKE_MISFIT and surfaces.unchanged >= _ALIKE_UNCHANGED
 
 
 def _is_partly_kept(surfaces: Comparison) -> bool:

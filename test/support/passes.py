@@ -16,12 +16,14 @@ from scipy.spatial.transform import Rotation
 C = 299_792_458.0
 CARRIER_HZ, BANDWIDTH_HZ, SWEEP_S, SAMPLES = 94e9, 1e9, 220e-6, 256
 CHIRP = {"bandwidth_hz": BANDWIDTH_HZ, "sweep_time_s": SWEEP_S, "sample_rate_hz": SAMPLES / SWEEP_S}
+COUPLING_S = CARRIER_HZ * SWEEP_S / BANDWIDTH_HZ  # of range with range rate
 CHIRP_ERROR = 0.001  # the quadratic part of the beat's phase
 MIRROR_REV_S, HALF_SECTOR_RAD = 17, 0.5
 BEAM_SIGMA_RAD = np.radians(1.5) / 2.355 / np.sqrt(2)  # two-way, of a beam 1.5° wide at half power
 RAYS = 20  # for each sweep
 START_S = 1.79e9
 RADAR = np.array([300.0, -200.0, 12.5])  # on the site, whose ground is at z = 0
+FACING_DOWN = Rotation.from_euler("y", 90, degrees=True).as_quat()
 FLOOR_UNDER_RADAR = 9.7
 
 WIDTH, LENGTH, DEPTH, RAMP = 3.6, 3.8, 2.2, 1.4  # x, y, z, and the run of the front wall
@@ -121,6 +123,7 @@ def one_pass(
     ground=True,
     load_seed=None,
     mounds=(),
+    as_ranges=False,
 ):
     """Generate one pass of the loaded trough under the radar.
 
@@ -133,6 +136,7 @@ def one_pass(
         ground: Whether the ground behind the bucket gives an echo.
         load_seed: Passes with the same one carry the same load. By default each has its own.
         mounds: As for `load`.
+        as_ranges: Give each sweep's `range_m` in place of its `samples`, which is far quicker.
     """
     shaping = random if load_seed is None else np.random.default_rng(load_seed)
     level_m = shaping.uniform(-0.2, 2.7) if level_m is None else level_m
@@ -155,8 +159,11 @@ def one_pass(
 
     scene = _scene(rock, bucket(flange, without))
     range_m, power = _trace(random, scene, motion, time_s, angle_rad, ground)
-    samples = _beat_signals(random, range_m, power)
-    sweeps = {"samples": samples, "time_s": start_s + time_s, "elevation_rad": angle_rad}
+    sweeps = {"time_s": start_s + time_s, "elevation_rad": angle_rad}
+    if as_ranges:
+        sweeps["range_m"] = np.median(range_m, axis=1) + random.normal(0, 0.02, len(time_s))
+    else:
+        sweeps["samples"] = _beat_signals(random, range_m, power)
     return GeneratedPass(sweeps, _reported_poses(random, motion, start_s, *error), volume_m3)
 
 
@@ -215,10 +222,9 @@ def record(folder, seed, passes, flange=0.15):
     sweeps = [one.sweeps for one in generated]
     joined = {key: np.concatenate([part[key] for part in sweeps]) for key in sweeps[0]}
     np.savez(recording, **CHIRP, **joined)
-    facing_down = Rotation.from_euler("y", 90, degrees=True).as_quat()
-    np.savetxt(radar_poses, [[START_S, *RADAR, *facing_down]])
+    np.savetxt(radar_poses, [[START_S, *RADAR, *FACING_DOWN]])
     np.savetxt(bucket_poses, np.concatenate([one.poses for one in generated]), "%.7f")
-    _write_obj(mesh, bucket(flange))
+    write_obj(mesh, bucket(flange))
     arguments = [recording, "--poses", radar_poses, "--bucket-poses", bucket_poses]
     return [*arguments, "--bucket", mesh], [one.volume_m3 for one in generated]
 
@@ -259,7 +265,7 @@ def _trace(random, scene, motion, time_s, angle_rad, ground):
 
     velocity = (motion.position(time_s + 1e-4) - motion.position(time_s)) / 1e-4
     range_rate = np.where(on_bucket, (rays * velocity[:, None]).sum(-1), 0)
-    return range_m + range_rate * CARRIER_HZ * SWEEP_S / BANDWIDTH_HZ, power
+    return range_m + range_rate * COUPLING_S, power
 
 
 def _beat_signals(random, range_m, power):
@@ -284,7 +290,7 @@ def _reported_poses(random, motion, start_s, error_m, error_deg):
     return np.column_stack([start_s + time_s, motion.position(time_s) + shift_m, quaternions])
 
 
-def _write_obj(path, triangles):
+def write_obj(path, triangles):
     corners = triangles.reshape(-1, 3)
     vertices = "".join(f"v {x} {y} {z}\n" for x, y, z in corners)
     faces = "".join(f"f {n + 1} {n + 2} {n + 3}\n" for n in range(0, len(corners), 3))

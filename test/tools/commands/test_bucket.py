@@ -1,6 +1,7 @@
 """The `bucket` command, from files to what it prints."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from mmw_radar_driver import Config
 from mmw_radar_sim.scenes.factory import make_scene
-from support import passes
+from support import ROOT, passes
 
 
 def test_a_bucket_learned_from_empty_passes_measures_loads(cli):
@@ -20,6 +21,20 @@ def test_a_bucket_learned_from_empty_passes_measures_loads(cli):
     (load,) = cli.json("bucket", *arguments, *options)["loads"]
     assert [load["volume_m3"]] == pytest.approx(true_m3, rel=0.08)
     assert load["mass_t"] == 2 * load["volume_m3"] and Path("a.png").exists()
+
+
+def test_a_load_there_and_back_is_totalled_once_and_not_in_the_machines_log(cli, state_home):
+    log = state_home / "mmw-radar/radar/loads.jsonl"
+    log.parent.mkdir(parents=True)
+    before = shutil.copy(ROOT / "test/stored/v1/loads.jsonl", log).read_bytes()
+    Path("a.yaml").write_text("/**: {ros__parameters: {bucket.log: $STATE/loads.jsonl}}")
+    same = {"load_seed": 5, "level_m": 1.5, "error": (0.15, 2)}
+    paths = passes.QUICK_PATH, [[0, 3.6], [4, -3.6]]
+    arguments, true_m3 = passes.record(".", 0, [same | {"path": path} for path in paths])
+    summary = cli.json("bucket", *arguments, "--config=a.yaml")
+    assert [load["booking"] for load in summary["loads"]] == ["new", "same"]
+    assert summary["totals"]["volume_m3"] == pytest.approx(true_m3[0], rel=0.02)
+    assert list(log.parent.iterdir()) == [log] and log.read_bytes() == before
 
 
 @pytest.mark.parametrize("model", [["--bucket=a.bucket.ply"], []], ids=["mesh", "size_m"])
