@@ -16,9 +16,12 @@ from mmw_radar_perception.shovel.signature import Comparison, Signature, compare
 _VOLUME_SIGMAS = 4  # two volumes that differ by less agree
 _MAX_CENTROID_SHIFT_M = 0.15
 _ALIKE_MISFIT, _ALIKE_UNCHANGED = 2, 0.85  # the limits for two surfaces that look alike
-_SUGGESTIVE_RELIEF, _LIKELY_RELIEF, _CERTAIN_RELIEF = 3, 5, 7  # `Comparison.relief_score`
+# Levels of `Comparison.relief_score`. Neighbouring cells are not independent, and heaps are alike,
+# so about one pair of different loads in a hundred reaches 5.
+_SUGGESTIVE_RELIEF, _LIKELY_RELIEF, _CERTAIN_RELIEF = 3, 5, 7
+_CONCLUSIVE_RELIEF = 9  # outweighs any difference, such as from a badly registered rim
 _MIN_UNCHANGED = 0.35  # of the surface is left by a top-up or a spill that can be recognised
-_MOSTLY_UNCHANGED = 0.6
+_MOSTLY_UNCHANGED = 0.6  # with this much left, the bucket's path may stand in for the relief
 _MAX_CONTRARY = 0.03  # of the surface may seem to fall in a top-up, or to rise in a spill
 
 
@@ -89,23 +92,29 @@ def match_load(load: OpenLoad, seen: Measurement, entry_side: int) -> Match:
 
     if is_same_volume and _is_alike(surfaces):  # with no relief, it could be a twin
         return Match("same", is_uncertain=surfaces.relief_score < _LIKELY_RELIEF)
-    is_partly_kept = _is_partly_kept(surfaces)
-    if is_partly_kept and surfaces.relief_score > _relief_needed(load, is_next_crossing):
-        is_uncertain = surfaces.relief_score < _CERTAIN_RELIEF
+    if _is_recognised(surfaces, _relief_needed(load, is_next_crossing)):
         is_unchanged = is_same_volume and surfaces.raised + surfaces.lowered <= _MAX_CONTRARY
+        is_uncertain = surfaces.relief_score < _CERTAIN_RELIEF
         return Match("same" if is_unchanged else "changed", is_uncertain)
-    if not is_next_crossing:
-        return Match("new")
+    return _match_by_path(load, seen, surfaces) if is_next_crossing else Match("new")
 
-    # Nothing is recognised. But smooth material has no relief, and a top-up can bury it all.
-    has_grown = not is_same_volume and seen.volume_m3 > load.best.volume_m3
-    may_be_topped_up = has_grown and surfaces.lowered <= _MAX_CONTRARY
-    has_come_back_loaded = load.side == load.bank_side
-    is_supported = load.follows_empty or surfaces.unchanged >= _MOSTLY_UNCHANGED
-    if may_be_topped_up and has_come_back_loaded and is_supported:
+
+def _match_by_path(load: OpenLoad, seen: Measurement, surfaces: Comparison) -> Match:
+    """Decide on a load that is not recognised, though no crossing has been missed.
+
+    It may still be the open one: smooth material has no relief, and a top-up can bury it all.
+    """
+    is_partly_kept = _is_partly_kept(surfaces)
+    is_mostly_kept = is_partly_kept and surfaces.unchanged >= _MOSTLY_UNCHANGED
+    has_grown = seen.volume_m3 > load.best.volume_m3 and not volumes_agree(load.best, seen)
+    has_only_risen = has_grown and surfaces.lowered <= _MAX_CONTRARY
+    may_be_topped_up = has_only_risen and load.side == load.bank_side  # it came back loaded
+
+    # Any two of these signs make it the open load.
+    if sum([is_mostly_kept, may_be_topped_up, load.follows_empty]) >= 2:
         return Match("changed", is_uncertain=True)
-    is_doubtful = may_be_topped_up and (has_come_back_loaded or load.follows_empty)
-    return Match("new", is_uncertain=is_doubtful or is_partly_kept)
+    is_doubtful = is_partly_kept or may_be_topped_up or (has_only_risen and load.follows_empty)
+    return Match("new", is_uncertain=is_doubtful)
 
 
 def volumes_agree(first: Measurement, second: Measurement) -> bool:
@@ -119,8 +128,7 @@ def surfaces_agree(earlier: Signature, later: Signature) -> bool:
     surfaces = compare(earlier, later)
     if surfaces is None:
         return False
-    is_recognised = _is_partly_kept(surfaces) and surfaces.relief_score > _LIKELY_RELIEF
-    return is_recognised or _is_alike(surfaces)
+    return _is_alike(surfaces) or _is_recognised(surfaces, _LIKELY_RELIEF)
 
 
 def _relief_needed(load: OpenLoad, is_next_crossing: bool) -> float:
@@ -128,6 +136,13 @@ def _relief_needed(load: OpenLoad, is_next_crossing: bool) -> float:
     if not is_next_crossing:
         return _CERTAIN_RELIEF
     return _SUGGESTIVE_RELIEF if load.follows_empty else _LIKELY_RELIEF
+
+
+def _is_recognised(surfaces: Comparison, relief_needed: float) -> bool:
+    """Tell whether the relief shows one load, which may have been topped up or spilt."""
+    return surfaces.relief_score > (
+        relief_needed if _is_partly_kept(surfaces) else _CONCLUSIVE_RELIEF
+    )
 
 
 def _is_alike(surfaces: Comparison) -> bool:

@@ -15,6 +15,7 @@ The constants are empirical, chosen on simulated passes.
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from mmw_radar_core.arrays import Array, concatenate
 from mmw_radar_core.points import Points
@@ -37,6 +38,7 @@ _MAX_LATENESS_S = 1.0  # a cloud that is older than the last by less is a late o
 _MAX_SPEED_M_S = 5.0
 _MAX_ACCELERATION_M_S2 = 1.0
 _JUMP_TOLERANCE_M = 0.5  # on top of what that speed or acceleration allows
+_MAX_TURN_RAD = 0.35  # in `VELOCITY_SPAN_S`: 200° a second
 _RESUME_WAIT_S = 1.5  # an interrupted pass is held this long
 
 _MIN_PLANE_EIGENVALUE_RATIO = 1e-3  # of the second to the first; under it, the beams lie in a line
@@ -127,8 +129,8 @@ class Pass:
 
 
 @dataclass(frozen=True, eq=False)
-class _RadarState:
-    """The radar's position [3] and velocity [3] in the bucket's frame, at the end of a cloud.
+class _MouthState:
+    """The position [3] and velocity [3] of the mouth's centre from the radar, at a cloud's end.
 
     `clock_s` is the time for which clouds have come, without the gaps and steps in their stamps.
     """
@@ -137,7 +139,7 @@ class _RadarState:
     position_m: Array
     velocity_m_s: Array
 
-    def leads_to(self, later: "_RadarState") -> bool:
+    def leads_to(self, later: "_MouthState") -> bool:
         """Tell whether dead reckoning from this state arrives at a later one."""
         elapsed_s = later.clock_s - self.clock_s
         error_m = np.linalg.norm(self.position_m + self.velocity_m_s * elapsed_s - later.position_m)
@@ -175,9 +177,9 @@ class PassFinder:
         # The sum of d dᵀ over the unit directions d of all echoes so far, in the radar's frame.
         self._direction_scatter = np.zeros((3, 3))
         self._continuity = Continuity(_MAX_PAUSE_S, _MAX_LATENESS_S)
-        self._clock_s = 0.0  # as in `_RadarState`
+        self._clock_s = 0.0  # as in `_MouthState`
         self._is_broken = False  # whether there has been a break since the latest usable cloud
-        self._latest = _RadarState(0.0, np.zeros(3), np.zeros(3))  # at that cloud
+        self._latest = _MouthState(0.0, np.zeros(3), np.zeros(3))  # at that cloud
         self._current: Pass | None = None
         self._backed_out: Pass | None = None  # an incomplete pass, held in case the bucket returns
         self._backed_out_s = 0.0  # when that pass left the plane
@@ -202,16 +204,17 @@ class PassFinder:
         if elapsed_s == 0:
             return []
         self._clock_s += elapsed_s or 0.0
-        has_jump = _has_jump(radar)
+        mouth = self._mouth_in_radar_frame(radar)
+        has_jump = _has_jump(mouth)
         self._is_broken |= has_jump or elapsed_s is None
         normal = self._update_plane_normal(points, radar)
         if normal is None or has_jump:
             return []
 
-        now = _RadarState(self._clock_s, radar.position_m[-1], radar.velocity(radar.time_s[-1:])[0])
-        mouth_offsets_m = (self._mouth_m - now.position_m) @ normal
-        clearance_m = self._clearance_m(now.position_m, normal)
-        self._update_speed(now, normal, clearance_m)
+        now = _MouthState(self._clock_s, mouth.position_m[-1], mouth.velocity(mouth.time_s[-1:])[0])
+        mouth_offsets_m = (self._mouth_m - radar.position_m[-1]) @ normal
+        clearance_m = self._clearance_m(radar.position_m[-1], normal)
+        self._update_speed(radar, normal, clearance_m)
 
         ended = self._handle_break(now, clearance_m) if self._is_break(now, clearance_m) else []
         self._latest, self._is_broken = now, False
@@ -244,6 +247,12 @@ class PassFinder:
         ended.is_after_tip = ended.tips > self._tips_at_last_pass
         self._tips_at_last_pass = ended.tips
         return [ended]
+
+    def _mouth_in_radar_frame(self, radar: Trajectory) -> Trajectory:
+        """Invert the radar's poses, so that the bucket's angular jitter is not taken for motion."""
+        to_radar = Rotation.from_quat(radar.quaternion).inv()
+        position_m = to_radar.apply(self._shape.mouth_centre_m - radar.position_m)
+        return Trajectory(radar.time_s, position_m, to_radar.as_quat())
 
     def _update_plane_normal(self, points: Points, radar: Trajectory) -> Array | None:
         """Fit the scan plane to all the beams so far, by principal component analysis.
@@ -278,13 +287,14 @@ class PassFinder:
             return np.inf
         return _gap_to_plane_m((self._outline_m - radar_m) @ normal)
 
-    def _update_speed(self, now: _RadarState, normal: Array, clearance_m: float) -> None:
-        """Set `speed_m_s` from the radar's velocity along the plane's normal [3]."""
-        speed_m_s = abs(float(now.velocity_m_s @ normal))
+    def _update_speed(self, radar: Trajectory, normal: Array, clearance_m: float) -> None:
+        """Set `speed_m_s` from the radar's latest velocity along the plane's normal [3]."""
+        velocity_m_s = radar.velocity(radar.time_s[-1:])[0]
+        speed_m_s = abs(float(velocity_m_s @ normal))
         is_near = clearance_m < _EXIT_CLEARANCE_M + _SPEED_LEAD_S * speed_m_s
         self.speed_m_s = speed_m_s if is_near else None
 
-    def _is_break(self, now: _RadarState, clearance_m: float) -> bool:
+    def _is_break(self, now: _MouthState, clearance_m: float) -> bool:
         """Tell whether the clouds, their clock or their poses broke since the last usable one."""
         elapsed_s = now.clock_s - self._latest.clock_s
         moved_m = np.linalg.norm(now.position_m - self._latest.position_m)
@@ -293,7 +303,7 @@ class PassFinder:
         left_unseen = was_in_plane and clearance_m > 0 and elapsed_s > _MAX_PAUSE_WHILE_CLEAR_S
         return bool(self._is_broken or jumped or left_unseen)
 
-    def _handle_break(self, now: _RadarState, clearance_m: float) -> list[Pass]:
+    def _handle_break(self, now: _MouthState, clearance_m: float) -> list[Pass]:
         """Interrupt the pass under way, and resume it or an earlier one if the bucket is on course.
 
         What was collected between two breaks, while an earlier pass was held, is then a glitch.
@@ -316,7 +326,7 @@ class PassFinder:
         self._resume(now, clearance_m)
         return released
 
-    def _resume(self, now: _RadarState, clearance_m: float) -> bool:
+    def _resume(self, now: _MouthState, clearance_m: float) -> bool:
         """Go on with the interrupted pass if the bucket is where it led. Return whether it is."""
         if self._interrupted is None or clearance_m > 0 or not self._interrupted_at.leads_to(now):
             return False
@@ -353,8 +363,10 @@ def _side(offsets_m: Array) -> int:
     return 1 if offsets_m.mean() > 0 else -1
 
 
-def _has_jump(radar: Trajectory) -> bool:
+def _has_jump(mouth: Trajectory) -> bool:
     """Tell whether, within any `VELOCITY_SPAN_S` of these poses, one is out of another's reach."""
-    span_start = np.searchsorted(radar.time_s, radar.time_s - VELOCITY_SPAN_S)
-    moved_m = np.linalg.norm(radar.position_m - radar.position_m[span_start], axis=1)
-    return bool(moved_m.max() > _JUMP_TOLERANCE_M + _MAX_SPEED_M_S * VELOCITY_SPAN_S)
+    earlier = mouth[np.searchsorted(mouth.time_s, mouth.time_s - VELOCITY_SPAN_S)]
+    moved_m = np.linalg.norm(mouth.position_m - earlier.position_m, axis=1).max()
+    half_turn_cosine = np.abs((mouth.quaternion * earlier.quaternion).sum(axis=1)).min()
+    has_moved = moved_m > _JUMP_TOLERANCE_M + _MAX_SPEED_M_S * VELOCITY_SPAN_S
+    return bool(has_moved or half_turn_cosine < np.cos(_MAX_TURN_RAD / 2))

@@ -158,6 +158,18 @@ def _displaced(index, stamp_s, bucket):
     return stamp_s
 
 
+def _jittery(index, stamp_s, bucket):
+    jitter = np.random.default_rng(index).normal(0, 2, (len(bucket), 3))
+    turned = Rotation.from_rotvec(jitter, degrees=True) * Rotation.from_quat(bucket[:, 4:])
+    bucket[:, 4:] = turned.as_quat()
+    return stamp_s
+
+
+def test_jitter_in_the_buckets_angles_is_no_jump():
+    (one,) = measure(crossing(0, OUT), spoil=_jittery)
+    assert one.report.coverage > 0.95
+
+
 @pytest.mark.parametrize(
     "faults",
     [
