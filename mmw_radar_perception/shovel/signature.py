@@ -72,7 +72,8 @@ class Signature:
             return np.where(is_known, means_m, np.nan).reshape(_CELLS, _CELLS).round(3)
 
         depth_m = cell_means(columns.depths_m(surface.top_m))
-        echoes_per_cell = surface.load_echoes / max(np.count_nonzero(depth_m > _MIN_DEPTH_M), 1)
+        loaded_cells = int(np.count_nonzero(depth_m > _MIN_DEPTH_M))
+        echoes_per_cell = surface.load_echoes / max(loaded_cells, 1)
         standard_error_m = surface.scatter_m / math.sqrt(max(echoes_per_cell, 1))
         sigma_m = math.hypot(standard_error_m, _MIN_SIGMA_M)
         return cls(
@@ -187,4 +188,5 @@ def _correlation_score(first: Array, second: Array) -> float:
     if count < _MIN_CELLS or not np.ptp(pairs, axis=1).all():
         return 0.0
     ranks = pairs.argsort(axis=1).argsort(axis=1)
-    return float(np.corrcoef(ranks)[0, 1] * math.sqrt(count))
+    correlation = 1 - 6 * ((ranks[0] - ranks[1]) ** 2).sum() / (count**3 - count)  # Spearman's
+    return float(correlation * math.sqrt(count))

@@ -86,10 +86,9 @@ def test_a_load_is_booked_once_through_a_kill_a_flipped_bit_and_a_full_disk(ros,
     data = bytearray(log.read_bytes())
     data[data.rindex(b'"lost_teeth": [2') + 15] ^= 1
     log.write_bytes(data)
-    ros.listen(0.2)  # for the killed node's last diagnostics
     with started(arguments, output) as process:
-        shovel.connect(out)
         wait(ros, lambda: "restored from its copy" in ros.messages["bucket"])
+        shovel.connect(out)
         after = shovel.cross(out)
         assert (after["loads"][0]["booking"], after["totals"]["loads"]) == ("same", 1)
         assert after["lost_teeth"] == [LOST_TOOTH]
