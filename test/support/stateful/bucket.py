@@ -14,7 +14,7 @@ from support.crossings import BACK, CLOUD_S, CLOUDS, EMPTY, LOADS, LOST_TOOTH, O
 from support.stateful.base import CLOUD_FAULTS, POSE_FAULTS, START_S, FaultMachine, Inputs
 
 PROFILE = "shovel"
-QUICK = 4, 14
+QUICK = 5, 20
 _STORAGE = Storage(log_mb=0.02, logs_kept=2)  # a few entries, so that the log is often rotated
 _VOLUME_TOLERANCE = 0.1  # a pass with holes in it is measured less well
 
