@@ -16,6 +16,7 @@ from support.stateful.base import CLOUD_FAULTS, POSE_FAULTS, START_S, FaultMachi
 PROFILE = "shovel"
 QUICK = 5, 20
 _STORAGE = Storage(log_mb=0.02, logs_kept=2)  # a few entries, so that the log is often rotated
+_SHAPES = 0, 2, 3  # of `LOADS`: their volumes differ enough to tell which one a report is of
 _VOLUME_TOLERANCE = 0.1  # a pass with holes in it is measured less well
 
 
@@ -54,7 +55,7 @@ class Machine(FaultMachine):
 
     @rule(
         change=st.sampled_from(["none", "none", "dump", "dig"]),
-        shape=st.sampled_from(LOADS),
+        shape=st.sampled_from(_SHAPES),
         loses_tooth=st.sampled_from([False, False, False, True]),
     )
     def work_and_cross(self, change, shape, loses_tooth):
@@ -132,8 +133,8 @@ class Machine(FaultMachine):
         for one in measured:
             report = self.tally.add(one.report, one.evidence)
             if report.status == "load":  # it may be a pass that was held back, of an earlier load
-                true_m3 = {load: crossing(load, OUT).volume_m3 for load in LOADS}
-                self.last_measured = min(LOADS, key=lambda n: abs(true_m3[n] - report.volume_m3))
+                true_m3 = {load: crossing(load, OUT).volume_m3 for load in _SHAPES}
+                self.last_measured = min(_SHAPES, key=lambda n: abs(true_m3[n] - report.volume_m3))
                 if self.last_measured == self.load:
                     self.booked.add(self.dig)
 
