@@ -17,6 +17,7 @@ CLOUDS = 16  # in a crossing
 EMPTY = None  # in place of a load's number
 LOST_TOOTH = 2
 OUT, BACK = 1, -1  # the bucket digs at -y
+_POSE_LEAD_S = 0.011  # half a period of the poses, so that they reach each cloud's end
 _LEVELS_M = 1.7, 1.7, 1.0, 2.3  # of the loads by their numbers: the first two are nearly equal
 LOADS = range(len(_LEVELS_M))
 _FIELDS = [(name, "f4") for name in ("x", "y", "z", "intensity", "snr", "time", "coupling")]
@@ -30,10 +31,10 @@ class Crossing:
     poses: np.ndarray
     volume_m3: float
 
-    def cloud(self, index, stamp_s, lead_in_s=0.12):
+    def cloud(self, index, stamp_s, lead_in_s=0.13):
         """Return a cloud's table, and the radar's and the bucket's poses, restamped to suit it."""
         since_s = self.poses[:, 0] - index * CLOUD_S
-        is_near = (since_s > 0.001 - lead_in_s) & (since_s < CLOUD_S + 0.001)
+        is_near = (since_s > _POSE_LEAD_S - lead_in_s) & (since_s < CLOUD_S + _POSE_LEAD_S)
         time_s = stamp_s + since_s[is_near]
         radar = np.tile([*passes.RADAR, *passes.FACING_DOWN], (len(time_s), 1))
         rows = [np.column_stack([time_s, pose]) for pose in (radar, self.poses[is_near, 1:])]
