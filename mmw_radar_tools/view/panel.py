@@ -83,10 +83,11 @@ def _stope(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:
         ("Rock fill to a wall", report["rock_to_wall_m"], "{:.1f} m"),
         ("Time to full", left_s and left_s / 86400, "{:.1f} days"),
     ]
-    unseen = report["status"] != "good"
-    return figures, _raised(
-        {"ROCK FILL NEAR A WALL": report["wall_alarm"], "FLOOR NOT SEEN": unseen}
-    )
+    alarms = {
+        "ROCK FILL NEAR A WALL": report["wall_alarm"],
+        report["status"].upper(): report["status"] != "good",
+    }
+    return figures, _raised(alarms)
 
 
 def _guard(report: Mapping[str, Any]) -> tuple[Figures, list[str]]:
