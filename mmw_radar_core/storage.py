@@ -25,7 +25,7 @@ class Storage(Settings):
 
     section = "storage"
     log_mb: float = setting(10.0, "A log that has reached this size is archived", "MB", above=0)
-    logs_kept: int = setting(30, "Of each log's archives, this many are kept", low=0)
+    logs_kept: int = setting(100, "Of each log's archives, this many are kept", low=0)
 
 
 def stored_path(name: str, namespace: str = "radar") -> Path | None:
