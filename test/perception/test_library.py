@@ -63,8 +63,9 @@ def test_sweeps_of_another_profile_and_a_bad_draw_signal_are_refused(tmp_path):
     cloud = perception.read_cloud(tmp_path / "pass.npz", Config("orepass"))
     with pytest.raises(InputError, match="draw signal"):
         perception.track_level(cloud, draw=[[0, 2]])
-    last = perception.track_level(cloud, draw=[[underground.START_S, 0]])[-1]
-    assert (last.range_m, last.hang_up) == (pytest.approx(60, abs=0.5), "clear")
+    fast_draw = Config("orepass", {"orepass.draw_t_h": 50_000})  # while the surface stands still
+    last = perception.track_level(cloud, draw=[[underground.START_S, 1]], config=fast_draw)[-1]
+    assert (last.range_m, last.hang_up) == (pytest.approx(60, abs=0.5), "hung")
 
 
 def test_it_loads_no_ros():

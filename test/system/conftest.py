@@ -5,9 +5,11 @@ from contextlib import ExitStack
 
 import pytest
 
+from support.processes import until
+
 
 def ip(*arguments):
-    subprocess.run(["ip", *arguments], check=True, capture_output=True)
+    return subprocess.run(["ip", *arguments], check=True, capture_output=True, text=True).stdout
 
 
 @pytest.fixture
@@ -25,4 +27,6 @@ def hosts():
             ip("-n", name, "address", "add", f"192.0.2.{number}/24", "dev", "wire")
             for link in ("lo", "wire"):
                 ip("-n", name, "link", "set", link, "up")
+        # The carrier comes up to a second later, and DDS ignores a link with none at its start.
+        until(lambda: all("state UP" in ip("-n", name, "link", "show", "wire") for name in names))
         yield names

@@ -5,10 +5,12 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
+from unittest import mock
 
 import hypothesis
 import numpy as np
 from hypothesis import strategies as st
+from hypothesis.internal.conjecture import providers
 from hypothesis.stateful import (
     RuleBasedStateMachine,
     initialize,
@@ -174,7 +176,11 @@ def run_machine(machine, seed, examples, steps):
         database=None,
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    with warnings.catch_warnings():
+    # Hypothesis also draws the constants of whatever modules are loaded, which would undo the seed.
+    with (
+        warnings.catch_warnings(),
+        mock.patch.object(providers, "_get_local_constants", providers.Constants),
+    ):
         warnings.simplefilter("ignore", InputWarning)
         run_state_machine_as_test(hypothesis.seed(seed)(begin_history), settings=settings)
     return sum(counters, Counter())

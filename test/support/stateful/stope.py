@@ -14,7 +14,7 @@ from support.box_stope import SCAN_FAULTS, SCAN_S, BoxStope
 from support.stateful.base import CLOUD_FAULTS, POSE_FAULTS, START_S, FaultMachine, Inputs
 
 PROFILE = "stope"
-QUICK = 3, 12
+QUICK = 4, 12
 _COLLAR_M = 612_345.0, 7_344_567.0, -640.0
 _FILL_RATE_M3_S = 0.1
 _MIN_WALL_M = 3.0
