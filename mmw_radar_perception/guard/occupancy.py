@@ -106,11 +106,12 @@ class ZoneOccupancy:
         """Count a hit if the echoes are of a new pass, and leave "clear" unless they are faint.
 
         A hit with no other shortly before it may be a false alarm. So it holds back "clear" only
-        until the next pass, where any other starts the wait for `guard.clear_s` again.
+        until the next pass. Every other hit starts the wait for `guard.clear_s` again.
         """
         first_s, last_s = float(echoes.time_s.min()), float(echoes.time_s.max())
         is_new_pass = self._hits == 0 or abs(last_s - self._hit_s) >= observation.turn_s / 2
         if is_new_pass:
+            # The time with no echo, less the one turn that lies between any two passes.
             quiet_s = first_s - self._echo_s - observation.turn_s
             self._is_isolated = self._hits == 0 and quiet_s > self._settings.clear_s
             self._hits += 1
@@ -119,6 +120,7 @@ class ZoneOccupancy:
         self._echo_s = last_s
         self._keep_nearest(echoes)
 
+        # An SNR of 0 marks another sensor's echo, which is never taken to be faint.
         has_snr = (echoes.snr_db > 0).all()
         spare_snr_db = echoes.snr_db.max() - self._settings.min_snr_db if has_snr else math.inf
         is_faint = is_new_pass and len(echoes) == 1 and spare_snr_db < _FAINT_DB
@@ -151,9 +153,10 @@ class ZoneOccupancy:
         """Become clear once all of the zone has been seen empty for `guard.clear_s`."""
         if observation.footprints is None and not observation.is_whole:
             return
-        swept_s = self.coverage.swept_s
+        swept_s = self.coverage.swept_s  # when the part that was seen least lately was seen
         self._empty_since_s = min(self._empty_since_s, max(swept_s, self._echo_s))
-        # An object that moves the same way as the beam is met again over a turn later.
+        # An object that moves with the beam is met again over a turn later, so all the zone can be
+        # swept just after its echo without its having been missed. Half a turn more rules that out.
         if swept_s - self._echo_s < observation.turn_s / 2:
             return
         self._hits = 0
