@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import Any
 
 from mmw_radar_core.errors import InputError, warn
-from mmw_radar_core.log_lines import LogContents, encode_line, read_lines
-from mmw_radar_core.safe_files import atomic, check_output, remove_leftovers
-from mmw_radar_core.storage import Storage, set_aside, stored_path
+from mmw_radar_core.log_lines import ForeignTextError, LogContents, encode_line, read_lines
+from mmw_radar_core.safe_files import atomic, remove_leftovers
+from mmw_radar_core.storage import Storage, check_stored_file, set_aside, stored_path
 
 _MAX_WAITING_LINES = 10_000  # on a full disk; the oldest go first, as the newest holds the state
 _BYTES_PER_MB = 1e6
@@ -49,14 +49,20 @@ class Journal:
         self.problem = ""
         self.damage = ""
         self.is_end_lost = False
-        check_output(self._path, [".jsonl"])
+        if self._path is not None:
+            check_stored_file(self._path, ".jsonl")
 
-    def replay(self, apply: Callable[[dict[str, Any]], None]) -> None:
+    def replay(
+        self,
+        apply: Callable[[dict[str, Any]], None],
+        salvage: Callable[[bytes], None] = lambda _: None,
+    ) -> None:
         """Call `apply` with each stored entry, oldest first, and mend the log if it is damaged.
 
         Args:
             apply: Gets an entry with its `version`. To reject it as damaged, it raises LookupError,
                 TypeError, ValueError or ArithmeticError before it changes any state.
+            salvage: Gets, in its turn, each damaged line that the copy could not replace.
 
         Raises:
             InputError: The file is of another kind or of a newer version, or may not be read.
@@ -72,11 +78,12 @@ class Journal:
 
         log = self._read_log()
         best = self._choose(log)
-        for number, entry in list(best.entries.items()):
+        for number, line in best.lines.items():
             try:
-                apply(entry)
+                apply(best.entries[number])
             except (LookupError, TypeError, ValueError, ArithmeticError):
-                best.reject(number)
+                best.entries.pop(number, None)
+                salvage(line)
         self.is_end_lost = max(best.damaged, default=0) > max(best.entries, default=0)
         is_sound = best is log and not log.damaged
         if is_sound or self._rebuild(best, is_from_copy=best is not log):
@@ -107,35 +114,38 @@ class Journal:
         return self._path.with_name(f".{self._path.name}.copy")
 
     def _read_log(self) -> LogContents:
-        """Read the log. If the disk fails to give it, that is one damaged line."""
+        """Read the log. It is one damaged line if it is unreadable, or has been overwritten."""
         assert self._path is not None
         try:
             return read_lines(self._path.read_bytes(), self._kind)
         except InputError as error:
+            if isinstance(error, ForeignTextError) and self._read_copy().entries:
+                return LogContents(lines={1: b""})
             raise InputError(f"{self._path}: {error}") from error
         except PermissionError as error:
             raise InputError(f"{self._path}: {error.strerror}; let this user read it") from error
         except OSError:
-            return LogContents(damaged=[1])
+            return LogContents(lines={1: b""})
+
+    def _read_copy(self) -> LogContents:
+        try:
+            return read_lines(self._copy.read_bytes(), self._kind)
+        except (OSError, InputError):
+            return LogContents()
 
     def _choose(self, log: LogContents) -> LogContents:
         """Return the copy's contents if the log is damaged or cut and the copy has more."""
-        try:
-            copied = self._copy.read_bytes()
-            is_cut = copied != log.to_bytes() and copied.startswith(log.to_bytes())
-            if not log.damaged and not is_cut:
-                return log
-            copy = read_lines(copied, self._kind)
-        except (OSError, InputError):
-            return log
-        return copy if len(copy.entries) > len(log.entries) else log
+        copy = self._read_copy()
+        may_be_cut = copy.to_bytes().startswith(log.to_bytes())
+        has_more = len(copy.entries) > len(log.entries)
+        return copy if has_more and (log.damaged or may_be_cut) else log
 
     def _rebuild(self, contents: LogContents, is_from_copy: bool) -> bool:
         """Set the damaged log aside, put the good lines there, and warn. Return if it worked."""
         assert self._path is not None
         outcome = "is restored from its copy" if is_from_copy else "its good lines are used"
         if contents.damaged:
-            outcome += f", without line {', '.join(map(str, sorted(contents.damaged)[:5]))}"
+            outcome += f", without line {', '.join(map(str, contents.damaged[:5]))}"
         is_mended = True
         try:
             with atomic(self._path) as scratch:

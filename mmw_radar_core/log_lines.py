@@ -16,7 +16,12 @@ from mmw_radar_core.records import to_json, to_plain
 VERSION = 2
 _CHECKSUM_KEY = b', "crc32": '
 _PADDING = b"\0\r\n\t "  # a file system may leave zeros where power failed during a write
+_FLIPPED_VERSION_1 = 3, 5, 9  # the higher digits that one flipped bit makes of a 1
 _MAX_DIFFERENT_BYTES = 2  # in the start of one of our lines: the version's, and a damaged one
+
+
+class ForeignTextError(InputError):
+    """A file is text, but no log of the kind that was wanted."""
 
 
 @dataclass
@@ -25,22 +30,20 @@ class LogContents:
 
     Attributes:
         entries: The JSON object of each good line, oldest first, by that line's number from 1.
-        lines: Those lines themselves, without their ends, by the same numbers.
-        damaged: The numbers of the other lines.
+        lines: Those lines and the damaged ones, without their ends, by the same numbers.
     """
 
     entries: dict[int, dict[str, Any]] = field(default_factory=dict)
     lines: dict[int, bytes] = field(default_factory=dict)
-    damaged: list[int] = field(default_factory=list)
 
-    def reject(self, number: int) -> None:
-        """Count a good line as damaged after all."""
-        del self.entries[number], self.lines[number]
-        self.damaged.append(number)
+    @property
+    def damaged(self) -> list[int]:
+        """The numbers of the lines that have no entry."""
+        return [number for number in self.lines if number not in self.entries]
 
     def to_bytes(self) -> bytes:
         """Join the good lines into a file."""
-        return b"".join(line + b"\n" for line in self.lines.values())
+        return b"".join(self.lines[number] + b"\n" for number in self.entries)
 
 
 def encode_line(entry: object, kind: str) -> bytes:
@@ -65,15 +68,15 @@ def read_lines(data: bytes, kind: str) -> LogContents:
     for number, line in enumerate(lines, 1):
         if not line or line in seen_version_1:
             continue
+        contents.lines[number] = line
         entry = _parse(line, kind)
         if entry is None:
-            contents.damaged.append(number)
             continue
-        contents.entries[number], contents.lines[number] = entry, line
+        contents.entries[number] = entry
         if entry["version"] == 1:
             seen_version_1.add(line)
-    if contents.damaged and not contents.entries:
-        _refuse_foreign([lines[number - 1] for number in contents.damaged], kind)
+    if contents.lines and not contents.entries:
+        _refuse_foreign(list(contents.lines.values()), kind)
     return contents
 
 
@@ -98,11 +101,12 @@ def _parse(line: bytes, kind: str) -> dict[str, Any] | None:
 
 def _refuse_foreign(lines: list[bytes], kind: str) -> None:
     """Raise InputError if lines, of which none is good, are some other text and not damage."""
-    if any(_is_newer(_load_object(line)) and b"crc32" not in line for line in lines):
+    unchecked = [_load_object(line) for line in lines if b"crc32" not in line]
+    if any(_is_newer(entry) and entry["version"] not in _FLIPPED_VERSION_1 for entry in unchecked):
         raise InputError("it is of a newer version; upgrade mmw_radar")
     is_text = all(_is_utf8(line) for line in lines)
     if is_text and not any(_starts_like_ours(line, kind) for line in lines):
-        raise InputError(f"it is not a {kind} log; name another file")
+        raise ForeignTextError(f"it is not a {kind} log; name another file")
 
 
 def _starts_like_ours(line: bytes, kind: str) -> bool:

@@ -62,7 +62,7 @@ def remove_leftovers(path: Path) -> None:
 
     That of a write still under way is deleted too, so call this before any begins.
     """
-    for folder in path.parent.iterdir():
+    for folder in path.parent.glob(".writing-*"):
         if folder.name.startswith(_prefix(path)):
             shutil.rmtree(folder, ignore_errors=True)
 

@@ -13,6 +13,7 @@ from itertools import count
 from pathlib import Path
 
 from mmw_radar_core.errors import InputError
+from mmw_radar_core.safe_files import check_output
 from mmw_radar_core.settings import Settings, setting
 
 _STATE = "$STATE/"
@@ -32,22 +33,29 @@ def stored_path(name: str, namespace: str = "radar") -> Path | None:
     """Expand `~` or `$STATE` in a setting that names a file. Return None if it is empty.
 
     Args:
-        namespace: The radar's ROS namespace. Each has its own `$STATE`, which is created here.
-
-    Raises:
-        InputError: That folder cannot be created.
+        namespace: The radar's ROS namespace. Each has its own `$STATE`, which is created here if
+            it can be.
     """
     if not name.startswith(_STATE):
         return Path(name).expanduser() if name else None
-    state_home = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
-    folder = Path(state_home, "mmw-radar", namespace.strip("/")).expanduser()
-    try:
+    folder = _state_root() / namespace.strip("/")
+    with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: {error.strerror}; set XDG_STATE_HOME to a folder that you can write"
-        ) from error
     return folder / name.removeprefix(_STATE)
+
+
+def check_stored_file(path: Path, suffix: str) -> None:
+    """Refuse a file that cannot be written, unless it is in `$STATE` and has the right suffix.
+
+    That folder is no choice of the user's, and a read-only disk must not stop a machine's alarms.
+    The node runs, and reports each write that fails.
+    """
+    if not (path.is_relative_to(_state_root()) and path.suffix == suffix):
+        check_output(path, [suffix])
+
+
+def _state_root() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state", "mmw-radar").expanduser()
 
 
 def claim(path: Path) -> None:

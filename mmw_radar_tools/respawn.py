@@ -1,11 +1,14 @@
 """When a node that has ended is started again, under `mmw-radar run` and `ros2 launch` alike."""
 
+import signal
 import time
 
 from mmw_radar_core.ros.process import GAVE_WAY, REFUSED
 
 _FIRST_DELAY_S = 0.25  # after Ctrl-C, lets launch learn that it is itself stopping
 _LONGEST_DELAY_S = 30.0
+_LONGEST_DELAY_AFTER_KILL_S = 1.0  # a node that is ended from outside may well start properly
+_KILLED = 0, -signal.SIGKILL, -signal.SIGTERM  # the statuses after that
 _STABLE_S = 10.0  # a node that has lived this long had got past its start
 
 
@@ -33,6 +36,7 @@ class RespawnPolicy:
         if is_first_start or now_s - self._started_s > _STABLE_S:
             self._delay_s = _FIRST_DELAY_S
         else:
-            self._delay_s = min(2 * self._delay_s, _LONGEST_DELAY_S)
+            longest_s = _LONGEST_DELAY_AFTER_KILL_S if status in _KILLED else _LONGEST_DELAY_S
+            self._delay_s = min(2 * self._delay_s, longest_s)
         self._started_s = now_s + self._delay_s
         return self._delay_s

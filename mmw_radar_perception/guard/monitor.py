@@ -31,12 +31,16 @@ _STAMP_JITTER_S = 0.05  # a block of sweeps; a radar's stamps go back further on
 class ZoneMonitor:
     """The states of all the zones of a machine, updated scan by scan.
 
+    Args:
+        cut_turn_s: The time of a turn, if clouds that come with no beams are only parts of one.
+
     Attributes:
         max_age_s: How long a part of a zone may go unseen, at the mirror's present speed.
     """
 
-    def __init__(self, settings: Guard) -> None:
+    def __init__(self, settings: Guard, cut_turn_s: float = 0.0) -> None:
         self._settings = settings
+        self._cut_turn_s = cut_turn_s
         self.zones = [Zone(text) for text in settings.zones]
         self._occupancies = [ZoneOccupancy(zone, settings) for zone in self.zones]
         self._mapper = FootprintMapper(settings)
@@ -76,18 +80,19 @@ class ZoneMonitor:
             occupancy.add(observation)
 
     def add_whole_scan(self, scan: Scan, mount: Trajectory) -> None:
-        """Update every zone with another sensor's cloud, which is trusted to show all of them.
+        """Update every zone with a cloud that has no beams, and is trusted to show all of them.
 
-        The arguments are those of `add_scan`.
+        If a turn is cut into several, those of the last turn together are trusted to. The arguments
+        are those of `add_scan`.
         """
-        self.max_age_s = self._settings.blind_s
+        self.max_age_s = max(self._settings.blind_s, _MAX_AGE_TURNS * self._cut_turn_s)
         self._restart_at_break(scan.start_s, scan.start_s, is_whole=True)
         observation = Observation(
             end_s=scan.end_s,
             objects=self._select_objects(scan, mount),
             footprints=None,
             is_whole=not scan.dropped,
-            turn_s=0.0,
+            turn_s=self._cut_turn_s,
             max_age_s=self.max_age_s,
             noise_rise_db=0.0,
         )

@@ -99,7 +99,7 @@ class ZoneOccupancy:
             max_rise_db = min(self._settings.max_noise_rise_db, self._hiding_rise_db)
             self.coverage.add(observation.footprints, max_rise_db)
         elif observation.is_whole:
-            self.coverage.add_whole_scan(observation.end_s)
+            self.coverage.add_whole_scan(observation.end_s - observation.turn_s)
         self.is_unseen = observation.end_s - self.coverage.swept_s > observation.max_age_s
 
     def _count_echoes(self, echoes: SitePoints, observation: Observation) -> None:

@@ -15,6 +15,7 @@ from rclpy.node import Node
 from std_msgs.msg import Float64, String
 from visualization_msgs.msg import Marker
 
+from mmw_radar_core.config import Config
 from mmw_radar_core.health import Health
 from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
@@ -22,6 +23,8 @@ from mmw_radar_core.ros.diagnostics import Diagnostics, statuses_in_namespace
 from mmw_radar_core.ros.messages import STEADY, SUBSCRIBE, header, now_s
 from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver.beams import Beams
+from mmw_radar_driver.devices.settings import Scanner
+from mmw_radar_driver.dsp.settings import Processing
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.guard.monitor import ZoneMonitor
 from mmw_radar_perception.guard.report import GuardReport
@@ -46,7 +49,7 @@ class GuardNode(Node):
         super().__init__("guard", **NODE_OPTIONS)
         config = declare_settings(self, Guard, PoseSettings)
         self._max_delay_s = config.get(Guard).max_delay_s
-        self._monitor = ZoneMonitor(config.get(Guard))
+        self._monitor = ZoneMonitor(config.get(Guard), _cut_turn_s(config))
         self._pairing = BeamPairing(self, self._on_scan)  # subscribes to `beams`
         mount = _mount_settings(config.get(PoseSettings))
         # This subscribes to `points`. The monitor leaves out the ghosts itself.
@@ -130,6 +133,13 @@ class GuardNode(Node):
         if unseen:
             unseen = self._pairing.refusal or self._scan_fault or unseen
         return self._clouds.health(counts).or_else(error=self._why_blind() or unseen)
+
+
+def _cut_turn_s(config: Config) -> float:
+    """Return the time of the configured mirror's turn if that spans several clouds, or else 0."""
+    scanner = config.get(Scanner)
+    turn_s = 0.0 if scanner.mode == "fixed" else 1 / scanner.speed_rev_s
+    return turn_s if turn_s > config.get(Processing).max_scan_s else 0.0
 
 
 def _mount_settings(pose: PoseSettings) -> PoseSettings:

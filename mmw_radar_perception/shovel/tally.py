@@ -9,6 +9,7 @@ or too poorly seen to give a volume. `ledger` decides what each adds to the tota
 """
 
 import math
+import re
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,6 +24,7 @@ from mmw_radar_perception.shovel.report import LoadReport, LoadSummary, Totals, 
 
 _REMEMBERED_PASSES = 2000  # for recognising a repeat: some eight hours of digging
 _REPEAT_TOLERANCE_S = 0.06  # a pass is timed by a cloud, and a replay may cut those differently
+_MISSING_TOOTH = re.compile(rb'"number": (\d{1,3}), "state": "missing"')  # in a line of the log
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +79,9 @@ class Tally:
         self._struck_m3 = struck_m3
         self._state = _State()
         self._booked: deque[LoadReport] = deque(maxlen=_REMEMBERED_PASSES)
-        self.journal.replay(self._replay)
-        if self.journal.is_end_lost:  # the lost line may have held a load, or a missing tooth
+        self._has_lost_line = False  # since the last line that holds the whole state
+        self.journal.replay(self._replay, self._salvage)
+        if self._has_lost_line:  # it may have held a load, or a missing tooth
             ledger = self._state.ledger.with_added(uncertain_m3=struck_m3)
             self._record({"event": "log_end_lost"}, ledger=ledger, log_end_lost=True)
 
@@ -145,10 +148,17 @@ class Tally:
         """Apply one line of the log. If that raises, the journal counts the line as damaged."""
         is_version_1 = entry["version"] == 1
         self._state = _add_version_1(self._state, entry) if is_version_1 else _State.parse(entry)
+        self._has_lost_line &= is_version_1
         if entry["event"] == "reset_totals":
             self._booked.clear()
         elif entry["event"] == "pass" and self.latest is not None:
             self._remember(self.latest)
+
+    def _salvage(self, line: bytes) -> None:
+        """Latch the alarm for each missing tooth that can still be read in a damaged line."""
+        missing = {int(number) for number in _MISSING_TOOTH.findall(line)}
+        self._state = replace(self._state, lost_teeth=tuple(sorted({*missing, *self.lost_teeth})))
+        self._has_lost_line = True
 
 
 def _is_repeat(old: LoadReport, new: LoadReport) -> bool:

@@ -7,13 +7,14 @@ leaves a map that opens wherever the process is killed.
 
 import os
 import shutil
+import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from mmw_radar_core.errors import InputError
-from mmw_radar_core.safe_files import atomic, check_output, remove_leftovers
-from mmw_radar_core.storage import set_aside
+from mmw_radar_core.safe_files import atomic, remove_leftovers
+from mmw_radar_core.storage import check_stored_file, set_aside
 from mmw_radar_perception.terrain import store
 from mmw_radar_perception.terrain.map_format import (
     CHANGES_KEY,
@@ -59,7 +60,7 @@ class MapKeeper:
         Raises:
             InputError: The file cannot be written, is no map, has a newer version, or was refused.
         """
-        check_output(self._path, [".npz"])
+        check_stored_file(self._path, ".npz")
         if self._replacement.exists():
             self._replace_base()
         if self._path.exists():
@@ -92,7 +93,9 @@ class MapKeeper:
         """Read the map both ways, so that damage to either is found while the other is whole."""
         try:
             replay = store.replay_base(self._path)
-        except DamagedFileError:
+        except InputError as error:
+            if not isinstance(error, DamagedFileError) and not self._is_overwritten():
+                raise
             self._recover(restore)
             return
         self._accept(replay, restore)
@@ -103,6 +106,11 @@ class MapKeeper:
             self._set_aside(*replay.damaged)
         elif self._history.previous.exists():
             self._check_backup(replay.latest.save_id)
+
+    def _is_overwritten(self) -> bool:
+        """Tell whether the file is no archive at all, though its last good copy shows a map."""
+        is_readable = os.access(self._path, os.R_OK) and self._path.is_file()
+        return is_readable and not zipfile.is_zipfile(self._path) and bool(self._read_backup())
 
     def _check_backup(self, latest_id: str) -> None:
         """Note that the files are sound, if the last good copy leads to the same state."""

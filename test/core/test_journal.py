@@ -76,7 +76,9 @@ def test_no_flipped_bit_stops_a_version_1_log_that_has_no_copy(tmp_path, monkeyp
             file.unlink()
 
 
-@pytest.mark.parametrize("spoil", [lambda d: d[:-30], lambda d: b"", lambda d: b"\xff\xfe" * 99])
+@pytest.mark.parametrize(
+    "spoil", [lambda d: d[:-30], lambda d: b"", lambda d: b"\xff\xfe" * 99, lambda d: b"garbage"]
+)
 def test_a_damaged_log_is_set_aside_and_restored_and_it_is_said(tmp_path, spoil):
     log = tmp_path / "a.jsonl"
     written(log, 3)
@@ -95,6 +97,18 @@ def test_a_lost_last_entry_is_known_to_be_lost(tmp_path):
     (tmp_path / ".a.jsonl.copy").unlink()
     journal, entries = reopen(log)
     assert len(entries) == 2 and journal.is_end_lost and "without line 3" in journal.damage
+
+
+def test_a_lone_version_1_line_whose_version_has_flipped_is_damage(tmp_path):
+    log = tmp_path / "a.jsonl"
+    log.write_text('{"version": 3, "log": "load", "n": 0}')
+    assert "without line 1" in reopen(log)[0].damage
+
+
+def test_a_state_folder_that_cannot_be_made_is_reported_and_stops_nothing(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "file"))
+    assert "is not being written: Not a directory" in written("$STATE/a.jsonl", 1).problem
 
 
 def test_deleting_the_log_starts_afresh(tmp_path):

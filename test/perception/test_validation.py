@@ -83,6 +83,19 @@ def test_a_fix_that_comes_and_goes_wins_over_the_zeros_before_it():
     assert (accepted(rows)[200:] == rows[200:, 1].astype(bool)).all()
 
 
+def test_a_small_jump_is_not_interpolated_across_once_it_could_have_been_driven():
+    rows = swing()
+    rows[100:, 3] += 30
+    assert np.flatnonzero(~accepted(rows)).tolist() == list(range(100, 176))
+
+
+def test_a_radar_that_stands_at_the_origin_is_believed_again_after_a_jump():
+    rows = swing()
+    rows[:, 1:4] = 0
+    rows[100:250, 1] = 500
+    assert accepted(rows)[330:].all()
+
+
 def test_noise_a_gap_and_a_step_of_the_clock_are_no_jumps():
     rows = np.delete(swing(), slice(100, 300), axis=0)
     rows[:, 1:4] += np.random.default_rng(0).normal(0, 0.3, (len(rows), 3))

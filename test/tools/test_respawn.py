@@ -27,6 +27,11 @@ def test_what_is_not_started_again(name, status):
     assert RespawnPolicy(name).delay_s(status) is None
 
 
+def test_a_node_that_keeps_being_killed_comes_back_within_a_second():
+    policy = RespawnPolicy("terrain")
+    assert max(policy.delay_s(-signal.SIGKILL) for _ in range(9)) == 1
+
+
 def test_a_killed_recorder_is_started_again():
     assert RespawnPolicy("recorder").delay_s(-signal.SIGKILL) == 0.25
 

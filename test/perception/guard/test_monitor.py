@@ -1,5 +1,6 @@
 """The zones' states and nearest objects, from another sensor's clouds, each a whole scan."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,16 @@ def initials(ranges_m, snr_db=40, period_s=0.4):
         monitor.add_whole_scan(scan(period_s * i, *rows), STILL)
         letters += monitor.report(0).state[0]
     return letters
+
+
+@pytest.mark.parametrize("clouds_a_turn", [2, 3, 4])
+def test_an_object_in_one_cloud_of_each_turn_is_reported_with_no_beams(clouds_a_turn):
+    monitor, letters = ZoneMonitor(Guard(zones=["near: 8"]), cut_turn_s=0.25 * clouds_a_turn), ""
+    for i in range(48):
+        is_seen = 12 <= i < 32 and i % clouds_a_turn == 0
+        monitor.add_whole_scan(scan(0.25 * i, *[(0, 5, 0, 40)] * is_seen), STILL)
+        letters += monitor.report(0).state[0]
+    assert re.fullmatch("b+c+b+o+c+", letters) and set(letters[16:33]) == {"o"}
 
 
 def test_a_zone_has_hysteresis_in_time_and_in_space():

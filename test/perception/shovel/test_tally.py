@@ -94,3 +94,15 @@ def test_the_report_has_the_schemas_keys_in_order():
     schema = json.loads((ROOT / "config/bucket_report.schema.json").read_text())
     report = BucketReport(time_s=0.0, **vars(Tally().summarise([LOAD])))
     assert ["version", *to_plain(report)] == list(schema["properties"])
+
+
+@pytest.mark.filterwarnings("ignore::mmw_radar_core.errors.InputWarning")
+@pytest.mark.parametrize("passes", [(OTHER, LOAD), (LOAD, OTHER)])
+def test_a_flipped_bit_in_a_version_1_line_does_not_end_its_tooth_alarm(log, passes):
+    first_keys = {"version": 1, "log": "load", "event": "pass"}
+    lines = [json.dumps(first_keys | to_plain(each)) + "\n" for each in passes]
+    log.write_text("".join(line if "missing" not in line else "z" + line[1:] for line in lines))
+    for _ in "start", "restart":
+        summary = Tally(str(log), struck_m3=44).summarise([])
+        assert summary.lost_teeth == (4,) and summary.log_end_lost
+        assert (summary.totals.volume_m3, summary.totals.uncertain_m3) == (20, 44)

@@ -148,7 +148,6 @@ def test_a_damaged_map_with_no_good_copy_is_set_aside(tmp_path, kept_bytes):
     [
         (lambda file: np.savez(file, **{MAP_KEY: 3}), {}, "version 3 is not known"),
         (lambda file: np.savez(file, samples=np.zeros(3)), {}, "not a terrain map"),
-        (lambda file: file.write_text("my notes\n"), {}, "not readable"),
         (lambda file: None, {"cell_m": 0.5}, "1 m cells"),
         (lambda file: file.write_bytes(b""), {"cell_m": 0.5}, "1 m cells"),
     ],
@@ -159,6 +158,15 @@ def test_a_file_that_does_not_suit_is_refused_untouched(site, file, replace_file
     with pytest.raises(InputError, match=f"map.npz: .*{reason}"):
         open_site(file, **settings)
     assert files_in(file.parent) == before
+
+
+def test_text_is_damage_beside_a_last_good_copy_and_is_refused_without_one(site, file):
+    file.write_text("my notes\n")
+    assert open_site(file).survey.map.cells.keys() == site.survey.map.cells.keys()
+    assert next(file.parent.glob("map.npz.damaged-*")).read_text() == "my notes\n"
+    file.with_name("notes.npz").write_text("my notes\n")
+    with pytest.raises(InputError, match="not readable"):
+        open_site(file.with_name("notes.npz"))
 
 
 def test_deleting_the_file_starts_afresh(site, file):
