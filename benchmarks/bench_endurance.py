@@ -30,7 +30,7 @@ HOUR_S = 3600
 # Each node's class, and how many simulated hours it runs for.
 NODES = {
     "terrain": ("TerrainNode", 2),
-    "bucket": ("BucketNode", 8),
+    "bucket": ("BucketNode", 1),
     "guard": ("GuardNode", 2),
     "orepass": ("OrePassNode", 30 * 24),
     "stope": ("StopeNode", 30 * 24),
