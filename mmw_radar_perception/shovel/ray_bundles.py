@@ -18,6 +18,7 @@ _HORIZONTAL = [0.6, 0.8, 0]  # any unit vector that the downward beams never lie
 _GRAZING_BACKSCATTER = 0.02  # of an edge-on face, against 1 for a square one. Empirical.
 _LEVEL_NORMAL_Z = 0.5  # a face that slopes by less than 60° counts as level
 _TINY_POWER = 1e-12  # keeps a divisor from being zero
+_MIN_RANGE_M = 0.01  # likewise, where wrong poses put the radar on the mesh itself
 
 
 def _hexagonal_lattice() -> Array:
@@ -160,6 +161,6 @@ class RayBundles:
         Returns:
             [beams, 3] the sum's change per metre, at right angles to the beam.
         """
-        spot_sigma_m = self.sigma_rad * range_m
+        spot_sigma_m = self.sigma_rad * np.maximum(range_m, _MIN_RANGE_M)
         first_moment = weighted_values @ _RAY_OFFSETS  # [beams, 2], along `cross_axes`
         return np.einsum("nk,nki->ni", first_moment, self.cross_axes) / spot_sigma_m[:, None]
