@@ -1,6 +1,10 @@
-"""The long run of the stateful property tests: each application under random faults."""
+"""The long run of the stateful property tests: each application under random faults.
+
+Set NODES to some of their names, such as "guard stope", to run only those.
+"""
 
 import importlib
+import os
 import time
 
 from measuring import row, table
@@ -16,7 +20,7 @@ def main(seed):
     table(
         "Application", "Histories", "Steps", "Restarts", "Of those, with a damaged file", "Seconds"
     )
-    for name in PERCEPTION.values():
+    for name in os.environ.get("NODES", "").split() or PERCEPTION.values():
         scene = importlib.import_module(f"support.stateful.{name}")
         examples, steps = scene.QUICK
         start_s = time.monotonic()

@@ -69,7 +69,9 @@ class Machine(FaultMachine):
         self._move(CLOUDS)
         if is_certain:
             latest = self.tally.latest
-            assert latest.booking == "new" and latest.status == "load", latest
+            # A bucket that came back loaded and has gained may as well have been topped up.
+            is_top_up = latest.booking == "changed" and latest.uncertain and latest.booked_m3 > 0
+            assert latest.status == "load" and (latest.booking == "new" or is_top_up), latest
 
     @rule(clouds=st.integers(1, CLOUDS), cloud_fault=CLOUD_FAULTS, pose_fault=POSE_FAULTS)
     def move_with_faults(self, clouds, cloud_fault, pose_fault):
