@@ -177,9 +177,11 @@ class LevelGauge:
             ledges_m = self._tracker.ranges_above_m(ore)
             self._hang_up.observe_surface(time_s, ore, can_end_alarm, ledges_m)
         if status == "good":
-            for alarm, value_m in ((self._buffer_low, level_m), (self._pass_full, ore.range_m)):
-                if can_end_alarm or not alarm.is_on:
-                    alarm.update(value_m)
+            has_surely_risen = can_end_alarm and not self._tracker.may_be_ledge(ore)
+            if not self._buffer_low.is_on or has_surely_risen:
+                self._buffer_low.update(level_m)
+            if not self._pass_full.is_on or can_end_alarm:
+                self._pass_full.update(ore.range_m)
             self._mass_trend.add(time_s, mass_t)
         has_void = has_drawn is not None and self._hang_up.state != "unknown"
         return LevelReading(

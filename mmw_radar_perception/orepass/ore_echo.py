@@ -102,6 +102,14 @@ class SurfaceTracker:
             if abs(2 * track.range_m - ore.range_m) < GATE_M
         )
 
+    def may_be_ledge(self, ore: Track) -> bool:
+        """Test for a farther echo in this reading that is no ghost, and so may be the ore."""
+        return any(
+            track.is_detected and not (track.is_ghost or track.flagged)
+            for track in self._tracks
+            if track.range_m > ore.range_m + GATE_M
+        )
+
     def _check_old_ledges(self, estimate: SurfaceEstimate) -> SurfaceEstimate:
         """Doubt a first surface that lies where a ledge was. Note the ledges above a good one."""
         status, ore = estimate
