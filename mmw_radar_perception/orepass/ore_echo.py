@@ -117,12 +117,19 @@ class SurfaceTracker:
             self._has_found_ore = False
         if status != "good" or ore is None:
             return estimate
-        is_at_ledge = any(abs(ore.range_m - ledge_m) < GATE_M for ledge_m in self.ledges_m)
-        if is_at_ledge and not self._has_found_ore and ore is not self._last_good:
+        if self._is_at_old_ledge(ore) and not self._has_found_ore and ore is not self._last_good:
             return SurfaceEstimate("uncertain", ore)
         self._has_found_ore, self._last_good = True, ore
-        self.ledges_m = self.ranges_above_m(ore)
+        # A ledge that is known already need not be confirmed again after a dropout.
+        self.ledges_m = tuple(
+            track.range_m
+            for track in self._tracks
+            if track.range_m < ore.range_m and (track.is_confirmed or self._is_at_old_ledge(track))
+        )
         return estimate
+
+    def _is_at_old_ledge(self, track: Track) -> bool:
+        return any(abs(track.range_m - ledge_m) < GATE_M for ledge_m in self.ledges_m)
 
     def _verify(self, ore: Track) -> SurfaceEstimate:
         """Check that the selected track, which has been detected again, is still the ore.

@@ -20,10 +20,17 @@ def test_nothing_raises_clears_doubles_or_is_lost(name):
     assert counts["damaged files"] > 0 or name == "guard"  # which keeps none
 
 
-def test_a_ledge_that_is_found_again_before_the_ore_does_not_end_buffer_low():
-    history = orepass.Machine()  # one that the long run found
-    history.begin(seed=2126)
-    for count, fault in (15, "one value"), (1, None), (6, "empty"), (6, None):
-        history.work(count, is_drawing=True, has_signal=True, is_ore_hidden=False, fault=fault)
+@pytest.mark.parametrize(
+    ("seed", "steps"),
+    [
+        (2126, [(15, "one value", False), (1, None, False), (6, "empty", False), (6, None, False)]),
+        (0, [(8, None, False), (50, "a whole field", False), (15, None, True)]),
+    ],
+)
+def test_a_ledge_does_not_end_buffer_low_in_the_histories_that_the_long_run_found(seed, steps):
+    history = orepass.Machine()
+    history.begin(seed=seed)
+    for count, fault, is_hidden in steps:
+        history.work(count, is_drawing=True, has_signal=True, is_ore_hidden=is_hidden, fault=fault)
     assert history.reading.buffer_low
     history.teardown()
