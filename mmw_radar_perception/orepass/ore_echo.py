@@ -68,7 +68,6 @@ class SurfaceTracker:
 
     def __init__(self, hold_s: float, max_range_m: float, ledges_m: tuple[float, ...] = ()) -> None:
         self.ledges_m = ledges_m
-        self._has_found_ore = False  # a reading has been good since the ore was last missing
         self._last_good: Track | None = None
         self._hold_s = hold_s
         self._max_range_m = max_range_m
@@ -81,7 +80,7 @@ class SurfaceTracker:
         elapsed_s = time_s - self._time_s
         self._time_s = time_s
         if not 0 <= elapsed_s < _RESET_HOLD_TIMES * self._hold_s:  # as at the first reading
-            self._tracks, self._ore, self._has_found_ore = [], None, False
+            self._tracks, self._ore = [], None
         echoes = echoes[echoes.range_m < self._max_range_m]
         # By nearest neighbour in range. The ore's track is kept, however often it is missed.
         self._tracks = update_tracks(self._tracks, echoes, time_s, elapsed_s, self._ore)
@@ -111,15 +110,13 @@ class SurfaceTracker:
         )
 
     def _check_old_ledges(self, estimate: SurfaceEstimate) -> SurfaceEstimate:
-        """Doubt a first surface that lies where a ledge was. Note the ledges above a good one."""
+        """Doubt a new surface that lies where a ledge was. Note the ledges above a good one."""
         status, ore = estimate
-        if status in ("held", "lost"):  # the ledges' tracks may have gone as well
-            self._has_found_ore = False
         if status != "good" or ore is None:
             return estimate
-        if self._is_at_old_ledge(ore) and not self._has_found_ore and ore is not self._last_good:
+        if self._is_at_old_ledge(ore) and ore is not self._last_good:
             return SurfaceEstimate("uncertain", ore)
-        self._has_found_ore, self._last_good = True, ore
+        self._last_good = ore
         # A ledge that is known already need not be confirmed again after a dropout.
         self.ledges_m = tuple(
             track.range_m

@@ -47,6 +47,7 @@ class Machine(FaultMachine):
         self.report = None
         self.may_fake_floor = False
         self.has_clock_gone_back = False  # since the last good scan
+        self.has_paused = False  # likewise, for an hour; a step forwards looks the same
 
     def start(self):
         # The log is rotated at about every third line.
@@ -104,6 +105,7 @@ class Machine(FaultMachine):
                 self.report = report
             time.sleep(0.005)
         self.time_s += 60
+        self.scan_end_s = self.time_s
 
     def check(self, report, fault):
         before = self.report or report
@@ -114,12 +116,13 @@ class Machine(FaultMachine):
         elif fault:  # it can pass only if there was time, or may have been, to place so much
             elapsed_s = report.time_s - before.last_good_s
             assert fault == "false floor" and (elapsed_s > 3600 or self.has_clock_gone_back)
-            assert report.wall_alarm == before.wall_alarm or elapsed_s > 3600
+            assert report.wall_alarm == before.wall_alarm or elapsed_s > 3600 or self.has_paused
             self.may_fake_floor = False
         else:
             self.check_against_truth(report)
             self.may_fake_floor = True
         self.has_clock_gone_back &= report.status != "good"
+        self.has_paused &= report.status != "good"
 
     def check_against_truth(self, report):
         placed_m3 = self.first.void_m3 - self.stope.void_m3
@@ -130,3 +133,4 @@ class Machine(FaultMachine):
 
     def on_break(self):
         self.has_clock_gone_back |= self.time_s + SCAN_S < self.report.time_s + 1
+        self.has_paused |= self.time_s - self.scan_end_s > 3600
