@@ -164,7 +164,10 @@ class LevelGauge:
         elapsed_s = self._advance(time_s)
         has_drawn = self._draw.advance(elapsed_s)
         self._hang_up.count_draw(has_drawn, elapsed_s)
+        known_ledges_m = self._tracker.ledges_m
         status, ore = self._tracker.update(time_s, echoes)  # `ore` is a track, or None if lost
+        if not is_whole:  # a ledge that seems to have gone may only have had its point dropped
+            self._tracker.remember_ledges(known_ledges_m)
         if ore is None:
             self._hang_up.note_break()
             return self._reading_without_level(time_s, status)

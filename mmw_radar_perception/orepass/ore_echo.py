@@ -93,6 +93,10 @@ class SurfaceTracker:
         confirmed_m = (track.range_m for track in self._tracks if track.is_confirmed)
         return tuple(range_m for range_m in confirmed_m if range_m < ore.range_m)
 
+    def remember_ledges(self, ranges_m: tuple[float, ...]) -> None:
+        """Add to `ledges_m` those of these ranges that it lacks."""
+        self.ledges_m += tuple(range_m for range_m in ranges_m if not self._is_old_ledge(range_m))
+
     def may_be_bounce(self, ore: Track) -> bool:
         """Test for a stronger echo at half its range, whose bounce may have taken it over."""
         return any(
@@ -114,19 +118,20 @@ class SurfaceTracker:
         status, ore = estimate
         if status != "good" or ore is None:
             return estimate
-        if self._is_at_old_ledge(ore) and ore is not self._last_good:
+        if self._is_old_ledge(ore.range_m) and ore is not self._last_good:
             return SurfaceEstimate("uncertain", ore)
         self._last_good = ore
         # A ledge that is known already need not be confirmed again after a dropout.
         self.ledges_m = tuple(
             track.range_m
             for track in self._tracks
-            if track.range_m < ore.range_m and (track.is_confirmed or self._is_at_old_ledge(track))
+            if track.range_m < ore.range_m
+            and (track.is_confirmed or self._is_old_ledge(track.range_m))
         )
         return estimate
 
-    def _is_at_old_ledge(self, track: Track) -> bool:
-        return any(abs(track.range_m - ledge_m) < GATE_M for ledge_m in self.ledges_m)
+    def _is_old_ledge(self, range_m: float) -> bool:
+        return any(abs(range_m - ledge_m) < GATE_M for ledge_m in self.ledges_m)
 
     def _verify(self, ore: Track) -> SurfaceEstimate:
         """Check that the selected track, which has been detected again, is still the ore.

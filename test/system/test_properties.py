@@ -25,6 +25,7 @@ def test_nothing_raises_clears_doubles_or_is_lost(name):
     [
         (2126, [(15, "one value", False), (1, None, False), (6, "empty", False), (6, None, False)]),
         (0, [(8, None, False), (50, "a whole field", False), (15, None, True)]),
+        (0, [(4, None, 0), (1, None, 1), (2, None, 0), (6, "one value", 0), (15, None, 1)]),
     ],
 )
 def test_a_ledge_does_not_end_buffer_low_in_the_histories_that_the_long_run_found(seed, steps):
