@@ -190,4 +190,6 @@ def random_batch(random, count, corner_m=(0, 0)):
         ghost=np.zeros(count),
         direction=np.tile(RAY, (count, 1)),
         heading_rad=np.zeros(count),
+        sensor=np.zeros(count, int),
+        pose_sigma_m=np.zeros(count),
     )

@@ -10,7 +10,7 @@ The *house* is the dragline's body, from which its boom rises. The *bucket* hang
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class Survey:
         """Start an empty map, from the `terrain`, `machine`, `pose` and `radar` settings."""
         self._machine = config.get(Machine)
         self._max_pose_gap_s = config.get(PoseSettings).max_gap_s
+        self._range_offset_m = config.get(Terrain).range_offset_m
         self.map = HeightMap(config)
         self.bucket = BucketTracker(self._machine)
         # It adds each batch to the map, and then calls back with the points as classified.
@@ -106,7 +107,8 @@ class Survey:
             self._without_pose += len(unmasked)
             return
         # Each point is moved by the pose that is interpolated to its own time.
-        site_points = place_points(unmasked, poses, self._max_pose_gap_s)
+        calibrated = replace(unmasked, range_m=unmasked.range_m + self._range_offset_m)
+        site_points = place_points(calibrated, poses, self._max_pose_gap_s)
         self._without_pose += len(unmasked) - len(site_points)
         self._batcher.add(site_points)
 

@@ -80,7 +80,7 @@ def to_site_points(columns: dict[str, Array]) -> SitePoints:
     echo_columns = columns if has_beam_directions(columns) else {}
     direction = np.column_stack([columns.get(name, zeros) for name in _BEAM_FIELDS])
     attributes = _to_attributes(columns, echo_columns)
-    points = SitePoints(**attributes, direction=direction, heading_rad=zeros)
+    points = SitePoints.of(Points(**attributes), direction, heading_rad=zeros)
     return points[np.argsort(points.time_s, kind="stable")]
 
 

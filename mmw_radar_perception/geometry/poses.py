@@ -209,10 +209,26 @@ class SitePoints(Points):
             say where it was measured from.
         heading_rad: [n] the radar's yaw, anticlockwise from the site's x axis. It is taken from
             the radar's y axis, so it holds even when the radar is pitched straight down.
+        sensor: [n] which of the machine's sensors measured it, counted from 0.
+        pose_sigma_m: [n] the sigma of its height that wrong poses cause, as far as the data show
+            them. Its neighbours share that error, so it does not average out.
     """
 
     direction: Array
     heading_rad: Array
+    sensor: Array
+    pose_sigma_m: Array
+
+    @classmethod
+    def of(cls, points: Points, direction: Array, heading_rad: Array) -> "SitePoints":
+        """Add the rays to points in the site frame. They are sensor 0's, with no known error."""
+        return cls(
+            **vars(points),
+            direction=direction,
+            heading_rad=heading_rad,
+            sensor=np.zeros(len(points), int),
+            pose_sigma_m=np.zeros(len(points)),
+        )
 
 
 def pose_row(time_s: float, position: Any, orientation: Any) -> tuple[float, ...]:
@@ -276,7 +292,7 @@ def place_points(points: Points, trajectory: Trajectory, max_gap_s: float) -> Si
     """
     points = points[trajectory.covers(points.time_s, max_gap_s)]
     if len(points) == 0:
-        return SitePoints(**vars(points), direction=np.empty((0, 3)), heading_rad=np.empty(0))
+        return SitePoints.of(points, direction=np.empty((0, 3)), heading_rad=np.empty(0))
     distance_m = np.linalg.norm(points.xyz_m, axis=1, keepdims=True)
     direction_in_radar = points.xyz_m / np.maximum(distance_m, _TINY)
     to_site = trajectory.rotation(points.time_s).as_matrix()
@@ -289,7 +305,7 @@ def place_points(points: Points, trajectory: Trajectory, max_gap_s: float) -> Si
 
     y_axis = to_site[:, :, 1]  # the radar's, in the site frame: (-sin ψ, cos ψ) in plan at a yaw ψ
     heading_rad = np.arctan2(-y_axis[:, 0], y_axis[:, 1])
-    return SitePoints(**vars(placed), direction=direction, heading_rad=heading_rad)
+    return SitePoints.of(placed, direction, heading_rad)
 
 
 def place_recording(

@@ -40,6 +40,7 @@ class Batcher:
         self,
         height_map: HeightMap,
         on_classified: Callable[[SitePoints, Array], None] | None = None,
+        correct: Callable[[SitePoints, bool], SitePoints] | None = None,
     ) -> None:
         """Start with an empty batch.
 
@@ -47,10 +48,13 @@ class Batcher:
             height_map: The map that receives the batches.
             on_classified: Called with the points that have reached the map for the first time,
                 and a mask [points] of those that are real echoes but not ground.
+            correct: Called with each batch, and whether it is provisional, before it is mapped.
+                It returns the same points, moved to where they belong.
         """
         self.invalid = 0
         self._map = height_map
         self._on_classified = on_classified
+        self._correct = correct
         self._parts: list[SitePoints] = []  # of the open batch; each lies within one period
         self._batch_size = 0
         self._mapped_size = 0  # how many of its points the map already holds, provisionally
@@ -113,7 +117,9 @@ class Batcher:
             return
         points = concatenate(self._parts)
         self._map.roll_back()
-        not_ground = self._map.add(points, provisional)
+        if self._correct is not None:
+            points = self._correct(points, provisional)
+        not_ground = self._map.add(points, provisional).not_ground
         if self._on_classified is not None:
             new = slice(self._mapped_size, None)
             self._on_classified(points[new], not_ground[new])

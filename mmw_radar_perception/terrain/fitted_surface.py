@@ -10,6 +10,9 @@ from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
 from mmw_radar_perception.terrain.fitting.estimator import HEIGHT_DTYPE
 from mmw_radar_perception.terrain.tiles import TILE_WIDTH, TileKey, Tiles, Window
 
+MAP_LAYERS = "sigma_m", "count", "age_s"  # of the map's surface, besides its heights
+_CLOCK_STEP_S = 1.0  # an echo this much later than the last batch was stamped by another clock
+
 
 def spanning_window(keys: list[TileKey]) -> Window:
     """Return the window round some tiles, or round tile (0, 0) if there are none.
@@ -47,6 +50,14 @@ def join_tiles(
     layers = dict(zip(layer_names, layer_grids, strict=True))
     west_m, north_m = window.west * cell_m, (window.south + window.rows) * cell_m
     return Surface(height_m, west_m, north_m, cell_m, crs, layers)
+
+
+def tile_layers(heights: Array, cells: Array, time_s: float) -> tuple[Array, ...]:
+    """Return a tile's grid of heights and then those of `MAP_LAYERS`, with ages at this time."""
+    count = np.where(np.isnan(heights["height_m"]), np.nan, cells["count"])
+    age_s = time_s - heights["seen_s"]
+    age_s = np.where(age_s < -_CLOCK_STEP_S, np.nan, np.maximum(age_s, 0))
+    return heights["height_m"], heights["sigma_m"], count, age_s
 
 
 def to_surface(fitted: Tiles, cell_m: float, crs: str) -> Surface:

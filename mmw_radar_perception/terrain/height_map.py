@@ -39,9 +39,14 @@ from mmw_radar_perception.terrain.classification.oblique import (
     classify_oblique,
 )
 from mmw_radar_perception.terrain.classification.overhead import classify_overhead, overhead_window
-from mmw_radar_perception.terrain.classification.point_classes import PointClasses
+from mmw_radar_perception.terrain.classification.point_classes import BatchClasses, PointClasses
 from mmw_radar_perception.terrain.classification.strays import confirm_by_neighbours
-from mmw_radar_perception.terrain.fitted_surface import join_tiles, spanning_window
+from mmw_radar_perception.terrain.fitted_surface import (
+    MAP_LAYERS,
+    join_tiles,
+    spanning_window,
+    tile_layers,
+)
 from mmw_radar_perception.terrain.fitting.cache import FitCache
 from mmw_radar_perception.terrain.fitting.estimator import (
     HEIGHT_DTYPE,
@@ -73,10 +78,6 @@ _TILE_BORDER_CELLS = 2  # tiles are made this far round ground, since a filled g
 _MIN_AUTOMATIC_VIEW_M = 150.0  # the least radius, which holds all of a dragline's swing
 _VIEW_PER_RANGE = 1.25  # over 1, since a cell's echoes may lie farther away than its mean
 _MAX_AUTOMATIC_VIEW_CELLS = 2000  # so that a few wild ranges cannot make a view of gigabytes
-
-_CLOCK_STEP_S = 1.0  # an echo this much later than the last batch was stamped by another clock
-
-_LAYERS = "sigma_m", "count", "age_s"  # of a surface, besides its heights
 
 
 class MapCounts(TypedDict):
@@ -139,21 +140,17 @@ class HeightMap:
         ground_m = min(_VIEW_PER_RANGE * self._max_ground_range_m, farthest_m)
         return max(_MIN_AUTOMATIC_VIEW_M, ground_m)
 
-    def add(self, points: SitePoints, provisional: bool = False) -> Array:
+    def add(self, points: SitePoints, provisional: bool = False) -> BatchClasses:
         """Classify a batch, clear the cells that it contradicts, and add its ground to the map.
 
         Args:
             points: The batch, in the order of the scan.
             provisional: If true, `roll_back` can undo this batch until `commit` or the next batch.
-
-        Returns:
-            [points] Mask of the points that are real but not ground, such as those on the bucket.
-            It is all false if they are most of the batch, and so more likely misplaced ground.
         """
         self._checkpoint = self._new_checkpoint() if provisional else None
         ground, not_ground = np.zeros((2, len(points)), bool)
         if len(points) == 0:
-            return not_ground
+            return BatchClasses(ground, not_ground)
         self.time_s = float(points.time_s.max())
 
         rejected_before = self._rejected_batches
@@ -177,7 +174,7 @@ class HeightMap:
         self.counts["not_ground"] += int(np.count_nonzero(not_ground))
         self.counts["stray"] += int(np.count_nonzero(~(ground | not_ground)))
         contradicts_map = self._rejected_batches > rejected_before
-        return np.zeros_like(not_ground) if contradicts_map else not_ground
+        return BatchClasses(ground, np.zeros_like(not_ground) if contradicts_map else not_ground)
 
     def commit(self) -> None:
         """Make the provisional batch permanent, if there is one."""
@@ -230,8 +227,8 @@ class HeightMap:
         fitted = self.fit(keys, progress)
         return join_tiles(
             keys,
-            _LAYERS,
-            lambda key: self._tile_layers(fitted[key], self.cells[key]),
+            MAP_LAYERS,
+            lambda key: tile_layers(fitted[key], self.cells[key], self.time_s),
             self.settings.cell_m,
             self.settings.crs,
         ).cropped()
@@ -495,10 +492,3 @@ class HeightMap:
         width = math.ceil(2 * radius_m / cell_m) + 1  # one more, since the corner is rounded down
         rows, columns = Window(south, west, width, width).tile_ranges()
         return [(row, column) for row, column in self.cells if row in rows and column in columns]
-
-    def _tile_layers(self, heights: Array, cells: Array) -> tuple[Array, ...]:
-        """Return a tile's grid of heights and then those of `_LAYERS`, from its fit and cells."""
-        count = np.where(np.isnan(heights["height_m"]), np.nan, cells["count"])
-        age_s = self.time_s - heights["seen_s"]
-        age_s = np.where(age_s < -_CLOCK_STEP_S, np.nan, np.maximum(age_s, 0))
-        return heights["height_m"], heights["sigma_m"], count, age_s

@@ -47,6 +47,9 @@ class Terrain(Settings):
         "m",
         low=0,
     )
+    range_offset_m: float = setting(
+        0.0, "Added to each range before it is mapped; `align` measures it", "m", low=-10, high=10
+    )
     design: str = setting("", "A file with the design surface, which then colours the mesh")
     outline: str = setting("", "A file with the outline within which volumes count")
 

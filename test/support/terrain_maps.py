@@ -22,10 +22,11 @@ def site_points(xyz_m, time_s=0.0, radar_m=BOOM_TIP_M, **fields):
     xyz_m = np.array(xyz_m, float)
     range_m = np.linalg.norm(xyz_m - radar_m, axis=1)
     names = "power_db", "snr_db", "spread_m", "coupling_s", "clipped", "ghost", "heading_rad"
-    values = dict.fromkeys(names, 0.0) | {"time_s": time_s} | fields
+    values = dict.fromkeys(names, 0.0) | {"time_s": time_s, "pose_sigma_m": 0.0} | fields
     columns = {name: np.full(len(xyz_m), value, float) for name, value in values.items()}
     direction = (xyz_m - radar_m) / range_m[:, None]
-    return SitePoints(xyz_m=xyz_m, range_m=range_m, direction=direction, **columns)
+    sensor = np.zeros(len(xyz_m), int)
+    return SitePoints(xyz_m=xyz_m, range_m=range_m, direction=direction, sensor=sensor, **columns)
 
 
 def ground(height=lambda x, y: 0 * x, seed=0, half_width_m=15, count=4000, noise_m=0.05):

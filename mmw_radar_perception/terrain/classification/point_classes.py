@@ -21,3 +21,17 @@ class PointClasses:
     ground: Array
     not_ground: Array
     stale_cells: Array
+
+
+@dataclass(frozen=True, eq=False)
+class BatchClasses:
+    """What the height map made of a whole batch.
+
+    Attributes:
+        ground: [points] Mask of the points that went into the map.
+        not_ground: [points] Mask of those that are real but not ground, such as a bucket's. It is
+            all false if they are most of the batch, and so more likely misplaced ground.
+    """
+
+    ground: Array
+    not_ground: Array

@@ -20,7 +20,7 @@ def test_a_sweep_gives_its_strongest_echo_in_the_box_or_a_miss_or_nothing():
     down = np.tile([0.0, 0, -1], (5, 1))
     xyz_m = np.array([0, 0, 10]) + down * range_m[:, None]
     zero = np.zeros(5)
-    points = SitePoints(xyz_m, time_s, range_m, power_db, *[zero] * 5, down, zero)
+    points = SitePoints(xyz_m, time_s, range_m, power_db, *[zero] * 5, down, zero, zero, zero)
     beams = Beams.through_box(points, np.array([-1, -1, 0]), np.ones(3))
     assert (beams.time_s.tolist(), beams.range_m.tolist()) == ([0, 1], [9.2, np.inf])
 

@@ -27,6 +27,6 @@ def test_a_resting_bucket_is_left_out_and_a_heap_is_mapped(seen_before):
 
 def test_the_ground_under_a_resting_bucket_is_kept():
     heights, xyz_m = map_of(site_points(ground())), ground(bucket, seed=1)
-    not_ground = heights.add(site_points(xyz_m, time_s=5))
+    not_ground = heights.add(site_points(xyz_m, time_s=5)).not_ground
     assert not_ground[xyz_m[:, 2] > 1].mean() > 0.95
     assert value_at(heights.surface(), 0, 0) == pytest.approx(0, abs=0.1)
