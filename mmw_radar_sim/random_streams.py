@@ -26,6 +26,8 @@ class Stream(IntEnum):
     MIXER = 11
     THERMAL_NOISE = 12
     INTERFERENCE = 13
+    BOOM_FLEX = 14
+    IMPERFECTIONS = 15
     DIPPER_CYCLE = 20
 
 

@@ -158,6 +158,50 @@ class Sim(Settings):
         90.0, "Depth from the radar to the stope's fill, at the start", "m", low=25, high=300
     )
 
+    # What the machine does not tell. `imperfections.imperfect` draws a typical set.
+    mount_error_xyz_m: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0),
+        "The radar's true position on the posed frame, minus `pose.mount_xyz_m`",
+        "m",
+        length=3,
+    )
+    mount_error_rpy_deg: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0),
+        "Its true roll, pitch and yaw, minus `pose.mount_rpy_deg`",
+        "deg",
+        length=3,
+    )
+    pose_delay_s: float = setting(
+        0.0, "How much later than its moment the machine stamps a pose", "s", low=-10, high=10
+    )
+    range_error_m: float = setting(
+        0.0, "How much too long the radar measures every range", "m", low=-10, high=10
+    )
+    flex_m: float = setting(
+        0.0, "Amplitude of the boom tip's bobbing, which the poses omit", "m", low=0, high=1
+    )
+    flex_deg: float = setting(
+        0.0, "Amplitude of its nodding and of its twisting, likewise", "deg", low=0, high=5
+    )
+    height_jump_m: float = setting(
+        0.0, "How much too high the poses are for a time, as when RTK loses its fix", "m"
+    )
+    height_jump_start_s: float = setting(14.0, "The scene's time at which that starts", "s")
+    height_jump_duration_s: float = setting(8.0, "How long after that it ends", "s", low=0)
+    height_jump_ramp_s: float = setting(
+        0.0, "How long it takes to grow from its start, and to fade from its end", "s", low=0
+    )
+    dozer: bool = setting(False, "A dozer parks in the dragline's pit")
+    dozer_parked_s: tuple[float, ...] = setting(
+        (0.0, 1e9),
+        "The scene's times at which it parks and leaves; before and after them it drives",
+        "s",
+        length=2,
+    )
+    pond_radius_m: float = setting(
+        0.0, "Radius of a pond in the dragline's pit; 0 for none", "m", low=0, high=15
+    )
+
     # Time.
     burst_sweeps: int = setting(
         16, "With `pause_s`, the radar runs in bursts of this many sweeps", low=1
@@ -178,6 +222,12 @@ class Sim(Settings):
             )
         if self.iq_swapped and not self.iq:
             raise InputError("sim.iq_swapped needs complex samples; set sim.iq too")
+        parks_s, leaves_s = self.dozer_parked_s
+        if leaves_s < parks_s:
+            raise InputError(
+                f"sim.dozer_parked_s has the dozer leave at {leaves_s:g} s, before it parks at "
+                f"{parks_s:g} s; give the earlier time first"
+            )
 
     def total_attenuation_db_km(self, wavelength_m: float) -> float:
         """Return the one-way loss in the air, with that of the fog and of the dust added."""

@@ -23,7 +23,7 @@ from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_sim.device.mirror import ScanPattern
 from mmw_radar_sim.device.sensor import IDENTITY, Sensor
-from mmw_radar_sim.scenes.scene import Scene
+from mmw_radar_sim.imperfections import machine_poses
 from mmw_radar_sim.settings import Sim
 
 POSE_PERIOD_S = 0.02  # assumed: the machine reports its poses at 50 Hz
@@ -78,8 +78,10 @@ class Simulation:
 
     def poses(self, start_s: float, end_s: float) -> Trajectory:
         """Return the poses that the machine reports in this span, or just one if it never moves."""
-        time_s = pose_times(start_s, end_s)
-        return machine_poses(self.scene, time_s, self._config.get(PoseSettings)).simplified()
+        settings, sim = self._config.get(PoseSettings), self._config.get(Sim)
+        # Late poses are stamped on past the end, so that they cover the span with the delay known.
+        stamps_s = pose_times(start_s + min(sim.pose_delay_s, 0), end_s + max(sim.pose_delay_s, 0))
+        return machine_poses(self.scene, stamps_s, settings, sim).simplified()
 
     def _block_times(self, start_s: float, end_s: float) -> Iterator[Array]:
         """Yield the middle times [sweeps] of each block's sweeps.
@@ -101,18 +103,6 @@ class Simulation:
 def pose_times(start_s: float, end_s: float) -> Array:
     """Return the times at which the machine reports poses, so as to cover this whole span."""
     return np.arange(start_s, end_s + POSE_PERIOD_S, POSE_PERIOD_S)
-
-
-def machine_poses(scene: Scene, time_s: Array, settings: PoseSettings) -> Trajectory:
-    """Return what the machine reports: the poses of the frame that the radar is mounted on.
-
-    The mount in `settings` is the radar's pose in that frame. The result is the radar's true poses
-    in the scene, composed with the mount's inverse, so that perception, which applies the mount,
-    gets the radar's own back.
-    """
-    offset_m, rotation = settings.mount
-    inverse = rotation.inv()
-    return scene.poses(time_s).mounted(-inverse.apply(offset_m), inverse)
 
 
 def _check_feasible(config: Config) -> list[str]:

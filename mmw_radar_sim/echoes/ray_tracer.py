@@ -37,7 +37,7 @@ class EchoPaths:
     """What comes back along each path, in arrays [sweeps, paths].
 
     Attributes:
-        range_m: Half of the way there and back.
+        range_m: Half of the way there and back, plus `sim.range_error_m`.
         range_rate_m_s: Positive where the path grows longer.
         power_mw: At the receiver, as a mean over speckle. It is zero for a ray that hit nothing.
     """
@@ -100,7 +100,8 @@ class RayTracer:
         if self._sim.bounces and np.any(hits.material != Material.ROUGH):
             bounced = self._trace_bounces(snapshot, rays, hits, paths, wavelength_m)
             paths = _join(paths, bounced)
-        return EchoPaths(paths.range_m, paths.range_rate_m_s, self._power_mw(paths, wavelength_m))
+        measured_m = np.maximum(paths.range_m + self._sim.range_error_m, 0)
+        return EchoPaths(measured_m, paths.range_rate_m_s, self._power_mw(paths, wavelength_m))
 
     def _trace_bounces(
         self, snapshot: Snapshot, rays: Rays, hits: Hits, direct: _Paths, wavelength_m: float

@@ -30,10 +30,11 @@ from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_sim.device.emulator import Emulator
 from mmw_radar_sim.device.faults import Faults
+from mmw_radar_sim.imperfections import machine_poses
 from mmw_radar_sim.scenes.orepass import OrePassScene
 from mmw_radar_sim.scenes.shovel import ShovelScene
 from mmw_radar_sim.settings import Sim
-from mmw_radar_sim.simulation import POSE_PERIOD_S, machine_poses
+from mmw_radar_sim.simulation import POSE_PERIOD_S
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class EmulatorNode(Node):
         super().__init__("emulator", **NODE_OPTIONS)
         config = declare_settings(self, Sim, Faults, Device, PoseSettings)
         self._pose_settings = config.get(PoseSettings)
+        self._sim = config.get(Sim)
 
         pose, bucket = self._pose_settings, config.get(Bucket)
         radar_frame_id = config.get(Device).frame_id
@@ -102,8 +104,9 @@ class EmulatorNode(Node):
         if self._clock_publisher is not None:
             self._clock_publisher.publish(Clock(clock=site_header.stamp))
         if self._pose_settings.source != "fixed":
-            machine = machine_poses(scene, time_s, self._pose_settings)
-            self._pose_publisher.publish(site_header, on_topic=machine, on_tf=scene.poses(time_s))
+            machine = machine_poses(scene, time_s, self._pose_settings, self._sim)
+            radar = machine.mounted(*self._pose_settings.mount)  # as far as the machine knows
+            self._pose_publisher.publish(site_header, on_topic=machine, on_tf=radar)
         if isinstance(scene, ShovelScene):
             bucket = scene.bucket_poses(time_s)
             self._bucket_publisher.publish(site_header, on_topic=bucket, on_tf=bucket)

@@ -17,11 +17,13 @@ from scipy.spatial.transform import Rotation
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.mesh import Mesh, bar, join
 from mmw_radar_perception.geometry.poses import Trajectory
+from mmw_radar_sim.random_streams import Stream, random_stream
 from mmw_radar_sim.scenes.bodies import Body, Target, steel
+from mmw_radar_sim.scenes.dozer import Dozer
 from mmw_radar_sim.scenes.motion import Motion
 from mmw_radar_sim.scenes.rods import rods
 from mmw_radar_sim.scenes.scene import Snapshot
-from mmw_radar_sim.scenes.water import with_puddle
+from mmw_radar_sim.scenes.water import dig_sump, with_puddle
 from mmw_radar_sim.settings import Sim
 from mmw_radar_sim.vectors import UP, rotations_about_z
 
@@ -30,6 +32,7 @@ _TIP_REACH_M = 80.0
 _TIP_HEIGHT_M = 40.0  # over the machine's centre
 _TIP_CLEARANCE_M = 25  # at least, over the highest ground under the swing
 _SWAY_M, _SWAY_HZ = 0.05, 0.6  # up and down
+_FLEX_HZ = 0.2, 0.4  # the seed draws from this range for the bob, the twist and the nod
 _CLEARANCE_SAMPLES = 30  # of the ground under the swing, in heading and in reach
 
 # The machine's steel and ropes. The boom's foot is near the centre, and the house is behind it.
@@ -68,15 +71,20 @@ _ROCK_DOPPLER_SPEED_M_S = 8.0  # for their Doppler shift, whatever the height th
 
 _PUDDLE_FROM_CENTRE_M = np.array([72.0, 0.0])  # on the pit's floor, in mid-swing
 _PUDDLE_RADIUS_M = 6.0
+_POND_FROM_CENTRE_M = np.array([88.0, -24.0])  # on the floor too, beyond the dig
+_DOZER_FROM_CENTRE_M = np.array([86.0, 10.0])  # where it parks, clear of the dump
+_DOZER_HEADING_RAD = np.radians(-71)  # along the floor, from the side of the dump
 
 
 class DraglineScene:
     """A dragline whose radar hangs level under the boom tip, with its x outwards.
 
-    At time 0 the boom is over the spoil, and starts its swing to the face.
+    At time 0 the boom is over the spoil, and starts its swing to the face. The boom may flex,
+    which moves the radar alone, and is the difference between `poses` and `rigid_poses`.
 
     Attributes:
         swing_s: How long one swing takes.
+        dozer: The dozer, if there is one. It is no part of `ground`.
     """
 
     def __init__(self, ground: Mesh, centre_m: Array, sim: Sim) -> None:
@@ -85,7 +93,8 @@ class DraglineScene:
         Args:
             ground: Before any digging, in the site frame.
             centre_m: The point [3] at ground level about which the machine swings.
-            sim: For the tip's speed and extra height, the volume that is dug, and the puddle.
+            sim: For the tip's speed and extra height, the volume that is dug, the boom's flexing,
+                the water and the dozer.
         """
         self._sim = sim
         self._centre_m = centre_m
@@ -93,8 +102,24 @@ class DraglineScene:
         self.swing_s = np.pi / 2 * _TIP_REACH_M * _SWING_RAD / sim.tip_speed_m_s
         self._stroke_s = self.swing_s + _DWELL_S
         self._cycle_s = 2 * self._stroke_s
-        self._grounds = [Body(ground)]  # after 0, 1, 2, ... strokes, built when first needed
-        self._latest_mesh = ground
+
+        self._waters: list[tuple[Array, float]] = []  # the centre and radius of each, in plan
+        if sim.puddles and not sim.scene:  # ground from the user's file gets no puddle
+            self._waters.append((centre_m[:2] + _PUDDLE_FROM_CENTRE_M, _PUDDLE_RADIUS_M))
+        if sim.pond_radius_m > 0:
+            pond = centre_m[:2] + _POND_FROM_CENTRE_M, sim.pond_radius_m
+            ground = dig_sump(ground, *pond)
+            self._waters.append(pond)
+        self._meshes = [ground]  # after 0, 1, 2, ... strokes, built when first needed
+        self._grounds = [Body(ground)]  # the same, ready for rays
+
+        self.dozer = None
+        if sim.dozer:
+            parking_m = centre_m[:2] + _DOZER_FROM_CENTRE_M
+            self.dozer = Dozer(parking_m, _DOZER_HEADING_RAD, *sim.dozer_parked_s)
+        flex_random = random_stream(sim.seed, Stream.BOOM_FLEX)
+        self._flex_hz = flex_random.uniform(*_FLEX_HZ, size=3)
+        self._flex_phase_rad = flex_random.uniform(0, 2 * np.pi, size=3)
 
         highest_z_m = self._highest_ground_under_swing_m()
         tip_z_m = max(centre_m[2] + _TIP_HEIGHT_M, highest_z_m + _TIP_CLEARANCE_M)
@@ -104,7 +129,7 @@ class DraglineScene:
         site_z_m = self._grounds[0].height_m(x, y)
         self._dig_z_m, self._dump_z_m = np.nan_to_num(site_z_m, nan=centre_m[2])  # NaN off the mesh
 
-        # The boom, the house and the ropes' upper ends are fixed in the radar's frame.
+        # The boom, the house and the ropes' upper ends are fixed in the rigid tip's frame.
         foot_z_m = centre_m[2] + _FOOT_HEIGHT_M - self._tip_z_m
         foot_m = np.array([_FOOT_REACH_M - _TIP_REACH_M, 0, foot_z_m])
         self._boom_and_house = steel(Body(_boom_and_house_mesh(foot_m)))
@@ -115,8 +140,13 @@ class DraglineScene:
 
     def poses(self, time_s: Array) -> Trajectory:
         """Return the radar's true poses in the site frame at these times."""
-        rotation = Rotation.from_rotvec(self._heading_rad(time_s)[:, None] * UP)
+        rotation = Rotation.from_quat(self.rigid_poses(time_s).quaternion) * self._flex_turn(time_s)
         return Trajectory(time_s, self._radar_position_m(time_s), rotation.as_quat())
+
+    def rigid_poses(self, time_s: Array) -> Trajectory:
+        """Return the poses that the radar would have if the boom did not flex."""
+        rotation = Rotation.from_rotvec(self._heading_rad(time_s)[:, None] * UP)
+        return Trajectory(time_s, self._tip_position_m(time_s), rotation.as_quat())
 
     def bucket_m(self, time_s: Array) -> Array:
         """Return the bucket's true centre [times, 3] in the site frame.
@@ -147,33 +177,45 @@ class DraglineScene:
 
     def ground(self, time_s: float) -> Body:
         """Return the true ground, which changes mid-dig and mid-dump for the first few cycles."""
-        if self._sim.dig_m3 == 0:
-            return self._grounds[0]
-        # Each stroke counts from half a dwell before its end.
-        strokes_by_then = (time_s + _DWELL_S / 2) // self._stroke_s
-        strokes_worked = int(np.clip(strokes_by_then, 0, 2 * _CYCLES_WORKED))
-        while len(self._grounds) <= strokes_worked:
-            self._latest_mesh = self._dig_or_dump(self._latest_mesh, stroke=len(self._grounds) - 1)
-            self._grounds.append(Body(self._latest_mesh))
-        return self._grounds[strokes_worked]
+        return self._grounds[self._work_until(time_s)]
+
+    def ground_mesh(self, time_s: float) -> Mesh:
+        """Return the mesh of `ground`."""
+        return self._meshes[self._work_until(time_s)]
 
     def snapshot(self, time_s: Array) -> Snapshot:
-        """Return the radar, ground, machine, ropes and any falling rocks, for a block of sweeps."""
+        """Return the radar, ground, machines, ropes and falling rocks, for a block of sweeps."""
         to_site = rotations_about_z(self._heading_rad(time_s))
-        radar = Motion.along_path(self._radar_position_m, time_s, to_site)
+        tip = Motion.along_path(self._tip_position_m, time_s, to_site)
+        radar_to_site = to_site @ self._flex_turn(time_s).as_matrix()
+        radar = Motion.along_path(self._radar_position_m, time_s, radar_to_site)
         bucket = Motion.along_path(self.bucket_m, time_s, to_site)
 
-        ground: Target = self.ground(time_s[0]).cast
-        if self._sim.puddles and not self._sim.scene:  # ground from the user's file gets no puddle
-            puddle_m = self._centre_m[:2] + _PUDDLE_FROM_CENTRE_M
-            ground = with_puddle(ground, puddle_m, _PUDDLE_RADIUS_M)
-        solids = [ground, radar.attach(self._boom_and_house), bucket.attach(self._bucket)]
+        rock = self.ground(time_s[0])
+        ground: Target = rock.cast
+        for centre_m, radius_m in self._waters:
+            ground = with_puddle(ground, centre_m, radius_m)
+        solids = [ground, tip.attach(self._boom_and_house), bucket.attach(self._bucket)]
+        if self.dozer is not None:
+            solids += self.dozer.targets(rock, time_s)
 
-        in_the_air = [self._ropes(radar, bucket)]
+        in_the_air = [self._ropes(tip, bucket)]
         is_dumping = time_s[0] % self._cycle_s > self._cycle_s - _DWELL_S
         if is_dumping:
             in_the_air.append(self._falling_rocks(bucket, time_s[0]))
         return Snapshot(radar, solids + in_the_air, targets_after_bounce=solids)
+
+    def _work_until(self, time_s: float) -> int:
+        """Dig and dump up to this time, if that is not done yet, and return how many strokes."""
+        if self._sim.dig_m3 == 0:
+            return 0
+        # Each stroke counts from half a dwell before its end.
+        strokes_by_then = (time_s + _DWELL_S / 2) // self._stroke_s
+        strokes_worked = int(np.clip(strokes_by_then, 0, 2 * _CYCLES_WORKED))
+        while len(self._grounds) <= strokes_worked:
+            self._meshes.append(self._dig_or_dump(self._meshes[-1], stroke=len(self._meshes) - 1))
+            self._grounds.append(Body(self._meshes[-1]))
+        return strokes_worked
 
     def _heading_rad(self, time_s: Array) -> Array:
         """Return the boom's heading, which eases through each swing along half a cosine."""
@@ -182,8 +224,20 @@ class DraglineScene:
         share_towards_dump = np.where(stroke % 2 == 1, progress, 1 - progress)
         return _DIG_HEADING_RAD + _SWING_RAD * share_towards_dump
 
+    def _flex(self, time_s: Array) -> Array:
+        """Return the bob, the twist and the nod [times, 3], each a sine of amplitude 1."""
+        return np.sin(2 * np.pi * self._flex_hz * time_s[:, None] + self._flex_phase_rad)
+
+    def _flex_turn(self, time_s: Array) -> Rotation:
+        """Return the radar's rotation on the rigid tip: a twist about x, and a nod about y."""
+        return Rotation.from_euler("xy", self._sim.flex_deg * self._flex(time_s)[:, 1:], True)
+
     def _radar_position_m(self, time_s: Array) -> Array:
-        """Return the swaying boom tip's position [times, 3] in the site frame."""
+        """Return the bobbing radar's position [times, 3] in the site frame."""
+        return self._tip_position_m(time_s) + self._sim.flex_m * self._flex(time_s)[:, :1] * UP
+
+    def _tip_position_m(self, time_s: Array) -> Array:
+        """Return the rigid boom tip's position [times, 3], with the sway that the poses show."""
         position_m = self._under_boom_m(self._heading_rad(time_s), _TIP_REACH_M)
         position_m[:, 2] = self._tip_z_m + _SWAY_M * np.sin(2 * np.pi * _SWAY_HZ * time_s)
         return position_m
@@ -221,10 +275,10 @@ class DraglineScene:
         vertices[:, 2] += raised_cosine * (-peak_m if _is_dig(stroke) else peak_m)
         return Mesh(vertices, ground.triangles)
 
-    def _ropes(self, radar: Motion, bucket: Motion) -> Target:
+    def _ropes(self, tip: Motion, bucket: Motion) -> Target:
         """Stretch the hoist rope and the drag rope from the bucket's centre to the machine."""
         at_bucket_m = bucket.transform(np.zeros_like(self._rope_ends_m))
-        at_machine_m = radar.transform(self._rope_ends_m)
+        at_machine_m = tip.transform(self._rope_ends_m)
         return rods(at_bucket_m, at_machine_m, _ROPE_RADIUS_M, bucket.velocity_m_s)
 
     def _falling_rocks(self, bucket: Motion, time_s: float) -> Target:

@@ -7,6 +7,7 @@ numbers are assumed, not measured. Backscatter is relative to rock that faces th
 import numpy as np
 
 from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_sim.scenes.bodies import Hits, Material, Target
 from mmw_radar_sim.vectors import dot
 
@@ -14,6 +15,10 @@ _GLINT_BACKSCATTER = 20.0  # the glint is the mirror-like echo, greatest for a r
 _GLINT_WIDTH_RAD = np.radians(2.5)  # off the vertical, where the glint has fallen to 1/e
 _DIFFUSE_BACKSCATTER = 1e-4  # at any angle
 _STEEPEST_WET_SLOPE_COSINE = np.cos(np.radians(12))  # water runs off ground that is steeper
+# A pond stands in a sump, whose banks are steep enough to meet a ray that the water reflects.
+_BANK_HEIGHT_M = 3.0
+_BANK_SLOPE = np.tan(np.radians(60))
+_BANK_REACH_M = 4.0  # from the shore, past which the ground is left as it is
 
 
 def water_backscatter(rays: Array) -> Array:
@@ -21,6 +26,22 @@ def water_backscatter(rays: Array) -> Array:
     off_vertical_rad = np.arccos(np.minimum(np.abs(rays[..., 2]), 1))
     glint = _GLINT_BACKSCATTER * np.exp(-((off_vertical_rad / _GLINT_WIDTH_RAD) ** 2))
     return glint + _DIFFUSE_BACKSCATTER
+
+
+def dig_sump(ground: Mesh, centre_m: Array, radius_m: float) -> Mesh:
+    """Sink a level disc with steep banks into the ground. `with_puddle` then makes it a pond.
+
+    The disc is the water's surface, which is also all that a survey from the air would show. It
+    lies a bank's height under the lowest ground that it replaces.
+    """
+    vertices = ground.vertices.copy()
+    from_shore_m = np.linalg.norm(vertices[:, :2] - centre_m, axis=1) - radius_m
+    near = from_shore_m < _BANK_REACH_M
+    if near.any():
+        water_z_m = vertices[near, 2].min() - _BANK_HEIGHT_M
+        sump_z_m = water_z_m + _BANK_SLOPE * np.maximum(from_shore_m[near], 0)
+        vertices[near, 2] = np.minimum(vertices[near, 2], sump_z_m)
+    return Mesh(vertices, ground.triangles)
 
 
 def with_puddle(ground: Target, centre_m: Array, radius_m: float) -> Target:

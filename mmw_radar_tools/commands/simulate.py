@@ -2,9 +2,10 @@
 
 Next to the sweeps it writes all else that the machine's own command needs: the poses, and for a
 shovel the bucket's poses and its mesh. Poses are TUM text: rows of time, position and quaternion.
+For a dragline it can also write the true ground, which stands in for a drone's survey.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -19,8 +20,14 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.npz import write_sweeps
 from mmw_radar_perception.formats.meshes import write_mesh
 from mmw_radar_perception.formats.pose_files import write_tum
+from mmw_radar_perception.formats.rasters import GEOTIFF, write_geotiff
+from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.shovel.settings import Bucket
+from mmw_radar_perception.terrain.settings import Terrain
+from mmw_radar_sim.imperfections import imperfect
 from mmw_radar_sim.scenes.dipper import dipper_mesh
+from mmw_radar_sim.scenes.dragline import DraglineScene
+from mmw_radar_sim.scenes.factory import make_scene
 from mmw_radar_sim.scenes.shovel import ShovelScene
 from mmw_radar_sim.simulation import Simulation, pose_times
 from mmw_radar_tools.commands import options
@@ -38,6 +45,13 @@ _Duration = Annotated[
     float, Option(help="How long to record. A dragline's swing takes 10 s.", metavar="S")
 ]
 _Start = Annotated[float, Option(help="The scene's time at the start.", metavar="S")]
+_Imperfect = Annotated[
+    bool,
+    Option("--imperfect", help="Give the dragline a real one's errors, a dozer and a pond."),
+]
+_Survey = Annotated[
+    Path | None, Option(help="Write the dragline's true ground at the start too.", metavar="TIF")
+]
 
 
 @dataclass(frozen=True)
@@ -67,6 +81,8 @@ def simulate(
     start: _Start = 0.0,
     seed: options.Seed = None,
     scene: options.Scene = None,
+    is_imperfect: _Imperfect = False,
+    survey: _Survey = None,
     config_file: options.ConfigFile = None,
     as_json: options.Json = False,
 ) -> None:
@@ -77,8 +93,26 @@ def simulate(
             f"and --start from 0 to {_LATEST_START_S}"
         )
     check_output(output, [".npz"], scene)
+    check_output(survey, GEOTIFF, scene)
     config = choose_config(profile, config_file, options.simulated(seed, scene))
+    if is_imperfect:
+        config = imperfect(config)
+    if survey is not None:
+        write_survey(config, start, survey)
     show(write_simulation(config, start, start + duration, output), as_json)
+
+
+def write_survey(config: Config, time_s: float, output: Path) -> None:
+    """Write a dragline's true ground at one of the scene's times, as a GeoTIFF.
+
+    Raises:
+        InputError: The machine is not a dragline.
+    """
+    scene = make_scene(config)
+    if not isinstance(scene, DraglineScene):
+        raise InputError(f"--survey is for a dragline, not the {config.profile}; leave it out")
+    ground = Surface.from_mesh(scene.ground_mesh(time_s))
+    write_geotiff(output, replace(ground, crs=config.get(Terrain).crs))
 
 
 def write_simulation(

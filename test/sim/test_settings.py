@@ -15,6 +15,7 @@ from mmw_radar_sim.simulation import Simulation
         (Firmware, {"chirp.ramp": "triangle"}, "rising ramps only"),
         (Simulation, {"sim.iq_swapped": True}, "set sim.iq"),
         (Simulation, {"sim.spur_db": [6, 9]}, "one for each"),
+        (Simulation, {"sim.dozer_parked_s": [9, 6]}, "before it parks"),
         (Simulation, {"sim.iq": True, "radar.max_range_m": 310}, "reach of IQ"),
     ],
 )

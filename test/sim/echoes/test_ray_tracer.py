@@ -87,3 +87,8 @@ def test_water_on_the_ore_gives_a_ghost_at_twice_its_range():
     ghost_mw = paths.power_mw * (paths.range_m > truth["range_m"][wet] + 5)
     ghost_m = np.average(paths.range_m, weights=ghost_mw)
     assert ghost_m == pytest.approx(2 * truth["range_m"][wet], rel=0.02)
+
+
+def test_a_range_error_lengthens_each_path_once():
+    _, range_m, _ = beyond_the_floor(Corner(steel(FLOOR)), replace(PLAIN, range_error_m=0.4))
+    assert range_m == pytest.approx(30 * 2**0.5 + 0.4, abs=0.05)

@@ -25,3 +25,11 @@ def test_simulate_writes_iq_triangles(cli, tmp_path):
     stored = np.load("a.npz")
     assert stored["samples"].shape == (45, 2 * SAMPLES) and stored["samples"].imag.any()
     assert stored["ramp"] == "triangle"
+
+
+def test_the_survey_is_the_ground_at_the_start_without_the_dozer(cli):
+    for name, start_s in ("a", 0), ("b", 30):  # by then the dozer has parked, after one cycle
+        span = "--start", start_s, "--duration", 0.1
+        cli.json("simulate", "dragline", "--imperfect", *span, "-oa.npz", f"--survey={name}.tif")
+    volumes = cli.json("volume", "a.tif", "b.tif")
+    assert [volumes["cut_m3"], volumes["fill_m3"]] == pytest.approx([600, 600], rel=0.02)
