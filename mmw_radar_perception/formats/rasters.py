@@ -29,7 +29,7 @@ _UNIT_SPELLINGS = {
     "ft": ("ft", "foot", "feet"),
     "us-ft": ("us survey foot", "ftus"),
 }
-_LAYERS = ("sigma_m", "count", "age_s")  # the bands of a terrain map, after its heights
+_LAYERS = ("sigma_m", "count", "age_s", "pose_sigma_m")  # a terrain map's bands, after its heights
 _HEIGHT_BAND = 1  # GDAL counts bands from 1
 _NODATA = -9999.0  # written for an unknown cell; read as a height of either sign, it is refused
 _FLOATING_POINT_PREDICTOR = 3  # TIFF's code for it

@@ -19,13 +19,14 @@ from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.ros.markers import height_colours, interpolate_colours, mesh_marker
 
+_CLOUD_FIELDS = "x", "y", "z", "sigma_m", "count", "age_s"  # subscribers rely on this layout
 _MAX_MESH_VERTICES = 6000  # more are slow, since rclpy builds each as a Python object
 _BLUE_WHITE_RED = [(0.1, 0.3, 0.8), (0.95, 0.95, 0.95), (0.8, 0.15, 0.1)]
 _FULL_COLOUR_M = 2.0  # ground this far under or over the design is fully blue or red
 
 
 def surface_cloud(surface: Surface, origin_m: Array, header: Header) -> PointCloud2:
-    """Make a float32 cloud with a point for each known cell, and a field for each layer.
+    """Make a float32 cloud with a point for each known cell, and the fields `_CLOUD_FIELDS`.
 
     Args:
         origin_m: A site position [3], which is subtracted from every point.
@@ -34,9 +35,9 @@ def surface_cloud(surface: Surface, origin_m: Array, header: Header) -> PointClo
     columns = surface.known_cells()
     for axis, shift_m in zip("xyz", origin_m, strict=True):
         columns[axis] = columns[axis] - shift_m
-    table = np.empty(len(columns["x"]), [(name, "<f4") for name in columns])
-    for name, values in columns.items():
-        table[name] = values
+    table = np.empty(len(columns["x"]), [(name, "<f4") for name in _CLOUD_FIELDS])
+    for name in _CLOUD_FIELDS:
+        table[name] = columns[name]
     return cloud_message(table, header)
 
 

@@ -17,7 +17,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.terrain.beam import OVERHEAD_DEPRESSION_SINE
 
-# Saved maps hold these records as they are, so their names, types and order are fixed.
+# Saved maps hold these records as they are, so a change needs a new `map_format.VERSION`.
 CELL_DTYPE = np.dtype(
     [
         ("weight", "<f4"),  # the inverse of the variance of z_m, in 1 / m²
@@ -28,6 +28,7 @@ CELL_DTYPE = np.dtype(
         ("power_db", "<f4"),
         ("lean_east", "<f4"),
         ("lean_north", "<f4"),
+        ("pose_variance_m2", "<f4"),  # of height, from wrong poses; more echoes do not lessen it
         ("count", "<u4"),  # of echoes; zero marks an empty cell
         ("seen_s", "<f8"),  # the time of the last echo
         ("cleared_s", "<f8"),  # when the cell was last cleared; zero if it never was
@@ -104,14 +105,16 @@ def accumulate_points(
     """
     # One float64 array, so that the kernel is compiled once whatever types the columns have.
     measured = points.xyz_m[:, 2], points.range_m, points.power_db, points.time_s, variance_m2
-    _accumulate(cells, indices, np.array([*positions.T, *points.direction.T, *measured]))
+    columns = np.array([*positions.T, *points.direction.T, *measured, points.pose_sigma_m])
+    _accumulate(cells, indices, columns)
 
 
 @njit(cache=True)
 def _accumulate(cells: Array, indices: Array, columns: Array) -> None:
-    """Run the Kalman filters. `columns` is [10, points], in the order in which it is unpacked."""
+    """Run the Kalman filters. `columns` is [11, points], in the order in which it is unpacked."""
     for n in indices:
-        x, y, ray_x, ray_y, ray_z, z_m, range_m, power_db, time_s, variance_m2 = columns[:, n]
+        x, y, ray_x, ray_y, ray_z = columns[:5, n]
+        z_m, range_m, power_db, time_s, variance_m2, pose_sigma_m = columns[5:, n]
         cell = cells[int(y), int(x)]
         lean_east, lean_north = ray_to_lean(ray_x, ray_y, ray_z)
 
@@ -130,6 +133,9 @@ def _accumulate(cells: Array, indices: Array, columns: Array) -> None:
         cell["range_m"] += gain * (range_m - cell["range_m"])
         cell["lean_east"] += gain * (lean_east - cell["lean_east"])
         cell["lean_north"] += gain * (lean_north - cell["lean_north"])
+        # In this form, rounding cannot make the variance negative.
+        kept_m2 = max(1 - gain, 0.0) * cell["pose_variance_m2"]
+        cell["pose_variance_m2"] = kept_m2 + gain * pose_sigma_m**2
         cell["weight"] = weight
         cell["seen_s"] = time_s
         cell["count"] += 1

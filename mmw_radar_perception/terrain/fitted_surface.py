@@ -10,7 +10,8 @@ from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
 from mmw_radar_perception.terrain.fitting.estimator import HEIGHT_DTYPE
 from mmw_radar_perception.terrain.tiles import TILE_WIDTH, TileKey, Tiles, Window
 
-MAP_LAYERS = "sigma_m", "count", "age_s"  # of the map's surface, besides its heights
+# Of the map's surface, besides its heights. Files keep this order, so a new one goes last.
+MAP_LAYERS = "sigma_m", "count", "age_s", "pose_sigma_m"
 _CLOCK_STEP_S = 1.0  # an echo this much later than the last batch was stamped by another clock
 
 
@@ -57,28 +58,34 @@ def tile_layers(heights: Array, cells: Array, time_s: float) -> tuple[Array, ...
     count = np.where(np.isnan(heights["height_m"]), np.nan, cells["count"])
     age_s = time_s - heights["seen_s"]
     age_s = np.where(age_s < -_CLOCK_STEP_S, np.nan, np.maximum(age_s, 0))
-    return heights["height_m"], heights["sigma_m"], count, age_s
+    return heights["height_m"], heights["sigma_m"], count, age_s, heights["pose_sigma_m"]
 
 
 def to_surface(fitted: Tiles, cell_m: float, crs: str) -> Surface:
-    """Join tiles of `HEIGHT_DTYPE` into a surface with the layer `sigma_m`."""
+    """Join tiles of `HEIGHT_DTYPE` into a surface with the layers `sigma_m` and `pose_sigma_m`."""
+    layer_names = "sigma_m", "pose_sigma_m"
 
-    def grids_of(key: TileKey) -> tuple[Array, Array]:
-        return fitted[key]["height_m"], fitted[key]["sigma_m"]
+    def grids_of(key: TileKey) -> list[Array]:
+        return [fitted[key][name] for name in ("height_m", *layer_names)]
 
-    return join_tiles(list(fitted), ["sigma_m"], grids_of, cell_m, crs)
+    return join_tiles(list(fitted), layer_names, grids_of, cell_m, crs)
 
 
 def to_tiles(surface: Surface) -> Tiles:
-    """Cut a surface that `to_surface` made into tiles again. Their times are unknown."""
+    """Cut a surface that `to_surface` made into tiles again. Their times are unknown.
+
+    With no layer `pose_sigma_m`, that is zero wherever the height is known.
+    """
     rows, columns = surface.height_m.shape
     south = round(surface.north_m / surface.cell_m) - rows
     window = Window(south, round(surface.west_m / surface.cell_m), rows, columns)
     height_m, sigma_m = surface.height_m[::-1], surface.layers["sigma_m"][::-1]
+    pose_sigma_m = surface.layers.get("pose_sigma_m", 0 * surface.height_m)[::-1]
     tiles = {}
     for key, in_window, in_tile in window.tile_overlaps():
         if np.isfinite(height_m[in_window]).any():
             tile = tiles[key] = np.full((TILE_WIDTH, TILE_WIDTH), np.nan, HEIGHT_DTYPE)
             tile["height_m"][in_tile] = height_m[in_window]
             tile["sigma_m"][in_tile] = sigma_m[in_window]
+            tile["pose_sigma_m"][in_tile] = pose_sigma_m[in_window]
     return tiles

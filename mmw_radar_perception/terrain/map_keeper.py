@@ -19,6 +19,7 @@ from mmw_radar_perception.terrain import store
 from mmw_radar_perception.terrain.map_format import (
     CHANGES_KEY,
     MAP_KEY,
+    VERSION,
     DamagedFileError,
     Save,
     write_save,
@@ -106,6 +107,10 @@ class MapKeeper:
             self._set_aside(*replay.damaged)
         elif self._history.previous.exists():
             self._check_backup(replay.latest.save_id)
+        if replay.base_version != VERSION:
+            # So the first save is whole. The release that wrote this base would take later changes
+            # for damage, whereas it refuses a later base and leaves it alone.
+            self._sound_identity = None
 
     def _is_overwritten(self) -> bool:
         """Tell whether the file is no archive at all, though its last good copy shows a map."""

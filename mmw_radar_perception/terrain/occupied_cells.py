@@ -87,7 +87,7 @@ class OccupiedCells(Table):
         east, north = ((self.echo_positions() - [window.west, window.south]) / stride).T
         merged["east"] = weighted_mean(east - column - 0.5, cells["weight"])
         merged["north"] = weighted_mean(north - row - 0.5, cells["weight"])
-        for name in ("z_m", "range_m", "lean_east", "lean_north"):
+        for name in ("z_m", "range_m", "lean_east", "lean_north", "pose_variance_m2"):
             merged[name] = weighted_mean(cells[name], cells["weight"])
         merged["power_db"] = weighted_mean(cells["power_db"], cells["count"])
         merged["weight"] = total(cells["weight"])

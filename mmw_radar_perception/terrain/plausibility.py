@@ -33,6 +33,7 @@ _CELL_LIMITS = {
     "power_db": _MAX_LEVEL_DB,
     "lean_east": _MAX_LEAN,
     "lean_north": _MAX_LEAN,
+    "pose_variance_m2": _MAX_HEIGHT_M**2,
     "seen_s": _MAX_TIME_S,
     "cleared_s": _MAX_TIME_S,
 }
@@ -47,6 +48,8 @@ def plausible_points(points: SitePoints) -> SitePoints:
         & (points.range_m >= 0)
         & (points.range_m <= _MAX_RANGE_M)
         & (np.abs(points.spread_m) <= _MAX_RANGE_M)
+        & (points.pose_sigma_m >= 0)
+        & (points.pose_sigma_m <= _MAX_RANGE_M)
         & np.isfinite(points.power_db)
         & np.isfinite(points.snr_db)
     )
@@ -67,6 +70,7 @@ def clear_impossible_cells(tiles: Tiles) -> None:
     """Replace each tile that has a value out of bounds by a copy in which such cells are empty."""
     for keys, cells in _in_stacks(tiles, list(tiles)):
         is_possible = (cells["count"] == 0) | ((cells["weight"] > 0) & (cells["range_m"] >= 0))
+        is_possible &= cells["pose_variance_m2"] >= 0
         for name, limit in _CELL_LIMITS.items():
             is_possible &= np.abs(cells[name]) <= limit
         _clear(tiles, keys, ~is_possible)

@@ -59,12 +59,14 @@ class Replay:
 
     Attributes:
         base_id: The base's own `save_id`.
+        base_version: The version of the base's format.
         latest: The map after the last change.
         damaged: The files of changes that could not be read, and were skipped.
         lost_saves: How many saves were skipped: those, and any whose file is missing.
     """
 
     base_id: str
+    base_version: int
     latest: Save
     damaged: list[Path]
     lost_saves: int
@@ -148,4 +150,4 @@ def _replay(base: Save, *runs: list[Path]) -> Replay:
                 latest = latest.followed_by(read_save(file, CHANGES_KEY))
             except InputError:
                 damaged.append(file)
-    return Replay(base.save_id, latest, damaged, len(damaged) + missing)
+    return Replay(base.save_id, base.version, latest, damaged, len(damaged) + missing)

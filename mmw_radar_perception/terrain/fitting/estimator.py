@@ -30,8 +30,11 @@ from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.tiles import TILE_WIDTH, TileKey, Tiles, Window
 
 # The estimate for one cell, as saved maps hold it. `seen_s` is the time of the nearest echo.
-HEIGHT_DTYPE = np.dtype([("height_m", "<f4"), ("sigma_m", "<f4"), ("seen_s", "<f8")])
-_UNKNOWN = np.array((np.nan, np.nan, np.nan), HEIGHT_DTYPE)
+# `sigma_m` is the whole error, and `pose_sigma_m` the part of it that wrong poses cause.
+HEIGHT_DTYPE = np.dtype(
+    [("height_m", "<f4"), ("sigma_m", "<f4"), ("seen_s", "<f8"), ("pose_sigma_m", "<f4")]
+)
+_UNKNOWN = np.full((), np.nan, HEIGHT_DTYPE)
 _METHOD_VERSION = 2  # raise it when the fit changes, so that saved maps are fitted again
 
 # The values below are empirical, chosen on simulated scans.
@@ -94,11 +97,13 @@ class _NodeEstimates:
     """What the fit gives at each node [rows, columns].
 
     Attributes:
-        share_of_limit: The sigma, without the poses' part, divided by the most that is accepted.
+        pose_sigma_m: The poses' part of `sigma_m`.
+        share_of_limit: The sigma, without that part, divided by the most that is accepted.
     """
 
     height_m: Array
     sigma_m: Array
+    pose_sigma_m: Array
     share_of_limit: Array
 
 
@@ -222,6 +227,7 @@ class HeightEstimator:
         heights = np.empty(coordinates.shape[1], HEIGHT_DTYPE)
         heights["height_m"] = interpolate(estimates.height_m)
         heights["sigma_m"] = interpolate(estimates.sigma_m)
+        heights["pose_sigma_m"] = interpolate(estimates.pose_sigma_m)
         heights["seen_s"] = interpolate(coverage.nearest["seen_s"], order=0)
         heights[interpolate(estimates.share_of_limit) > 1] = _UNKNOWN
         return heights
@@ -247,8 +253,9 @@ class HeightEstimator:
         limit_m = uncertainty.sigma_limit_m(fit, coverage, fill_m, self.settings, self.beam)
         share_of_limit = np.sqrt(variance_m2) / limit_m
         share_of_limit[nearest["range_m"] == 0] = 0  # a survey is accepted as it is
-        sigma_m = np.sqrt(variance_m2 + uncertainty.pose_variance(fit, coverage, self.pose))
-        return _NodeEstimates(height_m, sigma_m, share_of_limit)
+        pose_m2 = uncertainty.pose_variance(fit, coverage, node_m, self.pose)
+        sigma_m = np.sqrt(variance_m2 + pose_m2)
+        return _NodeEstimates(height_m, sigma_m, np.sqrt(pose_m2), share_of_limit)
 
 
 def _cells_with_echoes(occupied: OccupiedCells, window: Window, nodes: Array, stride: int) -> Array:

@@ -43,6 +43,10 @@ _HIDDEN_SLOPE_SIGMA = 0.1  # how fast a bench that gave no echo may part from th
 _AVERAGING_BEAM_SIGMAS = 2.0  # the width over which residuals and curvature are averaged
 _GLOBAL_MEAN_DIVISOR = 100  # this small a part of the grid's mean carries an average across gaps
 
+# The sigma of the blur that shares the poses' measured error between nodes. It is a third of the
+# least overlap of two blocks' fits, so that they agree where they meet.
+_POSE_BLUR_M = 1.5
+
 # The automatic sigma limit. Empirical.
 _MIN_SIGMA_LIMIT_M = 0.15  # the limit under a boom
 _SIGMA_LIMIT_CELLS = 0.075  # relief inside a cell grows with it; this matters for cells over 2 m
@@ -127,11 +131,29 @@ def oblique_variance(fit: SplineFit, coverage: Coverage, node_m: float) -> Array
     return residual_m2 + blur_m2 + off_axis_m2 + hidden_m2
 
 
-def pose_variance(fit: SplineFit, coverage: Coverage, pose: PoseSettings) -> Array:
-    """Propagate the poses' errors of position and angle to a variance of height, in m².
+def pose_variance(fit: SplineFit, coverage: Coverage, node_m: float, pose: PoseSettings) -> Array:
+    """Return the variance of height, in m², that wrong poses cause: as measured, or as stated.
 
-    They count in full: a navigation system's error lasts for seconds, and does not average out.
+    The two describe the same error, so the larger is taken. It counts in full: a pose's error lasts
+    for seconds or for good, and does not average out.
     """
+    measured_m2 = _measured_pose_variance(coverage, node_m)
+    return np.maximum(measured_m2, _stated_pose_variance(fit, coverage, pose))
+
+
+def _measured_pose_variance(coverage: Coverage, node_m: float) -> Array:
+    """Give each node the pose variance of its nearest echoes, or the local mean if that is more.
+
+    A node that was seen before any passes had overlapped has none of its own, but shares the error
+    of its neighbours. The mean alone would flatten the peak along a steep face.
+    """
+    own_m2 = coverage.nearest["pose_variance_m2"].astype(np.float64)
+    local_m2 = ndimage.gaussian_filter(own_m2, max(_POSE_BLUR_M / node_m, 1), mode="nearest")
+    return np.maximum(own_m2, local_m2)
+
+
+def _stated_pose_variance(fit: SplineFit, coverage: Coverage, pose: PoseSettings) -> Array:
+    """Propagate the settings' errors of position and angle to a variance of height."""
     position_m2 = pose.position_sigma_m**2 * fit.secant_squared  # sigma² |normal|²
 
     # A move u changes an echo's height over the surface by normal · u, for normal = (-slope, 1).

@@ -12,12 +12,14 @@ import pytest
 from mmw_radar_driver import Config, InputError, InputWarning
 from mmw_radar_perception.dragline.worksite import Worksite
 from mmw_radar_perception.terrain import map_keeper
-from mmw_radar_perception.terrain.map_format import MAP_KEY
+from mmw_radar_perception.terrain.map_format import CHANGES_KEY, MAP_KEY
 from mmw_radar_perception.terrain.store import read_map
 from support import ROOT
 from support.processes import write_config
 from support.stateful.base import damage
 from support.terrain_maps import BOOM_TIP_M, ground, site_points
+
+STORED = ROOT / "test/stored"
 
 
 def open_site(file, **terrain):
@@ -137,7 +139,7 @@ def test_a_command_warns_of_a_damaged_save_and_touches_nothing(site, file):
 @pytest.mark.parametrize("kept_bytes", [0, 1, 20, 9999])
 def test_a_damaged_map_with_no_good_copy_is_set_aside(tmp_path, kept_bytes):
     file = tmp_path / "map.npz"
-    file.write_bytes((ROOT / "test/stored/v1/map.npz").read_bytes()[:kept_bytes])
+    file.write_bytes((STORED / "v1/map.npz").read_bytes()[:kept_bytes])
     site = open_site(file)
     assert "starts empty" in site.saver.damage and not site.survey.map.cells
     assert len(list(tmp_path.glob("map.npz.damaged-*"))) == 1
@@ -146,7 +148,7 @@ def test_a_damaged_map_with_no_good_copy_is_set_aside(tmp_path, kept_bytes):
 @pytest.mark.parametrize(
     ("replace_file", "settings", "reason"),
     [
-        (lambda file: np.savez(file, **{MAP_KEY: 3}), {}, "version 3 is not known"),
+        (lambda file: np.savez(file, **{MAP_KEY: 4}), {}, "version 4 is not known"),
         (lambda file: np.savez(file, samples=np.zeros(3)), {}, "not a terrain map"),
         (lambda file: None, {"cell_m": 0.5}, "1 m cells"),
         (lambda file: file.write_bytes(b""), {"cell_m": 0.5}, "1 m cells"),
@@ -232,18 +234,63 @@ def test_a_reset_names_a_backup_only_if_it_wrote_one(site):
     assert site.reset() is None
 
 
-@pytest.mark.parametrize("stored", ["v1", "v2"])
-def test_a_stored_map_opens_whole_and_is_saved_as_version_2(tmp_path, stored):
-    """Both hold 12 m square that was dug from 100 m to 98. In v2, that is a change to the base."""
-    file = shutil.copytree(ROOT / "test/stored" / stored, tmp_path / stored) / "map.npz"
+@pytest.mark.parametrize("stored", ["v1", "v2", "v3"])
+def test_a_stored_map_opens_whole_and_is_saved_as_version_3(tmp_path, stored):
+    """Each holds 12 m square, dug from 100 m to 98. From v2 on, that is a change to the base."""
+    file = shutil.copytree(STORED / stored, tmp_path / stored) / "map.npz"
     site = open_site(file)
     site.save()
     again = open_site(file)
     with np.load(file) as arrays:
-        assert arrays[MAP_KEY] == 2
+        assert arrays[MAP_KEY] == 3
     assert not site.saver.damage and cells_of(again.survey.map) == cells_of(site.survey.map)
     assert again.survey.map.surface().height_m == pytest.approx(98, abs=0.05)
     assert again.volumes().cut_m3 == pytest.approx(288, rel=0.005)
+
+
+@pytest.mark.parametrize("last_file", ["v1/map.npz", "v2/map.npz.history/*-000001.npz"])
+def test_an_older_map_keeps_every_value_and_has_no_pose_error(last_file):
+    (last_file,) = STORED.glob(last_file)
+    saved = read_map(STORED / last_file.relative_to(STORED).parts[0] / "map.npz")
+    with np.load(last_file) as arrays:
+        for kind in ("cells", "fitted"):
+            for key, old in zip(arrays[f"{kind}_at"], arrays[kind], strict=True):
+                for name in old.dtype.names:
+                    np.testing.assert_array_equal(getattr(saved, kind)[tuple(key)][name], old[name])
+    assert not any(tile["pose_variance_m2"].any() for tile in saved.cells.values())
+    assert saved.reference
+    for tile in [*saved.fitted.values(), *saved.reference.values()]:
+        np.testing.assert_array_equal(tile["pose_sigma_m"], 0 * tile["height_m"])
+
+
+def test_the_stored_map_of_version_3_has_its_pose_sigmas():
+    saved = read_map(STORED / "v3/map.npz")
+    ((cells,), (reference,)) = saved.cells.values(), saved.reference.values()
+    assert cells["pose_variance_m2"][cells["count"] > 0] == pytest.approx(0.04**2)
+    assert saved.surface().layers["pose_sigma_m"] == pytest.approx(0.04)
+    assert np.nanmedian(reference["pose_sigma_m"]) == pytest.approx(0.03)
+
+
+def test_a_node_that_goes_on_saving_a_map_of_version_2_never_mixes_versions(tmp_path):
+    file = shutil.copytree(STORED / "v2", tmp_path / "v2") / "map.npz"
+    site = open_site(file)
+    centre_m = np.array([612_036, 7_344_012, 98])
+    for step in (1, 2):
+        xyz_m = centre_m + ground(seed=step, half_width_m=8, count=1200)
+        points = site_points(xyz_m, 1.79e9 + 60 + step, centre_m + BOOM_TIP_M, pose_sigma_m=0.3)
+        site.survey.map.add(points)
+        save_changes(site)
+
+    versions = []
+    for path in [file, *file.with_name("map.npz.history").iterdir()]:
+        with np.load(path) as arrays:
+            versions.append(arrays.get(MAP_KEY, arrays.get(CHANGES_KEY)))
+    assert versions == [3, 3, 3]  # the base, its last good copy, and the second save
+    again = open_site(file)
+    assert not again.saver.damage and cells_of(again.survey.map) == cells_of(site.survey.map)
+    assert again.volumes().cut_m3 == pytest.approx(288, rel=0.005)
+    pose_sigma_m = again.survey.map.surface().layers["pose_sigma_m"]
+    assert [np.nanmin(pose_sigma_m), np.nanmax(pose_sigma_m)] == pytest.approx([0, 0.3])
 
 
 def test_the_command_leaves_the_file_that_the_config_names_alone(site, file, cli):
