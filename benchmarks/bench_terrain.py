@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from measuring import data_folder, rms, row, span, table
-from scipy.spatial.transform import Rotation
 
 from mmw_radar_driver import Chirp, Config, Sweeps
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
@@ -38,10 +37,6 @@ FIGURES = {
     "Poses off by 0.1° and 5 cm: rms error, m": ".3f",
     "Within two sigmas then": ".1%",
     "Poses 50 ms late: rms error, m": ".3f",
-    "Mount off by 0.7° and 0.2 m on each axis, poses 80 ms late: rms error, m": ".2f",
-    "Within two sigmas, with that mount": ".0%",
-    "Cut, with that mount, if 95 % is shown: error": "+.0%",
-    "Fill, with that mount, likewise": "+.0%",
 }
 
 
@@ -141,7 +136,6 @@ def measure(trial):
         measure_false_change(trial, first),
         measure_dug_cells(trial, last),
         *measure_poor_poses(trial, seed=len(sightings) + len(trial.swing[0])),
-        *measure_poor_mount(trial, seed=len(sightings)),
     ]
     return dict(zip(FIGURES, values, strict=True))
 
@@ -199,15 +193,3 @@ def measure_poor_poses(trial, seed):
     late_poses = replace(poses, time_s=poses.time_s + 0.05)
     late = score_map(make_map(trial.swing, late_poses, trial.config), trial.ground_before)
     return noisy.rms_error_m, noisy.within_two_sigma, late.rms_error_m
-
-
-def measure_poor_mount(trial, seed):
-    """Map with a mount as a tape and a spirit level might give it, and default settings."""
-    signs = np.random.default_rng(seed).choice([-1, 1], (2, 3))
-    turn = Rotation.from_euler("xyz", 0.7 * signs[0], degrees=True)
-    poses = replace(trial.poses, time_s=trial.poses.time_s + 0.08).mounted(0.2 * signs[1], turn)
-    first = make_map(trial.swing, poses, trial.config)
-    last = make_map(trial.swing + trial.work, poses, trial.config)
-    score = score_map(first, trial.ground_before)
-    _, cut_error, fill_error, _ = measure_volumes(trial, first, last)
-    return score.rms_error_m, score.within_two_sigma, cut_error, fill_error
