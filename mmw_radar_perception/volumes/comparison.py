@@ -65,8 +65,9 @@ def compare(before: Surface, after: Surface, outline: Outline | None = None) -> 
 
     Both are interpolated bilinearly at the centres of that grid's cells, from their known cells
     only, and subtracted. Where they state a standard deviation, in the layer `sigma_m`, it is
-    interpolated likewise and added in quadrature. `cut_fill.measure` then finds the connected
-    patches of change that stand out from the noise, and sums height times area over them.
+    interpolated likewise and added in quadrature, and so is the part of it that wrong poses cause,
+    `pose_sigma_m`. `cut_fill.measure` then finds the connected patches of change that stand out
+    from those errors, and sums height times area over them.
 
     Args:
         before: The earlier surface.
@@ -114,14 +115,16 @@ def subtract(before: Surface, after: Surface, crs: str) -> tuple[Array, Surface]
     """Sample both surfaces on the finer one's grid, where they overlap.
 
     Returns:
-        The earlier heights, and the later ones minus those. If either surface states a sigma, the
-        difference has the layer `sigma_m`.
+        The earlier heights, and the later ones minus those. The difference has each of the layers
+        `sigma_m` and `pose_sigma_m` that either surface has.
     """
     grid = _make_overlap_grid(before, after, crs)
     before_m = _resample(before, grid)
-    with_sigma = [surface for surface in (before, after) if "sigma_m" in surface.layers]
-    variances = [_resample(surface, grid, "sigma_m") ** 2 for surface in with_sigma]
-    layers = {"sigma_m": np.sqrt(np.sum(variances, axis=0))} if variances else {}
+    layers = {}
+    for name in ("sigma_m", "pose_sigma_m"):
+        sigmas_m = [_resample(each, grid, name) for each in (before, after) if name in each.layers]
+        if sigmas_m:
+            layers[name] = np.sqrt(np.sum(np.square(sigmas_m), axis=0))
     return before_m, replace(grid, height_m=_resample(after, grid) - before_m, layers=layers)
 
 

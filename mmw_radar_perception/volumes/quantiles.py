@@ -7,6 +7,8 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 
+MEDIAN_ABSOLUTE_SIGMAS = 0.6745  # the median size of a normal error
+
 _COUNT = 129  # odd, so that the middle quantile is the median
 _LEVELS = (np.arange(_COUNT) + 0.5) / _COUNT
 

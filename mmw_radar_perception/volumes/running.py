@@ -19,7 +19,6 @@ from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.fitted_surface import to_surface
 from mmw_radar_perception.terrain.tiles import TILE_WIDTH, TileKey, Tiles, Window, changed_keys
 from mmw_radar_perception.volumes import comparison, cut_fill
-from mmw_radar_perception.volumes.quantiles import Quantiles
 from mmw_radar_perception.volumes.results import Volumes
 
 _MARGINS_PER_BLOCK = 4  # a choice between the margins' extra work and that of a small change
@@ -34,13 +33,13 @@ class _Block:
 
     Attributes:
         overlap_m2: The area of that ground, whatever the outline.
-        noise_level: That at which `sums` were found. It is NaN until they are.
+        noise_level: That at which `sums` were found. It is None until they are.
     """
 
     overlap_m2: float
     misfits: comparison.HeightMisfits
-    noise: Quantiles
-    noise_level: float = math.nan
+    noise: cut_fill.NoiseSample
+    noise_level: cut_fill.NoiseLevel | None = None
     sums: cut_fill.Sums | None = None
 
 
@@ -106,7 +105,9 @@ class RunningComparison:
         comparison.check_heights([block.misfits for block in self._blocks.values()])
         noise_level = cut_fill.pool_noise([block.noise for block in self._blocks.values()])
         for key, block in self._blocks.items():
-            if not math.isclose(block.noise_level, noise_level, rel_tol=_NOISE_TOLERANCE):
+            if not (
+                block.noise_level and block.noise_level.is_close(noise_level, _NOISE_TOLERANCE)
+            ):
                 sums = self._sum_block(
                     differences.pop(key, None) or self._subtract(key), noise_level
                 )
@@ -142,7 +143,9 @@ class RunningComparison:
         )
         return part
 
-    def _sum_block(self, part: _BlockDifference | None, noise_level: float) -> cut_fill.Sums:
+    def _sum_block(
+        self, part: _BlockDifference | None, noise_level: cut_fill.NoiseLevel
+    ) -> cut_fill.Sums:
         assert part is not None  # a block is kept only while it has a difference
         share = comparison.counted_fraction(self._outline, part.difference)
         sums, _ = cut_fill.sum_change(part.difference, share, part.is_own, self._grain, noise_level)
