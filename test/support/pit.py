@@ -15,12 +15,13 @@ START_S.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from support.pit_ground import CRS, Ground
+from support.pit_ground import BENCH_DROPS_M, CRS, Ground
 from support.survey import CHIRP, ORIGIN, START_S, C
 
 SWEEP_S = CHIRP["sweep_time_s"]
@@ -51,7 +52,7 @@ class Errors:
         range_m: How much too long each range is.
         flex_m: The radar bobs with the rms of a sine of this amplitude, at 0.2 to 0.4 Hz.
         flex_deg: It nods and twists likewise.
-        dozer: Whether one is parked on the floor.
+        dozer: Whether one is parked in view.
     """
 
     mount_xyz_m: tuple = (0.0, 0.0, 0.0)
@@ -92,8 +93,11 @@ def misaligned(seed, scale=1.0):
 
 
 def lost_fix(seed, jump_m=0.6):
-    """Draw the 8 s of a survey in which the poses are too high."""
-    start_s = np.random.default_rng([seed, 2]).uniform(4, 24)
+    """Draw the 8 s of a survey in which the poses are too high.
+
+    They come on the way back, so that no later pass maps that ground again.
+    """
+    start_s = np.random.default_rng([seed, 2]).uniform(21, 24)
     return Errors(jump_m=jump_m, jump_s=(start_s, start_s + 8))
 
 
@@ -173,11 +177,17 @@ class Survey:
         position_m, rotation = self._radar(time_s - START_S, errors)
         return ORIGIN + position_m, rotation
 
-    @property
+    @cached_property
     def dozer_m(self):
-        """The place [3] in the site where a dozer parks, on the floor between cut and fill."""
-        x, y = ORIGIN[:2] + np.random.default_rng([self.seed, 3]).uniform([74, 0], [82, 6])
-        return np.array([x, y, self.ground.height_m(x[None], y[None]).item()])
+        """The place [3] in the site where a dozer parks: in the middle of the lower bench.
+
+        With a wall beside it, it is harder to tell from ground than on the open floor.
+        """
+        x = ORIGIN[0] + np.arange(35, 70, 0.5)
+        y = np.full_like(x, ORIGIN[1] + np.random.default_rng([self.seed, 3]).uniform(-10, 10))
+        z = self.ground.height_m(x, y)
+        on_bench = np.abs(z - (ORIGIN[2] - BENCH_DROPS_M[0])) < 1
+        return np.median(np.column_stack([x, y, z])[on_bench], axis=0)
 
     def sweeps(self, errors=PERFECT, until_s=None):
         """Synthesise the arrays of an .npz recording, or of its first `until_s` seconds."""

@@ -17,6 +17,7 @@ CELL_M = 0.5
 WEST_M, SOUTH_M = -20.0, -150.0
 X, Y = np.meshgrid(np.arange(WEST_M, 170, CELL_M), np.arange(SOUTH_M, 250, CELL_M))
 MAX_RANGE_M = 115.0  # the receiver's filter stops what lies farther
+BENCH_DROPS_M = 8, 7  # to the lower bench, and from there to the floor
 REPOSE_SLOPE = 0.7
 _STEEPEST_SLOPE = 3.0  # that a ray's steps allow for
 _SHORTEST_STEP_M = 0.25
@@ -32,7 +33,8 @@ class Ground:
     def benched(cls, random):
         """A pit 15 m deep, with wandering crests, windrows of spoil, and three scales of bumps."""
         z = np.zeros(X.shape)
-        for crest_m, drop_m in (random.uniform(40, 45), 8), (random.uniform(56, 60), 7):
+        crests_m = random.uniform([40, 56], [45, 60])
+        for crest_m, drop_m in zip(crests_m, BENCH_DROPS_M, strict=True):
             past_crest_m = X - crest_m + 2 * _noise(random, 12)
             z -= np.clip(random.uniform(1.2, 1.7) * past_crest_m, 0, drop_m)
         for north_m in np.arange(SOUTH_M, Y.max(), 22):
