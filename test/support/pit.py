@@ -33,9 +33,9 @@ TIP_M = np.array([80.0, 0.0, 38.0])  # from the tub, as the boom points along x
 TUB_TILT = Rotation.from_euler("xy", [0.3, -0.4], degrees=True)
 BUCKET_FROM_TIP_M, BUCKET_RADIUS_M = np.array([-12.0, 0.0, -27.0]), 2.2  # a ball
 DOZER_BOXES_M = [  # the hull, the cab and the blade, each by two opposite corners
-    ([-1.8, -3.2, 0.0], [1.8, 3.0, 2.4]),
-    ([-1.1, -2.0, 2.4], [1.1, 0.3, 4.0]),
-    ([-2.5, 3.6, 0.0], [2.5, 4.3, 2.0]),
+    ([-2.2, -4.0, 0.0], [2.2, 3.5, 2.4]),
+    ([-1.2, -2.6, 2.4], [1.2, 0.0, 4.2]),
+    ([-3.0, 3.9, 0.0], [3.0, 4.8, 2.2]),
 ]
 
 
