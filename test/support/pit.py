@@ -179,7 +179,7 @@ class Survey:
 
     @cached_property
     def dozer_m(self):
-        """The place [3] in the site where a dozer parks: in the middle of the lower bench.
+        """The place [3] in the site where a dozer parks: on the lower bench, at the wall's toe.
 
         With a wall beside it, it is harder to tell from ground than on the open floor.
         """
@@ -187,7 +187,8 @@ class Survey:
         y = np.full_like(x, ORIGIN[1] + np.random.default_rng([self.seed, 3]).uniform(-10, 10))
         z = self.ground.height_m(x, y)
         on_bench = np.abs(z - (ORIGIN[2] - BENCH_DROPS_M[0])) < 1
-        return np.median(np.column_stack([x, y, z])[on_bench], axis=0)
+        clear_of_wall = x >= x[on_bench][0] + 2.5
+        return np.column_stack([x, y, z])[clear_of_wall][0]
 
     def sweeps(self, errors=PERFECT, until_s=None):
         """Synthesise the arrays of an .npz recording, or of its first `until_s` seconds."""
@@ -334,7 +335,7 @@ class Pit:
         """Write a GeoTIFF of the ground before the digging, with 5 cm of noise.
 
         A stale one is older than the first survey too. Since then a block has been dug, a heap
-        dumped, and 0.3 m graded off a wide patch: in all, about a seventh of the ground in view.
+        dumped, and 0.3 m graded off a wide patch: in all, about a sixth of the ground in view.
         """
         ground = self.first.ground
         if stale:
