@@ -12,10 +12,14 @@ from scipy.spatial.transform import Rotation
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.settings import Settings, setting
 
+# A radar that stands still steps only when it is moved. A shovel's step moves its bucket too.
+_KEEP_STEPS: dict[str, object] = {"pose.max_step_s": 0.0}
+_FIXED: dict[str, object] = {"pose.source": "fixed", **_KEEP_STEPS}
 _PROFILES: dict[str, dict[str, object]] = {
-    "orepass": {"pose.source": "fixed", "pose.mount_rpy_deg": (0.0, 90.0, 0.0)},  # looking down
-    "stope": {"pose.source": "fixed"},
-    "guard": {"pose.source": "fixed", "pose.site_frame": "base_link"},
+    "shovel": _KEEP_STEPS,
+    "orepass": {**_FIXED, "pose.mount_rpy_deg": (0.0, 90.0, 0.0)},  # looking down
+    "stope": _FIXED,
+    "guard": {**_FIXED, "pose.site_frame": "base_link"},
 }
 
 
@@ -45,6 +49,15 @@ class PoseSettings(Settings):
     max_gap_s: float = setting(1.5, "Poses farther apart are not interpolated", "s", above=0)
     max_speed_m_s: float = setting(
         50.0, "A pose that implies a higher speed is a jump, and is left out", "m/s", above=0
+    )
+    min_step_m: float = setting(
+        0.15, "The least sudden step in position that is taken out", "m", above=0
+    )
+    min_step_deg: float = setting(
+        0.3, "The least sudden step in orientation that is taken out", "deg", above=0
+    )
+    max_step_s: float = setting(
+        60.0, "A step that lasts longer is believed. With 0, none is taken out.", "s", low=0
     )
     max_wait_s: float = setting(2.0, "How long a cloud waits for its poses", "s", low=0, high=30)
 

@@ -16,13 +16,12 @@ from mmw_radar_core.text import read_table
 from mmw_radar_driver.recordings.bag import filter_topic, is_bag, read_messages
 from mmw_radar_perception.formats.column_names import column_names
 from mmw_radar_perception.geometry.poses import Trajectory, pose_row
+from mmw_radar_perception.positioning.gate import is_unit_quaternion
 
 _TUM_HEADER = "time x y z qx qy qz qw"
 _TUM_COLUMNS = _TUM_HEADER.split()
 _QUATERNION = slice(4, 8)
 _MESSAGE_TYPES = "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped"
-# Enough for a quaternion rounded to two decimals. A larger error suggests the wrong columns.
-_QUATERNION_LENGTH_TOLERANCE = 0.02
 
 
 def read_poses(path: Path, topic: str = "odom") -> Trajectory:
@@ -42,10 +41,10 @@ def read_poses(path: Path, topic: str = "odom") -> Trajectory:
     with reading(path, "poses"):
         rows = _read_bag_rows(path, topic) if is_bag(path) else _read_text_rows(path)
         _refuse_first(np.any(~np.isfinite(rows), axis=1), "is NaN or infinite")
-        length = np.linalg.norm(rows[:, _QUATERNION], axis=1)
-        not_unit = np.abs(length - 1) > _QUATERNION_LENGTH_TOLERANCE
-        _refuse_first(not_unit, "has a quaternion that is not of length 1")
+        is_unit = np.array([is_unit_quaternion(each) for each in rows[:, _QUATERNION].tolist()])
+        _refuse_first(~is_unit, "has a quaternion that is not of length 1")
 
+        length = np.linalg.norm(rows[:, _QUATERNION], axis=1)
         rows = np.hstack([rows[:, :4], rows[:, _QUATERNION] / length[:, None]])
         rows = np.unique(rows, axis=0)  # which also sorts by the first column
         same_time = np.diff(rows[:, 0]) == 0

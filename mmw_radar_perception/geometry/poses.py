@@ -16,7 +16,7 @@ from mmw_radar_core.arrays import Array, Table
 from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.points import Points
 from mmw_radar_core.pose_settings import PoseSettings
-from mmw_radar_perception.validation import PoseGate
+from mmw_radar_perception.positioning.history import PoseHistory
 
 # Velocity is a difference over this time to each side: long enough to average the jitter of
 # satellite positioning, short enough to follow a swaying boom.
@@ -238,7 +238,7 @@ def pose_row(time_s: float, position: Any, orientation: Any) -> tuple[float, ...
 
 
 def radar_trajectory(reported: Trajectory | None, settings: PoseSettings) -> Trajectory:
-    """Compute the radar's poses from a whole recording of the machine's, without their jumps.
+    """Compute the radar's poses from a whole recording of the machine's, less jumps and steps.
 
     Args:
         reported: The machine's poses in the site frame. With None it stands at the origin, which
@@ -252,21 +252,36 @@ def radar_trajectory(reported: Trajectory | None, settings: PoseSettings) -> Tra
 
 
 def without_jumps(poses: Trajectory, settings: PoseSettings) -> Trajectory:
-    """Pass a recording's poses through a `PoseGate`, as a node does, and warn of those left out.
+    """Pass a recording's poses through a `PoseHistory`, as a node does, and warn of its changes.
 
     Raises:
         InputError: Too few are left to interpolate.
     """
-    gate = PoseGate(settings)
-    rows = np.column_stack([poses.time_s, poses.position_m]).tolist()
-    is_good = np.array([gate.accepts(row) for row in rows])
-    if is_good.all():
+    history = PoseHistory(settings)
+    for row in np.column_stack([poses.time_s, poses.position_m, poses.quaternion]).tolist():
+        history.add(row)
+    history.finish()
+    if not history.rejected and not history.steps:
         return poses
-    jump = f"jump faster than pose.max_speed_m_s, first at {poses.time_s[is_good.argmin()]:.3f} s"
-    if is_good.sum() < 2:
-        raise InputError(f"the poses {jump}; check their units, or raise that")
-    warn(f"{np.count_nonzero(~is_good)} poses are left out: they {jump}")
-    return poses[is_good]
+    kept = Trajectory.from_rows(history.rows())
+    if history.rejected:
+        first_s = np.setdiff1d(poses.time_s, kept.time_s)[0]
+        if len(kept) < 2:
+            raise InputError(
+                f"the poses jump faster than pose.max_speed_m_s, first at {first_s:.3f} s; "
+                "check their units, or raise that"
+            )
+        warn(
+            f"{history.rejected} poses are left out: they jump faster than pose.max_speed_m_s, "
+            f"or out and back, first at {first_s:.3f} s"
+        )
+    if history.steps:
+        warn(
+            f"the poses step {history.steps} times, last {history.last_step}; they are moved to "
+            "the level that they held longest, or left out if turned far from it; "
+            "pose.max_step_s: 0 prevents that"
+        )
+    return kept
 
 
 def apply_mount(reported: Trajectory, settings: PoseSettings) -> Trajectory:

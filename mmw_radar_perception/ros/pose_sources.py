@@ -8,7 +8,6 @@ radar's pose in the frame that a topic's poses describe. Applying it gives the r
 """
 
 import math
-from collections import deque
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Protocol
@@ -26,9 +25,10 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.ros.messages import SUBSCRIBE, joint_positions, seconds
 from mmw_radar_perception.geometry.poses import Trajectory, apply_mount, pose_row
+from mmw_radar_perception.positioning.gate import PoseGate, is_valid_pose
+from mmw_radar_perception.positioning.history import PoseHistory
 from mmw_radar_perception.shovel.kinematics import bucket_pose
 from mmw_radar_perception.shovel.settings import Bucket, Shovel
-from mmw_radar_perception.validation import PoseGate, is_valid_pose
 
 _MAX_POSES = 20_000  # kept from a topic: 200 s at 100 Hz
 _TF_HISTORY_S = 60.0  # twice the greatest `pose.max_wait_s`
@@ -75,8 +75,7 @@ class TopicPoses:
         self._settings = settings
         self.frame = settings.site_frame
         self.rejected = 0
-        self._gate = PoseGate(settings)
-        self._rows: deque[_PoseRow] = deque(maxlen=_MAX_POSES)
+        self._history = PoseHistory(settings, _MAX_POSES)
         if message_type is None:
             message_type = PoseStamped if settings.source == "pose" else Odometry
         subscription = node.create_subscription(
@@ -85,26 +84,15 @@ class TopicPoses:
         self.name = subscription.topic_name
 
     def latest_s(self, cloud_frame: str) -> float:
-        return self._newest_stamp_s() - self._settings.delay_s
+        return self._history.latest_s - self._settings.delay_s
 
     def between(self, cloud_frame: str, start_s: float, end_s: float) -> Trajectory | None:
         """Return the poses from the last one before `start_s` to the newest, and at least two.
 
         The delay is taken off their stamps, and the mount is applied.
         """
-        start_stamp_s = start_s + self._settings.delay_s
-        newest_first = []
-        for row in reversed(self._rows):
-            newest_first.append(row)
-            if row[0] < start_stamp_s and len(newest_first) >= 2:
-                break
-        if len(newest_first) < 2:
-            return None
-        reported = Trajectory.from_rows(np.array(newest_first[::-1]))
-        return apply_mount(reported, self._settings)
-
-    def _newest_stamp_s(self) -> float:
-        return self._rows[-1][0] if self._rows else -math.inf
+        rows = self._history.rows(start_s + self._settings.delay_s)
+        return apply_mount(Trajectory.from_rows(rows), self._settings) if len(rows) >= 2 else None
 
     def _on_message(self, message: Odometry | PoseStamped) -> None:
         pose = message.pose.pose if isinstance(message, Odometry) else message.pose
@@ -113,19 +101,10 @@ class TopicPoses:
             self.frame = message.header.frame_id
 
     def _store(self, row: _PoseRow) -> bool:
-        """Append a pose that is in order. Return False if it is dropped as invalid or a jump.
-
-        One that is older than the newest by more than `pose.max_gap_s` restarts the history.
-        """
-        if not (is_valid_pose(row) and self._gate.accepts(row)):
-            self.rejected += 1  # as from a satellite receiver with no fix
-            return False
-        stamp_s = row[0]
-        if stamp_s < self._newest_stamp_s() - self._settings.max_gap_s:
-            self._rows.clear()  # time has jumped back, as when a bag loops
-        if stamp_s > self._newest_stamp_s():
-            self._rows.append(row)
-        return True
+        """Add a pose to the history. Return False if it is dropped as invalid or a jump."""
+        is_kept = self._history.add(row)
+        self.rejected = self._history.rejected
+        return is_kept
 
 
 class JointPoses(TopicPoses):

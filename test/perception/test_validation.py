@@ -6,7 +6,8 @@ import pytest
 from mmw_radar_core.errors import InputError, InputWarning
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
-from mmw_radar_perception.validation import PoseGate, is_valid_pose, read_scan
+from mmw_radar_perception.positioning.gate import PoseGate, is_valid_pose
+from mmw_radar_perception.validation import read_scan
 
 FIELDS = "x", "y", "z", "intensity", "snr", "time", "spread", "coupling", "clipped", "ghost"
 SITE_M = np.array([612_000.0, 7_344_000.0, 100.0])

@@ -22,7 +22,8 @@ from hypothesis.stateful import (
 from mmw_radar_core.errors import InputError, InputWarning
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.geometry.poses import Trajectory
-from mmw_radar_perception.validation import PoseGate, is_valid_pose, read_scan
+from mmw_radar_perception.positioning.gate import PoseGate, is_valid_pose
+from mmw_radar_perception.validation import read_scan
 
 START_S = 1.79e9
 BAD_VALUES = np.nan, np.inf, -np.inf, 3e38, -3e38
