@@ -15,6 +15,7 @@ TOOLS = [
     "open3d>=0.19; platform_machine != 'x86_64'",
     "pymodbus>=3.16,<4",
     "pypcd4",
+    "pyproj>=3.6",
     "rasterio>=1.3",
     "rosbags>=0.11",
     "ruamel.yaml",

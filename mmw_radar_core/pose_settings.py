@@ -4,6 +4,7 @@ A pose is the position and orientation of the *posed frame*, a part of the machi
 frame*, which is fixed. The *mount* is the radar's own fixed pose in the posed frame.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,14 +32,20 @@ class PoseSettings(Settings):
     profiles = _PROFILES
     source: str = setting(
         "odometry",
-        "An Odometry topic, a PoseStamped topic, tf2, or the mount alone",
-        choices=("odometry", "pose", "tf", "fixed"),
+        "A topic of Odometry, PoseStamped or PoseWithCovarianceStamped; NavSatFix with Imu; "
+        "a swing encoder's JointState; tf2; or the mount alone",
+        choices=("odometry", "pose", "pose_covariance", "navsat", "swing", "tf", "fixed"),
     )
-    topic: str = setting("odom", "The topic of the `odometry` and `pose` sources")
+    topic: str = setting("odom", "The source's topic; for `navsat`, that of the fixes")
     site_frame: str = setting("map", "The fixed frame, z up")
-    mount_frame: str = setting("", "The posed frame's name on tf2, for `device.mount_tf`")
+    mount_frame: str = setting(
+        "", "The posed frame's name on tf2. If it is the radar's own, the mount corrects tf2's."
+    )
     mount_xyz_m: tuple[float, ...] = setting(
-        (0.0, 0.0, 0.0), "The radar's position on the posed frame; unused with tf2", "m", length=3
+        (0.0, 0.0, 0.0),
+        "The radar's position on the posed frame; with tf2, only if that is named",
+        "m",
+        length=3,
     )
     mount_rpy_deg: tuple[float, ...] = setting(
         (0.0, 0.0, 0.0), "The radar's roll, pitch and yaw on it, as in URDF", "deg", length=3
@@ -60,6 +67,36 @@ class PoseSettings(Settings):
         60.0, "A step that lasts longer is believed. With 0, none is taken out.", "s", low=0
     )
     max_wait_s: float = setting(2.0, "How long a cloud waits for its poses", "s", low=0, high=30)
+    max_sigma_m: float = setting(
+        0.15, "A pose that states a greater sigma is left out", "m", above=0, high=math.inf
+    )
+    max_sigma_deg: float = setting(1.0, "The same for its angles", "deg", above=0, high=math.inf)
+    strict_sigma: bool = setting(False, "Apply those limits even if no pose has ever met them")
+
+    imu_topic: str = setting("imu/data", "The topic of the orientation, for `navsat`")
+    min_fix_status: int = setting(
+        0, "The least NavSatStatus that is used; most drivers give RTK as 2", low=0, high=2
+    )
+    height_offset_m: float = setting(
+        0.0, "Added to a fix's altitude to give the site's height: minus the geoid's height", "m"
+    )
+    heading_offset_deg: float = setting(
+        0.0, "Added clockwise to the IMU's heading, such as a magnetic declination east", "deg"
+    )
+
+    swing_joint: str = setting("swing", "The joint that holds the house's angle, for `swing`")
+    swing_clockwise: bool = setting(False, "That angle grows clockwise, seen from above")
+    tub_xyz_m: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "A surveyed point on the swing axis, in the site frame", "m", length=3
+    )
+    tub_rpy_deg: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The house's roll, pitch and yaw at an angle of zero", "deg", length=3
+    )
+
+    @property
+    def removes_steps(self) -> bool:
+        """Whether steps are taken out. An encoder has no fix to lose: its steps are its counts."""
+        return self.max_step_s > 0 and self.source != "swing"
 
     @property
     def mount(self) -> tuple[Array, Rotation]:

@@ -79,7 +79,7 @@ class Presence:
 
 def pose_topics(parameters: Mapping[str, object]) -> set[str]:
     """Return the absolute topics that a machine's settings name, which are those of its poses."""
-    named = {str(value) for key, value in parameters.items() if key.endswith(".topic")}
+    named = {str(value) for key, value in parameters.items() if key.endswith((".topic", "_topic"))}
     return set(filter(_ABSOLUTE_TOPIC.fullmatch, named))
 
 

@@ -1,6 +1,7 @@
 """Stamps, clouds and the quality of service (QoS) of our topics."""
 
 import array
+import importlib
 from functools import lru_cache
 
 import numpy as np
@@ -37,6 +38,13 @@ def header(time_s: float, frame_id: str) -> Header:
 def seconds(stamp: Time) -> float:
     """Convert a stamp to seconds."""
     return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def message_class(kind: str) -> type:
+    """Import the class of a ROS type, such as "nav_msgs/msg/Odometry"."""
+    package, _, name = kind.split("/")
+    message_type: type = getattr(importlib.import_module(f"{package}.msg"), name)
+    return message_type
 
 
 def joint_positions(message: JointState) -> dict[str, float]:

@@ -31,7 +31,7 @@ class Transforms:
         from tf2_ros import StaticTransformBroadcaster, TransformBroadcaster
 
         parent = pose.site_frame if pose.source == "fixed" else pose.mount_frame
-        if device.mount_tf and parent:
+        if device.mount_tf and parent not in ("", device.frame_id):
             mount = TransformStamped(header=header(0, parent), child_frame_id=device.frame_id)
             _, mount_rotation = pose.mount
             mount.transform.translation = vector(pose.mount_xyz_m)

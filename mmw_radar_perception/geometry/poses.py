@@ -231,6 +231,11 @@ class SitePoints(Points):
         )
 
 
+def stamp_s(message: Any) -> float:
+    """Return the stamp in a ROS message's header, in seconds."""
+    return float(message.header.stamp.sec + message.header.stamp.nanosec * 1e-9)
+
+
 def pose_row(time_s: float, position: Any, orientation: Any) -> tuple[float, ...]:
     """Make a row for `Trajectory.from_rows` from a ROS message's position and quaternion."""
     quaternion = orientation.x, orientation.y, orientation.z, orientation.w

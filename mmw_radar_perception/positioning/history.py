@@ -100,12 +100,17 @@ class PoseHistory:
         self._release(wait=False)
         self._levels.choose_datums()
 
-    def rows(self, since_s: float = -math.inf) -> Array:
-        """Return corrected rows [n, 8], from the last before this stamp; two, if there are two."""
-        newest_first = []
+    def rows(self, start_s: float = -math.inf, end_s: float = math.inf) -> Array:
+        """Return corrected rows [n, 8], from the last before one stamp to just after another.
+
+        Past the newest, those are the last two.
+        """
+        newest_first: list[_Pose] = []
         for pose in reversed(self._kept):
+            if pose.time_s > end_s:
+                del newest_first[:-1]
             newest_first.append(pose)
-            if pose.time_s < since_s and len(newest_first) >= 2:
+            if pose.time_s < start_s and len(newest_first) >= 2:
                 break
         stays = groupby(reversed(newest_first), lambda pose: pose.stay)
         parts = [stay.correct(np.array([pose.row for pose in poses])) for stay, poses in stays]
@@ -129,7 +134,7 @@ class PoseHistory:
     def _release(self, wait: bool) -> None:
         """Keep the held poses in turn; with `wait`, up to a suspect that too few have followed."""
         while self._held:
-            if self._settings.max_step_s > 0 and len(self._recent) >= SIDE_POSES:
+            if self._settings.removes_steps and len(self._recent) >= SIDE_POSES:
                 innovation, variance = extrapolate(*_columns([*self._recent, self._held[0]]))
                 if self._held[0].time_s > self._smooth_until_s and self._is_suspect(innovation):
                     if wait and not self._has_far_side():

@@ -18,6 +18,10 @@ from mmw_radar_perception.positioning.steps import Step
 _RETURN_SHARE = 1 / 3
 _RETURN_SIGMAS = 4.0
 _MAX_CORRECTION_RAD = np.radians(5)  # a larger error of orientation does not stay constant
+# This many steps in a row to new levels are motion that is reported coarsely, as when a slow fix is
+# repeated at a higher rate. Steps then count again only after a pause.
+_STAIRCASE_STEPS = 4
+_STAIRCASE_PAUSE_S = 10.0
 _REMEMBERED_STAYS = 8  # whose levels a step can return to, besides the datum
 
 
@@ -27,6 +31,7 @@ class Level:
 
     offset: Array = field(default_factory=lambda: np.zeros(6))
     held_s: float = 0.0
+    has_been_datum: bool = False
 
 
 @dataclass(eq=False)
@@ -71,6 +76,9 @@ class Levels:
         self._max_step_s = max_step_s
         self._least = least
         self._on_datum_s = start_s  # when the poses last were
+        self._stairs: list[int] = []  # the index of each stay that a step to a new level began
+        self._datum_at_foot = first  # before the first of those
+        self._last_step_s = start_s
 
     def hold(self, time_s: float) -> None:
         """Extend the present stay to this time, and make its level the datum if that is due."""
@@ -84,6 +92,7 @@ class Levels:
             # The stays before move too, so that the poses around a recent step remain continuous.
             for recent in self.stays[-_REMEMBERED_STAYS:]:
                 recent.datum = stay.level
+        stay.level.has_been_datum = True
         self._on_datum_s = time_s
 
     def follow(self, step: Step) -> int:
@@ -102,8 +111,31 @@ class Levels:
             return 0
         if earlier is None and self._confirm_partner(step):
             return 2
+        if self._climbs_staircase(is_new_level=earlier is None):
+            return 0
         self._begin(earlier or Level(_sum(present.level.offset, step.likely_size())))
         return 1
+
+    def _climbs_staircase(self, is_new_level: bool) -> bool:
+        """Count a step. If it is one of a staircase, undo the corrections since the first."""
+        present = self.stays[-1]
+        is_staircase = len(self._stairs) >= _STAIRCASE_STEPS
+        has_paused = present.end_s - self._last_step_s > _STAIRCASE_PAUSE_S
+        self._last_step_s = present.end_s
+        if has_paused or not (is_new_level or is_staircase):
+            self._stairs = []
+        elif is_staircase:
+            return True
+        if not self._stairs:
+            self._datum_at_foot = present.datum
+        if is_new_level:
+            self._stairs.append(len(self.stays))
+        if len(self._stairs) < _STAIRCASE_STEPS:
+            return False
+        foot = self.stays[self._stairs[0] - 1]
+        for stay in self.stays[self._stairs[0] - 1 :]:
+            stay.level, stay.datum = foot.level, self._datum_at_foot
+        return True
 
     def _begin(self, level: Level, doubtful_step: Step | None = None) -> None:
         last = self.stays[-1]
@@ -115,9 +147,8 @@ class Levels:
         recent = [stay.level for stay in reversed(self.stays[-_REMEMBERED_STAYS:])]
         for level in (present.datum, *recent):
             away = _difference(present.level.offset, level.offset)
-            # Two losses of the fix leave different errors, so only a well-held level attracts.
-            is_well_held = level is present.datum or level.held_s > present.level.held_s
-            share = _RETURN_SHARE if is_well_held else 0.0
+            # Two losses of the fix leave different errors, so other levels need a close match.
+            share = _RETURN_SHARE if level.has_been_datum else 0.0
             if level is not present.level and self._undoes(step, away, share):
                 return level
         return None

@@ -29,6 +29,7 @@ _CERTAIN_SIGMAS = 7.0
 _LIKELY_SIGMAS = 3.5
 _MARGIN_SIGMAS = 3.0  # by which a step must fit better than a change of speed
 _MIN_ABRUPT_SHARE = 0.5  # empirical: of a step, what the speeds next to it must leave unexplained
+_MAX_CORRELATION = 0.9  # as of poses that are interpolated to ten times their own rate
 _TINY = 1e-12
 
 
@@ -117,7 +118,7 @@ def fit_step(time_s: Array, states: Array, suspect: int, jitter: Array, least: A
     first, settled, returns = spans[best].tolist()
     excess = _excess_move(time_s, states, first - 1, first if returns else settled)
     is_sudden = excess * np.sign(size) + jitter > _MIN_ABRUPT_SHARE * np.abs(size)
-    sigma = noise / np.sqrt(energy[best])
+    sigma = noise * _correlation_factor(residuals) / np.sqrt(energy[best])
     return Step(first, settled, bool(returns), size, sigma, is_sudden & beats_hinge)
 
 
@@ -130,6 +131,17 @@ def _regress(shapes: Array, basis: Array, rough_states: Array) -> tuple[Array, A
     rough_shapes = shapes - (shapes @ basis) @ basis.T
     energy = np.maximum((rough_shapes**2).sum(axis=1), _TINY)
     return rough_shapes @ rough_states / energy[:, None], rough_shapes, energy
+
+
+def _correlation_factor(residuals: Array) -> Array:
+    """Find by how much [6] errors that persist from pose to pose widen a standard error.
+
+    Filtered or interpolated poses have them. This is the usual factor for a first-order
+    autoregression, from the residuals' [n, 6] correlation at a lag of one.
+    """
+    power = np.maximum((residuals**2).sum(axis=0), _TINY)
+    correlation = np.clip((residuals[1:] * residuals[:-1]).sum(axis=0) / power, 0, _MAX_CORRELATION)
+    return np.sqrt((1 + correlation) / (1 - correlation))
 
 
 def _candidates(time_s: Array, suspect: int) -> tuple[Array, Array]:

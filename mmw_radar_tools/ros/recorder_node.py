@@ -5,12 +5,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import yaml
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import JointState, PointCloud2
+from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool
 
 from mmw_radar_core.config import Config
@@ -18,14 +16,14 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.health import CounterDeltas, Health
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.ros.diagnostics import Diagnostics
-from mmw_radar_core.ros.messages import SUBSCRIBE
+from mmw_radar_core.ros.messages import SUBSCRIBE, message_class
 from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver.recordings.bag import Message
 from mmw_radar_driver.recordings.bag_writer import BagLimits, BagWriter
+from mmw_radar_perception.positioning.decoders import TYPE_OF_SOURCE, source_topics
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_tools.settings import Bag
 
-_TYPE_OF_POSE_SOURCE = {"odometry": Odometry, "pose": PoseStamped, "joints": JointState}
 # Other topics are best effort, which matches any publisher.
 _QOS_OF_TOPIC = {
     "/tf_static": QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
@@ -125,9 +123,10 @@ def _describe_duration(duration: Duration) -> dict[str, int]:
 def _topics_to_record(config: Config) -> dict[str, type]:
     """Return the message type of each topic that a replay may need; tf2's only if installed."""
     topics: dict[str, type] = {"sweeps": PointCloud2, "orepass/draw": Bool}
-    for settings in (config.get(PoseSettings), config.get(Bucket)):
-        if settings.source in _TYPE_OF_POSE_SOURCE:
-            topics[settings.topic] = _TYPE_OF_POSE_SOURCE[settings.source]
+    pose_topics, bucket = source_topics(config.get(PoseSettings)), config.get(Bucket)
+    if bucket.source in TYPE_OF_SOURCE:
+        pose_topics[bucket.topic] = TYPE_OF_SOURCE[bucket.source]
+    topics |= {topic: message_class(kind) for topic, kind in pose_topics.items()}
     if find_spec("tf2_msgs"):
         from tf2_msgs.msg import TFMessage
 

@@ -104,6 +104,21 @@ def test_irregular_badly_stamped_and_repeated_poses_pass_unchanged():
         assert np.array_equal(recorded(rows).rows(), rows)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_noisy_poses_that_are_interpolated_to_a_higher_rate_pass_unchanged(seed):
+    slow = Trajectory.from_rows(with_jitter(boom_tip(np.arange(0, 21, 0.2)), 0.04, seed))
+    time_s = START_S + np.arange(0, 20, 0.02)
+    rows = np.column_stack([time_s, slow.position(time_s), slow.rotation(time_s).as_quat()])
+    assert np.array_equal(recorded(rows).rows(), rows)
+
+
+def test_slow_motion_that_is_reported_once_a_second_is_not_held_back():
+    rows = boom_tip(0 * np.arange(400))
+    rows[:, 0] += np.arange(400) / 20
+    rows[:, 1] += 0.5 * np.maximum(np.arange(400) // 20 - 5, 0)
+    assert np.array_equal(recorded(rows).rows(), rows)
+
+
 def test_many_losses_of_the_fix_do_not_add_up():
     true = rows = swing(60)
     for start_s in np.arange(3.01, 55, 6):
