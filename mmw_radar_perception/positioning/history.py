@@ -16,6 +16,7 @@ from mmw_radar_perception.positioning.steps import SIDE_POSES, SIDE_S, Step, ext
 
 _MAX_INTERVAL_S = 0.45  # over a longer one the machine's own motion hides a step, so a run ends
 _NOISE_MEMORY_S = 5.0
+_WARM_UP_S = 2.0  # until the noise has been watched for this long, a spread step may be part of it
 _SUSPECT_SIGMAS = 4.0
 _LEAST_SUSPECT_SHARE = 0.2  # of the least step: the first part of one that is spread over poses
 
@@ -59,8 +60,8 @@ class PoseHistory:
         self._held: list[_Pose] = []  # a suspect pose, and those since
         self._recent: list[_Pose] = []  # the last of this run's kept poses: one side of a step
         self._levels = Levels(0.0, settings.max_step_s, self._least)
-        self._variance = np.zeros(6)  # of the states about a smooth motion
-        self._variance_count = 0
+        self._noise = np.zeros((2, 6))  # the autocovariance of the states about a smooth motion
+        self._noise_age_s = 0.0
         self._smooth_until_s = -math.inf  # a fit has found no step up to this stamp
 
     @property
@@ -135,17 +136,17 @@ class PoseHistory:
         """Keep the held poses in turn; with `wait`, up to a suspect that too few have followed."""
         while self._held:
             if self._settings.removes_steps and len(self._recent) >= SIDE_POSES:
-                innovation, variance = extrapolate(*_columns([*self._recent, self._held[0]]))
+                innovation, autocovariance = extrapolate(*_columns([*self._recent, self._held[0]]))
                 if self._held[0].time_s > self._smooth_until_s and self._is_suspect(innovation):
                     if wait and not self._has_far_side():
                         return
                     self._test_suspect()
-                self._learn_noise(variance)
+                self._learn_noise(autocovariance)
             self._keep(self._held.pop(0))
 
     def _is_suspect(self, innovation: Array) -> bool:
         sigmas = _SUSPECT_SIGMAS / 2 if self.is_correcting else _SUSPECT_SIGMAS  # a return is due
-        limit = sigmas * np.sqrt(self._variance)
+        limit = sigmas * np.sqrt(self._noise[0])
         limit = np.clip(limit, _LEAST_SUSPECT_SHARE * self._least, self._least)
         return bool((np.abs(innovation) > limit).any())
 
@@ -155,12 +156,12 @@ class PoseHistory:
         is_enough = len(self._held) >= SIDE_POSES and waited_s >= SIDE_S
         return is_enough or waited_s >= self._settings.max_wait_s / 2
 
-    def _learn_noise(self, variance: Array) -> None:
-        """Update a running mean of the variance, which forgets exponentially."""
-        self._variance_count += 1
+    def _learn_noise(self, autocovariance: Array) -> None:
+        """Update a running mean, which forgets exponentially."""
         interval_s = self._recent[-1].time_s - self._recent[-2].time_s
-        weight = max(1 / self._variance_count, interval_s / _NOISE_MEMORY_S)
-        self._variance += weight * (variance - self._variance)
+        self._noise_age_s += interval_s
+        weight = interval_s / min(self._noise_age_s, _NOISE_MEMORY_S)
+        self._noise += weight * (autocovariance - self._noise)
 
     def _test_suspect(self) -> None:
         """Fit a step at the first held pose, and take it out if it is real."""
@@ -168,7 +169,7 @@ class PoseHistory:
             return
         suspect = len(self._recent)
         window = self._recent + self._held
-        step = fit_step(*_columns(window), suspect, np.sqrt(self._variance), self._least)
+        step = fit_step(*_columns(window), suspect, self._noise, self._least)
         if not step.is_likely(self._least):
             self._smooth_until_s = self._held[0].time_s + SIDE_S / 2
         elif step.first > suspect:
@@ -178,6 +179,8 @@ class PoseHistory:
             self._cut_out(step, window)
             for last, pose in pairwise([self._recent[-1], *self._held]):
                 pose.state = _next_state(last, pose.row)
+        elif step.settled > step.first and self._noise_age_s < _WARM_UP_S:
+            return
         elif not step.returns and (step.settled >= suspect or step.is_certain(self._least)):
             found = self._levels.follow(step)
             if found:

@@ -74,26 +74,26 @@ def extrapolate(time_s: Array, states: Array) -> tuple[Array, Array]:
     """Fit a parabola to all but the last of these states [n, 6], and predict that one.
 
     Returns:
-        Its innovation [6], and the variance [6] of the others about the parabola.
+        Its innovation [6], and the autocovariance [2, 6] of the others about the parabola.
     """
     powers = np.vander(time_s[:-1] - time_s[-1], _EXTRAPOLATION_DEGREE + 1, increasing=True)
     from_last = states[:-1] - states[-1]
     coefficients = np.linalg.lstsq(powers, from_last, rcond=None)[0]
-    residuals = from_last - powers @ coefficients
-    return -coefficients[0], (residuals**2).sum(axis=0) / (len(powers) - len(coefficients))
+    return -coefficients[0], _autocovariance(from_last - powers @ coefficients, len(coefficients))
 
 
-def fit_step(time_s: Array, states: Array, suspect: int, jitter: Array, least: Array) -> Step:
+def fit_step(time_s: Array, states: Array, suspect: int, noise: Array, least: Array) -> Step:
     """Fit a polynomial plus each possible step or excursion near a suspect, and keep the best.
 
     Args:
         time_s: [n] increasing times.
         states: [n, 6], of which at least `SIDE_POSES` come before the suspect.
         suspect: Its index.
-        jitter: [6] the sigma of the stream's states so far. The fit's own misfit counts if greater.
+        noise: [2, 6] the stream's autocovariance so far. The fit's own misfit counts if greater.
         least: [6] the least step that matters, which weighs the axes against each other.
     """
     time_s, states = time_s - time_s[suspect], states - states[suspect]
+    jitter = np.sqrt(noise[0])
     spans, shapes = _candidates(time_s, suspect)
 
     # With the polynomial projected out of both, each shape is a regression on one variable.
@@ -105,20 +105,19 @@ def fit_step(time_s: Array, states: Array, suspect: int, jitter: Array, least: A
 
     size = sizes[best]
     residuals = rough_states - np.outer(rough_shapes[best], size)
-    freedom = max(len(time_s) - basis.shape[1] - 1, 1)
-    misfit = np.sqrt((residuals**2).sum(axis=0) / freedom)
-    noise = np.maximum(misfit, jitter)
+    misfit = _autocovariance(residuals, basis.shape[1] + 1)
+    scatter = np.maximum(_long_run_sigma(misfit), _long_run_sigma(noise))
 
     # The rival explanation is a sudden change of speed, whose shape is a hinge.
     hinges = np.maximum(time_s - time_s[1:-1, None], 0)
     hinge_sizes, _, hinge_energy = _regress(hinges, basis, rough_states)
     by_hinge = (hinge_energy[:, None] * hinge_sizes**2).max(axis=0)
-    beats_hinge = energy[best] * size**2 - by_hinge > (_MARGIN_SIGMAS * noise) ** 2
+    beats_hinge = energy[best] * size**2 - by_hinge > (_MARGIN_SIGMAS * scatter) ** 2
 
     first, settled, returns = spans[best].tolist()
     excess = _excess_move(time_s, states, first - 1, first if returns else settled)
     is_sudden = excess * np.sign(size) + jitter > _MIN_ABRUPT_SHARE * np.abs(size)
-    sigma = noise * _correlation_factor(residuals) / np.sqrt(energy[best])
+    sigma = scatter / np.sqrt(energy[best])
     return Step(first, settled, bool(returns), size, sigma, is_sudden & beats_hinge)
 
 
@@ -133,15 +132,21 @@ def _regress(shapes: Array, basis: Array, rough_states: Array) -> tuple[Array, A
     return rough_shapes @ rough_states / energy[:, None], rough_shapes, energy
 
 
-def _correlation_factor(residuals: Array) -> Array:
-    """Find by how much [6] errors that persist from pose to pose widen a standard error.
+def _autocovariance(residuals: Array, unknowns: int) -> Array:
+    """Estimate the covariance [2, 6] at lags of 0 and 1 from a fit's residuals [n, 6]."""
+    sums = [(residuals**2).sum(axis=0), (residuals[1:] * residuals[:-1]).sum(axis=0)]
+    return np.array(sums) / max(len(residuals) - unknowns, 1)
 
-    Filtered or interpolated poses have them. This is the usual factor for a first-order
-    autoregression, from the residuals' [n, 6] correlation at a lag of one.
+
+def _long_run_sigma(autocovariance: Array) -> Array:
+    """Find the sigma [6] of the white noise that would disturb a fit as much as this noise does.
+
+    The errors of filtered or interpolated poses persist, so they average out less. They are taken
+    to be a first-order autoregression.
     """
-    power = np.maximum((residuals**2).sum(axis=0), _TINY)
-    correlation = np.clip((residuals[1:] * residuals[:-1]).sum(axis=0) / power, 0, _MAX_CORRELATION)
-    return np.sqrt((1 + correlation) / (1 - correlation))
+    variance, lagged = autocovariance
+    correlation = np.clip(lagged / np.maximum(variance, _TINY), 0, _MAX_CORRELATION)
+    return np.sqrt(variance * (1 + correlation) / (1 - correlation))
 
 
 def _candidates(time_s: Array, suspect: int) -> tuple[Array, Array]:
@@ -153,7 +158,8 @@ def _candidates(time_s: Array, suspect: int) -> tuple[Array, Array]:
     """
     index = np.arange(len(time_s))
     start, spread = np.meshgrid(index[_EDGE_POSES - 1 :], _SPREADS)
-    start, end = start[start + spread < len(index)], (start + spread)[start + spread < len(index)]
+    fits_in = (spread <= start) & (start + spread < len(index))
+    start, end = start[fits_in], (start + spread)[fits_in]
     is_quick = (time_s[end] - time_s[start] <= _MAX_SPREAD_S) | (end - start == 1)
     start, end = start[is_quick], end[is_quick]
     ramps = (time_s - time_s[start, None]) / (time_s[end] - time_s[start])[:, None]

@@ -74,7 +74,7 @@ def test_a_recording_is_moved_to_the_level_that_it_held_longest(fault):
 def test_poses_whose_heading_has_flipped_are_left_out_until_it_returns():
     true = swing()
     rows = recorded(with_step(true, 4.99, 12.99, (0, 0, 0), heading_deg=180)).rows()
-    assert np.array_equal(rows, np.delete(true, slice(100, 260), axis=0))
+    assert rows == pytest.approx(np.delete(true, slice(100, 260), axis=0), rel=0, abs=1e-9)
 
 
 @pytest.mark.parametrize("count", [1, 4])
