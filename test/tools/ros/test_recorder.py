@@ -1,6 +1,7 @@
 """The recorder and the player as processes: a full disk, a kill, and static transforms."""
 
 import resource
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -9,14 +10,15 @@ from rosbags.rosbag2 import Reader
 
 from mmw_radar_driver.recordings.bag import read_messages
 from mmw_radar_driver.recordings.bag_writer import BagWriter
-from support import ROOT
+from support import ROOT, pose_messages
 from support.bags import frames_of, static_transforms
 from support.processes import command, connected_publisher, node, started, wait, write_config
 
 pytest.importorskip("rclpy")
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import Imu, JointState, NavSatFix, PointCloud2
 
 from mmw_radar_core.ros.messages import LATCHED, cloud_message, header
 
@@ -55,6 +57,39 @@ def test_a_full_disk_costs_counted_messages_and_a_kill_leaves_a_standard_bag(ros
         assert reader.message_count == len(list(reader.messages())) == len(stamps)
         (offered,) = reader.connections[0].ext.offered_qos_profiles
         assert (offered.reliability.name, offered.durability.name) == ("RELIABLE", "VOLATILE")
+
+
+@pytest.mark.parametrize(
+    ("source", "topics"),
+    [
+        (
+            "navsat",
+            {
+                "odom": (NavSatFix, pose_messages.fix(1, -24, 147)),
+                "imu/data": (Imu, pose_messages.imu(1)),
+            },
+        ),
+        ("swing", {"odom": (JointState, pose_messages.joints(1, swing=2))}),
+        (
+            "pose_covariance",
+            {"odom": (PoseWithCovarianceStamped, pose_messages.pose_with_covariance([1.0] * 8))},
+        ),
+    ],
+)
+def test_the_topics_of_each_source_of_poses_are_recorded(ros, tmp_path, source, topics):
+    bag = tmp_path / "bag"
+    config = write_config(tmp_path / "a.yaml", bag_path=str(bag), pose_source=source)
+    with started(node("recorder", config, ros.namespace), tmp_path / "log"):
+        for topic, (message_type, message) in topics.items():
+            publisher = connected_publisher(ros, message_type, topic)
+            ros.node.create_timer(
+                0.05, partial(publisher.publish, pose_messages.serialised(message))
+            )
+        send_numbered_sweeps(ros)
+        wait(ros, lambda: ros.value("recorder", "blocks") > 10)
+    recorded = {message.topic: message.kind for message in read_messages(bag)}
+    for topic, (_, message) in topics.items():
+        assert recorded[f"{ros.namespace}/{topic}"] == message.__msgtype__
 
 
 def test_what_is_left_of_a_capped_bag_has_every_static_frame_with_its_qos(ros, tmp_path):
