@@ -17,6 +17,18 @@ class Health:
         """Return a copy with this error and this warning, wherever it has none of its own."""
         return replace(self, error=self.error or error, warning=self.warning or warning)
 
+    def with_warning(self, *warnings: str) -> "Health":
+        """Return a copy with these warnings after its own, so that none hides another."""
+        return replace(self, warning=_joined(self.warning, *warnings))
+
+    def with_first_error(self, error: str) -> "Health":
+        """Return a copy with this error ahead of its own."""
+        return replace(self, error=_joined(error, self.error))
+
+
+def _joined(*messages: str) -> str:
+    return "; ".join(filter(None, messages))
+
 
 class CounterDeltas:
     """Tells which running totals have risen, so that only a current fault raises a warning."""

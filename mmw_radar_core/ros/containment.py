@@ -68,7 +68,7 @@ class ErrorLog:
         is_recent = time.monotonic() - self._latest_s < SHOWN_S
         if not is_recent and self.thread_died_s == math.inf:
             return health
-        return replace(health, error="; ".join(filter(None, [self.latest, health.error])))
+        return health.with_first_error(self.latest)
 
 
 ERRORS = ErrorLog()

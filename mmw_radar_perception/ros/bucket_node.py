@@ -11,7 +11,6 @@ a load's volume over what the bucket holds when level with its rim.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from rclpy.node import Node
@@ -150,8 +149,7 @@ class BucketNode(Node):
         values = to_plain(self._meter.counts) | {"teeth": len(self._meter.teeth)}
         health = self._clouds.health(values).or_else(error=journal.problem)
         end_lost = _END_LOST if self._tally.summarise([]).log_end_lost else ""
-        warnings = filter(None, [health.warning, journal.damage, end_lost])
-        return replace(health, warning="; ".join(warnings))
+        return health.with_warning(journal.damage, end_lost)
 
 
 def _load_markers(meter: LoadMeter, load: Load) -> list[Marker]:

@@ -138,10 +138,10 @@ class OrePassNode(Node):
             _WARNINGS.get(self._level.reading.status, "")
             or input_warning
             or (no_pose if self._radar is None else "")
-            or journal.damage
         )
         link_error = self._link.take_error() if self._link else ""
-        return replace(health, warning=warning).or_else(error=link_error or journal.problem)
+        health = replace(health, warning=warning).with_warning(journal.damage)
+        return health.or_else(error=link_error or journal.problem)
 
 
 def _pass_markers(settings: OrePass, radar: Trajectory, reading: LevelReading) -> list[Marker]:

@@ -130,7 +130,8 @@ class StopeNode(Node):
         monitor, journal = self._monitor, self._monitor.filling.journal
         journal.flush()
         health = self._clouds.health(to_plain(monitor.counts))
-        return health.or_else(monitor.problem, monitor.warning(time.monotonic()) or journal.damage)
+        health = health.or_else(monitor.problem, monitor.warning(time.monotonic()))
+        return health.with_warning(journal.damage)
 
 
 def _stope_markers(cavity: Cavity, report: StopeReport) -> list[Marker]:
