@@ -13,6 +13,7 @@ import numpy as np
 from mmw_radar_core.arrays import Array, Table
 from mmw_radar_core.cloud_fields import check_scalar_fields
 from mmw_radar_core.errors import InputError
+from mmw_radar_core.point_times import seconds_from_stamp, time_field
 
 _P = TypeVar("_P", bound="Points")
 
@@ -65,6 +66,7 @@ class Scan:
     start_s: float
     points: Points  # empty if the radar measured and found no echo
     dropped: int = 0  # impossible points that were left out; each may have been a real echo
+    frame: str = ""  # the `frame_id` of its sensor, where that is known
 
     @property
     def end_s(self) -> float:
@@ -129,24 +131,28 @@ def from_table(table: Array, stamp_s: float) -> Points:
     """Make points from the records of any cloud that has x, y and z, such as a lidar's.
 
     Absent fields read as zero. The range is computed from the position, even if there is a field
-    for it. Points at the origin, or with any value that is not finite, are dropped.
+    for it. Points at the origin, or with any value that is not finite, are dropped. The rest are
+    put in order of time, which a lidar's rows are not.
 
     Args:
         table: A structured array, as `cloud_fields.cloud_to_table` returns it.
-        stamp_s: The message's stamp, from which the `time` field counts.
+        stamp_s: The message's stamp. See `point_times` for the fields that count from it.
     """
     names = table.dtype.names or ()
     if not {"x", "y", "z"} <= set(names):
         raise InputError("the cloud has no x, y and z fields; use the points topic")
-    check_scalar_fields(table, _LAYOUT)
+    field_of = {name: name for name in _LAYOUT} | {"time": time_field(names) or "time"}
+    check_scalar_fields(table, field_of.values())
     columns = {
-        name: table[name].astype(np.float64) if name in names else np.zeros(len(table))
-        for name in _LAYOUT
+        name: table[field].astype(np.float64) if field in names else np.zeros(len(table))
+        for name, field in field_of.items()
     }
     xyz = np.column_stack([columns[axis] for axis in "xyz"])
     with np.errstate(over="ignore"):
         columns["range"] = np.linalg.norm(xyz, axis=1)
+    kept = np.flatnonzero(np.isfinite(list(columns.values())).all(axis=0) & (columns["range"] > 0))
+    if (field := field_of["time"]) in names:
+        columns["time"][kept] = seconds_from_stamp(field, table[field][kept], stamp_s)
     values = {attribute: columns[name] for name, attribute in FIELDS.items()}
     points = Points(xyz, stamp_s + columns["time"], ghost=columns["ghost"], **values)
-    finite = np.isfinite(list(columns.values())).all(axis=0)
-    return points[finite & (points.range_m > 0)]
+    return points[kept[np.argsort(points.time_s[kept], kind="stable")]]

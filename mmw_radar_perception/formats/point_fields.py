@@ -6,7 +6,7 @@ which frame it is in:
 - In the radar's frame, whose origin is the radar, it has `coupling`. That is the range-Doppler
   coupling, the error in range for each m/s of range rate, which is still to be removed.
 - In the site frame, which is fixed to the ground, it has `beam_x`, `beam_y` and `beam_z`: the unit
-  vector from the radar to each point.
+  vector from the radar to each point. On a machine with several sensors it also has `sensor`.
 
 A cloud with neither is from another source. Only its positions and times are used, since its other
 fields may mean something else even where they have the same names.
@@ -15,22 +15,34 @@ fields may mean something else even where they have the same names.
 "intensity" to `power_db`. A ghost is an echo that the receiver itself has made.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
+from mmw_radar_core.point_times import seconds_in_file
 from mmw_radar_core.points import FIELDS, Points
 from mmw_radar_perception.geometry.poses import SitePoints
 
 _BEAM_FIELDS = ("beam_x", "beam_y", "beam_z")
+_MAX_SENSOR_INDEX = 255  # a greater one is damage
 
 
-def field_names(in_site_frame: bool) -> list[str]:
+def field_names(in_site_frame: bool, with_sensor: bool = False) -> list[str]:
     """List the fields that a cloud of radar echoes is written with, in order."""
     if not in_site_frame:
         return ["x", "y", "z", *FIELDS, "time"]
     echo_fields = [name for name in FIELDS if name != "coupling"]
-    return ["x", "y", "z", *echo_fields, "time", *_BEAM_FIELDS]
+    return [
+        "x",
+        "y",
+        "z",
+        *echo_fields,
+        "time",
+        *_BEAM_FIELDS,
+        *(["sensor"] if with_sensor else []),
+    ]
 
 
 def to_columns(points: Points) -> dict[str, Array]:
@@ -41,6 +53,7 @@ def to_columns(points: Points) -> dict[str, Array]:
         columns[name] = getattr(points, attribute)
     if isinstance(points, SitePoints):
         columns.update(zip(_BEAM_FIELDS, points.direction.T, strict=True))
+        columns["sensor"] = points.sensor
     return columns
 
 
@@ -81,6 +94,8 @@ def to_site_points(columns: dict[str, Array]) -> SitePoints:
     direction = np.column_stack([columns.get(name, zeros) for name in _BEAM_FIELDS])
     attributes = _to_attributes(columns, echo_columns)
     points = SitePoints.of(Points(**attributes), direction, heading_rad=zeros)
+    sensor = np.clip(_zero_for_nan(echo_columns.get("sensor", zeros)), 0, _MAX_SENSOR_INDEX)
+    points = replace(points, sensor=sensor.astype(int))
     return points[np.argsort(points.time_s, kind="stable")]
 
 
@@ -96,7 +111,7 @@ def _to_attributes(columns: dict[str, Array], echo_columns: dict[str, Array]) ->
     zeros = np.zeros(len(columns["x"]))
     attributes = {
         "xyz_m": np.column_stack([columns[axis] for axis in "xyz"]),
-        "time_s": _zero_for_nan(columns.get("time", zeros)),
+        "time_s": _zero_for_nan(seconds_in_file(columns)),
         "ghost": zeros,  # ghosts are never written
     }
     if "power_db" in echo_columns:  # as a LAS file names it
