@@ -1,7 +1,7 @@
 """A setting is declared once, as a typed field with its unit, default, bounds and help."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from numbers import Real
 from typing import Any, ClassVar
@@ -63,6 +63,11 @@ class Settings:
             value = _convert(name, getattr(self, item.name), item.type, spec)
             object.__setattr__(self, item.name, value)
         self._check()
+
+    @classmethod
+    def blocks(cls, keys: Iterable[str]) -> Sequence[type["Settings"]]:
+        """List the sections of this kind in a config with these keys. Most kinds have just one."""
+        return [cls]
 
     @classmethod
     def stored_keys(cls) -> list[str]:

@@ -36,7 +36,7 @@ def store_section(
     Args:
         path: The file to update or create.
         config: Gives the profile of a new file that has no template.
-        section: The first part of the settings' names, such as "calibration".
+        section: The start of the settings' names, such as "calibration" or "extra_sensors.house".
         values: The new values, by the settings' names within the section.
         template: A file to start from, if `path` does not exist yet.
 
@@ -62,14 +62,12 @@ def store_section(
     if not _our_blocks(document):
         document.update(yaml.load(_minimal_config(config.profile)))
     blocks = _our_blocks(document)
-    # The values go in the first block that nests this section, or else in the first of all.
-    target = next((block for block in blocks if section in block), blocks[0])
-    if not target.get(section):
-        target[section] = {}
+    target = _section_mapping(blocks, section)
     for name, value in values.items():
-        _remove_other_definitions(blocks, target, section, name)
+        for block in blocks:
+            _remove_definitions(block, f"{section}.{name}", but_from=target)
         # ruamel.yaml writes a number in the notation in which it was loaded.
-        target[section][name] = yaml.load(_format_fixed_point(value))
+        target[name] = yaml.load(_format_fixed_point(value))
     if [block.parameters for block in foreign_blocks] != foreign_before:
         raise InputError(f"{source}: another node shares '{section}' by an alias; write it out")
 
@@ -92,12 +90,27 @@ def _our_blocks(document: dict) -> list[dict]:
     return [block.mapping for block in find_blocks(document) if block.is_ours]
 
 
-def _remove_other_definitions(blocks: list[dict], target: dict, section: str, name: str) -> None:
-    """Remove a setting from everywhere but the target's section, so that no old value wins."""
+def _section_mapping(blocks: list[dict], section: str) -> dict:
+    """Find or make a section's mapping: in the first block that nests it, or else the first."""
     for block in blocks:
-        block.pop(f"{section}.{name}", None)
-        if block is not target and block.get(section):
-            block[section].pop(name, None)
+        if block.get(section):
+            return block[section]
+    parts = section.split(".")
+    mapping = next((block for block in blocks if parts[0] in block), blocks[0])
+    for part in parts:
+        if not mapping.get(part):
+            mapping[part] = {}
+        mapping = mapping[part]
+    return mapping
+
+
+def _remove_definitions(mapping: dict, key: str, but_from: dict) -> None:
+    """Remove a dotted key however it is nested, so that no old value wins."""
+    if mapping is not but_from:
+        mapping.pop(key, None)
+    for name, nested in mapping.items():
+        if isinstance(nested, dict) and key.startswith(f"{name}."):
+            _remove_definitions(nested, key.removeprefix(f"{name}."), but_from)
 
 
 def _format_fixed_point(value: float | list[float]) -> str:

@@ -16,6 +16,8 @@ from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.guard.settings import Guard
 from mmw_radar_perception.orepass.settings import Modbus, OrePass
+from mmw_radar_perception.sensors.mounts import list_sensors
+from mmw_radar_perception.sensors.settings import SensorSettings
 from mmw_radar_perception.shovel.settings import Bucket, Shovel
 from mmw_radar_perception.stope.settings import Stope
 from mmw_radar_perception.terrain.settings import Terrain
@@ -25,7 +27,7 @@ from mmw_radar_tools.settings import Bag, View
 
 SECTIONS: tuple[type[Settings], ...] = (
     Chirp, FrontEnd, Device, Adc, Scanner, Gain, Processing, Calibration,
-    PoseSettings, Terrain, Machine, Bucket, Shovel, OrePass, Modbus, Stope, Guard,
+    PoseSettings, Terrain, SensorSettings, Machine, Bucket, Shovel, OrePass, Modbus, Stope, Guard,
     Storage, Bag, View, Sim, Faults,
 )  # fmt: skip
 
@@ -72,4 +74,6 @@ def without_stored_files(config: Config) -> Config:
 def _check_sections(config: Config) -> None:
     """Build every section, which raises InputError for an unknown key or an invalid value."""
     for section in SECTIONS:
-        config.get(section)
+        for block in section.blocks(config.values):
+            config.get(block)
+    list_sensors(config)  # which checks the sensors against each other

@@ -53,7 +53,8 @@ def declare_settings(
         if "." in name and not name.startswith("qos_overrides"):
             node.undeclare_parameter(name)
     for section in (*sections, *live):
-        _declare_section(node, config.get(section), is_live=section in live)
+        for block in section.blocks(config.values):
+            _declare_section(node, config.get(block), is_live=section in live)
     node.add_on_set_parameters_callback(_ChangeHandler(config, live, apply))
     return config
 

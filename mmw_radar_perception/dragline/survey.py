@@ -1,36 +1,32 @@
 """Turn radar clouds and poses into a height map, and track the bucket on the way.
 
-The terrain node feeds a `Survey` as clouds arrive. `survey_clouds` and `survey_site_cloud` run the
+The terrain node feeds a `Survey` as clouds arrive. The `survey_*` functions run the
 same object over a whole recording, so one recording gives one map.
 
 The *radar's frame* has the radar at its origin, x forward, y left and z up. The *site frame* is
 fixed to the ground, with x east, y north and z up. *Ghosts* are echoes that the receiver makes
 itself. Points reach the map in *batches*, usually of a second, within which they are classified.
 The *house* is the dragline's body, from which its boom rises. The *bucket* hangs under the boom.
+Of a machine's several sensors, the *main* one is the radar at the boom's tip.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
-from mmw_radar_core.points import Points, from_table
-from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.points import Points, Scan, from_table
 from mmw_radar_core.records import reported
 from mmw_radar_perception.dragline.bucket_tracker import BucketTracker
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.formats import point_fields
-from mmw_radar_perception.geometry.poses import (
-    SitePoints,
-    Trajectory,
-    check_posed,
-    place_points,
-    radar_trajectory,
-)
+from mmw_radar_perception.geometry.poses import SitePoints, Trajectory, check_posed
 from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.sensors.mounts import MAIN, Sensor, list_sensors
+from mmw_radar_perception.sensors.recorded import PosedCloud, ReportedPoses, pair_with_poses
 from mmw_radar_perception.terrain.batching import Batcher
 from mmw_radar_perception.terrain.height_map import HeightMap
 from mmw_radar_perception.terrain.settings import Terrain
@@ -60,8 +56,7 @@ class Survey:
     def __init__(self, config: Config, track_bucket: bool = True) -> None:
         """Start an empty map, from the `terrain`, `machine`, `pose` and `radar` settings."""
         self._machine = config.get(Machine)
-        self._max_pose_gap_s = config.get(PoseSettings).max_gap_s
-        self._range_offset_m = config.get(Terrain).range_offset_m
+        self._main_sensor = list_sensors(config)[MAIN]
         self.map = HeightMap(config)
         self.bucket = BucketTracker(self._machine)
         # It adds each batch to the map, and then calls back with the points as classified.
@@ -89,27 +84,31 @@ class Survey:
         """How often new ground was left out because the map had reached its memory limit."""
         return self.map.counts["tiles_refused"]
 
-    def add(self, points: Points, poses: Trajectory | None) -> None:
+    def add(self, points: Points, poses: Trajectory | None, sensor: Sensor | None = None) -> None:
         """Mask the machine out of a cloud, move the rest to the site frame, and queue it to map.
 
         Args:
-            points: One cloud in the radar's frame, in order of time.
-            poses: The radar's poses in the site frame, or None if none are known. Points at times
+            points: One cloud in its sensor's frame, in order of time.
+            poses: That sensor's poses in the site frame, or None if none are known. Points at times
                 that they do not cover are counted and dropped.
+            sensor: By default the main one.
         """
+        sensor = sensor or self._main_sensor
         points = points.without_ghosts()
         self._received += len(points)
 
-        unmasked = points[~is_on_machine(points.xyz_m, self._machine)]
-        self._masked += len(points) - len(unmasked)
+        if sensor.in_main is not None:
+            on_machine = is_on_machine(sensor.to_main_frame(points.xyz_m), self._machine)
+            self._masked += int(on_machine.sum())
+            points = points[~on_machine]
+        elif any(self._machine.boom_foot_m):
+            poses = None  # without the main sensor's pose, the boom could be anywhere
 
         if poses is None:
-            self._without_pose += len(unmasked)
+            self._without_pose += len(points)
             return
-        # Each point is moved by the pose that is interpolated to its own time.
-        calibrated = replace(unmasked, range_m=unmasked.range_m + self._range_offset_m)
-        site_points = place_points(calibrated, poses, self._max_pose_gap_s)
-        self._without_pose += len(unmasked) - len(site_points)
+        site_points = sensor.place(points, poses)
+        self._without_pose += len(points) - len(site_points)
         self._batcher.add(site_points)
 
     def add_site_points(self, points: SitePoints) -> None:
@@ -149,14 +148,30 @@ class Survey:
             )
 
     def _track_bucket(self, points: SitePoints, not_ground: Array) -> None:
-        """Pass on to the tracker the points that the map has just classified."""
-        self.bucket.add(points, not_ground, until_s=self.map.time_s)
+        """Pass on to the tracker the main sensor's points, whose heading is the boom's."""
+        is_main = points.sensor == MAIN
+        if is_main.any():
+            points = points[is_main]
+            self.bucket.add(points, not_ground[is_main], until_s=float(points.time_s.max()))
+
+
+def survey_scans(scans: Iterable[Scan], reported: ReportedPoses, config: Config) -> Survey:
+    """Map a whole recording of any number of sensors, each by the mount that its frame has.
+
+    Args:
+        scans: As `formats.scan_files.ScanReader` yields them.
+        reported: The machine's poses, with no mount or delay applied.
+
+    Raises:
+        InputError: A frame's mount is not known; or as `survey_clouds` does.
+    """
+    return _survey_posed_clouds(pair_with_poses(scans, reported, config), config, False)
 
 
 def survey_clouds(
     clouds: Iterable[Points], poses: Trajectory, config: Config, track_bucket: bool = False
 ) -> Survey:
-    """Map a whole recording's clouds. `survey.map.surface()` then fits the heights.
+    """Map the main sensor's clouds. `survey.map.surface()` then fits the heights.
 
     Args:
         clouds: Points in the radar's frame, in order of time. They are read one cloud at a time.
@@ -168,9 +183,19 @@ def survey_clouds(
     Raises:
         InputError: No point has a pose, or the map needs more than `terrain.max_memory_mb`.
     """
+    main = list_sensors(config)[MAIN]
+    posed = (PosedCloud(points, poses, main) for points in clouds)
+    return _survey_posed_clouds(posed, config, track_bucket)
+
+
+def _survey_posed_clouds(
+    clouds: Iterable[PosedCloud], config: Config, track_bucket: bool
+) -> Survey:
     survey = Survey(config, track_bucket)
-    for points in clouds:
-        survey.add(points, poses)
+    poses = Trajectory.still()  # in case there is no cloud
+    for cloud in clouds:
+        poses = cloud.poses
+        survey.add(cloud.points, poses, cloud.sensor)
     survey.finish()
     counts = survey.counts
     check_posed(counts.without_pose, counts.received - counts.masked, poses)
@@ -194,7 +219,7 @@ def survey_site_cloud(points: SitePoints, config: Config) -> Survey:
 
 
 def survey_cloud_file(
-    columns: dict[str, Array], crs: str, reported: Trajectory | None, config: Config
+    columns: dict[str, Array], crs: str, reported: ReportedPoses, config: Config
 ) -> Survey:
     """Map the points of a cloud file, in whichever frame they are.
 
@@ -213,8 +238,9 @@ def survey_cloud_file(
             the map needs more than `terrain.max_memory_mb`.
     """
     if reported is not None or point_fields.is_in_radar_frame(columns):
-        cloud = point_fields.to_radar_points(columns)
-        return survey_clouds([cloud], radar_trajectory(reported, config.get(PoseSettings)), config)
+        points = point_fields.to_radar_points(columns)
+        scan = Scan(float(points.time_s[0]), points, frame=list_sensors(config)[MAIN].frame)
+        return survey_scans([scan], reported, config)
     if not config.get(Terrain).crs:
         config = config.updated({"terrain.crs": crs})
     return survey_site_cloud(point_fields.to_site_points(columns), config)

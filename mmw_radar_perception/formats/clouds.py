@@ -38,6 +38,17 @@ def is_cloud(path: Path) -> bool:
     return bool(shapes) and all(shape[1:] == (3,) for shape in shapes)
 
 
+def is_named_cloud(path: Path) -> bool:
+    """Return whether a file is surely a cloud. Text may be sweeps, unless it names x, y and z."""
+    if path.suffix.lower() not in _TEXT:
+        return path.suffix.lower() not in _NUMPY and is_cloud(path)
+    try:
+        with reading(path, "a table"):
+            return {"x", "y", "z"} <= set(column_names(read_table(path)))
+    except InputError:  # the reader of sweeps may make sense of it, or else says what is wrong
+        return False
+
+
 def read_cloud_file(path: Path) -> dict[str, Array]:
     """Read a cloud, leaving out with a warning any point whose position is not finite.
 

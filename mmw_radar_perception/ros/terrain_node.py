@@ -8,7 +8,6 @@ the planned surface. A *sighting* is the bucket's pose at one crossing of the be
 """
 
 import time
-from dataclasses import replace
 
 from rclpy.node import Node
 
@@ -27,6 +26,8 @@ from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
 from mmw_radar_perception.ros.result_publisher import run_trigger_action
 from mmw_radar_perception.ros.terrain_topics import TerrainTopics
+from mmw_radar_perception.sensors.mounts import Sensor, list_sensors
+from mmw_radar_perception.sensors.settings import SensorSettings
 from mmw_radar_perception.terrain.settings import Terrain
 
 _VOLUMES_WAIT_S = 0.1  # volumes that take longer go out with the next report
@@ -41,13 +42,15 @@ class TerrainNode(Node):
 
     def __init__(self) -> None:
         super().__init__("terrain", **NODE_OPTIONS)
-        config = declare_settings(self, Terrain, Machine, PoseSettings, FrontEnd)
+        config = declare_settings(self, Terrain, Machine, PoseSettings, SensorSettings, FrontEnd)
         settings = config.get(Terrain)
         self._site = Worksite(config)
         self._survey = self._site.survey
         warm_up()  # before subscribing, so that no cloud waits for numba to compile
 
-        self._clouds = PosedClouds(self, config.get(PoseSettings), self._on_cloud)
+        self._clouds = PosedClouds(
+            self, config.get(PoseSettings), self._on_cloud, sensors=list_sensors(config)
+        )
         self._topics = TerrainTopics(self, config.get(Machine))
         # The centre of the tile that was seen last, and the radar's position once it has a pose.
         self._view_centre_m = self._survey.map.last_place_m()
@@ -72,10 +75,10 @@ class TerrainNode(Node):
         self._site.close()
         super().destroy_node()
 
-    def _on_cloud(self, scan: Scan, poses: Trajectory | None) -> None:
+    def _on_cloud(self, scan: Scan, poses: Trajectory | None, sensor: Sensor) -> None:
         """Add a cloud to the survey, and publish each new sighting of the bucket at once."""
         self._cloud_end_s, self._cloud_arrival_s = scan.end_s, time.monotonic()
-        self._survey.add(scan.points, poses)
+        self._survey.add(scan.points, poses, sensor)
         if poses is not None and len(scan.points) > 0:
             self._view_centre_m = poses.position_m[-1]
         sightings = self._survey.bucket.sightings  # a queue, which the survey fills
@@ -133,12 +136,7 @@ class TerrainNode(Node):
             advice = "new ground is refused; raise terrain.max_memory_mb, or reset the map"
             health = health.or_else(error=advice)
         if counts["outlying_cells"]:
-            health = _with_warning(health, _OUTLYING_WARNING)
+            health = health.with_warning(_OUTLYING_WARNING)
         if saver is None:
             return health
-        return _with_warning(health, saver.damage).or_else(error=saver.error)
-
-
-def _with_warning(health: Health, warning: str) -> Health:
-    """Add a lasting warning after any other, so that neither hides the other."""
-    return replace(health, warning="; ".join(filter(None, [health.warning, warning])))
+        return health.with_warning(saver.damage).or_else(error=saver.error)

@@ -2,14 +2,16 @@
 
 The map tells ground from false alarms and from objects in the air by comparing the points of one
 batch, so the batches shape the result. They therefore depend only on the points' own times: the
-map is the same however the points were cut into clouds, and whenever those arrived.
+map is the same however the points were cut into clouds, and whenever those arrived. The points
+of several sensors are first merged by time, so that one batch holds what they all saw in a period.
 
 The batch that is still growing is the *open* batch. It can be mapped *provisionally*, so that a
 slow scan shows while it is under way. That is rolled back before the batch is mapped again.
 """
 
 from collections.abc import Callable
-from itertools import pairwise
+from dataclasses import replace
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from mmw_radar_core.arrays import Array, concatenate
 from mmw_radar_core.errors import warn
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.terrain.height_map import HeightMap
+from mmw_radar_perception.terrain.merging import Merger, time_spans_s
 from mmw_radar_perception.terrain.plausibility import plausible_points
 
 # A batch ends at the first whole period at which it has enough points. Both values are empirical:
@@ -55,52 +58,66 @@ class Batcher:
         self._map = height_map
         self._on_classified = on_classified
         self._correct = correct
+        self._merger = Merger()
+        self._typical_power_db = 0.0  # of a radar's echoes, in the latest batch that had any
         self._parts: list[SitePoints] = []  # of the open batch; each lies within one period
+        self._last_spans_s: dict[int, tuple[float, float]] = {}  # of each sensor's last part in it
         self._batch_size = 0
         self._mapped_size = 0  # how many of its points the map already holds, provisionally
 
     def add(self, points: SitePoints) -> None:
-        """Append points, in order of time, and map every batch that they complete."""
+        """Append points, each sensor's in order of time, and map every batch that they complete."""
         valid = plausible_points(points)
         self.invalid += len(points) - len(valid)
-        for part in _split_by_period(valid):
-            if self._parts and self._starts_new_batch(part.time_s[0]):
-                self._close_batch()
-            self._parts.append(part)
-            self._batch_size += len(part)
+        self._append(self._merger.add(valid))
 
     def flush(self) -> None:
         """Map the open batch provisionally, so that the map holds all the points so far."""
+        self._append(self._merger.flush())
         self._map_batch(provisional=True)
 
     def catch_up(self) -> None:
-        """Flush if the open batch spans more than one period, as only a slow scan's does."""
+        """Map the open batch provisionally if it spans over a period, as a slow scan's does."""
         if not self._parts:
             return
         duration_s = self._parts[-1].time_s[-1] - self._parts[0].time_s[0]
         if duration_s > _PERIOD_S:
-            self.flush()
+            self._map_batch(provisional=True)
 
     def clear(self) -> None:
-        """Forget the open batch. The map is left as it is."""
-        self._parts = []
-        self._batch_size = 0
-        self._mapped_size = 0
+        """Forget the points that wait. The map is left as it is."""
+        self._merger = Merger()
+        self._start_batch()
 
     def warn_of_invalid(self) -> None:
         """Warn, at the end of a file, if any of its points were dropped."""
         if self.invalid:
             warn(f"{self.invalid} points with an impossible value are left out")
 
-    def _starts_new_batch(self, time_s: float) -> bool:
-        """Decide whether a point at this time ends the open batch and starts the next."""
-        last_times_s = self._parts[-1].time_s
-        went_back = time_s < last_times_s[0]  # as when a recording is played in a loop
-        paused = time_s - last_times_s[-1] > _MAX_PAUSE_S
-        periods = _period_number(np.array([time_s, last_times_s[-1]]))
+    def _append(self, runs: list[SitePoints]) -> None:
+        """Add runs of points to the open batch, and close it wherever they start a new one."""
+        for part in chain.from_iterable(map(_split_by_period, runs)):
+            spans_s = time_spans_s(part)
+            if any(self._starts_new_batch(sensor, span_s[0]) for sensor, span_s in spans_s.items()):
+                self._close_batch()
+            self._parts.append(part)
+            self._last_spans_s |= spans_s
+            self._batch_size += len(part)
+
+    def _starts_new_batch(self, sensor: int, time_s: float) -> bool:
+        """Decide whether a sensor's point at this time ends the open batch and starts the next.
+
+        It is compared with that sensor's own last points, since one sensor may lag another.
+        """
+        if sensor not in self._last_spans_s:
+            return False
+        last_start_s, last_end_s = self._last_spans_s[sensor]
+        went_back = time_s < last_start_s  # as when a recording is played in a loop
+        paused = time_s - last_end_s > _MAX_PAUSE_S
+        periods = _period_number(np.array([time_s, last_end_s]))
         in_new_period = np.ptp(periods) > 0
         full = self._batch_size >= _MIN_BATCH_POINTS
-        stood_still = time_s == last_times_s[0]  # as when every cloud has the same stamp
+        stood_still = time_s == last_start_s  # as when every cloud has the same stamp
         return bool(went_back or paused or (full and (in_new_period or stood_still)))
 
     def _close_batch(self) -> None:
@@ -109,21 +126,41 @@ class Batcher:
             self._map_batch(provisional=False)
         finally:  # so that a batch that raises is not tried again with every cloud
             self._map.commit()  # in case all of it had already been mapped provisionally
-            self.clear()
+            self._start_batch()
+
+    def _start_batch(self) -> None:
+        self._parts = []
+        self._last_spans_s = {}
+        self._batch_size = 0
+        self._mapped_size = 0
 
     def _map_batch(self, provisional: bool) -> None:
         """Map the whole open batch, in place of any provisional version of it."""
         if self._mapped_size == self._batch_size:
             return
-        points = concatenate(self._parts)
+        points = self._with_radar_powers(concatenate(self._parts))
+        is_new = np.arange(len(points)) >= self._mapped_size
+        if len(self._last_spans_s) > 1:  # a sensor that lags far behind was not waited for
+            by_time = np.argsort(points.time_s, kind="stable")
+            points, is_new = points[by_time], is_new[by_time]
         self._map.roll_back()
         if self._correct is not None:
             points = self._correct(points, provisional)
         not_ground = self._map.add(points, provisional).not_ground
         if self._on_classified is not None:
-            new = slice(self._mapped_size, None)
-            self._on_classified(points[new], not_ground[new])
+            self._on_classified(points[is_new], not_ground[is_new])
         self._mapped_size = self._batch_size
+
+    def _with_radar_powers(self, points: SitePoints) -> SitePoints:
+        """Give the points that have no SNR, such as a lidar's, the typical power of a radar's.
+
+        The map compares neighbours' powers in dB, and a lidar's intensity is on no such scale.
+        """
+        is_radars = points.snr_db != 0
+        if is_radars.any():
+            self._typical_power_db = float(np.median(points.power_db[is_radars]))
+        power_db = np.where(is_radars, points.power_db, self._typical_power_db)
+        return replace(points, power_db=power_db)
 
 
 def _split_by_period(points: SitePoints) -> list[SitePoints]:

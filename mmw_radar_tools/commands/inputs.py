@@ -1,8 +1,9 @@
 """Opening the recording and the poses that a command's options name, and showing the progress.
 
 The signal chain turns sweeps into points in the radar's frame. A scan is the points of one turn of
-the mirror, or of a part of one. A ghost is an echo that the receiver itself can have made. A file
-of poses is a rosbag2, or TUM text, whose rows are a time, a position and a quaternion.
+the mirror, of a part of one, or of one cloud in a bag. A ghost is an echo that the receiver itself
+can have made. A file of poses is a rosbag2, or TUM text, whose rows are a time, a position and a
+quaternion.
 """
 
 from collections.abc import Iterator
@@ -11,15 +12,17 @@ from typing import Any
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
-from mmw_radar_core.points import Points, Scan
+from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
-from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.bag import is_bag
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block
+from mmw_radar_perception.formats.clouds import is_named_cloud
 from mmw_radar_perception.formats.pose_files import read_poses
+from mmw_radar_perception.formats.scan_files import ScanReader
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
+from mmw_radar_perception.sensors.recorded import ReportedPoses, of_one_sensor
 from mmw_radar_tools.progress import with_progress
 
 
@@ -53,23 +56,32 @@ def read_blocks(recording: Recording) -> Iterator[Block]:
     return with_progress(recording.blocks(), recording.path.name, lambda: recording.sweep_count)
 
 
-def read_scans(path: Path, variable: str | None, config: Config) -> Iterator[Scan]:
-    """Run the signal chain on a recording, and yield its scans without their ghosts.
+def read_sensor_scans(path: Path, variable: str | None, config: Config) -> Iterator[Scan]:
+    """Yield the scans of all a file's sensors, each with its `frame` and without its ghosts.
 
     Args:
-        variable: The array or topic to read, if the file has several.
+        path: A recording of sweeps, a bag of sweeps or clouds, or a cloud in its sensor's frame.
+        variable: The one array or topic to read, if the file has several.
     """
-    pipeline = ScanPipeline(config)
-    for scan in pipeline.run(read_blocks(open_recording(path, config, variable=variable))):
+    for scan in ScanReader(open_recording(path, config, variable=variable), config, read_blocks):
         yield scan.without_ghosts()
-    pipeline.warn_of_faults(path)
 
 
-def read_points(recording: Recording, pipeline: ScanPipeline) -> Iterator[Points]:
-    """Yield a recording's points without their ghosts, in parts that need not be whole scans."""
-    for points in pipeline.clouds(read_blocks(recording)):
-        yield points.without_ghosts()
-    pipeline.warn_of_faults(recording.path)
+def read_scans(path: Path, variable: str | None, config: Config) -> Iterator[Scan]:
+    """Do the same for a command that takes one sensor, and needs to know where its scans begin."""
+    refuse_cloud_file(path, variable)
+    return of_one_sensor(read_sensor_scans(path, variable, config))
+
+
+def refuse_cloud_file(path: Path, variable: str | None) -> None:
+    """Refuse a cloud file, in which no scans are marked."""
+    if variable is None and is_named_cloud(path):
+        raise InputError(f"{path}: a cloud file does not say where scans begin; give a recording")
+
+
+def read_reported_poses(path: Path | None, config: Config) -> ReportedPoses:
+    """Read the machine's poses, for `sensors.recorded.pair_with_poses`. None gives None."""
+    return read_poses(path, config.get(PoseSettings).topic) if path else None
 
 
 def read_radar_poses(path: Path | None, config: Config) -> Trajectory:

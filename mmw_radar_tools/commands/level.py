@@ -5,7 +5,8 @@ chain and gauge as the processing and ore pass nodes. Ore is drawn out at the bo
 point, from which levels count. A ledge is ore that sticks to the wall above the surface.
 """
 
-from itertools import chain
+from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 
@@ -13,16 +14,19 @@ from typer import Option
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import reading, warn
+from mmw_radar_core.errors import InputError, reading, warn
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_core.text import read_table
-from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.dsp.processor import Processor
 from mmw_radar_driver.physics.chirp import Chirp
+from mmw_radar_driver.recordings.recording import Recording
+from mmw_radar_driver.sweeps import Sweeps
+from mmw_radar_perception.formats.scan_files import ScanReader
 from mmw_radar_perception.orepass.gauge import check_draw_signal, measure_levels
 from mmw_radar_perception.orepass.settings import OrePass
+from mmw_radar_perception.sensors.recorded import of_one_sensor
 from mmw_radar_tools.commands import options
-from mmw_radar_tools.commands.inputs import open_recording
+from mmw_radar_tools.commands.inputs import open_recording, refuse_cloud_file
 from mmw_radar_tools.pictures.orepass import draw_levels
 from mmw_radar_tools.progress import with_progress
 from mmw_radar_tools.sections import choose_config
@@ -53,18 +57,25 @@ def level(
     )
     check_output(plot, [".png"], file)
     draw_signal = _read_draw_signal(draw) if draw else None
-    recording = open_recording(file, config, variable=variable)
-    blocks = with_progress(recording.sweeps(), file.name, lambda: recording.sweep_count)
-    first_block = next(blocks)
-    config = _with_default_depth(config, first_block.chirp)
+    refuse_cloud_file(file, variable)
+    first_blocks: list[Sweeps] = []  # of the sweeps; none in a bag of clouds
 
-    pipeline = ScanPipeline(config)
-    scans = pipeline.run(chain([first_block], blocks))
-    levels = list(measure_levels(scans, config, draw_signal))
-    pipeline.warn_of_faults(file)
+    def read_sweeps(recording: Recording) -> Iterator[Sweeps]:
+        for block in with_progress(recording.sweeps(), file.name, lambda: recording.sweep_count):
+            first_blocks[:] = first_blocks or [block]
+            yield block
+
+    reader = ScanReader(open_recording(file, config, variable=variable), config, read_sweeps)
+    scans = of_one_sensor(reader)
+    first_scans = list(islice(scans, 1))
+    if first_blocks:
+        config = _with_default_depth(config, first_blocks[0].chirp)
+    elif plot:
+        raise InputError(f"{file}: --plot draws an echo curve, which needs sweeps; leave it out")
+    levels = list(measure_levels(chain(first_scans, scans), config, draw_signal))
 
     if plot:
-        draw_levels(plot, levels, Processor(config).spectra(first_block[:_ECHO_CURVE_SWEEPS]))
+        draw_levels(plot, levels, Processor(config).spectra(first_blocks[0][:_ECHO_CURVE_SWEEPS]))
     if as_json:
         show({"levels": levels}, as_json)
     else:

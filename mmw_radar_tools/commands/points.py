@@ -2,9 +2,11 @@
 
 The cloud is in the radar's frame, or with `--poses` in the site frame, which is the fixed one that
 those poses are given in. `--crs` names that frame's coordinate reference system. The recording is
-streamed, so memory does not grow with its length.
+streamed, so memory does not grow with its length. A bag of clouds needs no signal chain. Several
+sensors go into one cloud only in the site frame.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -13,18 +15,19 @@ from typer import Option
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import warn
-from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.points import Points
 from mmw_radar_core.records import known, reported
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.recordings.polar import polar_pictures
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.formats import cloud_writer, point_fields
 from mmw_radar_perception.formats.crs import check_crs
-from mmw_radar_perception.geometry.poses import place_recording
+from mmw_radar_perception.formats.scan_files import ScanReader
+from mmw_radar_perception.sensors.mounts import list_sensors
+from mmw_radar_perception.sensors.recorded import of_one_sensor, pair_with_poses, place_clouds
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_tools.commands import options
-from mmw_radar_tools.commands.inputs import open_recording, read_points, read_radar_poses
+from mmw_radar_tools.commands.inputs import open_recording, read_blocks, read_reported_poses
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
@@ -38,7 +41,7 @@ class CloudSummary:
     sweeps: int = reported("Sweeps that were processed", low=0)
     points: int = reported("Points that were written", low=0)
     bursts: int = reported("Sweeps in which another radar's interference was repaired", low=0)
-    noise_floor_db: float | None = reported("The receiver's noise floor")
+    noise_floor_db: float | None = reported("The receiver's noise floor; of several, the first's")
 
 
 def points(
@@ -88,27 +91,30 @@ def write_points(
     site_crs = config.get(Terrain).crs
     check_crs(site_crs)
 
-    pipeline = ScanPipeline(config)
-    clouds = read_points(recording, pipeline)
+    reader = ScanReader(recording, config, read_blocks)
+    scans = (scan.without_ghosts() for scan in reader)
     in_site_frame = pose_file is not None
+    clouds: Iterable[Points]
     if in_site_frame:
-        poses = read_radar_poses(pose_file, config)
-        # Each point moves by the pose at its own time. A gap over `max_gap_s` gives no pose.
-        clouds = place_recording(clouds, poses, config.get(PoseSettings).max_gap_s)
+        reported_poses = read_reported_poses(pose_file, config)
+        clouds = place_clouds(pair_with_poses(scans, reported_poses, config))
+    else:
+        clouds = (scan.points for scan in of_one_sensor(scans))
 
     point_count = cloud_writer.write_cloud(
         output,
-        names=point_fields.field_names(in_site_frame),
+        names=point_fields.field_names(in_site_frame, with_sensor=len(list_sensors(config)) > 1),
         parts=map(point_fields.to_columns, clouds),
         crs=site_crs if in_site_frame else "",
     )
     if point_count == 0:
         warn("no echo was found; check the chirp values and the range limits")
+    pipelines = reader.pipelines  # one for each radar; none if the points were read as such
     return CloudSummary(
         output=str(output),
         frame="site" if in_site_frame else "radar",
-        sweeps=pipeline.counts["sweeps_processed"],
+        sweeps=sum(pipeline.counts["sweeps_processed"] for pipeline in pipelines),
         points=point_count,
-        bursts=pipeline.counts["bursts"],
-        noise_floor_db=known(pipeline.noise.floor_db),  # None if it is not finite
+        bursts=sum(pipeline.counts["bursts"] for pipeline in pipelines),
+        noise_floor_db=known(pipelines[0].noise.floor_db) if pipelines else None,
     )

@@ -1,7 +1,7 @@
 """The `terrain` command: make a height map, and write it in one or more formats.
 
-The input is a recording of sweeps, a point cloud, or a saved map that is only to be exported. The
-mapping is the terrain node's own, so a recording gives the map that the live run gave.
+The input is a recording of sweeps or clouds, a point cloud, or a saved map that is only to be
+exported. The mapping is the terrain node's own, so a recording gives the live run's map.
 
 A `Survey` is a map that points have been gathered into, and `fit_heights` turns it into a grid of
 heights with their standard deviations. CRS stands for coordinate reference system.
@@ -16,7 +16,6 @@ from typer import Argument, Option
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import warn
-from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import reported
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_perception.dragline.survey import (
@@ -24,17 +23,16 @@ from mmw_radar_perception.dragline.survey import (
     Survey,
     fit_heights,
     survey_cloud_file,
-    survey_clouds,
+    survey_scans,
 )
 from mmw_radar_perception.formats.clouds import is_cloud, read_cloud_crs, read_cloud_file
 from mmw_radar_perception.formats.crs import check_crs
-from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain import store, surface_files
 from mmw_radar_perception.terrain.saved_map import SavedMap
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_tools.commands import options
-from mmw_radar_tools.commands.inputs import find_pose_file, read_radar_poses, read_scans
+from mmw_radar_tools.commands.inputs import find_pose_file, read_reported_poses, read_sensor_scans
 from mmw_radar_tools.pictures.terrain import draw_map
 from mmw_radar_tools.progress import Progress
 from mmw_radar_tools.sections import choose_config
@@ -111,20 +109,16 @@ def _restore_saved_map(file: Path, config: Config) -> Survey:
 def _survey_cloud_file(file: Path, pose_file: Path | None, config: Config) -> Survey:
     """Map a cloud file. With poses it is in the radar's frame, and any CRS in it is ignored."""
     columns = read_cloud_file(file)
-    if pose_file is None:
-        return survey_cloud_file(columns, read_cloud_crs(file), None, config)
-    poses = read_poses(pose_file, config.get(PoseSettings).topic)  # the machine's, not the radar's
-    return survey_cloud_file(columns, "", poses, config)
+    crs = read_cloud_crs(file) if pose_file is None else ""
+    return survey_cloud_file(columns, crs, read_reported_poses(pose_file, config), config)
 
 
 def _survey_recording(
     file: Path, variable: str | None, pose_file: Path | None, config: Config
 ) -> Survey:
-    """Map a recording of sweeps, with the poses that are given or else those stored with it."""
-    if pose_file is None:
-        pose_file = find_pose_file(file, config)
-    clouds = (scan.points for scan in read_scans(file, variable, config))
-    return survey_clouds(clouds, read_radar_poses(pose_file, config), config)
+    """Map a recording's sensors, with the poses that are given or else those stored with it."""
+    reported = read_reported_poses(pose_file or find_pose_file(file, config), config)
+    return survey_scans(read_sensor_scans(file, variable, config), reported, config)
 
 
 def _summarise(surface: Surface, counts: PointCounts, outputs: list[Path]) -> MapSummary:

@@ -14,18 +14,25 @@ CLOUD = "sensor_msgs/msg/PointCloud2"
 
 def write_bag(path, blocks, storage="MCAP"):
     """Write each block as a message on /radar/sweeps. `storage` is MCAP or SQLITE3."""
-    make = TYPES.types
+    clouds = [("/radar/sweeps", "radar", b.time_s[0], sweep_table.to_table(b)) for b in blocks]
+    write_clouds(path, clouds, storage)
+
+
+def write_clouds(path, clouds, storage="MCAP"):
+    """Write a PointCloud2 for each (topic, frame, stamp in seconds, structured array)."""
+    make, connections = TYPES.types, {}
     with Writer(path, version=9, storage_plugin=StoragePlugin[storage]) as bag:
-        topic = bag.add_connection("/radar/sweeps", CLOUD, typestore=TYPES)
-        for sweeps in blocks:
-            table = sweep_table.to_table(sweeps)
-            header = make["std_msgs/msg/Header"](make["builtin_interfaces/msg/Time"](0, 0), "radar")
+        for topic, frame, stamp_s, table in clouds:
+            if topic not in connections:
+                connections[topic] = bag.add_connection(topic, CLOUD, typestore=TYPES)
+            stamp = make["builtin_interfaces/msg/Time"](int(stamp_s), int(stamp_s % 1 * 1e9))
             fields = [
                 make["sensor_msgs/msg/PointField"](**f) for f in point_field_arguments(table.dtype)
             ]
             layout = 1, len(table), fields, False, table.itemsize, table.nbytes
+            header = make["std_msgs/msg/Header"](stamp, frame)
             message = make[CLOUD](header, *layout, table.view(np.uint8), True)
-            bag.write(topic, int(sweeps.time_s[0] * 1e9), TYPES.serialize_cdr(message, CLOUD))
+            bag.write(connections[topic], int(stamp_s * 1e9), TYPES.serialize_cdr(message, CLOUD))
 
 
 def static_transforms(time_ns=0, **x_m_of_frame):

@@ -39,16 +39,34 @@ def confirm_by_neighbours(
     """Find the points that have enough neighbours to be real. A weak echo needs more of them.
 
     A quick count in voxels decides for a dense scan under a boom. Other points are compared with
-    the beams round them, in a cone that widens with the beamwidth and the scan's step.
+    the beams round them, in a cone that widens with the beamwidth and the scan's step. Each
+    sensor's scan has a step and a density of its own, and so is examined alone.
 
     Args:
-        points: A batch, in the order of the scan.
+        points: A batch, with each sensor's points in the order of its scan.
         overhead: [points] Mask of those whose rays point steeply down from close by.
         previous_batch: The batch before it, whose last points may be neighbours too.
 
     Returns:
         [points] Mask of the confirmed points.
     """
+    confirmed = np.zeros(len(points), bool)
+    for sensor in np.unique(points.sensor):
+        own = points.sensor == sensor
+        previous = None if previous_batch is None else _of_sensor(previous_batch, sensor)
+        confirmed[own] = _confirm_scan(_of_sensor(points, sensor), overhead[own], previous, beam)
+    return confirmed
+
+
+def _of_sensor(points: SitePoints, sensor: int) -> SitePoints:
+    own = points.sensor == sensor
+    return points if own.all() else points[own]
+
+
+def _confirm_scan(
+    points: SitePoints, overhead: Array, previous_batch: SitePoints | None, beam: Beam
+) -> Array:
+    """Do the work of `confirm_by_neighbours` for the points of one sensor."""
     weak = _is_weak(points)
     needed = np.where(weak, _MIN_VOXEL_NEIGHBOURS_IF_WEAK, _MIN_VOXEL_NEIGHBOURS)
     confirmed = overhead & (_count_voxel_neighbours(points.xyz_m) >= needed)

@@ -34,3 +34,17 @@ def test_a_lidars_cloud_waits_for_its_poses_but_not_for_ever(ros):
     assert scan.points.xyz_m.tolist() == [[1, 2, 3]]
     assert known.position(scan.points.time_s)[0, 0] == 10
     assert not unknown.covers(late.points.time_s, 1.5).any()
+
+
+def test_a_second_frame_is_refused_by_a_node_that_takes_one_sensor(ros):
+    delivered = []
+    clouds = PosedClouds(
+        ros.node, PoseSettings(source="fixed"), lambda scan, _: delivered.append(scan.frame)
+    )
+    points = connected_publisher(ros, PointCloud2, "points")
+    for frame in "abab":
+        points.publish(
+            cloud_message(np.ones(1, [(axis, "f4") for axis in "xyz"]), header(1, frame))
+        )
+    wait(ros, lambda: clouds.health({}).values["refused_clouds"] == 2)
+    assert delivered == ["a", "a"]

@@ -4,16 +4,19 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy")
 
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 
-from mmw_radar_core.ros.geometry import point
+from mmw_radar_core.ros.geometry import point, quaternion
 from mmw_radar_core.ros.messages import cloud_message, header
+from mmw_radar_perception import read_surface
 from mmw_radar_perception.terrain.store import read_map
-from support import ROOT
+from mmw_radar_sim.scoring import score_map
+from support import ROOT, survey, two_sensors
 from support.processes import connected_publisher, node, started, wait, write_config
 from support.stateful.base import START_S
 from support.stateful.terrain import RADAR_M, level_ground, still_poses
@@ -44,6 +47,44 @@ class Radar:
             self._odom.publish(message)
         self._points.publish(cloud_message(table, header(self.stamp_s, "radar")))
         self.stamp_s += 1.2
+
+
+def test_two_sensors_go_into_one_map_and_a_third_is_refused(ros, tmp_path):
+    file, log = tmp_path / "map.npz", tmp_path / "log"
+    config = write_config(tmp_path / "a.yaml", terrain_file=str(file))
+    with config.open("a") as text:
+        for key, value in (two_sensors.SETTINGS | {"extra_sensors.side.topic": "os"}).items():
+            text.write(f"    {key}: {value}\n")
+    messages = two_sensors.messages()
+
+    def publish(topic, frame, stamp_s, table):
+        publishers[topic].publish(cloud_message(table, header(stamp_s, frame)))
+
+    with started(node("terrain", config, ros.namespace), log):
+        publishers = {
+            "/radar/points": connected_publisher(ros, PointCloud2, "points"),
+            "/os/points": connected_publisher(ros, PointCloud2, "os"),
+        }
+        odom = connected_publisher(ros, Odometry, "odom")
+        wait(ros, lambda: "terrain" in ros.messages)
+        for time_s, x, y, z, *rotation in survey.pose_rows(3.8, 7.2).tolist():
+            message = Odometry(header=header(time_s, "map"))
+            message.pose.pose.position = point(np.array([x, y, z]))
+            message.pose.pose.orientation = quaternion(Rotation.from_quat(rotation))
+            odom.publish(message)
+            ros.listen(0.005)
+        for each in messages:
+            publish(*each)
+            ros.listen(0.01)
+        total = sum(len(table) for *_, table in messages)
+        wait(ros, lambda: ros.value("terrain", "ground") > 0.95 * total)
+
+        publish("/radar/points", "third", *messages[0][2:])
+        wait(ros, lambda: "'third' is not known; set extra_sensors" in ros.messages["terrain"])
+        publish(*messages[0])
+        wait(ros, lambda: "no clouds come in frame 'lidar'" in ros.messages["terrain"])
+    score = score_map(read_surface(file), survey.in_site(two_sensors.GROUND))
+    assert score.rms_error_m < 0.05
 
 
 def test_it_maps_through_bad_input_and_comes_back_from_a_damaged_file(ros, tmp_path):
