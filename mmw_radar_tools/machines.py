@@ -30,8 +30,8 @@ PACKAGES = {
 # The arguments of record.launch.py, of replay.launch.py, and of each machine's launch file.
 LAUNCH_ARGUMENTS = {
     "record": ("bag", "storage", "namespace", "config", "use_sim_time"),
-    "replay": ("bag", "namespace", "config", "loop", "rviz", "view"),
-    "machine": ("namespace", "config", "sim", "rviz", "view", "use_sim_time"),
+    "replay": ("bag", "radar", "namespace", "config", "loop", "rviz", "view"),
+    "machine": ("namespace", "config", "sim", "rviz", "view", "only", "use_sim_time"),
 }
 _NAMESPACE = re.compile(r"/|(/[A-Za-z_]\w*)+", re.ASCII)
 

@@ -28,6 +28,7 @@ class Bag(Settings):
     rate: float = setting(
         1.0, "The speed of playback, as a multiple of real time", low=0.01, high=100
     )
+    radar: str = setting("", "The namespace or the topic to play, of a bag with several sensors")
     loop: bool = setting(False, "Play the bag over and over")
 
 

@@ -14,9 +14,13 @@ from mmw_radar_tools.stopping import stop_on_signals
 
 
 def replay(
-    bag: Annotated[Path, Argument(help="A rosbag2 with sweeps.", metavar="BAG")],
+    bag: Annotated[Path, Argument(help="A rosbag2 with sweeps or clouds.", metavar="BAG")],
     rate: Annotated[float | None, Option(help="How fast to play it.", metavar="X")] = None,
     loop: Annotated[bool, Option("--loop", help="Play it over and over.")] = False,
+    radar: Annotated[
+        str | None,
+        Option(help="Which of the bag's sensors: its namespace or topic.", metavar="NAME"),
+    ] = None,
     view: options.View = False,
     namespace: options.Namespace = "radar",
     profile: options.Profile = None,
@@ -28,6 +32,6 @@ def replay(
     from mmw_radar_tools.sections import choose_config
     from mmw_radar_tools.supervisor import supervise
 
-    config = choose_config(profile, config_file, {"bag.rate": rate})
+    config = choose_config(profile, config_file, {"bag.rate": rate, "bag.radar": radar})
     config = with_replay(config, namespace, str(bag), loop)
     supervise(config, namespace, node_names(config, "player", view=view), stop, role=REPLAYED)

@@ -51,6 +51,11 @@ _ARGUMENTS: dict[str, dict[str, object]] = {
     "view": {**_SWITCH, "description": "Serve the operator's page too"},
     "loop": {**_SWITCH, "description": "Play it over and over"},
     "bag": {"description": "The rosbag2's folder, which must be new for recording"},
+    "radar": {
+        "default_value": "",
+        "description": "The namespace or the topic to play, of a bag with several sensors",
+    },
+    "only": {"default_value": "", "description": "Start just these nodes, with commas between"},
     "storage": {"default_value": "mcap", "choices": ["mcap", "sqlite3"]},
     "use_sim_time": {
         "default_value": "",
@@ -73,7 +78,8 @@ def machine_launch(default_file: Path) -> LaunchDescription:
         sim = _is_on(context, "sim")
         if sim:
             config = with_emulator(config)
-        names = node_names(config, emulator=sim, view=_is_on(context, "view"))
+        only = _argument(context, "only").replace(",", " ").split()
+        names = only or node_names(config, emulator=sim, view=_is_on(context, "view"))
         deployment = Deployment(config, _namespace(context), names)
         return _machine(context, deployment, SIMULATED if sim else LIVE, default_file.parent)
 
@@ -97,7 +103,9 @@ def replay_launch(default_file: Path) -> LaunchDescription:
 
     def make_nodes(context: LaunchContext) -> list[Action]:
         config = with_replay(
-            _load_config(context, default_file),
+            _load_config(context, default_file).updated(
+                {"bag.radar": _argument(context, "radar") or None}
+            ),
             namespace=_namespace(context),
             path=_argument(context, "bag"),
             loop=_is_on(context, "loop"),

@@ -1,8 +1,9 @@
 """The player node: it publishes a bag's sweeps and poses byte for byte, and its time on /clock.
 
 It also plays the transforms, and an ore pass's signal that ore is being drawn. Points and results
-in the bag are not played, because the other nodes compute them afresh. The playback is a generator
-that a timer advances: where it has to wait it yields, so that the node keeps spinning.
+in the bag are not played, because the other nodes compute them afresh. But a sensor of which the
+bag has only clouds is played on `points`. The playback is a generator that a timer advances: where
+it has to wait it yields, so that the node keeps spinning.
 
 Static transforms are merged: each message on /tf_static holds every frame so far. The one message
 that is latched then serves a late listener, however many broadcasters were recorded.
@@ -20,19 +21,23 @@ from pathlib import Path
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_core.errors import InputError, reading
 from mmw_radar_core.health import Health
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import LATCHED, PUBLISH, STEADY, header
 from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
-from mmw_radar_driver.recordings.bag import POINT_CLOUD_TYPE, Message, filter_topic, read_messages
+from mmw_radar_driver.recordings.bag import Message, read_messages
 from mmw_radar_driver.recordings.static_transforms import StaticTransforms, is_static_transforms
+from mmw_radar_perception.formats.sensor_topics import choose_replayed, list_sensor_topics
 from mmw_radar_tools.settings import Bag
 
-_INPUT_TOPICS = "sweeps", "orepass/draw"
-_POSE_TYPES = "Odometry", "PoseStamped", "JointState"
-_NOT_POSE_PREFIXES = "terrain/", "scanner/"  # these hold results, or the mirror's angles
+_DRAW_TOPIC = "orepass/draw"
+_POSE_TYPES = (
+    "Odometry", "PoseStamped", "PoseWithCovarianceStamped", "NavSatFix", "Imu", "JointState"
+)  # fmt: skip
+_NOT_POSE_FOLDERS = "/terrain/", "/scanner/"  # these hold results, or the mirror's angles
 _LOOK_AHEAD_MESSAGES = 2000  # read at the start, to find the bag's topics
 _MESSAGES_PER_TICK = 50
 _TICK_S = 0.01
@@ -41,19 +46,26 @@ _DRAIN_S = 3.0  # for the nodes to finish their work before the player's exit st
 
 
 class PlayerNode(Node):
-    """Plays `bag.path` once `sweeps` and `points` have subscribers. It then exits, or loops."""
+    """Plays `bag.path` once the nodes have subscribed. It then exits, or loops."""
 
     def __init__(self) -> None:
         super().__init__("player", **NODE_OPTIONS)
         self._settings = declare_settings(self, Bag).get(Bag)
         self._path = Path(self._settings.path).expanduser()
         with reading(self._path, "a rosbag2"):
-            # Finds the topic `sweeps` in any namespace, and raises InputError if none is there.
-            first_sweeps = next(
-                filter_topic(read_messages(self._path), "sweeps", (POINT_CLOUD_TYPE,))
-            )
-        self._recorded_namespace = first_sweeps.topic.removesuffix("sweeps")
-        self._topic_publishers: dict[str, Publisher | None] = {}
+            self._source = choose_replayed(list_sensor_topics(self._path), self._settings.radar)
+            first_messages = islice(read_messages(self._path), _LOOK_AHEAD_MESSAGES)
+            recorded_topics = {message.topic for message in first_messages}
+        self._source_topic = "sweeps" if self._source.has_sweeps else "points"
+        # The full names that the sensor's own topics have when they are played in this namespace.
+        self._own_topics = {
+            self.resolve_topic_name(topic.removeprefix(self._source.namespace))
+            for topic in recorded_topics
+            if topic.startswith(self._source.namespace)
+        }
+        self._topic_publishers: dict[str, Publisher | None] = {
+            self._source_topic: self.create_publisher(PointCloud2, self._source_topic, PUBLISH)
+        }
         for message in islice(self._read_inputs(), _LOOK_AHEAD_MESSAGES):
             self._publisher_for(message)  # so that subscribers have found each before it is needed
         self._clock_publisher = self.create_publisher(Clock, "/clock", PUBLISH)
@@ -83,10 +95,10 @@ class PlayerNode(Node):
         yield from _wait_until(math.inf)  # only an error ends the generator, and so fails the timer
 
     def _has_subscribers(self) -> bool:
-        """Tell whether both the processing node and a subscriber to its points are there."""
-        sweeps = self._topic_publishers["sweeps"]
-        assert sweeps is not None
-        return sweeps.get_subscription_count() > 0 and self.count_subscribers("points") > 0
+        """Tell whether the sensor's topic has a subscriber, and so has `points`."""
+        source = self._topic_publishers[self._source_topic]
+        assert source is not None
+        return source.get_subscription_count() > 0 and self.count_subscribers("points") > 0
 
     def _play_once(self) -> Iterator[None]:
         """Publish each message and its time on /clock, at the recorded pace times `bag.rate`.
@@ -129,13 +141,17 @@ class PlayerNode(Node):
         """Return the topic to play a message on, or None if the message is not an input.
 
         An input in the recorded namespace loses that prefix, which puts it in this node's. Outside
-        that namespace only poses are inputs. They, and all transforms, keep their full names.
+        that namespace only poses are inputs. They, and all transforms, keep their full names. So
+        another radar's poses are left out if they would be mixed with this one's.
         """
+        if message.topic == self._source.name:
+            return self._source_topic
         if message.kind.endswith("TFMessage"):
             return message.topic
-        topic = message.topic.removeprefix(self._recorded_namespace)
-        is_pose = message.kind.endswith(_POSE_TYPES) and not topic.startswith(_NOT_POSE_PREFIXES)
-        return topic if is_pose or topic in _INPUT_TOPICS else None
+        topic = message.topic.removeprefix(self._source.namespace)
+        if topic in self._own_topics or any(part in message.topic for part in _NOT_POSE_FOLDERS):
+            return None
+        return topic if message.kind.endswith(_POSE_TYPES) or topic == _DRAW_TOPIC else None
 
     def _publisher_for(self, message: Message) -> Publisher | None:
         """Return the publisher of a message's topic, which is created on first use."""

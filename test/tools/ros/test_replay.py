@@ -5,6 +5,10 @@ from contextlib import ExitStack
 
 import pytest
 
+from mmw_radar_core.errors import InputError
+from mmw_radar_perception.formats.sensor_topics import SensorTopic, choose_replayed
+from support import two_sensors
+from support.bags import write_clouds
 from support.processes import command, node, started, wait, write_config
 
 pytest.importorskip("rclpy")
@@ -49,3 +53,27 @@ def test_a_looping_replay_of_a_cut_recording_gives_the_live_points_bit_for_bit(r
     assert len(whole) > 5 and all(again[stamp] == live[stamp] for stamp in whole)
     cli.capture.readouterr()
     assert cli.json("terrain", "bag", "-o", "a.tif")["lowest_m"] < -10  # by the bag's own poses
+
+
+def test_one_of_a_bags_sensors_is_chosen_and_its_clouds_are_played(ros, cli, tmp_path):
+    write_clouds("bag", two_sensors.messages(4, 4.5))
+    config = write_config(tmp_path / "a.yaml", pose_source="fixed")
+    options = "--config", config, "--namespace", ros.namespace
+    clouds = ros.collect("points", PointCloud2, PUBLISH)
+    with started(command("replay", "bag", "--radar=os", *options), tmp_path / "log") as replay:
+        wait(ros, lambda: len(clouds) == 3)
+        assert replay.wait(60) == 0
+    assert {cloud.header.frame_id for cloud in clouds} == {"lidar"}
+
+
+def test_a_choice_among_sensors_is_asked_for_by_their_names():
+    topics = [
+        SensorTopic("/a/points", "a", has_sweeps=False),
+        SensorTopic("/a/sweeps", "a", has_sweeps=True),
+        SensorTopic("/b/sweeps", "b", has_sweeps=True),
+    ]
+    assert choose_replayed(topics[:2], "") == choose_replayed(topics, "/a") == topics[1]
+    assert choose_replayed(topics, "/a/points") == topics[0]
+    for choice in ("", "c"):
+        with pytest.raises(InputError, match="/a/sweeps, /b/sweeps; choose one with --radar"):
+            choose_replayed(topics, choice)
