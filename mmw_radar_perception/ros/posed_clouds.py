@@ -5,7 +5,6 @@ never blocked. The points stay in the radar's frame, and the poses are in the fi
 A cloud's `frame_id` tells which sensor's it is, and one whose mount is not known is refused.
 """
 
-import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -208,14 +207,14 @@ class PosedClouds:
         self._poll_clock_s += _POLL_PERIOD_S
         self.release()
 
-    def _identify(self, frame: str, further_topic: str) -> Sensor:
+    def _identify(self, scan: Scan, further_topic: str) -> Sensor:
         """Find a cloud's sensor. On a further topic it must be a listed one, and not the main."""
-        if further_topic and frame == self._identifier.main.frame:
+        if further_topic and scan.frame == self._identifier.main.frame:
             raise InputError(
-                f"{further_topic} has the main sensor's frame, '{frame}'; "
+                f"{further_topic} has the main sensor's frame, '{scan.frame}'; "
                 "give that sensor its own frame_id"
             )
-        return self._identifier.identify(frame, time.monotonic())
+        return self._identifier.identify(scan.frame, scan.start_s)
 
     def _on_cloud(self, further_topic: str, message: PointCloud2) -> None:
         """Queue a cloud, or keep the reason for refusing it. `points` is no further topic."""
@@ -223,12 +222,12 @@ class PosedClouds:
         try:
             table = cloud_to_table(message)
             scan = read_scan(table, seconds(message.header.stamp), message.is_dense)
-            sensor = self._identify(frame, further_topic)
+            scan = replace(scan, frame=frame)
+            sensor = self._identify(scan, further_topic)
         except InputError as error:
             self._refused_clouds += 1
             self._refusal = f"a cloud was refused: {error}"
             return
-        scan = replace(scan, frame=frame)
         self.count += 1
         self._heard.add(sensor.index)
         self._bad_points += scan.dropped

@@ -51,11 +51,11 @@ class SensorIdentifier:
         self._replaced_frame: str | None = None
         self._new_frames: set[str] = set()  # heard since the main sensor's last cloud
         self._second_frames: set[str] = set()  # heard between two of its clouds
-        self._heard_s = math.nan  # when that last cloud came
+        self._heard_s = math.nan  # when that last cloud started
         self._interval_s = 0.0  # since the one before
 
     def identify(self, frame: str, time_s: float) -> Sensor:
-        """Return the sensor of a cloud that names this frame, and arrives at this time.
+        """Return the sensor of a cloud that names this frame, and starts at this time.
 
         Raises:
             InputError: The frame's mount is not known.
