@@ -34,15 +34,8 @@ def field_names(in_site_frame: bool, with_sensor: bool = False) -> list[str]:
     if not in_site_frame:
         return ["x", "y", "z", *FIELDS, "time"]
     echo_fields = [name for name in FIELDS if name != "coupling"]
-    return [
-        "x",
-        "y",
-        "z",
-        *echo_fields,
-        "time",
-        *_BEAM_FIELDS,
-        *(["sensor"] if with_sensor else []),
-    ]
+    sensor_field = ["sensor"] if with_sensor else []
+    return ["x", "y", "z", *echo_fields, "time", *_BEAM_FIELDS, *sensor_field]
 
 
 def to_columns(points: Points) -> dict[str, Array]:

@@ -1,5 +1,6 @@
 """Two sensors in one map: their batches, the mask, and the commands on their bags."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 import yaml
 from scipy.spatial.transform import Rotation
 
-from mmw_radar_core.points import from_table
+from mmw_radar_core.arrays import concatenate
+from mmw_radar_core.points import beam_directions, from_table
 from mmw_radar_driver import Config, sweep_table
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception import read_surface
@@ -15,6 +17,8 @@ from mmw_radar_perception.dragline.survey import Survey
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
 from mmw_radar_perception.sensors.mounts import find_sensor
 from mmw_radar_perception.terrain.batching import Batcher
+from mmw_radar_perception.terrain.beam import Beam
+from mmw_radar_perception.terrain.classification.strays import confirm_by_neighbours
 from mmw_radar_perception.terrain.height_map import HeightMap
 from mmw_radar_sim.scoring import score_map
 from support import ROOT, survey, two_sensors
@@ -66,6 +70,20 @@ def test_a_loop_mixes_no_laps(messages):
     assert sum(map(len, batches)) > 0.8 * 2 * sum(len(each[3]) for each in messages)
     for batch in batches:
         assert len(np.unique([batch.time_s, batch.sensor], axis=1).T) == len(batch)
+
+
+def test_a_slow_scan_of_a_wall_is_confirmed_beside_a_fast_sensor():
+    azimuth_rad, elevation_rad = np.radians(np.mgrid[-10:10:2, -4:4:2].reshape(2, -1))
+    wall = cloud_of(300 * beam_directions(azimuth_rad, elevation_rad), np.arange(40) / 40)
+    slow = find_sensor(CONFIG, "radar").place(wall, Trajectory.still())
+    floor_m = np.random.default_rng(0).uniform([-9, -9, -40], [9, 9, -40], (90_000, 3))
+    fast = LIDAR.place(cloud_of(floor_m, np.linspace(0, 1, len(floor_m))), Trajectory.still())
+    batch = concatenate([slow, fast])
+    batch, beam = batch[np.argsort(batch.time_s)], Beam(np.radians(2))
+    overhead = beam.is_overhead(batch.range_m, batch.direction)
+    assert confirm_by_neighbours(batch, overhead, None, beam).all()
+    as_one = replace(batch, sensor=0 * batch.sensor)
+    assert confirm_by_neighbours(as_one, overhead, None, beam).sum() == len(fast)
 
 
 def test_the_boom_is_masked_where_the_second_sensor_sees_it():
