@@ -160,7 +160,7 @@ def survey_scans(scans: Iterable[Scan], reported: ReportedPoses, config: Config)
 
     Args:
         scans: As `formats.scan_files.ScanReader` yields them.
-        reported: The machine's poses, with no mount or delay applied.
+        reported: The machine's poses, with no mount or delay applied, or a file of them.
 
     Raises:
         InputError: A frame's mount is not known; or as `survey_clouds` does.

@@ -74,9 +74,8 @@ class BucketNode(Node):
         self._meter = LoadMeter(config)
         self._tally = Tally(self._settings.log, config.get(Storage), self._meter.shape.capacity_m3)
         # It queues `points` for `_on_cloud`, until poses reach `lead_s` past a cloud's end.
-        self._clouds = PosedClouds(
-            self, config.get(PoseSettings), self._on_cloud, [bucket_source(self, config)], lead_s=0
-        )
+        pose, buckets = config.get(PoseSettings), [bucket_source(self, config)]
+        self._clouds = PosedClouds(self, pose, self._on_cloud, buckets, lead_s=0, config=config)
         self._results = ResultPublisher(self, "bucket", _TOPICS)
         self._results.serve(clear_alarm=self._clear_alarm, reset_totals=self._reset_totals)
         self._speed_publisher = self.create_publisher(Float64, "scanner/speed", PUBLISH)

@@ -53,7 +53,7 @@ class GuardNode(Node):
         self._pairing = BeamPairing(self, self._on_scan)  # subscribes to `beams`
         mount = _mount_settings(config.get(PoseSettings))
         # This subscribes to `points`. The monitor leaves out the ghosts itself.
-        self._clouds = PosedClouds(self, mount, self._on_cloud, keep_ghosts=True)
+        self._clouds = PosedClouds(self, mount, self._on_cloud, keep_ghosts=True, config=config)
         self._results = ResultPublisher(self, "guard", {"state": String, "nearest": Float64})
         self._last_scan_s = -math.inf  # on the monotonic clock; -inf makes the guard blind
         self._has_driver = False  # whether the radar is live, and not replayed

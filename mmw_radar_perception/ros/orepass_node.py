@@ -74,7 +74,7 @@ class OrePassNode(Node):
         # The radar's last known pose, as a trajectory of one row.
         self._radar = apply_mount(Trajectory.still(), pose) if pose.source == "fixed" else None
         # It subscribes to `points`. Ghosts are echoes that the receiver itself can have made.
-        self._clouds = PosedClouds(self, pose, self._on_cloud, keep_ghosts=True)
+        self._clouds = PosedClouds(self, pose, self._on_cloud, keep_ghosts=True, config=config)
         self._level = LiveLevel(config, now_s(self), time.monotonic())
         kinds = {topic: kind for topic, (kind, _) in _TOPICS.items()}
         self._results = ResultPublisher(self, "orepass", kinds)

@@ -14,6 +14,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_core.cloud_fields import cloud_to_table
+from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.health import CounterDeltas, Health
 from mmw_radar_core.points import Scan
@@ -25,7 +26,7 @@ from mmw_radar_perception.sensors.identification import SensorIdentifier
 from mmw_radar_perception.sensors.mounts import (
     MAIN,
     Sensor,
-    lone_sensor,
+    list_sensors,
     second_sensor,
     unknown_mount,
 )
@@ -56,9 +57,9 @@ class PosedClouds:
         lead_s: How far past a cloud's end the poses must reach. The default is enough to find
             the velocity at its last point.
         keep_ghosts: Also deliver the points marked as ghosts, which the receiver can have made.
-        sensors: For a node that can use several, as `list_sensors` gives them. Their topics are
-            subscribed to, the trajectory is the cloud's own sensor's, and `deliver` gets that
-            `Sensor` as its last argument.
+        config: The machine's, for the main sensor's frame and what its pose source needs.
+        extra_sensors: Also take the config's further sensors, on their topics. The trajectory is
+            then the cloud's own sensor's, and `deliver` gets that `Sensor` as its last argument.
 
     Attributes:
         poses: The source of the radar's poses.
@@ -73,18 +74,22 @@ class PosedClouds:
         others: Sequence[PoseSource] = (),
         lead_s: float = VELOCITY_SPAN_S,
         keep_ghosts: bool = False,
-        sensors: Sequence[Sensor] = (),
+        config: Config | None = None,
+        extra_sensors: bool = False,
     ) -> None:
-        self.poses = radar_source(node, settings)
+        main, *listed = list_sensors(config or Config())
+        sensors = [replace(main, pose=settings), *(listed if extra_sensors else ())]
+        self.poses = radar_source(node, settings, config)
         self.count = 0
         self._sources = self.poses, *others
         self._deliver = deliver
         self._sensors = sensors
+        self._delivers_sensor = extra_sensors
         self._settings = settings
         self._identifier = SensorIdentifier(
-            sensors or [lone_sensor(settings)],
+            sensors,
             on_renamed=self._note_renaming,
-            refusal=unknown_mount if sensors else second_sensor,
+            refusal=unknown_mount if extra_sensors else second_sensor,
         )
         self._renaming = ""
         # The indices of the sensors that should be heard, and of those heard since the last check.
@@ -100,7 +105,7 @@ class PosedClouds:
         self._risen_counters = CounterDeltas()
         main_topic = node.resolve_topic_name("points")
         topics = {node.resolve_topic_name(sensor.topic): sensor.topic for sensor in sensors}
-        for full_name, topic in (topics | {main_topic: "points"}).items():
+        for full_name, topic in topics.items():
             on_cloud = partial(self._on_cloud, "" if full_name == main_topic else full_name)
             node.create_subscription(PointCloud2, topic, on_cloud, SUBSCRIBE)
         node.create_timer(_POLL_PERIOD_S, self._poll, clock=STEADY)
@@ -113,9 +118,9 @@ class PosedClouds:
                 `without_pose`, if it has one, counts points that could not be placed.
 
         Returns:
-            Those values, with `bad_points`, `bad_poses` and `refused_clouds`. An error if a cloud
-            was refused. A warning if none came, or none from a listed sensor; if points or poses
-            were dropped; or if points had no pose.
+            Those values, with `bad_points`, `bad_poses`, `pose_steps` and `refused_clouds`. An
+            error if a cloud was refused. A warning if none came, or none from a listed sensor; if
+            points or poses were dropped; if points had no pose; and any of the pose sources' own.
         """
         bad_poses = sum(source.rejected for source in self._sources)
         dropped = {"bad_points": self._bad_points, "bad_poses": bad_poses}
@@ -135,8 +140,10 @@ class PosedClouds:
             warning = f"poses that are invalid or jump are being dropped; check {sources}"
         elif "without_pose" in risen:
             warning = f"points have no pose at their time; check {sources}"
-        values = {**counts, **dropped, "refused_clouds": self._refused_clouds}
-        return Health(values, refusal, warning).with_warning(*self._sensor_warnings())
+        steps = sum(source.steps for source in self._sources)
+        values = {**counts, **dropped, "pose_steps": steps, "refused_clouds": self._refused_clouds}
+        of_poses = [source.warning() for source in self._sources]
+        return Health(values, refusal, warning).with_warning(*of_poses, *self._sensor_warnings())
 
     def release(self, wait: bool = True) -> None:
         """Deliver the queued clouds in order, up to the first that must still wait.
@@ -158,7 +165,7 @@ class PosedClouds:
                 return
             self._queue.popleft()
             poses, *others = [source.between(frame, start_s, end_s) for source in self._sources]
-            if not self._sensors:
+            if not self._delivers_sensor:
                 self._deliver(cloud.scan, poses, *others)
                 continue
             if poses is not None and sensor.index != MAIN:

@@ -65,7 +65,7 @@ class StopeNode(Node):
         super().__init__("stope", **NODE_OPTIONS)
         config = declare_settings(self, Stope, PoseSettings, FrontEnd, Scanner, Storage)
         self._monitor = StopeMonitor(config)
-        self._clouds = PosedClouds(self, config.get(PoseSettings), self._on_cloud)
+        self._clouds = PosedClouds(self, config.get(PoseSettings), self._on_cloud, config=config)
         others = {"wall_alarm": Bool, "status": String, "echoes": PointCloud2}
         self._results = ResultPublisher(self, "stope", dict.fromkeys(_FIGURES, Float64) | others)
         self._origin = CloudOrigin(self, "stope")

@@ -26,7 +26,7 @@ from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.ros.posed_clouds import PosedClouds
 from mmw_radar_perception.ros.result_publisher import run_trigger_action
 from mmw_radar_perception.ros.terrain_topics import TerrainTopics
-from mmw_radar_perception.sensors.mounts import Sensor, list_sensors
+from mmw_radar_perception.sensors.mounts import Sensor
 from mmw_radar_perception.sensors.settings import SensorSettings
 from mmw_radar_perception.terrain.settings import Terrain
 
@@ -49,7 +49,7 @@ class TerrainNode(Node):
         warm_up()  # before subscribing, so that no cloud waits for numba to compile
 
         self._clouds = PosedClouds(
-            self, config.get(PoseSettings), self._on_cloud, sensors=list_sensors(config)
+            self, config.get(PoseSettings), self._on_cloud, config=config, extra_sensors=True
         )
         self._topics = TerrainTopics(self, config.get(Machine))
         # The centre of the tile that was seen last, and the radar's position once it has a pose.

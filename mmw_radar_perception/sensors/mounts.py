@@ -103,11 +103,6 @@ def list_sensors(config: Config) -> list[Sensor]:
     return sensors
 
 
-def lone_sensor(pose: PoseSettings) -> Sensor:
-    """Describe the main sensor of a machine of which only the pose settings are known."""
-    return replace(list_sensors(Config())[MAIN], pose=pose)
-
-
 def find_sensor(config: Config, frame: str) -> Sensor:
     """Return the sensor whose clouds name this frame, with its `pose` and `range_offset_m`.
 

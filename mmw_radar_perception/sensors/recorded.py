@@ -1,12 +1,16 @@
 """Pairing each scan of a recording with its sensor, and with that sensor's poses on the site."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import InputError
+from mmw_radar_core.errors import InputError, reading
 from mmw_radar_core.points import Points, Scan
 from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_driver.recordings.bag import is_bag
+from mmw_radar_perception.formats.pose_bags import PoseBag
+from mmw_radar_perception.formats.pose_files import read_machine_poses
 from mmw_radar_perception.geometry.poses import (
     SitePoints,
     Trajectory,
@@ -16,8 +20,8 @@ from mmw_radar_perception.geometry.poses import (
 from mmw_radar_perception.sensors.identification import SensorIdentifier
 from mmw_radar_perception.sensors.mounts import Sensor, list_sensors
 
-# The machine's poses, or None if it stands still; or what looks up a frame's own poses on tf.
-ReportedPoses = Trajectory | None | Callable[[str], Trajectory]
+# The machine's poses; a TUM file or a bag that has them; or None if it stands still.
+ReportedPoses = Trajectory | Path | None
 
 
 @dataclass(frozen=True)
@@ -48,25 +52,62 @@ def pair_with_poses(
     """Yield each scan's points with the sensor that its frame names, and that sensor's poses.
 
     Raises:
-        InputError: A frame's mount is not known.
+        InputError: A frame's mount is not known, or the poses cannot be read.
     """
-    if config.get(PoseSettings).source == "tf" and not callable(reported):
-        config = config.updated({"pose.source": "pose"})  # these poses include no mount
-    identifier = SensorIdentifier(list_sensors(config))
-    poses_of_frame: dict[str, Trajectory] = {}
-
-    def poses_of(sensor: Sensor) -> Trajectory:
-        if sensor.frame not in poses_of_frame:
-            rows = reported(sensor.frame) if callable(reported) else reported
-            poses_of_frame[sensor.frame] = radar_trajectory(rows, sensor.pose)
-        return poses_of_frame[sensor.frame]
-
+    sensors = None
     for scan in scans:
-        sensor = identifier.identify(scan.frame, scan.start_s)
-        poses = poses_of(sensor)
+        if sensors is None:  # the first frame tells whether a bag's transforms are of use
+            sensors = _PosedSensors(reported, _with_usable_source(config, reported, scan.frame))
+        yield sensors.pair(scan)
+
+
+class _PosedSensors:
+    """Identifies the sensors of a recording, and works out the poses of each once."""
+
+    def __init__(self, reported: ReportedPoses, config: Config) -> None:
+        self._reported = reported
+        self._config = config
+        self._identifier = SensorIdentifier(list_sensors(config))
+        self._poses_of_frame: dict[str, Trajectory] = {}
+
+    def pair(self, scan: Scan) -> PosedCloud:
+        sensor = self._identifier.identify(scan.frame, scan.start_s)
+        poses = self._poses(sensor)
         if sensor.in_main is None:
-            sensor = sensor.located(poses, poses_of(identifier.main), scan.start_s)
-        yield PosedCloud(scan.points, poses, sensor)
+            sensor = sensor.located(poses, self._poses(self._identifier.main), scan.start_s)
+        return PosedCloud(scan.points, poses, sensor)
+
+    def _poses(self, sensor: Sensor) -> Trajectory:
+        if sensor.frame not in self._poses_of_frame:
+            self._poses_of_frame[sensor.frame] = self._read_poses(sensor)
+        return self._poses_of_frame[sensor.frame]
+
+    def _read_poses(self, sensor: Sensor) -> Trajectory:
+        if not isinstance(self._reported, Path):
+            return radar_trajectory(self._reported, sensor.pose)
+        main = self._identifier.main
+        if sensor.in_main is not None:
+            machine = read_machine_poses(self._reported, self._config, main.frame)
+            return radar_trajectory(machine, sensor.pose)
+        # The transforms hold its mount. They are read so that `pose.mount_*` leads to the sensor.
+        with reading(self._reported, "poses"):
+            on_tf = PoseBag(self._reported).tf_poses(self._config, sensor.frame)
+        return radar_trajectory(on_tf, replace(main.pose, delay_s=sensor.pose.delay_s))
+
+
+def _with_usable_source(config: Config, reported: ReportedPoses, frame: str) -> Config:
+    """Make `pose.source` "tf" just if transforms are to give the further sensors' mounts.
+
+    Other poses hold no mounts. And the config's mounts are preferred, unless it asks for tf.
+    """
+    on_tf = False
+    if isinstance(reported, Path) and is_bag(reported):
+        with reading(reported, "poses"):
+            on_tf = PoseBag(reported).uses_tf(config, frame)
+    if config.get(PoseSettings).source == "tf":
+        return config if on_tf else config.updated({"pose.source": "pose"})
+    lists_sensors = len(list_sensors(config)) > 1
+    return config.updated({"pose.source": "tf"}) if on_tf and not lists_sensors else config
 
 
 def place_clouds(clouds: Iterable[PosedCloud]) -> Iterator[SitePoints]:

@@ -19,10 +19,10 @@ from mmw_radar_driver.recordings.bag import is_bag
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block
 from mmw_radar_perception.formats.clouds import is_named_cloud
-from mmw_radar_perception.formats.pose_files import read_poses
+from mmw_radar_perception.formats.pose_files import read_machine_poses
 from mmw_radar_perception.formats.scan_files import ScanReader
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
-from mmw_radar_perception.sensors.recorded import ReportedPoses, of_one_sensor
+from mmw_radar_perception.sensors.recorded import of_one_sensor
 from mmw_radar_tools.progress import with_progress
 
 
@@ -79,19 +79,14 @@ def refuse_cloud_file(path: Path, variable: str | None) -> None:
         raise InputError(f"{path}: a cloud file does not say where scans begin; give a recording")
 
 
-def read_reported_poses(path: Path | None, config: Config) -> ReportedPoses:
-    """Read the machine's poses, for `sensors.recorded.pair_with_poses`. None gives None."""
-    return read_poses(path, config.get(PoseSettings).topic) if path else None
-
-
 def read_radar_poses(path: Path | None, config: Config) -> Trajectory:
     """Read the machine's poses, and turn them into the radar's own in the site's fixed frame.
 
     That removes the delay of their stamps, and adds the mount: the radar's pose on the machine.
     With no file, the machine stands at the origin.
     """
-    settings = config.get(PoseSettings)
-    return radar_trajectory(read_poses(path, settings.topic) if path else None, settings)
+    reported = read_machine_poses(path, config) if path else None
+    return radar_trajectory(reported, config.get(PoseSettings))
 
 
 def find_pose_file(recording: Path, config: Config) -> Path | None:

@@ -27,7 +27,7 @@ from mmw_radar_perception.sensors.mounts import list_sensors
 from mmw_radar_perception.sensors.recorded import of_one_sensor, pair_with_poses, place_clouds
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_tools.commands import options
-from mmw_radar_tools.commands.inputs import open_recording, read_blocks, read_reported_poses
+from mmw_radar_tools.commands.inputs import open_recording, read_blocks
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
@@ -96,8 +96,7 @@ def write_points(
     in_site_frame = pose_file is not None
     clouds: Iterable[Points]
     if in_site_frame:
-        reported_poses = read_reported_poses(pose_file, config)
-        clouds = place_clouds(pair_with_poses(scans, reported_poses, config))
+        clouds = place_clouds(pair_with_poses(scans, pose_file, config))
     else:
         clouds = (scan.points for scan in of_one_sensor(scans))
 

@@ -32,7 +32,7 @@ from mmw_radar_perception.terrain import store, surface_files
 from mmw_radar_perception.terrain.saved_map import SavedMap
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_tools.commands import options
-from mmw_radar_tools.commands.inputs import find_pose_file, read_reported_poses, read_sensor_scans
+from mmw_radar_tools.commands.inputs import find_pose_file, read_sensor_scans
 from mmw_radar_tools.pictures.terrain import draw_map
 from mmw_radar_tools.progress import Progress
 from mmw_radar_tools.sections import choose_config
@@ -110,15 +110,15 @@ def _survey_cloud_file(file: Path, pose_file: Path | None, config: Config) -> Su
     """Map a cloud file. With poses it is in the radar's frame, and any CRS in it is ignored."""
     columns = read_cloud_file(file)
     crs = read_cloud_crs(file) if pose_file is None else ""
-    return survey_cloud_file(columns, crs, read_reported_poses(pose_file, config), config)
+    return survey_cloud_file(columns, crs, pose_file, config)
 
 
 def _survey_recording(
     file: Path, variable: str | None, pose_file: Path | None, config: Config
 ) -> Survey:
     """Map a recording's sensors, with the poses that are given or else those stored with it."""
-    reported = read_reported_poses(pose_file or find_pose_file(file, config), config)
-    return survey_scans(read_sensor_scans(file, variable, config), reported, config)
+    pose_file = pose_file or find_pose_file(file, config)
+    return survey_scans(read_sensor_scans(file, variable, config), pose_file, config)
 
 
 def _summarise(surface: Surface, counts: PointCounts, outputs: list[Path]) -> MapSummary:

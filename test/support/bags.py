@@ -18,10 +18,17 @@ def write_bag(path, blocks, storage="MCAP"):
     write_clouds(path, clouds, storage)
 
 
-def write_clouds(path, clouds, storage="MCAP"):
-    """Write a PointCloud2 for each (topic, frame, stamp in seconds, structured array)."""
+def write_clouds(path, clouds, storage="MCAP", others=()):
+    """Write a PointCloud2 for each (topic, frame, stamp in seconds, structured array).
+
+    `others` are further `Message`s, each of which is written before the clouds.
+    """
     make, connections = TYPES.types, {}
     with Writer(path, version=9, storage_plugin=StoragePlugin[storage]) as bag:
+        for topic, kind, time_ns, data in others:
+            if topic not in connections:
+                connections[topic] = bag.add_connection(topic, kind, typestore=TYPES)
+            bag.write(connections[topic], time_ns, data)
         for topic, frame, stamp_s, table in clouds:
             if topic not in connections:
                 connections[topic] = bag.add_connection(topic, CLOUD, typestore=TYPES)

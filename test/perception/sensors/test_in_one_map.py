@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from mmw_radar_core.arrays import concatenate
 from mmw_radar_core.points import beam_directions, from_table
 from mmw_radar_driver import Config, sweep_table
+from mmw_radar_driver.recordings.bag import Message
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception import read_surface
 from mmw_radar_perception.dragline.survey import Survey
@@ -22,7 +23,7 @@ from mmw_radar_perception.terrain.classification.strays import confirm_by_neighb
 from mmw_radar_perception.terrain.height_map import HeightMap
 from mmw_radar_sim.scoring import score_map
 from support import ROOT, survey, two_sensors
-from support.bags import write_clouds
+from support.bags import TYPES, write_clouds
 from support.site_clouds import cloud_of, downward_scan
 
 CONFIG = Config(values=two_sensors.SETTINGS)
@@ -113,8 +114,8 @@ def test_a_sensor_that_faces_another_way_does_not_turn_the_bucket():
         assert sighting.heading_rad == 0 and sighting.position_m == pytest.approx(centre_m, abs=0.5)
 
 
-def write_inputs(messages, values):
-    write_clouds("bag", messages)
+def write_inputs(messages, values, others=()):
+    write_clouds("bag", messages, others=others)
     np.savetxt("a.tum", survey.pose_rows())
     Path("a.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
     return "bag", "--poses", "a.tum", "--config", "a.yaml"
@@ -143,6 +144,38 @@ def test_a_second_frame_with_no_mount_is_refused(cli, source):
     )
     message = cli.refuses("terrain", *inputs, "-o", "a.tif")
     assert "'lidar'" in message and "extra_sensors.NAME.mount_xyz_m" in message
+
+
+def transform(topic, parent, child, row):
+    make, kind = TYPES.types, "tf2_msgs/msg/TFMessage"
+    stamp = make["builtin_interfaces/msg/Time"](int(row[0]), int(row[0] % 1 * 1e9))
+    shift, turn = make["geometry_msgs/msg/Vector3"], make["geometry_msgs/msg/Quaternion"]
+    pose = make["geometry_msgs/msg/Transform"](shift(*row[1:4]), turn(*row[4:]))
+    header = make["std_msgs/msg/Header"](stamp, parent)
+    message = make[kind]([make["geometry_msgs/msg/TransformStamped"](header, child, pose)])
+    return Message(topic, kind, 0, bytes(TYPES.serialize_cdr(message, kind)))
+
+
+TF_SETTINGS = {key: value for key, value in two_sensors.SETTINGS.items() if "mount" not in key}
+
+
+@pytest.mark.parametrize(
+    ("values", "limit_m"),
+    [
+        (TF_SETTINGS | {"pose.source": "tf", "pose.mount_xyz_m": [5, 0, 0]}, 0.05),
+        (two_sensors.SETTINGS, 0.05),
+        ({"version": 1}, 0.3),  # the lidar's range offset and delay are then unknown
+    ],
+)
+def test_a_bags_transforms_give_the_poses_of_both(cli, values, limit_m):
+    turn = Rotation.from_euler("xyz", two_sensors.MOUNT_DEG, degrees=True).as_quat()
+    transforms = [transform("/tf", "map", "radar", row) for row in survey.pose_rows()]
+    transforms += [transform("/tf_static", "radar", "lidar", [0, *two_sensors.MOUNT_M, *turn])]
+    messages = two_sensors.messages(lidar_topic="/radar/points")
+    write_inputs(messages, values, transforms)
+    found = cli.json("terrain", "bag", "--config", "a.yaml", "-o", "a.tif")
+    assert found["points"]["ground"] > 0.9 * sum(len(each[3]) for each in messages)
+    assert error_m("a.tif") < limit_m
 
 
 def test_a_topic_with_no_mount_is_left_out_unless_it_is_named(cli, messages):
