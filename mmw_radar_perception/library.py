@@ -22,17 +22,18 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import Points, Scan
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_perception.dragline.survey import fit_heights, survey_cloud_file, survey_clouds
+from mmw_radar_perception.dragline.survey import fit_heights, survey_cloud_file, survey_scans
 from mmw_radar_perception.formats import clouds, point_fields, pose_files
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.formats.outlines import read_outline
+from mmw_radar_perception.formats.scan_files import ScanReader
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.orepass import gauge
 from mmw_radar_perception.orepass.report import LevelReading
+from mmw_radar_perception.sensors.recorded import of_one_sensor
 from mmw_radar_perception.shovel import offline as shovel
 from mmw_radar_perception.shovel.report import LoadSummary
 from mmw_radar_perception.stope import survey as stope
@@ -49,7 +50,7 @@ class Cloud:
     """The points of a recording or of a cloud file, in order of time, as `read_cloud` gives them.
 
     Attributes:
-        xyz_m: [n, 3] positions: in the radar's frame for a recording, and as stored for a file.
+        xyz_m: [n, 3] positions: in each sensor's frame for a recording, and as stored for a file.
         time_s: [n] times. Zero where a file has none.
         power_db: [n] echo powers over one ADC count. Zero for a cloud that is not the radar's.
     """
@@ -69,7 +70,7 @@ class _RecordedScans:
     """What the signal chain made of a recording, with empty scans and marked ghosts."""
 
     scans: list[Scan]
-    profile: str
+    profile: str | None  # that the sweeps were processed with; None for a bag of clouds
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ def read_cloud(path: FilePath, config: Config | None = None) -> Cloud:
     """Read a cloud file, or run the signal chain on a recording of sweeps.
 
     Args:
-        path: A .ply, .pcd, .las, .laz, .csv or N × 3 .npy cloud; or an .npz or rosbag2 of sweeps.
+        path: A .ply, .pcd, .las, .laz, .csv or N × 3 .npy cloud; an .npz of sweeps; or a rosbag2
+            of one or more sensors' sweeps or clouds.
         config: The machine's settings, which the cloud keeps for the functions that take it.
             Without them, sweeps are processed as a dragline's.
     """
@@ -97,6 +99,7 @@ def read_cloud(path: FilePath, config: Config | None = None) -> Cloud:
     else:
         source = _process_recording(path, config or Config())
         points = concatenate([scan.points for scan in source.scans]).without_ghosts()
+        points = points[np.argsort(points.time_s, kind="stable")]  # sensors' scans overlap
     return Cloud(points.xyz_m, points.time_s, points.power_db, source, config)
 
 
@@ -149,8 +152,7 @@ def build_height_map(
     if isinstance(source, _CloudFile):
         survey = survey_cloud_file(source.columns, source.crs, poses, config)
     else:
-        radar = radar_trajectory(poses, config.get(PoseSettings))
-        survey = survey_clouds((scan.points for scan in source.scans), radar, config)
+        survey = survey_scans(source.scans, poses, config)
     return fit_heights(survey, "the cloud", config)
 
 
@@ -226,12 +228,11 @@ def survey_stope(
 
 def _process_recording(path: Path, config: Config) -> _RecordedScans:
     """Run the signal chain on a whole recording. The config's chirp fills in what it lacks."""
-    pipeline = ScanPipeline(config)
-    scans = list(pipeline.run(Recording(path, config.get(Chirp)).blocks()))
+    reader = ScanReader(Recording(path, config.get(Chirp)), config)
+    scans = list(reader)
     if not scans:
         raise InputError(f"{path}: it holds no sweeps; check that this is the right file")
-    pipeline.warn_of_faults(path)
-    return _RecordedScans(scans, config.profile)
+    return _RecordedScans(scans, config.profile if reader.pipelines else None)
 
 
 def _choose_config(cloud: Cloud, given: Config | None, default_profile: str) -> Config:
@@ -242,7 +243,7 @@ def _choose_config(cloud: Cloud, given: Config | None, default_profile: str) -> 
     """
     config = given or cloud._config or Config(default_profile)
     source = cloud._source
-    if isinstance(source, _RecordedScans) and source.profile != config.profile:
+    if isinstance(source, _RecordedScans) and source.profile not in (None, config.profile):
         raise InputError(
             f"the sweeps were processed with the {source.profile} profile; "
             f'read them with read_cloud(path, Config("{config.profile}"))'
@@ -251,10 +252,10 @@ def _choose_config(cloud: Cloud, given: Config | None, default_profile: str) -> 
 
 
 def _recorded_scans(cloud: Cloud) -> list[Scan]:
-    """Return a recording's scans, or refuse a cloud file."""
+    """Return a recording's scans, or refuse a cloud file or a second sensor."""
     if isinstance(cloud._source, _CloudFile):
         raise InputError(
             "a cloud file does not say where each scan began, or where the radar saw nothing; "
             "read the recording of sweeps instead"
         )
-    return cloud._source.scans
+    return list(of_one_sensor(cloud._source.scans))
