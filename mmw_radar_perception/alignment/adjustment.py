@@ -150,6 +150,10 @@ class Linearisation:
         blocks = covariance[columns[:, :, None], columns[:, None, :]]
         return np.einsum("ni,nij,nj->n", rows, blocks, rows)
 
+    def patch_variance_m2(self, covariance: Array) -> Array:
+        """Propagate the unknowns' covariance to the mean height of each patch."""
+        return np.einsum("pi,pi->p", self._mean_rows @ covariance, self._mean_rows)
+
     def patch_mean_m(self, height_m: Array) -> Array:
         """Return the weighted mean [patches] of heights [passes]."""
         return np.bincount(self.patch_of_pass, self.weight * height_m) * self.centre_variance_m2
@@ -160,7 +164,11 @@ class Linearisation:
 
 
 def solve(
-    equations: Equations, estimate: Estimate, prior_mean: Array, prior_sigma: Array
+    equations: Equations,
+    estimate: Estimate,
+    prior_mean: Array,
+    prior_sigma: Array,
+    learn: bool = True,
 ) -> tuple[Estimate, Array]:
     """Take one Gauss-Newton step to the most probable unknowns, and learn the sway's amplitude.
 
@@ -168,6 +176,7 @@ def solve(
         equations: Linearised at `estimate`.
         prior_mean: [constants] What is expected of each before the data.
         prior_sigma: [constants] The standard deviation of that.
+        learn: If false, the amplitude is left as it is.
 
     Returns:
         The new estimate, and its covariance.
@@ -176,7 +185,7 @@ def solve(
     right_side = equations.right_side + equations.matrix @ estimate.vector
     right_side[:count] += prior_mean / prior_sigma**2
     sway = estimate.sway
-    for _ in range(_AMPLITUDE_ROUNDS):
+    for _ in range(_AMPLITUDE_ROUNDS if learn else 1):
         prior = SwayPrior(sway)
         information = equations.matrix.copy()
         information[:count, :count] += np.diag(prior_sigma**-2.0)
@@ -184,7 +193,9 @@ def solve(
         covariance = linalg.inv(information)
         vector = covariance @ right_side
         sway = prior.posterior(vector[count:], covariance[count:, count:])
-    return replace(estimate, constants=vector[:count], sway=sway), covariance
+    if not learn:
+        sway = replace(sway, amplitude_m=estimate.sway.amplitude_m)
+    return Estimate(vector[:count], sway), covariance
 
 
 def _robust_weights(

@@ -20,6 +20,10 @@ from mmw_radar_perception.terrain.tiles import TILE_WIDTH, Tiles
 _ANCHOR_SIGMA_M = 0.04  # of its height in one patch of smooth ground, as a drone survey has
 _ROUGHNESS_SHARE = 0.1  # of a patch's roughness, that the two surfaces do not have in common
 _MIN_PATCHES = 25  # fewer might all lie on one heap
+_MIN_UNCHANGED_SHARE = 0.1
+MAX_OFFSET_M = 1.5  # poses are not taken to be too high or too low by more
+_MEAN_SHIFTS = 5
+_PATCHES_ROUND = 9
 _MAP_DATUM_SIGMA_M = 0.03  # the error that all of the map's cells in view may share
 
 # Averaging a survey at these offsets blurs it as much as a beam and a patch's mean blur the ground.
@@ -34,18 +38,63 @@ class Ties:
         residual_m: [patches] Their height over it. Zero where it has none.
         weight: [patches] The inverse variance of that. Zero too where the ground has changed.
         scale: The scatter of unchanged ground, as a multiple of what noise should give.
+        unchanged_share: The share of the patches that the anchor covers that agree with it.
     """
 
     residual_m: Array
     weight: Array
     scale: float
+    unchanged_share: float
+
+    @property
+    def matches(self) -> bool:
+        """Whether more of the ground agrees than would by chance."""
+        return self.unchanged_share >= _MIN_UNCHANGED_SHARE
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """A validation gate: where other evidence puts the patches, and how sure that is.
+
+    Attributes:
+        rise_m: [patches] How much higher it puts them.
+        variance_m2: [patches] The variance of that.
+        any_height: Whether all may be too high or too low by the same amount, up to a limit.
+    """
+
+    rise_m: Array
+    variance_m2: Array
+    any_height: bool = False
+
+    def weight(self, patches: Patches, residual_m: Array, noise_m2: Array) -> Array:
+        """Return how well each patch's residual, with those round it, passes for unchanged ground.
+
+        That is ground at the offset that is common nearby zero, which mean shift finds.
+        """
+        smooth_m = patches.mean_round(residual_m + self.rise_m)
+        sigma_m = np.sqrt(self.variance_m2 + _ANCHOR_SIGMA_M**2 + noise_m2 / _PATCHES_ROUND)
+        is_covered = np.isfinite(residual_m)
+        offset_m = 0.0
+        if self.any_height:
+            offset_m = np.clip(np.median(smooth_m[is_covered]), -MAX_OFFSET_M, MAX_OFFSET_M)
+        for _ in range(_MEAN_SHIFTS):
+            weight = tukey_weight((smooth_m - offset_m) / sigma_m) * is_covered
+            if weight.sum() < _MIN_UNCHANGED_SHARE * is_covered.sum():
+                break
+            offset_m = np.average(smooth_m, weights=weight / sigma_m**2)
+        return weight
 
 
 class Anchor(ABC):
     """A surface that was measured earlier."""
 
     def tie(
-        self, patches: Patches, centres_m: Array, variance_m2: Array, max_scale: float
+        self,
+        patches: Patches,
+        centres_m: Array,
+        variance_m2: Array,
+        max_scale: float,
+        gate: Gate | None = None,
     ) -> Ties | None:
         """Compare the patches with it, or return None if it covers too few of them.
 
@@ -53,6 +102,7 @@ class Anchor(ABC):
             centres_m: [patches, 3] The mean of each patch's samples.
             variance_m2: [patches] The variance of its height.
             max_scale: The greatest `Ties.scale` that is believed.
+            gate: If given, only the patches that it lets through can be unchanged.
         """
         residual_m = self._height_over(centres_m, patches.normal)
         is_covered = np.isfinite(residual_m)
@@ -60,13 +110,15 @@ class Anchor(ABC):
             return None
         variance_m2 = variance_m2 + _ANCHOR_SIGMA_M**2 + _ROUGHNESS_SHARE * patches.roughness_m2
         normalised = residual_m / np.sqrt(variance_m2)
-        scale = float(np.clip(scale_of_nearest_mode(normalised[is_covered]), 1, max_scale))
+        admitted = is_covered if gate is None else gate.weight(patches, residual_m, variance_m2)
+        scale = float(np.clip(scale_of_nearest_mode(normalised[admitted > 0]), 1, max_scale))
 
-        agreement = tukey_weight(normalised / scale)
+        agreement = admitted * tukey_weight(normalised / scale)
         # Change fades out at its edge, where it would pass for noise, but all of one sign.
         agreement *= tukey_weight(patches.mean_round(normalised) / scale)
         weight = np.nan_to_num(agreement / (scale**2 * variance_m2))
-        return Ties(np.nan_to_num(residual_m), self._limit_weight(weight), scale)
+        share = float(agreement[is_covered].mean())
+        return Ties(np.nan_to_num(residual_m), self._limit_weight(weight), scale, share)
 
     @abstractmethod
     def _height_over(self, xyz_m: Array, normal: Array) -> Array:

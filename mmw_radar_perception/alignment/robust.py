@@ -27,6 +27,8 @@ def scale_of_nearest_mode(residuals: Array) -> float:
 
     It starts from the quarter that are smallest, and is refined by sigma clipping.
     """
+    if len(residuals) == 0:
+        return 0.0
     sizes = np.sort(np.abs(residuals))
     scale = sizes[len(sizes) // 4] / _QUARTILE_DEVIATION
     for _ in range(_CLIP_ROUNDS):

@@ -17,9 +17,11 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import InputError
+from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.points import Points, Scan, from_table
 from mmw_radar_core.records import reported
+from mmw_radar_perception.alignment.correction import make_corrector
+from mmw_radar_perception.alignment.status import PoseStatus
 from mmw_radar_perception.dragline.bucket_tracker import BucketTracker
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.formats import point_fields
@@ -59,8 +61,10 @@ class Survey:
         self._main_sensor = list_sensors(config)[MAIN]
         self.map = HeightMap(config)
         self.bucket = BucketTracker(self._machine)
+        self._corrector = make_corrector(config, self.map)
         # It adds each batch to the map, and then calls back with the points as classified.
-        self._batcher = Batcher(self.map, self._track_bucket if track_bucket else None)
+        on_classified = self._track_bucket if track_bucket else None
+        self._batcher = Batcher(self.map, on_classified, self._corrector)
         self._received = 0
         self._masked = 0
         self._without_pose = 0
@@ -78,6 +82,11 @@ class Survey:
             not_ground=classified["not_ground"],
             stray=classified["stray"],
         )
+
+    @property
+    def pose_status(self) -> PoseStatus:
+        """What the ground has shown of the poses."""
+        return self._corrector.status if self._corrector else PoseStatus.unknown()
 
     @property
     def tiles_refused(self) -> int:
@@ -133,15 +142,19 @@ class Survey:
         self.map.reset()
         self.bucket.reset()
         self._batcher.clear()
+        if self._corrector:
+            self._corrector.reset()
 
     def finish(self) -> None:
-        """Flush at the end of a file, and warn of its invalid points.
+        """Flush at the end of a file, and warn of its invalid points and its poses.
 
         Raises:
             InputError: The map needed more than `terrain.max_memory_mb`.
         """
         self.flush()
         self._batcher.warn_of_invalid()
+        if warning := self.pose_status.warning:
+            warn(warning)
         if self.tiles_refused:
             raise InputError(
                 "the map needs more than terrain.max_memory_mb; raise it, or use --cell"
@@ -212,6 +225,8 @@ def survey_site_cloud(points: SitePoints, config: Config) -> Survey:
     Raises:
         InputError: The map needs more than `terrain.max_memory_mb`.
     """
+    if config.get(Terrain).reference_survey and not points.range_m.any():
+        warn("the cloud does not say where it was measured from, so the reference corrects nothing")
     survey = Survey(config, track_bucket=False)
     survey.add_site_points(points)
     survey.finish()

@@ -8,6 +8,7 @@ the planned surface. A *sighting* is the bucket's pose at one crossing of the be
 """
 
 import time
+from dataclasses import replace
 
 from rclpy.node import Node
 
@@ -137,6 +138,9 @@ class TerrainNode(Node):
             health = health.or_else(error=advice)
         if counts["outlying_cells"]:
             health = health.with_warning(_OUTLYING_WARNING)
+        poses = survey.pose_status
+        health = replace(health, values={**health.values, **to_plain(poses)})
+        health = health.with_warning(poses.warning)
         if saver is None:
             return health
         return health.with_warning(saver.damage).or_else(error=saver.error)

@@ -12,6 +12,7 @@ slow scan shows while it is under way. That is rolled back before the batch is m
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain, pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -32,6 +33,16 @@ _MAX_PAUSE_S = 30.0
 _TIME_ROUNDING_S = 3e-5
 
 
+class Corrector(Protocol):
+    """Something that moves batches to where they belong, and learns from them."""
+
+    def correct(self, batch: SitePoints) -> SitePoints:
+        """Return the same points, moved. The batch replaces any other since the last `commit`."""
+
+    def commit(self) -> None:
+        """Make the last batch final."""
+
+
 class Batcher:
     """Collects points in the ground-fixed site frame, and adds them to a height map in batches.
 
@@ -43,7 +54,7 @@ class Batcher:
         self,
         height_map: HeightMap,
         on_classified: Callable[[SitePoints, Array], None] | None = None,
-        correct: Callable[[SitePoints, bool], SitePoints] | None = None,
+        corrector: Corrector | None = None,
     ) -> None:
         """Start with an empty batch.
 
@@ -51,13 +62,12 @@ class Batcher:
             height_map: The map that receives the batches.
             on_classified: Called with the points that have reached the map for the first time,
                 and a mask [points] of those that are real echoes but not ground.
-            correct: Called with each batch, and whether it is provisional, before it is mapped.
-                It returns the same points, moved to where they belong.
+            corrector: It is given each batch before the map is.
         """
         self.invalid = 0
         self._map = height_map
         self._on_classified = on_classified
-        self._correct = correct
+        self._corrector = corrector
         self._merger = Merger()
         self._typical_power_db = 0.0  # of a radar's echoes, in the latest batch that had any
         self._parts: list[SitePoints] = []  # of the open batch; each lies within one period
@@ -126,6 +136,8 @@ class Batcher:
             self._map_batch(provisional=False)
         finally:  # so that a batch that raises is not tried again with every cloud
             self._map.commit()  # in case all of it had already been mapped provisionally
+            if self._corrector:
+                self._corrector.commit()
             self._start_batch()
 
     def _start_batch(self) -> None:
@@ -144,8 +156,8 @@ class Batcher:
             by_time = np.argsort(points.time_s, kind="stable")
             points, is_new = points[by_time], is_new[by_time]
         self._map.roll_back()
-        if self._correct is not None:
-            points = self._correct(points, provisional)
+        if self._corrector:
+            points = self._corrector.correct(points)
         not_ground = self._map.add(points, provisional).not_ground
         if self._on_classified is not None:
             self._on_classified(points[is_new], not_ground[is_new])

@@ -50,6 +50,13 @@ class Terrain(Settings):
     range_offset_m: float = setting(
         0.0, "Added to each range before it is mapped; `align` measures it", "m", low=-10, high=10
     )
+    correct_poses: bool = setting(
+        True,
+        "Whether the poses' height and tilt are corrected, and their error measured, as it maps",
+    )
+    reference_survey: str = setting(
+        "", "A file with an earlier survey, against whose unchanged ground the poses are corrected"
+    )
     design: str = setting("", "A file with the design surface, which then colours the mesh")
     outline: str = setting("", "A file with the outline within which volumes count")
 

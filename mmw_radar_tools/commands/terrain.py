@@ -15,9 +15,10 @@ import numpy as np
 from typer import Argument, Option
 
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import warn
+from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.records import reported
 from mmw_radar_core.safe_files import check_output
+from mmw_radar_perception.alignment.status import PoseStatus
 from mmw_radar_perception.dragline.survey import (
     PointCounts,
     Survey,
@@ -42,6 +43,7 @@ _SAVED_MAP_SUFFIX = ".npz"
 _OUTPUT_HELP = (
     ".tif, .las, .laz, .pcd, .csv, a .ply, .obj or .dxf mesh, or an .npz map. May be repeated."
 )
+_REFERENCE_HELP = "An earlier survey, against whose unchanged ground the poses are corrected."
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class MapSummary:
     highest_m: float = reported("The greatest height")
     median_sigma_m: float = reported("Median standard deviation of the heights", low=0)
     points: PointCounts = reported("What became of the points; all zero for a saved map")
+    poses: PoseStatus = reported("What the ground showed of the poses, at the recording's end")
 
 
 def terrain(
@@ -64,6 +67,7 @@ def terrain(
     cell: Annotated[
         float | None, Option(help="Width of a cell; 1 m by default.", metavar="M")
     ] = None,
+    reference: Annotated[Path | None, Option(help=_REFERENCE_HELP, metavar="SURFACE")] = None,
     crs: options.Crs = None,
     variable: options.Variable = None,
     plot: options.Plot = None,
@@ -72,13 +76,17 @@ def terrain(
     as_json: options.Json = False,
 ) -> None:
     """Map the file, write each output and the picture, and print the map's summary."""
-    config = choose_config(profile, config_file, {"terrain.cell_m": cell, "terrain.crs": crs})
+    survey_file = None if reference is None else str(reference)
+    given = {"terrain.cell_m": cell, "terrain.crs": crs, "terrain.reference_survey": survey_file}
+    config = choose_config(profile, config_file, given)
     for output in outputs:
-        check_output(output, (*surface_files.WRITABLE, _SAVED_MAP_SUFFIX), file, poses)
+        check_output(output, (*surface_files.WRITABLE, _SAVED_MAP_SUFFIX), file, poses, reference)
     check_output(plot, [".png"], file)
     check_crs(config.get(Terrain).crs)
 
     if store.is_map(file):
+        if reference:
+            raise InputError(f"{file}: a saved map has no poses to correct; leave out --reference")
         survey = _restore_saved_map(file, config)
     elif is_cloud(file):
         survey = _survey_cloud_file(file, poses, config)
@@ -94,7 +102,7 @@ def terrain(
             surface_files.write_surface(output, surface)
     if plot:
         draw_map(plot, surface)
-    show(_summarise(surface, survey.counts, outputs), as_json)
+    show(_summarise(surface, survey, outputs), as_json)
 
 
 def _restore_saved_map(file: Path, config: Config) -> Survey:
@@ -121,7 +129,7 @@ def _survey_recording(
     return survey_scans(read_sensor_scans(file, variable, config), pose_file, config)
 
 
-def _summarise(surface: Surface, counts: PointCounts, outputs: list[Path]) -> MapSummary:
+def _summarise(surface: Surface, survey: Survey, outputs: list[Path]) -> MapSummary:
     return MapSummary(
         outputs=[str(output) for output in outputs],
         cell_m=surface.cell_m,
@@ -129,5 +137,6 @@ def _summarise(surface: Surface, counts: PointCounts, outputs: list[Path]) -> Ma
         lowest_m=float(np.nanmin(surface.height_m)),
         highest_m=float(np.nanmax(surface.height_m)),
         median_sigma_m=float(np.nanmedian(surface.layers["sigma_m"])),
-        points=counts,
+        points=survey.counts,
+        poses=survey.pose_status,
     )
