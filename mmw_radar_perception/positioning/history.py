@@ -84,7 +84,8 @@ class PoseHistory:
         if not (is_valid_pose(row) and self._gate.accepts(row)):
             self.rejected += 1
             return False
-        last = (self._held or self._recent or [None])[-1]
+        latest = self._held or self._recent
+        last = latest[-1] if latest else None
         interval_s = row[0] - last.time_s if last else math.inf
         if interval_s < -self._settings.max_gap_s:
             self._start_run(row)
@@ -170,25 +171,31 @@ class PoseHistory:
         suspect = len(self._recent)
         window = self._recent + self._held
         step = fit_step(*_columns(window), suspect, self._noise, self._least)
+        is_certain = step.is_certain(self._least)
+        is_ahead = step.first > suspect  # its turn will come, with more poses beyond it
+        was_tested = step.settled < suspect and not is_certain
+        may_be_noise = step.settled > step.first and self._noise_age_s < _WARM_UP_S
         if not step.is_likely(self._least):
             self._smooth_until_s = self._held[0].time_s + SIDE_S / 2
-        elif step.first > suspect:
-            return  # its turn will come, with more poses beyond it
-        elif step.returns and step.is_certain(self._least):
-            self.rejected += step.settled - step.first
+        elif step.returns and is_certain:
+            self._drop_excursion(step, window)
+        elif not (step.returns or is_ahead or was_tested or may_be_noise):
+            self._follow_step(step, window)
+
+    def _drop_excursion(self, step: Step, window: list[_Pose]) -> None:
+        self.rejected += step.settled - step.first
+        self._cut_out(step, window)
+        for last, pose in pairwise([self._recent[-1], *self._held]):
+            pose.state = _next_state(last, pose.row)
+
+    def _follow_step(self, step: Step, window: list[_Pose]) -> None:
+        found = self._levels.follow(step)
+        if found:
+            self.steps += found
+            self.last_step = f"{_describe(step)} at {window[step.first].time_s:.3f} s"
             self._cut_out(step, window)
-            for last, pose in pairwise([self._recent[-1], *self._held]):
-                pose.state = _next_state(last, pose.row)
-        elif step.settled > step.first and self._noise_age_s < _WARM_UP_S:
-            return
-        elif not step.returns and (step.settled >= suspect or step.is_certain(self._least)):
-            found = self._levels.follow(step)
-            if found:
-                self.steps += found
-                self.last_step = f"{_describe(step)} at {window[step.first].time_s:.3f} s"
-                self._cut_out(step, window)
-                for pose in self._recent:  # so that the states go on smoothly into the new level
-                    pose.state = pose.state + step.size
+            for pose in self._recent:  # so that the states go on smoothly into the new level
+                pose.state = pose.state + step.size
 
     def _cut_out(self, step: Step, window: list[_Pose]) -> None:
         """Drop the poses of the window that are on neither side of a step."""

@@ -1,7 +1,6 @@
 """Poses from tf2's messages, without tf2: for reading a bag."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,7 @@ class TransformTree:
 
     def __init__(self) -> None:
         self._parent: dict[str, str] = {}
-        self._links: dict[tuple[str, str], dict[float, Sequence[float]]] = defaultdict(dict)
+        self._links: dict[tuple[str, str], dict[float, tuple[float, ...]]] = defaultdict(dict)
 
     @property
     def frames(self) -> set[str]:
