@@ -4,7 +4,7 @@ Each batch of points joins the window, which is adjusted again. The batch is the
 estimate, and given the sigma that is left. Earlier batches stay in the map as they were.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +41,7 @@ class _State:
 
     window: Window | None = None
     snapshots: tuple[tuple[float, MapAnchor], ...] = ()
-    status: PoseStatus = PoseStatus.unknown()
+    status: PoseStatus = field(default_factory=PoseStatus.unknown)
 
 
 class PoseCorrector:

@@ -47,8 +47,8 @@ class Patches:
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         neighbours = np.where(keys[found] == wanted, found, -1)
 
-        centres_m = np.column_stack([np.bincount(of_sample, axis) for axis in xyz_m.T])
-        centres_m /= np.bincount(of_sample)[:, None]
+        totals_m = np.column_stack([np.bincount(of_sample, axis) for axis in xyz_m.T])
+        centres_m = totals_m / np.bincount(of_sample)[:, None]
         return cls(of_sample, neighbours, *_fit_planes(centres_m, neighbours))
 
     def __len__(self) -> int:
