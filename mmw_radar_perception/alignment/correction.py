@@ -18,7 +18,7 @@ from mmw_radar_perception.alignment.misfit import Misfit
 from mmw_radar_perception.alignment.mounting import Mounting
 from mmw_radar_perception.alignment.samples import GroundSampler, Samples
 from mmw_radar_perception.alignment.status import PoseStatus
-from mmw_radar_perception.alignment.window import WINDOW_S, Window, adjust
+from mmw_radar_perception.alignment.window import MAX_EVEN_DIG_M2, WINDOW_S, Window, adjust
 from mmw_radar_perception.formats.crs import same_crs, shorten_crs
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.geometry.surface import Surface
@@ -28,6 +28,7 @@ from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.surface_files import read_surface
 
 _MAX_SAMPLES_PER_S = 1000  # over what a radar gives; it bounds the work for a lidar
+_LEAST_CORRECTION_M = 0.02  # less is the fit's own noise, so exact poses are left as they are
 _SNAPSHOT_PERIOD_S = WINDOW_S / 4
 
 
@@ -71,17 +72,22 @@ class PoseCorrector:
         state = self._latest = self._committed
         samples = _thinned(self._sampler.sample(batch))
         if len(samples) == 0 or np.ptp(batch.time_s) > WINDOW_S:  # too slow a scan shows no sway
-            return replace(batch, pose_sigma_m=np.full(len(batch), state.status.sigma_m or 0.0))
+            return self._uncorrected(batch)
 
         if state.window and state.window.leads_to(samples):
             window, snapshots = state.window.followed_by(samples), state.snapshots
         else:
             window, snapshots = Window.of(samples, self._sensor_count), ()
         snapshots = self._renewed(snapshots, samples.time_s[0])
+        if self._survey is None and window.area_m2 < MAX_EVEN_DIG_M2:
+            self._latest = _State(window, snapshots, state.status)
+            return self._uncorrected(batch)
         _, old_map = snapshots[0]
         adjusted = adjust(window, len(samples), self._survey, old_map)
 
         moves_m = self._moves_m(batch, adjusted.window)
+        if np.median(np.linalg.norm(moves_m, axis=1)) < _LEAST_CORRECTION_M:
+            moves_m[:] = 0
         misfit = Misfit.of(adjusted, mounting_is_corrected=self._survey is not None)
         sigma_m = misfit.sigma_at(batch.xyz_m)
         status = state.status.updated(
@@ -101,6 +107,10 @@ class PoseCorrector:
     def reset(self) -> None:
         """Forget the window and the old map, but not what is known of the mount."""
         self._committed = self._latest = _State(status=self.status)
+
+    def _uncorrected(self, batch: SitePoints) -> SitePoints:
+        """Leave a batch that shows nothing of the poses where it is, with the last one's sigma."""
+        return replace(batch, pose_sigma_m=np.full(len(batch), self.status.sigma_m or 0.0))
 
     def _renewed(
         self, snapshots: tuple[tuple[float, MapAnchor], ...], time_s: float

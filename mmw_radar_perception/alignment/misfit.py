@@ -18,7 +18,8 @@ from scipy.spatial import KDTree
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.alignment.adjustment import Linearisation
 from mmw_radar_perception.alignment.anchors import MAX_OFFSET_M, Ties
-from mmw_radar_perception.alignment.window import Adjusted
+from mmw_radar_perception.alignment.samples import SQUARE_M
+from mmw_radar_perception.alignment.window import MAX_EVEN_DIG_M2, Adjusted
 
 # Empirical: each is somewhat more than exact poses gave, in any of the simulated scenes.
 _EXPLAINED_M = 0.02, 0.03  # the rms disagreement that a fit explains; from none of it counts to all
@@ -102,8 +103,11 @@ def _unexplained_variances(fit: Linearisation, slope: Array) -> Array:
 
 
 def _offset_m(ties: Ties | None) -> float:
-    """Return the offset from a map that hardly any ground matches, if poses could cause it."""
+    """Return the offset from the old map, if it is too wide and too even to have been dug."""
     if ties is None or ties.matches:
         return 0.0
-    offset_m = float(np.median(ties.residual_m[ties.residual_m != 0]))
-    return offset_m if abs(offset_m) < MAX_OFFSET_M else 0.0
+    residual_m = ties.residual_m[ties.residual_m != 0]
+    if len(residual_m) * SQUARE_M**2 < MAX_EVEN_DIG_M2:
+        return 0.0
+    low_m, offset_m, high_m = np.quantile(residual_m, [0.25, 0.5, 0.75])
+    return float(offset_m) if high_m - low_m < abs(offset_m) < MAX_OFFSET_M else 0.0

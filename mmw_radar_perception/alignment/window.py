@@ -8,10 +8,12 @@ from mmw_radar_core.arrays import Array, concatenate
 from mmw_radar_perception.alignment.adjustment import Estimate, Linearisation, solve
 from mmw_radar_perception.alignment.anchors import Anchor, Gate, Ties
 from mmw_radar_perception.alignment.mounting import LARGE_ERRORS, PER_SENSOR, Mounting
-from mmw_radar_perception.alignment.samples import Samples
+from mmw_radar_perception.alignment.samples import SQUARE_M, Samples
 from mmw_radar_perception.alignment.sway import Sway
 
 WINDOW_S = 20.0  # several periods of a boom's sway, and most of a swing out and back
+# Assumed. If a smaller view all sinks or rises at once, that may be digging and not the poses.
+MAX_EVEN_DIG_M2 = 2000.0
 _MAX_SAMPLES = 20_000  # bounds it when the clock stands still
 _MAX_LAG_S = 5.0  # a batch that ends longer before the window does has another clock
 _MAX_ITERATIONS = 4  # the next batch goes on from where these leave off
@@ -43,6 +45,12 @@ class Window:
         """Start a window, with poses that are taken to be right."""
         constants = np.zeros(PER_SENSOR * sensor_count)
         return cls(samples, _mounting(samples), Estimate(constants, Sway.over(samples.time_s)))
+
+    @property
+    def area_m2(self) -> float:
+        """The area of the squares that hold a sample."""
+        east, north = np.floor(self.samples.xyz_m[:, :2] / SQUARE_M).T
+        return len(np.unique(east + 1j * north)) * SQUARE_M**2
 
     def leads_to(self, samples: Samples) -> bool:
         """Tell whether a batch follows on, rather than after a long gap or a step of the clock."""
