@@ -28,7 +28,8 @@ from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.surface_files import read_surface
 
 _MAX_SAMPLES_PER_S = 1000  # over what a radar gives; it bounds the work for a lidar
-_LEAST_CORRECTION_M = 0.02  # less is the fit's own noise, so exact poses are left as they are
+# East, north and up. Less is the fit's own noise, so exact poses are left exactly as they are.
+_LEAST_CORRECTION_M = np.array([0.1, 0.1, 0.02])
 _SNAPSHOT_PERIOD_S = WINDOW_S / 4
 
 
@@ -86,7 +87,7 @@ class PoseCorrector:
         adjusted = adjust(window, len(samples), self._survey, old_map)
 
         moves_m = self._moves_m(batch, adjusted.window)
-        if np.median(np.linalg.norm(moves_m, axis=1)) < _LEAST_CORRECTION_M:
+        if (np.median(np.abs(moves_m), axis=0) < _LEAST_CORRECTION_M).all():
             moves_m[:] = 0
         misfit = Misfit.of(adjusted, mounting_is_corrected=self._survey is not None)
         sigma_m = misfit.sigma_at(batch.xyz_m)

@@ -63,6 +63,11 @@ class Sway:
         amplitude_m = np.maximum(earlier.amplitude_m[..., latest], least_m * is_new)
         return cls(knots, earlier.values_m[latest], amplitude_m)
 
+    @property
+    def wander_m(self) -> float:
+        """The amplitude that the wander has had most of the time, in its greatest component."""
+        return float(np.median(self.amplitude_m[1], axis=1).max())
+
     def bracket(self, time_s: Array) -> tuple[Array, Array]:
         """Return the index of the knot before each time, and how far it is on to the next."""
         before = np.searchsorted(self.knots, time_s // KNOT_S, side="right") - 1

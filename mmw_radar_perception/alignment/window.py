@@ -24,6 +24,7 @@ _MAX_SCALE = 5.0  # passes that differ by this many sigmas, about 0.5 m, are sti
 _FIRST_SEVERITY = 0.5
 _MIN_SEVERITY = 0.02
 _MIN_SEVERITY_WITH_SURVEY = 0.3  # a survey shows errors that the overlap cannot
+_SEVERITY_PER_M = 1.0  # `LARGE_ERRORS` misplace the ground by about a metre
 _SEVERITY_INERTIA = 0.1  # its last value counts as this many errors that bear it out
 
 
@@ -100,7 +101,9 @@ def adjust(window: Window, new_samples: int, survey: Anchor | None, old_map: Anc
     The installation's errors are always estimated, so that the sway does not try to mimic them. But
     only a survey determines all of them, so without one they are no part of the correction.
     """
-    estimate, severity = window.estimate, window.severity
+    estimate = window.estimate
+    # A wander that lasts may be a mount that has just moved, so that gets a chance to explain it.
+    severity = max(window.severity, min(_SEVERITY_PER_M * estimate.sway.wander_m, _FIRST_SEVERITY))
     large_errors = np.resize(LARGE_ERRORS, len(estimate.constants))
     no_errors = np.zeros(len(large_errors))
     for _ in range(_MAX_ITERATIONS):
