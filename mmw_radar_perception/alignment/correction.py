@@ -18,7 +18,13 @@ from mmw_radar_perception.alignment.misfit import Misfit
 from mmw_radar_perception.alignment.mounting import Mounting
 from mmw_radar_perception.alignment.samples import GroundSampler, Samples
 from mmw_radar_perception.alignment.status import PoseStatus
-from mmw_radar_perception.alignment.window import MAX_EVEN_DIG_M2, WINDOW_S, Window, adjust
+from mmw_radar_perception.alignment.window import (
+    MAX_EVEN_DIG_M2,
+    WINDOW_S,
+    Adjusted,
+    Window,
+    adjust,
+)
 from mmw_radar_perception.formats.crs import same_crs, shorten_crs
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.geometry.surface import Surface
@@ -30,6 +36,7 @@ from mmw_radar_perception.terrain.surface_files import read_surface
 _MAX_SAMPLES_PER_S = 1000  # over what a radar gives; it bounds the work for a lidar
 # East, north and up. Less is the fit's own noise, so exact poses are left exactly as they are.
 _LEAST_CORRECTION_M = np.array([0.1, 0.1, 0.02])
+_SHRINKAGE_VARIANCES = 2.0  # empirical; 1 would suit a map that is scanned only once
 _SNAPSHOT_PERIOD_S = WINDOW_S / 4
 
 
@@ -86,7 +93,7 @@ class PoseCorrector:
         _, old_map = snapshots[0]
         adjusted = adjust(window, len(samples), self._survey, old_map)
 
-        moves_m = self._moves_m(batch, adjusted.window)
+        moves_m = self._moves_m(batch, adjusted)
         if (np.median(np.abs(moves_m), axis=0) < _LEAST_CORRECTION_M).all():
             moves_m[:] = 0
         misfit = Misfit.of(adjusted, mounting_is_corrected=self._survey is not None)
@@ -125,14 +132,15 @@ class PoseCorrector:
         before_window = sum(taken_s <= time_s - WINDOW_S for taken_s, _ in snapshots)
         return snapshots[max(before_window - 1, 0) :]
 
-    def _moves_m(self, batch: SitePoints, window: Window) -> Array:
+    def _moves_m(self, batch: SitePoints, adjusted: Adjusted) -> Array:
         """Return each point's correction [n, 3]: the sway, and with a survey the mounting's too."""
         lever_m = batch.direction * batch.range_m[:, None]
+        estimate = adjusted.window.estimate
         if self._survey is None:
-            return window.estimate.sway.moves_m(batch.time_s, lever_m)
+            return _shrinkage(adjusted) * estimate.sway.moves_m(batch.time_s, lever_m)
         position_m = batch.xyz_m - lever_m
         mounting = Mounting.from_track(batch.sensor, batch.time_s, position_m, batch.heading_rad)
-        return window.estimate.moves_m(batch.time_s, lever_m, mounting)
+        return estimate.moves_m(batch.time_s, lever_m, mounting)
 
 
 def make_corrector(config: Config, height_map: HeightMap) -> PoseCorrector | None:
@@ -162,6 +170,20 @@ def read_reference(path: Path, site_crs: str) -> Surface:
             f"{shorten_crs(site_crs)}; convert it, such as with gdalwarp"
         )
     return reference
+
+
+def _shrinkage(adjusted: Adjusted) -> float:
+    """Return the share of the latest sway that is applied, as James and Stein's estimator does.
+
+    The map averages away what is left of the poses' error, from pass to pass. It cannot do that to
+    the correction's own error, which carries over. So a sway that is barely significant is shrunk.
+    """
+    estimate, fit, latest = adjusted.window.estimate, adjusted.fit, adjusted.latest
+    is_sway = np.arange(len(estimate.vector)) >= len(estimate.constants)
+    power_m2 = np.mean(fit.rise_m(is_sway * estimate.vector)[latest] ** 2)
+    covariance = adjusted.covariance * np.outer(is_sway, is_sway)
+    noise_m2 = _SHRINKAGE_VARIANCES * np.mean(fit.rise_variance_m2(covariance, latest))
+    return float(1 - noise_m2 / power_m2) if power_m2 > noise_m2 else 0.0
 
 
 def _thinned(samples: Samples) -> Samples:

@@ -25,11 +25,11 @@ COMPONENTS = 3  # at each knot: the rise, and the tilts about east and north
 _LEVER_M = 30.0  # a tilt is given as the rise that it causes this far away, so all are in metres
 
 _FLEX_BAND_HZ = 0.15, 0.6  # assumed; the knots can follow nothing faster
-_WANDER_S = 2.0  # the correlation time
+_WANDER_S = 1.5  # the correlation time
 _NUGGET_M = 0.02
 
 # Each of these is for the flex, and then for the wander.
-_AMPLITUDE_SPANS_S = np.array([5.0, 1.5])  # sigma of the Gaussian window in which it is learned
+_AMPLITUDE_SPANS_S = np.array([5.0, 2.0])  # sigma of the Gaussian window in which it is learned
 _NEW_AMPLITUDES_M = np.array([0.1, 0.1])  # the least at a knot that has not been fitted yet
 _MIN_AMPLITUDE_M = 0.005
 _MAX_AMPLITUDE_M = 1.0
