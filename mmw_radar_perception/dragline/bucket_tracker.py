@@ -12,6 +12,7 @@ the ground, with x east, y north and z up.
 
 from collections import deque
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -22,6 +23,7 @@ from mmw_radar_perception.dragline.box_fit import fit_box
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.evidence import Continuity
 from mmw_radar_perception.geometry.poses import SitePoints
+from mmw_radar_perception.sensors.mounts import MAIN
 
 # The constants of this file are empirical, chosen on simulated swings or assumed.
 
@@ -36,6 +38,9 @@ _PASSING_MARGIN_M = 1  # a ray has passed the bucket if it ends this far beyond 
 _MAX_SIGMA_M = 1.0  # a fit whose centre has a greater rms uncertainty is rejected
 # The bucket's ropes are assumed to move it no faster. What jumps farther is the brink of a cliff.
 _MAX_SPEED_M_S = 6.0
+_FIXED_VOXEL_M = 2.0  # the cubes in which things that stand still are remembered,
+_FIXED_MEMORY_S = 60.0  # for a dig cycle
+_RECENT_SIGHTINGS = 250  # ten minutes of them
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,7 @@ class BucketTracker:
     Attributes:
         sightings: In order of time. A live caller removes those that it has used.
         latest: The last sighting, however old, or None since the start or a step back of the clock.
+        recent: The last sightings since then, which no caller removes.
     """
 
     def __init__(self, machine: Machine) -> None:
@@ -74,6 +80,8 @@ class BucketTracker:
         self._recent_batches: list[SitePoints] = []  # the last two, ground included
         self.sightings: deque[Sighting] = deque()
         self.latest: Sighting | None = None
+        self.recent: deque[Sighting] = deque(maxlen=_RECENT_SIGHTINGS)
+        self._fixed: dict[tuple[float, ...], float] = {}  # when each cube was seen from aside
         self._clock = Continuity(max_gap_s=np.inf, max_overlap_s=2 * _HALF_CROSSING_S)
 
     def reset(self) -> None:
@@ -84,6 +92,13 @@ class BucketTracker:
     def is_lost(self, time_s: float) -> bool:
         """Return whether there is no sighting within `machine.bucket_lost_s` of this time."""
         return self.latest is None or abs(time_s - self.latest.time_s) > self._lost_after_s
+
+    def is_under_boom(self, points: SitePoints) -> Array:
+        """Return the mask of the points that lie where the bucket and its ropes can be."""
+        outwards_m, sideways_m, _ = _to_boom_frame(points).T
+        # A surveyor's points have no ray, and only the main sensor's heading is the boom's.
+        from_boom = (points.range_m > 0) & (points.sensor == MAIN)
+        return from_boom & (outwards_m < self._max_sway_m) & (np.abs(sideways_m) < self._max_sway_m)
 
     def add(self, points: SitePoints, not_ground: Array, until_s: float) -> None:
         """Search one batch of points for the bucket, and append what is found to `sightings`.
@@ -96,11 +111,8 @@ class BucketTracker:
         """
         if self._clock.advance(until_s) is None:
             self._forget_track()  # or the old sighting would seem new when its time came again
-        outwards_m, sideways_m, _ = _to_boom_frame(points).T
-        has_ray = points.range_m > 0  # the points of a surveyor's cloud have none
-        under_boom = (outwards_m < self._max_sway_m) & (np.abs(sideways_m) < self._max_sway_m)
         self._recent_batches = [*self._recent_batches[-1:], points]
-        self._candidates.append(points[not_ground & has_ray & under_boom])
+        self._candidates.append(self._without_fixed(points[not_ground], until_s))
         self._search(until_s)
 
     def flush(self) -> None:
@@ -108,7 +120,22 @@ class BucketTracker:
         if self._candidates:
             self._search(until_s=np.inf)
 
+    def _without_fixed(self, raised: SitePoints, time_s: float) -> SitePoints:
+        """Keep the points under the boom, but for those of things that do not swing with it.
+
+        A vehicle or the brink of a cliff is also seen when the boom is elsewhere.
+        """
+        under_boom = self.is_under_boom(raised)
+        voxels = list(map(tuple, np.floor(raised.xyz_m / _FIXED_VOXEL_M).tolist()))
+        fixed = {
+            v: seen_s for v, seen_s in self._fixed.items() if time_s - seen_s < _FIXED_MEMORY_S
+        }
+        self._fixed = fixed | dict.fromkeys(compress(voxels, ~under_boom), time_s)
+        return raised[under_boom & np.array([v not in self._fixed for v in voxels], bool)]
+
     def _forget_track(self) -> None:
+        self._fixed = {}
+        self.recent.clear()
         self._candidates, self._recent_batches = [], []
         self.latest = None
 
@@ -129,6 +156,7 @@ class BucketTracker:
             sighting = self._locate_bucket(crossing, middle_s)
             if sighting is not None and self._is_reachable(sighting):
                 self.sightings.append(sighting)
+                self.recent.append(sighting)
                 self.latest = sighting
             candidates = candidates[candidates.time_s > middle_s + _HALF_CROSSING_S]
 

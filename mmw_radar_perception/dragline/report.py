@@ -43,6 +43,25 @@ class BucketPosition:
 
 
 @dataclass(frozen=True)
+class ObjectReport:
+    """A vehicle, or something else that stands on the ground and is left out of the map."""
+
+    position_m: tuple[float, float, float] = reported("The centre of its box, in the site frame")
+    length_m: float = reported("The box's longer side. The beam widens bright steel.", low=0)
+    width_m: float = reported("Its shorter side", low=0)
+    height_m: float = reported("Height of its top over the ground round it")
+    heading_rad: float = reported(
+        "Direction of its length, anticlockwise from east; front and back are alike",
+        low=0,
+    )
+    time_s: float = reported("When it was last seen")
+    age_s: float | None = reported(
+        "How long ago that was; null if the present time is not known, or is earlier", low=0
+    )
+    moving: bool | None = reported("Whether it was moving then; null until that can be told")
+
+
+@dataclass(frozen=True)
 class _MapTime:
     """A base class only so that `time_s` comes first: the last base's fields lead."""
 
@@ -63,7 +82,7 @@ class SiteVolumes(VolumeReport, _MapTime):
 
 @dataclass(frozen=True)
 class TerrainReport(SiteVolumes):
-    """Cut and fill since the reference, what is left to the design, and the bucket.
+    """Cut and fill since the reference, what is left to the design, the bucket and the vehicles.
 
     At the top level, the earlier surface is the reference and the later one is the map. A value
     that is unknown is null.
@@ -74,4 +93,7 @@ class TerrainReport(SiteVolumes):
         "How long ago `time_s` was, which grows while no ground is seen. It is null if the map is "
         "empty, until the first cloud after a start, and if the clock has stepped back.",
         low=0,
+    )
+    objects: list[ObjectReport] = reported(
+        "What stands on the ground within terrain.view_m. Each stays until its place is seen again."
     )

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.records import known
@@ -20,6 +21,7 @@ from mmw_radar_perception.dragline.report import BucketPosition, SiteVolumes, Te
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.dragline.site_volumes import VolumeMeter
 from mmw_radar_perception.dragline.survey import Survey
+from mmw_radar_perception.dragline.vehicles import VehicleList
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.formats.outlines import read_outline
 from mmw_radar_perception.geometry.surface import Surface
@@ -51,6 +53,7 @@ class Worksite:
         check_crs(settings.crs)
         self._bucket_height_m = config.get(Machine).bucket_size_m[2]  # length, width, height
         self.survey = Survey(config)
+        self._vehicles = VehicleList()
         heights = self.survey.map
 
         design_file = _optional_path(settings.design)
@@ -102,6 +105,7 @@ class Worksite:
         if self.saver and self.survey.map.cells:
             backup = self.saver.back_up(self.reference, "reset")
         self.survey.reset()
+        self._vehicles = VehicleList()
         self._backlog.clear()
         self._replace_reference({})
         return backup
@@ -160,18 +164,25 @@ class Worksite:
         )
 
     def report(
-        self, bucket: BucketPosition, now_s: float | None, wait_s: float | None = None
+        self,
+        bucket: BucketPosition,
+        now_s: float | None,
+        wait_s: float | None = None,
+        centre_m: Array | None = None,
     ) -> TerrainReport:
-        """Join the bucket's report to the volumes, which `wait_s` is passed on for.
+        """Join the bucket's report and the objects to the volumes, which `wait_s` is passed on for.
 
         Args:
             now_s: The present time on the points' clock, or None if no cloud has told it yet.
+            centre_m: If given, only the objects within the map's view of this place are listed.
         """
         volumes = self.volumes(wait_s)
         age_s = None if now_s is None or not self.survey.map.cells else now_s - volumes.time_s
         if age_s is not None and age_s < 0:  # the clock has stepped back
             age_s = None
-        return TerrainReport(**vars(volumes), bucket=bucket, age_s=age_s)
+        found = self.survey.map.objects(centre_m, self.survey.map.view_m)
+        objects = self._vehicles.report(found, self.survey.bucket.recent, now_s)
+        return TerrainReport(**vars(volumes), bucket=bucket, age_s=age_s, objects=objects)
 
     def _fit_site(self) -> Tiles:
         """Return the site's heights, after fitting those that have changed."""

@@ -1,4 +1,4 @@
-"""The terrain node's publishers: the map, its markers, the volumes and the bucket.
+"""The terrain node's publishers: the map, its markers, the volumes, the bucket and vehicles.
 
 Positions are in the site frame, which is fixed, with x east, y north and z up. But `terrain/map` is
 a float32 cloud, so far from the site's origin its points are offsets from a `CloudOrigin`.
@@ -7,6 +7,7 @@ A sighting is the bucket's pose at one crossing of the beam. A design is the pla
 """
 
 import math
+from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -17,10 +18,11 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, ColorRGBA, Float64, Header
 from visualization_msgs.msg import Marker
 
+from mmw_radar_core.arrays import Array
 from mmw_radar_core.ros.geometry import point, vector
 from mmw_radar_core.ros.messages import LATCHED, PUBLISH, header
 from mmw_radar_perception.dragline.bucket_tracker import Sighting
-from mmw_radar_perception.dragline.report import TerrainReport
+from mmw_radar_perception.dragline.report import ObjectReport, TerrainReport
 from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.ros.cloud_origin import CloudOrigin
@@ -47,6 +49,7 @@ class TerrainTopics(ResultPublisher):
         super().__init__(node, "terrain", _LATCHED_TOPICS)
         self._bucket_size_m = machine.bucket_size_m  # length, width and height
         self._bucket_pose = node.create_publisher(PoseStamped, "terrain/bucket/pose", PUBLISH)
+        self._object_markers = 0  # the most that were ever drawn
         self._origin = CloudOrigin(node, "terrain")
         self._grid_map: Any = None  # its message type is in an optional package
         if find_spec("grid_map_msgs"):
@@ -57,10 +60,17 @@ class TerrainTopics(ResultPublisher):
     def publish_sighting(self, sighting: Sighting, site_frame: str) -> None:
         """Publish the bucket's pose, stamped with the time at which it was seen."""
         stamped = header(sighting.time_s, site_frame)
-        self._bucket_pose.publish(PoseStamped(header=stamped, pose=_to_pose(sighting)))
+        self._bucket_pose.publish(
+            PoseStamped(header=stamped, pose=_to_pose(sighting.position_m, sighting.heading_rad))
+        )
 
     def publish_map(
-        self, view: Surface, design: Surface | None, sighting: Sighting | None, site_header: Header
+        self,
+        view: Surface,
+        design: Surface | None,
+        sighting: Sighting | None,
+        site_header: Header,
+        objects: Sequence[ObjectReport] = (),
     ) -> None:
         """Publish the map as a cloud, as markers and, if its package is installed, as a grid map.
 
@@ -69,11 +79,13 @@ class TerrainTopics(ResultPublisher):
             design: If given, the mesh is coloured by its height over this.
             sighting: Where to draw the bucket. None removes its marker.
             site_header: The map's time, and the site frame.
+            objects: Each is drawn as a box.
         """
         corner_m = np.array([view.west_m, view.north_m, 0])
         cloud_header = self._origin.publish_near(corner_m, site_header)
         self.publish({"map": surface_cloud(view, self._origin.position_m, cloud_header)})
-        self.show([surface_marker(view, design), self._make_bucket_marker(sighting)], site_header)
+        markers = [surface_marker(view, design), self._make_bucket_marker(sighting)]
+        self.show(markers + self._make_object_markers(objects), site_header)
         if self._grid_map is not None:
             message = self._grid_map.msg_type(header=site_header)
             self._grid_map.publish(fill_grid_map(message, view))
@@ -98,14 +110,30 @@ class TerrainTopics(ResultPublisher):
             ns="bucket",
             type=Marker.CUBE,
             action=Marker.ADD,
-            pose=_to_pose(sighting),
+            pose=_to_pose(sighting.position_m, sighting.heading_rad),
             scale=vector(self._bucket_size_m),
             color=ColorRGBA(r=1.0, g=0.6, a=1.0),  # orange
         )
 
+    def _make_object_markers(self, objects: Sequence[ObjectReport]) -> list[Marker]:
+        """Draw each object as a box, and delete the markers of those that have gone."""
+        self._object_markers = max(self._object_markers, len(objects))
+        gone = self._object_markers - len(objects)
+        boxes = [
+            Marker(
+                ns="objects",
+                type=Marker.CUBE,
+                action=Marker.ADD,
+                pose=_to_pose(box.position_m, box.heading_rad),
+                scale=vector((box.length_m, box.width_m, box.height_m)),
+                color=ColorRGBA(r=1.0, g=0.0 if box.moving else 1.0, a=0.7),  # red, or yellow
+            )
+            for box in objects
+        ]
+        return boxes + [Marker(ns="objects", action=Marker.DELETE) for _ in range(gone)]
 
-def _to_pose(sighting: Sighting) -> Pose:
-    """Make the pose of the bucket's centre: level, and its length at its heading from east."""
-    half_heading_rad = sighting.heading_rad / 2
-    about_z = Quaternion(z=math.sin(half_heading_rad), w=math.cos(half_heading_rad))
-    return Pose(position=point(sighting.position_m), orientation=about_z)
+
+def _to_pose(centre_m: Array | Sequence[float], heading_rad: float) -> Pose:
+    """Make the pose of a box: level, and with its length at a heading from east."""
+    about_z = Quaternion(z=math.sin(heading_rad / 2), w=math.cos(heading_rad / 2))
+    return Pose(position=point(centre_m), orientation=about_z)

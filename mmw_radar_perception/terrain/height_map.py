@@ -19,12 +19,10 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import warn
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_driver.physics.link_budget import FrontEnd
 from mmw_radar_perception.geometry.poses import SitePoints
-from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
-from mmw_radar_perception.terrain import parts, plausibility
+from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.beam import Beam
 from mmw_radar_perception.terrain.cells import (
     CELL_DTYPE,
@@ -56,7 +54,11 @@ from mmw_radar_perception.terrain.fitting.estimator import (
 )
 from mmw_radar_perception.terrain.fitting.gaps import max_fill_width_m
 from mmw_radar_perception.terrain.occupied_cells import OccupiedCells
+from mmw_radar_perception.terrain.raised_cells import update_raised_cells
+from mmw_radar_perception.terrain.screening import CellScreen
 from mmw_radar_perception.terrain.settings import Terrain
+from mmw_radar_perception.terrain.site import Site
+from mmw_radar_perception.terrain.standing_objects import StandingObject
 from mmw_radar_perception.terrain.tiles import (
     TILE_WIDTH,
     TileKey,
@@ -94,6 +96,7 @@ class _Checkpoint:
     """The state of the map before a provisional batch."""
 
     cells: Tiles
+    raised: Tiles
     counts: MapCounts
     previous_batch: SitePoints | None
     max_ground_range_m: float
@@ -105,12 +108,22 @@ class HeightMap:
 
     Attributes:
         cells: The tiles, of `CELL_DTYPE`. They exist only near ground that was seen.
+        site: It chooses among them those to fit and to show.
         time_s: The end of the last batch, on the points' clock.
         ground_time_s: The end of the last batch that showed any ground. Zero in an empty map.
         counts: Totals since this object was made, which a reset leaves as they are.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(
+        self, config: Config, is_under_boom: Callable[[SitePoints], Array] | None = None
+    ) -> None:
+        """Start an empty map.
+
+        Args:
+            is_under_boom: Returns the mask of the points that lie where the machine's own bucket
+                and ropes can be. Those that are not ground are no evidence of an object.
+        """
+        self._is_under_boom = is_under_boom or (lambda points: np.zeros(len(points), bool))
         self.settings = config.get(Terrain)
         self._beam = Beam(config.get(FrontEnd).beamwidth_rad)
         self.estimator = HeightEstimator(self.settings, config.get(PoseSettings), self._beam)
@@ -119,15 +132,18 @@ class HeightMap:
         self.ground_time_s = 0.0
         self.counts = MapCounts(ground=0, not_ground=0, stray=0, tiles_refused=0)
         self._fits = FitCache()
+        self._raised: Tiles = {}  # the latest echoes that were not ground
+        self._screen = CellScreen(self.settings.cell_m, self._beam)
         self._previous_batch: SitePoints | None = None
         self._max_ground_range_m = 0.0
         self._rejected_batches = 0  # in a row, of which most was not ground
         self._checkpoint: _Checkpoint | None = None
-        self._occupancy: dict[TileKey, int] = {}  # cells with an echo, in tiles that were counted
+        self.site = Site(self.cells, self.settings)
 
     @property
     def fitted(self) -> Tiles:
         """The tiles of `HEIGHT_DTYPE` that are fitted and up to date: the cache itself, no copy."""
+        self._update_screen()
         self._fits.drop_stale_wide_fits()
         return self._fits.tiles
 
@@ -190,8 +206,8 @@ class HeightMap:
                 self.cells[key] = checkpoint.cells[key]
             else:
                 del self.cells[key]
-            self._occupancy.pop(key, None)
             self._drop_fits_round(key)
+        self._raised = checkpoint.raised
         self.counts.update(checkpoint.counts)
         self._previous_batch = checkpoint.previous_batch
         self._max_ground_range_m = checkpoint.max_ground_range_m
@@ -221,7 +237,9 @@ class HeightMap:
             InputError: One connected stretch of ground is too large for one grid.
         """
         keys = (
-            self._tiles_of_one_grid() if centre_m is None else self._tiles_round(centre_m, radius_m)
+            self.site.tiles_of_one_grid()
+            if centre_m is None
+            else self.site.tiles_round(centre_m, radius_m)
         )
         spanning_window(keys)  # refuses too large a grid before the long work
         fitted = self.fit(keys, progress)
@@ -238,91 +256,58 @@ class HeightMap:
     ) -> Tiles:
         """Fit those of these tiles that have changed, and return the heights of all of them."""
         fitted = self.fitted  # the cache itself, which `self._fits.store` fills below
+        ground = self._screen.ground_cells(key for key in keys if key not in fitted)
         shared_blocks: SharedBlocks = {}
         for done, key in enumerate(keys):
             progress(done, len(keys))
             if key not in fitted:
-                self._fits.store(key, self.estimator.fit_block(key, self.cells, shared_blocks))
+                self._fits.store(key, self.estimator.fit_block(key, ground, shared_blocks))
         return {key: fitted[key] for key in keys}
+
+    def objects(self, centre_m: Array | None = None, radius_m: float = 0.0) -> list[StandingObject]:
+        """List what stands on the ground, in the tiles that `surface` would use."""
+        self._update_screen()
+        keys = self.site.tiles() if centre_m is None else self.site.tiles_round(centre_m, radius_m)
+        return self._screen.objects_on(keys)
 
     def site_tiles(self) -> list[TileKey]:
         """List the site's tiles: all but those that wrong poses seem to have put far away."""
-        return [key for part in self._site_parts() for key in part]
+        return self.site.tiles()
 
     def count_occupied(self, excluded: Iterable[TileKey] = ()) -> int:
         """Count the cells that hold an echo, in all tiles but these."""
-        return sum(map(self._count_in_tile, self.cells.keys() - excluded))
+        return self.site.count_occupied(excluded)
 
     def last_place_m(self) -> Array:
         """Return the centre [east, north] of the tile seen last, or of tile (0, 0) if none was."""
+        return self.site.place_seen_at(self.ground_time_s)
 
-        def age_s(key: TileKey) -> float:
-            return float(np.abs(self.ground_time_s - self.cells[key]["seen_s"]).min())
-
-        row, column = min(self.cells, key=age_s, default=(0, 0))
-        return (np.array([column, row]) + 0.5) * TILE_WIDTH * self.settings.cell_m
-
-    def load(self, cells: Tiles, fitted: Tiles, time_s: float) -> int:
-        """Replace the map by a saved one, without its impossible cells and its distant outliers.
-
-        Args:
-            fitted: The heights of those tiles for which they are known.
-            time_s: The end of its last batch.
-
-        Returns:
-            How many cells with an echo were dropped.
-        """
+    def restore(self, cells: Tiles, fitted: Tiles, time_s: float) -> None:
+        """Replace the map by these cells and the heights known of them, as at this time."""
         self.reset()
         self.cells.update(cells)
-        plausibility.clear_impossible_cells(self.cells)
-        site_parts = self._site_parts()
-        self.cells = {key: self.cells[key] for part in site_parts for key in part}
-        for part in site_parts:
-            plausibility.clear_wild_heights(self.cells, part)
-        self._occupancy.clear()
-
-        self.fitted.update({key: tile for key, tile in fitted.items() if key in self.cells})
-        dropped = 0
-        for key in changed_keys(cells, self.cells):
-            dropped += int(np.count_nonzero(cells[key]["count"]))
-            if key in self.cells:
-                dropped -= self._count_in_tile(key)
-                self._drop_fits_round(key)
-
-        self.time_s = self.ground_time_s = time_s if plausibility.is_plausible_time(time_s) else 0.0
-        tile_ranges_m = (tile["range_m"].max() for tile in self.cells.values())
+        self._screen.reset(cells)
+        self._fits.tiles.update(fitted)
+        self.time_s = self.ground_time_s = time_s
+        tile_ranges_m = (tile["range_m"].max() for tile in cells.values())
         self._max_ground_range_m = float(max(tile_ranges_m, default=0))
-        return dropped
 
     def reset(self) -> None:
         """Forget all ground."""
         self.cells.clear()
         self.ground_time_s = 0.0
         self._fits.clear()
-        self._occupancy.clear()
+        self._screen.reset(self.cells)
+        self._raised = {}
+        self.site.forget_counts()
         self._previous_batch = None
         self._max_ground_range_m = 0.0
         self._rejected_batches = 0
         self._checkpoint = None
 
-    def _site_parts(self) -> list[list[TileKey]]:
-        return parts.find_site(self.cells, self.settings, self._count_in_tile)
-
-    def _count_in_tile(self, key: TileKey) -> int:
-        """Count a tile's cells that hold an echo, unless that is known already."""
-        if key not in self._occupancy:
-            self._occupancy[key] = int(np.count_nonzero(self.cells[key]["count"]))
-        return self._occupancy[key]
-
-    def _tiles_of_one_grid(self) -> list[TileKey]:
-        """List the site's tiles that one grid can span, and warn if ground is left out."""
-        keys = parts.within_one_grid(self._site_parts(), MAX_CELLS)
-        if left_out := self.count_occupied(excluded=keys):
-            warn(
-                f"{left_out} cells lie too far from the rest of the map, and are left out; "
-                "check the poses for a jump"
-            )
-        return keys
+    def _update_screen(self) -> None:
+        for key in self._screen.update(self.cells, self._raised):
+            self._drop_fits_round(key)
 
     def _drop_fits_round(self, key: TileKey) -> None:
         changed = Window.around_tiles([key])
@@ -367,6 +352,7 @@ class HeightMap:
         cells = read_window(self.cells, window)
 
         variance_m2 = point_height_variance(points, self._beam.sigma_rad)
+        under_boom = self._is_under_boom(points)
         classify = partial(
             classify_overhead,
             cell_m=cell_m,
@@ -375,6 +361,7 @@ class HeightMap:
             positions=positions,
             variance_m2=variance_m2,
             confirmed=confirmed,
+            under_boom=under_boom,
             time_s=self.time_s,
         )
         classes = classify(cells)
@@ -387,6 +374,15 @@ class HeightMap:
 
         touched = self._update_cells(cells, points, positions, variance_m2, classes)
         self._store_window(window, cells, touched, gap_radius_cells=0)
+        update_raised_cells(
+            self._raised,
+            window,
+            cell_m,
+            points,
+            positions,
+            classes.ground,
+            classes.not_ground & ~under_boom,
+        )
         return classes
 
     def _add_oblique(self, points: SitePoints) -> PointClasses:
@@ -462,8 +458,6 @@ class HeightMap:
         self._make_tiles(with_ground)  # these first, in case memory runs out
         self._make_tiles(sorted(set(with_gaps) - set(with_ground)))
         write_window(self.cells, window, cells)
-        for key in with_ground:
-            self._occupancy.pop(key, None)
         self._fits.invalidate(window, to_refit)
 
     def _make_tiles(self, keys: list[TileKey]) -> None:
@@ -479,16 +473,9 @@ class HeightMap:
     def _new_checkpoint(self) -> _Checkpoint:
         return _Checkpoint(
             dict(self.cells),
+            dict(self._raised),
             self.counts.copy(),
             self._previous_batch,
             self._max_ground_range_m,
             self._rejected_batches,
         )
-
-    def _tiles_round(self, centre_m: Array, radius_m: float) -> list[TileKey]:
-        """Return the keys of the tiles that exist and touch a square round a place."""
-        cell_m = self.settings.cell_m
-        west, south = np.floor((centre_m[:2] - radius_m) / cell_m).astype(int).tolist()
-        width = math.ceil(2 * radius_m / cell_m) + 1  # one more, since the corner is rounded down
-        rows, columns = Window(south, west, width, width).tile_ranges()
-        return [(row, column) for row, column in self.cells if row in rows and column in columns]

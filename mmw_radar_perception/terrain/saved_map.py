@@ -8,6 +8,7 @@ from mmw_radar_core.errors import InputError, warn
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.height_map import HeightMap
 from mmw_radar_perception.terrain.plausibility import without_wild_heights
+from mmw_radar_perception.terrain.repair import load_repaired
 from mmw_radar_perception.terrain.tiles import Tiles
 
 
@@ -107,7 +108,7 @@ class SavedMap:
         if not wanted.crs:
             heights.settings = replace(wanted, crs=self.crs)
         fitted = self.fitted if self.signature == heights.estimator.signature else {}
-        dropped_cells = heights.load(self.cells, fitted, self.time_s)
+        dropped_cells = load_repaired(heights, self.cells, fitted, self.time_s)
         if not dropped_cells:
             return Restored(self.reference, 0)
         on_site = {key: tile for key, tile in self.reference.items() if key in heights.cells}

@@ -29,6 +29,7 @@ class Bins:
             the bin's column for each column of cells.
         point_row: [points] The row of each point's bin.
         point_column: [points] Its column.
+        point_places: [points, 2] How far east and north of the grid's corner it lies, in bins.
     """
 
     width_m: float
@@ -36,6 +37,7 @@ class Bins:
     of_cell: Array
     point_row: Array
     point_column: Array
+    point_places: Array
 
     @classmethod
     def covering(cls, cells: Array, cell_m: float, positions: Array) -> "Bins":
@@ -50,8 +52,9 @@ class Bins:
         of_cell = np.arange(max(rows, columns)) // per_bin
         last_row, last_column = of_cell[rows - 1], of_cell[columns - 1]
         shape = last_row + 1, last_column + 1
-        point_column, point_row = (positions / per_bin).astype(np.int64, order="F").T
-        return cls(per_bin * cell_m, shape, of_cell, point_row, point_column)
+        places = positions / per_bin
+        point_column, point_row = places.astype(np.int64, order="F").T
+        return cls(per_bin * cell_m, shape, of_cell, point_row, point_column, places)
 
     def at_points(self, grid: Array) -> Array:
         """Return, for each point, its bin's entry in a grid of one value a bin."""

@@ -1,149 +1,282 @@
-"""Detection of objects that stand on the ground, such as a resting bucket.
+"""Detection of objects that stand on the ground, such as vehicles, by a step-edge filter.
 
-A raised patch is an object if it is small and has steep sides. A heap of dumped earth has not: it
-lies at the *angle of repose*, the steepest that loose earth keeps. The same test is made on new
-points that rise over mapped ground, and on the map's cells where the object was there before the
-ground under it was ever seen.
+Loose earth lies at the *angle of repose* or under it, so a heap has no steeper side. A bench has,
+but only one. An object has a steep *step* up on one side, and a steep step down on the other. The
+filter walks along the rows, columns and diagonals of a grid, and marks what lies between two such
+steps, as in scan-line segmentation of airborne lidar. The marks are joined into patches. A patch is
+an object if it is no larger than a haul truck, and stands over most of the ground round it.
 
-Positions are in metres, with the first two coordinates horizontal and the third up.
+The beam blurs a light vehicle into a *mound*, which the same filter finds with a gentler slope. A
+mound is an object if it is oblong and slimmer than a heap, or is small and as bright as steel,
+or has no flanks that were seen. So is a part of one that is far brighter than any earth.
+
+The grid is [rows, columns, 4], with rows from south to north. Each of its *nodes* is about 1 m wide
+and holds the means of its echoes, or NaN: east, north and up in metres, and then power in dB.
 """
 
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
+from numba import njit
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.terrain.classification.bins import Bins
-from mmw_radar_perception.terrain.classification.change_detection import (
-    MIN_CHANGE_M,
-    MIN_OUTLIER_M,
-    MIN_OUTLIERS_FOR_CHANGE,
-)
+from mmw_radar_perception.terrain.tiles import Region
 
-# The values are empirical, chosen on simulated digging with a dragline's bucket.
-_MAX_OBJECT_LENGTH_M = 14.0  # a bucket, smeared by its motion, is no longer than this
-_MAX_HEAP_SLOPE = 0.9  # 42°, a little over the angle of repose
+_NOMINAL_NODE_M = 1.0  # about the beam's footprint under a boom
 
-# Among new points.
-_MIN_HEAP_POINTS = 2 * MIN_OUTLIERS_FOR_CHANGE  # fewer raised points are never taken for a heap
-_POINT_TOLERANCE_BINS = 0.25  # the height allowed over a heap's slope, in bin widths
-_MAX_STEEP_SHARE_OF_POINTS = 0.15  # of a heap's points, noise makes at most this share too steep
+_MAX_HEAP_SLOPE = 0.84  # 40°, the steepest angle of repose
+_STEP_TOLERANCE_M = 0.3  # a step is this much higher than its slope allows: twice a node's noise
+_MIN_STEP_M = 0.9  # the bonnet of a light vehicle
+_MIN_CLEARANCE_M = 0.5  # an object ends where it is no higher than this over a step's foot
+_MAX_LENGTH_M = 22.0  # the diagonal of the largest haul truck, and the beam's smear of it
+_MAX_WIDTH_M = 9.0  # that truck's width
+MAX_HEIGHT_M = 10.0  # its height, with a load
+_MIN_HEAP_M3 = 30.0  # a mound of this volume is never an object for its brightness alone
+
+# Empirical, chosen on simulated vehicles.
+_MOUND_SLOPE = 0.35  # over that of a haul road or a ramp
+_MAX_MOUND_M2 = 60.0  # on anything larger, the beam resolves the steps
+_MAX_HEAP_ELONGATION = 1.5  # a vehicle is about twice as long as it is wide
+_MAX_RAISED_RING_SHARE = 0.08
+_MAX_HEAP_SLENDERNESS = 2.2  # its height over its rms extent across, at the angle of repose
+_MIN_NODES = 3
+_STEEL_CONTRAST_DB = 5.0  # over the ground round it
+_GLARE_CONTRAST_DB = 13.0  # more than earth differs from the earth beside it
+_FRINGE_M = 2.0  # the beam's smear of bright steel reaches this far from a patch
+_RING_M = 2.5  # the width of the ring of ground round the fringe
+_MIN_LOWER_SHARE = 0.8  # of the ring; a spur of rock has less
+_MIN_LOWER_SHARE_IF_BRIGHT = 0.35  # steel may stand between heaps, or against a wall
+_RING_POWER_QUANTILE = 0.75  # a slope that faces the radar is brighter than the others
+_MAX_UNSEEN_FLANK_SHARE = 0.55  # a heap shadows only its far side; steel may give few echoes
+_PLANE_SHARE = 0.65  # of the ring, to which the plane is fitted
+_PLANE_ROUNDS = 3
+
 _EIGHT_CONNECTED = np.ones((3, 3), bool)
 
-# Among the map's cells.
-_OPENING_WIDTH_M = 9.0  # a square this wide does not fit on top of a bucket
-_MIN_OBJECT_HEIGHT_M = 1.5 * MIN_OUTLIER_M
-_PATCH_MARGIN_M = 1.0  # a patch is grown by this and one cell, to take in the object's sides
-_CELL_TOLERANCE_M = 0.5  # the height allowed over a heap's slope
-_MAX_STEEP_SHARE_OF_CELLS = 0.5
+
+class Patch:
+    """Raised nodes that may be an object, and how they compare with the ring of ground round them.
+
+    Attributes:
+        region: The rows and columns of the grid that its masks cover.
+        body: Mask of its nodes.
+        with_fringe: Mask of those, and of the nodes round them that its echoes may have spoilt.
+    """
+
+    def __init__(
+        self, grid: Array, region: Region, body: Array, is_steep: Array, node_m: float
+    ) -> None:
+        """Measure the nodes of `body`. Those of `is_steep` [rows, columns] are never ground."""
+        self.region, self.body, self._node_m = region, body, node_m
+        self._plan_m = grid[region][..., :2]
+        self._z_m, self._power_db = grid[region][..., 2], grid[region][..., 3]
+        distance_m = ndimage.distance_transform_edt(~body, node_m)
+        self.with_fringe = distance_m <= _FRINGE_M
+        in_ring = ~self.with_fringe & (distance_m <= _FRINGE_M + _RING_M)
+        self._ring = in_ring & ~is_steep[region] & ~np.isnan(self._z_m)
+
+    @property
+    def has_ring(self) -> bool:
+        """Whether enough ground was seen round it. If not, nothing else may be asked."""
+        return bool(np.count_nonzero(self._ring) >= _MIN_NODES)
+
+    @cached_property
+    def ground_m(self) -> Array:
+        """The height at each node of a plane that least trimmed squares fit to the ring."""
+        terms = np.dstack([*np.indices(self.body.shape), np.ones(self.body.shape)])
+        ring_terms, ring_m = terms[self._ring], self._z_m[self._ring]
+        misfit_m = np.abs(ring_m - _quantile(ring_m, 0.5))
+        for _ in range(_PLANE_ROUNDS):
+            kept = misfit_m <= _quantile(misfit_m, _PLANE_SHARE)
+            plane = np.linalg.lstsq(ring_terms[kept], ring_m[kept], rcond=None)[0]
+            misfit_m = np.abs(ring_m - ring_terms @ plane)
+        return terms @ plane
+
+    @cached_property
+    def contrast_db(self) -> float:
+        """How much brighter it is than the ring."""
+        ring_db = _quantile(self._power_db[self._ring], _RING_POWER_QUANTILE)
+        return _quantile(self._power_db[self.body], 0.5) - ring_db
+
+    @property
+    def is_bright(self) -> bool:
+        return self.contrast_db >= _STEEL_CONTRAST_DB
+
+    @property
+    def span_m(self) -> float:
+        """Its extent east or north, whichever is greater."""
+        return float(np.ptp(self._plan_m[self.body], axis=0).max())
+
+    @property
+    def height_m(self) -> float:
+        return float((self._z_m - self.ground_m)[self.body].max())
+
+    @property
+    def lower_share(self) -> float:
+        """The share of the ring that lies clearly lower than most of it."""
+        middle_m = _quantile(self._z_m[self.body], 0.5)
+        return float(np.mean(self._z_m[self._ring] < middle_m - _MIN_CLEARANCE_M))
+
+    @property
+    def stands_out(self) -> bool:
+        """Whether it stands over most of the ring, as a spur of rock does not."""
+        least_share = _MIN_LOWER_SHARE_IF_BRIGHT if self.is_bright else _MIN_LOWER_SHARE
+        return self.lower_share >= least_share and self.height_m >= _MIN_STEP_M
+
+    @property
+    def lacks_flanks(self) -> bool:
+        """Whether it stands alone, and few echoes join it to the ground."""
+        is_unseen = np.isnan(self._z_m[self.with_fringe & ~self.body])
+        alone = self.lower_share >= _MIN_LOWER_SHARE
+        return alone and np.count_nonzero(is_unseen) > _MAX_UNSEEN_FLANK_SHARE * len(is_unseen)
+
+    @property
+    def could_be_heap(self) -> bool:
+        """Whether earth could have its shape, or if it is as bright as steel, its bulk."""
+        over_ground_m = self._z_m - self.ground_m
+        is_raised = over_ground_m > _MIN_CLEARANCE_M
+        own = is_raised & self.with_fringe
+        runs_on = is_raised[self._ring].mean() > _MAX_RAISED_RING_SHARE  # as a windrow does
+        if not runs_on and np.count_nonzero(own) >= _MIN_NODES:
+            covariance_m2 = np.cov(self._plan_m[own].T, aweights=over_ground_m[own])
+            across_m, along_m = np.sqrt(np.abs(np.linalg.eigvalsh(covariance_m2)))  # rms extents
+            is_oblong = along_m > _MAX_HEAP_ELONGATION * across_m
+            if is_oblong and self.height_m > _MAX_HEAP_SLENDERNESS * across_m:
+                return False
+        area_m2 = np.count_nonzero(self.with_fringe) * self._node_m**2
+        volume_m3 = np.nanmean(over_ground_m[self.with_fringe]) * area_m2
+        return bool(volume_m3 >= _MIN_HEAP_M3) or not self.is_bright
 
 
-def find_object_points(xyz_m: Array, candidates: Array, raised: Array, bins: Bins) -> Array:
-    """Find the raised points that are no heap: a few alone, or a small patch with steep sides.
+def cells_per_node(cell_m: float) -> int:
+    """Return how many of the map's cells wide a node is."""
+    return max(round(_NOMINAL_NODE_M / cell_m), 1)
 
-    Raised points are grouped into patches as the connected components of their bins.
+
+def make_grid(echoes: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Array:
+    """Average echoes [n, 4] on a grid of this shape, by the row and column [n] of each."""
+    flat_index, size = rows * shape[1] + columns, shape[0] * shape[1]
+    counts = np.bincount(flat_index, minlength=size)
+    sums = np.column_stack([np.bincount(flat_index, values, size) for values in echoes.T])
+    return (sums / np.where(counts > 0, counts, np.nan)[:, None]).reshape(*shape, -1)
+
+
+def find_objects(grid: Array, node_m: float, is_partial: bool = False) -> list[Patch]:
+    """Find the objects on a grid whose nodes are `node_m` wide.
 
     Args:
-        xyz_m: [points, 3] A batch: east, north and up.
-        candidates: [points] Mask of those that are ground unless they lie on an object.
-        raised: [points] Mask of the candidates that lie well over the mapped ground.
-        bins: The squares of about 2 m in which the points lie.
-
-    Returns:
-        The indices of the points that lie on objects.
+        is_partial: Whether it holds one batch alone, so that an empty node tells nothing.
     """
-    indices = np.flatnonzero(raised)
-    if len(indices) < _MIN_HEAP_POINTS:
-        return indices
-    raised_m, ground_m = xyz_m[indices], xyz_m[candidates & ~raised]
-    labels = _label_patches(bins.point_row[indices], bins.point_column[indices])
-    tolerance_m = _POINT_TOLERANCE_BINS * bins.width_m
+    if node_m > _FRINGE_M:
+        return []  # too coarse to show a step
+    on_mound = _between_steps(grid, _MOUND_SLOPE)
+    if not on_mound.any():
+        return []
+    is_steep = _between_steps(grid, _MAX_HEAP_SLOPE)
+    is_empty = np.isnan(grid[..., 2])
+    on_object = np.zeros(is_empty.shape, bool)
+    margin = math.ceil((_FRINGE_M + _RING_M) / node_m)
 
-    on_object = np.zeros(len(indices), bool)
-    for label in np.unique(labels):
-        in_patch = labels == label
-        patch_m = raised_m[in_patch]
-        if len(patch_m) < _MIN_HEAP_POINTS:
-            on_object[in_patch] = True
-        elif _is_small(patch_m):
-            steep_share = _steep_share(patch_m, ground_m, tolerance_m)
-            on_object[in_patch] = steep_share > _MAX_STEEP_SHARE_OF_POINTS
-    return indices[on_object]
+    def patches(mask: Array, max_m2: float = np.inf) -> Iterator[Patch]:
+        """Yield the connected parts of a mask, which may join across nodes that have no echo."""
+        if not mask.any():
+            return
+        bridges = is_empty & ndimage.binary_closing(mask, _EIGHT_CONNECTED)
+        labels = ndimage.label(mask | bridges, _EIGHT_CONNECTED)[0] * mask
+        sizes = np.bincount(labels.ravel())[1:]
+        boxes = ndimage.find_objects(labels)
+        for n in np.flatnonzero((sizes >= _MIN_NODES) & (sizes * node_m**2 <= max_m2)):
+            rows, columns = (slice(max(s.start - margin, 0), s.stop + margin) for s in boxes[n])
+            patch = Patch(grid, (rows, columns), labels[rows, columns] == n + 1, is_steep, node_m)
+            if patch.has_ring:
+                yield patch
+
+    for patch in patches(is_steep):
+        # Vehicles that are parked side by side make one long patch.
+        if patch.stands_out and (patch.span_m <= _MAX_LENGTH_M or patch.is_bright):
+            on_object[patch.region] |= patch.body
+    for patch in patches(on_mound & _is_glaring(grid[..., 3], node_m)):
+        if patch.contrast_db >= _GLARE_CONTRAST_DB and patch.stands_out:
+            on_object[patch.region] |= patch.body
+    for mound in patches(on_mound, _MAX_MOUND_M2):
+        is_rest_of_object = (on_object[mound.region] & mound.body).any()  # such as its blade
+        if is_rest_of_object:
+            on_object[mound.region] |= mound.body
+        elif mound.stands_out:
+            is_no_heap = not mound.could_be_heap or (mound.lacks_flanks and not is_partial)
+            on_object[mound.region] |= mound.body & is_no_heap
+    return list(patches(on_object))
 
 
-def find_object_cells(cells: Array, cell_m: float) -> Array:
-    """Find the cells on an object that was already there when the radar first saw that place.
+def _between_steps(grid: Array, slope: float) -> Array:
+    """Return the mask of the nodes that lie between steps steeper than a slope."""
+    lines = _count_between_steps(grid, slope)
+    core = lines > 1  # noise, or one echo under the ground, marks a single line
+    return (lines > 0) & ndimage.binary_dilation(core, _EIGHT_CONNECTED)
 
-    Candidates are the patches that stand out in a morphological top-hat transform: the height less
-    its opening, which is the surface with its narrow peaks cut off.
 
-    Args:
-        cells: [rows, columns] Part of the map: each cell's `count` of echoes and mean height `z_m`.
+def _is_glaring(power_db: Array, node_m: float) -> Array:
+    """Return the mask of narrow patches that far outshine the ground, by a top-hat transform."""
+    width = 2 * round(_MAX_WIDTH_M / 2 / node_m) + 1
+    return (
+        power_db - ndimage.grey_opening(np.nan_to_num(power_db, nan=np.inf), width)
+        > _GLARE_CONTRAST_DB
+    )
 
-    Returns:
-        [rows, columns] Mask of the cells that lie on objects.
+
+def _quantile(values: Array, share: float) -> float:
+    """Return the nearest-rank quantile. For a few values it is ten times as quick as NumPy's."""
+    return float(np.sort(values)[int(share * len(values))])
+
+
+@njit(cache=True)
+def _count_between_steps(grid: Array, slope: float) -> Array:
+    """Count for each node the lines, of four, on which it is behind a step up from both ends."""
+    rows, columns, _ = grid.shape
+    counts = np.zeros((rows, columns), np.int8)
+    line = np.empty((max(rows, columns), 2), np.int64)  # the row and column of each node on it
+    for north, east in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        for first_row in range(rows):
+            for first_column in range(columns):
+                if first_row >= north and 0 <= first_column - east < columns:
+                    continue  # a line starts at the grid's edge
+                row, column, count = first_row, first_column, 0
+                while row < rows and 0 <= column < columns:
+                    if not np.isnan(grid[row, column, 2]):
+                        line[count, 0], line[count, 1] = row, column
+                        count += 1
+                    row, column = row + north, column + east
+                forwards = _behind_step(grid, line[:count], slope)
+                if forwards.any():
+                    backwards = _behind_step(grid, line[:count][::-1].copy(), slope)[::-1]
+                    for n in np.flatnonzero(forwards & backwards):
+                        counts[line[n, 0], line[n, 1]] += 1
+    return counts
+
+
+@njit(cache=True)
+def _behind_step(grid: Array, line: Array, slope: float) -> Array:
+    """Walk along nodes [n, 2], and mark those from a step up until the ground is back at its foot.
+
+    The *foot* is the node passed so far from which ground that rises at the slope is lowest here.
     """
-    seen = cells["count"] > 0
-    z_m = np.where(seen, cells["z_m"], np.inf)
-    prominence_m = np.where(seen, cells["z_m"] - _opening(z_m, cell_m), 0)
-    high = prominence_m > _MIN_OBJECT_HEIGHT_M
-    margin_cells = round(_PATCH_MARGIN_M / cell_m) + 1
-    labels, patch_count = ndimage.label(ndimage.binary_dilation(high, iterations=margin_cells))
-
-    north_m, east_m = np.indices(cells.shape) * cell_m
-    xyz_m = np.dstack([north_m, east_m, z_m])  # only distances in plan matter, not the axes' order
-    on_object = np.zeros(cells.shape, bool)
-    for label in range(1, patch_count + 1):
-        in_patch = labels == label
-        top_m = xyz_m[in_patch & high]
-        # The sides end where the prominence is too small to count as a change of the ground.
-        top_and_sides = in_patch & (prominence_m > MIN_CHANGE_M)
-        if _is_small(top_m):
-            ground_m = xyz_m[seen & ~top_and_sides]
-            if _steep_share(top_m, ground_m, _CELL_TOLERANCE_M) > _MAX_STEEP_SHARE_OF_CELLS:
-                on_object |= top_and_sides
-    return on_object
-
-
-def _label_patches(rows: Array, columns: Array) -> Array:
-    """Label each point's connected patch [n], from the rows and columns [n] of the points' bins.
-
-    The occupied bins are first grown by one, which bridges gaps of up to two bins.
-    """
-    rows, columns = rows - rows.min(), columns - columns.min()
-    occupied = np.zeros((rows.max() + 1, columns.max() + 1), bool)
-    occupied[rows, columns] = True
-    labels, _ = ndimage.label(ndimage.binary_dilation(occupied), _EIGHT_CONNECTED)
-    return labels[rows, columns]
-
-
-def _opening(z_m: Array, cell_m: float) -> Array:
-    """Remove the peaks narrower than `_OPENING_WIDTH_M`, by a grey-scale erosion and dilation.
-
-    Args:
-        z_m: [rows, columns] Heights, which are infinite where unknown so that erosion skips them.
-    """
-    radius_cells = round(_OPENING_WIDTH_M / 2 / cell_m)
-    width_cells = 2 * radius_cells + 1
-    eroded_m = ndimage.minimum_filter(z_m, width_cells, mode="constant", cval=np.inf)
-    return ndimage.maximum_filter(eroded_m, width_cells)
-
-
-def _is_small(patch_m: Array) -> bool:
-    """Return whether the diagonal of the box round a patch [n, 3], in plan, suits an object."""
-    return bool(np.hypot(*np.ptp(patch_m[:, :2], axis=0)) < _MAX_OBJECT_LENGTH_M)
-
-
-def _steep_share(patch_m: Array, ground_m: Array, tolerance_m: float) -> float:
-    """Return the share of a patch [n, 3] that is too high over the nearest ground to be a heap.
-
-    Only the ground [m, 3] within an object's length of the patch's first point is searched.
-    If there is none, the share is zero.
-    """
-    offset_m = np.abs(ground_m[:, :2] - patch_m[0, :2])
-    nearby_m = ground_m[(offset_m < _MAX_OBJECT_LENGTH_M).all(axis=1)]
-    if len(nearby_m) == 0:
-        return 0.0
-    distance_m, nearest = KDTree(nearby_m[:, :2]).query(patch_m[:, :2])
-    rise_m = patch_m[:, 2] - nearby_m[nearest, 2]
-    return float(np.mean(rise_m > _MAX_HEAP_SLOPE * distance_m + tolerance_m))
+    behind = np.zeros(len(line), np.bool_)
+    foot = 0
+    step_foot_m = np.inf  # the height from which the walk has stepped up, if it has
+    step_x = step_y = 0.0
+    for n in range(1, len(line)):
+        x, y, z, _ = grid[line[n, 0], line[n, 1]]
+        foot_x, foot_y, foot_z, _ = grid[line[foot, 0], line[foot, 1]]
+        over_slope_m = z - foot_z - slope * math.sqrt((x - foot_x) ** 2 + (y - foot_y) ** 2)
+        if over_slope_m > _STEP_TOLERANCE_M and z - foot_z > _MIN_STEP_M:
+            step_foot_m, step_x, step_y = min(step_foot_m, foot_z), x, y
+        elif over_slope_m <= 0:
+            foot = n
+        too_far = (x - step_x) ** 2 + (y - step_y) ** 2 > _MAX_LENGTH_M**2
+        if too_far or z < step_foot_m + _MIN_CLEARANCE_M:
+            step_foot_m = np.inf
+        behind[n] = step_foot_m < np.inf
+    return behind

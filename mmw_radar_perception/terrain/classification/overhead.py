@@ -12,6 +12,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.terrain.beam import Beam
 from mmw_radar_perception.terrain.cells import mean_rays
+from mmw_radar_perception.terrain.classification.arrivals import find_arrivals
 from mmw_radar_perception.terrain.classification.bins import Bins, cells_per_bin
 from mmw_radar_perception.terrain.classification.change_detection import (
     MAX_PLANE_RADIUS_CELLS,
@@ -20,13 +21,14 @@ from mmw_radar_perception.terrain.classification.change_detection import (
     detect_changes,
     find_stale_cells,
 )
-from mmw_radar_perception.terrain.classification.objects import find_object_points
+from mmw_radar_perception.terrain.classification.objects import MAX_HEIGHT_M
 from mmw_radar_perception.terrain.classification.point_classes import PointClasses
 from mmw_radar_perception.terrain.classification.slope_filter import (
     find_lowest_heights,
     ground_ceilings,
     multipath_floors,
 )
+from mmw_radar_perception.terrain.classification.water import find_mirror_images, island_floors
 from mmw_radar_perception.terrain.tiles import Window
 
 
@@ -52,13 +54,15 @@ def classify_overhead(
     positions: Array,
     variance_m2: Array,
     confirmed: Array,
+    under_boom: Array,
     time_s: float,
 ) -> PointClasses:
     """Classify a batch with a slope filter, and find the cells that its ground contradicts.
 
     Ground lies between two heights in each bin. The *floor* cuts off pits with too steep a wall all
-    round, which are multipath echoes. The *ceiling* cuts off what rises too steeply over the ground
-    nearby. Of the rest, small steep patches that stand over the map are objects.
+    round, which are multipath echoes, and images in water.
+    The *ceiling* cuts off what rises too steeply over the ground
+    nearby. Of the rest, what has arrived on the map and has steep sides is an object.
 
     Args:
         cells: [rows, columns] The map inside `overhead_window`. It is not changed.
@@ -66,6 +70,7 @@ def classify_overhead(
         positions: [points, 2] East and north of the south-west corner of `cells`, in cells.
         variance_m2: [points] The variance of each point's height.
         confirmed: [points] Mask of the points that have neighbours in the scan.
+        under_boom: [points] Mask of those that may be the machine's own bucket and ropes.
         time_s: The end of the batch.
 
     Returns:
@@ -83,7 +88,12 @@ def classify_overhead(
     lowest = find_lowest_heights(cells, bins, confirmed_z_m, time_s)  # of cells and points, by bin
 
     # Multipath echoes go first, or they would pull the ceiling down under the true ground.
-    floor_m = multipath_floors(lowest, bins.width_m)  # -inf in a bin that is in no pit
+    images = find_mirror_images(points, confirmed, under_boom, bins, lowest)
+    if len(images.indices):
+        real[images.indices], confirmed_z_m[images.indices] = False, np.inf
+        lowest = find_lowest_heights(cells, bins, confirmed_z_m, time_s)
+    floors_m = multipath_floors(lowest, bins.width_m), island_floors(lowest, bins.width_m)
+    floor_m = np.max([*floors_m, images.floor_m], axis=0)  # -inf in most bins
     multipath_cells = np.empty(0, np.int64)
     if np.isfinite(floor_m).any():
         real &= (z_m > bins.at_points(floor_m)) | surveyed
@@ -93,8 +103,10 @@ def classify_overhead(
 
     ceiling_m = ground_ceilings(lowest, bins.width_m)
     ground = real & (z_m <= bins.at_points(ceiling_m))
-    raised = ground & (residuals.outlier_sign > 0)  # significantly over the map
-    ground[find_object_points(points.xyz_m, ground, raised, bins)] = False
+    # What is over the ceiling may be the top of a vehicle. A bucket that hangs over a fresh heap
+    # must not make an object of it.
+    standing = ground | (real & ~under_boom & (residuals.height_m < MAX_HEIGHT_M))
+    ground &= ~find_arrivals(points, standing, residuals, bins, cell_m)
 
     # Cells are stale in and round a bin whose mean residual is significant, or over the ceiling.
     change_m = detect_changes(bins, residuals, ground)

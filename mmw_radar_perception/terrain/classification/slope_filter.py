@@ -32,7 +32,7 @@ _GROWING_RADIUS_BINS = 2  # so that a region can grow across one empty bin
 
 _PIT_RADIUS_BINS = 3  # this neighbourhood is wider than the patch that a bucket mirrors
 _WALL_BINS_PER_PIT_BIN = 2  # a pit's wall must outnumber its bottom by more than this factor
-_HALF_PLANE_RESULTANT = 2 / math.pi  # the length of the mean of unit vectors over a half circle
+HALF_PLANE_RESULTANT = 2 / math.pi  # the length of the mean of unit vectors over a half circle
 
 
 class LowestHeights(NamedTuple):
@@ -252,5 +252,5 @@ def _raise_floors_in_pits(floor_m: Array, bottom_m: Array, current_m: Array, bin
                             north += i / distance
                             east += j / distance
             mostly_wall = wall_bins > _WALL_BINS_PER_PIT_BIN * pit_bins
-            if mostly_wall and math.hypot(north, east) < _HALF_PLANE_RESULTANT * wall_bins:
+            if mostly_wall and math.hypot(north, east) < HALF_PLANE_RESULTANT * wall_bins:
                 floor_m[row, column] = z_m + min_wall_m

@@ -20,8 +20,7 @@ from scipy import ndimage
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.terrain.beam import Beam
-from mmw_radar_perception.terrain.cells import clear_cells, mean_rays
-from mmw_radar_perception.terrain.classification.objects import find_object_cells
+from mmw_radar_perception.terrain.cells import mean_rays
 from mmw_radar_perception.terrain.fitting import gaps, uncertainty
 from mmw_radar_perception.terrain.fitting.spline import fit_spline
 from mmw_radar_perception.terrain.fitting.uncertainty import Coverage
@@ -35,7 +34,7 @@ HEIGHT_DTYPE = np.dtype(
     [("height_m", "<f4"), ("sigma_m", "<f4"), ("seen_s", "<f8"), ("pose_sigma_m", "<f4")]
 )
 _UNKNOWN = np.full((), np.nan, HEIGHT_DTYPE)
-_METHOD_VERSION = 2  # raise it when the fit changes, so that saved maps are fitted again
+_METHOD_VERSION = 3  # raise it when the fit changes, so that saved maps are fitted again
 
 # The values below are empirical, chosen on simulated scans.
 MIN_MARGIN_CELLS = 8  # the margin of a block on the finest grid, which suits a boom
@@ -172,8 +171,7 @@ class HeightEstimator:
                 return None
             fill_m = min(fill_m, margin_m)  # the far side of a wider gap is outside the margin
 
-        self._clear_objects(nodes, node_m)
-        seen = _cells_with_echoes(occupied, padded, nodes, grid.stride)
+        seen = _cells_with_echoes(occupied, padded)
         covered = gaps.close_gaps(seen, fill_m / self.settings.cell_m)  # closing; a disc's diameter
         without_margin = slice(grid.margin_cells, -grid.margin_cells)
         wanted = covered[without_margin, without_margin]
@@ -182,13 +180,6 @@ class HeightEstimator:
         if wanted.any():
             heights[wanted] = self._estimate_cells(wanted, nodes, grid, fill_m)
         return Block(window, grid.margin_cells, heights)
-
-    def _clear_objects(self, nodes: Array, node_m: float) -> None:
-        """Empty the nodes, in place, that show a small steep object (a bucket) from overhead."""
-        from_radar = nodes["range_m"] > 0
-        overhead = from_radar & self.beam.is_overhead(nodes["range_m"], mean_rays(nodes))
-        if overhead.any():  # the nodes are a copy, so the time of their clearing is never read
-            clear_cells(nodes, find_object_cells(nodes, node_m) & overhead, time_s=0.0)
 
     def _estimate_cells(self, wanted: Array, nodes: Array, grid: _NodeGrid, fill_m: float) -> Array:
         """Fit the nodes round the wanted cells, and interpolate them bilinearly to those cells.
@@ -258,9 +249,8 @@ class HeightEstimator:
         return _NodeEstimates(height_m, sigma_m, np.sqrt(pose_m2), share_of_limit)
 
 
-def _cells_with_echoes(occupied: OccupiedCells, window: Window, nodes: Array, stride: int) -> Array:
-    """Return the mask of a window's occupied cells, without those whose node has been cleared."""
-    rows, columns = occupied.row - window.south, occupied.column - window.west
+def _cells_with_echoes(occupied: OccupiedCells, window: Window) -> Array:
+    """Return the mask of a window's occupied cells."""
     seen = np.zeros((window.rows, window.columns), bool)
-    seen[rows, columns] = nodes["count"][rows // stride, columns // stride] > 0
+    seen[occupied.row - window.south, occupied.column - window.west] = True
     return seen

@@ -56,3 +56,13 @@ def test_a_jump_faster_than_the_ropes_is_rejected(tracker):
     assert len(tracker.sightings) == 1
     cross(tracker, 3, [3, 1, -25])
     assert len(tracker.sightings) == 2
+
+
+def test_a_vehicle_that_the_boom_swings_over_is_not_the_bucket(tracker):
+    aside = Trajectory.from_rows(np.array([[0, 100, 200, 40, 0, 0, 0, 1]]))  # facing east
+    points, on_box = downward_scan(-40, 0, np.array([-1, -14, -30]), (4, 6, 3))
+    tracker.add(place_points(points, aside, 1), on_box, START_S + 1)
+    cross(tracker, 3, [-14, 1, -30])
+    assert not tracker.sightings
+    cross(tracker, 6, [-8, 1, -20])
+    assert len(tracker.sightings) == 1

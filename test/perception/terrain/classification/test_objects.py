@@ -1,4 +1,4 @@
-"""A bucket on the ground stays out of the map, and a heap of the same height does not."""
+"""Vehicles and a resting bucket stay out of the map, and heaps of the same height do not."""
 
 import numpy as np
 import pytest
@@ -6,14 +6,26 @@ import pytest
 from support.terrain_maps import ground, map_of, site_points, value_at
 
 HEIGHT_M = 2.5
+REPOSE = np.tan(np.radians(40))
 
 
-def bucket(x, y):
-    return np.where((np.abs(x) < 3) & (np.abs(y) < 2), HEIGHT_M, 0)
+def box(length_m, width_m, height_m, heading_rad=0.0, east_m=0.0):
+    def height(x, y):
+        turned = (x - east_m + 1j * y) * np.exp(-1j * heading_rad)
+        return height_m * ((abs(turned.real) < length_m / 2) & (abs(turned.imag) < width_m / 2))
+
+    return height
+
+
+bucket = box(6, 4, HEIGHT_M)
 
 
 def heap(x, y):
     return np.clip(4 - 0.6 * np.hypot(x, y), 0, HEIGHT_M)
+
+
+def wide_scan(height, time_s=5, count=12_000):
+    return site_points(ground(height, seed=time_s, half_width_m=20, count=count), time_s)
 
 
 @pytest.mark.parametrize("seen_before", [True, False], ids=["on mapped ground", "on new ground"])
@@ -30,3 +42,75 @@ def test_the_ground_under_a_resting_bucket_is_kept():
     not_ground = heights.add(site_points(xyz_m, time_s=5)).not_ground
     assert not_ground[xyz_m[:, 2] > 1].mean() > 0.95
     assert value_at(heights.surface(), 0, 0) == pytest.approx(0, abs=0.1)
+
+
+@pytest.mark.parametrize("seen_before", [True, False], ids=["on mapped ground", "on new ground"])
+@pytest.mark.parametrize(
+    ("size_m", "cell_m"),
+    [((5, 2, 1.8), 1), ((10, 6, 4.5), 1), ((10, 6, 4.5), 0.5), ((15, 9, 7), 1)],
+)
+def test_a_vehicle_on_a_slope_is_measured_and_left_out(size_m, cell_m, seen_before):
+    def slope(x, y):
+        return 0.25 * x
+
+    vehicle = box(*size_m, heading_rad=0.5)
+    earlier = [wide_scan(slope, time_s=1)] if seen_before else []
+    heights = map_of(*earlier, wide_scan(lambda x, y: slope(x, y) + vehicle(x, y)), cell_m=cell_m)
+    surface = heights.surface()
+    assert np.nanmax(np.abs(surface.height_m - slope(*surface.centres()))) < 0.4
+    assert np.isfinite(value_at(surface, 12, 0))
+    (found,) = heights.objects()
+    assert found.centre_m == pytest.approx((0, 0, size_m[2] / 2), abs=0.5)
+    assert found.size_m == pytest.approx(size_m, abs=1.2)
+    assert (found.heading_rad, found.seen_s) == pytest.approx((0.5, 5), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "earth",
+    [
+        pytest.param(lambda x, y: np.maximum(2.8 - REPOSE * np.hypot(x, y), 0), id="32 m³"),
+        pytest.param(lambda x, y: np.maximum(9 - REPOSE * np.hypot(x, y), 0), id="spoil peak"),
+        pytest.param(
+            lambda x, y: np.maximum(2 - REPOSE * abs(x + 0.3 * y) / 1.05, 0), id="windrow"
+        ),
+        pytest.param(
+            lambda x, y: np.maximum(
+                1.5 - np.where(x < 0, -1.7, REPOSE) * x, np.where(x < 0, -6, 0)
+            ),
+            id="berm on a crest",
+        ),
+    ],
+)
+def test_earth_at_the_angle_of_repose_is_ground(earth):
+    heights = map_of(wide_scan(earth))
+    assert heights.objects() == []
+    assert value_at(heights.surface(), 0.5, 0.5) == pytest.approx(earth(0.5, 0.5), abs=0.3)
+
+
+def test_a_vehicle_is_listed_until_its_place_is_seen_again():
+    heights = map_of(wide_scan(box(8, 4, 3.5)))
+    assert np.isnan(value_at(heights.surface(), 0, 0))
+    elsewhere_m = ground(half_width_m=4, count=300) + np.array([0, 16, 0])
+    heights.add(site_points(elsewhere_m, time_s=50))
+    assert [found.seen_s for found in heights.objects()] == [5]
+    heights.add(wide_scan(lambda x, y: 0 * x, time_s=60))
+    assert heights.objects() == []
+    assert value_at(heights.surface(), 0, 0) == pytest.approx(0, abs=0.1)
+
+
+def test_a_provisional_batch_takes_its_vehicle_with_it():
+    heights = map_of(wide_scan(lambda x, y: 0 * x, time_s=1))
+    heights.add(wide_scan(box(8, 4, 3.5)), provisional=True)
+    assert len(heights.objects()) == 1
+    heights.roll_back()
+    assert heights.objects() == []
+
+
+def test_a_fit_is_renewed_when_distant_ground_shows_that_it_lies_on_an_object():
+    xyz_m = ground(box(17, 40, 4, east_m=-3.5), half_width_m=20, count=12_000)
+    xyz_m = xyz_m[abs(xyz_m[:, 1]) < 10]
+    is_far = xyz_m[:, 0] < -11
+    heights = map_of(site_points(xyz_m[~is_far], 1))
+    assert value_at(heights.surface(), 1, 0) == pytest.approx(4, abs=0.2)
+    heights.add(site_points(xyz_m[is_far], 2))
+    assert np.isnan(value_at(heights.surface(), 1, 0))
