@@ -14,8 +14,8 @@ _CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 
 # What is smaller or sparser is left out of the map too, but is more likely a rock or a few false
 # echoes than a vehicle. Empirical.
-_MIN_SIZE_M = 3.5, 1.5
-_MIN_FILLED_M2 = 7.0  # in which it gave echoes
+_MIN_SIZE_M = 3.5, 1.2
+_MIN_FILLED_M2 = 6.0  # in which it gave echoes
 _MIN_FILLED_SHARE = 0.5  # of its outline
 
 

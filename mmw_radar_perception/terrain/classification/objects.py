@@ -39,9 +39,9 @@ _MIN_HEAP_M3 = 30.0  # a mound of this volume is never an object for its brightn
 # Empirical, chosen on simulated vehicles.
 _MOUND_SLOPE = 0.35  # over that of a haul road or a ramp
 _MAX_MOUND_M2 = 60.0  # on anything larger, the beam resolves the steps
-_MAX_HEAP_ELONGATION = 1.5  # a vehicle is about twice as long as it is wide
+_MIN_ELONGATION, _MAX_ELONGATION = 1.5, 3.0  # of a vehicle: between a cone's and a windrow's
 _MAX_RAISED_RING_SHARE = 0.08
-_MAX_HEAP_SLENDERNESS = 2.2  # its height over its rms extent across, at the angle of repose
+_MAX_HEAP_SLENDERNESS = 2.2  # a heap's height over its rms extent across, at the angle of repose
 _MIN_NODES = 3
 _STEEL_CONTRAST_DB = 5.0  # over the ground round it
 _GLARE_CONTRAST_DB = 13.0  # more than earth differs from the earth beside it
@@ -143,7 +143,7 @@ class Patch:
         if not runs_on and np.count_nonzero(own) >= _MIN_NODES:
             covariance_m2 = np.cov(self._plan_m[own].T, aweights=over_ground_m[own])
             across_m, along_m = np.sqrt(np.abs(np.linalg.eigvalsh(covariance_m2)))  # rms extents
-            is_oblong = along_m > _MAX_HEAP_ELONGATION * across_m
+            is_oblong = _MIN_ELONGATION * across_m < along_m < _MAX_ELONGATION * across_m
             if is_oblong and self.height_m > _MAX_HEAP_SLENDERNESS * across_m:
                 return False
         area_m2 = np.count_nonzero(self.with_fringe) * self._node_m**2

@@ -40,8 +40,7 @@ _SHORE_QUANTILE = 0.1  # of the heights round an island: the water lies no highe
 
 _BANK_REACH_M = 6.0  # sidelobes reach about five footprints
 _SIDELOBE_FADE_DB = 20.0  # all sidelobes together gather less than this of the main lobe's power
-_SKIRT_FADE_DB = 9.0  # well over the speckle of a node
-_MIN_HOLLOW_M = 0.2  # and this is over the noise of its height
+_SKIRT_FADE_DB = 7.0  # over the speckle of a node
 _MIN_VOID_M = 3.0  # a scan leaves narrower gaps by chance
 _MAX_VOID_M = 45.0  # so that the unseen ground round the whole map is no void
 
@@ -175,7 +174,7 @@ def find_false_hollows(grid: Array, node_m: float) -> Array:
     bank_m = np.where(seen & ~is_faint, z_m, np.inf)
     shore_m = ndimage.minimum_filter(bank_m, 2 * void_width - 1)
     shore_m = np.where(np.isfinite(shore_m), shore_m, ndimage.minimum_filter(bank_m, reach))
-    return is_faint & (z_m < shore_m - _MIN_HOLLOW_M)
+    return is_faint & (z_m < shore_m)
 
 
 def _label_joined(height_m: Array) -> Array:

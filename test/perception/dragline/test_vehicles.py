@@ -53,7 +53,7 @@ def test_vehicles_are_no_fill_and_a_heap_is(mapped):
 
 def test_a_pond_gives_no_ground_under_its_water(mapped):
     z_m, x, y, _ = mapped
-    assert np.nanmin(z_m[POND.covers(floor, x, y)]) > POND.level_m - 0.3
+    assert np.nanmin(z_m[POND.covers(floor, x, y)]) > POND.level_m - 0.25
 
 
 @pytest.mark.parametrize("vehicle", PARKED)
