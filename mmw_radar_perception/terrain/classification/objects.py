@@ -49,6 +49,7 @@ _FRINGE_M = 2.0  # the beam's smear of bright steel reaches this far from a patc
 _RING_M = 2.5  # the width of the ring of ground round the fringe
 _MIN_LOWER_SHARE = 0.8  # of the ring; a spur of rock has less
 _MIN_LOWER_SHARE_IF_BRIGHT = 0.35  # steel may stand between heaps, or against a wall
+_MAX_WALL_SHARE = 0.3
 _RING_POWER_QUANTILE = 0.75  # a slope that faces the radar is brighter than the others
 _MAX_UNSEEN_FLANK_SHARE = 0.55  # a heap shadows only its far side; steel may give few echoes
 _PLANE_SHARE = 0.65  # of the ring, to which the plane is fitted
@@ -122,9 +123,17 @@ class Patch:
 
     @property
     def stands_out(self) -> bool:
-        """Whether it stands over most of the ring, as a spur of rock does not."""
-        least_share = _MIN_LOWER_SHARE_IF_BRIGHT if self.is_bright else _MIN_LOWER_SHARE
-        return self.lower_share >= least_share and self.height_m >= _MIN_STEP_M
+        """Whether it stands over the ring, or over the part of it that is no wall or heap.
+
+        A spur of rock does not: on one side, ground runs on at its own level.
+        """
+        if self.is_bright:
+            is_clear = self.lower_share >= _MIN_LOWER_SHARE_IF_BRIGHT
+        else:
+            over_middle_m = self._z_m[self._ring] - _quantile(self._z_m[self.body], 0.5)
+            wall_share = min(np.mean(over_middle_m > _MIN_CLEARANCE_M), _MAX_WALL_SHARE)
+            is_clear = bool(self.lower_share + wall_share >= _MIN_LOWER_SHARE)
+        return is_clear and self.height_m >= _MIN_STEP_M
 
     @property
     def lacks_flanks(self) -> bool:

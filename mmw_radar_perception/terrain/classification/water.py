@@ -41,6 +41,7 @@ _SHORE_QUANTILE = 0.1  # of the heights round an island: the water lies no highe
 _BANK_REACH_M = 6.0  # sidelobes reach about five footprints
 _SIDELOBE_FADE_DB = 20.0  # all sidelobes together gather less than this of the main lobe's power
 _SKIRT_FADE_DB = 7.0  # over the speckle of a node
+_RIM_FADE_DB = 6.0  # on average along the rim of a void
 _MIN_VOID_M = 3.0  # a scan leaves narrower gaps by chance
 _MAX_VOID_M = 45.0  # so that the unseen ground round the whole map is no void
 
@@ -169,8 +170,11 @@ def find_false_hollows(grid: Array, node_m: float) -> Array:
     bank_db = 10 * np.log10(np.maximum(mean(10 ** (power_db / 10), seen, reach), 1e-30))
     is_enclosed = ndimage.grey_closing(seen, 2 * round(_MAX_VOID_M / 2 / node_m) + 1)
     is_void = ndimage.grey_opening(is_enclosed & ~seen, void_width)
-    beside_void = ndimage.maximum_filter(is_void, 2 * void_width - 1)
-    is_faint = power_db < bank_db - np.where(beside_void, _SKIRT_FADE_DB, _SIDELOBE_FADE_DB)
+    # Towards water the echoes fade. Towards a gap in the scan they do not.
+    on_rim = seen & ndimage.maximum_filter(is_void, 3)
+    fades = mean(power_db, on_rim, reach) < mean(power_db, seen & ~on_rim, reach) - _RIM_FADE_DB
+    on_shore = fades & ndimage.maximum_filter(is_void, 2 * void_width - 1)
+    is_faint = power_db < bank_db - np.where(on_shore, _SKIRT_FADE_DB, _SIDELOBE_FADE_DB)
     bank_m = np.where(seen & ~is_faint, z_m, np.inf)
     shore_m = ndimage.minimum_filter(bank_m, 2 * void_width - 1)
     shore_m = np.where(np.isfinite(shore_m), shore_m, ndimage.minimum_filter(bank_m, reach))

@@ -47,7 +47,7 @@ def test_the_ground_under_a_resting_bucket_is_kept():
 @pytest.mark.parametrize("seen_before", [True, False], ids=["on mapped ground", "on new ground"])
 @pytest.mark.parametrize(
     ("size_m", "cell_m"),
-    [((5, 2, 1.8), 1), ((10, 6, 4.5), 1), ((10, 6, 4.5), 0.5), ((15, 9, 7), 1)],
+    [((5, 2.4, 1.8), 1), ((10, 6, 4.5), 1), ((10, 6, 4.5), 0.5), ((15, 9, 7), 1)],
 )
 def test_a_vehicle_on_a_slope_is_measured_and_left_out(size_m, cell_m, seen_before):
     def slope(x, y):
@@ -85,6 +85,15 @@ def test_earth_at_the_angle_of_repose_is_ground(earth):
     heights = map_of(wide_scan(earth))
     assert heights.objects() == []
     assert value_at(heights.surface(), 0.5, 0.5) == pytest.approx(earth(0.5, 0.5), abs=0.3)
+
+
+def test_a_dozer_against_a_wall_is_left_out():
+    def wall(x, y):
+        return np.clip(-1.1 * x, 0, 8)
+
+    dozer = box(4, 8, 3, east_m=2)
+    surface = map_of(wide_scan(lambda x, y: wall(x, y) + dozer(x, y))).surface()
+    assert np.nanmax(surface.height_m - wall(*surface.centres())) < 0.5
 
 
 def test_a_vehicle_is_listed_until_its_place_is_seen_again():
