@@ -118,6 +118,8 @@ class CellScreen:
         padded = window.padded(_MARGIN_NODES * self._stride)
         node_m = self._stride * self._cell_m
         mapped, mapped_s = self._nodes(self._cells, padded)
+        if np.isnan(mapped).all():  # as on a far wall
+            return _Block([], {})
         raised, raised_s = self._nodes(self._raised, padded)
         on_top = _could_stand_on(raised[..., 2], mapped[..., 2])
         top = np.where(on_top[..., None], raised, mapped)

@@ -140,7 +140,7 @@ class Patch:
         """Whether it stands alone, and few echoes join it to the ground."""
         is_unseen = np.isnan(self._z_m[self.with_fringe & ~self.body])
         alone = self.lower_share >= _MIN_LOWER_SHARE
-        return alone and np.count_nonzero(is_unseen) > _MAX_UNSEEN_FLANK_SHARE * len(is_unseen)
+        return alone and int(is_unseen.sum()) > _MAX_UNSEEN_FLANK_SHARE * len(is_unseen)
 
     @property
     def could_be_heap(self) -> bool:
