@@ -59,8 +59,8 @@ class Survey:
         """Start an empty map, from the `terrain`, `machine`, `pose` and `radar` settings."""
         self._machine = config.get(Machine)
         self._main_sensor = list_sensors(config)[MAIN]
-        self.map = HeightMap(config)
         self.bucket = BucketTracker(self._machine)
+        self.map = HeightMap(config, self.bucket.is_under_boom)
         self._corrector = make_corrector(config, self.map)
         # It adds each batch to the map, and then calls back with the points as classified.
         on_classified = self._track_bucket if track_bucket else None
@@ -178,7 +178,7 @@ def survey_scans(scans: Iterable[Scan], reported: ReportedPoses, config: Config)
     Raises:
         InputError: A frame's mount is not known; or as `survey_clouds` does.
     """
-    return _survey_posed_clouds(pair_with_poses(scans, reported, config), config, False)
+    return _survey_posed_clouds(pair_with_poses(scans, reported, config), config, True)
 
 
 def survey_clouds(

@@ -97,8 +97,9 @@ class TerrainNode(Node):
         sighting = None if bucket.lost else self._survey.bucket.latest
 
         site_header = header(height_map.time_s, self._clouds.poses.frame)
-        self._topics.publish_map(view, self._site.design, sighting, site_header)
-        self._topics.publish_results(self._site.report(bucket, now_s, _VOLUMES_WAIT_S))
+        report = self._site.report(bucket, now_s, _VOLUMES_WAIT_S, self._view_centre_m)
+        self._topics.publish_map(view, self._site.design, sighting, site_header, report.objects)
+        self._topics.publish_results(report)
 
     def _now_s(self) -> float | None:
         """Return the time on the points' clock, which runs on if the radar falls silent."""

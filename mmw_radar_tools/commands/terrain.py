@@ -19,6 +19,7 @@ from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.records import reported
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_perception.alignment.status import PoseStatus
+from mmw_radar_perception.dragline.report import ObjectReport
 from mmw_radar_perception.dragline.survey import (
     PointCounts,
     Survey,
@@ -26,6 +27,7 @@ from mmw_radar_perception.dragline.survey import (
     survey_cloud_file,
     survey_scans,
 )
+from mmw_radar_perception.dragline.vehicles import VehicleList
 from mmw_radar_perception.formats.clouds import is_cloud, read_cloud_crs, read_cloud_file
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.geometry.surface import Surface
@@ -58,6 +60,7 @@ class MapSummary:
     median_sigma_m: float = reported("Median standard deviation of the heights", low=0)
     points: PointCounts = reported("What became of the points; all zero for a saved map")
     poses: PoseStatus = reported("What the ground showed of the poses, at the recording's end")
+    objects: list[ObjectReport] = reported("The vehicles that were left out of the map")
 
 
 def terrain(
@@ -130,6 +133,7 @@ def _survey_recording(
 
 
 def _summarise(surface: Surface, survey: Survey, outputs: list[Path]) -> MapSummary:
+    heights = survey.map
     return MapSummary(
         outputs=[str(output) for output in outputs],
         cell_m=surface.cell_m,
@@ -139,4 +143,5 @@ def _summarise(surface: Surface, survey: Survey, outputs: list[Path]) -> MapSumm
         median_sigma_m=float(np.nanmedian(surface.layers["sigma_m"])),
         points=survey.counts,
         poses=survey.pose_status,
+        objects=VehicleList().report(heights.objects(), survey.bucket.recent, heights.time_s),
     )
