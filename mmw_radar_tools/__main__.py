@@ -33,6 +33,7 @@ COMMANDS = {
     "range": "List the echoes in .npz, .npy, .mat, .wav, CSV, raw int16 or rosbag2 sweeps.",
     "points": "Write a recording's echoes as a cloud, in the radar's frame or on the site.",
     "terrain": "Make a height map from a recording or a cloud, or export a saved map.",
+    "align": "Find a sensor's mount, the poses' delay and the range offset, from a few swings.",
     "volume": "Measure cut and fill, each with its sigma. Cut is where AFTER lies lower.",
     "bucket": "Measure the load and the teeth on each pass of a shovel's bucket.",
     "level": "Track the ore in a pass: a level for each burst of sweeps.",

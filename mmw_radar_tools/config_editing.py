@@ -5,9 +5,11 @@ block may spell a setting as `section.name: value`, or nest it under `section:`.
 other packages' nodes are left alone.
 """
 
+import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, require
@@ -16,6 +18,8 @@ from mmw_radar_core.safe_files import atomic, check_output
 from mmw_radar_core.text import read_text
 from mmw_radar_tools.sections import choose_config
 
+Values: TypeAlias = Mapping[str, float | list[float] | str]  # by their names within a section
+
 DECIMALS = 8  # of every number that is stored
 _LINE_WIDTH = 200  # wide, so that the user's long lines are not folded
 # A key, with the first item of its list on the next line. It shows how the user indents lists.
@@ -23,21 +27,23 @@ _BLOCK_LIST = re.compile(r"^(?P<key> *)\S.*:.*\n(?P=key)(?P<further> *)- ", re.M
 
 
 def store_section(
-    path: Path,
-    config: Config,
-    section: str,
-    values: Mapping[str, float | list[float]],
-    template: Path | None,
+    path: Path, config: Config, section: str, values: Values, template: Path | None
 ) -> None:
-    """Set some numeric settings of one section in a YAML file, and leave the rest as it is.
+    """Do as `store_sections`, for one section."""
+    store_sections(path, config, {section: values}, template)
+
+
+def store_sections(
+    path: Path, config: Config, sections: Mapping[str, Values], template: Path | None
+) -> None:
+    """Set some settings in a YAML file, and leave the rest as it is.
 
     The file is replaced in one step, and only if the result is a valid config.
 
     Args:
         path: The file to update or create.
         config: Gives the profile of a new file that has no template.
-        section: The start of the settings' names, such as "calibration" or "extra_sensors.house".
-        values: The new values, by the settings' names within the section.
+        sections: The new values, by section, such as "calibration" or "extra_sensors.house".
         template: A file to start from, if `path` does not exist yet.
 
     Raises:
@@ -62,14 +68,15 @@ def store_section(
     if not _our_blocks(document):
         document.update(yaml.load(_minimal_config(config.profile)))
     blocks = _our_blocks(document)
-    target = _section_mapping(blocks, section)
-    for name, value in values.items():
-        for block in blocks:
-            _remove_definitions(block, f"{section}.{name}", but_from=target)
-        # ruamel.yaml writes a number in the notation in which it was loaded.
-        target[name] = yaml.load(_format_fixed_point(value))
-    if [block.parameters for block in foreign_blocks] != foreign_before:
-        raise InputError(f"{source}: another node shares '{section}' by an alias; write it out")
+    for section, values in sections.items():
+        target = _section_mapping(blocks, section)
+        for name, value in values.items():
+            for block in blocks:
+                _remove_definitions(block, f"{section}.{name}", but_from=target)
+            # ruamel.yaml writes a number in the notation in which it was loaded.
+            target[name] = yaml.load(_format_value(value))
+        if [block.parameters for block in foreign_blocks] != foreign_before:
+            raise InputError(f"{source}: another node shares '{section}' by an alias; write it out")
 
     with atomic(path) as scratch:
         yaml.dump(document, scratch)
@@ -113,8 +120,10 @@ def _remove_definitions(mapping: dict, key: str, but_from: dict) -> None:
             _remove_definitions(nested, key.removeprefix(f"{name}."), but_from)
 
 
-def _format_fixed_point(value: float | list[float]) -> str:
-    """Write a number or a list as YAML with no exponent, since ROS's parser reads 1e-05 as text."""
+def _format_value(value: float | list[float] | str) -> str:
+    """Write a value as YAML. A number has no exponent, since ROS's parser reads 1e-05 as text."""
+    if isinstance(value, str):
+        return json.dumps(value)
     if isinstance(value, list):
-        return f"[{', '.join(map(_format_fixed_point, value))}]"
+        return f"[{', '.join(map(_format_value, value))}]"
     return f"{value:.{DECIMALS}f}"

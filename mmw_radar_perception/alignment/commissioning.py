@@ -1,0 +1,216 @@
+"""Align a sensor from a few ordinary swings: find its mount, the poses' delay and its range offset.
+
+The passes over each patch of ground must agree with each other, and with a reference survey where
+the ground has not changed since. A fit that does not explain the data is refused, with the cause.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.points import Points
+from mmw_radar_core.pose_settings import PoseSettings
+from mmw_radar_core.records import known, reported
+from mmw_radar_perception.alignment.anchors import SurveyAnchor
+from mmw_radar_perception.alignment.disagreement import Disagreement
+from mmw_radar_perception.alignment.installation import Installation
+from mmw_radar_perception.alignment.installation_fit import InstallationFit
+from mmw_radar_perception.alignment.mounting import ANGLES, DELAY, PER_SENSOR, POSITION, RANGE
+from mmw_radar_perception.alignment.precision import Precision
+from mmw_radar_perception.alignment.swings import Swings
+from mmw_radar_perception.dragline.settings import Machine
+from mmw_radar_perception.dragline.survey import is_on_machine
+from mmw_radar_perception.geometry.poses import Trajectory
+from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.terrain.settings import Terrain
+from mmw_radar_perception.volumes.comparison import check_crs_agree
+
+VALUE_NAMES = "x", "y", "z", "roll", "pitch", "yaw", "delay", "range offset"
+
+_SIGNIFICANCE = 0.05  # the chance that an installation which is right is changed all the same
+_MODE_WIDTH_M = 0.2  # within which most of the unchanged ground lies
+_MAX_RISE_M = 2.0  # nobody measures a mount's height worse; it is the datums that differ
+_MAX_LAST_STEP_M = 0.02
+_MAX_OVERLAP_SIGMAS = 2.0
+_MIN_UNCHANGED = 0.3
+_CHECK_SETUP = "check that pose.mount_* is right to 5° and 1 m, and the poses' clock to 0.5 s"
+
+
+@dataclass(frozen=True)
+class AlignmentReport:
+    """An installation's new settings. One that the data could not show is as it was."""
+
+    mount_xyz_m: tuple[float, ...] = reported("The new `pose.mount_xyz_m`")
+    mount_xyz_sigma_m: tuple[float | None, ...] = reported("Its sigmas; null where not shown")
+    mount_rpy_deg: tuple[float, ...] = reported("The new `pose.mount_rpy_deg`")
+    mount_rpy_sigma_deg: tuple[float | None, ...] = reported("Its sigmas; null where not shown")
+    delay_s: float = reported("The new `pose.delay_s`")
+    delay_sigma_s: float | None = reported("Its sigma; null if not shown", low=0)
+    range_offset_m: float = reported("The new `terrain.range_offset_m`, which is added to ranges")
+    range_offset_sigma_m: float | None = reported("Its sigma; null if not shown", low=0)
+    not_shown: tuple[str, ...] = reported("The values that the motion and the ground did not show")
+    changed: bool = reported("False if the old values were right within the sigmas, and are kept")
+    misfit_before_m: float = reported("From the reference, or else between passes; a robust rms")
+    misfit_after_m: float = reported("The same with the new values. The boom's sway is left in.")
+    unchanged_fraction: float | None = reported("Of the reference's ground in view", low=0, high=1)
+    used_s: float = reported("The length of the stretch of the recording that was used", low=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The result of aligning a sensor.
+
+    Attributes:
+        old: The installation as it was configured.
+        new: As it was found.
+        before: How the ground disagreed with the old one.
+        after: How it does with the new.
+    """
+
+    report: AlignmentReport
+    old: Installation
+    new: Installation
+    before: Disagreement
+    after: Disagreement
+
+
+def align_installation(
+    clouds: Iterable[Points], poses: Trajectory, config: Config, reference: Surface | None = None
+) -> Alignment:
+    """Estimate a sensor's installation by strip adjustment, starting from the configured one.
+
+    Args:
+        clouds: Its points in its own frame, in order of time. They are read one cloud at a time.
+        poses: The machine's, as reported: without the mount and the delay applied.
+        reference: An earlier survey, in the poses' coordinates. Without one, only the overlap of
+            the passes is used, which cannot show every value.
+
+    Raises:
+        InputError: The data show nothing, or no installation near the configured one explains them.
+    """
+    if reference is not None and config.get(Terrain).crs:
+        check_crs_agree(config.get(Terrain).crs, reference.crs, None)
+    old = Installation(config.get(PoseSettings), config.get(Terrain).range_offset_m)
+    machine = config.get(Machine)
+    echoes = (cloud.without_ghosts() for cloud in clouds)
+    unmasked = (cloud[~is_on_machine(cloud.xyz_m, machine)] for cloud in echoes)
+    fit = InstallationFit(Swings.of(unmasked, poses, old, config))
+
+    fit.settle_rigid()
+    if reference is not None:
+        _tie_to(reference, fit)
+    fit.resample()
+    fit.settle_swaying()
+    _check_agreement(fit)
+    _take_up_datum(fit)
+
+    precision = Precision.of(fit)
+    fit.is_held = precision.not_shown()
+    fit.resample()
+    last_step_m = fit.settle_swaying()
+    _check_result(fit, last_step_m)
+
+    errors = np.where(fit.is_held, 0, fit.errors)
+    by_chance = stats.chi2.isf(_SIGNIFICANCE, np.count_nonzero(~fit.is_held))
+    if precision.chi_square(errors, fit.is_held) < by_chance:
+        errors = np.zeros(PER_SENSOR)
+    return _summarise(fit, old, errors, precision.sigmas(fit.is_held))
+
+
+def _tie_to(reference: Surface, fit: InstallationFit) -> None:
+    """Bring the ground on to the reference, with the height between them left open."""
+    fit.anchor = SurveyAnchor(reference)
+    ties = fit.tie(fit.placed, np.inf)
+    if ties is None:
+        east_m, north_m = np.median(fit.placed.centres_m[:, :2], axis=0)
+        west_m, south_m, far_east_m, far_north_m = reference.bounds
+        raise InputError(
+            f"the reference has no heights where the radar looked, round {east_m:.0f} E "
+            f"{north_m:.0f} N; it spans {west_m:.0f} to {far_east_m:.0f} E and {south_m:.0f} to "
+            f"{far_north_m:.0f} N; give a survey of this place, in the poses' coordinates"
+        )
+    fit.datum_m = _mode_m(ties.residual_m[ties.residual_m != 0])
+    fit.settle_rigid()
+
+
+def _mode_m(heights_m: Array) -> float:
+    """Return the height round which the most of these [n] lie."""
+    heights_m = np.sort(heights_m)
+    ends = np.searchsorted(heights_m, heights_m + _MODE_WIDTH_M)
+    first = np.argmax(ends - np.arange(len(heights_m)))
+    return float(np.median(heights_m[first : ends[first]]))
+
+
+def _take_up_datum(fit: InstallationFit) -> None:
+    """Put the height between the ground and the reference down to the mount, if it can be."""
+    if fit.anchor is None:
+        return
+    up = fit.mounting.shift_axes[:, 2].mean(axis=0)  # in the posed frame
+    errors = fit.errors
+    errors[POSITION] -= fit.datum_m * up
+    rise_m = errors[POSITION] @ up
+    if abs(rise_m) > _MAX_RISE_M:
+        raise InputError(
+            f"the reference has the ground's shape, but lies {abs(rise_m):.1f} m "
+            f"{'higher' if rise_m > 0 else 'lower'}; put it and the poses on one height datum, "
+            "or, if the mount is really that far off, correct pose.mount_xyz_m first"
+        )
+    fit.errors, fit.datum_m = errors, 0.0
+
+
+def _check_agreement(fit: InstallationFit) -> None:
+    """Refuse a fit after which the passes, or the reference, still disagree."""
+    left = Disagreement.of(fit.placed, fit.tie(fit.placed, 1))
+    if left.overlap_sigmas > _MAX_OVERLAP_SIGMAS:
+        raise InputError(
+            f"no mount makes the passes agree: they still differ by {left.between_passes_m:.2f} m; "
+            f"{_CHECK_SETUP}"
+        )
+    if fit.anchor and (left.unchanged_fraction or 0) < _MIN_UNCHANGED:
+        raise InputError(
+            f"only {left.unchanged_fraction or 0:.0%} of the ground can be made to fit the "
+            "reference; check that it is a recent survey of this place, with heights in metres, "
+            f"and {_CHECK_SETUP}"
+        )
+
+
+def _check_result(fit: InstallationFit, last_step_m: float) -> None:
+    if fit.is_held.all():
+        raise InputError(
+            "the passes do not overlap from different places, so they show no value; "
+            "record a swing out and back, or give a reference survey"
+        )
+    if last_step_m > _MAX_LAST_STEP_M:
+        raise InputError(f"the fit does not converge; {_CHECK_SETUP}")
+    _check_agreement(fit)
+
+
+def _summarise(fit: InstallationFit, old: Installation, errors: Array, sigmas: Array) -> Alignment:
+    final = Disagreement.of(fit.placed, fit.tie(fit.placed, 1))
+    before, after = (
+        Disagreement.of(placed, fit.tie(placed, np.inf), like=final)
+        for placed in (fit.place_rigidly(np.zeros(PER_SENSOR)), fit.place_rigidly(errors))
+    )
+    new = old.corrected(errors)
+    report = AlignmentReport(
+        mount_xyz_m=new.pose.mount_xyz_m,
+        mount_xyz_sigma_m=tuple(map(known, sigmas[POSITION])),
+        mount_rpy_deg=new.pose.mount_rpy_deg,
+        mount_rpy_sigma_deg=tuple(map(known, np.degrees(sigmas[ANGLES]))),
+        delay_s=new.pose.delay_s,
+        delay_sigma_s=known(sigmas[DELAY]),
+        range_offset_m=new.range_offset_m,
+        range_offset_sigma_m=known(sigmas[RANGE]),
+        not_shown=tuple(np.array(VALUE_NAMES)[fit.is_held].tolist()),
+        changed=bool(errors.any()),
+        misfit_before_m=before.misfit_m,
+        misfit_after_m=after.misfit_m,
+        unchanged_fraction=final.unchanged_fraction,
+        used_s=float(np.ptp(fit.samples.time_s)),
+    )
+    return Alignment(report, old, new, before, after)

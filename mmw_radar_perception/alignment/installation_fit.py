@@ -1,0 +1,141 @@
+"""Iterate a strip adjustment for the eight errors of one sensor's installation.
+
+It starts from errors of metres, so the scatter that is put down to the poses starts wide and is
+halved at each step (graduated non-convexity). The first steps take the machine to be rigid. The
+last estimate its sway too, so that a flexing boom or a lost fix does not bias the installation.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.alignment.adjustment import Equations, Estimate, Linearisation, solve
+from mmw_radar_perception.alignment.anchors import Anchor, Ties
+from mmw_radar_perception.alignment.mounting import LARGE_ERRORS, PER_SENSOR
+from mmw_radar_perception.alignment.sway import Sway
+from mmw_radar_perception.alignment.swings import Swings
+
+_WIDEST_SCALE = 48.0  # in sigmas of a patch's height, so about 3 m
+_OVERLAP_SCALE = 5.0  # the narrowest for passes, whose own scatter is measured below that
+_TIE_SCALE = 1.5  # the narrowest for a reference, so that shallow digging is left out
+_MAX_RIGID_STEPS = 20
+_MAX_SWAYING_STEPS = 10
+_RIGID_SETTLED_M = 0.02  # the rms of the heights' change in the last step
+_SWAYING_SETTLED_M = 0.004
+_HELD_SHARE = 1e-6  # of its usual prior sigma, for an error that is held at zero
+
+
+class InstallationFit:
+    """An estimate of the errors that is improved step by step.
+
+    Attributes:
+        anchor: The reference to which the ground is tied, if any.
+        datum_m: How far the ground is taken to lie over that, for no fault of the installation's.
+        is_held: [8] Which errors are held at zero.
+        samples: The ground, as placed by the errors at the last `resample`.
+        mounting: How the sensor was turned and moving at each sample.
+        placed: The samples, as they lay before the last step.
+        ties: How they compared with the anchor then, if it covered them.
+        equations: The normal equations of that step.
+    """
+
+    placed: Linearisation
+    equations: Equations
+
+    def __init__(self, swings: Swings) -> None:
+        self.anchor: Anchor | None = None
+        self.datum_m = 0.0
+        self.is_held = np.zeros(PER_SENSOR, bool)
+        self.ties: Ties | None = None
+        self._swings = swings
+        self._sampled_at = np.zeros(PER_SENSOR)
+        self.samples, self.mounting = swings.sample(self._sampled_at)
+        self._estimate = Estimate(np.zeros(PER_SENSOR), self._no_sway())
+
+    @property
+    def errors(self) -> Array:
+        """[8] What the configured installation needs added."""
+        return self._sampled_at + self._estimate.constants
+
+    @errors.setter
+    def errors(self, errors: Array) -> None:
+        self._estimate = replace(self._estimate, constants=errors - self._sampled_at)
+
+    @property
+    def sway(self) -> Sway:
+        return self._estimate.sway
+
+    def resample(self) -> None:
+        """Place the points anew by the present errors. A step moves them only to first order."""
+        self._sampled_at = self.errors
+        self.samples, self.mounting = self._swings.sample(self._sampled_at)
+        self.errors = self._sampled_at
+
+    def settle_rigid(self) -> None:
+        """Step from far off until the errors settle, or nearly so, without any sway."""
+        for step in range(_MAX_RIGID_STEPS):
+            scale = _WIDEST_SCALE / 2**step
+            self._linearise(scale)
+            constants = slice(PER_SENSOR)
+            matrix = self.equations.matrix[constants, constants] + np.diag(LARGE_ERRORS**-2.0)
+            right_side = self.equations.right_side[constants] - self.errors / LARGE_ERRORS**2
+            change = np.linalg.solve(matrix, right_side)
+            self.errors = self.errors + change
+            narrowest = _TIE_SCALE if self.anchor else _OVERLAP_SCALE
+            if scale <= narrowest and self._rms_rise_m(change) < _RIGID_SETTLED_M:
+                return
+
+    def settle_swaying(self) -> float:
+        """Step until the errors settle, with the sway as further unknowns.
+
+        Returns:
+            How far the errors' last step moved the ground up or down, as an rms in metres.
+        """
+        is_first = not self.sway.values_m.any()
+        sway = Sway.over(self.samples.time_s, None if is_first else self.sway)
+        self._estimate = replace(self._estimate, sway=sway)
+        prior_sigma = LARGE_ERRORS * np.where(self.is_held, _HELD_SHARE, 1)
+        for _ in range(_MAX_SWAYING_STEPS):
+            self._linearise(_TIE_SCALE)
+            before = self.errors
+            self._estimate, _ = solve(
+                self.equations, self._estimate, -self._sampled_at, prior_sigma
+            )
+            step_m = self._rms_rise_m(self.errors - before)
+            if step_m < _SWAYING_SETTLED_M:
+                break
+        return step_m
+
+    def covariance(self) -> Array:
+        """Return the formal covariance of all unknowns at the last step, with no error held."""
+        return solve(self.equations, self._estimate, -self._sampled_at, LARGE_ERRORS)[1]
+
+    def place_rigidly(self, errors: Array) -> Linearisation:
+        """Place the samples as the installation would with these errors [8] added, and no sway."""
+        estimate = Estimate(errors - self._sampled_at, self._no_sway())
+        return Linearisation(self.samples, self.mounting, estimate, _WIDEST_SCALE)
+
+    def tie(self, placed: Linearisation, max_scale: float) -> Ties | None:
+        """Compare placed samples with the anchor, if there is one that covers them."""
+        if self.anchor is None:
+            return None
+        centres_m = placed.centres_m - [0, 0, self.datum_m]
+        return self.anchor.tie(placed.patches, centres_m, placed.centre_variance_m2, max_scale)
+
+    def _linearise(self, scale: float) -> None:
+        overlap_scale = max(scale, _OVERLAP_SCALE)
+        self.placed = Linearisation(self.samples, self.mounting, self._estimate, overlap_scale)
+        self.ties = self.tie(self.placed, max(scale, _TIE_SCALE))
+        self.equations = self.placed.overlap
+        if self.ties:
+            self.equations += self.placed.equations_of(self.ties)
+
+    def _rms_rise_m(self, change: Array) -> float:
+        rise_m = self.placed.rise_m(replace(self._estimate, constants=change).constants_vector)
+        if self.anchor is None:
+            rise_m = self.placed.contrast_m(rise_m)
+        return float(np.sqrt(np.average(rise_m**2, weights=self.placed.weight)))
+
+    def _no_sway(self) -> Sway:
+        return Sway.over(self.samples.time_s[:1])
