@@ -57,6 +57,7 @@ class AlignmentReport:
     changed: bool = reported("False if the old values were right within the sigmas, and are kept")
     misfit_before_m: float = reported("From the reference, or else between passes; a robust rms")
     misfit_after_m: float = reported("The same with the new values. The boom's sway is left in.")
+    misfit_without_sway_m: float = reported("The same once the sway is corrected too")
     unchanged_fraction: float | None = reported("Of the reference's ground in view", low=0, high=1)
     used_s: float = reported("The length of the stretch of the recording that was used", low=0)
 
@@ -165,7 +166,7 @@ def _take_up_datum(fit: InstallationFit) -> None:
 
 def _check_agreement(fit: InstallationFit) -> None:
     """Refuse a fit after which the passes, or the reference, still disagree."""
-    left = Disagreement.of(fit.placed, fit.tie(fit.placed, 1))
+    left = fit.disagreement()
     if left.overlap_sigmas > _MAX_OVERLAP_SIGMAS:
         raise InputError(
             f"no mount makes the passes agree: they still differ by {left.between_passes_m:.2f} m; "
@@ -191,11 +192,9 @@ def _check_result(fit: InstallationFit, last_step_m: float) -> None:
 
 
 def _summarise(fit: InstallationFit, old: Installation, errors: Array, sigmas: Array) -> Alignment:
-    final = Disagreement.of(fit.placed, fit.tie(fit.placed, 1))
-    before, after = (
-        Disagreement.of(placed, fit.tie(placed, np.inf), like=final)
-        for placed in (fit.place_rigidly(np.zeros(PER_SENSOR)), fit.place_rigidly(errors))
-    )
+    final = fit.disagreement()
+    before = fit.rigid_disagreement(np.zeros(PER_SENSOR), final)
+    after = fit.rigid_disagreement(errors, final)
     new = old.corrected(errors)
     report = AlignmentReport(
         mount_xyz_m=new.pose.mount_xyz_m,
@@ -210,6 +209,7 @@ def _summarise(fit: InstallationFit, old: Installation, errors: Array, sigmas: A
         changed=bool(errors.any()),
         misfit_before_m=before.misfit_m,
         misfit_after_m=after.misfit_m,
+        misfit_without_sway_m=final.misfit_m,
         unchanged_fraction=final.unchanged_fraction,
         used_s=float(np.ptp(fit.samples.time_s)),
     )

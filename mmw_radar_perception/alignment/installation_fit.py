@@ -12,6 +12,8 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.alignment.adjustment import Equations, Estimate, Linearisation, solve
 from mmw_radar_perception.alignment.anchors import Anchor, Ties
+from mmw_radar_perception.alignment.disagreement import Disagreement
+from mmw_radar_perception.alignment.free_slopes import FreeSlopes
 from mmw_radar_perception.alignment.mounting import LARGE_ERRORS, PER_SENSOR
 from mmw_radar_perception.alignment.sway import Sway
 from mmw_radar_perception.alignment.swings import Swings
@@ -76,7 +78,7 @@ class InstallationFit:
         """Step from far off until the errors settle, or nearly so, without any sway."""
         for step in range(_MAX_RIGID_STEPS):
             scale = _WIDEST_SCALE / 2**step
-            self._linearise(scale)
+            self._linearise(Linearisation, scale)
             constants = slice(PER_SENSOR)
             matrix = self.equations.matrix[constants, constants] + np.diag(LARGE_ERRORS**-2.0)
             right_side = self.equations.right_side[constants] - self.errors / LARGE_ERRORS**2
@@ -97,7 +99,7 @@ class InstallationFit:
         self._estimate = replace(self._estimate, sway=sway)
         prior_sigma = LARGE_ERRORS * np.where(self.is_held, _HELD_SHARE, 1)
         for _ in range(_MAX_SWAYING_STEPS):
-            self._linearise(_TIE_SCALE)
+            self._linearise(FreeSlopes, _TIE_SCALE)
             before = self.errors
             self._estimate, _ = solve(
                 self.equations, self._estimate, -self._sampled_at, prior_sigma
@@ -111,10 +113,16 @@ class InstallationFit:
         """Return the formal covariance of all unknowns at the last step, with no error held."""
         return solve(self.equations, self._estimate, -self._sampled_at, LARGE_ERRORS)[1]
 
-    def place_rigidly(self, errors: Array) -> Linearisation:
-        """Place the samples as the installation would with these errors [8] added, and no sway."""
+    def disagreement(self) -> Disagreement:
+        """Measure what is left once the errors and the sway are corrected."""
+        placed = Linearisation(self.samples, self.mounting, self._estimate, _OVERLAP_SCALE)
+        return Disagreement.of(placed, self.tie(placed, 1))
+
+    def rigid_disagreement(self, errors: Array, left: Disagreement) -> Disagreement:
+        """Measure it with only these errors [8] corrected, on the ground that `left` found unchanged."""
         estimate = Estimate(errors - self._sampled_at, self._no_sway())
-        return Linearisation(self.samples, self.mounting, estimate, _WIDEST_SCALE)
+        placed = Linearisation(self.samples, self.mounting, estimate, _WIDEST_SCALE)
+        return Disagreement.of(placed, self.tie(placed, np.inf), like=left)
 
     def tie(self, placed: Linearisation, max_scale: float) -> Ties | None:
         """Compare placed samples with the anchor, if there is one that covers them."""
@@ -123,9 +131,9 @@ class InstallationFit:
         centres_m = placed.centres_m - [0, 0, self.datum_m]
         return self.anchor.tie(placed.patches, centres_m, placed.centre_variance_m2, max_scale)
 
-    def _linearise(self, scale: float) -> None:
+    def _linearise(self, kind: type[Linearisation], scale: float) -> None:
         overlap_scale = max(scale, _OVERLAP_SCALE)
-        self.placed = Linearisation(self.samples, self.mounting, self._estimate, overlap_scale)
+        self.placed = kind(self.samples, self.mounting, self._estimate, overlap_scale)
         self.ties = self.tie(self.placed, max(scale, _TIE_SCALE))
         self.equations = self.placed.overlap
         if self.ties:

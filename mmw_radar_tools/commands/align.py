@@ -92,6 +92,7 @@ def _print_for_people(alignment: Alignment, outputs: list[str]) -> None:
         "values": list(_value_rows(alignment)),
         "misfit_before_m": round(report.misfit_before_m, 3),
         "misfit_after_m": round(report.misfit_after_m, 3),
+        "misfit_without_sway_m": round(report.misfit_without_sway_m, 3),
     }
     if report.unchanged_fraction is not None:
         figures["unchanged_ground"] = f"{report.unchanged_fraction:.0%}"
