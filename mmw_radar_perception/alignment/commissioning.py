@@ -16,7 +16,7 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import Points
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import known, reported
-from mmw_radar_perception.alignment.anchors import SurveyAnchor
+from mmw_radar_perception.alignment.datum import check_position, take_up_datum, tie_to
 from mmw_radar_perception.alignment.disagreement import Disagreement
 from mmw_radar_perception.alignment.installation import Installation
 from mmw_radar_perception.alignment.installation_fit import InstallationFit
@@ -33,11 +33,13 @@ from mmw_radar_perception.volumes.comparison import check_crs_agree
 VALUE_NAMES = "x", "y", "z", "roll", "pitch", "yaw", "delay", "range offset"
 
 _SIGNIFICANCE = 0.05  # the chance that an installation which is right is changed all the same
-_MODE_WIDTH_M = 0.2  # within which most of the unchanged ground lies
-_MAX_RISE_M = 2.0  # nobody measures a mount's height worse; it is the datums that differ
 _MAX_LAST_STEP_M = 0.02
-_MAX_OVERLAP_SIGMAS = 2.0
-_MIN_UNCHANGED = 0.3
+_MAX_BETWEEN_PASSES_M = 0.35  # a good fit leaves 0.1 to 0.15 m, and a false one 0.7 m
+_MIN_UNCHANGED = 0.25
+# Half of any ground lies close to that of a like place, by chance. So unless most of it fits the
+# reference, what does must fit about as well as the passes fit each other.
+_SURELY_UNCHANGED = 0.7
+_MAX_MISFIT_RATIO = 1.7
 _CHECK_SETUP = "check that pose.mount_* is right to 5° and 1 m, and the poses' clock to 0.5 s"
 
 
@@ -104,11 +106,14 @@ def align_installation(
 
     fit.settle_rigid()
     if reference is not None:
-        _tie_to(reference, fit)
+        fit.resample()
+        tie_to(reference, fit)
     fit.resample()
     fit.settle_swaying()
     _check_agreement(fit)
-    _take_up_datum(fit)
+    if reference is not None:
+        check_position(fit)
+        take_up_datum(fit)
 
     precision = Precision.of(fit)
     fit.is_held = precision.not_shown()
@@ -123,60 +128,21 @@ def align_installation(
     return _summarise(fit, old, errors, precision.sigmas(fit.is_held))
 
 
-def _tie_to(reference: Surface, fit: InstallationFit) -> None:
-    """Bring the ground on to the reference, with the height between them left open."""
-    fit.anchor = SurveyAnchor(reference)
-    ties = fit.tie(fit.placed, np.inf)
-    if ties is None:
-        east_m, north_m = np.median(fit.placed.centres_m[:, :2], axis=0)
-        west_m, south_m, far_east_m, far_north_m = reference.bounds
-        raise InputError(
-            f"the reference has no heights where the radar looked, round {east_m:.0f} E "
-            f"{north_m:.0f} N; it spans {west_m:.0f} to {far_east_m:.0f} E and {south_m:.0f} to "
-            f"{far_north_m:.0f} N; give a survey of this place, in the poses' coordinates"
-        )
-    fit.datum_m = _mode_m(ties.residual_m[ties.residual_m != 0])
-    fit.settle_rigid()
-
-
-def _mode_m(heights_m: Array) -> float:
-    """Return the height round which the most of these [n] lie."""
-    heights_m = np.sort(heights_m)
-    ends = np.searchsorted(heights_m, heights_m + _MODE_WIDTH_M)
-    first = np.argmax(ends - np.arange(len(heights_m)))
-    return float(np.median(heights_m[first : ends[first]]))
-
-
-def _take_up_datum(fit: InstallationFit) -> None:
-    """Put the height between the ground and the reference down to the mount, if it can be."""
-    if fit.anchor is None:
-        return
-    up = fit.mounting.shift_axes[:, 2].mean(axis=0)  # in the posed frame
-    errors = fit.errors
-    errors[POSITION] -= fit.datum_m * up
-    rise_m = errors[POSITION] @ up
-    if abs(rise_m) > _MAX_RISE_M:
-        raise InputError(
-            f"the reference has the ground's shape, but lies {abs(rise_m):.1f} m "
-            f"{'higher' if rise_m > 0 else 'lower'}; put it and the poses on one height datum, "
-            "or, if the mount is really that far off, correct pose.mount_xyz_m first"
-        )
-    fit.errors, fit.datum_m = errors, 0.0
-
-
 def _check_agreement(fit: InstallationFit) -> None:
     """Refuse a fit after which the passes, or the reference, still disagree."""
     left = fit.disagreement()
-    if left.overlap_sigmas > _MAX_OVERLAP_SIGMAS:
+    if left.between_passes_m > _MAX_BETWEEN_PASSES_M:
         raise InputError(
             f"no mount makes the passes agree: they still differ by {left.between_passes_m:.2f} m; "
             f"{_CHECK_SETUP}"
         )
-    if fit.anchor and (left.unchanged_fraction or 0) < _MIN_UNCHANGED:
+    unchanged = left.unchanged_fraction or 0
+    is_chance = left.from_reference_m > _MAX_MISFIT_RATIO * left.between_passes_m
+    if fit.anchor and unchanged < (_SURELY_UNCHANGED if is_chance else _MIN_UNCHANGED):
         raise InputError(
-            f"only {left.unchanged_fraction or 0:.0%} of the ground can be made to fit the "
-            "reference; check that it is a recent survey of this place, with heights in metres, "
-            f"and {_CHECK_SETUP}"
+            f"no mount fits the ground to the reference: only {unchanged:.0%} of it comes near; "
+            "check that it is a recent survey of this place, with heights in metres; also "
+            f"{_CHECK_SETUP}"
         )
 
 

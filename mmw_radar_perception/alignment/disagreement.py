@@ -22,7 +22,6 @@ class Disagreement:
         over_reference_m: [patches] Its mean's height over the reference. NaN where there is none.
         is_unchanged: [samples] Whether each sample lies on ground that fits the reference.
         between_passes_m: The rms of a pass about its patch. NaN with no overlap.
-        overlap_sigmas: The same, as a multiple of what the echoes' noise should give.
         from_reference_m: The rms of a pass about the reference, on unchanged ground; or NaN.
         unchanged_fraction: The share of the patches that fit the reference, of those it covers.
     """
@@ -32,8 +31,6 @@ class Disagreement:
     over_reference_m: Array
     is_unchanged: Array
     between_passes_m: float
-    overlap_sigmas: float
-    overlap_fraction: float
     from_reference_m: float
     unchanged_fraction: float | None
 
@@ -66,8 +63,6 @@ class Disagreement:
             over_reference_m=over_m,
             is_unchanged=is_unchanged,
             between_passes_m=_robust_rms(deviation_m[overlaps]),
-            overlap_sigmas=_robust_rms((deviation_m * np.sqrt(placed.weight))[overlaps]),
-            overlap_fraction=overlaps.mean(),
             from_reference_m=_robust_rms(pass_over_m[is_unchanged[placed.passes.middle]]),
             unchanged_fraction=fraction,
         )

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.alignment.installation_fit import InstallationFit
+from mmw_radar_perception.alignment.installation_fit import InstallationFit, group_in_blocks
 from mmw_radar_perception.alignment.mounting import LARGE_ERRORS, PER_SENSOR
 from mmw_radar_perception.alignment.samples import SQUARE_M
 
@@ -123,12 +123,12 @@ def _cluster_covariance(fit: InstallationFit, by_error: Array) -> Array:
         by_error: [unknowns, 8] The formal covariance of all unknowns with each error.
     """
     placed = fit.placed
-    _, block = np.unique(placed.centres_m[:, :2] // _BLOCK_M, axis=0, return_inverse=True)
+    block = group_in_blocks(placed, _BLOCK_M)
     pulls = []
     for column in by_error.T:
         rise_m = placed.rise_m(column)
         pull = np.bincount(placed.patch_of_pass, rise_m * placed.weight * placed.residual_m)
         if fit.ties:
             pull += placed.patch_mean_m(rise_m) * fit.ties.weight * fit.ties.residual_m
-        pulls.append(np.bincount(block.ravel(), pull))
+        pulls.append(np.bincount(block, pull))
     return np.inner(pulls, pulls)
