@@ -4,7 +4,7 @@ The passes over each patch of ground must agree with each other, and with a refe
 the ground has not changed since. A fit that does not explain the data is refused, with the cause.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,6 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.points import Points
-from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import known, reported
 from mmw_radar_perception.alignment.datum import check_position, take_up_datum, tie_to
 from mmw_radar_perception.alignment.disagreement import Disagreement
@@ -27,19 +26,18 @@ from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.dragline.survey import is_on_machine
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_perception.volumes.comparison import check_crs_agree
+from mmw_radar_perception.sensors.mounts import MAIN, Sensor, find_sensor, list_sensors
 
 VALUE_NAMES = "x", "y", "z", "roll", "pitch", "yaw", "delay", "range offset"
 
 _SIGNIFICANCE = 0.05  # the chance that an installation which is right is changed all the same
 _MAX_LAST_STEP_M = 0.02
 _MAX_BETWEEN_PASSES_M = 0.35  # a good fit leaves 0.1 to 0.15 m, and a false one 0.7 m
-_MIN_UNCHANGED = 0.25
-# Half of any ground lies close to that of a like place, by chance. So unless most of it fits the
+_MIN_UNCHANGED = 0.2
+# A quarter of the ground may lie close to that of a like place, by chance. So unless half fits the
 # reference, what does must fit about as well as the passes fit each other.
-_SURELY_UNCHANGED = 0.7
-_MAX_MISFIT_RATIO = 1.7
+_SURELY_UNCHANGED = 0.5
+_MAX_MISFIT_RATIO = 1.4
 _CHECK_SETUP = "check that pose.mount_* is right to 5° and 1 m, and the poses' clock to 0.5 s"
 
 
@@ -83,7 +81,11 @@ class Alignment:
 
 
 def align_installation(
-    clouds: Iterable[Points], poses: Trajectory, config: Config, reference: Surface | None = None
+    clouds: Iterable[Points],
+    poses: Trajectory,
+    config: Config,
+    reference: Surface | None = None,
+    frame: str | None = None,
 ) -> Alignment:
     """Estimate a sensor's installation by strip adjustment, starting from the configured one.
 
@@ -92,16 +94,14 @@ def align_installation(
         poses: The machine's, as reported: without the mount and the delay applied.
         reference: An earlier survey, in the poses' coordinates. Without one, only the overlap of
             the passes is used, which cannot show every value.
+        frame: The sensor's, if it is not the main one but listed under `extra_sensors`.
 
     Raises:
         InputError: The data show nothing, or no installation near the configured one explains them.
     """
-    if reference is not None and config.get(Terrain).crs:
-        check_crs_agree(config.get(Terrain).crs, reference.crs, None)
-    old = Installation(config.get(PoseSettings), config.get(Terrain).range_offset_m)
-    machine = config.get(Machine)
-    echoes = (cloud.without_ghosts() for cloud in clouds)
-    unmasked = (cloud[~is_on_machine(cloud.xyz_m, machine)] for cloud in echoes)
+    sensor = list_sensors(config)[MAIN] if frame is None else find_sensor(config, frame)
+    old = Installation(sensor.pose, sensor.range_offset_m)
+    unmasked = _without_machine(clouds, sensor, config.get(Machine))
     fit = InstallationFit(Swings.of(unmasked, poses, old, config))
 
     fit.settle_rigid()
@@ -128,6 +128,17 @@ def align_installation(
     return _summarise(fit, old, errors, precision.sigmas(fit.is_held))
 
 
+def _without_machine(
+    clouds: Iterable[Points], sensor: Sensor, machine: Machine
+) -> Iterator[Points]:
+    """Yield the echoes that are neither ghosts, nor on the boom or the house."""
+    for cloud in clouds:
+        echoes = cloud.without_ghosts()
+        if sensor.in_main is not None:
+            echoes = echoes[~is_on_machine(sensor.to_main_frame(echoes.xyz_m), machine)]
+        yield echoes
+
+
 def _check_agreement(fit: InstallationFit) -> None:
     """Refuse a fit after which the passes, or the reference, still disagree."""
     left = fit.disagreement()
@@ -141,7 +152,7 @@ def _check_agreement(fit: InstallationFit) -> None:
     if fit.anchor and unchanged < (_SURELY_UNCHANGED if is_chance else _MIN_UNCHANGED):
         raise InputError(
             f"no mount fits the ground to the reference: only {unchanged:.0%} of it comes near; "
-            "check that it is a recent survey of this place, with heights in metres; also "
+            "it must be a recent survey of this place, with heights in metres; if it is, "
             f"{_CHECK_SETUP}"
         )
 

@@ -83,14 +83,13 @@ def check_position(fit: InstallationFit) -> None:
     right_side[errors] += placed.overlap.right_side[errors]
 
     covariance = np.linalg.inv(matrix)
-    east_m, north_m = shift_m = (covariance @ right_side)[PER_SENSOR:]
+    shift_m = (covariance @ right_side)[PER_SENSOR:]
     sigmas = np.sqrt(shift_m @ np.linalg.solve(covariance[PER_SENSOR:, PER_SENSOR:], shift_m))
-    if __import__("os").environ.get("DBG"): print("   shift", shift_m, sigmas)
-    if np.hypot(east_m, north_m) > _MAX_SHIFT_M and sigmas > _SHIFT_SIGMAS:
+    distance_m = np.linalg.norm(shift_m)
+    if distance_m > _MAX_SHIFT_M and sigmas > _SHIFT_SIGMAS:
         raise InputError(
-            f"the reference seems to lie {east_m:.1f} m east and {north_m:.1f} m north of the "
-            "ground, or farther, which no mount explains; check that it is of this place, and on "
-            "the poses' horizontal datum"
+            f"the reference seems to lie {distance_m:.1f} m or more to one side of the ground, "
+            "which no mount explains; check that it is on the poses' horizontal datum"
         )
 
 

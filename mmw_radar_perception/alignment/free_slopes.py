@@ -1,8 +1,8 @@
 """A linearisation of the overlap in which each patch's slope is an unknown too, like its height.
 
-A sway in step with the scan bends the whole map, and so do some errors of the installation. Together
-they can leave the map as it was, which no data can show. But with fixed slopes that would seem to
-show, since each pass crosses its patch at another place, and the fit would drift by a metre.
+A sway in step with the scan bends the whole map, and so do some errors of the installation. The two
+can cancel, and then no data can show them. But with fixed slopes they would seem to show, since
+each pass crosses its patch at another place, and the fit would drift by a metre.
 """
 
 import numpy as np

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.alignment.adjustment import Equations, Estimate, Linearisation, solve
-from mmw_radar_perception.alignment.anchors import Anchor, Ties
+from mmw_radar_perception.alignment.anchors import Anchor, Gate, Ties
 from mmw_radar_perception.alignment.disagreement import Disagreement
 from mmw_radar_perception.alignment.free_slopes import FreeSlopes
 from mmw_radar_perception.alignment.mounting import LARGE_ERRORS, PER_SENSOR
@@ -143,15 +143,17 @@ class InstallationFit:
 
     def covariance(self) -> Array:
         """Return the formal covariance of all unknowns at the last step, with no error held."""
-        return solve(self.equations, self._estimate, -self._sampled_at, LARGE_ERRORS)[1]
+        return solve(self.equations, self._estimate, -self._sampled_at, LARGE_ERRORS, learn=False)[
+            1
+        ]
 
     def disagreement(self) -> Disagreement:
         """Measure what is left once the errors and the sway are corrected."""
         placed = Linearisation(self.samples, self.mounting, self._estimate, _OVERLAP_SCALE)
-        return Disagreement.of(placed, self.tie(placed, 1))
+        return Disagreement.of(placed, self.tie(placed, _TIE_SCALE))
 
     def rigid_disagreement(self, errors: Array, left: Disagreement) -> Disagreement:
-        """Measure it with only these errors [8] corrected, on the ground that `left` found unchanged."""
+        """Measure it with only these errors [8] corrected, where `left` is unchanged."""
         estimate = Estimate(errors - self._sampled_at, self._no_sway())
         placed = Linearisation(self.samples, self.mounting, estimate, _WIDEST_SCALE)
         return Disagreement.of(placed, self.tie(placed, np.inf), like=left)
@@ -161,7 +163,11 @@ class InstallationFit:
         if self.anchor is None:
             return None
         centres_m = placed.centres_m - [0, 0, self.datum_m]
-        return self.anchor.tie(placed.patches, centres_m, placed.centre_variance_m2, max_scale)
+        # Once the fit is close, a patch counts only if the mean of those round it is very close.
+        as_placed = np.zeros(len(centres_m))
+        gate = Gate(as_placed, as_placed) if max_scale <= _TIE_SCALE else None
+        variance_m2 = placed.centre_variance_m2
+        return self.anchor.tie(placed.patches, centres_m, variance_m2, max_scale, gate)
 
     def _linearise(self, kind: type[Linearisation], scale: float) -> None:
         overlap_scale = max(scale, _OVERLAP_SCALE)
@@ -175,7 +181,9 @@ class InstallationFit:
         """Solve for the errors alone, with their prior. Return their change [8]."""
         errors = slice(PER_SENSOR)
         matrix = equations.matrix[errors, errors] + np.diag(LARGE_ERRORS**-2.0)
-        change = np.linalg.solve(matrix, equations.right_side[errors] - self.errors / LARGE_ERRORS**2)
+        change = np.linalg.solve(
+            matrix, equations.right_side[errors] - self.errors / LARGE_ERRORS**2
+        )
         self.errors = self.errors + change
         return change
 

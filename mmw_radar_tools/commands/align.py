@@ -5,27 +5,39 @@ an earlier survey of the ground, such as a drone's. docs/commissioning.md explai
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from mmw_radar_core.errors import InputError
+from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputError, warn
+from mmw_radar_core.points import Scan
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output
+from mmw_radar_driver.recordings.bag import is_bag
 from mmw_radar_perception.alignment.commissioning import (
     VALUE_NAMES,
     Alignment,
     align_installation,
 )
-from mmw_radar_perception.formats.clouds import is_cloud, read_cloud_file
-from mmw_radar_perception.formats.point_fields import to_radar_points
-from mmw_radar_perception.formats.pose_files import read_poses
-from mmw_radar_perception.terrain.surface_files import read_surface
+from mmw_radar_perception.alignment.correction import read_reference
+from mmw_radar_perception.formats.pose_files import read_machine_poses, with_correctable_mount
+from mmw_radar_perception.positioning.transform_tree import tf_mount_frame
+from mmw_radar_perception.sensors.mounts import (
+    MAIN,
+    find_sensor,
+    list_sensors,
+    settings_to_store,
+    unknown_mount,
+)
+from mmw_radar_perception.sensors.recorded import of_one_sensor
+from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_tools.commands import options
-from mmw_radar_tools.commands.inputs import find_pose_file, read_scans
-from mmw_radar_tools.config_editing import store_sections
+from mmw_radar_tools.commands.inputs import find_pose_file, read_sensor_scans
+from mmw_radar_tools.config_editing import Values, store_sections
 from mmw_radar_tools.pictures.alignment import draw_alignment
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
@@ -39,6 +51,9 @@ _Output = Annotated[
 _Reference = Annotated[
     Path | None, Option(help="An earlier survey: a DEM, a mesh or a cloud.", metavar="SURFACE")
 ]
+_Sensor = Annotated[
+    str | None, Option(help="Which sensor, if the config lists several.", metavar="FRAME")
+]
 _Plot = Annotated[
     Path | None, Option(help="The picture; by default it is beside the config.", metavar="PNG")
 ]
@@ -49,6 +64,7 @@ def align(
     output: _Output,
     poses: options.Poses = None,
     reference: _Reference = None,
+    sensor: _Sensor = None,
     variable: options.Variable = None,
     plot: _Plot = None,
     profile: options.Profile = None,
@@ -66,24 +82,72 @@ def align(
     pose_file = poses or find_pose_file(file, config)
     if pose_file is None:
         raise InputError(f"{file}: no poses come with it; give them with --poses")
-    reported = read_poses(pose_file, config.get(PoseSettings).topic)
-    survey = read_surface(reference) if reference else None
-    if is_cloud(file):
-        clouds = iter([to_radar_points(read_cloud_file(file))])
-    else:
-        clouds = (scan.points for scan in read_scans(file, variable, config))
-    alignment = align_installation(clouds, reported, config, survey)
+    survey = read_reference(reference, config.get(Terrain).crs) if reference else None
+    scans = _read_one_sensor(file, variable, sensor, config)
+    first = next(scans, None)
+    if first is None:
+        raise InputError(f"{file}: it holds no scans; check that this is the right file")
+    frame = sensor or first.frame
+    is_main = find_sensor(config, frame).index == MAIN
+    start = with_correctable_mount(pose_file, config, frame) if is_main else config
+    _check_mount_is_used(start, frame, is_main)
+    reported = read_machine_poses(pose_file, start, frame if is_main else "")
+
+    clouds = (scan.points for scan in chain([first], scans))
+    alignment = align_installation(clouds, reported, start, survey, frame)
 
     draw_alignment(picture, alignment)
-    report = to_plain(alignment.report)
-    pose = {name: report[name] for name in ("mount_xyz_m", "mount_rpy_deg", "delay_s")}
-    sections = {"pose": pose, "terrain": {"range_offset_m": report["range_offset_m"]}}
-    store_sections(output, config, sections, config_file)
+    store_sections(output, config, _new_settings(alignment, frame, config, start), config_file)
     outputs = [str(output), str(picture)]
     if as_json:
-        show(report | {"outputs": outputs}, as_json=True)
+        show(to_plain(alignment.report) | {"outputs": outputs}, as_json=True)
     else:
         _print_for_people(alignment, outputs)
+
+
+def _read_one_sensor(
+    file: Path, variable: str | None, frame: str | None, config: Config
+) -> Iterator[Scan]:
+    """Yield the scans in this frame, or else the main sensor's. Only a bag has several."""
+    frames = [sensor.frame for sensor in list_sensors(config)]
+    if frame is not None and frame not in frames:
+        raise InputError(unknown_mount(frame))
+    scans = read_sensor_scans(file, variable, config)
+    if not is_bag(file) or (frame is None and len(frames) == 1):
+        yield from of_one_sensor(scans)
+        return
+    wanted, found = frame or frames[MAIN], set()
+    for scan in scans:
+        found.add(scan.frame)
+        if scan.frame == wanted:
+            yield scan
+    if found and wanted not in found:
+        others = ", ".join(sorted(found))
+        raise InputError(f"{file}: no scan has the frame '{wanted}'; --sensor may be: {others}")
+
+
+def _check_mount_is_used(config: Config, frame: str, is_main: bool) -> None:
+    """Refuse or warn of a mount that a node would ignore, because it takes that from tf2."""
+    if config.get(PoseSettings).source != "tf":
+        return
+    if not is_main:
+        raise InputError(
+            f"with pose.source tf, the mount of '{frame}' is tf2's and cannot be stored; align it "
+            "with a config in which it is the main sensor, and correct the robot's description"
+        )
+    if not tf_mount_frame(config, frame):
+        warn("with pose.source tf, a node uses the new mount only if pose.mount_frame is set")
+
+
+def _new_settings(
+    alignment: Alignment, frame: str, config: Config, start: Config
+) -> dict[str, Values]:
+    """Return what to store by section, with the frame of a mount that now corrects tf2's."""
+    new = alignment.new
+    sections: dict[str, Values] = {**settings_to_store(start, frame, new.pose, new.range_offset_m)}
+    if new.pose.mount_frame != config.get(PoseSettings).mount_frame:
+        sections["pose"] = {**sections["pose"], "mount_frame": new.pose.mount_frame}
+    return sections
 
 
 def _print_for_people(alignment: Alignment, outputs: list[str]) -> None:
