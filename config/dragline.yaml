@@ -18,10 +18,10 @@
       nod_period_s: 4.7
 
     pose:
-      source: odometry  # or pose, or tf
+      source: odometry  # or navsat, swing, tf and others; see docs/poses.md
       topic: odom
       site_frame: map
-      mount_xyz_m: [0.0, 0.0, 0.0]  # the radar on the frame that the topic describes
+      mount_xyz_m: [0.0, 0.0, 0.0]  # the radar on the frame that the topic describes; `align` finds it
       mount_rpy_deg: [0.0, 0.0, 0.0]
       position_sigma_m: 0.0  # from the navigation system's data sheet
       angle_sigma_deg: 0.0
@@ -35,5 +35,6 @@
       cell_m: 1.0
       # crs: EPSG:32755
       file: $STATE/map.npz  # keeps the map between runs
+      # reference_survey: ~/drone.tif  # the poses are corrected against its unchanged ground
       # design: ~/strip-12.dxf
       # outline: ~/block-3.geojson
