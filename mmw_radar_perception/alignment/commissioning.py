@@ -105,13 +105,14 @@ def align_installation(
     fit = InstallationFit(Swings.of(unmasked, poses, old, config))
 
     fit.settle_rigid()
-    if reference is not None:
-        fit.resample()
-        tie_to(reference, fit)
     fit.resample()
     fit.settle_swaying()
     _check_agreement(fit)
     if reference is not None:
+        tie_to(reference, fit)
+        fit.resample()
+        fit.settle_swaying()
+        _check_agreement(fit)
         check_position(fit)
         take_up_datum(fit)
 

@@ -23,7 +23,8 @@ _SHIFT_PRIOR_M = 2.0
 _BIN_M = 0.01
 _BLUR_M = 0.04
 _SPAN_M = 50.0  # to each side of the median
-_RIVAL_PROMINENCE = 0.3  # of the highest peak; a lesser one is a patch that was graded
+_RIVAL_HEIGHT = 0.3  # of the highest peak; a lesser one is a patch that was graded
+_RIVAL_PROMINENCE = 0.07  # likewise; a lesser one is noise
 
 
 def tie_to(reference: Surface, fit: InstallationFit) -> None:
@@ -41,7 +42,7 @@ def tie_to(reference: Surface, fit: InstallationFit) -> None:
             f"{north_m:.0f} N; it spans {west_m:.0f} to {far_east_m:.0f} E and {south_m:.0f} to "
             f"{far_north_m:.0f} N; give a survey of this place, in the poses' coordinates"
         )
-    fit.datum_m += _levels_m(fit)[-1]
+    fit.datum_m = float(np.median(_levels_m(fit)))
     fit.settle_rigid()
     fit.match_relief()
     _choose_level(fit)
@@ -120,7 +121,8 @@ def _levels_m(fit: InstallationFit) -> Array:
     edges_m = np.median(heights_m) + np.arange(-_SPAN_M, _SPAN_M, _BIN_M)
     counts, _ = np.histogram(heights_m, edges_m)
     density = ndimage.gaussian_filter1d(counts.astype(float), _BLUR_M / _BIN_M)
-    peaks, _ = signal.find_peaks(density, prominence=_RIVAL_PROMINENCE * density.max())
+    top = density.max()
+    peaks, _ = signal.find_peaks(density, _RIVAL_HEIGHT * top, prominence=_RIVAL_PROMINENCE * top)
     return edges_m[peaks] + _BIN_M / 2 if len(peaks) else np.zeros(1)
 
 

@@ -119,8 +119,7 @@ class InstallationFit:
         Returns:
             How far the errors' last step moved the ground up or down, as an rms in metres.
         """
-        is_first = not self.sway.values_m.any()
-        sway = Sway.over(self.samples.time_s, None if is_first else self.sway)
+        sway = Sway.over(self.samples.time_s, self.sway)
         self._estimate = replace(self._estimate, sway=sway)
         prior_sigma = LARGE_ERRORS * np.where(self.is_held, _HELD_SHARE, 1)
         for _ in range(_MAX_SWAYING_STEPS):

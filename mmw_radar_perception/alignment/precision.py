@@ -22,7 +22,9 @@ from mmw_radar_perception.alignment.samples import SQUARE_M
 _BLOCK_M = 16.0  # patches farther apart are taken to have independent errors
 _SLOPE_MOMENT_M2 = 6 * SQUARE_M**2  # the sum of x² over the 3 × 3 patches that give a slope
 _NOISE_MARGIN = 2.0  # on the information that noisy slopes feign, which is known only roughly
-_MAX_SHOWN_SIGMA = 0.5  # an error is shown if the data at least halve its prior sigma
+# An error is shown if the data leave at most this much of its prior sigma. Two that are shown only
+# together, in equal parts, would each keep 0.71.
+_MAX_SHOWN_SIGMA = 0.65
 
 # The sigmas of what the beam's width biases: an echo is pulled to the nearer and brighter side of
 # its footprint. They are empirical, for a 1.5° beam at about 50 m.
