@@ -32,7 +32,7 @@ VALUE_NAMES = "x", "y", "z", "roll", "pitch", "yaw", "delay", "range offset"
 
 _SIGNIFICANCE = 0.05  # the chance that an installation which is right is changed all the same
 _MAX_LAST_STEP_M = 0.02
-_MAX_BETWEEN_PASSES_M = 0.35  # a good fit leaves 0.1 to 0.15 m, and a false one 0.7 m
+_MAX_BETWEEN_PASSES_M = 0.35  # a good fit leaves 0.1 to 0.15 m, and a false one 0.45 or more
 _MIN_UNCHANGED = 0.2
 # A quarter of the ground may lie close to that of a like place, by chance. So unless half fits the
 # reference, what does must fit about as well as the passes fit each other.

@@ -142,9 +142,8 @@ class InstallationFit:
 
     def covariance(self) -> Array:
         """Return the formal covariance of all unknowns at the last step, with no error held."""
-        return solve(self.equations, self._estimate, -self._sampled_at, LARGE_ERRORS, learn=False)[
-            1
-        ]
+        prior = -self._sampled_at, LARGE_ERRORS
+        return solve(self.equations, self._estimate, *prior, learn=False)[1]
 
     def disagreement(self) -> Disagreement:
         """Measure what is left once the errors and the sway are corrected."""
@@ -169,8 +168,7 @@ class InstallationFit:
         return self.anchor.tie(placed.patches, centres_m, variance_m2, max_scale, gate)
 
     def _linearise(self, kind: type[Linearisation], scale: float) -> None:
-        overlap_scale = max(scale, _OVERLAP_SCALE)
-        self.placed = kind(self.samples, self.mounting, self._estimate, overlap_scale)
+        self.placed = kind(self.samples, self.mounting, self._estimate, max(scale, _OVERLAP_SCALE))
         self.ties = self.tie(self.placed, max(scale, _TIE_SCALE))
         self.equations = self.placed.overlap
         if self.ties:
@@ -180,9 +178,8 @@ class InstallationFit:
         """Solve for the errors alone, with their prior. Return their change [8]."""
         errors = slice(PER_SENSOR)
         matrix = equations.matrix[errors, errors] + np.diag(LARGE_ERRORS**-2.0)
-        change = np.linalg.solve(
-            matrix, equations.right_side[errors] - self.errors / LARGE_ERRORS**2
-        )
+        right_side = equations.right_side[errors] - self.errors / LARGE_ERRORS**2
+        change = np.linalg.solve(matrix, right_side)
         self.errors = self.errors + change
         return change
 

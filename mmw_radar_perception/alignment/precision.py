@@ -96,9 +96,8 @@ def _information_of_slope_noise(fit: InstallationFit) -> Array:
     """
     placed = fit.placed
     middle, patch = placed.passes.middle, placed.patch_of_pass
-    noise_m2 = np.minimum(
-        placed.patches.roughness_m2, placed.patches.mean_round(placed.centre_variance_m2)
-    )
+    expected_m2 = placed.patches.mean_round(placed.centre_variance_m2)
+    noise_m2 = np.minimum(placed.patches.roughness_m2, expected_m2)
     slope_sigma = np.sqrt(noise_m2 / _SLOPE_MOMENT_M2)[patch, None]
     mounting, lever_m = fit.mounting[middle], fit.samples.lever_m[middle]
     information = np.zeros((PER_SENSOR, PER_SENSOR))

@@ -140,7 +140,8 @@ def _best_moving(seconds: Iterable[Points], poses: Trajectory) -> list[Points]:
     """Return the run of `MAX_SECONDS` in which the sensor travels and turns farthest."""
     run: deque[Points] = deque(maxlen=MAX_SECONDS)
     moves_m: deque[float] = deque(maxlen=MAX_SECONDS)
-    best, best_m = [], -1.0
+    best: list[Points] = []
+    best_m = -1.0
     for second in seconds:
         ends_s = np.array([(run[-1] if run else second).time_s[-1], second.time_s[-1]])
         (from_m, to_m), rotations = poses.position(ends_s), poses.rotation(ends_s)
