@@ -28,7 +28,6 @@ from mmw_radar_perception.alignment.window import (
 from mmw_radar_perception.formats.crs import same_crs, shorten_crs
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.sensors.mounts import list_sensors
 from mmw_radar_perception.terrain.height_map import HeightMap
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.surface_files import read_surface
@@ -64,7 +63,6 @@ class PoseCorrector:
             reference: An earlier survey, whose unchanged ground the batches are fitted to.
         """
         self._sampler = GroundSampler(config)
-        self._sensor_count = len(list_sensors(config))
         self._map = height_map
         self._survey = None if reference is None else SurveyAnchor(reference)
         self._committed = _State()
@@ -85,7 +83,8 @@ class PoseCorrector:
         if state.window and state.window.leads_to(samples):
             window, snapshots = state.window.followed_by(samples), state.snapshots
         else:
-            window, snapshots = Window.of(samples, self._sensor_count), ()
+            window, snapshots = Window.of(samples), ()
+        window = window.with_sensors(int(batch.sensor.max()) + 1)
         snapshots = self._renewed(snapshots, samples.time_s[0])
         if self._survey is None and window.area_m2 < MAX_EVEN_DIG_M2:
             self._latest = _State(window, snapshots, state.status)

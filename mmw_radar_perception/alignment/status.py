@@ -53,9 +53,10 @@ class PoseStatus:
         """What the user should do about the poses. Empty if nothing."""
         warnings = []
         if self.mount_moved:
+            datum = "check the survey's height datum, and " if self.matches_reference else ""
             warnings.append(
-                "the mount seems to have moved, or the poses' delay to have changed: the ground is "
-                f"misplaced by {self.mount_error_m:.1f} m; run `mmw-radar align`"
+                f"the mount seems to have moved: the ground is misplaced by "
+                f"{self.mount_error_m:.1f} m; {datum}run `mmw-radar align`"
             )
         if self.matches_reference is False:
             warnings.append(

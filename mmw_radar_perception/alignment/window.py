@@ -42,10 +42,16 @@ class Window:
     severity: float = _FIRST_SEVERITY
 
     @classmethod
-    def of(cls, samples: Samples, sensor_count: int) -> "Window":
+    def of(cls, samples: Samples) -> "Window":
         """Start a window, with poses that are taken to be right."""
-        constants = np.zeros(PER_SENSOR * sensor_count)
+        constants = np.zeros(PER_SENSOR)
         return cls(samples, _mounting(samples), Estimate(constants, Sway.over(samples.time_s)))
+
+    def with_sensors(self, count: int) -> "Window":
+        """Return it with the constants of at least this many sensors. New ones are zero."""
+        constants = self.estimate.constants
+        padded = np.pad(constants, (0, max(PER_SENSOR * count - len(constants), 0)))
+        return replace(self, estimate=replace(self.estimate, constants=padded))
 
     @property
     def area_m2(self) -> float:

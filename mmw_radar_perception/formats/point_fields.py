@@ -26,7 +26,7 @@ from mmw_radar_core.points import FIELDS, Points
 from mmw_radar_perception.geometry.poses import SitePoints
 
 _BEAM_FIELDS = ("beam_x", "beam_y", "beam_z")
-_MAX_SENSOR_INDEX = 255  # a greater one is damage
+_MAX_SENSOR_INDEX = 63  # a greater one is damage
 
 
 def field_names(in_site_frame: bool, with_sensor: bool = False) -> list[str]:

@@ -93,12 +93,33 @@ class PoseBag:
         offset_m, rotation = settings.mount
         return poses.mounted(-rotation.inv().apply(offset_m), rotation.inv())
 
-    def tf_hint(self, config: Config, sensor_frame: str) -> str:
-        """Say why the bag's transforms, if it has any, cannot stand in for a missing topic."""
-        site_frame, frame = config.get(PoseSettings).site_frame, _posed_frame(config, sensor_frame)
-        if not self._tree.frames or self._tree.connects(site_frame, frame):
+    def hint(self, config: Config, sensor_frame: str) -> str:
+        """Say which setting might give poses, in a bag that lacks the source's topic."""
+        settings, frame = config.get(PoseSettings), _posed_frame(config, sensor_frame)
+        has_fixes = any(message.kind == TYPE_OF_SOURCE["navsat"] for message in self._messages)
+        if has_fixes and settings.source != "navsat":
+            return " (it has satellite fixes, for which set pose.source to navsat)"
+        if not self._tree.frames or self._tree.connects(settings.site_frame, frame):
             return ""
-        return f" (nor does its /tf lead from pose.site_frame, '{site_frame}', to '{frame}')"
+        return (
+            f" (nor does its /tf lead from pose.site_frame, '{settings.site_frame}', to '{frame}'; "
+            f"pose.mount_frame may be one of: {', '.join(sorted(self._tree.frames))})"
+        )
+
+    def warn_of_unused_mount(self, config: Config, sensor_frame: str) -> None:
+        """Warn if the config has no mount for a topic's poses, but the static transforms have."""
+        settings = config.get(PoseSettings)
+        if any(settings.mount_xyz_m + settings.mount_rpy_deg) or settings.source == "tf":
+            return
+        static = TransformTree()
+        for message in filter(is_static_transforms, self._messages):
+            static.add(message.decoded(), is_static=True)
+        frame = sensor_frame or config.get(Device).frame_id
+        if static.is_displaced(frame):
+            warn(
+                f"/tf_static places '{frame}' on the machine, but the poses of '{settings.topic}' "
+                "are taken as its own; if they are another frame's, set pose.mount_*"
+            )
 
     @cached_property
     def _tree(self) -> TransformTree:

@@ -68,9 +68,11 @@ def read_machine_poses(path: Path, config: Config, sensor_frame: str = "") -> Tr
         if bag.uses_tf(config, sensor_frame):
             return bag.tf_poses(config, sensor_frame)
         try:
-            return _to_trajectory(bag.source_rows(config))
+            poses = _to_trajectory(bag.source_rows(config))
         except InputError as error:
-            raise InputError(f"{error}{bag.tf_hint(config, sensor_frame)}") from None
+            raise InputError(f"{error}{bag.hint(config, sensor_frame)}") from None
+        bag.warn_of_unused_mount(config, sensor_frame)
+        return poses
 
 
 def with_correctable_mount(path: Path, config: Config, sensor_frame: str = "") -> Config:

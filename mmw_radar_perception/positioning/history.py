@@ -12,7 +12,14 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.positioning.gate import PoseGate, is_valid_pose
 from mmw_radar_perception.positioning.levels import Levels, Stay
-from mmw_radar_perception.positioning.steps import SIDE_POSES, SIDE_S, Step, extrapolate, fit_step
+from mmw_radar_perception.positioning.steps import (
+    SIDE_POSES,
+    SIDE_S,
+    Step,
+    extrapolate,
+    fit_step,
+    is_change_of_station,
+)
 
 _MAX_INTERVAL_S = 0.45  # over a longer one the machine's own motion hides a step, so a run ends
 _NOISE_MEMORY_S = 5.0
@@ -170,7 +177,12 @@ class PoseHistory:
             return
         suspect = len(self._recent)
         window = self._recent + self._held
-        step = fit_step(*_columns(window), suspect, self._noise, self._least)
+        time_s, states = _columns(window)
+        if is_change_of_station(states, suspect, self._least):
+            for pose in self._recent:  # so that the states go on smoothly, and it shows only once
+                pose.state = states[suspect]
+            return
+        step = fit_step(time_s, states, suspect, self._noise, self._least)
         is_certain = step.is_certain(self._least)
         is_ahead = step.first > suspect  # its turn will come, with more poses beyond it
         was_tested = step.settled < suspect and not is_certain

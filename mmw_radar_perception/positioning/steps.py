@@ -20,9 +20,9 @@ SIDE_S = 0.65
 SIDE_POSES = 5
 _FIT_DEGREE = 4
 _EXTRAPOLATION_DEGREE = 2
-# No machine moves and comes to rest again this quickly, so a step may be spread over this time.
-_MAX_SPREAD_S = 0.42
-_SPREADS = 1, 2, 3, 4, 5, 7, 10, 14, 20, 28, 40  # the numbers of intervals that are tried
+# A step may be spread over this time. A slower one could be half a cycle of a boom that rings.
+_MAX_SPREAD_S = 0.12
+_SPREADS = 1, 2, 3, 4, 5, 7, 10  # the numbers of intervals that are tried
 _EDGE_POSES = 3  # at least this many come before a step
 # In sigmas. Noise must not make one step in a shift of poses. A likely one needs a partner.
 _CERTAIN_SIGMAS = 7.0
@@ -31,6 +31,8 @@ _MARGIN_SIGMAS = 3.0  # by which a step must fit better than a change of speed
 _MIN_ABRUPT_SHARE = 0.5  # empirical: of a step, what the speeds next to it must leave unexplained
 _MAX_CORRELATION = 0.9  # as of poses that are interpolated to ten times their own rate
 _TINY = 1e-12
+_STILL = 1e-9  # m or rad: equal but for rounding
+_HEIGHT = 2  # its index in a state
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,17 @@ def extrapolate(time_s: Array, states: Array) -> tuple[Array, Array]:
     from_last = states[:-1] - states[-1]
     coefficients = np.linalg.lstsq(powers, from_last, rcond=None)[0]
     return -coefficients[0], _autocovariance(from_last - powers @ coefficients, len(coefficients))
+
+
+def is_change_of_station(states: Array, suspect: int, least: Array) -> bool:
+    """Tell whether states [n, 6] stand exactly still, move or turn at once, and stand still again.
+
+    No receiver is so quiet. That is motion which is reported coarsely: a list of stations, or a
+    slow fix that is repeated. But no machine moves straight up or down.
+    """
+    two_before, before, after, two_after = states[suspect - 2 : suspect + 2]
+    has_moved = np.delete(np.abs(after - before) >= least, _HEIGHT).any()
+    return bool(has_moved and np.allclose([two_before, after], [before, two_after], 0, _STILL))
 
 
 def fit_step(time_s: Array, states: Array, suspect: int, noise: Array, least: Array) -> Step:

@@ -57,6 +57,13 @@ class TransformTree:
         first_line, second_line = self._ancestry(first), self._ancestry(second)
         return first_line[0] in self.frames and first_line[-1] == second_line[-1]
 
+    def is_displaced(self, frame: str) -> bool:
+        """Tell whether a frame has a parent, and is ever moved or turned from it."""
+        if frame not in self._parent:
+            return False
+        link = self._link(frame)
+        return bool(link.position_m.any() or link.quaternion[:, :3].any())
+
     def trajectory(self, site_frame: str, frame: str, max_gap_s: float) -> Trajectory:
         """Compose a frame's poses in the site frame, to which it must be connected.
 

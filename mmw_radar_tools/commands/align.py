@@ -90,6 +90,8 @@ def align(
     frame = sensor or first.frame
     is_main = find_sensor(config, frame).index == MAIN
     start = with_correctable_mount(pose_file, config, frame) if is_main else config
+    if start is not config:
+        start = _with_tf_source(start, config, pose_file)
     _check_mount_is_used(start, frame, is_main)
     reported = read_machine_poses(pose_file, start, frame if is_main else "")
 
@@ -126,6 +128,21 @@ def _read_one_sensor(
         raise InputError(f"{file}: no scan has the frame '{wanted}'; --sensor may be: {others}")
 
 
+def _with_tf_source(start: Config, config: Config, pose_file: Path) -> Config:
+    """Make tf2 the source of poses, since the mount that is found will only correct tf2's.
+
+    Raises:
+        InputError: That would overwrite a mount that another source needs.
+    """
+    pose = config.get(PoseSettings)
+    if pose.source != "tf" and any(pose.mount_xyz_m + pose.mount_rpy_deg):
+        raise InputError(
+            f"{pose_file}: its poses are on /tf, but the config's mount is for '{pose.topic}'; "
+            "record that topic too, or set pose.source to tf"
+        )
+    return start.updated({"pose.source": "tf"})
+
+
 def _check_mount_is_used(config: Config, frame: str, is_main: bool) -> None:
     """Refuse or warn of a mount that a node would ignore, because it takes that from tf2."""
     if config.get(PoseSettings).source != "tf":
@@ -146,7 +163,7 @@ def _new_settings(
     new = alignment.new
     sections: dict[str, Values] = {**settings_to_store(start, frame, new.pose, new.range_offset_m)}
     if new.pose.mount_frame != config.get(PoseSettings).mount_frame:
-        sections["pose"] = {**sections["pose"], "mount_frame": new.pose.mount_frame}
+        sections["pose"] = {**sections["pose"], "source": "tf", "mount_frame": new.pose.mount_frame}
     return sections
 
 

@@ -25,12 +25,14 @@ from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_core.errors import InputError, reading
 from mmw_radar_core.health import Health
+from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.ros.diagnostics import Diagnostics
 from mmw_radar_core.ros.messages import LATCHED, PUBLISH, STEADY, header
 from mmw_radar_core.ros.parameters import NODE_OPTIONS, declare_settings
 from mmw_radar_driver.recordings.bag import Message, read_messages
 from mmw_radar_driver.recordings.static_transforms import StaticTransforms, is_static_transforms
 from mmw_radar_perception.formats.sensor_topics import choose_replayed, list_sensor_topics
+from mmw_radar_perception.positioning.decoders import source_topics
 from mmw_radar_tools.settings import Bag
 
 _DRAW_TOPIC = "orepass/draw"
@@ -50,12 +52,13 @@ class PlayerNode(Node):
 
     def __init__(self) -> None:
         super().__init__("player", **NODE_OPTIONS)
-        self._settings = declare_settings(self, Bag).get(Bag)
+        config = declare_settings(self, Bag, PoseSettings)
+        self._settings = config.get(Bag)
         self._path = Path(self._settings.path).expanduser()
         with reading(self._path, "a rosbag2"):
             self._source = choose_replayed(list_sensor_topics(self._path), self._settings.radar)
             first_messages = islice(read_messages(self._path), _LOOK_AHEAD_MESSAGES)
-            recorded_topics = {message.topic for message in first_messages}
+            recorded_topics = {message.topic: message for message in first_messages}
         self._source_topic = "sweeps" if self._source.has_sweeps else "points"
         # The full names that the sensor's own topics have when they are played in this namespace.
         self._own_topics = {
@@ -63,6 +66,9 @@ class PlayerNode(Node):
             for topic in recorded_topics
             if topic.startswith(self._source.namespace)
         }
+        self._pose_topics: dict[str, str] = {}  # by their recorded names
+        for wanted in source_topics(config.get(PoseSettings)):
+            self._route_poses(wanted, list(recorded_topics.values()))
         self._topic_publishers: dict[str, Publisher | None] = {
             self._source_topic: self.create_publisher(PointCloud2, self._source_topic, PUBLISH)
         }
@@ -74,6 +80,25 @@ class PlayerNode(Node):
         self._playback = self._play()
         self.create_timer(_TICK_S, lambda: next(self._playback), clock=STEADY)
         Diagnostics(self, self._settings.path, self._health)  # the node's timer keeps it alive
+
+    def _route_poses(self, wanted: str, recorded: list[Message]) -> None:
+        """If nothing would be played on a topic of poses, take its namesake in any namespace.
+
+        Args:
+            recorded: A message of each of the bag's topics.
+        """
+        played = filter(None, map(self._playback_topic, recorded))
+        if self.resolve_topic_name(wanted) in map(self.resolve_topic_name, played):
+            return
+        namesakes = [
+            message.topic
+            for message in recorded
+            if message.kind.endswith(_POSE_TYPES)
+            and message.topic.endswith(f"/{wanted.lstrip('/')}")
+            and not any(part in message.topic for part in _NOT_POSE_FOLDERS)
+        ]
+        if len(namesakes) == 1:
+            self._pose_topics[namesakes[0]] = wanted
 
     def _health(self) -> Health:
         """Report the count of messages played. The state is "playing" even while it waits."""
@@ -146,6 +171,8 @@ class PlayerNode(Node):
         """
         if message.topic == self._source.name:
             return self._source_topic
+        if message.topic in self._pose_topics:
+            return self._pose_topics[message.topic]
         if message.kind.endswith("TFMessage"):
             return message.topic
         topic = message.topic.removeprefix(self._source.namespace)

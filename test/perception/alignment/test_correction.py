@@ -11,7 +11,7 @@ from mmw_radar_core.errors import InputError, InputWarning
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.dragline.survey import Survey
 from mmw_radar_perception.formats.point_fields import to_radar_points
-from mmw_radar_perception.geometry.poses import Trajectory, apply_mount
+from mmw_radar_perception.geometry.poses import Trajectory, apply_mount, place_points
 from mmw_radar_sim.scoring import score_map
 from support.pit import FLEXING, PERFECT, Pit, misaligned
 from support.pit_ground import Ground, Y
@@ -170,3 +170,11 @@ def test_a_reference_that_cannot_be_used_is_refused(drone, tmp_path):
         new_survey(drone, correct_poses=False)
     with pytest.raises(InputError, match=r"none\.tif"):
         new_survey(tmp_path / "none.tif")
+
+
+def test_sensors_that_the_config_does_not_list_are_corrected_too(drone, exact):
+    points = place_points(cloud(FLEXING), radar_poses(FLEXING), max_gap_s=1)
+    survey = new_survey(drone)
+    survey.add_site_points(replace(points, sensor=2 * (points.time_s > START_S + 6)))
+    survey.flush()
+    assert score(survey.map.surface()).rms_error_m < 1.2 * score(exact).rms_error_m

@@ -157,5 +157,6 @@ def test_a_pose_topic_is_preferred_to_transforms_unless_they_are_asked_for(tmp_p
     odom = [pose_with_covariance([t, 1, 0, 0, 0, 0, 0, 1]) for t in TIME_S]
     static = [transform(0, "map", "radar", (2, 0, 0))]
     bag = write_pose_bag(tmp_path / "bag", {"/radar/odom": odom, "/tf_static": static})
-    assert read_machine_poses(bag, configured()).position_m.tolist() == [[1, 0, 0]]
+    with pytest.warns(InputWarning, match="/tf_static places 'radar'"):
+        assert read_machine_poses(bag, configured()).position_m.tolist() == [[1, 0, 0]]
     assert read_machine_poses(bag, configured(source="tf")).position_m.tolist() == [[2, 0, 0]]

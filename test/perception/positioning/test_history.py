@@ -58,7 +58,7 @@ def test_a_step_is_taken_out_and_its_return_leaves_no_error(rate_hz, jitter_m):
         {"start_s": 18.51, "end_s": 99},
         {"start_s": 5.01, "end_s": 13.01, "offset_m": (0, 0, -0.2)},
         {"start_s": 5.01, "end_s": 13.01, "offset_m": (1.5, -0.7, 1)},
-        {"start_s": 5.01, "end_s": 13.01, "spread_s": 0.2},
+        {"start_s": 5.01, "end_s": 13.01, "spread_s": 0.08},
         {"start_s": 5.01, "end_s": 13.01, "offset_m": (0, 0, 0), "heading_deg": 1},
     ],
 )
@@ -91,6 +91,24 @@ def test_a_short_excursion_is_left_out(count, fault):
 def test_real_motion_passes_unchanged(motion, rate_hz, jitter_m):
     rows = with_jitter(motion(np.arange(0, 14, 1 / rate_hz)), jitter_m)
     assert np.array_equal(recorded(rows).rows(), rows)
+
+
+@pytest.mark.parametrize(("rate_hz", "amplitude_m"), [(10, 0.3), (20, 0.1)])
+def test_a_boom_that_rings_passes_unchanged(rate_hz, amplitude_m):
+    rows = swing(12, rate_hz, 0.005)
+    since_s = np.maximum(rows[:, 0] - rows[0, 0] - 4, 0)
+    rows[:, 3] += amplitude_m * np.exp(-since_s / 3) * np.sin(2 * np.pi * 1.5 * since_s)
+    assert np.array_equal(recorded(rows).rows(), rows)
+
+
+@pytest.mark.parametrize(
+    "move", [{"offset_m": (3, 0, 0)}, {"offset_m": (0, 0, 0), "heading_deg": 90}]
+)
+def test_a_change_of_station_is_believed_but_not_one_of_height_alone(move):
+    still = np.array([[START_S + n / 20, 6e5, 7e6, 200, 0, 0, 0, 1] for n in range(160)])
+    moved = with_step(still, 5.01, 99, **move)
+    assert np.array_equal(recorded(moved).rows(), moved)
+    assert recorded(with_step(still, 5.01, 99)).rows()[:, 3] == pytest.approx(still[:, 3])
 
 
 def test_irregular_badly_stamped_and_repeated_poses_pass_unchanged():

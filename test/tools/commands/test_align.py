@@ -145,9 +145,13 @@ def test_a_mount_that_is_on_tf_gets_a_correction(cli, site, columns):
     write_clouds(
         Path("bag"), messages(columns, "/points", "radar"), others=transforms(rows, "radar")
     )
-    write_yaml("pose: {source: tf}")
+    before = site.read_text()
+    assert "set pose.source to tf" in cli.refuses("align", "bag", *REFERENCE, "-o", site)
+    assert site.read_text() == before
 
+    write_yaml("pose: {source: odometry}")
     cli.json("align", "bag", *REFERENCE, "-o", site)
+    assert load_config(site).values["pose.source"] == "tf"
     assert load_config(site).values["pose.mount_frame"] == "radar"
     assert map_error_m(cli, "bag") < 0.1
 

@@ -6,13 +6,17 @@ from contextlib import ExitStack
 import pytest
 
 from mmw_radar_core.errors import InputError
+from mmw_radar_driver.recordings.bag import Message
 from mmw_radar_perception.formats.sensor_topics import SensorTopic, choose_replayed
 from support import two_sensors
 from support.bags import write_clouds
 from support.processes import command, node, started, wait, write_config
+from support.survey import START_S
 
 pytest.importorskip("rclpy")
 
+from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import PointCloud2
 
 from mmw_radar_core.ros.messages import PUBLISH, seconds
@@ -64,6 +68,16 @@ def test_one_of_a_bags_sensors_is_chosen_and_its_clouds_are_played(ros, cli, tmp
         wait(ros, lambda: len(clouds) == 3)
         assert replay.wait(60) == 0
     assert {cloud.header.frame_id for cloud in clouds} == {"lidar"}
+
+
+def test_poses_from_outside_the_sensors_namespace_are_played_where_the_nodes_listen(ros, tmp_path):
+    data = serialize_message(Odometry())
+    odom = [Message("/odom", "nav_msgs/msg/Odometry", int((START_S + 4) * 1e9), data)]
+    write_clouds(tmp_path / "bag", two_sensors.messages(4, 4.5), others=odom)
+    poses = ros.collect("odom", Odometry, PUBLISH)
+    options = "--radar=os", "--namespace", ros.namespace
+    with started(command("replay", tmp_path / "bag", *options), tmp_path / "log"):
+        wait(ros, lambda: poses)
 
 
 def test_a_choice_among_sensors_is_asked_for_by_their_names():
