@@ -28,6 +28,7 @@ class Stream(IntEnum):
     INTERFERENCE = 13
     BOOM_FLEX = 14
     IMPERFECTIONS = 15
+    DRONE_SURVEY = 16
     DIPPER_CYCLE = 20
 
 

@@ -85,6 +85,7 @@ class DraglineScene:
     Attributes:
         swing_s: How long one swing takes.
         dozer: The dozer, if there is one. It is no part of `ground`.
+        waters: The centre [2] and the radius of each puddle or pond, in plan.
     """
 
     def __init__(self, ground: Mesh, centre_m: Array, sim: Sim) -> None:
@@ -103,13 +104,13 @@ class DraglineScene:
         self._stroke_s = self.swing_s + _DWELL_S
         self._cycle_s = 2 * self._stroke_s
 
-        self._waters: list[tuple[Array, float]] = []  # the centre and radius of each, in plan
+        self.waters: list[tuple[Array, float]] = []
         if sim.puddles and not sim.scene:  # ground from the user's file gets no puddle
-            self._waters.append((centre_m[:2] + _PUDDLE_FROM_CENTRE_M, _PUDDLE_RADIUS_M))
+            self.waters.append((centre_m[:2] + _PUDDLE_FROM_CENTRE_M, _PUDDLE_RADIUS_M))
         if sim.pond_radius_m > 0:
             pond = centre_m[:2] + _POND_FROM_CENTRE_M, sim.pond_radius_m
             ground = dig_sump(ground, *pond)
-            self._waters.append(pond)
+            self.waters.append(pond)
         self._meshes = [ground]  # after 0, 1, 2, ... strokes, built when first needed
         self._grounds = [Body(ground)]  # the same, ready for rays
 
@@ -193,7 +194,7 @@ class DraglineScene:
 
         rock = self.ground(time_s[0])
         ground: Target = rock.cast
-        for centre_m, radius_m in self._waters:
+        for centre_m, radius_m in self.waters:
             ground = with_puddle(ground, centre_m, radius_m)
         solids = [ground, tip.attach(self._boom_and_house), bucket.attach(self._bucket)]
         if self.dozer is not None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import require
+from mmw_radar_perception.dragline.report import ObjectReport
 from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.volumes.results import Comparison
@@ -31,28 +32,45 @@ _ERROR_SCALE_M = 0.5
 
 
 @dataclass(frozen=True, eq=False)
+class DemoMap:
+    """What one terrain node made in the dragline's demo.
+
+    Attributes:
+        surface: Its map.
+        error_m: The map's heights minus the true ones, on the same grid.
+        score: The map's score against the true ground.
+        comparison: The measured change since the reference, or None if none was set.
+    """
+
+    surface: Surface
+    error_m: Array
+    score: MapScore
+    comparison: Comparison | None
+
+
+@dataclass(frozen=True, eq=False)
 class DemoRun:
     """What the dragline's demo measured, and the truth to compare it with.
 
     Attributes:
         duration_s: How long the radar scanned.
-        surface: The radar's map.
-        truth: The true ground, on the same grid.
-        score: The map's score against it.
-        comparison: The measured change since the reference, or None if none was set.
-        true_volumes: The true change over the same time, or None likewise.
+        as_installed: What was made of the scans with the settings from before the alignment.
+        aligned: And with those from after it.
+        true_volumes: The true change since the reference, or None if none was set.
         boom_tip_m: The boom tip's path [n, 3] in the site frame.
         bucket_m: The bucket's reported positions [m, 3] in the site frame.
+        vehicles: Those that the aligned node listed at the end.
+        waters: The true centre [2] and radius of each puddle or pond.
     """
 
     duration_s: float
-    surface: Surface
-    truth: Surface
-    score: MapScore
-    comparison: Comparison | None
+    as_installed: DemoMap
+    aligned: DemoMap
     true_volumes: TrueVolumes | None
     boom_tip_m: Array
     bucket_m: Array
+    vehicles: list[ObjectReport]
+    waters: list[tuple[Array, float]]
 
 
 def draw_map(path: Path, surface: Surface) -> None:
@@ -77,30 +95,63 @@ def draw_volumes(path: Path, comparison: Comparison, outline: Outline | None) ->
 
 
 def draw_demo(path: Path, run: DemoRun) -> None:
-    """Draw the demo's map, the true ground, the map's error and any cut and fill, to a PNG."""
-    columns = 3 if run.comparison is None else 4
-    with canvas(path, 1, columns, (4.2 * columns, 6.4)) as panels:
-        map_axes, truth_axes, error_axes = panels[:3]
+    """Draw the demo's map, its error before and after alignment, and any cut and fill, to a PNG."""
+    surface, comparison = run.aligned.surface, run.aligned.comparison
+    columns = 3 if comparison is None else 4
+    with canvas(path, 1, columns, (3.9 * columns, 7.6), sharex=True, sharey=True) as panels:
+        map_axes, before_axes, after_axes = panels[:3]
         map_axes.figure.suptitle(
-            f"A simulated dragline pit, seen by radar for {run.duration_s:.0f} s (grey: not seen)",
-            fontsize=14,
+            f"A simulated dragline's pit, seen by radar for {run.duration_s:.0f} s (grey: unknown)",
+            fontsize=16,
         )
-        _draw_heights(map_axes, run.surface, "Radar map", colour_scale_of=run.truth)
-        map_axes.plot(*run.boom_tip_m[:, :2].T, "k--", label="boom tip")
-        map_axes.plot(*run.bucket_m[:, :2].T, "s", mfc="orange", mec="k", ms=4, label="bucket seen")
-        map_axes.legend(loc="upper right", fontsize=8)
+        _draw_heights(map_axes, surface, "The aligned map", colour_scale_of=surface)
+        _draw_features(map_axes, run)
+        _draw_error(before_axes, "As installed", run.as_installed)
+        _draw_error(after_axes, "Aligned", run.aligned)
+        if comparison is not None and run.true_volumes is not None:
+            subtitle = f"true: {_format_pair(*run.true_volumes)}"
+            if before := run.as_installed.comparison:
+                measured = _format_pair(before.volumes.cut_m3, before.volumes.fill_m3)
+                subtitle += f"\nas installed: {measured}"
+            _draw_change(panels[3], comparison, subtitle)
 
-        _draw_heights(truth_axes, run.truth, "True ground", colour_scale_of=run.truth)
+        west, south, east, north = surface.bounds
+        map_axes.set(xlim=(west, east), ylim=(south, north))
+        for axes in panels[1:]:
+            axes.set_ylabel("")
 
-        title = f"Map − truth\n{_format(run.score.rms_error_m, '.2f')} m rms on slopes under 45°"
-        error_m = run.surface.height_m - run.truth.height_m
-        limits_m = -_ERROR_SCALE_M, _ERROR_SCALE_M
-        _draw_grid(error_axes, run.surface, error_m, title, "Error (m)", "RdBu_r", limits_m)
 
-        if run.comparison is not None and run.true_volumes is not None:
-            cut_m3, fill_m3 = run.true_volumes
-            subtitle = f"true: cut {cut_m3:,.0f}, fill {fill_m3:,.0f} m³"
-            _draw_change(panels[3], run.comparison, subtitle)
+def _draw_error(axes: Any, name: str, made: DemoMap) -> None:
+    """Draw a map's error, on a scale that is the same for every map."""
+    limits_m = -_ERROR_SCALE_M, _ERROR_SCALE_M
+    label = "Map − truth (m); the rms is of slopes under 45°"
+    _draw_grid(axes, made.surface, made.error_m, "", label, "RdBu_r", limits_m)
+    title = f"{name}\n{_format(made.score.rms_error_m, '.2f')} m rms"
+    axes.set_title(title, fontsize=17, fontweight="bold")
+
+
+def _draw_features(axes: Any, run: DemoRun) -> None:
+    """Mark the boom tip's path, the bucket, the listed vehicles and the true water's edge."""
+    patches = require("matplotlib.patches")
+    axes.plot(*run.boom_tip_m[:, :2].T, "w--", label="boom tip")
+    axes.plot(*run.bucket_m[:, :2].T, "s", mfc="orange", mec="k", ms=5, label="bucket")
+    for vehicle in run.vehicles:
+        size_m = np.array([vehicle.length_m, vehicle.width_m])
+        box = patches.Rectangle(
+            vehicle.position_m[:2] - size_m / 2,
+            *size_m,
+            angle=np.degrees(vehicle.heading_rad),
+            rotation_point="center",
+        )
+        box.set(facecolor="yellow", edgecolor="k", zorder=3, label="vehicle, not fill")
+        axes.add_patch(box)
+    for centre_m, radius_m in run.waters:
+        edge = patches.Circle(centre_m, radius_m, fill=False, color="deepskyblue", lw=1.8)
+        edge.set_label("water's true edge")
+        axes.add_patch(edge)
+    handles, labels = axes.get_legend_handles_labels()
+    one_of_each = dict(zip(labels, handles, strict=True))
+    axes.legend(one_of_each.values(), one_of_each, loc="upper right", facecolor=_UNKNOWN_GREY)
 
 
 def _draw_heights(axes: Any, surface: Surface, title: str, colour_scale_of: Surface) -> None:
@@ -186,6 +237,10 @@ def _decimate(values: Array) -> Array:
 def _decimation_step(values: Array) -> int:
     """Return a stride that leaves at most `_MAX_PIXELS` along each side of a grid."""
     return int(max(values.shape) // _MAX_PIXELS + 1)
+
+
+def _format_pair(cut_m3: float | None, fill_m3: float | None) -> str:
+    return f"{_format(cut_m3)} and {_format(fill_m3)} m³"
 
 
 def _format(value: float | None, style: str = ",.0f") -> str:

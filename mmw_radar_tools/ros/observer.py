@@ -18,7 +18,6 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mmw_radar_core.ros.diagnostics import statuses_in_namespace
 from mmw_radar_core.ros.messages import LATCHED, SUBSCRIBE
 
 _SERVICE_TIMEOUT_S = 60.0
@@ -34,7 +33,8 @@ class Observer:
         tick: Called again and again during every wait. It may raise to abandon the wait.
 
     Attributes:
-        values: The values in each node's latest diagnostics, by the node's name.
+        values: The values in each node's latest diagnostics, by the node's name. One in a
+            namespace within the radar's is `NAMESPACE/NAME`.
         messages: The message in each node's latest diagnostics.
         received_s: When those arrived, on the monotonic clock.
     """
@@ -113,7 +113,11 @@ class Observer:
         raise SystemExit(f"error: {name} did not answer")
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        for name, status in statuses_in_namespace(self.node, message):
+        prefix = self.node.get_namespace().rstrip("/") + "/"
+        for status in message.status:
+            if not status.name.startswith(prefix):
+                continue
+            name = status.name.removeprefix(prefix)
             self.messages[name] = status.message
             self.values[name] = {pair.key: pair.value for pair in status.values}
             self.received_s[name] = time.monotonic()

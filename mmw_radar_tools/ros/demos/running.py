@@ -7,20 +7,22 @@ Each profile has a module of its name in this folder, with:
 - `SETTINGS`: settings of its own, which the user's config overrides.
 - `SCENE`: the class of scene that it can score.
 - `perform(stage)`: runs the radar, writes its files, and returns its scores as a record.
-- Optionally `prepare(config, folder)`: writes the files that its nodes need, and returns the
-  config that names them.
+- Optionally `with_defaults(config)`: adds settings that depend on the user's, such as on the seed.
+- Optionally `prepare(backstage)`: does what must come before the nodes start, such as writing the
+  files that they need. What it returns is `stage.prepared`.
 """
 
 import importlib
 import os
+import posixpath
 import sys
 import tempfile
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import IO, Any
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
@@ -35,7 +37,7 @@ from mmw_radar_tools.machines import (
     with_emulator,
     with_reliable_qos,
 )
-from mmw_radar_tools.ros.demos.stage import Stage
+from mmw_radar_tools.ros.demos.stage import Backstage, Stage
 from mmw_radar_tools.ros.observer import Observer
 from mmw_radar_tools.settings import View
 from mmw_radar_tools.supervisor import NodeProcesses, isolated
@@ -59,6 +61,33 @@ class _Interrupted(Exception):
     """The user has stopped the demo."""
 
 
+class _Nodes:
+    """All the nodes of a demo, which are stopped when `stack` closes.
+
+    Attributes:
+        names: Theirs, relative to the demo's namespace.
+    """
+
+    def __init__(
+        self, namespace: str, stack: ExitStack, log: IO[str], stop: threading.Event
+    ) -> None:
+        self.names: list[str] = []
+        self._namespace, self._stack, self._log, self._stop = namespace, stack, log, stop
+        self._groups: list[NodeProcesses] = []
+
+    def start(self, deployment: Deployment) -> None:
+        self._groups.append(self._stack.enter_context(NodeProcesses(deployment, self._log)))
+        for name in deployment.names:
+            self.names.append(posixpath.relpath(f"{deployment.namespace}/{name}", self._namespace))
+
+    def check(self) -> None:
+        """Raise on a stop, or if a node has ended. Every wait calls this."""
+        if self._stop.is_set():
+            raise _Interrupted
+        for group in self._groups:
+            group.check()
+
+
 def run_demo(
     config: Config, duration_s: float | None, out: Path, view: bool, stop: threading.Event
 ) -> dict[str, Any] | None:
@@ -78,6 +107,8 @@ def run_demo(
     """
     demo = importlib.import_module(f"mmw_radar_tools.ros.demos.{config.profile}")
     config = Config(config.profile, {**demo.SETTINGS, **config.values})
+    if hasattr(demo, "with_defaults"):
+        config = demo.with_defaults(config)
     scene = make_scene(config)
     if not isinstance(scene, demo.SCENE):
         raise InputError("this demo scores its own scene; leave out --scene, or use `run --sim`")
@@ -87,30 +118,25 @@ def run_demo(
     if duration_s is None:
         duration_s = demo.DURATION_S
 
-    def check_running() -> None:
-        """Raise on a stop, or if one of `nodes`, made below, has ended. Every wait calls this."""
-        if stop.is_set():
-            raise _Interrupted
-        nodes.check()
-
-    print("starting the nodes (a first run compiles them)", file=sys.stderr)
-    with tempfile.TemporaryDirectory() as scratch, (out / "nodes.log").open("w") as log:
-        config = _configure_nodes(config, namespace, Path(scratch))
-        if hasattr(demo, "prepare"):
-            config = demo.prepare(config, Path(scratch))
+    print("starting (a first run compiles the nodes)", file=sys.stderr)
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        log = stack.enter_context((out / "nodes.log").open("w"))
+        config = _configure_nodes(config, namespace, scratch)
         deployment = isolated(Deployment(config, namespace, names), SIMULATED)
-        config = deployment.config
         if domain := deployment.environment.get("ROS_DOMAIN_ID"):
             os.environ["ROS_DOMAIN_ID"] = domain  # they have moved, and the observer must follow
-        with (
-            NodeProcesses(deployment, log) as nodes,
-            closing(Observer(namespace, check_running)) as ros,
-        ):
-            try:
-                _wait_for_nodes(ros, names)
-                summary = _perform(demo, Stage(config, ros, scene, duration_s, out), view)
-            except _Interrupted:
-                return None
+        nodes = _Nodes(namespace, stack, log, stop)
+        backstage = Backstage(deployment, scene, scratch, nodes.start, nodes.check)
+        try:
+            prepared = demo.prepare(backstage) if hasattr(demo, "prepare") else None
+            nodes.start(backstage.deployment)
+            ros = stack.enter_context(closing(Observer(namespace, nodes.check)))
+            _wait_for_nodes(ros, nodes.names)
+            stage = Stage(backstage.config, ros, scene, duration_s, out, prepared)
+            summary = _perform(demo, stage, view)
+        except _Interrupted:
+            return None
     write_json(out / "summary.json", summary)
     return summary | {"picture": str(out / f"{PERCEPTION[config.profile]}.png")}
 

@@ -5,13 +5,11 @@ the bucket node publishes are scored against the scene's true volumes, pass by p
 """
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.records import reported
 from mmw_radar_core.ros.messages import PUBLISH
@@ -25,7 +23,7 @@ from mmw_radar_sim.scenes.dipper import dipper_mesh
 from mmw_radar_sim.scenes.shovel import ShovelScene
 from mmw_radar_sim.scenes.stroke import true_loads_m3
 from mmw_radar_tools.pictures.bucket import draw_loads
-from mmw_radar_tools.ros.demos.stage import Stage
+from mmw_radar_tools.ros.demos.stage import Backstage, Stage
 from mmw_radar_tools.ros.marker_arrays import mesh_of
 
 STORY = "loading, and losing a tooth,"
@@ -41,11 +39,11 @@ SETTINGS = {
 }
 
 
-def prepare(config: Config, folder: Path) -> Config:
+def prepare(backstage: Backstage) -> None:
     """Give the bucket node the simulated dipper's mesh, as a user gives it a CAD model."""
-    path = folder / "dipper.ply"
+    config, path = backstage.config, backstage.scratch / "dipper.ply"
     write_mesh(path, dipper_mesh(config.get(Bucket)))
-    return config.updated({"bucket.mesh": str(path)})
+    backstage.configure(config.updated({"bucket.mesh": str(path)}))
 
 
 @dataclass(frozen=True)

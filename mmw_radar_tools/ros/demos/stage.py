@@ -1,15 +1,16 @@
-"""What a demo works with: the running nodes, the true scene, and control of the radar."""
+"""What a demo works with, before its nodes start and while they run."""
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mmw_radar_core.config import Config
-from mmw_radar_tools.machines import PERCEPTION
+from mmw_radar_tools.machines import PERCEPTION, Deployment
 from mmw_radar_tools.progress import Progress
 from mmw_radar_tools.ros.observer import Observer
 
@@ -17,6 +18,35 @@ _DISCOVERY_S = 0.5  # for the nodes to find the demo's own subscriptions
 _POLL_PERIOD_S = 0.05
 _DRAIN_TIMEOUT_S = 20.0  # for the nodes to finish their work after the radar has stopped
 _IN_FLIGHT_S = 0.1  # diagnostics that arrive this soon after the stop may date from before it
+
+
+@dataclass
+class Backstage:
+    """A machine whose nodes have yet to start, for a demo to prepare.
+
+    Attributes:
+        deployment: How they are to start. The demo may `configure` them.
+        scene: A copy of the emulator's scene, which holds the truth.
+        scratch: A folder that lasts until the demo ends.
+        start_beside: Starts further nodes now, in a namespace within the machine's. They are
+            waited for and stopped as the machine's own are.
+        check_running: Raises if the demo is to end. Long work calls it now and then.
+    """
+
+    deployment: Deployment
+    scene: Any
+    scratch: Path
+    start_beside: Callable[[Deployment], None]
+    check_running: Callable[[], None]
+
+    @property
+    def config(self) -> Config:
+        """The settings that the nodes are to start with."""
+        return self.deployment.config
+
+    def configure(self, config: Config) -> None:
+        """Have the nodes start with these settings instead."""
+        self.deployment = replace(self.deployment, config=config)
 
 
 @dataclass
@@ -29,6 +59,7 @@ class Stage:
         scene: A copy of the emulator's scene, which holds the truth.
         duration_s: How long the radar is to scan, and once it has stopped, how long it did.
         out: The folder for the demo's files.
+        prepared: What the demo's `prepare` returned.
     """
 
     config: Config
@@ -36,6 +67,7 @@ class Stage:
     scene: Any
     duration_s: float
     out: Path
+    prepared: Any = None
     _start_s: float | None = None  # on the monotonic clock; None until the radar starts
 
     def scan(self, until_s: float = math.inf) -> None:
@@ -84,11 +116,13 @@ class Stage:
     def _is_drained(self, stopped_s: float) -> bool:
         """Tell whether diagnostics from after the stop show that no sweep or point is left."""
         value = self.ros.value  # a number in a node's latest diagnostics, by node and key
-        perception = PERCEPTION[self.config.profile]
-        nodes = "emulator", "processing", perception
+        name = PERCEPTION[self.config.profile]
+        perceiving = [node for node in self.ros.values if node.rpartition("/")[2] == name]
+        nodes = "emulator", "processing", *perceiving
         up_to_date = all(self.ros.received_s[node] > stopped_s + _IN_FLIGHT_S for node in nodes)
         all_processed = value("processing", "sweeps_processed") == value("emulator", "sweeps_sent")
         # A counter that this perception node lacks is NaN, which makes its comparison false.
-        points_pending = value(perception, "received") < value("processing", "points")
-        survey_pending = value(perception, "surveys_under_way") > 0
+        points = value("processing", "points")
+        points_pending = any(value(node, "received") < points for node in perceiving)
+        survey_pending = value(name, "surveys_under_way") > 0
         return up_to_date and all_processed and not points_pending and not survey_pending
