@@ -16,7 +16,7 @@ from mmw_radar_core.errors import require
 from mmw_radar_perception.dragline.report import ObjectReport
 from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.volumes.results import Comparison
+from mmw_radar_perception.volumes.results import Comparison, Volumes
 from mmw_radar_sim.scoring import MapScore, TrueVolumes
 from mmw_radar_tools.pictures.canvas import canvas
 
@@ -28,7 +28,7 @@ _HILLSHADE_OPACITY = 0.45
 _SIGMA_PERCENTILE = 99  # colour scales end at a percentile, so that outliers do not set them
 _CHANGE_PERCENTILE = 99.8
 _MIN_CHANGE_SCALE_M = 0.5
-_ERROR_SCALE_M = 0.5
+_ERROR_SCALE_M = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,36 +98,38 @@ def draw_demo(path: Path, run: DemoRun) -> None:
     """Draw the demo's map, its error before and after alignment, and any cut and fill, to a PNG."""
     surface, comparison = run.aligned.surface, run.aligned.comparison
     columns = 3 if comparison is None else 4
-    with canvas(path, 1, columns, (3.9 * columns, 7.6), sharex=True, sharey=True) as panels:
-        map_axes, before_axes, after_axes = panels[:3]
+    with canvas(path, 1, columns, (3.9 * columns, 8), sharex=True, sharey=True) as panels:
+        before_axes, after_axes, map_axes = panels[:3]
         map_axes.figure.suptitle(
-            f"A simulated dragline's pit, seen by radar for {run.duration_s:.0f} s (grey: unknown)",
-            fontsize=16,
+            f"A simulated dragline with a wrong mount, late poses and a flexing boom, after "
+            f"{run.duration_s:.0f} s (grey: unknown)",
+            fontsize=14,
         )
+        _draw_error(before_axes, "As installed", run.as_installed)
+        _draw_error(after_axes, "Aligned to a drone survey", run.aligned)
         _draw_heights(map_axes, surface, "The aligned map", colour_scale_of=surface)
         _draw_features(map_axes, run)
-        _draw_error(before_axes, "As installed", run.as_installed)
-        _draw_error(after_axes, "Aligned", run.aligned)
         if comparison is not None and run.true_volumes is not None:
-            subtitle = f"true: {_format_pair(*run.true_volumes)}"
+            cut_m3, fill_m3 = run.true_volumes
+            subtitle = f"true: cut {cut_m3:,.0f}, fill {fill_m3:,.0f} m³"
             if before := run.as_installed.comparison:
-                measured = _format_pair(before.volumes.cut_m3, before.volumes.fill_m3)
-                subtitle += f"\nas installed: {measured}"
+                subtitle += "\nas installed: " + ", ".join(_format_volumes(before.volumes))
             _draw_change(panels[3], comparison, subtitle)
 
         west, south, east, north = surface.bounds
         map_axes.set(xlim=(west, east), ylim=(south, north))
         for axes in panels[1:]:
             axes.set_ylabel("")
+        map_axes.figure.draw_without_rendering()  # the layout of plans settles on a second pass
 
 
 def _draw_error(axes: Any, name: str, made: DemoMap) -> None:
     """Draw a map's error, on a scale that is the same for every map."""
     limits_m = -_ERROR_SCALE_M, _ERROR_SCALE_M
-    label = "Map − truth (m); the rms is of slopes under 45°"
+    label = "Map − truth (m)\nThe rms is of slopes under 45°"
     _draw_grid(axes, made.surface, made.error_m, "", label, "RdBu_r", limits_m)
     title = f"{name}\n{_format(made.score.rms_error_m, '.2f')} m rms"
-    axes.set_title(title, fontsize=17, fontweight="bold")
+    axes.set_title(title, fontsize=15, fontweight="bold")
 
 
 def _draw_features(axes: Any, run: DemoRun) -> None:
@@ -151,7 +153,9 @@ def _draw_features(axes: Any, run: DemoRun) -> None:
         axes.add_patch(edge)
     handles, labels = axes.get_legend_handles_labels()
     one_of_each = dict(zip(labels, handles, strict=True))
-    axes.legend(one_of_each.values(), one_of_each, loc="upper right", facecolor=_UNKNOWN_GREY)
+    axes.legend(
+        one_of_each.values(), one_of_each, loc="upper center", ncols=2, fontsize=9, facecolor="0.7"
+    )
 
 
 def _draw_heights(axes: Any, surface: Surface, title: str, colour_scale_of: Surface) -> None:
@@ -188,9 +192,8 @@ def _make_hillshade(height_m: Array, spacing_m: float) -> Array:
 
 def _draw_change(axes: Any, comparison: Comparison, subtitle: str) -> None:
     """Draw cut in red and fill in blue, with a line round the cells that count in the volumes."""
-    volumes, change = comparison.volumes, comparison.change
-    cut = f"{_format(volumes.cut_m3)} ± {_format(volumes.cut_sigma_m3)}"
-    fill = f"{_format(volumes.fill_m3)} ± {_format(volumes.fill_sigma_m3)}"
+    change = comparison.change
+    cut, fill = _format_volumes(comparison.volumes)
     title = f"Cut {cut}, fill {fill} m³\n{subtitle}"
     limit_m = np.nanpercentile(np.abs(change.height_m), _CHANGE_PERCENTILE)
     limit_m = max(limit_m, _MIN_CHANGE_SCALE_M)
@@ -239,8 +242,11 @@ def _decimation_step(values: Array) -> int:
     return int(max(values.shape) // _MAX_PIXELS + 1)
 
 
-def _format_pair(cut_m3: float | None, fill_m3: float | None) -> str:
-    return f"{_format(cut_m3)} and {_format(fill_m3)} m³"
+def _format_volumes(volumes: Volumes) -> tuple[str, str]:
+    """Write the cut and the fill, each with its sigma."""
+    cut = f"{_format(volumes.cut_m3)} ± {_format(volumes.cut_sigma_m3)}"
+    fill = f"{_format(volumes.fill_m3)} ± {_format(volumes.fill_sigma_m3)}"
+    return cut, fill
 
 
 def _format(value: float | None, style: str = ",.0f") -> str:

@@ -1,8 +1,9 @@
 """The dragline's demo: align an imperfect machine, then swing, dig and dump, and score the maps.
 
 Its mount, pose delay and range are wrong, its boom flexes, and the pit has a dozer and a pond. Two
-terrain nodes map the same clouds and poses: the machine's own, with the *aligned* settings, and one
-with those *as installed*, which differ only in what the alignment changed.
+terrain nodes map the same clouds and poses: one with the settings *as installed*, and the machine's
+own, which is *aligned*. It has the values that the alignment found, and corrects the flexing
+against the same drone survey.
 
 The reference is a copy of the map, from which the volumes of cut and fill are measured. Positions
 are in the site frame, which is the scene's own. A swing is one pass of the boom over the pit.
@@ -48,6 +49,7 @@ SETTINGS: dict[str, Any] = {}
 
 _AS_INSTALLED = "as_installed"  # the second terrain node's namespace, within the demo's
 _TERRAIN_NODES = "terrain", f"{_AS_INSTALLED}/terrain"
+_UNWATCHED_PERIOD_S = 3600.0  # only that node's saved map is read, so it need not publish
 _REFERENCE_DELAY_S = 0.5  # after the first swing, for its last clouds to reach the map
 _MIN_WORK_S = 1  # a demo that goes on no longer than this after that swing sets no reference
 
@@ -77,7 +79,9 @@ class SettingsScore:
     settings: str = reported("Either 'as installed' or 'aligned'")
     rms_error_m: float | None = reported("Rms of the map's height minus the true height", low=0)
     cut_error_m3: float | None = reported("The cut minus the true one; null with no reference")
-    fill_error_m3: float | None = reported("The same for the fill")
+    cut_sigma_m3: float | None = reported("The sigma that was stated for the cut", low=0)
+    fill_error_m3: float | None = reported("The fill minus the true one")
+    fill_sigma_m3: float | None = reported("The sigma that was stated for the fill", low=0)
 
 
 @dataclass(frozen=True)
@@ -119,18 +123,15 @@ def with_defaults(config: Config) -> Config:
 
 
 def prepare(backstage: Backstage) -> _Prepared:
-    """Survey the pit, start a terrain node with the settings as installed, and align the others."""
+    """Start a terrain node with the settings as installed, survey the pit, and align the others."""
     survey, as_installed_map = backstage.scratch / "drone.tif", backstage.scratch / "installed.npz"
-    commissioning.write_drone_survey(backstage.scene, backstage.config, survey)
-    is_corrected = backstage.config.get(Terrain).correct_poses
-    installed = backstage.config.updated(
-        {"terrain.reference_survey": str(survey) if is_corrected else ""}
-    )
+    installed = backstage.config.updated({"terrain.reference_survey": ""})  # is of another pit
     backstage.configure(installed)
     # Started now, it compiles the map's kernels for both nodes while the swing is recorded.
     backstage.start_beside(_second_terrain_node(backstage.deployment, as_installed_map))
 
     print("recording one swing, and aligning it to a drone's survey", file=sys.stderr)
+    commissioning.write_drone_survey(backstage.scene, installed, survey)
     swing_s = backstage.scene.swing_s
     try:
         alignment = commissioning.record_and_align(
@@ -140,7 +141,10 @@ def prepare(backstage: Backstage) -> _Prepared:
         backstage.check_running()  # a node's own refusal ends the demo
         warn(f"the machine stays as installed: {refusal}")
         return _Prepared([], as_installed_map)
-    backstage.configure(commissioning.with_alignment(installed, alignment))
+    aligned = commissioning.with_alignment(installed, alignment)
+    if aligned.get(Terrain).correct_poses:
+        aligned = aligned.updated({"terrain.reference_survey": str(survey)})
+    backstage.configure(aligned)
     return _Prepared(commissioning.score_alignment(installed, alignment), as_installed_map)
 
 
@@ -186,9 +190,10 @@ def _second_terrain_node(machine: Deployment, map_file: Path) -> Deployment:
     """Describe a terrain node with a machine's settings and inputs, but outputs of its own."""
     inputs = "points", machine.config.get(PoseSettings).topic
     relative = [topic for topic in inputs if not topic.startswith("/")]
+    own = {"terrain.file": str(map_file), "terrain.publish_period_s": _UNWATCHED_PERIOD_S}
     return replace(
         machine,
-        config=machine.config.updated({"terrain.file": str(map_file)}),
+        config=machine.config.updated(own),
         namespace=f"{machine.namespace}/{_AS_INSTALLED}",
         names=["terrain"],
         remappings=[(topic, f"{machine.namespace}/{topic}") for topic in relative],
@@ -251,9 +256,15 @@ def _score_saved_map(file: Path, ground: scoring.Height) -> DemoMap:
 def _score_settings(name: str, made: DemoMap, true: TrueVolumes | None) -> SettingsScore:
     volumes = made.comparison.volumes if made.comparison else None
     if true is None or volumes is None or volumes.cut_m3 is None or volumes.fill_m3 is None:
-        return SettingsScore(name, made.score.rms_error_m, None, None)
-    errors_m3 = volumes.cut_m3 - true.cut_m3, volumes.fill_m3 - true.fill_m3
-    return SettingsScore(name, made.score.rms_error_m, *errors_m3)
+        return SettingsScore(name, made.score.rms_error_m, None, None, None, None)
+    return SettingsScore(
+        settings=name,
+        rms_error_m=made.score.rms_error_m,
+        cut_error_m3=volumes.cut_m3 - true.cut_m3,
+        cut_sigma_m3=volumes.cut_sigma_m3,
+        fill_error_m3=volumes.fill_m3 - true.fill_m3,
+        fill_sigma_m3=volumes.fill_sigma_m3,
+    )
 
 
 def _score_vehicle(stage: Stage, vehicle: ObjectReport) -> VehicleScore:
