@@ -29,6 +29,9 @@ _SIGMA_PERCENTILE = 99  # colour scales end at a percentile, so that outliers do
 _CHANGE_PERCENTILE = 99.8
 _MIN_CHANGE_SCALE_M = 0.5
 _ERROR_SCALE_M = 1.0
+_FRAMED_PERCENTILES = 0.2, 99.8
+_FRAME_MARGIN = 0.025  # of the ground's length from south to north
+_LEGEND_MARGINS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +101,7 @@ def draw_demo(path: Path, run: DemoRun) -> None:
     """Draw the demo's map, its error before and after alignment, and any cut and fill, to a PNG."""
     surface, comparison = run.aligned.surface, run.aligned.comparison
     columns = 3 if comparison is None else 4
-    with canvas(path, 1, columns, (3.9 * columns, 8), sharex=True, sharey=True) as panels:
+    with canvas(path, 1, columns, (4 * columns, 7.6), sharex=True, sharey=True) as panels:
         before_axes, after_axes, map_axes = panels[:3]
         map_axes.figure.suptitle(
             f"A simulated dragline with a wrong mount, late poses and a flexing boom, after "
@@ -116,11 +119,20 @@ def draw_demo(path: Path, run: DemoRun) -> None:
                 subtitle += "\nas installed: " + ", ".join(_format_volumes(before.volumes))
             _draw_change(panels[3], comparison, subtitle)
 
-        west, south, east, north = surface.bounds
-        map_axes.set(xlim=(west, east), ylim=(south, north))
+        _frame_known_ground(map_axes, surface)
         for axes in panels[1:]:
             axes.set_ylabel("")
         map_axes.figure.draw_without_rendering()  # the layout of plans settles on a second pass
+
+
+def _frame_known_ground(axes: Any, surface: Surface) -> None:
+    """Set the limits round a map's known cells, but for stray ones, with room for a legend."""
+    is_known = np.isfinite(surface.height_m)
+    x, y = (np.broadcast_to(each, is_known.shape)[is_known] for each in surface.centres())
+    (west, east), (south, north) = np.percentile([x, y], _FRAMED_PERCENTILES, axis=1).T
+    margin_m = _FRAME_MARGIN * max(north - south, surface.cell_m)
+    axes.set_xlim(west - margin_m, east + margin_m)
+    axes.set_ylim(south - margin_m, north + margin_m * _LEGEND_MARGINS)
 
 
 def _draw_error(axes: Any, name: str, made: DemoMap) -> None:

@@ -170,11 +170,14 @@ def _configure_nodes(config: Config, namespace: str, scratch: Path) -> Config:
 def _wait_for_nodes(ros: Observer, names: list[str]) -> None:
     """Wait until every node publishes diagnostics, and `sweeps` and `points` have subscribers.
 
-    The driver and the processing node, which publish those, count them in their diagnostics.
+    The driver and the processing node, which publish those, count them in their diagnostics. Each
+    node beside the machine's own is one more subscriber to `points`.
     """
+    beside = sum("/" in name for name in names)
 
     def ready() -> bool:
-        linked = all(ros.value(node, "subscribers") > 0 for node in ("driver", "processing"))
+        linked = ros.value("driver", "subscribers") > 0
+        linked &= ros.value("processing", "subscribers") > beside
         return linked and all(name in ros.values for name in names)
 
     if not ros.wait(ready, _START_TIMEOUT_S):

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from mmw_radar_core.config import Config
+from mmw_radar_core.errors import warn
 from mmw_radar_tools.machines import PERCEPTION, Deployment
 from mmw_radar_tools.progress import Progress
 from mmw_radar_tools.ros.observer import Observer
 
 _DISCOVERY_S = 0.5  # for the nodes to find the demo's own subscriptions
 _POLL_PERIOD_S = 0.05
-_DRAIN_TIMEOUT_S = 20.0  # for the nodes to finish their work after the radar has stopped
+_DRAIN_TIMEOUT_S = 20.0  # after the radar has stopped, for the nodes to finish or make progress
 _IN_FLIGHT_S = 0.1  # diagnostics that arrive this soon after the stop may date from before it
 
 
@@ -103,7 +104,17 @@ class Stage:
         """Deactivate the driver, and wait for the nodes to finish their work."""
         self.ros.change_driver("deactivate")
         stopped_s = time.monotonic()
-        self.ros.wait(lambda: self._is_drained(stopped_s), _DRAIN_TIMEOUT_S)
+        work_done = None
+        while work_done != self._work_done():
+            work_done = self._work_done()
+            if self.ros.wait(lambda: self._is_drained(stopped_s), _DRAIN_TIMEOUT_S):
+                return
+        warn("some sweeps or points never arrived, so the scores may be poor; see nodes.log")
+
+    def _work_done(self) -> list[str | None]:
+        """List the nodes' counts of the sweeps and the points that they have taken in."""
+        keys = "sweeps_processed", "received"
+        return [values.get(key) for values in self.ros.values.values() for key in keys]
 
     def _scanned_s(self) -> float:
         """Return the time since the start, less the emulator's lag behind the clock.

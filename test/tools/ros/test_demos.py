@@ -28,6 +28,11 @@ def check_dragline(summary):
     assert summary["scored_m2"] > 2000  # a map of a few lucky cells must not pass
     assert summary["rms_error_m"] < 0.2  # 0.12 to 0.15 on a busy computer
     assert summary["within_two_sigma"] > 0.9
+    installed, aligned = summary["before_and_after"]
+    assert installed["rms_error_m"] > 0.4 and aligned["rms_error_m"] == summary["rms_error_m"]
+    assert len(summary["installation_errors"]) == 8
+    for error in summary["installation_errors"]:
+        assert error["found"] == pytest.approx(error["true"], rel=0.5), error["value"]
 
 
 def check_shovel(summary):
