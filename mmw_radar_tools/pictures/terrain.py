@@ -59,6 +59,7 @@ class DemoRun:
         duration_s: How long the radar scanned.
         as_installed: What was made of the scans with the settings from before the alignment.
         aligned: And with those from after it.
+        is_aligned: False if the alignment refused its recording, so that those are the same.
         true_volumes: The true change since the reference, or None if none was set.
         boom_tip_m: The boom tip's path [n, 3] in the site frame.
         bucket_m: The bucket's reported positions [m, 3] in the site frame.
@@ -69,6 +70,7 @@ class DemoRun:
     duration_s: float
     as_installed: DemoMap
     aligned: DemoMap
+    is_aligned: bool
     true_volumes: TrueVolumes | None
     boom_tip_m: Array
     bucket_m: Array
@@ -109,8 +111,9 @@ def draw_demo(path: Path, run: DemoRun) -> None:
             fontsize=14,
         )
         _draw_error(before_axes, "As installed", run.as_installed)
-        _draw_error(after_axes, "Aligned to a drone survey", run.aligned)
-        _draw_heights(map_axes, surface, "The aligned map", colour_scale_of=surface)
+        outcome = "Aligned to a drone survey" if run.is_aligned else "Alignment refused"
+        _draw_error(after_axes, outcome, run.aligned)
+        _draw_heights(map_axes, surface, "The radar's map", colour_scale_of=surface)
         _draw_features(map_axes, run)
         if comparison is not None and run.true_volumes is not None:
             cut_m3, fill_m3 = run.true_volumes

@@ -76,7 +76,7 @@ class VehicleScore:
 class SettingsScore:
     """How good the map and the volumes are with one set of settings."""
 
-    settings: str = reported("Either 'as installed' or 'aligned'")
+    settings: str = reported("'as installed'; or 'aligned', or 'refused' if that failed")
     rms_error_m: float | None = reported("Rms of the map's height minus the true height", low=0)
     cut_error_m3: float | None = reported("The cut minus the true one; null with no reference")
     cut_sigma_m3: float | None = reported("The sigma that was stated for the cut", low=0)
@@ -171,7 +171,9 @@ def perform(stage: Stage) -> SwingScores:
         installation_errors=stage.prepared.installation_errors,
         before_and_after=[
             _score_settings("as installed", run.as_installed, run.true_volumes),
-            _score_settings("aligned", run.aligned, run.true_volumes),
+            _score_settings(
+                "aligned" if run.is_aligned else "refused", run.aligned, run.true_volumes
+            ),
         ],
         vehicles=[_score_vehicle(stage, vehicle) for vehicle in vehicles],
         bucket=_score_bucket(bucket_m, true_bucket_m),
@@ -233,6 +235,7 @@ def _compare_with_truth(stage: Stage, bucket_m: Array, vehicles: list[ObjectRepo
         duration_s=stage.duration_s,
         as_installed=_score_saved_map(stage.prepared.as_installed_map, final_ground),
         aligned=aligned,
+        is_aligned=bool(stage.prepared.installation_errors),
         true_volumes=true_volumes,
         boom_tip_m=scene.poses(first_swing_times_s).position_m,  # the radar rides on the tip
         bucket_m=bucket_m,

@@ -29,6 +29,7 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.presence import SIMULATED
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output, write_json
+from mmw_radar_driver.devices.feasibility import check_feasible
 from mmw_radar_sim.scenes.factory import make_scene
 from mmw_radar_tools.machines import (
     PERCEPTION,
@@ -112,6 +113,7 @@ def run_demo(
     scene = make_scene(config)
     if not isinstance(scene, demo.SCENE):
         raise InputError("this demo scores its own scene; leave out --scene, or use `run --sim`")
+    check_feasible(with_emulator(config))  # before any slow preparation
     _make_output_folder(out)
     namespace = _isolate_from_other_nodes()
     names = node_names(config, emulator=True, view=view)

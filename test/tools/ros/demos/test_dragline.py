@@ -9,6 +9,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from mmw_radar_core.config import Config
+from mmw_radar_core.errors import InputWarning
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.alignment.correction import read_reference
 from mmw_radar_perception.alignment.installation import Installation
@@ -52,15 +53,15 @@ def test_a_users_ground_gets_no_pond_unless_asked():
     assert dragline.with_defaults(own.updated({"sim.pond_radius_m": 5})).get(Sim).pond_radius_m == 5
 
 
-def test_a_swing_that_cannot_be_aligned_leaves_the_machine_as_installed(tmp_path, capsys):
+def test_a_swing_that_cannot_be_aligned_leaves_the_machine_as_installed(tmp_path):
     blind = {"sim.transmitter": False, "sim.tip_speed_m_s": 30.0, "sim.rays": 1}
     config = dragline.with_defaults(Config("dragline", blind))
     machine, started = Deployment(config, "demo", ["terrain"]), []
     backstage = Backstage(machine, make_scene(config), tmp_path, started.append, lambda: None)
 
-    prepared = dragline.prepare(backstage)
+    with pytest.warns(InputWarning, match="stays as installed: too little ground"):
+        prepared = dragline.prepare(backstage)
 
-    assert "the machine stays as installed" in capsys.readouterr().err
     assert prepared.installation_errors == []
     assert backstage.config.get(PoseSettings) == config.get(PoseSettings)
     assert [each.namespace for each in started] == ["/demo/as_installed"]
