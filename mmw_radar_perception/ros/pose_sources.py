@@ -15,6 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 
@@ -36,6 +37,8 @@ from mmw_radar_perception.shovel.kinematics import bucket_pose
 from mmw_radar_perception.shovel.settings import Bucket, Shovel
 
 _MAX_POSES = 20_000  # kept from a topic: 200 s at 100 Hz
+# The executor reads one pose for each cloud while clouds wait, so a busy node needs a deep queue.
+_POSES_QOS = QoSProfile(depth=4096, reliability=SUBSCRIBE.reliability)
 _TF_HISTORY_S = 60.0  # twice the greatest `pose.max_wait_s`
 _TF_STEP_S = 0.02  # tf2 is sampled this often, and poses in between are interpolated
 _TF_HISTORY_TICKS = round(_TF_HISTORY_S / _TF_STEP_S)
@@ -121,7 +124,7 @@ class TopicPoses:
         self._poor_poses = 0
         self._accuracy_warning = ""
         subscriptions = [
-            node.create_subscription(message_class(kind), topic, self._on_message, SUBSCRIBE)
+            node.create_subscription(message_class(kind), topic, self._on_message, _POSES_QOS)
             for topic, kind in topics.items()
         ]
         self.name = " and ".join(each.topic_name for each in subscriptions)

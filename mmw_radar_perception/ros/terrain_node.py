@@ -62,7 +62,7 @@ class TerrainNode(Node):
 
         self._topics.serve(save=self._save, reset=self._reset, set_reference=self._set_reference)
         # On the steady clock, so that both go on while simulated time stands still.
-        self.create_timer(settings.publish_period_s, self._publish, clock=STEADY)
+        self._publishing = self.create_timer(settings.publish_period_s, self._publish, clock=STEADY)
         self.create_timer(settings.save_period_s, self._site.save_in_background, clock=STEADY)
         Diagnostics(self, config.profile, self._check_health)  # the node's timer keeps it alive
 
@@ -100,6 +100,7 @@ class TerrainNode(Node):
         report = self._site.report(bucket, now_s, _VOLUMES_WAIT_S, self._view_centre_m)
         self._topics.publish_map(view, self._site.design, sighting, site_header, report.objects)
         self._topics.publish_results(report)
+        self._publishing.reset()  # a whole period is left for the input, however long this took
 
     def _now_s(self) -> float | None:
         """Return the time on the points' clock, which runs on if the radar falls silent."""
