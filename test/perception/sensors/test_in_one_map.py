@@ -39,7 +39,7 @@ def messages():
 def batches_of(messages):
     """Return the batches that are closed while these messages arrive."""
     batches = []
-    batcher = Batcher(HeightMap(CONFIG), correct=lambda points, _: batches.append(points) or points)
+    batcher = Batcher(HeightMap(CONFIG), lambda points, _: batches.append(points))
     for _, frame, stamp_s, table in messages:
         sensor = find_sensor(CONFIG, frame)
         batcher.add(sensor.place(from_table(table, stamp_s), radar_trajectory(POSES, sensor.pose)))
