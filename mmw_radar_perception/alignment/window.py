@@ -7,6 +7,7 @@ import numpy as np
 from mmw_radar_core.arrays import Array, concatenate
 from mmw_radar_perception.alignment.adjustment import Estimate, Linearisation, solve
 from mmw_radar_perception.alignment.anchors import Anchor, Gate, Ties
+from mmw_radar_perception.alignment.free_slopes import FreeSlopes
 from mmw_radar_perception.alignment.mounting import LARGE_ERRORS, PER_SENSOR, Mounting
 from mmw_radar_perception.alignment.samples import SQUARE_M, Samples
 from mmw_radar_perception.alignment.sway import Sway
@@ -114,7 +115,7 @@ def adjust(window: Window, new_samples: int, survey: Anchor | None, old_map: Anc
     no_errors = np.zeros(len(large_errors))
     for _ in range(_MAX_ITERATIONS):
         start = estimate
-        fit = Linearisation(window.samples, window.mounting, start, _MAX_SCALE)
+        fit = FreeSlopes(window.samples, window.mounting, start, _MAX_SCALE)
         estimate, covariance = solve(fit.overlap, start, no_errors, severity * large_errors)
         severity = _learn_severity(estimate.constants, covariance, large_errors, severity)
 
