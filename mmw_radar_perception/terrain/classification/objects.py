@@ -7,8 +7,8 @@ steps, as in scan-line segmentation of airborne lidar. The marks are joined into
 an object if it is no larger than a haul truck, and stands over most of the ground round it.
 
 The beam blurs a light vehicle into a *mound*, which the same filter finds with a gentler slope. A
-mound is an object if it is oblong and slimmer than a heap, or is small and as bright as steel,
-or has no flanks that were seen. So is a part of one that is far brighter than any earth.
+mound is an object if it is oblong and slimmer than a heap, or is small and as bright as steel. So
+is a part of one that is far brighter than any earth.
 
 The grid is [rows, columns, 4], with rows from south to north. Each of its *nodes* is about 1 m wide
 and holds the means of its echoes, or NaN: east, north and up in metres, and then power in dB.
@@ -50,8 +50,8 @@ _RING_M = 2.5  # the width of the ring of ground round the fringe
 _MIN_LOWER_SHARE = 0.8  # of the ring; a spur of rock has less
 _MIN_LOWER_SHARE_IF_BRIGHT = 0.35  # steel may stand between heaps, or against a wall
 _MAX_WALL_SHARE = 0.3
+_MAX_FLOOR_SLOPE = 0.5  # 27°, on which a dozer can still work
 _RING_POWER_QUANTILE = 0.75  # a slope that faces the radar is brighter than the others
-_MAX_UNSEEN_FLANK_SHARE = 0.55  # a heap shadows only its far side; steel may give few echoes
 _PLANE_SHARE = 0.65  # of the ring, to which the plane is fitted
 _PLANE_ROUNDS = 3
 
@@ -78,6 +78,8 @@ class Patch:
         self.with_fringe = distance_m <= _FRINGE_M
         in_ring = ~self.with_fringe & (distance_m <= _FRINGE_M + _RING_M)
         self._ring = in_ring & ~is_steep[region] & ~np.isnan(self._z_m)
+        self._middle_m = _quantile(self._z_m[body], 0.5)
+        self._lower_ring = self._ring & (self._z_m < self._middle_m - _MIN_CLEARANCE_M)
 
     @property
     def has_ring(self) -> bool:
@@ -86,9 +88,13 @@ class Patch:
 
     @cached_property
     def ground_m(self) -> Array:
-        """The height at each node of a plane that least trimmed squares fit to the ring."""
+        """The height at each node of a plane that least trimmed squares fit to the ring's floor.
+
+        The *floor* is the part of the ring that lies lower than the patch, if there is one.
+        """
+        floor = self._lower_ring if np.count_nonzero(self._lower_ring) >= _MIN_NODES else self._ring
         terms = np.dstack([*np.indices(self.body.shape), np.ones(self.body.shape)])
-        ring_terms, ring_m = terms[self._ring], self._z_m[self._ring]
+        ring_terms, ring_m = terms[floor], self._z_m[floor]
         misfit_m = np.abs(ring_m - _quantile(ring_m, 0.5))
         for _ in range(_PLANE_ROUNDS):
             kept = misfit_m <= _quantile(misfit_m, _PLANE_SHARE)
@@ -116,31 +122,27 @@ class Patch:
         return float((self._z_m - self.ground_m)[self.body].max())
 
     @property
-    def lower_share(self) -> float:
-        """The share of the ring that lies clearly lower than most of it."""
-        middle_m = _quantile(self._z_m[self.body], 0.5)
-        return float(np.mean(self._z_m[self._ring] < middle_m - _MIN_CLEARANCE_M))
-
-    @property
     def stands_out(self) -> bool:
-        """Whether it stands over the ring, or over the part of it that is no wall or heap.
+        """Whether it stands over the ring, or on a floor beside a wall or a heap.
 
-        A spur of rock does not: on one side, ground runs on at its own level.
+        A spur of rock does not: on one side, ground runs on at its own level. Nor does a rib on a
+        wall, under which there is no floor.
         """
-        if self.is_bright:
-            is_clear = self.lower_share >= _MIN_LOWER_SHARE_IF_BRIGHT
-        else:
-            over_middle_m = self._z_m[self._ring] - _quantile(self._z_m[self.body], 0.5)
-            wall_share = min(np.mean(over_middle_m > _MIN_CLEARANCE_M), _MAX_WALL_SHARE)
-            is_clear = bool(self.lower_share + wall_share >= _MIN_LOWER_SHARE)
-        return is_clear and self.height_m >= _MIN_STEP_M
+        lower_share = float(self._lower_ring[self._ring].mean())
+        if lower_share < _MIN_LOWER_SHARE:
+            is_wall = self._z_m[self._ring] > self._middle_m + _MIN_CLEARANCE_M
+            if self.is_bright:
+                least_share = _MIN_LOWER_SHARE_IF_BRIGHT
+            else:
+                least_share = _MIN_LOWER_SHARE - min(float(is_wall.mean()), _MAX_WALL_SHARE)
+            if lower_share < least_share or self._floor_slope > _MAX_FLOOR_SLOPE:
+                return False
+        return self.height_m >= _MIN_STEP_M
 
     @property
-    def lacks_flanks(self) -> bool:
-        """Whether it stands alone, and few echoes join it to the ground."""
-        is_unseen = np.isnan(self._z_m[self.with_fringe & ~self.body])
-        alone = self.lower_share >= _MIN_LOWER_SHARE
-        return alone and int(is_unseen.sum()) > _MAX_UNSEEN_FLANK_SHARE * len(is_unseen)
+    def _floor_slope(self) -> float:
+        corner_m = self.ground_m[:2, :2] - self.ground_m[0, 0]
+        return math.hypot(corner_m[0, 1], corner_m[1, 0]) / self._node_m
 
     @property
     def could_be_heap(self) -> bool:
@@ -173,12 +175,8 @@ def make_grid(echoes: Array, rows: Array, columns: Array, shape: tuple[int, int]
     return (sums / np.where(counts > 0, counts, np.nan)[:, None]).reshape(*shape, -1)
 
 
-def find_objects(grid: Array, node_m: float, is_partial: bool = False) -> list[Patch]:
-    """Find the objects on a grid whose nodes are `node_m` wide.
-
-    Args:
-        is_partial: Whether it holds one batch alone, so that an empty node tells nothing.
-    """
+def find_objects(grid: Array, node_m: float) -> list[Patch]:
+    """Find the objects on a grid whose nodes are `node_m` wide."""
     if node_m > _FRINGE_M:
         return []  # too coarse to show a step
     on_mound = _between_steps(grid, _MOUND_SLOPE)
@@ -214,9 +212,8 @@ def find_objects(grid: Array, node_m: float, is_partial: bool = False) -> list[P
         is_rest_of_object = (on_object[mound.region] & mound.body).any()  # such as its blade
         if is_rest_of_object:
             on_object[mound.region] |= mound.body
-        elif mound.stands_out:
-            is_no_heap = not mound.could_be_heap or (mound.lacks_flanks and not is_partial)
-            on_object[mound.region] |= mound.body & is_no_heap
+        elif mound.stands_out and not mound.could_be_heap:
+            on_object[mound.region] |= mound.body
     return list(patches(on_object))
 
 

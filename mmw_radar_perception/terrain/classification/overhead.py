@@ -60,9 +60,9 @@ def classify_overhead(
     """Classify a batch with a slope filter, and find the cells that its ground contradicts.
 
     Ground lies between two heights in each bin. The *floor* cuts off pits with too steep a wall all
-    round, which are multipath echoes, and images in water.
-    The *ceiling* cuts off what rises too steeply over the ground
-    nearby. Of the rest, what has arrived on the map and has steep sides is an object.
+    round, which are multipath echoes, and images in water. The *ceiling* cuts off what rises too
+    steeply over the ground nearby. Of the rest, what has arrived on the map and has steep sides is
+    an object.
 
     Args:
         cells: [rows, columns] The map inside `overhead_window`. It is not changed.
@@ -105,8 +105,8 @@ def classify_overhead(
     ground = real & (z_m <= bins.at_points(ceiling_m))
     # What is over the ceiling may be the top of a vehicle. A bucket that hangs over a fresh heap
     # must not make an object of it.
-    standing = ground | (real & ~under_boom & (residuals.height_m < MAX_HEIGHT_M))
-    ground &= ~find_arrivals(points, standing, residuals, bins, cell_m)
+    overhanging = real & ~ground & ~under_boom & (residuals.height_m < MAX_HEIGHT_M)
+    ground &= ~find_arrivals(points, ground, overhanging, residuals, bins, cell_m)
 
     # Cells are stale in and round a bin whose mean residual is significant, or over the ceiling.
     change_m = detect_changes(bins, residuals, ground)
