@@ -6,7 +6,7 @@ has just gone from a place nearby.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from mmw_radar_perception.dragline.bucket_tracker import Sighting
 from mmw_radar_perception.dragline.report import ObjectReport
@@ -30,7 +30,7 @@ class VehicleList:
         self._earlier: set[StandingObject] = set()
 
     def report(
-        self, found: list[StandingObject], sightings: Iterable[Sighting], now_s: float | None
+        self, found: list[StandingObject], sightings: Collection[Sighting], now_s: float | None
     ) -> list[ObjectReport]:
         """Report those objects that are not the bucket.
 

@@ -6,17 +6,18 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.terrain.classification.objects import Patch
+from mmw_radar_perception.terrain.classification.objects import MAX_HEIGHT_M, Patch
 
 _TOP_QUANTILE = 0.95  # of the nodes' heights, so that one wild echo does not give the height
 _HEADINGS_RAD = np.radians(np.arange(0, 180, 2))
 _CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 
-# What is smaller or sparser is left out of the map too, but is more likely a rock or a few false
-# echoes than a vehicle. Empirical.
+# What is smaller, sparser or fainter is left out of the map too, but is more likely a rock or a
+# few false echoes than a vehicle. Empirical.
 _MIN_SIZE_M = 3.5, 1.2
 _MIN_FILLED_M2 = 6.0  # in which it gave echoes
 _MIN_FILLED_SHARE = 0.5  # of its outline
+_MIN_CONTRAST_DB = -10.0  # over the ground round it
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,13 @@ def enclose(patch: Patch, grid: Array, seen_s: Array, node_m: float) -> Standing
         seen_s: [rows, columns] When each of its nodes was last seen.
 
     Returns:
-        None if the patch is too small or too sparse for a vehicle.
+        None if the patch is too small, sparse, faint or tall for a vehicle.
     """
     places_m, ground_m = grid[patch.region][patch.body], patch.ground_m[patch.body]
+    height_m = float(np.quantile(places_m[:, 2] - ground_m, _TOP_QUANTILE))
+    if height_m > MAX_HEIGHT_M or patch.contrast_db < _MIN_CONTRAST_DB:
+        return None
+
     origin_m = places_m[0, :2]
     # The outermost echoes lie about a quarter of a node inside the edge.
     spread_m = (places_m[:, None, :2] - origin_m + _CORNERS * node_m / 4).reshape(-1, 2)
@@ -63,7 +68,6 @@ def enclose(patch: Patch, grid: Array, seen_s: Array, node_m: float) -> Standing
     corner_m = complex(turned_m[best].real.min(), turned_m[best].imag.min())
     middle_m = (corner_m + complex(*size_m) / 2) * np.exp(1j * _HEADINGS_RAD[best])
     east_m, north_m = np.add(origin_m, [middle_m.real, middle_m.imag]).tolist()
-    height_m = float(np.quantile(places_m[:, 2] - ground_m, _TOP_QUANTILE))
     return StandingObject(
         centre_m=(east_m, north_m, float(ground_m.mean()) + height_m / 2),
         size_m=(*size_m, height_m),

@@ -7,8 +7,8 @@ steps, as in scan-line segmentation of airborne lidar. The marks are joined into
 an object if it is no larger than a haul truck, and stands over most of the ground round it.
 
 The beam blurs a light vehicle into a *mound*, which the same filter finds with a gentler slope. A
-mound is an object if it is oblong and slimmer than a heap, or is small and as bright as steel. So
-is a part of one that is far brighter than any earth.
+small mound is an object if it is as bright as steel, or is oblong and slimmer than a heap. So is a
+part of any mound that is far brighter than earth.
 
 The grid is [rows, columns, 4], with rows from south to north. Each of its *nodes* is about 1 m wide
 and holds the means of its echoes, or NaN: east, north and up in metres, and then power in dB.
@@ -34,7 +34,7 @@ _MIN_CLEARANCE_M = 0.5  # an object ends where it is no higher than this over a 
 _MAX_LENGTH_M = 22.0  # the diagonal of the largest haul truck, and the beam's smear of it
 _MAX_WIDTH_M = 9.0  # that truck's width
 MAX_HEIGHT_M = 10.0  # its height, with a load
-_MIN_HEAP_M3 = 30.0  # a mound of this volume is never an object for its brightness alone
+_MIN_HEAP_M3 = 30.0  # a light vehicle makes a smaller mound
 
 # Empirical, chosen on simulated vehicles.
 _MOUND_SLOPE = 0.35  # over that of a haul road or a ramp
@@ -146,20 +146,22 @@ class Patch:
 
     @property
     def could_be_heap(self) -> bool:
-        """Whether earth could have its shape, or if it is as bright as steel, its bulk."""
+        """Whether it has a heap's bulk, or else the brightness and the shape of earth."""
         over_ground_m = self._z_m - self.ground_m
+        area_m2 = np.count_nonzero(self.with_fringe) * self._node_m**2
+        if np.nanmean(over_ground_m[self.with_fringe]) * area_m2 >= _MIN_HEAP_M3:
+            return True
+        if self.is_bright:
+            return False
         is_raised = over_ground_m > _MIN_CLEARANCE_M
         own = is_raised & self.with_fringe
         runs_on = is_raised[self._ring].mean() > _MAX_RAISED_RING_SHARE  # as a windrow does
-        if not runs_on and np.count_nonzero(own) >= _MIN_NODES:
-            covariance_m2 = np.cov(self._plan_m[own].T, aweights=over_ground_m[own])
-            across_m, along_m = np.sqrt(np.abs(np.linalg.eigvalsh(covariance_m2)))  # rms extents
-            is_oblong = _MIN_ELONGATION * across_m < along_m < _MAX_ELONGATION * across_m
-            if is_oblong and self.height_m > _MAX_HEAP_SLENDERNESS * across_m:
-                return False
-        area_m2 = np.count_nonzero(self.with_fringe) * self._node_m**2
-        volume_m3 = np.nanmean(over_ground_m[self.with_fringe]) * area_m2
-        return bool(volume_m3 >= _MIN_HEAP_M3) or not self.is_bright
+        if runs_on or np.count_nonzero(own) < _MIN_NODES:
+            return True
+        covariance_m2 = np.cov(self._plan_m[own].T, aweights=over_ground_m[own])
+        across_m, along_m = np.sqrt(np.abs(np.linalg.eigvalsh(covariance_m2)))  # rms extents
+        is_oblong = _MIN_ELONGATION * across_m < along_m < _MAX_ELONGATION * across_m
+        return not (is_oblong and self.height_m > _MAX_HEAP_SLENDERNESS * across_m)
 
 
 def cells_per_node(cell_m: float) -> int:

@@ -63,8 +63,9 @@ def find_mirror_images(
 ) -> MirrorImages:
     """Find images by the things themselves: brighter echoes that lie plumb over them.
 
-    The water would lie halfway between the two. Where the image's ray crosses that level, no echo
-    may come from under it. So the ground under a bucket is no image: that before it is seen too.
+    The water would lie halfway between the two. Round the place where the image's ray crosses that
+    level, there must be no echo. So the ground under a bucket is no image, nor is the toe of a
+    steep wall: the ground before them is seen too.
 
     Args:
         points: A batch.
@@ -92,9 +93,9 @@ def find_mirror_images(
     columns, rows = np.clip(crossings.astype(int), 0, np.array(bins.shape[::-1]) - 1).T
     seen_m = np.minimum(lowest.new_m, lowest.recently_mapped_m)
     water_m = tall.xyz_m[image, 2] + depth_m
-    indices = in_tall_bin[image[seen_m[rows, columns] > water_m - _MIN_IMAGE_DEPTH_M]]
-
     over_void = ~ndimage.maximum_filter(np.isfinite(seen_m), 3)[rows, columns]
+    indices = in_tall_bin[image[over_void]]
+
     of_wall = over_void & ~under_boom[in_tall_bin[image]]
     image, water_m = image[of_wall], water_m[of_wall]
     # Each stretch of wall has its own water, and all that lies under that is an image too.
@@ -175,10 +176,9 @@ def find_false_hollows(grid: Array, node_m: float) -> Array:
     fades = mean(power_db, on_rim, reach) < mean(power_db, seen & ~on_rim, reach) - _RIM_FADE_DB
     on_shore = fades & ndimage.maximum_filter(is_void, 2 * void_width - 1)
     is_faint = power_db < bank_db - np.where(on_shore, _SKIRT_FADE_DB, _SIDELOBE_FADE_DB)
-    bank_m = np.where(seen & ~is_faint, z_m, np.inf)
-    shore_m = ndimage.minimum_filter(bank_m, 2 * void_width - 1)
-    shore_m = np.where(np.isfinite(shore_m), shore_m, ndimage.minimum_filter(bank_m, reach))
-    return is_faint & (z_m < shore_m)
+    # Water lies lower than all its banks. A wall that faces away is faint too, but has a toe.
+    lowest_bank_m = ndimage.minimum_filter(np.where(seen & ~is_faint, z_m, np.inf), reach)
+    return is_faint & (z_m < lowest_bank_m)
 
 
 def _label_joined(height_m: Array) -> Array:
