@@ -8,7 +8,8 @@ an object if it is no larger than a haul truck, and stands over most of the grou
 
 The beam blurs a light vehicle into a *mound*, which the same filter finds with a gentler slope. A
 small mound is an object if it is as bright as steel, or is oblong and slimmer than a heap. So is a
-part of any mound that is far brighter than earth.
+part of any mound that is far brighter than earth, and a mound with steep sides that stands
+against a wall.
 
 The grid is [rows, columns, 4], with rows from south to north. Each of its *nodes* is about 1 m wide
 and holds the means of its echoes, or NaN: east, north and up in metres, and then power in dB.
@@ -21,6 +22,7 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 from scipy import ndimage
+from scipy.spatial.distance import cdist
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.terrain.tiles import Region
@@ -43,6 +45,7 @@ _MIN_ELONGATION, _MAX_ELONGATION = 1.5, 3.0  # of a vehicle: between a cone's an
 _MAX_RAISED_RING_SHARE = 0.08
 _MAX_HEAP_SLENDERNESS = 2.2  # a heap's height over its rms extent across, at the angle of repose
 _MIN_NODES = 3
+_MIN_STEEP_SHARE = 0.33  # of a vehicle against a wall, which has a step on three sides only
 _STEEL_CONTRAST_DB = 5.0  # over the ground round it
 _GLARE_CONTRAST_DB = 13.0  # more than earth differs from the earth beside it
 _FRINGE_M = 2.0  # the beam's smear of bright steel reaches this far from a patch
@@ -50,6 +53,7 @@ _RING_M = 2.5  # the width of the ring of ground round the fringe
 _MIN_LOWER_SHARE = 0.8  # of the ring; a spur of rock has less
 _MIN_LOWER_SHARE_IF_BRIGHT = 0.35  # steel may stand between heaps, or against a wall
 _MAX_WALL_SHARE = 0.3
+_MIN_BESIDE_WALL_M2 = 8.0  # a smaller patch there is a lump of the wall or the heap
 _MAX_FLOOR_SLOPE = 0.5  # 27°, on which a dozer can still work
 _RING_POWER_QUANTILE = 0.75  # a slope that faces the radar is brighter than the others
 _PLANE_SHARE = 0.65  # of the ring, to which the plane is fitted
@@ -128,16 +132,21 @@ class Patch:
         A spur of rock does not: on one side, ground runs on at its own level. Nor does a rib on a
         wall, under which there is no floor.
         """
-        lower_share = float(self._lower_ring[self._ring].mean())
-        if lower_share < _MIN_LOWER_SHARE:
+        if self._lower_share < _MIN_LOWER_SHARE:
             is_wall = self._z_m[self._ring] > self._middle_m + _MIN_CLEARANCE_M
             if self.is_bright:
                 least_share = _MIN_LOWER_SHARE_IF_BRIGHT
             else:
                 least_share = _MIN_LOWER_SHARE - min(float(is_wall.mean()), _MAX_WALL_SHARE)
-            if lower_share < least_share or self._floor_slope > _MAX_FLOOR_SLOPE:
+            is_small = np.count_nonzero(self.body) * self._node_m**2 < _MIN_BESIDE_WALL_M2
+            if is_small or self._lower_share < least_share or self._floor_slope > _MAX_FLOOR_SLOPE:
                 return False
         return self.height_m >= _MIN_STEP_M
+
+    @property
+    def _lower_share(self) -> float:
+        """The share of the ring that lies clearly lower than most of it."""
+        return float(self._lower_ring[self._ring].mean())
 
     @property
     def _floor_slope(self) -> float:
@@ -145,8 +154,19 @@ class Patch:
         return math.hypot(corner_m[0, 1], corner_m[1, 0]) / self._node_m
 
     @property
+    def _steep_share(self) -> float:
+        """The share of its nodes that a heap's slope cannot reach from the floor in its fringe."""
+        on_floor = np.abs(self._z_m - self.ground_m) < _MIN_CLEARANCE_M
+        feet = on_floor & self.with_fringe & ~self.body
+        distance_m = cdist(self._plan_m[self.body], self._plan_m[feet])
+        reach_m = (self._z_m[feet] + _MAX_HEAP_SLOPE * distance_m).min(axis=1, initial=np.inf)
+        return float(np.mean(self._z_m[self.body] > reach_m + _STEP_TOLERANCE_M))
+
+    @property
     def could_be_heap(self) -> bool:
-        """Whether it has a heap's bulk, or else the brightness and the shape of earth."""
+        """Whether it has a heap's slopes, and its bulk or else its brightness and its shape."""
+        if self._lower_share < _MIN_LOWER_SHARE and self._steep_share >= _MIN_STEEP_SHARE:
+            return False
         over_ground_m = self._z_m - self.ground_m
         area_m2 = np.count_nonzero(self.with_fringe) * self._node_m**2
         if np.nanmean(over_ground_m[self.with_fringe]) * area_m2 >= _MIN_HEAP_M3:
@@ -212,9 +232,7 @@ def find_objects(grid: Array, node_m: float) -> list[Patch]:
             on_object[patch.region] |= patch.body
     for mound in patches(on_mound, _MAX_MOUND_M2):
         is_rest_of_object = (on_object[mound.region] & mound.body).any()  # such as its blade
-        if is_rest_of_object:
-            on_object[mound.region] |= mound.body
-        elif mound.stands_out and not mound.could_be_heap:
+        if is_rest_of_object or (mound.stands_out and not mound.could_be_heap):
             on_object[mound.region] |= mound.body
     return list(patches(on_object))
 

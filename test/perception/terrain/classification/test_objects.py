@@ -3,6 +3,11 @@
 import numpy as np
 import pytest
 
+from mmw_radar_driver import Config
+from mmw_radar_perception.dragline.survey import survey_clouds
+from mmw_radar_perception.formats.point_fields import to_radar_points
+from mmw_radar_perception.geometry.poses import Trajectory
+from support.pit import DOZER, START_S, Pit
 from support.terrain_maps import ground, map_of, site_points, value_at
 
 HEIGHT_M = 2.5
@@ -121,3 +126,36 @@ def test_a_fit_is_renewed_when_distant_ground_shows_that_it_lies_on_an_object():
     assert value_at(heights.surface(), 1, 1) == pytest.approx(4, abs=0.5)
     heights.add(site_points(xyz_m[is_far], 2))
     assert not value_at(heights.surface(), 1, 1) > 0.3
+
+
+def test_a_bucket_at_the_toe_of_a_wall_does_not_clear_the_ground_round_it():
+    def wall(x, y):
+        return np.clip(-2.5 * x, 0, 15)
+
+    heights = map_of(wide_scan(wall, time_s=1))
+    # The beam crosses it once: in a strip that ends on the bucket.
+    xyz_m = ground(lambda x, y: np.maximum(wall(x, y), box(4, 4, 3)(x - 1, y)), half_width_m=20)
+    xyz_m = xyz_m[(abs(xyz_m[:, 1]) < 2) & (xyz_m[:, 0] > -3)]
+    classes = heights.add(site_points(xyz_m, time_s=20))
+    on_bucket = xyz_m[:, 2] - wall(*xyz_m.T[:2]) > 2
+    assert on_bucket.any() and not classes.ground[on_bucket].any()
+    assert value_at(heights.surface(), 2.5, 3.5) == pytest.approx(0, abs=0.15)
+
+
+def test_a_low_dozer_that_the_beam_blurs_into_a_wall_is_left_out():
+    survey = Pit(32, "rosette", walk_m=15).second
+    time_s = START_S + survey.start_s + np.arange(-0.5, survey.duration_s + 0.5, 0.02)
+    position_m, rotation = survey.radar_poses(time_s)
+    poses = Trajectory(time_s, position_m, rotation.as_quat())
+    cloud = to_radar_points(survey.points(DOZER, every=2))
+    config = Config(values={"terrain.correct_poses": False})
+    (found,) = survey_clouds([cloud], poses, config).map.objects()
+    assert found.centre_m[:2] == pytest.approx(survey.dozer_m[:2], abs=2.5)
+
+
+def test_a_heap_whose_flanks_were_hardly_seen_is_ground():
+    xyz_m = ground(lambda x, y: np.maximum(4 - 0.6 * np.hypot(x, y), 0), count=6000)
+    radius_m = np.hypot(xyz_m[:, 0], xyz_m[:, 1])
+    heights = map_of(site_points(xyz_m[(radius_m < 3) | (radius_m > 5.5)]))
+    assert heights.objects() == []
+    assert value_at(heights.surface(), 1.5, 0.5) == pytest.approx(3.05, abs=0.2)

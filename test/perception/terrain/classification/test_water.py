@@ -49,3 +49,10 @@ def test_a_hollow_is_false_only_if_it_is_as_faint_as_the_sidelobes(fade_db, is_k
 def test_a_deep_hole_with_steep_walls_is_ground():
     xyz_m = ground(lambda x, y: -np.clip(2 * (9 - np.hypot(x, y)), 0, 9), count=8000)
     assert value_at(map_of(site_points(xyz_m)).surface(), 0, 0) == pytest.approx(-9, abs=0.1)
+
+
+def test_a_faint_band_on_a_slope_is_no_hollow():
+    xyz_m = ground(lambda x, y: 0.7 * x, count=8000)
+    faint = replace(site_points(xyz_m), power_db=-25.0 * (abs(xyz_m[:, 0]) < 3))
+    surface = map_of(faint, fill_m=0).surface()
+    assert known_m2(surface) == known_m2(map_of(site_points(xyz_m), fill_m=0).surface())
