@@ -1,5 +1,6 @@
 """The dragline's map from raw sweeps: 12 dB/km, the boom tip at up to 10 m/s, 1 m cells."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,7 @@ from mmw_radar_sim.scoring import Height, score_map, true_volumes
 from mmw_radar_sim.simulation import Simulation
 from support import survey
 
-SEEDS = 6
+SEEDS = int(os.environ.get("SEEDS", 6))
 SWING_S = 10.0
 WORKED_S = 33.5  # by then a dig and a dump have each been swung over
 SECOND_SWING_S = 11.9, 21.9
