@@ -20,10 +20,10 @@ from mmw_radar_perception.terrain.tiles import TILE_WIDTH, Tiles
 _ANCHOR_SIGMA_M = 0.04  # of its height in one patch of smooth ground, as a drone survey has
 _ROUGHNESS_SHARE = 0.1  # of a patch's roughness, that the two surfaces do not have in common
 _MIN_PATCHES = 25  # fewer might all lie on one heap
-_MIN_UNCHANGED_SHARE = 0.1
+_MIN_UNCHANGED_SHARE = 0.1  # less may agree by chance, as where a slope crosses the anchor
 MAX_OFFSET_M = 1.5  # poses are not taken to be too high or too low by more
 _MEAN_SHIFTS = 5
-_PATCHES_ROUND = 9
+_PATCHES_ROUND = 9  # the 3 × 3 that are averaged
 _MAP_DATUM_SIGMA_M = 0.03  # the error that all of the map's cells in view may share
 
 # Averaging a survey at these offsets blurs it as much as a beam and a patch's mean blur the ground.
@@ -69,7 +69,7 @@ class Gate:
     def weight(self, patches: Patches, residual_m: Array, noise_m2: Array) -> Array:
         """Return how well each patch's residual, with those round it, passes for unchanged ground.
 
-        That is ground at the offset that is common nearby zero, which mean shift finds.
+        Such ground lies at the mode of the residuals that is nearest to zero. Mean shift finds it.
         """
         smooth_m = patches.mean_round(residual_m + self.rise_m)
         sigma_m = np.sqrt(self.variance_m2 + _ANCHOR_SIGMA_M**2 + noise_m2 / _PATCHES_ROUND)

@@ -43,6 +43,7 @@ _SIDELOBE_FADE_DB = 20.0  # all sidelobes together gather less than this of the 
 _SKIRT_FADE_DB = 7.0  # over the speckle of a node
 _RIM_FADE_DB = 6.0  # on average along the rim of a void
 _MIN_VOID_M = 3.0  # a scan leaves narrower gaps by chance
+_MAX_VOID_SEEN_SHARE = 0.5
 _MAX_VOID_M = 45.0  # so that the unseen ground round the whole map is no void
 
 
@@ -170,15 +171,23 @@ def find_false_hollows(grid: Array, node_m: float) -> Array:
 
     bank_db = 10 * np.log10(np.maximum(mean(10 ** (power_db / 10), seen, reach), 1e-30))
     is_enclosed = ndimage.grey_closing(seen, 2 * round(_MAX_VOID_M / 2 / node_m) + 1)
-    is_void = ndimage.grey_opening(is_enclosed & ~seen, void_width)
+    # After many passes, stray echoes are sprinkled over the water, so a void need not be empty.
+    seen_share = ndimage.uniform_filter(seen.astype(float), 2 * void_width - 1)
+    is_sparse = is_enclosed & ~seen & (seen_share < _MAX_VOID_SEEN_SHARE)
+    is_void = is_sparse | ndimage.grey_opening(is_enclosed & ~seen, void_width)
     # Towards water the echoes fade. Towards a gap in the scan they do not.
     on_rim = seen & ndimage.maximum_filter(is_void, 3)
     fades = mean(power_db, on_rim, reach) < mean(power_db, seen & ~on_rim, reach) - _RIM_FADE_DB
     on_shore = fades & ndimage.maximum_filter(is_void, 2 * void_width - 1)
     is_faint = power_db < bank_db - np.where(on_shore, _SKIRT_FADE_DB, _SIDELOBE_FADE_DB)
-    # Water lies lower than all its banks. A wall that faces away is faint too, but has a toe.
-    lowest_bank_m = ndimage.minimum_filter(np.where(seen & ~is_faint, z_m, np.inf), reach)
-    return is_faint & (z_m < lowest_bank_m)
+
+    def under_banks(faint: Array) -> Array:
+        """Keep those lower than all their banks. A wall that faces away is faint, but has a toe."""
+        return faint & (z_m < ndimage.minimum_filter(np.where(seen & ~faint, z_m, np.inf), reach))
+
+    # Hysteresis: near a node that is surely false, the skirt explains the others.
+    is_near = ndimage.maximum_filter(under_banks(is_faint), reach)
+    return under_banks(is_faint | (is_near & (power_db < bank_db - _SKIRT_FADE_DB)))
 
 
 def _label_joined(height_m: Array) -> Array:

@@ -56,3 +56,13 @@ def test_a_faint_band_on_a_slope_is_no_hollow():
     faint = replace(site_points(xyz_m), power_db=-25.0 * (abs(xyz_m[:, 0]) < 3))
     surface = map_of(faint, fill_m=0).surface()
     assert known_m2(surface) == known_m2(map_of(site_points(xyz_m), fill_m=0).surface())
+
+
+def test_faint_echoes_that_are_sprinkled_over_a_pond_are_no_hollow():
+    """They are 16 dB under the bank, and leave no gap as wide as 3 m."""
+    east, north = np.mgrid[-5.5:6:2, -5.5:6:2].reshape(2, -1)
+    from_shore_m = 6 - np.hypot(east, north)
+    false_m = np.column_stack([east, north, -0.3 - 0.3 * from_shore_m])[from_shore_m > 0]
+    false = site_points(np.repeat(false_m, 3, axis=0), power_db=-16)
+    surface = map_of(concatenate([site_points(shore(6)), false])).surface()
+    assert np.nanmin(surface.height_m) > -0.2
