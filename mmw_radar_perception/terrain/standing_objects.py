@@ -17,7 +17,8 @@ _CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 _MIN_SIZE_M = 3.5, 1.2
 _MIN_FILLED_M2 = 6.0  # in which it gave echoes
 _MIN_FILLED_SHARE = 0.5  # of its outline
-_MIN_CONTRAST_DB = -10.0  # over the ground round it
+_MIN_CONTRAST_DB = -10.0  # over the ground round it; a fainter patch may be a sidelobe's echo
+_MAX_FAINT_M2 = 16.0  # a larger one is flat steel, which throws the beam aside
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ def enclose(patch: Patch, grid: Array, seen_s: Array, node_m: float) -> Standing
     """
     places_m, ground_m = grid[patch.region][patch.body], patch.ground_m[patch.body]
     height_m = float(np.quantile(places_m[:, 2] - ground_m, _TOP_QUANTILE))
-    if height_m > MAX_HEIGHT_M or patch.contrast_db < _MIN_CONTRAST_DB:
+    is_faint = patch.contrast_db < _MIN_CONTRAST_DB and len(places_m) * node_m**2 < _MAX_FAINT_M2
+    if height_m > MAX_HEIGHT_M or is_faint:
         return None
 
     origin_m = places_m[0, :2]

@@ -47,6 +47,7 @@ _MAX_HEAP_SLENDERNESS = 2.2  # a heap's height over its rms extent across, at th
 _MIN_NODES = 3
 _MIN_STEEP_SHARE = 0.33  # of a vehicle against a wall, which has a step on three sides only
 _STEEL_CONTRAST_DB = 5.0  # over the ground round it
+_MIN_CONTRAST_DB = -4.0  # a vehicle as bright as the ground gives -3, against the ring's quantile
 _GLARE_CONTRAST_DB = 13.0  # more than earth differs from the earth beside it
 _FRINGE_M = 2.0  # the beam's smear of bright steel reaches this far from a patch
 _RING_M = 2.5  # the width of the ring of ground round the fringe
@@ -130,7 +131,7 @@ class Patch:
         """Whether it stands over the ring, or on a floor beside a wall or a heap.
 
         A spur of rock does not: on one side, ground runs on at its own level. Nor does a rib on a
-        wall, under which there is no floor.
+        wall, under which there is no floor. Nor does anything there that is darker than the ground.
         """
         if self._lower_share < _MIN_LOWER_SHARE:
             is_wall = self._z_m[self._ring] > self._middle_m + _MIN_CLEARANCE_M
@@ -140,6 +141,8 @@ class Patch:
                 least_share = _MIN_LOWER_SHARE - min(float(is_wall.mean()), _MAX_WALL_SHARE)
             is_small = np.count_nonzero(self.body) * self._node_m**2 < _MIN_BESIDE_WALL_M2
             if is_small or self._lower_share < least_share or self._floor_slope > _MAX_FLOOR_SLOPE:
+                return False
+            if self.contrast_db < _MIN_CONTRAST_DB:
                 return False
         return self.height_m >= _MIN_STEP_M
 
