@@ -1,5 +1,7 @@
 """Vehicles and a resting bucket stay out of the map, and heaps of the same height do not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -99,6 +101,14 @@ def test_a_dozer_against_a_wall_is_left_out():
     dozer = box(4, 8, 3, east_m=2)
     surface = map_of(wide_scan(lambda x, y: wall(x, y) + dozer(x, y))).surface()
     assert np.nanmax(surface.height_m - wall(*surface.centres())) < 0.5
+
+
+@pytest.mark.parametrize(("wall_m", "count"), [(8, 0), (0, 1)])
+def test_what_is_darker_than_the_ground_is_a_vehicle_only_in_the_open(wall_m, count):
+    thing = box(4, 8, 3, east_m=2)
+    scan = wide_scan(lambda x, y: np.clip(-1.1 * x, 0, wall_m) + thing(x, y))
+    heights = map_of(replace(scan, power_db=-12.0 * (thing(*scan.xyz_m.T[:2]) > 0)))
+    assert len(heights.objects()) == count
 
 
 def test_a_vehicle_is_listed_until_its_place_is_seen_again():
