@@ -103,11 +103,11 @@ def test_a_dozer_against_a_wall_is_left_out():
     assert np.nanmax(surface.height_m - wall(*surface.centres())) < 0.5
 
 
-@pytest.mark.parametrize(("wall_m", "count"), [(8, 0), (0, 1)])
-def test_what_is_darker_than_the_ground_is_a_vehicle_only_in_the_open(wall_m, count):
+@pytest.mark.parametrize(("wall_m", "contrast_db", "count"), [(8, -7, 0), (0, -12, 1)])
+def test_what_is_darker_than_the_ground_is_a_vehicle_only_in_the_open(wall_m, contrast_db, count):
     thing = box(4, 8, 3, east_m=2)
     scan = wide_scan(lambda x, y: np.clip(-1.1 * x, 0, wall_m) + thing(x, y))
-    heights = map_of(replace(scan, power_db=-12.0 * (thing(*scan.xyz_m.T[:2]) > 0)))
+    heights = map_of(replace(scan, power_db=1.0 * contrast_db * (thing(*scan.xyz_m.T[:2]) > 0)))
     assert len(heights.objects()) == count
 
 
