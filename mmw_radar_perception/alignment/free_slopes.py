@@ -33,8 +33,8 @@ class FreeSlopes(Linearisation):
         residual_m = self.residual_m
         for column in self._orthonormal(*self._crossings_m(samples, mounting, estimate)):
             projection = sparse.csr_array((self.weight * column, (patch, each_pass)))
-            rows, slopes = projection @ jacobian, projection @ residual_m
-            self.overlap += Equations(-(rows.T @ rows).toarray(), rows.T @ slopes)
+            rows, slopes = (projection @ jacobian).toarray(), projection @ residual_m
+            self.overlap += Equations(-(rows.T @ rows), rows.T @ slopes)
             self.residual_m = self.residual_m - column * slopes[patch]
 
     def _crossings_m(self, samples: Samples, mounting: Mounting, estimate: Estimate) -> list[Array]:

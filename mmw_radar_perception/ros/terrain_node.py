@@ -32,6 +32,8 @@ from mmw_radar_perception.sensors.settings import SensorSettings
 from mmw_radar_perception.terrain.settings import Terrain
 
 _VOLUMES_WAIT_S = 0.1  # volumes that take longer go out with the next report
+_REST_PER_WORK = 6.0  # so that publishing takes a seventh of a core,
+_MAX_REST_PERIODS = 3.0  # unless the map would then be too old
 _OUTLYING_WARNING = (
     "some ground lies far from the site, and is left out of the volumes; check the poses, or reset "
     "the map if the machine has moved"
@@ -88,6 +90,7 @@ class TerrainNode(Node):
 
     def _publish(self) -> None:
         """Publish the part of the map round the radar, and then the report."""
+        started_s = time.thread_time()
         self._survey.catch_up()  # a slow scan's points may still be waiting for their batch
         height_map = self._survey.map
         view = height_map.surface(self._view_centre_m, height_map.view_m)  # out to that distance
@@ -100,7 +103,14 @@ class TerrainNode(Node):
         report = self._site.report(bucket, now_s, _VOLUMES_WAIT_S, self._view_centre_m)
         self._topics.publish_map(view, self._site.design, sighting, site_header, report.objects)
         self._topics.publish_results(report)
-        self._publishing.reset()  # a whole period is left for the input, however long this took
+        self._schedule_publishing(used_s=time.thread_time() - started_s)
+
+    def _schedule_publishing(self, used_s: float) -> None:
+        """Leave a whole period for the input, and more if fitting the map took much of a core."""
+        period_s = self._survey.map.settings.publish_period_s
+        rest_s = min(max(period_s, _REST_PER_WORK * used_s), _MAX_REST_PERIODS * period_s)
+        self._publishing.timer_period_ns = round(rest_s * 1e9)
+        self._publishing.reset()
 
     def _now_s(self) -> float | None:
         """Return the time on the points' clock, which runs on if the radar falls silent."""

@@ -40,7 +40,12 @@ class Terrain(Settings):
     crs: str = setting("", "The site frame's coordinate system, such as EPSG:32755")
     file: str = setting("", "An .npz where the node keeps the map between runs", stored=True)
     save_period_s: float = setting(60.0, "How often the map's changes are saved", "s", low=0.5)
-    publish_period_s: float = setting(2.0, "How often the map is published", "s", low=0.1)
+    publish_period_s: float = setting(
+        2.0,
+        "How often the map is published; a slow computer may take three times as long",
+        "s",
+        low=0.1,
+    )
     view_m: float = setting(
         0.0,
         "How far round the radar the map is published; 0 covers all ground seen, at least 150 m",
