@@ -6,6 +6,7 @@ PACKAGE = "mmw_radar"
 
 ROS = ["ros-jazzy-rclpy", "ros-jazzy-common-interfaces", "ros-jazzy-rmw-fastrtps-cpp"]
 TOOLS = [
+    "defusedxml",
     "h5py",
     "laspy[lazrs]>=2.5",
     "matplotlib>=3.7",
@@ -16,6 +17,7 @@ TOOLS = [
     "pymodbus>=3.16,<4",
     "pypcd4",
     "pyproj>=3.6",
+    "pythoncdt>=2",
     "rasterio>=1.3",
     "rosbags>=0.11",
     "ruamel.yaml",

@@ -1,0 +1,18 @@
+"""What a file says of its own coordinates."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class StatedCoordinates:
+    """A file's word on its coordinate system and units. An empty value means that it is silent.
+
+    Attributes:
+        crs: An authority's code, such as "EPSG:32755", or well-known text.
+        plan_unit: The unit of x and y, in the file's own spelling, if it is stated apart from that.
+        height_unit: The unit of z, likewise.
+    """
+
+    crs: str = ""
+    plan_unit: str = ""
+    height_unit: str = ""

@@ -1,0 +1,24 @@
+"""The points, strings and triangles by which a surveyor or a planner describes the ground."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.geometry.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """What a file holds of one surface, with x east, y north and z up.
+
+    Attributes:
+        points: [n, 3] spot heights.
+        strings: Lines [vertices, 3] along which the ground may bend, such as crests, toes and
+            contours. A closed one ends with its first vertex again.
+        mesh: The file's own triangles. If it has any, they are the surface.
+    """
+
+    points: Array = field(default_factory=lambda: np.empty((0, 3)))
+    strings: tuple[Array, ...] = ()
+    mesh: Mesh | None = None
