@@ -58,7 +58,14 @@ class HeightMisfits:
         return cls(Quantiles.of(offset_m), Quantiles.of(np.abs(offset_m)), as_feet)
 
 
-def compare(before: Surface, after: Surface, outline: Outline | None = None) -> Comparison:
+def compare(
+    before: Surface,
+    after: Surface,
+    outline: Outline | None = None,
+    *,
+    design: bool = False,
+    align: bool = False,
+) -> Comparison:
     """Measure cut and fill between two surfaces, on the grid of the finer one.
 
     Only ground that both surfaces cover is compared. Cut is where `after` lies lower.
@@ -100,7 +107,17 @@ def compare(before: Surface, after: Surface, outline: Outline | None = None) -> 
 
     has_sigma = "sigma_m" in difference.layers
     correlation_m = correlation_length_m(before.cell_m, after.cell_m, has_sigma)
-    return measure(difference, share, whole_m2, correlation_m / difference.cell_m)
+    result = measure(difference, share, whole_m2, correlation_m / difference.cell_m)
+    change_m3 = np.nan_to_num(difference.height_m) * share * difference.cell_m**2
+    cut_m3, fill_m3 = (float(np.maximum(sign * change_m3, 0).sum()) for sign in (-1, 1))
+    volumes = replace(result.volumes, raw_cut_m3=cut_m3, raw_fill_m3=fill_m3)
+    if design:
+        volumes = replace(volumes, cut_m3=cut_m3, fill_m3=fill_m3)
+    parts = getattr(outline, "parts", ())
+    if len(parts) > 1:
+        each = tuple(compare(before, after, part, design=design).volumes for part in parts)
+        return Comparison(volumes, result.change, each)
+    return Comparison(volumes, result.change, (volumes,) * len(parts))
 
 
 def check_crs_agree(before_crs: str, after_crs: str, outline: Outline | None) -> str:
