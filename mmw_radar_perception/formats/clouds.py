@@ -13,6 +13,8 @@ from mmw_radar_core.text import read_table
 from mmw_radar_driver.recordings.containers import array_shapes
 from mmw_radar_perception.formats.column_names import column_names
 from mmw_radar_perception.formats.crs import check_crs, crs_name
+from mmw_radar_perception.formats.read_options import AS_STATED, ReadOptions
+from mmw_radar_perception.formats.stated import StatedCoordinates
 
 _TEXT = (".csv", ".txt", ".xyz", ".tsv")
 _LAS = (".las", ".laz")
@@ -49,7 +51,7 @@ def is_named_cloud(path: Path) -> bool:
         return False
 
 
-def read_cloud_file(path: Path) -> dict[str, Array]:
+def read_cloud_file(path: Path, options: ReadOptions = AS_STATED) -> dict[str, Array]:
     """Read a cloud, leaving out with a warning any point whose position is not finite.
 
     Returns:
@@ -71,13 +73,25 @@ def read_cloud_file(path: Path) -> dict[str, Array]:
         return {name: values[finite].astype(np.float64) for name, values in columns.items()}
 
 
+def read_survey_points(
+    path: Path, options: ReadOptions = AS_STATED
+) -> tuple[Array, StatedCoordinates]:
+    """Read only the positions [points, 3], in the file's own numbers, and what it says of them."""
+    return read_xyz(path), StatedCoordinates(read_cloud_crs(path, options))
+
+
+def holds_radar_echoes(path: Path, options: ReadOptions = AS_STATED) -> bool:
+    """Return whether a cloud has the beam directions that `points` writes in the site frame."""
+    return "beam_x" in read_cloud_file(path, options)
+
+
 def read_xyz(path: Path) -> Array:
     """Read only the positions [points, 3] of a cloud."""
     columns = read_cloud_file(path)
     return np.column_stack([columns[axis] for axis in "xyz"])
 
 
-def read_cloud_crs(path: Path) -> str:
+def read_cloud_crs(path: Path, options: ReadOptions = AS_STATED) -> str:
     """Read the coordinate system that a LAS or LAZ file names, as well-known text or a GeoTIFF key.
 
     Returns:
