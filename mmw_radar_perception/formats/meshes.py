@@ -11,12 +11,30 @@ import numpy as np
 from mmw_radar_core.errors import InputError, reading, require
 from mmw_radar_core.safe_files import atomic
 from mmw_radar_perception.formats import dxf
+from mmw_radar_perception.formats.read_options import AS_STATED, ReadOptions
+from mmw_radar_perception.formats.stated import StatedCoordinates
+from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.mesh import Mesh
 
 MESHES = (".ply", ".obj", ".stl", ".off", ".dxf")
 WRITABLE = (".ply", ".obj", ".dxf")
 
 _MAX_PLY_HEADER_BYTES = 1 << 16
+
+
+def read_features(
+    path: Path, options: ReadOptions = AS_STATED
+) -> tuple[Features, StatedCoordinates] | None:
+    """Read the triangles, strings and points of a file whose suffix is in `MESHES`."""
+    mesh = read_mesh(path)
+    return None if mesh is None else (Features(mesh=mesh), StatedCoordinates())
+
+
+def write_features(path: Path, features: Features, crs: str = "") -> None:
+    """Write features, in metres, to a file whose suffix is in `WRITABLE`."""
+    if features.mesh is None:
+        raise InputError(f"{path}: that format holds only triangles")
+    write_mesh(path, features.mesh)
 
 
 def read_mesh(path: Path) -> Mesh | None:

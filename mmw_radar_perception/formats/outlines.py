@@ -10,6 +10,7 @@ from mmw_radar_core.errors import InputError, reading, require
 from mmw_radar_core.text import read_text
 from mmw_radar_perception.formats import dxf
 from mmw_radar_perception.formats.crs import crs_name
+from mmw_radar_perception.formats.read_options import AS_STATED, ReadOptions
 
 # A boundary can only cut a cell whose centre is within half a diagonal, 0.71 cells, of it.
 _BOUNDARY_REACH_CELLS = 0.75
@@ -22,10 +23,14 @@ class Outline:
     Attributes:
         shape: A shapely Polygon or MultiPolygon, in metres.
         crs: Its coordinate system, or empty if its file names none.
+        name: What its file calls it.
+        parts: The named areas of which it is the union, in the file's order.
     """
 
     shape: Any
     crs: str = ""
+    name: str = ""
+    parts: tuple["Outline", ...] = ()
 
     @property
     def area_m2(self) -> float:
@@ -62,7 +67,7 @@ class Outline:
         return fraction
 
 
-def read_outline(path: Path) -> Outline:
+def read_outline(path: Path, options: ReadOptions = AS_STATED) -> Outline:
     """Read the union of all the polygons and closed lines in a file. Heights are ignored.
 
     A line counts only if it is closed by itself: separate pieces are not joined into a loop.
@@ -80,7 +85,9 @@ def read_outline(path: Path) -> Outline:
             if not polygon.is_valid or polygon.area == 0:
                 reason = shapely.is_valid_reason(polygon) if polygon.area else "no area, or twisted"
                 raise InputError(f"a polygon is not valid ({reason}); redraw it")
-        return Outline(shapely.union_all(polygons), crs_name(crs) if crs else "")
+        crs = crs_name(crs) if crs else ""
+        parts = tuple(Outline(each, crs, str(number)) for number, each in enumerate(polygons, 1))
+        return Outline(shapely.union_all(polygons), crs, path.stem, parts)
 
 
 def _make_polygons(geometries: list[dict]) -> list[Any]:
