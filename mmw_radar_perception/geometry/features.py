@@ -17,8 +17,11 @@ class Features:
         strings: Lines [vertices, 3] along which the ground may bend, such as crests, toes and
             contours. A closed one ends with its first vertex again.
         mesh: The file's own triangles. If it has any, they are the surface.
+        cover: [n, 3] returns from what stands on the ground and hides it, such as trees and
+            vehicles. A hole in the points is bridged where these lie; their heights are not used.
     """
 
     points: Array = field(default_factory=lambda: np.empty((0, 3)))
     strings: tuple[Array, ...] = ()
     mesh: Mesh | None = None
+    cover: Array = field(default_factory=lambda: np.empty((0, 3)))

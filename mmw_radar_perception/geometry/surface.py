@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
@@ -21,7 +20,6 @@ _CELLS_ACROSS_MESH = 200
 _DEFAULT_MAX_CELLS = 4e6
 _DEFAULT_MIN_CELL_M = 0.01
 
-_MIN_WEIGHT = 1e-9  # keeps a divisor from being zero
 _DEGENERATE_AREA = 1e-12  # in cells: a triangle with less is upright, or has collapsed
 _EDGE_TOLERANCE = 1e-9  # so that rounding drops no cell whose centre lies on an edge
 
@@ -88,10 +86,21 @@ class Surface:
         north_south_m, west_east_m = np.array(self.height_m.shape) * self.cell_m
         return self.west_m, self.north_m - north_south_m, self.west_m + west_east_m, self.north_m
 
+    def axes(self) -> tuple[Array, Array]:
+        """Return the x of each column's centres and the y of each row's, in metres."""
+        rows, columns = self.height_m.shape
+        x = self.west_m + (np.arange(columns) + 0.5) * self.cell_m
+        y = self.north_m - (np.arange(rows) + 0.5) * self.cell_m
+        return x, y
+
     def centres(self) -> tuple[Array, Array]:
-        """Return the x and the y of every cell's centre, in metres, each shaped like `height_m`."""
-        southward_m, eastward_m = (np.indices(self.height_m.shape) + 0.5) * self.cell_m
-        return self.west_m + eastward_m, self.north_m - southward_m
+        """Return the x and the y of every cell's centre, in metres, each shaped like `height_m`.
+
+        They are read-only views of `axes`, which take no memory of their own.
+        """
+        x, y = self.axes()
+        shape = self.height_m.shape
+        return np.broadcast_to(x, shape), np.broadcast_to(y[:, None], shape)
 
     def known_cells(self) -> dict[str, Array]:
         """List the cells whose height is known, as the columns of a point cloud.
@@ -104,31 +113,38 @@ class Surface:
         grids = {"x": x, "y": y, "z": self.height_m, **self.layers}
         return {name: grid[is_known] for name, grid in grids.items()}
 
+    def window(self, rows: slice, columns: slice = slice(None)) -> "Surface":
+        """Return a block of adjacent rows and columns, as a surface of views of these arrays."""
+        first_row = rows.indices(self.height_m.shape[0])[0]
+        first_column = columns.indices(self.height_m.shape[1])[0]
+        return replace(
+            self,
+            height_m=self.height_m[rows, columns],
+            west_m=self.west_m + first_column * self.cell_m,
+            north_m=self.north_m - first_row * self.cell_m,
+            layers={name: layer[rows, columns] for name, layer in self.layers.items()},
+        )
+
     def cropped(self) -> "Surface":
         """Trim the rows and columns at the edges in which no height is known.
 
         Returns:
             A surface whose arrays are views of these, or this one if no height is known at all.
         """
-        is_known = np.isfinite(self.height_m)
-        if not is_known.any():
-            return self
-        rows = np.flatnonzero(is_known.any(axis=1))
-        columns = np.flatnonzero(is_known.any(axis=0))
-        window = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
-        return replace(
-            self,
-            height_m=self.height_m[window],
-            west_m=self.west_m + int(columns[0]) * self.cell_m,
-            north_m=self.north_m - int(rows[0]) * self.cell_m,
-            layers={name: layer[window] for name, layer in self.layers.items()},
+        # fmax passes over NaN, and needs no mask as large as the grid.
+        rows, columns = (
+            np.flatnonzero(np.fmax.reduce(self.height_m, axis, float, initial=-np.inf) > -np.inf)
+            for axis in (1, 0)
         )
+        if not len(rows):
+            return self
+        return self.window(slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1))
 
     def sample(self, x: ArrayLike, y: ArrayLike, layer: str = "") -> Array:
         """Interpolate the heights, or a layer, bilinearly between the cells that are known.
 
         Unknown neighbours are left out and the other weights scaled up (normalised convolution),
-        so a hole does not spread beyond its own cells.
+        so a hole does not spread beyond its own cells. The cost does not grow with the grid.
 
         Args:
             x: Eastings, in metres: an array of one or more dimensions.
@@ -138,19 +154,12 @@ class Surface:
         Returns:
             Values shaped like `x`. NaN at a point that lies in an unknown cell or off the grid.
         """
-        x, y = np.asarray(x), np.asarray(y)
         values = self.layers[layer] if layer else self.height_m
-        # In cells from the centre of cell [0, 0], which is half a cell in from the corner.
-        row_column = np.array([self.north_m - y, x - self.west_m]) / self.cell_m - 0.5
-        is_known = np.isfinite(values)
-
-        def interpolate(grid: Array) -> Array:
-            return ndimage.map_coordinates(grid, row_column, np.float64, order=1, mode="nearest")
-
-        weighted_sum = interpolate(np.where(is_known, values, 0))
-        weight = interpolate(is_known.astype(np.uint8))
-        in_known_cell = ndimage.map_coordinates(is_known, row_column, order=0, mode="grid-constant")
-        return np.where(in_known_cell, weighted_sum / np.maximum(weight, _MIN_WEIGHT), np.nan)
+        row, column = np.broadcast_arrays(
+            (self.north_m - np.asarray(y, float)) / self.cell_m,
+            (np.asarray(x, float) - self.west_m) / self.cell_m,
+        )
+        return _interpolate(values, row.ravel(), column.ravel()).reshape(row.shape)
 
     def mesh(self) -> Mesh:
         """Triangulate the centres of the known cells. Unknown cells leave holes."""
@@ -196,3 +205,26 @@ def _rasterise(triangles: Array, height_m: Array) -> None:
                 z = az + weight_b * (bz - az) + weight_c * (cz - az)
                 if inside and not z < height_m[row, column]:  # which also holds for NaN
                     height_m[row, column] = z
+
+
+@njit(cache=True)
+def _interpolate(values: Array, rows: Array, columns: Array) -> Array:
+    """Sample a grid as `Surface.sample` does, at places [n] in cells from its north-west corner."""
+    row_count, column_count = values.shape
+    sampled = np.full(len(rows), np.nan)
+    for i in range(len(rows)):
+        on_grid = 0 <= rows[i] < row_count and 0 <= columns[i] < column_count
+        if not (on_grid and np.isfinite(values[int(rows[i]), int(columns[i])])):
+            continue
+        row, column = rows[i] - 0.5, columns[i] - 0.5  # from the first cell's centre
+        top, left = math.floor(row), math.floor(column)
+        weighted_sum = total_weight = 0.0
+        for near_row in range(max(top, 0), min(top + 2, row_count)):
+            for near_column in range(max(left, 0), min(left + 2, column_count)):
+                value = values[near_row, near_column]
+                if np.isfinite(value):
+                    weight = (1 - abs(row - near_row)) * (1 - abs(column - near_column))
+                    weighted_sum += weight * value
+                    total_weight += weight
+        sampled[i] = weighted_sum / total_weight
+    return sampled
