@@ -28,6 +28,7 @@ from mmw_radar_perception.dragline.survey import fit_heights, survey_cloud_file,
 from mmw_radar_perception.formats import clouds, point_fields, pose_files
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.formats.outlines import read_outline
+from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.formats.scan_files import ScanReader
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
 from mmw_radar_perception.geometry.surface import Surface
@@ -124,7 +125,7 @@ def read_surface(
     """
     if cell_m is not None and not 0 < cell_m < np.inf:
         raise InputError(f"cell_m is {cell_m:g}; it must be above 0")
-    return surface_files.read_surface(Path(path), cell_m, unit)
+    return surface_files.read_surface(Path(path), ReadOptions(cell_m, height_unit=unit))
 
 
 def write_surface(path: FilePath, surface: Surface) -> None:

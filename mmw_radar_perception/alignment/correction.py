@@ -25,7 +25,7 @@ from mmw_radar_perception.alignment.window import (
     Window,
     adjust,
 )
-from mmw_radar_perception.formats.crs import same_crs, shorten_crs
+from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.height_map import HeightMap
@@ -148,7 +148,7 @@ def make_corrector(config: Config, height_map: HeightMap) -> PoseCorrector | Non
     A sensor that is fixed has no poses to go wrong, unless a survey says otherwise.
 
     Raises:
-        InputError: The survey cannot be read, or is in another coordinate system than the map.
+        InputError: The survey cannot be read, or converted to the map's coordinate system.
     """
     settings = config.get(Terrain)
     if not settings.reference_survey:
@@ -161,14 +161,8 @@ def make_corrector(config: Config, height_map: HeightMap) -> PoseCorrector | Non
 
 
 def read_reference(path: Path, site_crs: str) -> Surface:
-    """Read a reference survey, and refuse it if it names another coordinate system than this."""
-    reference = read_surface(path)
-    if site_crs and reference.crs and not same_crs(site_crs, reference.crs):
-        raise InputError(
-            f"{path}: it is in {shorten_crs(reference.crs)}, but terrain.crs is "
-            f"{shorten_crs(site_crs)}; convert it, such as with gdalwarp"
-        )
-    return reference
+    """Read a reference survey, converted to the site's coordinate system if it names another."""
+    return read_surface(path, ReadOptions(target_crs=site_crs))
 
 
 def _shrinkage(adjusted: Adjusted) -> float:

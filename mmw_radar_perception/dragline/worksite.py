@@ -24,6 +24,7 @@ from mmw_radar_perception.dragline.survey import Survey
 from mmw_radar_perception.dragline.vehicles import VehicleList
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.formats.outlines import read_outline
+from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.surface_files import read_surface
@@ -57,7 +58,8 @@ class Worksite:
         heights = self.survey.map
 
         design_file = _optional_path(settings.design)
-        self.design = read_surface(design_file, settings.cell_m) if design_file else None
+        on_site = ReadOptions(settings.cell_m, target_crs=settings.crs)
+        self.design = read_surface(design_file, on_site) if design_file else None
         outline_file = _optional_path(settings.outline)
         outline = read_outline(outline_file) if outline_file else None
 

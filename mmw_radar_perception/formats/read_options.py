@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from mmw_radar_perception.formats.site import Site
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -15,6 +17,8 @@ class ReadOptions:
         target_crs: The coordinate system to convert it to, if its own is known and differs.
         layers: The only layers of a drawing, surfaces of LandXML or Surpac strings to be read.
         columns: The meaning of a text table's columns, such as "id,y,x,z".
+        beside: The surfaces that it is to be used with. It is converted to their coordinate
+            system, and if it states none, its units are those by which it lies on them.
     """
 
     cell_m: float | None = None
@@ -24,6 +28,7 @@ class ReadOptions:
     target_crs: str = ""
     layers: tuple[str, ...] = ()
     columns: str = ""
+    beside: Site | None = None
 
 
 AS_STATED = ReadOptions()

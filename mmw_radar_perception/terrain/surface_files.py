@@ -1,19 +1,27 @@
-"""Read and write a surface in any supported format: grid, mesh, point cloud or saved map.
+"""Read and write a surface in any supported format: grid, mesh, strings, point cloud or saved map.
 
-The file's suffix chooses the format. Meshes and clouds are turned into grids as they are read.
+The file's suffix chooses the format. Whatever is not a grid is converted to metres first, and
+gridded afterwards.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
-from mmw_radar_core.errors import InputError, suggest
-from mmw_radar_perception.formats import cloud_writer, meshes, point_fields, rasters
-from mmw_radar_perception.formats.clouds import read_cloud_crs, read_cloud_file
-from mmw_radar_perception.formats.rasters import METRES_PER_UNIT
+from mmw_radar_core.errors import InputError, reading
+from mmw_radar_perception.formats import cloud_writer, clouds, meshes, point_fields, rasters
+from mmw_radar_perception.formats.coordinates import Conversion, choose_conversion, placement_rank
+from mmw_radar_perception.formats.raster_sources import is_raster
+from mmw_radar_perception.formats.read_options import AS_STATED, ReadOptions
+from mmw_radar_perception.formats.reprojection import Raster, to_surface
+from mmw_radar_perception.formats.site import Site
+from mmw_radar_perception.formats.stated import StatedCoordinates
+from mmw_radar_perception.geometry.features import Features
+from mmw_radar_perception.geometry.gridding import grid_features
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.geometry.surface import Surface
@@ -23,39 +31,64 @@ from mmw_radar_perception.terrain.height_map import HeightMap
 
 WRITABLE = (*rasters.GEOTIFF, *meshes.WRITABLE, ".pcd", ".las", ".laz", ".csv")
 
-# A triangle this many times longer than the median spans ground that was not surveyed. Empirical.
-_MAX_EDGE_RATIO = 8
+_CELLS_AT_ONCE = 1 << 20
 
 
-def read_surface(path: Path, cell_m: float | None = None, unit: str | None = None) -> Surface:
+def read_surface(path: Path, options: ReadOptions = AS_STATED) -> Surface:
     """Read a file as a grid of heights in metres.
 
     Args:
-        path: A height grid, a mesh, a point cloud or a saved terrain map.
-        cell_m: The cell size for gridding a mesh or a cloud. By default it follows from the size of
-            the triangles, or for radar echoes is the default of `terrain.cell_m`. A grid or a
-            saved map keeps its own.
-        unit: The unit of the file's heights, "m", "ft" or "us-ft", in place of any that it states.
-            A saved map is always in metres.
+        path: A height grid, a mesh, strings, a point cloud or a saved terrain map.
+        options: Without `cell_m`, the cell size follows from the detail of the file, or for radar
+            echoes is the default of `terrain.cell_m`. A grid or a saved map keeps its own.
 
     Raises:
-        InputError: The unit is unknown, or the file cannot be read as a surface.
+        InputError: The file cannot be read as a surface, or its coordinates cannot be used.
     """
-    if unit is not None and unit not in METRES_PER_UNIT:
-        raise InputError(f"no unit '{unit}'; {suggest(unit, METRES_PER_UNIT)}")
-    metres_per_unit = None if unit is None else METRES_PER_UNIT[unit]
+    (surface,), _ = read_together([(path, options)])
+    return surface
 
-    suffix = path.suffix.lower()
-    if suffix in rasters.RASTERS:
-        return rasters.read_raster(path, metres_per_unit)
-    if store.is_map(path):
-        return store.read_map(path).surface()
 
-    mesh = meshes.read_mesh(path) if suffix in meshes.MESHES else None  # a PLY may be a cloud
-    surface = _read_cloud_as_grid(path, cell_m) if mesh is None else Surface.from_mesh(mesh, cell_m)
-    if metres_per_unit is None:
-        return surface
-    return replace(surface, height_m=surface.height_m * metres_per_unit)
+def read_pair(
+    before: Path,
+    after: Path,
+    before_options: ReadOptions = AS_STATED,
+    after_options: ReadOptions = AS_STATED,
+) -> tuple[Surface, Surface]:
+    """Read two files as grids in one coordinate system, as `read_together` does."""
+    (earlier, later), _ = read_together([(before, before_options), (after, after_options)])
+    return earlier, later
+
+
+def read_together(files: Sequence[tuple[Path, ReadOptions]]) -> tuple[list[Surface], Site]:
+    """Read files of one place as grids in one coordinate system, in metres.
+
+    That system is the first map projection that any of them names.
+
+    Returns:
+        The surfaces, in the files' order, and their site. Give that as `ReadOptions.beside` to
+        read an outline in their coordinates.
+    """
+    sources = [_read_source(path, options) for path, options in files]
+    by_rank = sorted(sources, key=lambda each: -placement_rank(each.stated, each.options))
+    site = by_rank[0].convert(by_rank[0].options.beside)
+    for source in by_rank[1:]:
+        site = source.convert(site)
+    return [source.grid() for source in sources], site
+
+
+def read_features(path: Path, options: ReadOptions = AS_STATED) -> tuple[Features, str] | None:
+    """Read a TIN or strings in metres, with their coordinate system, and without gridding them.
+
+    Returns:
+        None if the file is a grid, a cloud or a saved map.
+    """
+    found = meshes.read_features(path, options) if path.suffix.lower() in meshes.MESHES else None
+    if found is None:
+        return None
+    features, stated = found
+    conversion = choose_conversion(stated, options, _box(features), path)
+    return _converted(features, conversion), conversion.crs
 
 
 def write_surface(path: Path, surface: Surface) -> None:
@@ -64,20 +97,73 @@ def write_surface(path: Path, surface: Surface) -> None:
     if suffix in rasters.GEOTIFF:
         rasters.write_geotiff(path, surface)
     elif suffix in meshes.WRITABLE:
-        meshes.write_mesh(path, surface.mesh())
+        meshes.write_features(path, Features(mesh=surface.mesh()), surface.crs)
     else:
-        columns = surface.known_cells()  # arrays by name: x, y, z and each layer
-        cloud_writer.write_cloud(path, list(columns), [columns], surface.crs)
+        names = ["x", "y", "z", *surface.layers]
+        cloud_writer.write_cloud(path, names, _known_cells_by_strip(surface), surface.crs)
 
 
-def _read_cloud_as_grid(path: Path, cell_m: float | None) -> Surface:
-    """Grid a cloud file: as radar echoes if it has their rays' directions, or else as a survey."""
-    columns = read_cloud_file(path)
-    if point_fields.has_beam_directions(columns):
-        surface = _grid_radar_echoes(point_fields.to_site_points(columns), cell_m)
-    else:
-        surface = _grid_surveyed_points(np.column_stack([columns[axis] for axis in "xyz"]), cell_m)
-    return replace(surface, crs=read_cloud_crs(path))
+@dataclass(eq=False)
+class _Source:
+    """A file on its way to being a surface. Each step replaces the content, to free its memory."""
+
+    path: Path
+    options: ReadOptions
+    content: Raster | Features | Surface
+    stated: StatedCoordinates
+    crs: str = ""
+
+    def convert(self, site: Site | None) -> Site:
+        """Convert the content to metres, beside a site if any, and return the site with it."""
+        content = Raster.of(self.content) if isinstance(self.content, Surface) else self.content
+        box = content.box() if isinstance(content, Raster) else _box(content)
+        options = replace(self.options, beside=site)
+        conversion = choose_conversion(self.stated, options, box, self.path)
+        with reading(self.path, "a surface"):
+            if isinstance(content, Raster):
+                self.content = to_surface(content, conversion)
+                box_m = Raster.of(self.content).box()
+            else:
+                self.content = _converted(content, conversion)
+                box_m = _box(self.content)
+        self.crs = conversion.crs
+        own = Site.around(box_m, conversion)
+        return own if site is None else site.joined(own)
+
+    def grid(self) -> Surface:
+        if not isinstance(self.content, Surface):
+            assert isinstance(self.content, Features)
+            with reading(self.path, "a surface"):
+                surface = grid_features(self.content, self.options.cell_m)
+            self.content = replace(surface, crs=self.crs)
+        return self.content
+
+
+def _read_source(path: Path, options: ReadOptions) -> _Source:
+    """Read a file's content in its own numbers."""
+    if is_raster(path):
+        return _Source(path, options, *rasters.read_cells(path, options))
+    if store.is_map(path):
+        return _made_by_radar(path, options, store.read_map(path).surface())
+    if path.suffix.lower() in meshes.MESHES:
+        if found := meshes.read_features(path, options):  # a PLY may be a cloud
+            return _Source(path, options, *found)
+    elif not clouds.is_cloud(path) and path.suffix.lower() not in (".npy", ".npz"):
+        return _Source(path, options, *rasters.read_cells(path, options))  # as ENVI has no suffix
+    if clouds.holds_radar_echoes(path, options):
+        as_written = replace(options, target_crs="", beside=None)
+        points = point_fields.to_site_points(clouds.read_cloud_file(path, as_written))
+        surface = _grid_radar_echoes(points, options.cell_m)
+        crs = clouds.read_cloud_crs(path, as_written)
+        return _made_by_radar(path, options, replace(surface, crs=crs))
+    points_xyz, stated = clouds.read_survey_points(path, options)
+    return _Source(path, options, Features(points=points_xyz), stated)
+
+
+def _made_by_radar(path: Path, options: ReadOptions, surface: Surface) -> _Source:
+    """Wrap one of our own maps, which is in metres whatever the options say."""
+    in_metres = replace(options, plan_unit=None, height_unit=None)
+    return _Source(path, in_metres, surface, StatedCoordinates(surface.crs, "m", "m"))
 
 
 def _grid_radar_echoes(points: SitePoints, cell_m: float | None) -> Surface:
@@ -90,9 +176,35 @@ def _grid_radar_echoes(points: SitePoints, cell_m: float | None) -> Surface:
     return height_map.surface()
 
 
-def _grid_surveyed_points(xyz_m: Array, cell_m: float | None) -> Surface:
-    """Grid ground points [n, 3] on their Delaunay triangles in plan, without the long triangles."""
-    mesh = Mesh.from_points(xyz_m)
-    longest_edge_m = mesh.longest_edges()
-    surveyed = longest_edge_m <= _MAX_EDGE_RATIO * np.median(longest_edge_m)
-    return Surface.from_mesh(Mesh(mesh.vertices, mesh.triangles[surveyed]), cell_m)
+def _box(features: Features) -> Array:
+    """Return the least and the greatest x, y and z, [2, 3]."""
+    vertices = [] if features.mesh is None else [features.mesh.vertices]
+    parts = [part for part in (features.points, *features.strings, *vertices) if len(part)]
+    if not parts:
+        raise InputError("it holds no points, strings or triangles")
+    lows = [[axis.min() for axis in part.T] for part in parts]
+    highs = [[axis.max() for axis in part.T] for part in parts]
+    return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])
+
+
+def _converted(features: Features, conversion: Conversion) -> Features:
+    mesh = features.mesh
+    return replace(
+        features,
+        points=conversion.apply(features.points),
+        strings=tuple(conversion.apply(string) for string in features.strings),
+        mesh=None if mesh is None else Mesh(conversion.apply(mesh.vertices), mesh.triangles),
+    )
+
+
+def _known_cells_by_strip(surface: Surface) -> Iterator[dict[str, Array]]:
+    rows, columns = surface.height_m.shape
+    strip_rows = max(_CELLS_AT_ONCE // columns, 1)
+    for first in range(0, rows, strip_rows):
+        strip = slice(first, first + strip_rows)
+        yield replace(
+            surface,
+            height_m=surface.height_m[strip],
+            north_m=surface.north_m - first * surface.cell_m,
+            layers={name: layer[strip] for name, layer in surface.layers.items()},
+        ).known_cells()

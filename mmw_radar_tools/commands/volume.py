@@ -12,8 +12,9 @@ from typer import Argument, Option
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_perception.formats.outlines import read_outline
 from mmw_radar_perception.formats.rasters import GEOTIFF, write_geotiff
+from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_perception.terrain.surface_files import read_surface
+from mmw_radar_perception.terrain.surface_files import read_pair
 from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_tools.commands import options
 from mmw_radar_tools.pictures.terrain import draw_volumes
@@ -55,8 +56,9 @@ def volume(
     check_output(plot, [".png"])
 
     outline = read_outline(outline_file) if outline_file else None
-    earlier = read_surface(before, cell, before_unit)  # a grid in metres; None lets the file decide
-    later = read_surface(after, cell, after_unit)
+    earlier, later = read_pair(
+        before, after, ReadOptions(cell, before_unit), ReadOptions(cell, after_unit)
+    )
     comparison = compare(earlier, later, outline)
 
     if output:

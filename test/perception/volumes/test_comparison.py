@@ -28,8 +28,8 @@ def test_coordinates_that_do_not_match_are_named(cli):
     volume(cli, ground(crs="EPSG:32755"), ground())
     assert "only one names a coordinate system" in cli.warned
     for surface, cause in (
-        (ground(crs="EPSG:32756"), "different coordinate systems"),
-        (ground(crs="EPSG:4326"), "not in metres"),
+        (ground(crs="EPSG:32756"), "do not overlap"),
+        (ground(crs="EPSG:4326"), "cannot be in EPSG:4326"),
         (ground(crs="EPSG:32755", shift_m=500), "do not overlap"),
     ):
         write_surface(Path("other.tif"), surface)
