@@ -70,11 +70,37 @@ class Mesh:
         is_whole = is_finite[self.triangles].all(axis=1)
         return Mesh(self.vertices[is_finite], new_index[self.triangles[is_whole]])
 
+    def part(self, triangles: Array) -> "Mesh":
+        """Return the triangles that a mask or indices choose, with only the vertices they use."""
+        corners = self.triangles[triangles]
+        is_used = np.zeros(len(self.vertices), bool)
+        is_used[corners] = True
+        return Mesh(self.vertices[is_used], (np.cumsum(is_used) - 1)[corners])
+
+    def plan_bounds(self) -> tuple[Array, Array]:
+        """Return the least x and y [2] of the vertices, and the greatest."""
+        x, y = self.vertices[:, 0], self.vertices[:, 1]
+        return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+
     def longest_edges(self) -> Array:
         """Return the length of each triangle's longest edge in plan (x and y), in metres."""
-        corners = self.vertices[self.triangles, :2]
-        edges = corners - np.roll(corners, 1, axis=1)
-        return np.linalg.norm(edges, axis=2).max(axis=1)
+        a, b, c = self._plan_corners()
+        return np.maximum(np.maximum(np.abs(b - a), np.abs(c - b)), np.abs(a - c))
+
+    def plan_areas(self) -> Array:
+        """Return each triangle's area in plan, in square metres."""
+        a, b, c = self._plan_corners()
+        return np.abs(((b - a).conj() * (c - a)).imag) / 2
+
+    def circumdiameters(self) -> Array:
+        """Return the diameter of the circle through each triangle's corners in plan, in metres."""
+        a, b, c = self._plan_corners()
+        with np.errstate(divide="ignore"):
+            return np.abs((b - a) * (c - b) * (a - c)) / (2 * self.plan_areas())
+
+    def _plan_corners(self) -> Array:
+        """Return [3, triangles] complex numbers: x + iy of each corner."""
+        return (self.vertices[:, 0] + 1j * self.vertices[:, 1])[self.triangles.T]
 
 
 def join(*meshes: Mesh) -> Mesh:

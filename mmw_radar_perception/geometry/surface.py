@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
 from mmw_radar_perception.geometry.mesh import Mesh
+from mmw_radar_perception.geometry.scan_conversion import rasterise
 
 MAX_CELLS = 100_000_000  # a larger grid is refused: each float64 layer of this one takes 800 MB
 
@@ -19,9 +20,6 @@ _CELLS_PER_TRIANGLE_EDGE = 2
 _CELLS_ACROSS_MESH = 200
 _DEFAULT_MAX_CELLS = 4e6
 _DEFAULT_MIN_CELL_M = 0.01
-
-_DEGENERATE_AREA = 1e-12  # in cells: a triangle with less is upright, or has collapsed
-_EDGE_TOLERANCE = 1e-9  # so that rounding drops no cell whose centre lies on an edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,22 +61,39 @@ class Surface:
         Raises:
             InputError: If it would have more than 100 million cells.
         """
-        low_m = mesh.vertices[:, :2].min(axis=0)
-        high_m = mesh.vertices[:, :2].max(axis=0)
+        low_m, high_m = mesh.plan_bounds()
         if cell_m is None:
-            cell_m = _default_cell_m(mesh, high_m - low_m)
+            cell_m = default_cell_m(float(np.median(mesh.longest_edges())), high_m - low_m)
+        surface = cls.unknown(low_m, high_m, cell_m)
+        surface.draw(mesh)
+        return surface
+
+    @classmethod
+    def unknown(cls, low_m: Array, high_m: Array, cell_m: float) -> "Surface":
+        """Make a grid of unknown heights, with its edges on multiples of `cell_m`.
+
+        Args:
+            low_m: [2] the least x and y that it must cover.
+            high_m: [2] the greatest.
+            cell_m: The side of a cell.
+
+        Raises:
+            InputError: If it would have more than 100 million cells.
+        """
         west, south = np.floor(low_m / cell_m)  # the edges, in cells from the origin
         east, north = np.ceil(high_m / cell_m)
-        if (east - west) * (north - south) > MAX_CELLS:
+        rows, columns = max(int(north - south), 1), max(int(east - west), 1)
+        if rows * columns > MAX_CELLS:
             raise InputError(f"the surface would have over {MAX_CELLS} cells; use larger cells")
-        rows = max(int(north - south), 1)
-        columns = max(int(east - west), 1)
         height_m = np.full((rows, columns), np.nan)
-        # In cells, with y negated since rows run southward, and from the north-west cell's centre.
-        first_centre = [west + 0.5, 0.5 - north, 0]
-        column_row_height = mesh.vertices / [cell_m, -cell_m, 1] - first_centre
-        _rasterise(column_row_height[mesh.triangles], height_m)
         return cls(height_m, float(west * cell_m), float(north * cell_m), float(cell_m))
+
+    def draw(self, mesh: Mesh) -> None:
+        """Raise the heights in place to a mesh, where it is higher or they are unknown."""
+        first_centre = [self.west_m + self.cell_m / 2, self.north_m - self.cell_m / 2, 0]
+        column_row_height = mesh.vertices - np.array(first_centre)
+        column_row_height /= [self.cell_m, -self.cell_m, 1]  # rows run southward
+        rasterise(column_row_height, np.ascontiguousarray(mesh.triangles, int), self.height_m)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -166,45 +181,14 @@ class Surface:
         return Mesh.from_grid(np.stack([*self.centres(), self.height_m], axis=-1))
 
 
-def _default_cell_m(mesh: Mesh, extent_m: Array) -> float:
-    """Choose a cell that resolves both a mesh's median triangle and its extent [2] in x and y.
+def default_cell_m(edge_m: float, extent_m: Array, max_cells: float = _DEFAULT_MAX_CELLS) -> float:
+    """Choose a cell that resolves both a mesh's typical edge and its extent [2] in x and y.
 
     It is enlarged if the cells would be too many or too small, and rounded up to a power of two.
     """
-    resolves_triangles_m = np.median(mesh.longest_edges()) / _CELLS_PER_TRIANGLE_EDGE
-    resolves_outline_m = extent_m.min() / _CELLS_ACROSS_MESH
-    wanted_m = min(resolves_triangles_m, resolves_outline_m)
-    affordable_m = np.sqrt(np.prod(extent_m) / _DEFAULT_MAX_CELLS)
-    return 2 ** np.ceil(np.log2(max(wanted_m, affordable_m, _DEFAULT_MIN_CELL_M)))
-
-
-@njit(cache=True)
-def _rasterise(triangles: Array, height_m: Array) -> None:
-    """Raise each cell to the highest triangle over its centre, by barycentric interpolation.
-
-    Args:
-        triangles: [n, 3, 3] corners a, b and c, each as column, row and height. Whole numbers
-            are the centres of cells.
-        height_m: [rows, columns], NaN at first. It is written in place.
-    """
-    for i in range(len(triangles)):
-        ax, ay, az = triangles[i, 0]
-        bx, by, bz = triangles[i, 1]
-        cx, cy, cz = triangles[i, 2]
-        twice_area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay)
-        if abs(twice_area) < _DEGENERATE_AREA:
-            continue
-        for row in range(math.ceil(min(ay, by, cy)), math.floor(max(ay, by, cy)) + 1):
-            for column in range(math.ceil(min(ax, bx, cx)), math.floor(max(ax, bx, cx)) + 1):
-                # A corner's weight is the share of the area that lies between the cell's centre
-                # and the opposite edge. It is negative if the centre is beyond that edge.
-                weight_b = ((column - ax) * (cy - ay) - (cx - ax) * (row - ay)) / twice_area
-                weight_c = ((bx - ax) * (row - ay) - (column - ax) * (by - ay)) / twice_area
-                weight_a = 1 - weight_b - weight_c
-                inside = min(weight_b, weight_c, weight_a) > -_EDGE_TOLERANCE
-                z = az + weight_b * (bz - az) + weight_c * (cz - az)
-                if inside and not z < height_m[row, column]:  # which also holds for NaN
-                    height_m[row, column] = z
+    wanted_m = min(edge_m / _CELLS_PER_TRIANGLE_EDGE, extent_m.min() / _CELLS_ACROSS_MESH)
+    affordable_m = np.sqrt(np.prod(extent_m) / max_cells)
+    return float(2 ** np.ceil(np.log2(max(wanted_m, affordable_m, _DEFAULT_MIN_CELL_M))))
 
 
 @njit(cache=True)
