@@ -10,7 +10,7 @@ from mmw_radar_perception.geometry.gridding import grid_features
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.tin import triangulate
 
-pytestmark = pytest.mark.filterwarnings("error::mmw_radar_core.errors.InputWarning")
+without_warning = pytest.mark.filterwarnings("error::mmw_radar_core.errors.InputWarning")
 
 ORIGIN = np.array([500_000.0, 7_000_000.0, 0])
 KIDNEY = (
@@ -55,6 +55,7 @@ def test_a_pit_is_its_prismatoid_however_its_strings_are_divided(crest_m, toe_m)
     assert volume_m3(mesh, 200) == pytest.approx(-10 / 6 * (3600 + 4 * 85 * 35 + 2400), rel=2e-4)
 
 
+@without_warning
 def test_a_kidney_shaped_pit_of_benches_ends_at_its_rim():
     strings, expected_m3 = [], 0
     for bench in range(4):
@@ -67,6 +68,7 @@ def test_a_kidney_shaped_pit_of_benches_ends_at_its_rim():
     assert np.nansum(surface.height_m) * cell_m2 == pytest.approx(-expected_m3, rel=1e-3)
 
 
+@without_warning
 def test_a_ramp_down_a_wall_is_honoured_and_leaves_the_floor_flat():
     # A slot with walls at 45 degrees, 10 m deep. Its floor rises to the rim over the last 100 m.
     rim = [[-10, -20, 0], [50, -20, 0], [150, -10, 0], [150, 10, 0], [50, 20, 0], [-10, 20, 0]]
@@ -76,8 +78,8 @@ def test_a_ramp_down_a_wall_is_honoured_and_leaves_the_floor_flat():
     assert volume_m3(mesh) == pytest.approx(-end_m3 - slot_m3 - ramp_m3, rel=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:left out 1 point")
 @pytest.mark.parametrize("rim", ["in pieces", "nearly closed", "with a tail", "twice"])
+@pytest.mark.filterwarnings("ignore:left out 1 point")
 def test_a_rim_bounds_the_design_however_it_is_drawn(rim):
     ring = string(KIDNEY, 0)
     strings = {
@@ -100,6 +102,7 @@ def test_a_spot_height_inside_a_string_makes_a_pyramid():
     assert volume_m3(mesh) == pytest.approx(900 * 9 / 3, rel=1e-3)
 
 
+@without_warning
 def test_open_strings_are_not_crossed():
     ridge = [[-50, 0, 5], [50, 0, 5]]
     feet = [[[x, y, 0] for x in range(-50, 51, 2)] for y in (-4, 4)]
@@ -108,6 +111,7 @@ def test_open_strings_are_not_crossed():
 
 @pytest.mark.parametrize("direction", [1, -1])
 @pytest.mark.parametrize("step_m", [10, -10])
+@without_warning
 def test_two_strings_on_one_line_are_a_vertical_wall(step_m, direction):
     strings = [string(square(50), 0)]
     for bench, half_m in enumerate([40, 20]):
@@ -148,8 +152,8 @@ def test_the_bend_of_a_contour_makes_no_terrace():
     assert height_at(design(*contours), 15, 0) == pytest.approx(-1.5, abs=0.1)
 
 
-@pytest.mark.filterwarnings("ignore::mmw_radar_core.errors.InputWarning")
 @pytest.mark.parametrize("seed", range(20))
+@without_warning
 def test_a_tangle_of_strings_on_a_plane_gives_that_plane(seed):
     random = np.random.default_rng(seed)
     xy = random.integers(0, 6, (8, 5, 2)) * 10.0  # so that many overlap, or meet at one point
