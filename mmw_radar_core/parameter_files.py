@@ -14,6 +14,7 @@ A key that is a near miss of ours counts as ours, so that it is refused and not 
 import difflib
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -22,7 +23,7 @@ from typing import Any
 import yaml
 
 from mmw_radar_core.errors import InputError, warn
-from mmw_radar_core.text import read_text
+from mmw_radar_core.text import CODE_PAGES, decode_text, is_in_code_page, looks_western
 
 VERSION = 1  # of the config file's format
 DEFAULT_NAMESPACE = "radar"
@@ -99,9 +100,53 @@ def read_parameters(path: Path) -> dict[str, Any]:
 
     Raises:
         InputError: The YAML is invalid or repeats a key, a value lies outside `ros__parameters`,
-            every block is for another node, or two blocks give one key different values.
+            every block is for another node, or two blocks give one key different values; or a
+            value is in a Windows code page that cannot be told.
     """
-    blocks = list(find_blocks(_load_yaml(path)))
+    data = path.read_bytes()
+    if is_in_code_page(data):
+        return _read_in_code_page(path, data)
+    return _parse_parameters(decode_text(data))
+
+
+def _read_in_code_page(path: Path, data: bytes) -> dict[str, Any]:
+    """Read a file that is in some Windows code page, which matters only to values outside ASCII.
+
+    Those are mostly paths, so the right code page is the one in which they name what exists.
+    Failing that, values that look Western are taken to be so, with a warning.
+    """
+    readings = []
+    for code_page in CODE_PAGES:
+        with suppress(InputError, yaml.YAMLError):
+            readings.append(_parse_parameters(decode_text(data, code_page)))
+    for parameters in readings:
+        if all(map(_names_what_exists, _values_outside_ascii(parameters).values())):
+            return parameters
+
+    # The Western reading comes first. If there is none at all, trying again says why.
+    parameters = readings[0] if readings else _parse_parameters(decode_text(data))
+    for key, value in _values_outside_ascii(parameters).items():
+        if not looks_western(value):
+            raise InputError(f"'{key}' is in an unknown Windows code page; save the file as UTF-8")
+        warn(f"{path}: '{key}' is read as '{value}'; if that is wrong, save the file as UTF-8")
+    return parameters
+
+
+def _values_outside_ascii(parameters: dict[str, Any]) -> dict[str, str]:
+    texts = {key: str(value) for key, value in parameters.items()}
+    return {key: text for key, text in texts.items() if not text.isascii()}
+
+
+def _names_what_exists(text: str) -> bool:
+    """Tell whether a path exists, as far as its last part that is not ASCII."""
+    path = Path(text).expanduser()
+    while path.name and path.name.isascii():
+        path = path.parent
+    return path.exists()
+
+
+def _parse_parameters(text: str) -> dict[str, Any]:
+    blocks = list(find_blocks(_load_yaml(text)))
     ours = [block for block in blocks if block.is_ours]
     if ours:
         return _merge(ours)
@@ -178,9 +223,9 @@ def _flatten(mapping: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield f"{prefix}{key}", value
 
 
-def _load_yaml(path: Path) -> object:
+def _load_yaml(text: str) -> object:
     try:
-        return yaml.load(read_text(path), _StrictLoader)
+        return yaml.load(text, _StrictLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(f"line {line} is not valid YAML ({error.problem}); correct it") from error

@@ -15,7 +15,7 @@ from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, require
 from mmw_radar_core.parameter_files import VERSION, find_blocks
 from mmw_radar_core.safe_files import atomic, check_output
-from mmw_radar_core.text import read_text
+from mmw_radar_core.text import decode_text, is_in_code_page, looks_western
 from mmw_radar_tools.sections import choose_config
 
 Values: TypeAlias = Mapping[str, float | list[float] | str]  # by their names within a section
@@ -57,7 +57,7 @@ def store_sections(
     yaml = require("ruamel.yaml").YAML()
     yaml.preserve_quotes = True
     yaml.width = _LINE_WIDTH
-    text = read_text(source) if source else _minimal_config(config.profile)
+    text = _read_to_rewrite(source) if source else _minimal_config(config.profile)
     if first_list := _BLOCK_LIST.search(text):
         dash_indent = len(first_list["further"])
         yaml.indent(sequence=dash_indent + len("- "), offset=dash_indent)
@@ -81,6 +81,14 @@ def store_sections(
     with atomic(path) as scratch:
         yaml.dump(document, scratch)
         _check_config(scratch)
+
+
+def _read_to_rewrite(file: Path) -> str:
+    """Read a file that is to be written again as UTF-8, unless that could garble it for good."""
+    text = decode_text(data := file.read_bytes())
+    if is_in_code_page(data) and not looks_western(text):
+        raise InputError(f"{file}: it is in an unknown Windows code page; save it as UTF-8")
+    return text
 
 
 def _check_config(file: Path | None) -> None:
