@@ -45,11 +45,12 @@ class _Spool:
 
     def append(self, columns: Mapping[str, Array]) -> None:
         """Add points, given an array [points] for each of `names`. The first three are x, y, z."""
-        rows = np.column_stack([columns[name] for name in self.names]).astype(np.float64)
-        self.count += len(rows)
-        largest_m = np.abs(rows[:, :3]).max(initial=0)
-        self.largest_coordinate_m = max(self.largest_coordinate_m, largest_m)
-        self.file.write(rows.tobytes())
+        for start in range(0, len(columns[self.names[0]]), _CHUNK_POINTS):
+            chunk = [columns[name][start : start + _CHUNK_POINTS] for name in self.names]
+            rows = np.stack(chunk, axis=1, dtype=np.float64)
+            self.count += len(rows)
+            self.largest_coordinate_m = max(self.largest_coordinate_m, np.abs(rows[:, :3]).max())
+            self.file.write(rows.tobytes())
 
     def read_chunks(self) -> Iterator[Array]:
         """Read all the rows from the start, as arrays [points, fields]."""

@@ -3,28 +3,38 @@
 A cloud is returned as *columns*: an array [points] for each field, by the field's name.
 """
 
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_core.errors import InputError, reading, require, warn
-from mmw_radar_core.text import read_table
+from mmw_radar_core.errors import InputError, InputWarning, reading, warn
 from mmw_radar_driver.recordings.containers import array_shapes
-from mmw_radar_perception.formats.column_names import column_names
-from mmw_radar_perception.formats.crs import check_crs, crs_name
+from mmw_radar_perception.formats.cloud_source import (
+    CHUNK_POINTS,
+    XYZ,
+    CloudSource,
+    Columns,
+    check_count,
+)
+from mmw_radar_perception.formats.coordinates import choose_conversion
+from mmw_radar_perception.formats.las import open_las
+from mmw_radar_perception.formats.point_fields import has_beam_directions, is_in_radar_frame
+from mmw_radar_perception.formats.point_records import open_pcd, open_ply
+from mmw_radar_perception.formats.point_tables import names_coordinates, open_table
+from mmw_radar_perception.formats.raster_sources import is_raster
 from mmw_radar_perception.formats.read_options import AS_STATED, ReadOptions
 from mmw_radar_perception.formats.stated import StatedCoordinates
+from mmw_radar_perception.geometry.features import Features
 
-_TEXT = (".csv", ".txt", ".xyz", ".tsv")
+_TEXT = (".csv", ".txt", ".xyz", ".tsv", ".pts", ".asc")
 _LAS = (".las", ".laz")
 _NUMPY = (".npy", ".npz")
-_CLOUDS = (".ply", ".pcd", *_LAS, *_TEXT)
+CLOUDS = (".ply", ".pcd", *_LAS, *_TEXT)
 
-# From the GeoTIFF standard: the key of a projected coordinate system, and its least value that is
-# not an EPSG code.
-_PROJECTED_CRS_KEY = 3072
-_USER_DEFINED_CRS = 32767
+_KIND = "a point cloud"
 
 
 def is_cloud(path: Path) -> bool:
@@ -34,7 +44,7 @@ def is_cloud(path: Path) -> bool:
     """
     suffix = path.suffix.lower()
     if suffix not in _NUMPY:
-        return suffix in _CLOUDS
+        return suffix in CLOUDS and not is_raster(path)
     with reading(path, "a NumPy file"):
         shapes = array_shapes(path)
     return bool(shapes) and all(shape[1:] == (3,) for shape in shapes)
@@ -46,138 +56,129 @@ def is_named_cloud(path: Path) -> bool:
         return path.suffix.lower() not in _NUMPY and is_cloud(path)
     try:
         with reading(path, "a table"):
-            return {"x", "y", "z"} <= set(column_names(read_table(path)))
+            return names_coordinates(path)
     except InputError:  # the reader of sweeps may make sense of it, or else says what is wrong
         return False
 
 
-def read_cloud_file(path: Path, options: ReadOptions = AS_STATED) -> dict[str, Array]:
-    """Read a cloud, leaving out with a warning any point whose position is not finite.
+def holds_radar_echoes(path: Path, options: ReadOptions = AS_STATED) -> bool:
+    """Return whether a cloud's header has the beam directions that `points` writes."""
+    with reading(path, _KIND):
+        return has_beam_directions(_open(path, options).fields)
+
+
+def read_cloud_with_crs(path: Path, options: ReadOptions = AS_STATED) -> tuple[Columns, str]:
+    """Read a cloud in metres, leaving out with a warning any point whose position is not finite.
 
     Returns:
-        The numeric fields as float64 [points], by name. There are always x, y and z, in the file's
-        own coordinates. Of LAS's standard fields, only those and the time are read.
+        The numeric fields as float64 [points], by name in lower case; and their coordinate system,
+        or "" if it is unknown. There are always x, y and z. Of LAS's standard fields, only those
+        and the time are read.
+
+    Raises:
+        InputError: The file is damaged, is of another type, or has no points with x, y and z; or
+            its coordinates cannot be brought to metres.
+    """
+    with reading(path, _KIND):
+        source = _open(path, options)
+        chunks = list(_read_finite(path, source, source.fields))
+        columns = {
+            name: np.concatenate([chunk.pop(name) for chunk in chunks], dtype=np.float64)
+            for name in source.fields
+        }
+        xyz = _positions(columns)
+        # The echoes of a fixed beam lie so close together that they would look like degrees.
+        is_radars = has_beam_directions(columns) or is_in_radar_frame(columns)
+        conversion = choose_conversion(source.stated, options, None if is_radars else xyz, path)
+        columns.update(zip(XYZ, conversion.apply(xyz).T, strict=True))
+        return columns, conversion.crs
+
+
+def read_cloud_file(path: Path, options: ReadOptions = AS_STATED) -> Columns:
+    """Read only the columns that `read_cloud_with_crs` does."""
+    return read_cloud_with_crs(path, options)[0]
+
+
+def read_cloud_crs(path: Path, options: ReadOptions = AS_STATED) -> str:
+    """Read only the coordinate system that `read_cloud_with_crs` does, without its warnings.
+
+    If there is one, that takes as long: which it is can depend on where the points lie.
+    """
+    with reading(path, _KIND), warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        if _open(path, options).stated.crs or options != AS_STATED:
+            return read_cloud_with_crs(path, options)[1]
+    return ""
+
+
+def read_survey(path: Path, options: ReadOptions = AS_STATED) -> tuple[Features, StatedCoordinates]:
+    """Read only positions, in the file's own numbers: of the ground, and of what covers it.
 
     Raises:
         InputError: The file is damaged, is of another type, or has no points with x, y and z.
     """
-    with reading(path, "a point cloud"):
-        columns = _read_columns(path)
-        if not {"x", "y", "z"} <= set(columns):
-            raise InputError(f"it has no x, y and z among {list(columns)}; name those columns")
-        finite = np.isfinite(columns["x"] + columns["y"] + columns["z"])
-        if not finite.any():
-            raise InputError("it holds no points; check that this is the right file")
-        if not finite.all():
-            warn(f"{path}: {(~finite).sum()} points with a NaN coordinate are left out")
-        return {name: values[finite].astype(np.float64) for name, values in columns.items()}
+    with reading(path, _KIND):
+        source = _open(path, options)
+        parts = [_positions(columns) for columns in _read_finite(path, source, XYZ)]
+        cover = np.concatenate([np.empty((0, 3)), *source.cover])
+        return Features(np.concatenate(parts), cover=cover), source.stated
 
 
 def read_survey_points(
     path: Path, options: ReadOptions = AS_STATED
 ) -> tuple[Array, StatedCoordinates]:
-    """Read only the positions [points, 3], in the file's own numbers, and what it says of them."""
-    return read_xyz(path), StatedCoordinates(read_cloud_crs(path, options))
-
-
-def holds_radar_echoes(path: Path, options: ReadOptions = AS_STATED) -> bool:
-    """Return whether a cloud has the beam directions that `points` writes in the site frame."""
-    return "beam_x" in read_cloud_file(path, options)
+    """Read only the ground's points [n, 3] that `read_survey` does."""
+    features, stated = read_survey(path, options)
+    return features.points, stated
 
 
 def read_xyz(path: Path) -> Array:
-    """Read only the positions [points, 3] of a cloud."""
-    columns = read_cloud_file(path)
-    return np.column_stack([columns[axis] for axis in "xyz"])
+    """Read only the positions [points, 3] of a cloud, in metres."""
+    xyz, stated = read_survey_points(path)
+    return choose_conversion(stated, AS_STATED, xyz, path).apply(xyz)
 
 
-def read_cloud_crs(path: Path, options: ReadOptions = AS_STATED) -> str:
-    """Read the coordinate system that a LAS or LAZ file names, as well-known text or a GeoTIFF key.
-
-    Returns:
-        Its code, such as EPSG:32755, or its well-known text if it has no code. Empty text if the
-        file names none or is of another format.
-
-    Raises:
-        InputError: The coordinate system is not in metres.
-    """
-    if path.suffix.lower() not in _LAS:
-        return ""
-    with reading(path, "a point cloud"), require("laspy").open(path) as file:
-        records = file.header.vlrs
-        names = [record.string for record in records.get("WktCoordinateSystemVlr")]
-        for record in records.get("GeoKeyDirectoryVlr"):
-            for key in record.geo_keys:
-                if key.id == _PROJECTED_CRS_KEY and key.value_offset < _USER_DEFINED_CRS:
-                    names.append(f"EPSG:{key.value_offset}")
-        if not names:
-            return ""
-        check_crs(names[0])
-        return crs_name(names[0])
-
-
-def _read_columns(path: Path) -> dict[str, Array]:
+def _open(path: Path, options: ReadOptions) -> CloudSource:
     suffix = path.suffix.lower()
     if suffix in _TEXT:
-        return _read_text(path)
+        return open_table(path, options.columns)
     if suffix == ".ply":
-        return _read_ply(path)
+        return open_ply(path)
     if suffix == ".pcd":
-        return _read_pcd(path)
+        return open_pcd(path)
     if suffix in _LAS:
-        return _read_las(path)
+        return open_las(path, options.layers)
     if suffix in _NUMPY:
-        return _read_numpy(path)
-    raise InputError(f"points cannot be read from a '{suffix}' file; give {', '.join(_CLOUDS)}")
+        return CloudSource(XYZ, lambda _: _read_numpy(path))
+    raise InputError(f"points cannot be read from a '{suffix}' file; give {', '.join(CLOUDS)}")
 
 
-def _read_text(path: Path) -> dict[str, Array]:
-    """Read columns under their header's names, with Easting and the like renamed to x, y and z."""
-    table = read_table(path)  # its `values` are [rows, columns]
-    names = column_names(table)
-    if not names:  # there is no header, so only the first three columns are read
-        names = ["x", "y", "z"]
-        if table.values.shape[1] > 3:
-            warn("the file has no header; its first three columns are taken as x, y and z")
-    return dict(zip(names, table.values.T, strict=False))
+def _read_finite(path: Path, source: CloudSource, fields: Sequence[str]) -> Iterator[Columns]:
+    """Yield chunks of the points whose position is finite, and warn of the others."""
+    if not set(XYZ) <= set(source.fields):
+        raise InputError(f"it has no x, y and z among {list(source.fields)}; name those columns")
+    kept = dropped = 0
+    for columns in source.read_chunks(fields):
+        finite = np.logical_and.reduce([np.isfinite(columns[axis]) for axis in XYZ])
+        kept += finite.sum()
+        check_count(kept)
+        dropped += len(finite) - finite.sum()
+        yield {name: values[finite] for name, values in columns.items()}
+    if not kept:
+        raise InputError("it holds no points; check that this is the right file")
+    if dropped:
+        warn(f"{path}: {dropped} points with a NaN, empty or null coordinate are left out")
 
 
-def _read_ply(path: Path) -> dict[str, Array]:
-    with path.open("rb") as file:
-        loaded = require("trimesh.exchange.ply").load_ply(file, skip_materials=True)
-    vertex = loaded["metadata"]["_ply_raw"]["vertex"]  # only this keeps every field
-    data = vertex["data"]  # a structured array if the file is binary, and a dict if it is text
-    fields = _numeric_fields(data) if isinstance(data, np.ndarray) else data
-    columns = {name: np.ravel(values) for name, values in fields.items()}
-    _check_complete(columns, vertex["length"])
-    return columns
+def _positions(columns: Columns) -> Array:
+    return np.stack([columns[axis] for axis in XYZ], axis=1, dtype=np.float64)
 
 
-def _read_pcd(path: Path) -> dict[str, Array]:
-    cloud = require("pypcd4").PointCloud.from_path(path)
-    columns = _numeric_fields(np.atleast_1d(cloud.pc_data))  # one line of text loads as a scalar
-    _check_complete(columns, cloud.metadata.points)
-    return columns
-
-
-def _read_las(path: Path) -> dict[str, Array]:
-    """Read the position, the time and any extra fields. LAS's other fields are left out."""
-    with require("laspy").open(path) as file:
-        stated_count = file.header.point_count
-        las = file.read()
-    names = ["x", "y", "z", *las.point_format.extra_dimension_names]
-    columns = {name: np.asarray(las[name]) for name in names}
-    if "gps_time" in las.point_format.dimension_names:
-        columns["time"] = np.asarray(las.gps_time)
-    _check_complete(columns, stated_count)
-    return columns
-
-
-def _read_numpy(path: Path) -> dict[str, Array]:
+def _read_numpy(path: Path) -> Iterator[Columns]:
     """Read an array [n, 3]: an .npy, or from an .npz its only array or the one called `ground`."""
     loaded = np.load(path, allow_pickle=False)
     if isinstance(loaded, np.ndarray):
-        xyz_m = loaded
+        xyz = loaded
     else:
         with loaded as archive:
             names = ["ground"] if "ground" in archive else list(archive)
@@ -185,22 +186,8 @@ def _read_numpy(path: Path) -> dict[str, Array]:
                 raise InputError(
                     f"it holds {names}; save one array, or call the right one 'ground'"
                 )
-            xyz_m = archive[names[0]]
-    if xyz_m.ndim != 2 or xyz_m.shape[1] != 3:
-        raise InputError(f"the array has shape {xyz_m.shape}; give N × 3 points")
-    return dict(zip("xyz", xyz_m.T, strict=True))
-
-
-def _numeric_fields(records: Array) -> dict[str, Array]:
-    """Split a structured array into its integer and floating-point fields."""
-    if records.dtype.names is None:
-        return {}
-    fields = {name: records[name] for name in records.dtype.names}
-    return {name: values for name, values in fields.items() if values.dtype.kind in "iuf"}
-
-
-def _check_complete(columns: dict[str, Array], stated_count: int) -> None:
-    """Refuse a file that holds fewer points than its header states."""
-    count = len(next(iter(columns.values())))
-    if count < stated_count:
-        raise InputError(f"the file is cut short ({count} of {stated_count} points); copy it again")
+            xyz = archive[names[0]]
+    if xyz.ndim != 2 or xyz.shape[1] != 3:
+        raise InputError(f"the array has shape {xyz.shape}; give N × 3 points")
+    for start in range(0, len(xyz), CHUNK_POINTS):
+        yield dict(zip(XYZ, xyz[start : start + CHUNK_POINTS].T, strict=True))

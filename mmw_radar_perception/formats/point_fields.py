@@ -15,6 +15,7 @@ fields may mean something else even where they have the same names.
 "intensity" to `power_db`. A ghost is an echo that the receiver itself has made.
 """
 
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -50,9 +51,9 @@ def to_columns(points: Points) -> dict[str, Array]:
     return columns
 
 
-def has_beam_directions(columns: dict[str, Array]) -> bool:
+def has_beam_directions(fields: Container[str]) -> bool:
     """Return whether a cloud holds radar echoes in the site frame."""
-    return _BEAM_FIELDS[0] in columns
+    return _BEAM_FIELDS[0] in fields
 
 
 def is_in_radar_frame(columns: dict[str, Array]) -> bool:

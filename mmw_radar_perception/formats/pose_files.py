@@ -16,7 +16,7 @@ from mmw_radar_core.safe_files import atomic
 from mmw_radar_core.text import read_table
 from mmw_radar_driver.devices.settings import Device
 from mmw_radar_driver.recordings.bag import is_bag
-from mmw_radar_perception.formats.column_names import column_names
+from mmw_radar_perception.formats.column_names import pose_column_names
 from mmw_radar_perception.formats.pose_bags import PoseBag
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.positioning.gate import is_unit_quaternion
@@ -128,7 +128,7 @@ def _read_text_rows(path: Path) -> Array:
     rows = table.values
     if rows.shape[1] != len(_TUM_COLUMNS) or np.iscomplexobj(rows):
         raise InputError(f"a pose has {rows.shape[1]} numbers; give: {_TUM_HEADER}")
-    names = column_names(table)
+    names = pose_column_names(table)
     order = [
         names.index(name) if name in names else usual_place
         for usual_place, name in enumerate(_TUM_COLUMNS)

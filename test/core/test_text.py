@@ -2,9 +2,13 @@
 
 import pytest
 
-from mmw_radar_driver import InputError
+from mmw_radar_core.errors import InputWarning
+from mmw_radar_core.parameter_files import read_parameters
+from mmw_radar_core.text import NumberFormat, read_text
+from mmw_radar_driver import Config, InputError
 from mmw_radar_perception.formats.clouds import read_xyz
 from mmw_radar_perception.formats.pose_files import read_poses
+from mmw_radar_tools.config_editing import store_section
 
 CLEAN = "x,y,z\n1.5,2,-3\n4,5,6\n"
 
@@ -46,18 +50,65 @@ def test_a_doubtful_row_is_named(tmp_path, row, cause):
         read_xyz(tmp_path / "a.csv")
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("x,y,z\nft,ft,ft\n1,2,3\n", "not in metres"),
-        ("x (ft) y (ft) z (ft)\n1 2 3\n", "not in metres"),
-        ("Northing Easting Reduced level\n1 2 3\n", "does not line up"),
-    ],
-)
-def test_a_header_that_changes_the_meaning_is_never_passed_over(tmp_path, text, cause):
+@pytest.mark.parametrize("text", ["x,y,z\nft,ft,ft\n1,2,3\n", "x (ft) y (ft) z (ft)\n1 2 3\n"])
+@pytest.mark.filterwarnings("error")
+def test_a_header_in_feet_is_followed(tmp_path, text):
     (tmp_path / "a.csv").write_text(text)
-    with pytest.raises(InputError, match=cause):
+    assert read_xyz(tmp_path / "a.csv")[0] == pytest.approx([0.3048, 0.6096, 0.9144])
+
+
+def test_a_header_that_changes_the_order_is_never_passed_over(tmp_path):
+    (tmp_path / "a.csv").write_text("Northing Easting Reduced level\n1 2 3\n")
+    with pytest.raises(InputError, match="does not line up"):
         read_xyz(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("cells", "number"),
+    [(["1,234", "0,5"], 1.234), (["1,234", "7,000.5"], 1234), (["1.234", "7.000,5"], 1234)],
+)
+def test_plain_numbers_settle_a_doubtful_one(cells, number):
+    assert NumberFormat.of(cells).parse(cells[0]) == number
+    with pytest.raises(InputError, match="decimals or thousands"):
+        NumberFormat.of(cells[:1]).parse("1,234")
+
+
+NAMES = {"cp1251": "Карьер", "cp1250": "Zwałowisko", "cp932": "採石表", "cp936": "露天矿"}
+
+
+def config_in(code_page, folder, value, comment=""):
+    text = f'/**:  # {comment}\n  ros__parameters:\n    terrain.file: "{value}"\n'
+    (folder / "a.yaml").write_bytes(text.encode(code_page))
+    return folder / "a.yaml"
+
+
+@pytest.mark.parametrize(("code_page", "name"), [*NAMES.items(), ("cp1252", "Grube Süd")])
+@pytest.mark.filterwarnings("error")
+def test_a_path_in_a_code_page_is_the_one_that_exists(tmp_path, code_page, name):
+    (tmp_path / name).mkdir()
+    value = str(tmp_path / name / "map.npz")
+    assert read_parameters(config_in(code_page, tmp_path, value)) == {"terrain.file": value}
+
+
+@pytest.mark.parametrize(("code_page", "name"), NAMES.items())
+def test_text_in_an_unknown_code_page_is_never_garbled_silently(tmp_path, code_page, name):
+    path = config_in(code_page, tmp_path, f"{name}.npz")
+    with pytest.raises(InputError, match=r"terrain\.file.*UTF-8"):
+        read_parameters(path)
+    with pytest.warns(InputWarning, match="UTF-8"):
+        read_text(path)
+
+    path = config_in(code_page, tmp_path, "map.npz", comment=name)
+    assert read_parameters(path) == {"terrain.file": "map.npz"}
+    with pytest.raises(InputError, match="UTF-8"):
+        store_section(path, Config(), "terrain", {"cell_m": 2.0}, None)
+
+
+def test_a_western_path_that_does_not_exist_yet_is_shown(tmp_path):
+    with pytest.warns(InputWarning, match="read as 'Süd.npz'"):
+        assert (
+            read_parameters(config_in("cp1252", tmp_path, "Süd.npz"))["terrain.file"] == "Süd.npz"
+        )
 
 
 @pytest.mark.parametrize(
