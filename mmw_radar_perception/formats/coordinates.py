@@ -203,8 +203,8 @@ def _check_target(file: _File, conversion: Conversion) -> None:
     (centre_m,) = conversion.apply(_centre(file)[np.newaxis])
     if not systems.is_made_for(conversion.crs, centre_m):
         raise InputError(
-            f"it is in {shorten_crs(systems.crs_name(conversion.source_crs))}, and lies far outside "
-            f"the area of {shorten_crs(file.target_crs)}; check both coordinate systems"
+            f"it is in {shorten_crs(systems.crs_name(conversion.source_crs))}, and lies far "
+            f"outside the area of {shorten_crs(file.target_crs)}; check both coordinate systems"
         )
 
 
@@ -387,16 +387,14 @@ def _remark_on_height_datums(file: _File) -> None:
 
 
 def _remark_on_accuracy(file: _File, conversion: Conversion) -> None:
-    """Say how sure the change of datum is that has just been made, if it is not to a decimetre."""
-    transformer = systems.plan_transformer(conversion.source_crs, conversion.crs)
-    accuracy_m = transformer.accuracy
-    if accuracy_m < 0 and transformer.name == "unknown":  # PROJ chooses among several, by place
-        accuracy_m = transformer.get_last_used_operation().accuracy
-    if not 0 <= accuracy_m <= _SURVEY_ACCURACY_M:
-        within = "an unknown distance" if accuracy_m < 0 else f"{accuracy_m:g} m"
+    """Say how sure a change of datum is, if it is not to a decimetre."""
+    source, target = conversion.source_crs, conversion.crs
+    accuracy_m = systems.datum_accuracy_m(source, target, _centre(file) * conversion.plan_unit_m)
+    if accuracy_m > _SURVEY_ACCURACY_M:
+        distance = f"{accuracy_m:g} m" if np.isfinite(accuracy_m) else "a hundred metres or more"
         file.remarks.append(
-            f"the change of datum from {shorten_crs(conversion.source_crs)} to "
-            f"{shorten_crs(conversion.crs)} may misplace it by {within}"
+            f"the change of datum from {shorten_crs(source)} to {shorten_crs(target)} may misplace "
+            f"it by {distance}"
         )
 
 

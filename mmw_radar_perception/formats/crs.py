@@ -122,7 +122,7 @@ def metric_crs(plan_crs: str, height_crs: str = "") -> str:
     """
     plan = _in_metres(_plan(plan_crs))
     vertical = _vertical(height_crs) if height_crs and height_datum(height_crs) else None
-    if vertical is None or plan.is_engineering:
+    if vertical is None or plan.is_engineering or plan.is_bound:  # GeoTIFF cannot join those
         return _text(plan)
     vertical = _in_metres(vertical)
     compound = _pyproj().crs.CompoundCRS(f"{plan.name} + {vertical.name}", [plan, vertical])
@@ -140,6 +140,17 @@ def plan_transformer(source: str, target: str) -> Any:
             f"no conversion from {shorten_crs(source)} to {shorten_crs(target)} is known; "
             "convert the file in the program that made it"
         ) from None
+
+
+def datum_accuracy_m(source: str, target: str, xy: Array) -> float:
+    """Return how far the change of datum may misplace a point [2]: infinity if none is known."""
+    transformer = plan_transformer(source, target)
+    transformer.transform(*xy)
+    if transformer.name == "unknown":  # PROJ has several, and has now chosen by the place
+        transformer = transformer.get_last_used_operation()
+    if "ballpark" in transformer.description.lower():  # PROJ's word for ignoring the datums
+        return np.inf
+    return max(float(transformer.accuracy), 0.0)  # a bound system's own shift states none
 
 
 def area_scale(crs: str, xy_m: Array) -> float:
@@ -236,6 +247,7 @@ def _in_metres(system: Any) -> Any:
         axis["unit"] = "metre"
         if axis["direction"] == "down":
             axis.update(direction="up", name="Gravity-related height", abbreviation="H")
+            definition["name"] = definition["name"].replace("depth", "height")
     for part in (definition, definition["coordinate_system"]):
         part.pop("id", None)
         part.pop("ids", None)
