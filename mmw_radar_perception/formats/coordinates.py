@@ -305,6 +305,8 @@ def _drawing_unit_m(file: _File, stated_m: float) -> float:
     """
     if _is_ground_unit(stated_m) or file.box is None:
         return stated_m
+    if file.options.height_unit:  # a drawing has one unit for all three axes
+        return unit_length_m(file.options.height_unit)
     name = unit_name(stated_m)
     width = np.ptp(file.box[:, :2], axis=0).max()
     if name == "mm" and width * stated_m < _NARROWEST_GROUND_M:

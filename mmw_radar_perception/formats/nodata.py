@@ -17,7 +17,7 @@ _BENCH_M = 20.0
 _SURVEY_EDGE_M = 1.0  # enough where exact zeros meet measured ground
 _CLIFF_GRADIENT = 2.0  # 63°
 _BEYOND_ALL_GROUND = 1e9  # in any unit, as the limits of 32-bit numbers are
-_INTEGER_LIMITS = (255, 32766, 32767, 32768, 65535)
+_INTEGER_LIMITS = (32766, 32767, 32768, 65535)
 _BLENDED_CELLS = 2  # how far a cubic resampling smears a fill value into the ground
 _MOST_VALUES = 6
 _CELLS_AT_ONCE = 1 << 20
@@ -25,7 +25,7 @@ _CELLS_AT_ONCE = 1 << 20
 
 def clear_undeclared_nodata(
     values: Array, unit_m: float, cell_m: float, *, declares_nodata: bool, trust_zero: bool = False
-) -> dict[float, int]:
+) -> str:
     """Set a grid's fill values to NaN, in place.
 
     Args:
@@ -35,9 +35,10 @@ def clear_undeclared_nodata(
         trust_zero: Whether 0 is surely a height.
 
     Returns:
-        The number of cells that were cleared, for each fill value.
+        What was cleared, such as "500 cells of -32768", or empty text.
     """
     cleared: dict[float, int] = {}
+    blended, is_fill = 0, np.zeros((1, 1), bool)
     tried = {0.0} if trust_zero else set()
     while len(cleared) < _MOST_VALUES:
         low, high = _range(values)
@@ -48,16 +49,21 @@ def clear_undeclared_nodata(
             tried.add(value)
             could_be = _is_customary(value) or (high - low) * unit_m >= _IMPOSSIBLE_CLIFF_M
             if could_be and _is_fill(values, value, unit_m, cell_m, declares_nodata):
-                cleared[value] = _clear(values, value, _BENCH_M / unit_m)
+                is_value = values == value
+                cleared[value] = int(np.count_nonzero(is_value))
+                values[is_value] = np.nan
+                is_fill = is_fill | is_value
+                blended += _clear_blends(values, is_fill, _BENCH_M / unit_m)
                 break
         else:
             break
-    return cleared
+    counts = [f"{count} cells of {value:g}" for value, count in cleared.items()]
+    return " and ".join(counts + [f"{blended} blended with them"] * bool(blended))
 
 
 def _is_customary(value: float) -> bool:
     """Return whether a value is 0, a row of nines such as -9999, or the limit of an integer."""
-    nines = re.fullmatch(r"99+(\.9+)?", f"{abs(value):.7g}")
+    nines = re.fullmatch(r"[-9]99+(\.9+)?", f"{value:.7g}")
     return value == 0 or bool(nines) or abs(value) in _INTEGER_LIMITS or _is_absurd(value)
 
 
@@ -102,20 +108,16 @@ def _neighbours(values: Array, value: float) -> Array:
     return np.concatenate(found)
 
 
-def _clear(values: Array, value: float, margin: float) -> int:
-    """Clear a fill value, and cells beside it that a resampling has blended with it.
+def _clear_blends(values: Array, is_fill: Array, margin: float) -> int:
+    """Clear and count the cells that a resampling has blended with a fill value.
 
-    Those lie towards it, more than `margin` beyond all the ground further in.
+    They lie beside it, and more than `margin` beyond all the ground further in.
     """
-    is_fill = values == value
     is_near = ndimage.maximum_filter(is_fill, 2 * _BLENDED_CELLS + 1)
     low, high = _range(values, ~is_near)
-    if value < low:
-        is_fill |= is_near & (values < low - margin)
-    elif value > high:
-        is_fill |= is_near & (values > high + margin)
-    values[is_fill] = np.nan
-    return int(np.count_nonzero(is_fill))
+    is_near &= (values < low - margin) | (values > high + margin)
+    values[is_near] = np.nan
+    return int(np.count_nonzero(is_near))
 
 
 def _range(values: Array, where: Array | bool = True) -> tuple[float, float]:

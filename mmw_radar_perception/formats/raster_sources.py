@@ -134,7 +134,7 @@ def _check_companions(entry: _Entry) -> None:
 def _choose_part(subdatasets: list[str], names: tuple[str, ...]) -> str:
     """Return GDAL's name for the grid that the user has named, in a file of several."""
     by_name = {part.rpartition(":")[2].strip("/"): part for part in subdatasets}
-    chosen = [part for name, part in by_name.items() if name in names]
+    chosen = [part for name, part in by_name.items() if name.lower() in map(str.lower, names)]
     if not by_name:
         raise InputError("it holds no grid; check that this is the right file")
     if len(chosen) != 1:

@@ -190,5 +190,4 @@ def _clear_fill_values(values: Array, file: Any, unit: str, path: Path) -> None:
         trust_zero=_VERSION_TAG in file.tags(),
     )
     if cleared:
-        counts = " and ".join(f"{count} cells of {value:g}" for value, count in cleared.items())
-        warn(f"{path}: {counts} are left out as nodata, though the file does not declare it")
+        warn(f"{path}: {cleared} are left out as nodata, though the file does not declare it")
