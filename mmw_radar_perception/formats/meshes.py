@@ -1,23 +1,35 @@
-"""Read triangle meshes from PLY, OBJ, STL, OFF and DXF, and write them as PLY, OBJ and DXF.
+"""Read and write the files that hold a surface as triangles, strings or both.
 
-Map coordinates need float64: float32 rounds a northing of millions of metres by decimetres. That is
-why PLY and OBJ are written here, and why meshes are read with trimesh and not with Open3D.
+These are the mesh formats PLY, OBJ, STL and OFF, and the drawings: DXF, LandXML and Surpac. Map
+coordinates need float64: float32 rounds a northing of millions of metres by decimetres. That is why
+PLY and OBJ are written here, and why meshes are read with trimesh and not with Open3D.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mmw_radar_core.errors import InputError, reading, require
 from mmw_radar_core.safe_files import atomic
-from mmw_radar_perception.formats import dxf
+from mmw_radar_perception.formats import dxf, landxml, surpac
+from mmw_radar_perception.formats.coordinates import choose_conversion
+from mmw_radar_perception.formats.drawn_surface import choose_ground
 from mmw_radar_perception.formats.read_options import AS_STATED, ReadOptions
 from mmw_radar_perception.formats.stated import StatedCoordinates
 from mmw_radar_perception.geometry.features import Features
-from mmw_radar_perception.geometry.mesh import Mesh
+from mmw_radar_perception.geometry.mesh import Mesh, join
+from mmw_radar_perception.geometry.tin import triangulate
 
-MESHES = (".ply", ".obj", ".stl", ".off", ".dxf")
-WRITABLE = (".ply", ".obj", ".dxf")
+_DRAWINGS = {
+    ".dxf": ("DXF", dxf.read_drawing),
+    ".str": ("a Surpac string file", surpac.read_strings),
+    ".dtm": ("a Surpac DTM", surpac.read_dtm),
+    **dict.fromkeys(landxml.SUFFIXES, ("LandXML", landxml.read_surface)),
+}
+MESHES = (".ply", ".obj", ".stl", ".off", *_DRAWINGS)
+WRITABLE_SOLIDS = (".ply", ".obj", ".dxf", ".dtm")  # these can hold walls and overhangs
+WRITABLE = (*WRITABLE_SOLIDS, *landxml.SUFFIXES, ".str")
 
 _MAX_PLY_HEADER_BYTES = 1 << 16
 
@@ -25,22 +37,34 @@ _MAX_PLY_HEADER_BYTES = 1 << 16
 def read_features(
     path: Path, options: ReadOptions = AS_STATED
 ) -> tuple[Features, StatedCoordinates] | None:
-    """Read the triangles, strings and points of a file whose suffix is in `MESHES`."""
-    mesh = read_mesh(path)
-    return None if mesh is None else (Features(mesh=mesh), StatedCoordinates())
+    """Read the ground from a file whose suffix is in `MESHES`, in the file's own units.
 
+    docs/drawings.md says what is ground in a drawing. One warning tells what was left out.
 
-def write_features(path: Path, features: Features, crs: str = "") -> None:
-    """Write features, in metres, to a file whose suffix is in `WRITABLE`."""
-    if features.mesh is None:
-        raise InputError(f"{path}: that format holds only triangles")
-    write_mesh(path, features.mesh)
+    Returns:
+        The features and what the file says of their coordinates, or None for a PLY that has no
+        faces and so is a point cloud.
+
+    Raises:
+        InputError: The file is damaged, or holds no surface, or several that lie one on another.
+    """
+    if path.suffix.lower() not in _DRAWINGS:
+        mesh = _read_plain_mesh(path)
+        return None if mesh is None else (Features(mesh=mesh), StatedCoordinates())
+    kind, read_drawing = _DRAWINGS[path.suffix.lower()]
+    with reading(path, kind):
+        drawing = read_drawing(path, options.layers)
+        drawing.check_finite()
+        features = choose_ground(drawing)
+    drawing.remarks.warn(path)
+    return features, drawing.stated
 
 
 def read_mesh(path: Path) -> Mesh | None:
-    """Read a mesh in the file's own coordinates, without merging or repairing anything.
+    """Read a body or the ground as a mesh in metres, without merging or repairing anything.
 
-    A DXF that has no faces gives the Delaunay triangulation, in plan, of its points and lines.
+    Every face that a drawing shows counts, on whichever layer and at whichever height. A drawing
+    with no faces gives the triangulation, in plan, of its strings and points.
 
     Returns:
         The mesh, or None for a PLY that has no faces and so is a point cloud.
@@ -48,12 +72,69 @@ def read_mesh(path: Path) -> Mesh | None:
     Raises:
         InputError: The file is damaged, or has no triangles.
     """
-    trimesh = require("trimesh")
     suffix = path.suffix.lower()
+    if suffix not in _DRAWINGS:
+        return _read_plain_mesh(path)
+    kind, read_drawing = _DRAWINGS[suffix]
+    with reading(path, kind):
+        is_dxf = suffix == ".dxf"
+        drawing = dxf.read_drawing(path, has_symbols=False) if is_dxf else read_drawing(path, ())
+        if is_dxf and not drawing.faces:
+            drawing = read_drawing(path, ())
+        drawing.check_finite()
+        faces = drawing.faces.values()
+        mesh = join(*faces) if faces else triangulate(choose_ground(drawing))
+        # Unlike ground, a body may really be drawn in millimetres, so its size proves nothing.
+        if drawing.stated.plan_unit in ("mm", "cm", "in") and drawing.stated.unit_may_be_default:
+            unit = drawing.stated.plan_unit
+            raise InputError(
+                f"the drawing's unit is {unit}; convert it, or set $INSUNITS to metres"
+            )
+        vertices_m = choose_conversion(drawing.stated).apply(mesh.vertices)
+    drawing.remarks.warn(path)
+    return Mesh(vertices_m, mesh.triangles)
+
+
+def write_features(path: Path, features: Features, crs: str = "", binary: bool = False) -> None:
+    """Write features in metres atomically, to a millimetre or better, by the path's suffix.
+
+    Strings and points are triangulated for a format that needs triangles. A Surpac string file
+    holds only the vertices of a mesh.
+
+    Args:
+        path: Ends in one of `WRITABLE`.
+        crs: The coordinate system, which only LandXML can hold.
+        binary: Whether a Surpac string file is to be binary.
+
+    Raises:
+        InputError: There are no triangles to write, or the file cannot be written.
+    """
+    if features.mesh is not None and len(features.mesh.triangles) == 0:
+        raise InputError(f"{path}: too few known cells lie side by side for a mesh; write a .tif")
+    suffix = path.suffix.lower()
+    if suffix == ".dxf":
+        dxf.write(path, features)
+    elif suffix == ".str":
+        surpac.write_strings(path, features, binary)
+    elif suffix == ".dtm":
+        surpac.write_dtm(path, triangulate(features))
+    elif suffix in landxml.SUFFIXES:
+        landxml.write(path, replace(features, mesh=triangulate(features)), crs)
+    else:
+        write = _write_obj if suffix == ".obj" else _write_ply
+        with atomic(path) as scratch:
+            write(scratch, triangulate(features))
+
+
+def write_mesh(path: Path, mesh: Mesh) -> None:
+    """Write a mesh, as `write_features` does."""
+    write_features(path, Features(mesh=mesh))
+
+
+def _read_plain_mesh(path: Path) -> Mesh | None:
+    trimesh = require("trimesh")
     with reading(path, "a mesh"):
-        if suffix == ".dxf":
-            return dxf.read_surface_mesh(path)
-        if suffix == ".ply" and not _ply_has_faces(path):
+        if path.suffix.lower() == ".ply" and not _ply_has_faces(path):
             return None
         loaded = trimesh.load(path, force="mesh", process=False, skip_materials=True)
         if len(loaded.faces) == 0 or not np.isfinite(loaded.vertices).all():
@@ -61,24 +142,6 @@ def read_mesh(path: Path) -> Mesh | None:
         if loaded.faces.max() >= len(loaded.vertices):
             raise InputError("a face names a vertex that is missing; export it again")
         return Mesh(np.array(loaded.vertices), np.array(loaded.faces))
-
-
-def write_mesh(path: Path, mesh: Mesh) -> None:
-    """Write a mesh atomically, to a millimetre or better, in the format of the path's suffix.
-
-    Raises:
-        InputError: The mesh has no triangles, or the file cannot be written.
-    """
-    if len(mesh.triangles) == 0:
-        raise InputError(f"{path}: too few known cells lie side by side for a mesh; write a .tif")
-    suffix = path.suffix.lower()
-    with atomic(path) as scratch:
-        if suffix == ".dxf":
-            dxf.write_faces(scratch, mesh)
-        elif suffix == ".obj":
-            _write_obj(scratch, mesh)
-        else:
-            _write_ply(scratch, mesh)
 
 
 def _write_obj(path: Path, mesh: Mesh) -> None:

@@ -16,7 +16,7 @@ from mmw_radar_core.config import Config
 from mmw_radar_core.points import Scan
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_perception.formats.meshes import WRITABLE, write_mesh
+from mmw_radar_perception.formats.meshes import WRITABLE_SOLIDS, write_mesh
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.learning import learn_bucket
@@ -90,7 +90,7 @@ def bucket(
     overrides = {"bucket.mesh": str(mesh) if mesh else None, "bucket.density_t_m3": density}
     config = choose_config(profile, config_file, overrides, default_profile="shovel")
     check_output(plot, [".png"], file)  # it must be writable, and not replace the input
-    check_output(learn, WRITABLE, file, mesh)
+    check_output(learn, WRITABLE_SOLIDS, file, mesh)
     inputs = _Inputs(
         scans=read_scans(file, variable, config),
         radar=read_radar_poses(poses or find_pose_file(file, config), config),

@@ -40,7 +40,7 @@ def stope(
     config = choose_config(
         profile, config_file, {"stope.history": str(history or "")}, default_profile="stope"
     )
-    check_output(output, meshes.WRITABLE, file)
+    check_output(output, meshes.WRITABLE_SOLIDS, file)
     check_output(plot, [".png"], file)
     trajectory = read_radar_poses(poses or find_pose_file(file, config), config)
     if history_path := stored_path(str(history or "")):

@@ -1,0 +1,135 @@
+"""Turn one entity of a DXF drawing into a line, triangles, a point or a text."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_core.errors import require
+
+_CURVES = ("ARC", "CIRCLE", "ELLIPSE", "SPLINE")
+_ANNOTATION = {
+    "DIMENSION": "dimension(s)",
+    "ARC_DIMENSION": "dimension(s)",
+    "LEADER": "leader(s)",
+    "MLEADER": "leader(s)",
+    "MULTILEADER": "leader(s)",
+    "HATCH": "hatched area(s)",
+    "SOLID": "filled area(s)",
+}
+_SPLINE_FRAME = 16  # the flag of a vertex that steers a spline-fitted polyline, and is not on it
+
+# How far the chords that replace a curve may lie from it: a centimetre, but within these shares of
+# the curve's size, since a block may be scaled and the unit may not be the metre.
+_CHORD_ERROR = 0.01
+_CHORD_ERROR_SHARES = (1e-6, 1e-4)
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """An entity, in the coordinates of its block or of the world.
+
+    Attributes:
+        vertices: [n, 3]. Triangles have three each.
+        text: What a text says. For the kind "other", what the entity is called in a message.
+    """
+
+    kind: Literal["line", "triangles", "point", "text", "other"]
+    vertices: Array = field(default_factory=lambda: np.empty((0, 3)))
+    text: str = ""
+
+
+def read_entity(entity: Any) -> Geometry:
+    """Read any entity but a block's insertion. Curves become chords, and faces triangles."""
+    name = entity.dxftype()
+    if name == "POINT":
+        return Geometry("point", _array([entity.dxf.location]))
+    if name == "LINE":
+        return _line(_array([entity.dxf.start, entity.dxf.end]))
+    if name == "3DFACE":
+        return _triangles([entity.wcs_vertices()])
+    if name == "MESH":
+        return _triangles(require("ezdxf.render").MeshBuilder.from_mesh(entity).faces_as_vertices())
+    if name == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh):
+        mesh = require("ezdxf.render").MeshBuilder.from_polyface(entity)
+        return _triangles(mesh.faces_as_vertices())
+    if name in ("POLYLINE", "LWPOLYLINE"):
+        return _line(_polyline_vertices(entity))
+    if name in _CURVES:
+        return _line(_flatten(entity))
+    if name == "MTEXT":
+        return _text(entity, entity.dxf.insert)
+    if name in ("TEXT", "ATTRIB"):
+        return _text(entity, entity.ocs().to_wcs(entity.get_placement()[1]))
+    return Geometry("other", text=_ANNOTATION.get(name, f"{name} object(s)"))
+
+
+def _array(points: Any) -> Array:
+    return np.array([point.xyz for point in points], float).reshape(-1, 3)
+
+
+def _text(entity: Any, place: Any) -> Geometry:
+    return Geometry("text", _array([place]), " ".join(entity.plain_text().split()))
+
+
+def _line(vertices: Array) -> Geometry:
+    if len(vertices) == 0:
+        return Geometry("other", text="empty line(s)")
+    return (
+        Geometry("point", vertices[:1]) if _is_one_place(vertices) else Geometry("line", vertices)
+    )
+
+
+def _is_one_place(vertices: Array) -> bool:
+    return bool((vertices == vertices[0]).all())
+
+
+def _polyline_vertices(polyline: Any) -> Array:
+    if polyline.has_arc:
+        return _flatten(polyline)
+    if polyline.dxftype() == "LWPOLYLINE":
+        vertices = _array(polyline.vertices_in_wcs())
+    else:
+        on_line = [vertex for vertex in polyline.vertices if not vertex.dxf.flags & _SPLINE_FRAME]
+        vertices = _array(vertex.dxf.location for vertex in on_line)
+        if polyline.is_2d_polyline:
+            # Many programs put heights on the vertices of a 2D polyline, where CAD has none.
+            if not vertices[:, 2].any():
+                vertices[:, 2] = polyline.dxf.elevation.z
+            vertices = _array(polyline.ocs().points_to_wcs(vertices.tolist()))
+    return np.vstack([vertices, vertices[:1]]) if polyline.is_closed else vertices
+
+
+def _flatten(entity: Any) -> Array:
+    """Return the vertices [n, 3] of chords along a curved entity."""
+    path = require("ezdxf.path").make_path(entity)
+    if len(path) == 0:
+        return np.empty((0, 3))
+    size = np.ptp(_array(path.control_vertices()), axis=0).max()
+    error = np.clip(_CHORD_ERROR, *(size * share for share in _CHORD_ERROR_SHARES))
+    vertices = _array(path.flattening(error) if size > 0 else [path.start])
+    if path.is_closed:
+        vertices[-1] = vertices[0]  # exactly
+    return vertices
+
+
+def _triangles(faces: Any) -> Geometry:
+    corners = [corner for face in faces for triangle in _split(face) for corner in triangle]
+    return (
+        Geometry("triangles", _array(corners))
+        if corners
+        else Geometry("other", text="empty face(s)")
+    )
+
+
+def _split(face: Any) -> Any:
+    """Split a face into triangles: a fan if it is convex in plan, or else by ear clipping."""
+    corners = [corner for i, corner in enumerate(face) if corner.xyz != face[i - 1].xyz]
+    fan = [(corners[0], corners[i], corners[i + 1]) for i in range(1, len(corners) - 1)]
+    if len(fan) < 2:
+        return fan
+    faces_up = {(b - a).cross(c - a).z >= 0 for a, b, c in fan}
+    if len(faces_up) == 1:
+        return fan
+    return require("ezdxf.math.triangulation").mapbox_earcut_3d(corners)
