@@ -15,10 +15,17 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
 from mmw_radar_perception.geometry.delaunay import delaunay, without_duplicates
+from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.gaps import MAX_EDGE_RATIO, find_gaps, warn_of_gaps
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.geometry.tin import MAX_TRIANGLES, NO_AREA
+from mmw_radar_perception.geometry.tin import (
+    MAX_POINTS,
+    MAX_TRIANGLES,
+    NO_AREA,
+    check_count,
+    check_finite,
+)
 
 _SAMPLE_POINTS = 50_000
 _OUTERMOST_POINTS = 32  # on each side; enough to show whether they are strays or a pick-up
@@ -30,13 +37,19 @@ _POINTS_AT_ONCE = 1_000_000
 _OFF_GRID = np.iinfo(np.int32).min
 
 
-def measure_cloud(xyz: Array) -> tuple[float, Array, Array]:
-    """Estimate a cloud's spacing and extent from a sample of its points [n, 3].
+def measure_cloud(cloud: Features) -> tuple[float, Array, Array]:
+    """Estimate a cloud's spacing and extent from a sample of its points.
 
     Returns:
         The median of its triangles' longest edges, and the least and the greatest x and y [2] of
         the points that are not strays.
+
+    Raises:
+        InputError: If the points are too many, are not finite, or span no area.
     """
+    xyz = cloud.points
+    check_count(len(xyz), MAX_POINTS, "points")
+    check_finite(cloud)
     rows = [np.random.default_rng(0).choice(len(xyz), min(_SAMPLE_POINTS, len(xyz)), replace=False)]
     for start, axis, sign in product(range(0, len(xyz), _POINTS_AT_ONCE), (0, 1), (-1, 1)):
         values = sign * xyz[start : start + _POINTS_AT_ONCE, axis]
@@ -50,7 +63,7 @@ def measure_cloud(xyz: Array) -> tuple[float, Array, Array]:
     return sample_edge_m * math.sqrt(len(rows[0]) / len(xyz)), *mesh.part(~is_gap).plan_bounds()
 
 
-def draw_cloud(surface: Surface, xyz: Array, edge_m: float, cover: Array) -> None:
+def draw_cloud(surface: Surface, cloud: Features, edge_m: float, is_clipped: bool) -> None:
     """Fill a grid of unknown heights from the TIN of a cloud, and warn of the gaps.
 
     Points that share a quarter of a cell are first reduced to their centroid. That averages their
@@ -58,10 +71,11 @@ def draw_cloud(surface: Surface, xyz: Array, edge_m: float, cover: Array) -> Non
 
     Args:
         surface: It is written in place.
-        xyz: [n, 3] the points. Those off the grid are counted as strays.
+        cloud: The points, and what covers the ground.
         edge_m: The median of the triangles' longest edges, before the points are reduced.
-        cover: [m, 3] returns from things that hide the ground.
+        is_clipped: Whether points are expected off the grid. If not, they count as strays.
     """
+    xyz = cloud.points
     bin_diagonal_m = math.sqrt(2) * surface.cell_m / _BINS_PER_CELL
     reach_m = MAX_EDGE_RATIO * max(edge_m, bin_diagonal_m)
     margin_cells = math.ceil(reach_m / surface.cell_m)
@@ -77,7 +91,7 @@ def draw_cloud(surface: Surface, xyz: Array, edge_m: float, cover: Array) -> Non
             )
 
     mesh = delaunay(np.concatenate(borders))
-    is_gap = find_gaps(mesh, reach_m, cover)
+    is_gap = find_gaps(mesh, reach_m, cloud.cover)
     # The border's triangles also span the dense ground, which keeps the heights that it has.
     surveyed = Mesh(mesh.vertices, mesh.triangles[~is_gap])
     for first_row in range(0, len(surface.height_m), tile_cells):
@@ -88,7 +102,8 @@ def draw_cloud(surface: Surface, xyz: Array, edge_m: float, cover: Array) -> Non
 
     gaps = mesh.part(is_gap)
     is_unknown = np.isnan(surface.sample(*gaps.vertices[gaps.triangles, :2].mean(axis=1).T))
-    stray_count = off_grid_count + len(mesh.vertices) - len(np.unique(surveyed.triangles))
+    stray_count = len(mesh.vertices) - len(np.unique(surveyed.triangles))
+    stray_count += 0 if is_clipped else off_grid_count
     surveyed_m2 = np.count_nonzero(np.isfinite(surface.height_m)) * surface.cell_m**2
     warn_of_gaps(gaps.part(is_unknown), surveyed_m2, reach_m, stray_count)
 

@@ -63,30 +63,24 @@ class Surface:
         """
         low_m, high_m = mesh.plan_bounds()
         if cell_m is None:
-            cell_m = default_cell_m(float(np.median(mesh.longest_edges())), high_m - low_m)
-        surface = cls.unknown(low_m, high_m, cell_m)
+            cell_m = resolving_cell_m(float(np.median(mesh.longest_edges())), high_m - low_m)
+        surface = cls.unknown(aligned_bounds(low_m, high_m, cell_m), cell_m)
         surface.draw(mesh)
         return surface
 
     @classmethod
-    def unknown(cls, low_m: Array, high_m: Array, cell_m: float) -> "Surface":
-        """Make a grid of unknown heights, with its edges on multiples of `cell_m`.
-
-        Args:
-            low_m: [2] the least x and y that it must cover.
-            high_m: [2] the greatest.
-            cell_m: The side of a cell.
+    def unknown(cls, bounds: tuple[float, float, float, float], cell_m: float) -> "Surface":
+        """Make a grid of unknown heights within a west, south, east and north.
 
         Raises:
             InputError: If it would have more than 100 million cells.
         """
-        west, south = np.floor(low_m / cell_m)  # the edges, in cells from the origin
-        east, north = np.ceil(high_m / cell_m)
-        rows, columns = max(int(north - south), 1), max(int(east - west), 1)
+        west_m, south_m, east_m, north_m = (float(edge_m) for edge_m in bounds)
+        rows = max(round((north_m - south_m) / cell_m), 1)
+        columns = max(round((east_m - west_m) / cell_m), 1)
         if rows * columns > MAX_CELLS:
             raise InputError(f"the surface would have over {MAX_CELLS} cells; use larger cells")
-        height_m = np.full((rows, columns), np.nan)
-        return cls(height_m, float(west * cell_m), float(north * cell_m), float(cell_m))
+        return cls(np.full((rows, columns), np.nan), west_m, north_m, float(cell_m))
 
     def draw(self, mesh: Mesh) -> None:
         """Raise the heights in place to a mesh, where it is higher or they are unknown."""
@@ -181,7 +175,18 @@ class Surface:
         return Mesh.from_grid(np.stack([*self.centres(), self.height_m], axis=-1))
 
 
-def default_cell_m(edge_m: float, extent_m: Array, max_cells: float = _DEFAULT_MAX_CELLS) -> float:
+def aligned_bounds(low_m: Array, high_m: Array, cell_m: float) -> tuple[float, float, float, float]:
+    """Widen the least and greatest x and y [2] to multiples of a cell: west, south, east, north."""
+    if not 0 < cell_m < np.inf:
+        raise InputError(f"a cell of {cell_m} m is impossible; give a size above zero")
+    west_m, south_m = np.floor(low_m / cell_m) * cell_m
+    east_m, north_m = np.ceil(high_m / cell_m) * cell_m
+    return west_m, south_m, east_m, north_m
+
+
+def resolving_cell_m(
+    edge_m: float, extent_m: Array, max_cells: float = _DEFAULT_MAX_CELLS
+) -> float:
     """Choose a cell that resolves both a mesh's typical edge and its extent [2] in x and y.
 
     It is enlarged if the cells would be too many or too small, and rounded up to a power of two.

@@ -88,7 +88,9 @@ def _triangulate_strings(features: Features) -> Mesh:
     if is_gap.any():
         is_gap &= find_gaps(mesh, reach_m, features.cover)
 
-    is_between_levels = _is_between_level_strings(mesh, lines, walls, region) & ~is_bay & ~is_gap
+    is_between_levels = (
+        _is_between_level_strings(mesh, lines, walls, twin, region) & ~is_bay & ~is_gap
+    )
     mesh = _swap_flat_triangles(mesh, twin, is_fixed, is_between_levels)
     mesh = split_at_walls(mesh, walls)
     return _without_gaps(Mesh(mesh.vertices, mesh.triangles[~is_bay]), is_gap[~is_bay], reach_m)
@@ -156,12 +158,20 @@ def _rests_on_spots(mesh: Mesh, lines: Breaklines, twin: Array) -> Array:
     return is_spot[mesh.triangles].all(axis=1) | is_outer_spot[mesh.triangles].any(axis=1)
 
 
-def _is_between_level_strings(mesh: Mesh, lines: Breaklines, walls: Walls, region: Array) -> Array:
-    """Mark the triangles of the regions that only level strings touch, such as contours."""
+def _is_between_level_strings(
+    mesh: Mesh, lines: Breaklines, walls: Walls, twin: Array, region: Array
+) -> Array:
+    """Mark the triangles of the regions that only level strings touch, such as contours.
+
+    A string must not end within one: round its end, a face would be joined to a true floor.
+    """
     is_level = np.zeros(len(mesh.vertices), bool)
     is_level[lines.edges] = True
     is_level[lines.edges[np.ptp(lines.edge_heights_m, axis=1) > 0]] = False
     is_level[walls.edges] = False
+    is_inner_end = np.bincount(lines.edges.ravel(), minlength=len(mesh.vertices)) == 1
+    is_inner_end[mesh.triangles.ravel()[twin == HULL]] = False
+    is_level[is_inner_end] = False
     return ~np.isin(region, region[~is_level[mesh.triangles].all(axis=1)])
 
 

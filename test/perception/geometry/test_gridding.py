@@ -6,7 +6,7 @@ import pytest
 from scipy.interpolate import LinearNDInterpolator
 
 from mmw_radar_core.errors import InputError, InputWarning
-from mmw_radar_perception.geometry import gridding, large_clouds
+from mmw_radar_perception.geometry import gridding, large_clouds, tin
 from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.gridding import grid_features
 from mmw_radar_perception.geometry.mesh import Mesh
@@ -133,7 +133,17 @@ def test_points_that_share_a_cell_are_averaged(monkeypatch):
 
 def test_the_default_cell_resolves_the_dense_part(either_way):
     xy = np.vstack([lattice(40, 40, 60, 60, 0.2), lattice(0, 0, 200, 200, 20)])
-    assert grid_features(Features(on_slope(xy))).cell_m <= 0.25
+    features = Features(on_slope(xy))
+    assert grid_features(features).cell_m == gridding.default_cell_m(features) <= 0.25
+
+
+def test_a_survey_is_clipped_to_bounds(either_way):
+    xyz = on_slope(lattice(0, 0, 200, 200, 4)) - ORIGIN
+    surface = grid_features(Features(xyz), 0.5, (60.25, 70.25, 80.25, 80.25))
+    x, y = surface.centres()
+    assert surface.bounds == (60.25, 70.25, 80.25, 80.25)
+    assert surface.height_m == pytest.approx(0.5 * x + 0.2 * y)
+    assert np.isnan(grid_features(Features(xyz), 1, (900, 0, 910, 10)).height_m).all()
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -146,6 +156,6 @@ def test_a_pad_keeps_its_volume_wherever_its_edges_fall(seed):
 
 
 def test_too_many_points_are_refused():
-    points = np.broadcast_to(np.zeros(3), (gridding.MAX_POINTS + 1, 3))
+    points = np.broadcast_to(np.zeros(3), (tin.MAX_POINTS + 1, 3))
     with pytest.raises(InputError, match="50,000,001 points"):
         grid_features(Features(points))

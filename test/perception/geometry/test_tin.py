@@ -148,8 +148,8 @@ def test_the_bend_of_a_contour_makes_no_terrace():
     # A spur z = -x / 10 - |y|, whose contours are sharp Vs.
     y = np.linspace(-3, 3, 13)
     contours = [np.column_stack([-10 * (z + np.abs(y)), y, 0 * y + z]) for z in (0, -1, -2)]
-    assert height_at(design(*contours), 5, 0) == pytest.approx(-0.5, abs=0.1)
-    assert height_at(design(*contours), 15, 0) == pytest.approx(-1.5, abs=0.1)
+    surface = grid_features(Features(strings=tuple(contours)))
+    assert surface.sample([5, 15], [0, 0]) == pytest.approx([-0.5, -1.5], abs=0.1)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -198,3 +198,9 @@ def test_bad_numbers_and_too_many_are_refused(monkeypatch):
         triangulate(Features(mesh=Mesh.from_points(string(square(1), 0)[:4])))
     with pytest.raises(InputError, match="5 vertices"):
         triangulate(design(string(square(1), 0)))
+
+
+def test_the_floor_inside_an_open_toe_stays_flat():
+    angle = np.linspace(0.3, 6, 40)
+    toe = np.column_stack([40 * np.cos(angle), 40 * np.sin(angle), np.full(40, -10)])
+    assert height_at(design(string(square(50), 0, 10), toe), 20, 0) == pytest.approx(-10)
