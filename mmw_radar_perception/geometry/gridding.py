@@ -18,6 +18,8 @@ _MAX_DEFAULT_CELLS = 25e6  # two such grids are compared in 2 GB
 _CELLS_PER_VERTEX = 16  # more are not spent on resolving the triangles of a small mesh
 _MIN_CELL_BUDGET = 4e6
 _MAX_SAMPLING_ERROR = 0.0005  # so that two placings of a mesh on the grid agree within 0.1 %
+_MAX_ROUNDING_M = 0.005  # of creases, as a mean over the surface: well below a survey's error
+_MAX_SLOPE = 10  # a steeper face is a step, which no affordable cell resolves
 _CLIP_MARGIN_M = 50  # wider than the spacing of a sparse pick-up
 _MAX_CLIP_MARGIN_CELLS = 256
 
@@ -41,7 +43,7 @@ def grid_features(
     if _is_large_cloud(features):
         return _grid_large_cloud(features, cell_m, bounds)
     mesh = triangulate(features)
-    cell_m = cell_m or _faithful_cell_m(mesh)
+    cell_m = cell_m or _faithful_cell_m(mesh, features)
     surface = Surface.unknown(bounds or aligned_bounds(*mesh.plan_bounds(), cell_m), cell_m)
     surface.draw(mesh)
     return surface
@@ -57,12 +59,15 @@ def default_cell_m(features: Features) -> float:
         return resolving_cell_m(edge_m, high_m - low_m, _MAX_DEFAULT_CELLS)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # gridding gives them
-        return _faithful_cell_m(triangulate(features))
+        return _faithful_cell_m(triangulate(features), features)
+
+
+def _is_cloud(features: Features) -> bool:
+    return not features.strings and (features.mesh is None or not len(features.mesh.triangles))
 
 
 def _is_large_cloud(features: Features) -> bool:
-    has_triangles = features.mesh is not None and len(features.mesh.triangles)
-    return not (has_triangles or features.strings) and len(features.points) > _MAX_UNTILED_POINTS
+    return _is_cloud(features) and len(features.points) > _MAX_UNTILED_POINTS
 
 
 def _grid_large_cloud(features: Features, cell_m: float | None, bounds: _Bounds | None) -> Surface:
@@ -81,16 +86,37 @@ def _grid_large_cloud(features: Features, cell_m: float | None, bounds: _Bounds 
     return padded.window(slice(pad, -pad), slice(pad, -pad))
 
 
-def _faithful_cell_m(mesh: Mesh) -> float:
-    """Halve the default cell until a sum over the cells gives the mesh's exact area and volume."""
+def _faithful_cell_m(mesh: Mesh, features: Features) -> float:
+    """Halve the cell until the grid keeps the area and volume of the features' TIN.
+
+    If they are more than points, their creases are meant, and must stay sharp too.
+    """
     low_m, high_m = mesh.plan_bounds()
     extent_m = high_m - low_m
     budget = np.clip(_CELLS_PER_VERTEX * len(mesh.vertices), _MIN_CELL_BUDGET, _MAX_DEFAULT_CELLS)
     cell_m = resolving_cell_m(float(np.median(mesh.longest_edges())), extent_m, budget)
+    sharp_m = np.inf if _is_cloud(features) else _crease_cell_m(mesh)
     triangles = np.ascontiguousarray(mesh.triangles, int)
     while np.prod(extent_m / (cell_m / 2) + 1) <= _MAX_DEFAULT_CELLS:
         column_row_height = mesh.vertices / [cell_m, -cell_m, 1] - [0.5, 0.5, 0]
-        if sampling_error(column_row_height, triangles) <= _MAX_SAMPLING_ERROR:
+        if (
+            cell_m <= sharp_m
+            and sampling_error(column_row_height, triangles) <= _MAX_SAMPLING_ERROR
+        ):
             break
         cell_m /= 2
     return cell_m
+
+
+def _crease_cell_m(mesh: Mesh) -> float:
+    """Return the cell at which interpolating the grid rounds off crests and toes by little.
+
+    Across a crease where the slope changes by s, linear interpolation between cells of side c
+    errs by a section of s c^2 / 12 on average. Each triangle is taken to meet level ground along
+    its longest edge, as those of a bench's face do.
+    """
+    area_m2, length_m = mesh.plan_areas(), mesh.longest_edges()
+    rise_m = np.ptp(mesh.vertices[mesh.triangles, 2], axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = np.minimum(np.nan_to_num(rise_m * length_m / (2 * area_m2)), _MAX_SLOPE)
+        return float(np.sqrt(12 * _MAX_ROUNDING_M * area_m2.sum() / (slope @ length_m)))

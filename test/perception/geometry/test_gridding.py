@@ -159,3 +159,14 @@ def test_too_many_points_are_refused():
     points = np.broadcast_to(np.zeros(3), (tin.MAX_POINTS + 1, 3))
     with pytest.raises(InputError, match="50,000,001 points"):
         grid_features(Features(points))
+
+
+def test_the_default_cell_keeps_the_benches_of_a_large_design_sharp():
+    x = np.cumsum([0, *[4, 16] * 20])
+    height_m = 12 * ((np.arange(len(x)) + 1) // 2)
+    strings = tuple(
+        np.array([[at, 0, z], [at, 400, z]], float) for at, z in zip(x, height_m, strict=True)
+    )
+    across = np.linspace(1, 399, 5000)
+    sampled_m = grid_features(Features(strings=strings)).sample(across, 200)
+    assert np.abs(sampled_m - np.interp(across, x, height_m)).mean() < 0.01
