@@ -110,6 +110,15 @@ class _File:
         return next((crs for crs in given if crs and systems.height_unit_m(crs)), "")
 
     @property
+    def is_outline(self) -> bool:
+        return self.box is not None and self.box.shape[1] < 3
+
+    @property
+    def unit_option(self) -> str:
+        """The command's option that sets the unit of its x and y."""
+        return "--outline-unit" if self.is_outline else "--plan-unit"
+
+    @property
     def target_crs(self) -> str:
         site = self.options.beside
         return self.options.target_crs or (site.crs if site else "")
@@ -118,6 +127,9 @@ class _File:
 def _choose(file: _File) -> Conversion:
     if file.options.crs:
         file.stated = _without_unreadable_crs(file.stated)
+        if _is_degrees_whatever_is_said(file):  # so the user's system is where they are to go
+            target = file.options.target_crs or file.options.crs
+            file.options = replace(file.options, crs="", target_crs=target)
     plan = _plan_from_crs(file, file.crs) if file.crs else _plan_without_crs(file)
     if plan.source_crs and file.box is not None:
         plan.apply(file.box)  # which refuses coordinates that cannot be in that system
@@ -134,6 +146,15 @@ def _without_unreadable_crs(stated: StatedCoordinates) -> StatedCoordinates:
     except InputError:
         return replace(stated, crs="")
     return stated
+
+
+def _is_degrees_whatever_is_said(file: _File) -> bool:
+    """Return whether a file is plainly in degrees, though the user names a projection for it."""
+    if file.box is None or file.options.plan_unit or systems.plan_unit_m(file.options.crs) is None:
+        return False
+    if file.stated.crs:
+        return systems.is_geographic(file.stated.crs) and _within_degrees(file.box)
+    return not file.stated.plan_unit and _looks_like_degrees(file.box)
 
 
 def _plan_from_crs(file: _File, crs: str) -> Conversion:
@@ -167,7 +188,7 @@ def _plan_unit_m(file: _File, crs: str) -> float:
     system_m = systems.plan_unit_m(crs) or 1.0
     if file.options.crs or not file.stated.plan_unit or file.stated.unit_may_be_default:
         return system_m
-    stated_m = _stated_length_m(file.stated.plan_unit, "--plan-unit")
+    stated_m = _stated_length_m(file.stated.plan_unit, file.unit_option)
     return system_m if is_foot(stated_m) and is_foot(system_m) else stated_m
 
 
@@ -186,7 +207,7 @@ def _projected(file: _File, crs: str) -> Conversion:
         raise InputError(f"it is in longitude and latitude, not in metres; {advice}")
     raise InputError(
         f"its x and y look like longitude and latitude, not metres; {advice}, or else give "
-        "--plan-unit m"
+        f"{file.unit_option} m"
     )
 
 
@@ -234,7 +255,7 @@ def _plan_without_crs(file: _File) -> Conversion:
     stated, site = file.stated, file.options.beside
     if file.options.plan_unit:
         return Conversion(plan_unit_m=unit_length_m(file.options.plan_unit))
-    stated_m = _stated_length_m(stated.plan_unit, "--plan-unit") if stated.plan_unit else None
+    stated_m = _stated_length_m(stated.plan_unit, file.unit_option) if stated.plan_unit else None
     if stated_m is not None and site and is_foot(stated_m):
         stated_m = _foot_of(site, stated_m)
     if stated_m is not None and not stated.unit_may_be_default:
@@ -282,7 +303,7 @@ def _fit_to_site(file: _File, box: Array, site: Site, stated_m: float | None) ->
         taken = shorten_crs(best.source_crs) if best.source_crs else unit_name(best.plan_unit_m)
         file.remarks.append(
             f"{says}, and is taken to be in {taken}, since it then lies on the surface beside it; "
-            "if not, give --plan-unit or --crs"
+            f"if not, give {file.unit_option}"
         )
     return best
 
@@ -312,12 +333,12 @@ def _drawing_unit_m(file: _File, stated_m: float) -> float:
     if name == "mm" and width * stated_m < _NARROWEST_GROUND_M:
         file.remarks.append(
             f"it says mm, but would then be only {width * stated_m:.2g} m wide, so it is taken to "
-            "be in m; if not, give --plan-unit"
+            f"be in m; if not, give {file.unit_option}"
         )
         return 1.0
     raise InputError(
-        f"it says that it is in '{name}', as drawings in other units often do; give --plan-unit m, "
-        f"ft, us-ft or {name}"
+        f"it says that it is in '{name}', as drawings in other units often do; give "
+        f"{file.unit_option} m, ft, us-ft or {name}"
     )
 
 
@@ -340,7 +361,7 @@ def _height_unit_m(file: _File, plan: Conversion) -> float:
         return system_m
     if stated.plan_unit and stated.unit_may_be_default:
         return plan.plan_unit_m  # one word stood for all three axes, whatever became of it
-    if file.box is not None and file.box.shape[1] < 3:
+    if file.is_outline:
         return 1.0
 
     unit_m = plan.plan_unit_m

@@ -25,6 +25,7 @@ from mmw_radar_perception.geometry.gridding import grid_features
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.poses import SitePoints
 from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.geometry.tin import triangulate
 from mmw_radar_perception.terrain import store
 from mmw_radar_perception.terrain.batching import Batcher
 from mmw_radar_perception.terrain.height_map import HeightMap
@@ -32,6 +33,7 @@ from mmw_radar_perception.terrain.height_map import HeightMap
 WRITABLE = (*rasters.GEOTIFF, *meshes.WRITABLE, ".pcd", ".las", ".laz", ".csv")
 
 _CELLS_AT_ONCE = 1 << 20
+_MAX_DESIGN_CELLS = 25e6  # 200 MB
 
 
 def read_surface(path: Path, options: ReadOptions = AS_STATED) -> Surface:
@@ -70,11 +72,12 @@ def read_together(files: Sequence[tuple[Path, ReadOptions]]) -> tuple[list[Surfa
         read an outline in their coordinates.
     """
     sources = [_read_source(path, options) for path, options in files]
-    by_rank = sorted(sources, key=lambda each: -placement_rank(each.stated, each.options))
+    by_rank = sorted(sources, key=_Source.rank, reverse=True)
     site = by_rank[0].convert(by_rank[0].options.beside)
     for source in by_rank[1:]:
         site = source.convert(site)
-    return [source.grid() for source in sources], site
+    finest = min((source.grid() for source in sources), key=lambda surface: surface.cell_m)
+    return [source.grid_like(finest) for source in sources], site
 
 
 def read_features(path: Path, options: ReadOptions = AS_STATED) -> tuple[Features, str] | None:
@@ -87,8 +90,9 @@ def read_features(path: Path, options: ReadOptions = AS_STATED) -> tuple[Feature
     if found is None:
         return None
     features, stated = found
-    conversion = choose_conversion(stated, options, _box(features), path)
-    return _converted(features, conversion), conversion.crs
+    with reading(path, "a surface"):
+        conversion = choose_conversion(stated, options, _box(features), path)
+        return _converted(features, conversion), conversion.crs
 
 
 def write_surface(path: Path, surface: Surface) -> None:
@@ -112,14 +116,19 @@ class _Source:
     content: Raster | Features | Surface
     stated: StatedCoordinates
     crs: str = ""
+    design: Mesh | None = None  # its TIN, if it has triangles or strings
+
+    def rank(self) -> int:
+        with reading(self.path, "a surface"):
+            return placement_rank(self.stated, self.options)
 
     def convert(self, site: Site | None) -> Site:
         """Convert the content to metres, beside a site if any, and return the site with it."""
         content = Raster.of(self.content) if isinstance(self.content, Surface) else self.content
-        box = content.box() if isinstance(content, Raster) else _box(content)
         options = replace(self.options, beside=site)
-        conversion = choose_conversion(self.stated, options, box, self.path)
         with reading(self.path, "a surface"):
+            box = content.box() if isinstance(content, Raster) else _box(content)
+            conversion = choose_conversion(self.stated, options, box, self.path)
             if isinstance(content, Raster):
                 self.content = to_surface(content, conversion)
                 box_m = Raster.of(self.content).box()
@@ -131,11 +140,33 @@ class _Source:
         return own if site is None else site.joined(own)
 
     def grid(self) -> Surface:
-        if not isinstance(self.content, Surface):
-            assert isinstance(self.content, Features)
+        """Grid the content at its own detail, unless it is a grid."""
+        if isinstance(self.content, Features):
+            features = self.content
             with reading(self.path, "a surface"):
-                surface = grid_features(self.content, self.options.cell_m)
-            self.content = replace(surface, crs=self.crs)
+                if features.mesh is not None or features.strings:
+                    self.design = triangulate(features)
+                    features = Features(mesh=self.design)
+                self.content = replace(grid_features(features, self.options.cell_m), crs=self.crs)
+        assert isinstance(self.content, Surface)
+        return self.content
+
+    def grid_like(self, finest: Surface) -> Surface:
+        """Grid a design again on a finer surface's cells, if they are not too many.
+
+        Interpolating its own cells there would round its crests and toes into cut and fill.
+        """
+        own, cell_m = self.grid(), finest.cell_m
+        if self.design is None or self.options.cell_m or own is finest:
+            return own
+        corner_m = np.array([finest.west_m, finest.north_m])
+        low_m, high_m = (bound_m - corner_m for bound_m in self.design.plan_bounds())
+        if np.prod((high_m - low_m) / cell_m + 2) > max(_MAX_DESIGN_CELLS, finest.height_m.size):
+            return own
+        cells = Surface.unknown(low_m, high_m, cell_m)
+        west_m, north_m = finest.west_m + cells.west_m, finest.north_m + cells.north_m
+        self.content = replace(cells, west_m=west_m, north_m=north_m, crs=self.crs)
+        self.content.draw(self.design)
         return self.content
 
 
@@ -152,12 +183,10 @@ def _read_source(path: Path, options: ReadOptions) -> _Source:
         return _Source(path, options, *rasters.read_cells(path, options))  # as ENVI has no suffix
     if clouds.holds_radar_echoes(path, options):
         as_written = replace(options, target_crs="", beside=None)
-        points = point_fields.to_site_points(clouds.read_cloud_file(path, as_written))
-        surface = _grid_radar_echoes(points, options.cell_m)
-        crs = clouds.read_cloud_crs(path, as_written)
+        columns, crs = clouds.read_cloud_with_crs(path, as_written)
+        surface = _grid_radar_echoes(point_fields.to_site_points(columns), options.cell_m)
         return _made_by_radar(path, options, replace(surface, crs=crs))
-    points_xyz, stated = clouds.read_survey_points(path, options)
-    return _Source(path, options, Features(points=points_xyz), stated)
+    return _Source(path, options, *clouds.read_survey(path, options))
 
 
 def _made_by_radar(path: Path, options: ReadOptions, surface: Surface) -> _Source:
@@ -179,7 +208,8 @@ def _grid_radar_echoes(points: SitePoints, cell_m: float | None) -> Surface:
 def _box(features: Features) -> Array:
     """Return the least and the greatest x, y and z, [2, 3]."""
     vertices = [] if features.mesh is None else [features.mesh.vertices]
-    parts = [part for part in (features.points, *features.strings, *vertices) if len(part)]
+    strings = [np.concatenate(features.strings)] if features.strings else []
+    parts = [part for part in (features.points, *strings, *vertices) if len(part)]
     if not parts:
         raise InputError("it holds no points, strings or triangles")
     lows = [[axis.min() for axis in part.T] for part in parts]
@@ -192,6 +222,7 @@ def _converted(features: Features, conversion: Conversion) -> Features:
     return replace(
         features,
         points=conversion.apply(features.points),
+        cover=conversion.apply(features.cover),
         strings=tuple(conversion.apply(string) for string in features.strings),
         mesh=None if mesh is None else Mesh(conversion.apply(mesh.vertices), mesh.triangles),
     )

@@ -116,6 +116,7 @@ def test_longitude_and_latitude_need_a_target():
         conversion, _ = choose(DEGREES, stated, target_crs="EPSG:32755")
         expected = [500_000, 1e7 - 0.9996 * arc_m, 200]
         assert conversion.apply(DEGREES)[0] == pytest.approx(expected, abs=0.001)
+        assert choose(DEGREES, stated, crs="EPSG:32755")[0] == conversion
     assert choose(DEGREES, plan_unit="m") == (Conversion(), "")
 
 
@@ -137,7 +138,7 @@ def test_what_cannot_be_converted_is_refused(points, stated, options, cause):
 
 
 def test_web_mercator_is_taken_to_true_scale():
-    square = np.array([[0.0, 0], [100, 100]]) + [16_364_000, -3_123_000]
+    square = np.array([[16_364_000.0, -3_123_000], [16_364_100, -3_122_900]])
     conversion, said = choose(square, "EPSG:3857")
     assert conversion.crs == "EPSG:32755"
     assert "times their true size" in said
@@ -146,7 +147,7 @@ def test_web_mercator_is_taken_to_true_scale():
 
 
 def test_another_projection_far_from_its_zone_is_warned_of():
-    conversion, said = choose(UTM + [1_500_000, 0, 0], "EPSG:32755")
+    conversion, said = choose(UTM * [4, 1, 1], "EPSG:32755")
     assert conversion == Conversion("EPSG:32755")
     assert "1.06 times" in said  # (1 + x² / 2R²)²
 

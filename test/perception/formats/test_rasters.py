@@ -34,7 +34,8 @@ def heap(x, y):
 
 def sampled(transform=NORTH_UP, shape=(100, 100)):
     rows, columns = np.indices(shape) + 0.5
-    return heap(*(transform * (columns, rows)))
+    a, b, c, d, e, f = transform[:6]
+    return heap(a * columns + b * rows + c, d * columns + e * rows + f)
 
 
 def write(path, values, transform=NORTH_UP, crs="EPSG:32755", dtype="float32", **more):
