@@ -14,8 +14,9 @@ from mmw_radar_perception.formats.drawing import Drawing, Line, Remarks, counted
 
 _SAME_END = 0.05  # drawing units: ends this near to each other meet,
 _SAME_END_SHARE = 0.002  # but at most this share of the drawing's width, whose unit may be degrees
-_WIDEST_GAP = 0.1  # of a line's length, as between the first and last shots of a walk round a pile
+_WIDEST_GAP = 0.1  # of the way round, as between the first and last shots of a walk round a pile
 _LARGEST_SLIVER = 0.001  # of a polygon's area: what a loop or an overshoot at a corner may enclose
+_SAME_LEVEL = 1.0  # drawing units: an island lies no further above or below its surround
 _ISLAND_OVERHANG = 1e-6  # of an island's area, which rounding may put outside its surround
 
 
@@ -44,23 +45,25 @@ def find_areas(drawing: Drawing) -> list[Area]:
     remarks.leave_out("triangle(s)", sum(len(mesh.triangles) for mesh in drawing.faces.values()))
     rings = _drop_repeats(_find_rings(drawing.lines, remarks), remarks)
     if drawing.has_islands:
-        rings = _cut_islands(rings, remarks)
+        rings = _cut_islands(_drop_contours(rings, drawing.lines, remarks), remarks)
     return [Area(_name(ring, drawing), ring.polygon) for ring in rings]
 
 
 def mend(polygon: Any, name: str) -> Any:
     """Return a valid polygon, without the slivers where its boundary only just crosses itself.
 
+    It is empty if it has no area.
+
     Raises:
-        InputError: It is twisted, so that what it encloses is in doubt, or has no area.
+        InputError: It is twisted, so that what it encloses is in doubt.
     """
     shapely = require("shapely")
     if polygon.is_valid and polygon.area > 0:
         return polygon
     pieces = shapely.get_parts(shapely.get_parts(shapely.make_valid(polygon)))
     mended = shapely.MultiPolygon([piece for piece in pieces if piece.geom_type == "Polygon"])
-    if abs(mended.area - polygon.area) >= _LARGEST_SLIVER * mended.area:
-        reason = shapely.is_valid_reason(polygon) if mended.area else "no area"
+    if abs(mended.area - polygon.area) > _LARGEST_SLIVER * mended.area > 0:
+        reason = shapely.is_valid_reason(polygon)
         raise InputError(f"the polygon '{name}' is not valid ({reason}); redraw it")
     return mended
 
@@ -91,9 +94,9 @@ def _find_rings(lines: list[Line], remarks: Remarks) -> list[_Ring]:
 
     found = []
     for index, xy in sorted(rings + nearly_closed, key=lambda ring: ring[0]):
-        if shapely.LineString(xy).convex_hull.area > 0:
-            name = lines[index].name or lines[index].layer
-            found.append(_Ring(index, mend(shapely.Polygon(xy), name)))
+        polygon = mend(shapely.Polygon(xy), lines[index].name or lines[index].layer)
+        if polygon.area > 0:
+            found.append(_Ring(index, polygon))
         else:
             remarks.leave_out("closed line(s) with no area")
     return found
@@ -133,9 +136,8 @@ def _take_nearly_closed(pieces: dict[int, Any]) -> list[tuple[int, Array]]:
 
 
 def _is_nearly_closed(line: Any) -> bool:
-    return bool(
-        np.hypot(*np.subtract(line.coords[0], line.coords[-1])) <= _WIDEST_GAP * line.length
-    )
+    gap = np.hypot(*np.subtract(line.coords[0], line.coords[-1]))
+    return bool(gap <= _WIDEST_GAP * line.convex_hull.length)
 
 
 def _take_lines_of(chains: list[Any], pieces: dict[int, Any]) -> list[tuple[int, Array]]:
@@ -163,6 +165,18 @@ def _drop_repeats(rings: list[_Ring], remarks: Remarks) -> list[_Ring]:
     return [ring for index, ring in enumerate(rings) if index not in repeats]
 
 
+def _drop_contours(rings: list[_Ring], lines: list[Line], remarks: Remarks) -> list[_Ring]:
+    """Drop each ring that lies above or below one round it, as a pile's crest does its toe."""
+    heights = [lines[ring.first_line].vertices[:, 2] for ring in rings]
+    low, high = np.reshape([(each.min(), each.max()) for each in heights], (-1, 2)).T
+    has_height = (low != 0) | (high != 0)
+    inner, outer = _find_nested(rings)
+    apart = np.maximum(low[inner] - high[outer], low[outer] - high[inner])
+    contours = set(inner[has_height[inner] & has_height[outer] & (apart > _SAME_LEVEL)])
+    remarks.leave_out("inner ring(s) at another height", len(contours))
+    return [ring for index, ring in enumerate(rings) if index not in contours]
+
+
 def _cut_islands(rings: list[_Ring], remarks: Remarks) -> list[_Ring]:
     """Make a hole of each ring that lies within an odd number of others (the even-odd rule)."""
     shapely = require("shapely")
@@ -171,7 +185,7 @@ def _cut_islands(rings: list[_Ring], remarks: Remarks) -> list[_Ring]:
     is_island = depth % 2 == 1
     if is_island.any():
         islands = counted(is_island.sum(), "island(s)")
-        remarks.notes.append(f"cut {islands} out of the outline round it; see --layer")
+        remarks.notes.append(f"cut {islands} out; if that is wrong, give --layer")
     cut = []
     for index in np.flatnonzero(~is_island):
         holes = [rings[i].polygon for i in inner[outer == index] if is_island[i]]

@@ -3,6 +3,7 @@
 Lengths here are in the drawing's own unit, and are chosen for metres. Feet only make them stricter.
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -20,9 +21,11 @@ _TALLEST_STEP = 50.0  # from one string to the next: more than any bench
 # At height 0, a line is ground only if it spans these shares of the rest of the drawing. Empirical.
 _LEAST_FLOOR_SHARE = 0.05
 _LEAST_CONTOUR_SHARE = 0.25
+_WIDEST_BATTER = 10  # its run over its rise, from the outermost string to a toe at height 0
 _FARTHEST_POINT_SPANS = 10  # of the rest of the drawing, from it to a spot height of 0
 
 _NARROWEST_LINE = 0.01  # in plan. A narrower one is vertical.
+_LEAST_HOLE_SLOPE = np.tan(np.radians(55))  # blast holes are drilled at 60° or steeper
 # By Crofton's formula, length over the perimeter of the convex hull is half the mean number of
 # times that a straight cut meets a line. A ring has 1, and a ramp with switchbacks about 2.
 _MOST_WINDING = 4.0
@@ -43,7 +46,7 @@ def choose_ground(drawing: Drawing) -> Features:
         InputError: There is no ground, or the faces of several layers lie one above another.
     """
     drawing.remarks.leave_out("text(s)", len(drawing.labels))
-    _drop_vertical_lines(drawing)
+    _drop_drill_holes(drawing)
     _drop_annotation_at_zero(drawing)
     _drop_symbol_faces(drawing)
     if drawing.faces:
@@ -73,10 +76,24 @@ def _is_zero(xyz: Array) -> Array:
     return np.abs(xyz[..., 2]) < _ZERO
 
 
-def _drop_vertical_lines(drawing: Drawing) -> None:
-    kept = [line for line in drawing.lines if _span(line.vertices) >= _NARROWEST_LINE]
-    drawing.remarks.leave_out("vertical line(s)", len(drawing.lines) - len(kept))
-    drawing.lines = kept
+def _drop_drill_holes(drawing: Drawing) -> None:
+    """Drop the vertical lines, and the steep ones whose foot, unlike a wall's, meets nothing."""
+    feet = {line: tuple(line.vertices[line.vertices[:, 2].argmin()]) for line in drawing.lines}
+    steep = [line for line in drawing.lines if _is_steep(line)]
+    if not steep:
+        return
+    met = Counter(place for line in drawing.lines for place in set(map(tuple, line.vertices)))
+    holes = {
+        line for line in steep if met[feet[line]] < 2 or _span(line.vertices) < _NARROWEST_LINE
+    }
+    drawing.lines = [line for line in drawing.lines if line not in holes]
+    drawing.remarks.leave_out("steep line(s) such as drill holes", len(holes))
+
+
+def _is_steep(line: Line) -> bool:
+    """Tell whether a line falls steeply from one end to the other."""
+    run = np.hypot(*np.diff(line.vertices[:, :2], axis=0).T).sum()
+    return bool(abs(line.vertices[-1, 2] - line.vertices[0, 2]) >= _LEAST_HOLE_SLOPE * run)
 
 
 def _drop_annotation_at_zero(drawing: Drawing) -> None:
@@ -91,8 +108,8 @@ def _drop_annotation_at_zero(drawing: Drawing) -> None:
         drawing.remarks.notes.append("all of it lies at height 0, as in a 2D drawing")
         return
     levelled = everything[~is_zero]
-    heights = levelled[:, 2]
-    is_within_reach = np.abs(heights).min() <= max(_TALLEST_STEP, np.ptp(heights))
+    heights = np.unique(levelled[:, 2])
+    is_within_reach = np.abs(heights).min() <= np.diff(heights).max(initial=_TALLEST_STEP)
     _drop_faces_at_zero(drawing, levelled)
     if is_within_reach:
         _keep_ground_at_zero(drawing, levelled)
@@ -130,7 +147,7 @@ def _keep_ground_at_zero(drawing: Drawing, levelled: Array) -> None:
     """Keep the lines and points at 0 that fit ground which comes near to that height."""
     flat = [line for line in drawing.lines if _is_zero(line.vertices).all()]
     others = [line for line in drawing.lines if not _is_zero(line.vertices).all()]
-    is_ground = _fit_as_contours(flat, others, _span(levelled))
+    is_ground = _fit_as_contours(flat, others, levelled)
     dropped = {line for line, fits in zip(flat, is_ground, strict=True) if not fits}
     drawing.lines = [line for line in drawing.lines if line not in dropped]
     drawing.remarks.leave_out("line(s) at height 0", len(dropped))
@@ -148,11 +165,11 @@ def _keep_ground_at_zero(drawing: Drawing, levelled: Array) -> None:
         drawing.points[layer] = xyz[fits]
 
 
-def _fit_as_contours(flat: list[Line], others: list[Line], span: float) -> Array:
+def _fit_as_contours(flat: list[Line], others: list[Line], levelled: Array) -> Array:
     """Tell which lines at height 0 are a floor, a toe or a contour.
 
-    Joined end to end, such a line is not small beside the drawing, or else it meets another line
-    at 0. And it passes under or over no other.
+    Joined end to end, such a line is neither small beside the `levelled` vertices [n, 3] nor far
+    outside them, or else it meets another line at 0. And it passes under or over no other.
     """
     if not flat:
         return np.zeros(0, bool)
@@ -161,7 +178,9 @@ def _fit_as_contours(flat: list[Line], others: list[Line], span: float) -> Array
     chains = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(pieces)))
     west, south, east, north = shapely.bounds(chains).T
     least_share = np.where(shapely.is_closed(chains), _LEAST_FLOOR_SHARE, _LEAST_CONTOUR_SHARE)
-    fits = np.hypot(east - west, north - south) >= least_share * span
+    fits = np.hypot(east - west, north - south) >= least_share * _span(levelled)
+    hull = shapely.multipoints(levelled[:, :2]).convex_hull
+    fits &= shapely.distance(chains, hull) <= _WIDEST_BATTER * np.abs(levelled[:, 2]).min()
 
     tree = shapely.STRtree(chains)
     for line in others:
@@ -178,9 +197,14 @@ def _drop_symbol_faces(drawing: Drawing) -> None:
     """Drop a few faces that cover little of the lines and points, as a north arrow does."""
     vertices = drawing.line_and_point_vertices()
     triangle_count = sum(len(mesh.triangles) for mesh in drawing.faces.values())
-    if len(vertices) < 3 or not 0 < triangle_count <= _MOST_SYMBOL_TRIANGLES:
+    if len(vertices) < 3 or triangle_count == 0:
         return
     mesh = join(*drawing.faces.values())
+    if triangle_count > _MOST_SYMBOL_TRIANGLES:
+        if _span(mesh.vertices) ** 2 < _LEAST_FACE_SHARE * _span(vertices) ** 2:
+            layers = listed(drawing.faces)
+            drawing.remarks.notes.append(f"the faces on {layers} cover little of it; see --layer")
+        return
     if np.ptp(vertices[:, 2]) == 0 and _span(mesh.vertices) > _LEAST_FACE_SHARE * _span(vertices):
         return  # the lines are a frame or a boundary
     shapely = require("shapely")
@@ -198,8 +222,8 @@ def _take_point_lists(drawing: Drawing) -> list[Array]:
     point_lists = {line: line.vertices for line in drawing.lines if _is_point_list(line)}
     if point_lists:
         drawing.lines = [line for line in drawing.lines if line not in point_lists]
-        strings = counted(len(point_lists), "string(s)")
-        drawing.remarks.notes.append(f"took {strings} that wander to and fro as spot heights")
+        strings = counted(len(point_lists), "tangled string(s)")
+        drawing.remarks.notes.append(f"took {strings} as spot heights")
     return list(point_lists.values())
 
 

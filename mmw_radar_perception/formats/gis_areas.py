@@ -114,7 +114,9 @@ def _make_areas(features: list[_Feature], remarks: Remarks) -> list[Area]:
             if not np.isfinite(shapely.get_coordinates(shape)).all():
                 raise InputError(f"a coordinate of '{label}' is not a finite number; redraw it")
             if shape.geom_type == "Polygon":
-                polygons.append(mend(shape, label))
+                polygon = mend(shape, label)
+                polygons += [polygon] if polygon.area else []
+                remarks.leave_out("polygon(s) with no area", not polygon.area)
             elif shape.geom_type == "LineString":
                 vertices = shapely.get_coordinates(shapely.force_3d(shape), include_z=True)
                 drawing.lines.append(Line(label, vertices))
