@@ -159,8 +159,9 @@ def _keep_ground_at_zero(drawing: Drawing, levelled: Array) -> None:
     tree = KDTree(ground[:, :2])
     for layer, xyz in drawing.points.items():
         distance, nearest = tree.query(xyz[:, :2])
-        is_near = distance <= _FARTHEST_POINT_SPANS * _span(ground)
-        fits = ~_is_zero(xyz) | (is_near & (np.abs(ground[nearest, 2]) <= distance))
+        rise = np.abs(ground[nearest, 2])
+        is_near = distance <= _FARTHEST_POINT_SPANS * np.maximum(_span(ground), rise)
+        fits = ~_is_zero(xyz) | (is_near & (rise <= distance))
         drawing.remarks.leave_out("point(s) at height 0", np.count_nonzero(~fits))
         drawing.points[layer] = xyz[fits]
 

@@ -272,8 +272,8 @@ def _open(path: Path, remarks: Remarks) -> Any:
     bad_number = require("ezdxf.audit").AuditError.INVALID_FLOATING_POINT_VALUE
     for fault in [*auditor.errors, *auditor.fixes]:
         if fault.code == bad_number:
-            cause = " ".join(fault.message.removeprefix("recovered ").split(" as ")[0].split())
-            raise InputError(f"it has an {cause}; export it again, with decimal points")
+            near = "".join(re.findall(r" near line \d+", fault.message))
+            raise InputError(f"a number{near} is damaged; export it again, with decimal points")
     remarks.leave_out("damaged object(s)", sum("eleted" in fix.message for fix in auditor.fixes))
     remarks.notes.append("it is damaged, and was repaired as it was read")
     return document

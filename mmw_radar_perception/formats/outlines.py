@@ -10,7 +10,7 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, reading, require
-from mmw_radar_perception.formats import dxf, gis_areas, landxml, surpac
+from mmw_radar_perception.formats import corner_tables, dxf, gis_areas, landxml, surpac
 from mmw_radar_perception.formats.coordinates import choose_conversion
 from mmw_radar_perception.formats.drawing import Remarks, choose_layers
 from mmw_radar_perception.formats.drawn_areas import Area, find_areas
@@ -28,7 +28,7 @@ _DRAWING_READERS = {
     ".str": surpac.read_strings,
     **dict.fromkeys(landxml.SUFFIXES, landxml.read_boundaries),
 }
-OUTLINES = (*_GIS_READERS, *_DRAWING_READERS)
+OUTLINES = (*_GIS_READERS, *_DRAWING_READERS, *corner_tables.SUFFIXES)
 
 _GRID_TOLERANCE_CELLS = 1e-6
 
@@ -134,18 +134,21 @@ def read_outline(path: Path, options: ReadOptions = AS_STATED) -> Outline:
 
 def _read_areas(path: Path, options: ReadOptions) -> tuple[list[Area], StatedCoordinates, Remarks]:
     suffix = path.suffix.lower()
+    if suffix in _GIS_READERS:
+        remarks = Remarks()
+        areas, stated = _GIS_READERS[suffix](path, remarks)
+        names = choose_layers(options.layers, (area.name for area in areas))
+        chosen = [area for area in areas if area.name in names]
+        remarks.leave_out("area(s) of other names", len(areas) - len(chosen))
+        return chosen, stated, remarks
     if suffix in _DRAWING_READERS:
         drawing = _DRAWING_READERS[suffix](path, options.layers)
-        drawing.check_finite()
-        return find_areas(drawing), drawing.stated, drawing.remarks
-    if suffix not in _GIS_READERS:
+    elif suffix in corner_tables.SUFFIXES:
+        drawing = corner_tables.read_corners(path, options)
+    else:
         raise InputError(f"an outline cannot be read from '{suffix}'; give {', '.join(OUTLINES)}")
-    remarks = Remarks()
-    areas, stated = _GIS_READERS[suffix](path, remarks)
-    names = choose_layers(options.layers, (area.name for area in areas))
-    chosen = [area for area in areas if area.name in names]
-    remarks.leave_out("area(s) of other names", len(areas) - len(chosen))
-    return chosen, stated, remarks
+    drawing.check_finite()
+    return find_areas(drawing), drawing.stated, drawing.remarks
 
 
 def _distinct_names(areas: list[Area]) -> list[str]:

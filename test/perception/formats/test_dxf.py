@@ -190,7 +190,7 @@ def test_a_slightly_damaged_file_is_repaired(layered, spoil):
     ("spoil", "cause"),
     [
         (lambda text: text[: text.rindex("PIT OLD")], "cut short"),
-        (lambda text: text.replace("\n190.0\n", "\n190,5\n"), "190,5"),
+        (lambda text: text.replace("\n190.0\n", "\n190,5\n"), "a number near line"),
         (lambda text: text.replace("\n190.0\n", "\nnan\n"), "not a finite number"),
     ],
 )

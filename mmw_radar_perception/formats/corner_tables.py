@@ -1,0 +1,109 @@
+"""Read outlines from a text table of their corners, in order round each."""
+
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from mmw_radar_core.errors import InputError
+from mmw_radar_core.text import is_blank, is_comment, read_text, split_cells
+from mmw_radar_perception.formats.column_names import ColumnName, parse_name
+from mmw_radar_perception.formats.column_order import (
+    ColumnOrder,
+    order_as_given,
+    order_by_names,
+    order_by_values,
+)
+from mmw_radar_perception.formats.crs import LONGITUDE_LATITUDE
+from mmw_radar_perception.formats.drawing import Drawing, Line, choose_layers
+from mmw_radar_perception.formats.read_options import ReadOptions
+from mmw_radar_perception.formats.stated import StatedCoordinates
+from mmw_radar_perception.formats.table_layout import TableLayout, find_layout
+
+SUFFIXES = (".csv", ".txt")
+
+_FEWEST_CORNERS = 3
+
+
+def read_corners(path: Path, options: ReadOptions) -> Drawing:
+    """Read one ring, or several if a column names the ring of each corner. Heights are optional.
+
+    The rings' names act as layers.
+    """
+    lines = read_text(path).splitlines()
+    layout = find_layout(lines)
+    order = _choose_order(layout, options.columns)
+    rows, corners = [], []
+    for number, line in enumerate(lines[len(layout.title) :], len(layout.title) + 1):
+        if is_blank(line) or is_comment(line):
+            continue
+        cells = split_cells(line.strip(" "), layout.delimiter)
+        if cells == layout.header:
+            continue
+        cells += [""] * (len(layout.columns) - len(cells))
+        try:
+            if any(cells[layout.width :]):
+                raise InputError("it has more values than the other lines")
+            corners.append([*(layout.numbers.parse(cells[place]) for place in order.xyz[:2]), 0])
+        except InputError as error:
+            raise InputError(f"line {number}: {error}") from None
+        rows.append(cells)
+
+    names = _find_names(rows, order) or [path.stem] * len(rows)
+    chosen = choose_layers(options.layers, names)
+    unit = layout.columns[order.xyz[0]].name.unit or layout.title_units()[0]
+    drawing = Drawing(has_islands=False, stated=StatedCoordinates(plan_unit=unit))
+    if order.in_degrees:
+        drawing.stated = StatedCoordinates(LONGITUDE_LATITUDE)
+    drawing.remarks.notes += [order.note] if order.note else []
+    for name, run in groupby(zip(names, corners, strict=True), key=lambda pair: pair[0]):
+        ring = [corner for _, corner in run]
+        if name in chosen:
+            drawing.lines += [Line(name, np.array(loop)) for loop in _split_loops(ring)]
+        else:
+            drawing.remarks.leave_out("area(s) of other names")
+    return drawing
+
+
+def _choose_order(layout: TableLayout, given: str) -> ColumnOrder:
+    """Choose the columns as for a table of points, with one of heights added if there is none."""
+    columns = list(layout.columns)
+    given_axes = [parse_name(word).axis for word in given.split(",")]
+    if {"x", "y"} <= set(given_axes):
+        if len(given_axes) > len(columns):
+            raise InputError(f"--columns {given} names more than its {len(columns)} columns")
+        return ColumnOrder((given_axes.index("x"), given_axes.index("y")))
+    if given:
+        return order_as_given(given, columns)
+    if layout.has_names:
+        if any(column.name.axis == "z" for column in columns):
+            return order_by_names(columns)
+        heights = replace(columns[0], name=ColumnName("z", "z"), is_numeric=True)
+        return order_by_names([*columns, heights], {"z": len(columns)})
+    if layout.header:
+        raise InputError("the header does not line up with the columns; give each one name")
+    numeric = [place for place, column in enumerate(columns) if column.is_numeric]
+    if len(numeric) == 2:
+        return ColumnOrder(tuple(numeric))
+    return order_by_values(columns)
+
+
+def _find_names(rows: list[list[str]], order: ColumnOrder) -> list[str]:
+    """Return the first column that can name the rings, since each value fills a ring's rows."""
+    for place, cells in enumerate(zip(*rows, strict=False)):
+        runs = [len(list(run)) for _, run in groupby(cells)]
+        is_label = len(runs) > 1 or any(map(str.isalpha, cells[0]))
+        if place not in order.xyz and all(cells) and is_label and min(runs) >= _FEWEST_CORNERS:
+            return list(cells)
+    return []
+
+
+def _split_loops(corners: list[list[float]]) -> list[list[list[float]]]:
+    """Split corners into closed loops: one ends where it returns to its start, or at the last."""
+    loops: list[list[list[float]]] = [[]]
+    for corner in corners:
+        loops[-1].append(corner)
+        if len(loops[-1]) > _FEWEST_CORNERS and corner == loops[-1][0]:
+            loops.append([])
+    return [[*loop, loop[0]] for loop in loops if loop]
