@@ -122,7 +122,8 @@ def _data_file(path: Path) -> Path:
 def _check_companions(entry: _Entry) -> None:
     """Refuse the ways in which an allowed format could still lead GDAL to any other."""
     masks_and_overviews = {f"{entry.name.lower()}{suffix}" for suffix in (".msk", ".ovr")}
-    for other in entry.parent.iterdir():
+    folder: Any = entry.parent
+    for other in folder.iterdir():
         if other.name.lower() in masks_and_overviews and not _head(other).startswith(_TIFF_STARTS):
             raise InputError(f"{other.name} beside it is not a TIFF; remove that")
     head = _head(entry) if entry.is_file() else b""

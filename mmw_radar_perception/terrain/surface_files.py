@@ -24,7 +24,7 @@ from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.gridding import grid_features
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.poses import SitePoints
-from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.geometry.surface import Surface, aligned_bounds
 from mmw_radar_perception.geometry.tin import triangulate
 from mmw_radar_perception.terrain import store
 from mmw_radar_perception.terrain.batching import Batcher
@@ -163,10 +163,9 @@ class _Source:
         low_m, high_m = (bound_m - corner_m for bound_m in self.design.plan_bounds())
         if np.prod((high_m - low_m) / cell_m + 2) > max(_MAX_DESIGN_CELLS, finest.height_m.size):
             return own
-        cells = Surface.unknown(low_m, high_m, cell_m)
-        west_m, north_m = finest.west_m + cells.west_m, finest.north_m + cells.north_m
-        self.content = replace(cells, west_m=west_m, north_m=north_m, crs=self.crs)
-        self.content.draw(self.design)
+        bounds = np.add(aligned_bounds(low_m, high_m, cell_m), np.tile(corner_m, 2))
+        surface = grid_features(Features(mesh=self.design), cell_m, tuple(bounds.tolist()))
+        self.content = replace(surface, crs=self.crs)
         return self.content
 
 
