@@ -32,16 +32,8 @@ class Mesh:
         Returns:
             The mesh. If rows run southward and columns eastward, its triangles face up.
         """
-        rows, columns = xyz.shape[:2]
-        index = np.arange(rows * columns).reshape(rows, columns)
-        top_left = index[:-1, :-1]
-        top_right = index[:-1, 1:]
-        bottom_right = index[1:, 1:]
-        bottom_left = index[1:, :-1]
-        upper = [top_left, bottom_right, top_right]
-        lower = [top_left, bottom_left, bottom_right]
-        triangles = np.stack([*upper, *lower], axis=-1).reshape(-1, 3)
-        return cls(xyz.reshape(-1, 3), triangles).known()
+        is_known = np.isfinite(xyz).all(axis=-1)
+        return cls(xyz[is_known], grid_triangles(is_known))
 
     @classmethod
     def from_points(cls, xyz: Array) -> "Mesh":
@@ -101,6 +93,24 @@ class Mesh:
     def _plan_corners(self) -> Array:
         """Return [3, triangles] complex numbers: x + iy of each corner."""
         return (self.vertices[:, 0] + 1j * self.vertices[:, 1])[self.triangles.T]
+
+
+def grid_triangles(is_known: Array) -> Array:
+    """Join the known points of a grid [rows, columns], which are numbered row by row.
+
+    Returns:
+        [n, 3] the two triangles of each cell, as far as their corners are known.
+    """
+    number = np.cumsum(is_known).reshape(is_known.shape) - 1
+    top_left, top_right = np.s_[:-1, :-1], np.s_[:-1, 1:]
+    bottom_left, bottom_right = np.s_[1:, :-1], np.s_[1:, 1:]
+    upper, lower = (top_left, bottom_right, top_right), (top_left, bottom_left, bottom_right)
+    has_diagonal = is_known[top_left] & is_known[bottom_right]
+    is_whole = np.dstack([has_diagonal & is_known[top_right], has_diagonal & is_known[bottom_left]])
+    triangles = np.empty((np.count_nonzero(is_whole), 3), int)
+    for corner in range(3):
+        triangles[:, corner] = np.dstack([number[upper[corner]], number[lower[corner]]])[is_whole]
+    return triangles
 
 
 def join(*meshes: Mesh) -> Mesh:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
-from mmw_radar_perception.geometry.mesh import Mesh
+from mmw_radar_perception.geometry.mesh import Mesh, grid_triangles
 from mmw_radar_perception.geometry.scan_conversion import rasterise
 
 MAX_CELLS = 100_000_000  # a larger grid is refused: each float64 layer of this one takes 800 MB
@@ -172,7 +172,9 @@ class Surface:
 
     def mesh(self) -> Mesh:
         """Triangulate the centres of the known cells. Unknown cells leave holes."""
-        return Mesh.from_grid(np.stack([*self.centres(), self.height_m], axis=-1))
+        is_known = np.isfinite(self.height_m)
+        vertices = np.column_stack([grid[is_known] for grid in (*self.centres(), self.height_m)])
+        return Mesh(vertices, grid_triangles(is_known))
 
 
 def aligned_bounds(low_m: Array, high_m: Array, cell_m: float) -> tuple[float, float, float, float]:
