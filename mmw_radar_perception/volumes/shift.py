@@ -13,7 +13,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.geometry.surface import Surface
@@ -25,7 +25,7 @@ _MAX_PROBES = 1_000_000  # tried, to find the sample where most of the grids is 
 _FEWEST_POINTS = 100  # with fewer, nothing is estimated
 _SEARCH_SHARE = 1 / 6  # of the sample, for the search
 
-_FIRST_REACH_CELLS = 4
+_FIRST_REACH_CELLS = 4  # of the search, which is repeated ever further out
 _REACH_GROWTH = 3
 _MAX_REACH_SHARE = 1 / 4  # of the side of a square with the common ground's area
 _MAX_STENCIL_SHARE = 1 / 25  # likewise
@@ -33,20 +33,28 @@ _MAX_ITERATIONS = 12
 _CONVERGED_CELLS = 0.003
 
 _TUKEY_SIGMAS = 4.685  # the biweight's usual cut-off, 95 % efficient on normal errors
+_MISFIT_SIGMAS = 3  # a point that is further off does not fit
 _SHORTH_SIGMAS = 1.349  # the width of a normal distribution's densest half
 _MIN_NOISE_M = 0.001  # heights are seldom stored more finely
 
-# These are empirical, from pairs with known shifts and with none.
+# The rest are empirical, from surveys with known shifts and with none. First, the fit:
 _PLACEMENT_SIGMA_CELLS = 0.1  # how well a grid places one piece of a slope
-_MIN_SIGMA_CELLS = 0.02  # how well it places all of them
-_NOISY_SLOPE_RATIO = 0.8  # a stencil twice as wide gives 0.5 of the slope of noise, 1 of relief
-_MIN_CORRELATION = 0.7  # of the two surveys' slopes in a direction, for it to be observable
-_MIN_RELIEF_RATIO = 0.02  # gridding a straight bench gives it less relief than this along itself
-_MIN_SUPPORT = 0.55  # moving one of two opposite walls must not pass for a shift
+_NEIGHBOURHOOD_SQUARES = 5
+_STENCIL_POINTS = 8
+_NOISY_SLOPE_RATIO = 0.85  # a stencil twice as wide gives 0.5 of the slope of noise, 1 of relief
+_MIN_CORRELATION = 0.6  # of the two surveys' slopes in a direction, for it to be observable
+_MIN_RELIEF_RATIO = 0.04  # gridding gives a straight bench up to half of this along itself
 _MENDED_PER_SPOILT = 4
-_DECISIVE = 3
+# Its uncertainty:
+_MIN_SIGMA_CELLS = 0.015  # how well a grid places all of its slopes together
+_MIN_STIFFNESS = 0.1
 _BLOCKS_ACROSS = 5
-_SIGNIFICANT_SIGMAS = 4
+_SIGNIFICANT_SIGMAS = 5  # more than the usual 2 or 3, since the sigma is itself an estimate
+# Telling it from earthworks:
+_MOST_SLOPES = 0.55  # over a half, which is what one of two opposite walls has
+_MIN_OPPOSITE_SHARE = 0.1
+_UNEXPLAINED_SHARE = 0.3  # of the height that a shift explains, allowed for on rough faces
+_DIRECTIONS_TRIED = 12
 
 
 @dataclass(frozen=True)
@@ -80,6 +88,17 @@ class _Sample:
     squares: Array
     side_m: float
 
+    def on_lattice(self, values: Array) -> Array:
+        """Spread values [..., n] over the lattice, with zero in the squares that have no point."""
+        grid = np.zeros((*values.shape[:-1], *self.squares.max(axis=1) + 1))
+        grid[..., self.squares[0], self.squares[1]] = values
+        return grid
+
+    def local_mean(self, values: Array) -> Array:
+        """Average values [n] over the squares around each point."""
+        means = ndimage.uniform_filter(self.on_lattice(values), _NEIGHBOURHOOD_SQUARES)
+        return means[tuple(self.squares)]
+
 
 @dataclass(frozen=True, eq=False)
 class _Match:
@@ -88,21 +107,25 @@ class _Match:
     Attributes:
         residual: [n] later minus earlier height, less the offset, in sigmas. Infinite if unknown.
         slopes: [2 surveys, 2, n] the gradients less their mean, in sigmas a metre. 0 if unknown.
-        weight: [n] Tukey's biweight, which is 0 where the ground has changed.
-        noise_m: The standard deviation of the height difference on level ground.
+        weight: [n] from 1 to 0, where the ground has changed or is unknown.
+        sigma_m: [n] the standard deviation of the height difference, which grows with the slope.
     """
 
     shift_m: Array
     residual: Array
     slopes: Array
     weight: Array
-    noise_m: float
     sigma_m: Array
 
     @property
     def influence(self) -> Array:
         """The weighted residuals [n]."""
         return self.weight * np.where(self.weight > 0, self.residual, 0)
+
+    @property
+    def misfit_m(self) -> Array:
+        """The sizes [n] of the residuals, in metres."""
+        return np.abs(self.residual) * self.sigma_m
 
     def slope_products(self, first: int, second: int) -> Array:
         """Sum the weighted products [2, 2] of two surveys' slopes; 0 is the earlier survey."""
@@ -136,25 +159,16 @@ def estimate_shift(before: Surface, after: Surface) -> Shift | None:
     sample = _draw_sample(before, after, cell_m)
     if sample is None:
         return None
-    surveys = _Surveys(before, after, sample, cell_m)
-
-    best = surveys.refine(np.zeros(2))
-    reach_m = _FIRST_REACH_CELLS * cell_m
-    while reach_m < _REACH_GROWTH * _MAX_REACH_SHARE * sample.side_m:
-        start_m = surveys.search(min(reach_m, _MAX_REACH_SHARE * sample.side_m), best.noise_m)
-        if _fits_better(surveys.match(start_m), best):
-            best = surveys.refine(start_m)
-        reach_m *= _REACH_GROWTH
-
+    best = _Surveys(before, after, sample, cell_m).register()
     relief, directions = best.observable_relief()
     if not len(relief):
         return None
-    covariance_m2 = _covariance_m2(best, sample.squares, relief, directions)
+    covariance_m2 = _covariance_m2(best, sample, relief, directions)
     covariance_m2 += (_MIN_SIGMA_CELLS * cell_m) ** 2 * np.eye(len(relief))
     components_m = directions @ best.shift_m
     sigmas = math.sqrt(components_m @ np.linalg.solve(covariance_m2, components_m))
     is_significant = sigmas > _SIGNIFICANT_SIGMAS
-    if is_significant and _support(best) < _MIN_SUPPORT:
+    if is_significant and _could_be_earthworks(best, directions):
         return None
     east_m, north_m = (components_m @ directions).tolist()
     return Shift(east_m, north_m, math.sqrt(np.linalg.eigvalsh(covariance_m2)[-1]), is_significant)
@@ -165,6 +179,7 @@ class _Surveys:
 
     def __init__(self, before: Surface, after: Surface, sample: _Sample, cell_m: float) -> None:
         self.after = after
+        self.sample = sample
         self.xy_m = sample.xy_m
         self.cell_m = cell_m
         self.searched = slice(max(round(_SEARCH_SHARE * self.xy_m.shape[1]), _FEWEST_POINTS))
@@ -176,6 +191,18 @@ class _Surveys:
         self.before_m = before.sample(*self.xy_m)
         self.before_gradient = _gradient(before, self.xy_m, self.stencil_m)
 
+    def register(self) -> _Match:
+        """Fit from no shift, and again wherever a wider search finds a clearly better start."""
+        best = self.refine(np.zeros(2))
+        furthest_m = _MAX_REACH_SHARE * self.sample.side_m
+        reach_m = _FIRST_REACH_CELLS * self.cell_m
+        while reach_m < _REACH_GROWTH * furthest_m:
+            start_m = self.search(min(reach_m, furthest_m))
+            if _fits_better(self.match(start_m), best):
+                best = self.refine(start_m)
+            reach_m *= _REACH_GROWTH
+        return best
+
     def match(self, shift_m: Array) -> _Match:
         """Compare the surveys at one shift [2], and weigh each point by how well it agrees."""
         xy_m = self.xy_m + shift_m[:, None]
@@ -185,20 +212,22 @@ class _Surveys:
         gradients[..., ~is_known] = 0
         if is_known.sum() < _FEWEST_POINTS:
             unknown = np.full(len(is_known), np.inf)
-            return _Match(shift_m, unknown, gradients, np.zeros(len(is_known)), _MIN_NOISE_M, unknown)
+            return _Match(shift_m, unknown, gradients, np.zeros(len(is_known)), unknown)
 
-        offset_m, width_m = _shortest_half(difference_m[is_known])
-        noise_m = max(float(width_m) / _SHORTH_SIGMAS, _MIN_NOISE_M)
-        common_slope = np.linalg.norm(gradients, axis=1).min(axis=0)
-        sigma_m = np.hypot(noise_m, _PLACEMENT_SIGMA_CELLS * self.cell_m * common_slope)
+        offset_m, noise_m = _shortest_half(difference_m[is_known])
+        is_near = np.abs(difference_m - offset_m) <= _MISFIT_SIGMAS * noise_m
+        offset_m, noise_m = _shortest_half(difference_m[is_near])  # less swollen by change
+        slope = np.linalg.norm(gradients, axis=1).max(axis=0)
+        sigma_m = np.hypot(noise_m, _PLACEMENT_SIGMA_CELLS * self.cell_m * slope)
         residual = np.where(is_known, (difference_m - offset_m) / sigma_m, np.inf)
         weight = np.maximum(1 - (residual / _TUKEY_SIGMAS) ** 2, 0) ** 2
+        # Change comes in patches, so a point among misfits is suspect even if it fits.
+        weight /= np.maximum(self.sample.local_mean(_clipped(residual) ** 2), 1)
 
-        # Taking out the weighted means eliminates the vertical offset from the normal equations.
+        # Taking out the slopes' weighted means eliminates the offset from the normal equations.
         mean_weight = weight / sigma_m**2 / np.sum(weight / sigma_m**2)
-        residual -= mean_weight[is_known] @ (difference_m - offset_m)[is_known] / sigma_m
         slopes = is_known * (gradients - (gradients @ mean_weight)[..., None]) / sigma_m
-        return _Match(shift_m, residual, slopes, weight, noise_m, sigma_m)
+        return _Match(shift_m, residual, slopes, weight, sigma_m)
 
     def refine(self, shift_m: Array) -> _Match:
         """Iterate Nuth and Kääb's fit from a shift [2], in the directions that are observable."""
@@ -207,7 +236,8 @@ class _Surveys:
             match = self.match(shift_m)
             relief, directions = match.observable_relief()
             pull = directions @ match.slopes.mean(axis=0) @ match.influence
-            step_m = (directions @ shift_m - pull / relief) @ directions - shift_m
+            solution_m = (directions @ shift_m - pull / relief) @ directions
+            step_m = solution_m - shift_m
             if step_m @ last_step_m < 0:  # it overshot, as on faces narrower than the stencil
                 gain /= 2
             if gain * np.linalg.norm(step_m) < _CONVERGED_CELLS * self.cell_m:
@@ -215,7 +245,7 @@ class _Surveys:
             shift_m, last_step_m = shift_m + gain * step_m, step_m
         return match
 
-    def search(self, reach_m: float, noise_m: float) -> Array:
+    def search(self, reach_m: float) -> Array:
         """Find the shift [2] of least Cauchy loss near zero, by a pattern search that narrows."""
         xy_m, before_m = self.xy_m[:, self.searched], self.before_m[self.searched]
         pattern = np.array([(east, north) for east in (0, -1, 1) for north in (0, -1, 1)])
@@ -226,8 +256,10 @@ class _Surveys:
             differences_m = differences_m[:, np.isfinite(differences_m).all(axis=0)]
             if not differences_m.size:
                 break
-            offsets_m, _ = _shortest_half(differences_m)
-            loss = np.log1p(((differences_m - offsets_m[:, None]) / noise_m) ** 2).sum(axis=1)
+            offsets_m, noises_m = _shortest_half(differences_m)
+            loss = np.log1p(((differences_m - offsets_m[:, None]) / noises_m.min()) ** 2).sum(
+                axis=1
+            )
             shift_m, step_m = trials_m[loss.argmin()], step_m / 2
         return shift_m
 
@@ -255,18 +287,24 @@ def _draw_sample(before: Surface, after: Surface, cell_m: float) -> _Sample | No
         return None
     random.shuffle(known)
     side_m = math.sqrt(extent_m.prod() * len(known) / shape.prod())
-    return _Sample(xy_m[:, known], squares[:, known], side_m)
+    squares = squares[:, known]
+    return _Sample(xy_m[:, known], squares - squares.min(axis=1, keepdims=True), side_m)
 
 
 def _gradient(surface: Surface, xy_m: Array, stencil_m: float) -> Array:
-    """Take central differences [2, n], whose noise is uncorrelated with that of the height."""
-    steps_m = stencil_m * np.array([[1, 0, -1, 0], [0, 1, 0, -1]])
-    heights_m = surface.sample(*(xy_m[:, None] + steps_m[..., None]))
-    return (heights_m[:2] - heights_m[2:]) / (2 * stencil_m)
+    """Find the gradient [2, n] from a ring of heights around each point.
+
+    By symmetry, its noise is uncorrelated with that of the point's own height. A cross would give
+    a diagonal bench a slope along itself.
+    """
+    angles_rad = np.linspace(0, 2 * np.pi, _STENCIL_POINTS, endpoint=False)
+    ring_m = stencil_m * np.array([np.cos(angles_rad), np.sin(angles_rad)])
+    heights_m = surface.sample(*(xy_m[:, None] + ring_m[..., None]))
+    return ring_m @ (heights_m - heights_m[0]) / np.sum(ring_m[0] ** 2)
 
 
 def _choose_stencil_m(surface: Surface, xy_m: Array, stencil_m: float, widest_m: float) -> float:
-    """Double the reach of the central differences until they show relief rather than noise."""
+    """Double the radius of the gradient's ring until it shows relief rather than noise."""
     narrow = _gradient(surface, xy_m, stencil_m)
     while 2 * stencil_m <= widest_m:
         wide = _gradient(surface, xy_m, 2 * stencil_m)
@@ -281,7 +319,7 @@ def _choose_stencil_m(surface: Surface, xy_m: Array, stencil_m: float, widest_m:
 
 
 def _shortest_half(values: Array) -> tuple[Array, Array]:
-    """Return the middle and the width of the densest half of the values along the last axis.
+    """Estimate a mean and a standard deviation from the densest half along the last axis.
 
     Unlike the median, it stays on unchanged ground when much of the rest has moved one way.
     """
@@ -289,53 +327,89 @@ def _shortest_half(values: Array) -> tuple[Array, Array]:
     half = ordered.shape[-1] // 2
     widths = ordered[..., half:] - ordered[..., : ordered.shape[-1] - half]
     middle = widths.argmin(axis=-1, keepdims=True) + half // 2
-    return np.take_along_axis(ordered, middle, axis=-1)[..., 0], widths.min(axis=-1)
+    sigma = np.maximum(widths.min(axis=-1) / _SHORTH_SIGMAS, _MIN_NOISE_M)
+    return np.take_along_axis(ordered, middle, axis=-1)[..., 0], sigma
 
 
 def _fits_better(rival: _Match, best: _Match) -> bool:
     """Tell whether another shift mends the fit of far more points than it spoils."""
     is_known = np.isfinite(rival.residual + best.residual)
-    misfits_m = [np.abs(each.residual * each.sigma_m)[is_known] for each in (best, rival)]
-    tolerance_m = np.minimum(best.sigma_m, rival.sigma_m)[is_known]
-    gain = (misfits_m[0] - misfits_m[1]) / tolerance_m
-    mended = np.sum((gain > _DECISIVE) & (misfits_m[1] < _DECISIVE * rival.sigma_m[is_known]))
-    spoilt = np.sum((gain < -_DECISIVE) & (misfits_m[0] < _DECISIVE * best.sigma_m[is_known]))
+    tolerance_m = _MISFIT_SIGMAS * np.minimum(best.sigma_m, rival.sigma_m)[is_known]
+    old, new = (each.misfit_m[is_known] / tolerance_m for each in (best, rival))
+    mended = np.sum((new < 1) & (old > new + 1))
+    spoilt = np.sum((old < 1) & (new > old + 1))
     return bool(mended > _MENDED_PER_SPOILT * (spoilt + 1))
 
 
-def _support(match: _Match) -> float:
-    """Return the share of the slopes across a shift that agree once it is taken out.
+def _could_be_earthworks(match: _Match, directions: Array) -> bool:
+    """Tell whether a shift could be one face that was dug back, or tipped on, instead.
 
-    It is that of the survey in which it is larger, since either may have heaps of its own.
+    It could not if, in every observable direction [k, 2], it explains most of the slopes, or
+    slopes that face both ways. Earthworks seldom cut one side exactly as they fill the other.
     """
-    relief = (match.shift_m @ match.slopes) ** 2  # [2 surveys, n]
-    return float(np.max(relief @ (match.weight > 0) / relief.sum(axis=1)))
+    if len(directions) == 2:
+        angles_rad = np.linspace(0, np.pi, _DIRECTIONS_TRIED, endpoint=False)
+        directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+    is_known = np.isfinite(match.residual)
+    sigma_m = match.sigma_m[is_known]
+    gradients = match.slopes[..., is_known] * sigma_m
+    gradients -= np.median(gradients, axis=-1, keepdims=True)
+    explained_m = np.abs(match.shift_m @ gradients).min(axis=0)
+    agrees = match.misfit_m[is_known] < _MISFIT_SIGMAS * sigma_m + _UNEXPLAINED_SHARE * explained_m
+
+    earlier, later = slopes = directions @ gradients  # [2 surveys, directions, n]
+    # Either survey may have heaps of its own, so it is enough if the other's slopes agree.
+    is_most = np.any(slopes**2 @ agrees > _MOST_SLOPES * np.sum(slopes**2, axis=-1), axis=0)
+    common = earlier * later * agrees
+    is_rising = earlier + later > 0
+    rising, falling = np.sum(common * is_rising, axis=1), np.sum(common * ~is_rising, axis=1)
+    faces_both_ways = np.minimum(rising, falling) > _MIN_OPPOSITE_SHARE * (rising + falling)
+    return not np.all(is_most | faces_both_ways)
 
 
-def _covariance_m2(match: _Match, squares: Array, relief: Array, directions: Array) -> Array:
+def _stiffness(match: _Match, sample: _Sample) -> float:
+    """Tell how stiff the fit is, as a share of what its normal matrix says.
+
+    It is less, since residuals that grow lose weight: the derivative of a point's influence over
+    its weight has a term for the biweight and one for the neighbourhood.
+    """
+    residual = _clipped(match.residual)
+    variance = sample.local_mean(residual**2)
+    growth = 2 * residual * sample.local_mean(residual)
+    neighbourhood = (variance > 1) * growth / np.maximum(variance, 1)
+    squared = (match.weight > 0) * (residual / _TUKEY_SIGMAS) ** 2
+    biweight = 4 * squared / (1 - squared)
+    relief = match.weight * np.sum(match.slopes**2, axis=(0, 1))
+    return max(1 - float(np.average(biweight + neighbourhood, weights=relief)), _MIN_STIFFNESS)
+
+
+def _clipped(residual: Array) -> Array:
+    """Limit residuals to the biweight's cut-off, and set those that are unknown to zero."""
+    return np.isfinite(residual) * np.clip(residual, -_TUKEY_SIGMAS, _TUKEY_SIGMAS)
+
+
+def _covariance_m2(match: _Match, sample: _Sample, relief: Array, directions: Array) -> Array:
     """Estimate the covariance [k, k] of the shift along k directions, from the residuals.
 
-    Of two sandwich estimators, that with the larger result is taken. One sums the points' errors
+    Of two sandwich estimators, the larger is taken in each direction. One sums the points' errors
     in blocks, and so sees parts of the site that disagree. It fails where all the relief is in one
     block. The other takes the residuals' spectrum over the whole site for that of the noise.
     """
     is_inlier = match.weight > 0
-    # Residuals that grow lose weight, so the fit is less stiff than its normal matrix says.
-    stiffness = np.mean(5 * match.weight[is_inlier] - 4 * np.sqrt(match.weight[is_inlier]))
-    stiffness /= match.weight[is_inlier].mean()
-    leverage_m = directions @ match.slopes.mean(axis=0) / (stiffness * relief[:, None])
-    squares = squares - squares.min(axis=1, keepdims=True)
-    shape = squares.max(axis=1) + 1
+    stiffness = _stiffness(match, sample) * relief
+    leverage_m = directions @ match.slopes.mean(axis=0) / stiffness[:, None]  # [k, n]
 
-    column, row = squares * _BLOCKS_ACROSS // shape[:, None]
+    shape = sample.squares.max(axis=1) + 1
+    column, row = sample.squares * _BLOCKS_ACROSS // shape[:, None]
     block = row * _BLOCKS_ACROSS + column
     errors_m = np.array([np.bincount(block, each * match.influence) for each in leverage_m])
     by_blocks_m2 = errors_m @ errors_m.T
 
-    grids = np.zeros((1 + len(relief), *shape))
-    grids[:, squares[0], squares[1]] = [match.influence, *(leverage_m * is_inlier)]
-    spectra = fft.fft2(grids).reshape(len(grids), -1)
-    errors_m = spectra[1:] * np.abs(spectra[0])
+    grids = sample.on_lattice(np.vstack([match.influence, leverage_m * is_inlier]))
+    spectra = fft.fft2(grids)
+    # The fit has taken the noise out of the relief's own frequencies, so their neighbours help.
+    power = ndimage.uniform_filter(np.abs(spectra[0]) ** 2, 3, mode="wrap")
+    errors_m = (spectra[1:] * np.sqrt(np.abs(power))).reshape(len(relief), -1)
     by_spectrum_m2 = (errors_m @ errors_m.conj().T).real / (shape.prod() * is_inlier.sum())
 
     excess_m2, axes = np.linalg.eigh(by_spectrum_m2 - by_blocks_m2)
