@@ -30,9 +30,11 @@ __all__ = ["Conversion", "choose_conversion", "placement_rank"]
 
 _DEGREE_LIMITS = np.array([180, 90])
 _WIDEST_SURVEY_DEG = 0.2  # about 20 km. As metres, it would be too small for a piece of ground.
+_WIDEST_TILE_DEG = 2.0  # public elevation models come in tiles of one degree
 _NARROWEST_GROUND_M = 5.0
 _MAX_SCALE_ERROR = 0.01  # of areas. Within a UTM zone it stays under 0.002.
 _SURVEY_ACCURACY_M = 0.1  # a change of datum that is less sure than this is worth a warning
+_SAME_PLACE_M = 0.001
 _SAME_OVERLAP = 1e-3  # of a file's extent
 
 
@@ -132,10 +134,12 @@ def _choose(file: _File) -> Conversion:
             file.options = replace(file.options, crs="", target_crs=target)
     plan = _plan_from_crs(file, file.crs) if file.crs else _plan_without_crs(file)
     if plan.source_crs and file.box is not None:
-        plan.apply(file.box)  # which refuses coordinates that cannot be in that system
+        box_m = plan.apply(file.box[:, :2])  # which refuses what cannot be in that system
         _remark_on_accuracy(file, plan)
         if file.options.target_crs:
             _check_target(file, plan)
+        if np.abs(box_m - file.box[:, :2] * plan.plan_unit_m).max() < _SAME_PLACE_M:
+            plan = replace(plan, source_crs="")  # one system by two names: a grid keeps its cells
     return replace(plan, height_unit_m=_height_unit_m(file, plan))
 
 
@@ -161,9 +165,13 @@ def _plan_from_crs(file: _File, crs: str) -> Conversion:
     """Convert the x and y of a file whose coordinate system is known."""
     target = file.target_crs
     if systems.is_geographic(crs):
-        if not file.options.plan_unit:
-            return _projected(file, crs)
-        return _plan_without_crs(file)  # the user says that they are not degrees after all
+        if file.options.plan_unit:  # the user says that they are not degrees after all
+            return _plan_without_crs(file)
+        if file.is_outline and file.box is not None and not _within_degrees(file.box):
+            # GIS programs label a GeoJSON so, if they do not know its system.
+            file.remarks.append(f"it says {shorten_crs(crs)}, but its numbers are not degrees")
+            return _plan_without_crs(file)
+        return _projected(file, crs)
 
     own = Conversion(systems.metric_crs(crs, file.height_crs), _plan_unit_m(file, crs))
     if not target:
@@ -290,7 +298,8 @@ def _fit_to_site(file: _File, box: Array, site: Site, stated_m: float | None) ->
         readings = [*as_stated, *as_site, Conversion()]
     else:
         readings = [*as_site, Conversion(), *as_stated]
-    if site.crs and not systems.is_local(site.crs) and _within_degrees(box):
+    may_be_degrees = _within_degrees(box) and np.ptp(box[:, :2], axis=0).max() <= _WIDEST_TILE_DEG
+    if may_be_degrees and site.crs and not systems.is_local(site.crs):
         in_degrees = Conversion(site.crs, source_crs=LONGITUDE_LATITUDE)
         readings.insert(0 if _looks_like_degrees(box) else len(readings), in_degrees)
 
@@ -299,7 +308,7 @@ def _fit_to_site(file: _File, box: Array, site: Site, stated_m: float | None) ->
         return None
     best = readings[int(np.argmax(shares >= shares.max() * (1 - _SAME_OVERLAP)))]
     if best.source_crs or not same_unit(best.plan_unit_m, stated_m or 1.0):
-        says = "it states no unit" if stated_m is None else f"it says {unit_name(stated_m)}"
+        says = "it states no unit" if stated_m is None else f"it says '{unit_name(stated_m)}'"
         taken = shorten_crs(best.source_crs) if best.source_crs else unit_name(best.plan_unit_m)
         file.remarks.append(
             f"{says}, and is taken to be in {taken}, since it then lies on the surface beside it; "

@@ -152,6 +152,10 @@ def test_another_projection_far_from_its_zone_is_warned_of():
     assert "1.06 times" in said  # (1 + x² / 2R²)²
 
 
+def test_a_system_that_gives_the_same_numbers_is_not_reprojected():
+    assert choose(UTM, "EPSG:28355", target_crs="EPSG:32755")[0] == Conversion("EPSG:32755")
+
+
 def test_an_unsure_change_of_datum_is_said():
     assert "may misplace it by 3 m" in choose(DEGREES, "EPSG:4326", target_crs="EPSG:28355")[1]
     assert choose(DEGREES, "EPSG:4283", target_crs="EPSG:28355")[1] == ""
@@ -186,12 +190,21 @@ def test_an_outline_in_degrees_is_placed_on_the_site_but_a_small_local_one_is_no
     assert choose(local[:, :2], beside=site_of(local, "EPSG:32755")) == (Conversion(), "")
 
 
+def test_an_outline_is_not_taken_for_degrees_that_it_cannot_be_in():
+    site = site_of(UTM, "EPSG:32755")
+    conversion, said = choose(UTM[:, :2], "OGC:CRS84", beside=site)
+    assert conversion == Conversion()
+    assert "not degrees" in said
+    a_continent = np.array([[140.0, -40], [150, -20]])
+    assert choose(a_continent, beside=site) == (Conversion(), "")
+
+
 def test_a_drawings_unit_from_a_template_gives_way():
     for unit, options in (("mm", {}), ("in", {"height_unit": "m"}), ("in", {"plan_unit": "m"})):
         assert choose(UTM, "", unit, unit, True, **options)[0] == Conversion()
     conversion, said = choose(UTM, "", "in", "in", True, beside=site_of(UTM))
     assert conversion == Conversion()
-    assert "it says in, and is taken to be in m" in said
+    assert "it says 'in', and is taken to be in m" in said
     assert choose(UTM * 1000, "", "mm", "mm", True, beside=site_of(UTM))[0].height_unit_m == 0.001
 
 
