@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         build_height_map,
         compare_surfaces,
         measure_loads,
+        measure_stockpiles,
         read_cloud,
         read_poses,
         read_surface,
@@ -23,11 +24,13 @@ if TYPE_CHECKING:
     from mmw_radar_perception.shovel.report import LoadSummary
     from mmw_radar_perception.stope.survey import StopeSurvey
     from mmw_radar_perception.volumes.results import Volumes
+    from mmw_radar_perception.volumes.stockpile import Stockpile
 
 __all__ = [
     "Cloud",
     "LevelReading",
     "LoadSummary",
+    "Stockpile",
     "StopeSurvey",
     "Surface",
     "Trajectory",
@@ -35,6 +38,7 @@ __all__ = [
     "build_height_map",
     "compare_surfaces",
     "measure_loads",
+    "measure_stockpiles",
     "read_cloud",
     "read_poses",
     "read_surface",
@@ -48,6 +52,7 @@ _HOMES = {
         "build_height_map",
         "compare_surfaces",
         "measure_loads",
+        "measure_stockpiles",
         "read_cloud",
         "read_poses",
         "read_surface",
@@ -61,5 +66,6 @@ _HOMES = {
     "mmw_radar_perception.shovel.report": ("LoadSummary",),
     "mmw_radar_perception.stope.survey": ("StopeSurvey",),
     "mmw_radar_perception.volumes.results": ("Volumes",),
+    "mmw_radar_perception.volumes.stockpile": ("Stockpile",),
 }
 __getattr__ = lazy_getattr(__name__, _HOMES)

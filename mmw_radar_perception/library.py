@@ -8,7 +8,8 @@ A *sweep* is one ramp of the radar's frequency, and the signal chain turns sweep
 kind of machine. The site frame is fixed to the ground, with x east, y north and z up.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -27,9 +28,11 @@ from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.dragline.survey import fit_heights, survey_cloud_file, survey_scans
 from mmw_radar_perception.formats import clouds, point_fields, pose_files
 from mmw_radar_perception.formats.crs import check_crs
-from mmw_radar_perception.formats.outlines import read_outline
+from mmw_radar_perception.formats.outlines import Outline, read_outline
 from mmw_radar_perception.formats.read_options import ReadOptions
+from mmw_radar_perception.formats.reprojection import reproject
 from mmw_radar_perception.formats.scan_files import ScanReader
+from mmw_radar_perception.formats.site import Site
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.orepass import gauge
@@ -40,8 +43,10 @@ from mmw_radar_perception.shovel.report import LoadSummary
 from mmw_radar_perception.stope import survey as stope
 from mmw_radar_perception.terrain import surface_files
 from mmw_radar_perception.terrain.settings import Terrain
+from mmw_radar_perception.volumes import stockpile
 from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_perception.volumes.results import Volumes
+from mmw_radar_perception.volumes.stockpile import Stockpile
 
 FilePath: TypeAlias = str | PathLike[str]
 
@@ -93,7 +98,7 @@ def read_cloud(path: FilePath, config: Config | None = None) -> Cloud:
     source: _RecordedScans | _CloudFile
     points: Points
     if clouds.is_cloud(path):
-        source = _CloudFile(clouds.read_cloud_file(path), clouds.read_cloud_crs(path))
+        source = _CloudFile(*clouds.read_cloud_with_crs(path))
         is_radars = point_fields.is_in_radar_frame(source.columns)
         convert = point_fields.to_radar_points if is_radars else point_fields.to_site_points
         points = convert(source.columns)
@@ -115,21 +120,36 @@ def read_poses(path: FilePath, topic: str = "odom") -> Trajectory:
 
 
 def read_surface(
-    path: FilePath, *, cell_m: float | None = None, unit: str | None = None
+    path: FilePath,
+    *,
+    cell_m: float | None = None,
+    unit: str | None = None,
+    plan_unit: str | None = None,
+    crs: str = "",
+    to_crs: str = "",
+    layers: str | Sequence[str] = (),
+    columns: str = "",
 ) -> Surface:
-    """Read a height grid, a mesh, a cloud of the ground or a saved map, as a grid in metres.
+    """Read a height grid, a mesh, strings, a cloud or a saved map, as a grid in metres.
 
     Args:
         cell_m: The cell size for a mesh or a cloud. By default it follows from their detail.
         unit: The unit of the file's heights, "m", "ft" or "us-ft", in place of any that it states.
+        plan_unit: The unit of its x and y, likewise.
+        crs: Its coordinate system, such as "EPSG:32755", likewise.
+        to_crs: The projection to convert it to.
+        layers: The only layers, LandXML surfaces, Surpac strings or LAS classes to read.
+        columns: The meaning of a point table's columns, such as "id,y,x,z".
     """
     if cell_m is not None and not 0 < cell_m < np.inf:
         raise InputError(f"cell_m is {cell_m:g}; it must be above 0")
-    return surface_files.read_surface(Path(path), ReadOptions(cell_m, height_unit=unit))
+    names = (layers,) if isinstance(layers, str) else tuple(map(str, layers))
+    options = ReadOptions(cell_m, unit, plan_unit, crs, to_crs, names, columns)
+    return surface_files.read_surface(Path(path), options)
 
 
 def write_surface(path: FilePath, surface: Surface) -> None:
-    """Write a surface as a GeoTIFF, a .ply, .obj or .dxf mesh, or a cloud, by the name's suffix."""
+    """Write a surface as a GeoTIFF, a mesh, LandXML, Surpac or a cloud, by the name's suffix."""
     check_output(Path(path), surface_files.WRITABLE)
     surface_files.write_surface(Path(path), surface)
 
@@ -158,17 +178,41 @@ def build_height_map(
 
 
 def compare_surfaces(
-    before: Surface, after: Surface, *, outline: FilePath | None = None
+    before: Surface,
+    after: Surface,
+    *,
+    outline: FilePath | None = None,
+    design: bool = False,
+    align: bool = False,
 ) -> Volumes:
     """Measure cut and fill over the ground that both surfaces cover.
 
     Args:
         before: The earlier surface.
-        after: The later one. Cut is where it lies lower, and fill where it lies higher.
-        outline: A GeoJSON, shapefile or DXF. Only the ground inside it counts.
+        after: The later one. Cut is where it lies lower, and fill where it lies higher. If it is in
+            another coordinate system, it is reprojected.
+        outline: A file of polygons. Only the ground inside them counts.
+        design: Count every cell, and take no difference for noise or for an offset.
+        align: First remove any horizontal shift between the two.
     """
-    boundary = None if outline is None else read_outline(Path(outline))
-    return compare(before, after, boundary).volumes
+    after = reproject(after, before.crs)
+    on = replace(before, crs=before.crs or after.crs)
+    boundary = None if outline is None else _read_outline_on(on, outline)
+    return compare(before, after, boundary, design=design, align=align).volumes
+
+
+def measure_stockpiles(
+    surface: Surface, outline: FilePath, *, base: str | float = "toe"
+) -> list[Stockpile]:
+    """Measure the net volume between a surface and a base, in each polygon of a file, in its order.
+
+    Args:
+        outline: A file with a polygon round each pile.
+        base: "toe" for a TIN of the surface's heights along the polygon, "lowest" for a level plane
+            through the lowest of those, or the height of a level plane in metres.
+    """
+    boundary = _read_outline_on(surface, outline)
+    return stockpile.measure_stockpiles(surface, boundary, stockpile.parse_base(base))
 
 
 def measure_loads(
@@ -225,6 +269,11 @@ def survey_stope(
     config = _choose_config(cloud, config, "stope").updated({"stope.history": ""})
     radar = radar_trajectory(poses, config.get(PoseSettings))
     return stope.survey_stope(_recorded_scans(cloud), radar, config)
+
+
+def _read_outline_on(surface: Surface, path: FilePath) -> Outline:
+    """Read an outline into a surface's coordinates."""
+    return read_outline(Path(path), ReadOptions(beside=Site(surface.crs, surface.bounds)))
 
 
 def _process_recording(path: Path, config: Config) -> _RecordedScans:

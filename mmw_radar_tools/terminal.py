@@ -20,6 +20,7 @@ _UNIT_OF_SUFFIX = {
     "_m_s": "m/s",
     "_m3_h": "m³/h",
     "_t_h": "t/h",
+    "_t_m3": "t/m³",
 }
 _UNKNOWN = "unknown"
 

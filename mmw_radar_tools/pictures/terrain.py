@@ -1,4 +1,4 @@
-"""Draw height maps, and cut and fill, in plan with north up. Unknown cells are grey.
+"""Draw height maps, piles, and cut and fill, in plan with north up. Unknown cells are grey.
 
 The site frame has x east, y north and z up. A grid is [rows, columns], with rows from north to
 south and NaN where it is unknown. Cut is ground that has been lowered, and fill has been raised.
@@ -17,6 +17,7 @@ from mmw_radar_perception.dragline.report import ObjectReport
 from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.volumes.results import Comparison, Volumes
+from mmw_radar_perception.volumes.stockpile import Stockpile
 from mmw_radar_sim.scoring import MapScore, TrueVolumes
 from mmw_radar_tools.pictures.canvas import canvas
 
@@ -32,6 +33,7 @@ _ERROR_SCALE_M = 1.0
 _FRAMED_PERCENTILES = 0.2, 99.8
 _FRAME_MARGIN = 0.025  # of the ground's length from south to north
 _LEGEND_MARGINS = 5
+_PILE_MARGIN = 0.1  # of the piles' extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +81,16 @@ class DemoRun:
 
 
 def draw_map(path: Path, surface: Surface) -> None:
-    """Draw a map's heights and their uncertainty side by side, to a PNG."""
-    with canvas(path, 1, 2, (13, 7)) as (left, right):
+    """Draw a map's heights to a PNG, with their uncertainty beside them if it has any."""
+    sigma_m = _decimate(surface.layers.get("sigma_m", np.full((1, 1), np.nan)))
+    has_sigma = bool(np.isfinite(sigma_m).any())
+    with canvas(path, 1, 1 + has_sigma, (13 if has_sigma else 8, 7)) as panels:
         title = f"Height, {surface.cell_m:g} m cells (grey: unknown)"
-        _draw_heights(left, surface, title, colour_scale_of=surface)
-        sigma_m = surface.layers["sigma_m"]
-        limits_m = 0, np.nanpercentile(sigma_m, _SIGMA_PERCENTILE)
-        _draw_grid(right, surface, sigma_m, "Uncertainty", "1 sigma (m)", "magma_r", limits_m)
+        _draw_heights(panels[0], surface, title, colour_scale_of=surface)
+        if has_sigma:
+            limits_m = 0, np.nanpercentile(sigma_m, _SIGMA_PERCENTILE)
+            label = "1 sigma (m)"
+            _draw_grid(panels[1], surface, sigma_m, "Uncertainty", label, "magma_r", limits_m)
 
 
 def draw_volumes(path: Path, comparison: Comparison, outline: Outline | None) -> None:
@@ -95,8 +100,19 @@ def draw_volumes(path: Path, comparison: Comparison, outline: Outline | None) ->
         subtitle = f"{compared} of the ground compared; what counts is outlined"
         _draw_change(axes, comparison, subtitle)
         if outline is not None:
-            for ring in require("shapely").get_parts(outline.shape.boundary):
-                axes.plot(*ring.xy, color="green", scalex=False, scaley=False)
+            for part in outline.parts or [outline]:
+                _draw_outline(axes, part, part.name if len(outline.parts) > 1 else "")
+
+
+def draw_stockpiles(path: Path, surface: Surface, outline: Outline, piles: list[Stockpile]) -> None:
+    """Draw the ground round some piles to a PNG, with each one's outline, name and volume."""
+    around = _crop(surface, outline.bounds)
+    with canvas(path, 1, 1, (9, 8)) as (axes,):
+        _draw_heights(axes, around, "Stockpiles (grey: unknown)", colour_scale_of=around)
+        for part, pile in zip(outline.parts or [outline], piles, strict=True):
+            volume = f"{_format(pile.volume_m3)} ± {_format(pile.sigma_m3, ',.1f')} m³"
+            label = f"{pile.name}\n{'unknown' if pile.volume_m3 is None else volume}"
+            _draw_outline(axes, part, label, "red" if pile.problem else "green")
 
 
 def draw_demo(path: Path, run: DemoRun) -> None:
@@ -138,6 +154,31 @@ def _frame_known_ground(axes: Any, surface: Surface) -> None:
     axes.set_ylim(south - margin_m, north + margin_m * _LEGEND_MARGINS)
 
 
+def _crop(surface: Surface, bounds: tuple[float, float, float, float]) -> Surface:
+    """Return a view of a surface's heights within some bounds that overlap it, and a margin."""
+    west_m, south_m, east_m, north_m = bounds
+    margin_m = _PILE_MARGIN * max(east_m - west_m, north_m - south_m) + surface.cell_m
+
+    def span(low_m: float, high_m: float) -> slice:
+        first, last = (low_m - margin_m) // surface.cell_m, (high_m + margin_m) // surface.cell_m
+        return slice(max(int(first), 0), int(last) + 1)
+
+    rows = span(surface.north_m - north_m, surface.north_m - south_m)
+    columns = span(west_m - surface.west_m, east_m - surface.west_m)
+    return surface.window(rows, columns)
+
+
+def _draw_outline(axes: Any, outline: Outline, label: str, colour: str = "green") -> None:
+    """Draw an outline's rings, with a label over its northern edge."""
+    for ring in require("shapely").get_parts(outline.shape.boundary):
+        axes.plot(*ring.xy, color=colour, scalex=False, scaley=False)
+    if label:
+        west_m, _, east_m, north_m = outline.bounds
+        box = {"facecolor": "white", "edgecolor": colour, "alpha": 0.85, "pad": 2}
+        style = {"ha": "center", "va": "center", "fontsize": 9, "bbox": box, "parse_math": False}
+        axes.annotate(label, ((west_m + east_m) / 2, north_m), **style)
+
+
 def _draw_error(axes: Any, name: str, made: DemoMap) -> None:
     """Draw a map's error, on a scale that is the same for every map."""
     limits_m = -_ERROR_SCALE_M, _ERROR_SCALE_M
@@ -175,8 +216,9 @@ def _draw_features(axes: Any, run: DemoRun) -> None:
 
 def _draw_heights(axes: Any, surface: Surface, title: str, colour_scale_of: Surface) -> None:
     """Draw heights in colours that span those of `colour_scale_of`, with hillshade and contours."""
-    lowest_m = np.nanmin(colour_scale_of.height_m)
-    highest_m = np.nanmax(colour_scale_of.height_m)
+    shown_m = _decimate(colour_scale_of.height_m)
+    known_m = shown_m[np.isfinite(shown_m)]
+    lowest_m, highest_m = (known_m.min(), known_m.max()) if len(known_m) else (0, 0)
     limits_m = lowest_m, highest_m
     image = _draw_grid(axes, surface, surface.height_m, title, "Height (m)", "YlOrBr_r", limits_m)
 
@@ -210,13 +252,16 @@ def _draw_change(axes: Any, comparison: Comparison, subtitle: str) -> None:
     change = comparison.change
     cut, fill = _format_volumes(comparison.volumes)
     title = f"Cut {cut}, fill {fill} m³\n{subtitle}"
-    limit_m = np.nanpercentile(np.abs(change.height_m), _CHANGE_PERCENTILE)
-    limit_m = max(limit_m, _MIN_CHANGE_SCALE_M)
+    size_m = np.abs(_decimate(change.height_m))
+    size_m = size_m[np.isfinite(size_m)]
+    limit_m = max(
+        np.percentile(size_m, _CHANGE_PERCENTILE) if len(size_m) else 0, _MIN_CHANGE_SCALE_M
+    )
     label = "Cut ← change (m) → fill"
     image = _draw_grid(axes, change, change.height_m, title, label, "RdBu", (-limit_m, limit_m))
 
     # The layer is -1 in counted cut, 1 in counted fill, and otherwise 0 or NaN.
-    counted = np.abs(_decimate(np.nan_to_num(change.layers["counted"])))
+    counted = np.abs(np.nan_to_num(_decimate(change.layers["counted"])))
     if min(counted.shape) > 1 and counted.any():
         _draw_contours(axes, image, counted, levels=[0.5])
 

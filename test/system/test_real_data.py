@@ -58,3 +58,31 @@ def test_the_eruption_of_mount_st_helens(cli, data, unit_option):
 def test_feet_taken_for_metres_are_noticed(cli, data):
     files = (data / f"st-helens/mtsthelens_{when}.zip" for when in ("before", "after"))
     assert "--after-unit ft" in cli.refuses("volume", *files, "--after-unit", "m")
+
+
+def test_two_lidar_surveys_of_a_dirt_track_with_heights_in_feet(cli, data):
+    found = cli.json("volume", *sorted((data / "bmx-track").glob("*.las")))
+    assert found["raw_cut_m3"] == pytest.approx(48, rel=0.05)
+    assert found["raw_fill_m3"] == pytest.approx(476, rel=0.02)
+
+
+def test_a_surpac_dtm_is_the_same_tin_as_its_dxf(cli, data):
+    dtm, dxf = (data / f"surpac/24m-west-wall-presplits.{suffix}" for suffix in ("dtm", "dxf"))
+    found = cli.json("volume", dtm, dxf)
+    assert found["compared_fraction"] == pytest.approx(1, abs=0.001)
+    assert found["raw_cut_m3"] + found["raw_fill_m3"] < 0.002 * found["compared_m2"]
+    cli.json("terrain", dtm, "-o", "a.obj")
+    assert Path("a.obj").read_text().count("\nf ") == 292
+
+
+def test_surpac_strings_are_the_same_in_text_and_in_binary(cli, data):
+    text, binary = (data / f"surpac/test310{kind}.str" for kind in ("text", "binary"))
+    found = cli.json("volume", text, binary)
+    assert found["compared_fraction"] == pytest.approx(1, abs=0.001)
+    assert found["raw_cut_m3"] + found["raw_fill_m3"] < 0.002 * found["compared_m2"]
+
+
+def test_a_landxml_tin_has_the_area_and_the_heights_that_it_states(cli, data):
+    found = cli.json("terrain", data / "landxml/Example_Clean.xml", "-o", "a.tif")
+    assert found["known_m2"] == pytest.approx(782.535, rel=0.002)
+    assert (found["lowest_m"], found["highest_m"]) == pytest.approx((1.85, 2.75), abs=0.02)
