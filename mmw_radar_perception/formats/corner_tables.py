@@ -1,5 +1,6 @@
 """Read outlines from a text table of their corners, in order round each."""
 
+import re
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mmw_radar_core.errors import InputError
-from mmw_radar_core.text import is_blank, is_comment, read_text, split_cells
+from mmw_radar_core.text import is_blank, is_comment, is_number, read_text, split_cells
 from mmw_radar_perception.formats.column_names import ColumnName, parse_name
 from mmw_radar_perception.formats.column_order import (
     ColumnOrder,
@@ -24,6 +25,8 @@ from mmw_radar_perception.formats.table_layout import TableLayout, find_layout
 SUFFIXES = (".csv", ".txt")
 
 _FEWEST_CORNERS = 3
+_RING_HEADING = re.compile(r"name|label|pile|block|polygon|outline|area|shape|string|id$", re.I)
+_SUMMARY = re.compile(r"\W*((grand |sub)?totals?|sum|mean|average)\W*", re.I)
 
 
 def read_corners(path: Path, options: ReadOptions) -> Drawing:
@@ -34,12 +37,13 @@ def read_corners(path: Path, options: ReadOptions) -> Drawing:
     lines = read_text(path).splitlines()
     layout = find_layout(lines)
     order = _choose_order(layout, options.columns)
+    _check_title(layout)
     rows, corners = [], []
     for number, line in enumerate(lines[len(layout.title) :], len(layout.title) + 1):
         if is_blank(line) or is_comment(line):
             continue
         cells = split_cells(line.strip(" "), layout.delimiter)
-        if cells == layout.header:
+        if cells == layout.header or any(map(_SUMMARY.fullmatch, cells)):
             continue
         cells += [""] * (len(layout.columns) - len(cells))
         try:
@@ -50,7 +54,7 @@ def read_corners(path: Path, options: ReadOptions) -> Drawing:
             raise InputError(f"line {number}: {error}") from None
         rows.append(cells)
 
-    names = _find_names(rows, order) or [path.stem] * len(rows)
+    names = _find_names(rows, layout) or [path.stem] * len(rows)
     chosen = choose_layers(options.layers, names)
     unit = layout.columns[order.xyz[0]].name.unit or layout.title_units()[0]
     drawing = Drawing(has_islands=False, stated=StatedCoordinates(plan_unit=unit))
@@ -59,6 +63,8 @@ def read_corners(path: Path, options: ReadOptions) -> Drawing:
     drawing.remarks.notes += [order.note] if order.note else []
     for name, run in groupby(zip(names, corners, strict=True), key=lambda pair: pair[0]):
         ring = [corner for _, corner in run]
+        if len(ring) < _FEWEST_CORNERS:
+            raise InputError(f"'{name}' has too few corners for an outline; correct or remove it")
         if name in chosen:
             drawing.lines += [Line(name, np.array(loop)) for loop in _split_loops(ring)]
         else:
@@ -89,12 +95,20 @@ def _choose_order(layout: TableLayout, given: str) -> ColumnOrder:
     return order_by_values(columns)
 
 
-def _find_names(rows: list[list[str]], order: ColumnOrder) -> list[str]:
-    """Return the first column that can name the rings, since each value fills a ring's rows."""
-    for place, cells in enumerate(zip(*rows, strict=False)):
-        runs = [len(list(run)) for _, run in groupby(cells)]
-        is_label = len(runs) > 1 or any(map(str.isalpha, cells[0]))
-        if place not in order.xyz and all(cells) and is_label and min(runs) >= _FEWEST_CORNERS:
+def _check_title(layout: TableLayout) -> None:
+    """Refuse a first corner that is damaged, which would otherwise pass for a title."""
+    for number, line in enumerate([] if layout.has_names else layout.title, 1):
+        cells = split_cells(line, layout.delimiter)
+        if len(cells) == layout.width and any(map(is_number, cells)) and not is_comment(line):
+            raise InputError(f"line {number} is not a whole corner; correct or remove it")
+
+
+def _find_names(rows: list[list[str]], layout: TableLayout) -> list[str]:
+    """Return the first column that names the rings: not one of coordinates, codes or point ids."""
+    for column, cells in zip(layout.columns, zip(*rows, strict=False), strict=False):
+        is_name = _RING_HEADING.search(column.name.text) if layout.has_names else column.has_words
+        runs = len(list(groupby(cells)))
+        if is_name and any(cells) and runs <= len(cells) / 2:
             return list(cells)
     return []
 

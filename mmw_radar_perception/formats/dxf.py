@@ -263,7 +263,7 @@ def _open(path: Path, remarks: Remarks) -> Any:
     except (PermissionError, IsADirectoryError):
         raise
     except Exception:  # a damaged file can raise almost anything
-        text = read_text(path).strip()
+        text = "\n".join(line.rstrip() for line in read_text(path).strip().split("\n"))
     if not _WHOLE_ENTITIES.search(text):
         raise InputError("it is not DXF, or its entities are cut short; copy or export it again")
     recover = require("ezdxf.recover")

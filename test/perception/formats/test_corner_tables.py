@@ -42,3 +42,11 @@ def test_rings_end_where_a_name_changes_or_they_close(tmp_path):
 def test_a_damaged_corner_is_refused_by_its_line(tmp_path):
     with pytest.raises(InputError, match="line 6"):
         read_outline(table(tmp_path, "x,y", "{x},{y}", [*CORNERS, ("5o0", 7005)]))
+    with pytest.raises(InputError, match="line 2"):
+        read_outline(table(tmp_path, "", "{x},{y}", [("n/a", 7005), *CORNERS]))
+
+
+def test_neither_a_total_nor_a_change_of_code_is_a_corner(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("Code,x,y\nA,0,0\nA,2,0\nA,4,0\nB,4,4\nB,2,4\nB,0,4\nTotal,12,12\n")
+    assert [part.area_m2 for part in read_outline(path).parts] == [16]

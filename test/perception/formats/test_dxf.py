@@ -177,6 +177,7 @@ def test_geodata_counts_only_if_the_drawing_is_on_its_grid(tmp_path, pinned_at, 
     [
         lambda text: text.removesuffix("  0\nEOF\n").encode(),
         lambda text: b"\r\n" + text.encode(),
+        lambda text: text.replace("\n", " \n").encode(),
         lambda text: text.encode("utf-16"),
         lambda text: text.encode("utf-8-sig"),
     ],
