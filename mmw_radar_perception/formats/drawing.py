@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import SupportsInt
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Remarks:
     left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
 
-    def leave_out(self, kind: str, count: int = 1) -> None:
+    def leave_out(self, kind: str, count: SupportsInt = 1) -> None:
         if count:
             self.left_out[kind] += int(count)
 

@@ -79,7 +79,7 @@ def _find_rings(lines: list[Line], remarks: Remarks) -> list[_Ring]:
     pieces = {}
     for index, xy in enumerate(_snap_ends(lines, tolerance)):
         if np.ptp(xy, axis=0).max() <= tolerance:
-            remarks.leave_out("vertical line(s)")
+            remarks.leave_out("line(s) with no length in plan")
         elif (xy[0] != xy[-1]).any():
             pieces[index] = shapely.LineString(xy)
         else:

@@ -4,6 +4,7 @@ What is read is what CAD would show of the model space, with its blocks (reusabl
 entities) put in their places.
 """
 
+import codecs
 import io
 import logging
 import re
@@ -39,7 +40,6 @@ _UNITS |= {21: "us-ft"}
 _GEOGRAPHIC_REFERENCE = 3  # GEODATA's code for a reference point in longitude and latitude
 _SAME_PLACE = 0.5  # drawing units, between GEODATA's two statements of one point
 
-_WHOLE_ENTITIES = re.compile(r"^\s*ENTITIES\s*$.*^\s*ENDSEC\s*$", re.MULTILINE | re.DOTALL)
 _WIDEST_SYMBOL = 5.0  # drawing units; that of a survey point is about a metre
 _COMMON_SYMBOL = 10  # a level block that is inserted this often is a symbol, however wide
 _MOST_INSERTED = 10_000_000  # entities, since nested blocks multiply
@@ -263,12 +263,12 @@ def _open(path: Path, remarks: Remarks) -> Any:
     except (PermissionError, IsADirectoryError):
         raise
     except Exception:  # a damaged file can raise almost anything
-        text = "\n".join(line.rstrip() for line in read_text(path).strip().split("\n"))
-    if not _WHOLE_ENTITIES.search(text):
+        data = path.read_bytes()
+    data = read_text(path).encode() if 0 in data[:4] else data.removeprefix(codecs.BOM_UTF8)
+    data = b"".join(line.rstrip() + b"\n" for line in data.strip().splitlines())
+    if b"\nENDSEC\n" not in data.partition(b"\nENTITIES\n")[2]:
         raise InputError("it is not DXF, or its entities are cut short; copy or export it again")
-    recover = require("ezdxf.recover")
-    stream = io.BytesIO(text.encode("ascii", "dxfreplace") + b"\n")
-    document, auditor = recover.read(stream)
+    document, auditor = require("ezdxf.recover").read(io.BytesIO(data))
     bad_number = require("ezdxf.audit").AuditError.INVALID_FLOATING_POINT_VALUE
     for fault in [*auditor.errors, *auditor.fixes]:
         if fault.code == bad_number:

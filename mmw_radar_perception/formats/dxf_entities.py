@@ -87,6 +87,8 @@ def _is_one_place(vertices: Array) -> bool:
 
 def _polyline_vertices(polyline: Any) -> Array:
     if polyline.has_arc:
+        if polyline.dxftype() == "POLYLINE" and polyline.dxf.elevation.z == 0:
+            polyline.dxf.discard("elevation")  # so that ezdxf takes the first vertex's height
         return _flatten(polyline)
     if polyline.dxftype() == "LWPOLYLINE":
         vertices = _array(polyline.vertices_in_wcs())

@@ -55,7 +55,7 @@ def read_strings(path: Path, layers: Sequence[str] = ()) -> Drawing:
     chosen = choose_layers(layers, map(str, np.unique(records.strings[records.strings != 0])))
     drawing = Drawing()
     points = defaultdict(list)
-    starts = np.flatnonzero(np.diff(records.strings, prepend=0))
+    starts = np.flatnonzero(np.diff(records.strings, prepend=0)).tolist()
     for start, end in zip(starts, [*starts[1:], len(records.strings)], strict=False):
         number = records.strings[start]
         if number == 0:

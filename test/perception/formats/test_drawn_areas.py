@@ -56,7 +56,7 @@ def test_lines_and_arcs_that_meet_make_areas_that_may_share_a_side(tmp_path):
     space.add_line(at(1, 1, 200), at(1, 1, 190))
     found, warned = areas(document, tmp_path)
     assert sorted(area for _, area in found) == pytest.approx([100, np.pi * 50], abs=0.15)
-    assert "1 vertical line, 1 open line" in warned
+    assert "1 line with no length in plan, 1 open line" in warned
 
 
 @pytest.mark.parametrize("ending", [[at(-10, -9.5)], [at(-10, -10.2), at(-9.9, -9.9)]])
