@@ -92,8 +92,9 @@ def reproject(surface: Surface, crs: str) -> Surface:
     if not surface.crs or not crs:
         return surface
     raster = Raster.of(surface)
-    stated = StatedCoordinates(surface.crs, "m", "m")
-    return to_surface(raster, choose_conversion(stated, ReadOptions(target_crs=crs), raster.rim()))
+    options = ReadOptions(height_unit="m", target_crs=crs)
+    conversion = choose_conversion(StatedCoordinates(surface.crs, "m"), options, raster.rim())
+    return to_surface(raster, conversion)
 
 
 def to_surface(raster: Raster, conversion: Conversion) -> Surface:

@@ -190,8 +190,8 @@ def _read_source(path: Path, options: ReadOptions) -> _Source:
 
 def _made_by_radar(path: Path, options: ReadOptions, surface: Surface) -> _Source:
     """Wrap one of our own maps, which is in metres whatever the options say."""
-    in_metres = replace(options, plan_unit=None, height_unit=None)
-    return _Source(path, in_metres, surface, StatedCoordinates(surface.crs, "m", "m"))
+    in_metres = replace(options, plan_unit="m", height_unit="m")
+    return _Source(path, in_metres, surface, StatedCoordinates(surface.crs))
 
 
 def _grid_radar_echoes(points: SitePoints, cell_m: float | None) -> Surface:
