@@ -70,7 +70,7 @@ class Raster:
         weights = (np.arange(parts) + 0.5) / parts
         heights = self.heights
         for _ in range(2):  # along the rows, and then along the columns
-            between = heights[:, :-1, None] * (1 - weights) + heights[:, 1:, None] * weights
+            between = heights[:, :-1, None] + np.diff(heights)[:, :, None] * weights
             heights = between.reshape(len(heights), -1).T
         first_node = self.place(np.array([0.5, 0.5]))
         transform = np.column_stack([self.transform[:, :2] / parts, first_node])
