@@ -29,7 +29,7 @@ MAX_STRING_VERTICES = 2_000_000  # with the spot heights among them
 
 NO_AREA = "the points span no area; give three or more, not in line"
 
-_MAX_LOOSE_SHARE = 0.1  # of the strings' length, that may stick out of a boundary, as a ramp does
+_MAX_LOOSE_SHARE = 0.02  # of the strings' length may stick out of a boundary, as a ramp's end does
 
 
 def triangulate(features: Features) -> Mesh:

@@ -204,3 +204,9 @@ def test_the_floor_inside_an_open_toe_stays_flat():
     angle = np.linspace(0.3, 6, 40)
     toe = np.column_stack([40 * np.cos(angle), 40 * np.sin(angle), np.full(40, -10)])
     assert height_at(design(string(square(50), 0, 10), toe), 20, 0) == pytest.approx(-10)
+
+
+def test_an_open_string_outside_the_rim_extends_the_design():
+    rings = [string(square(half_m), half_m - 50) for half_m in range(10, 51, 10)]
+    mesh = triangulate(design(*rings, [[-50, 60, 10], [50, 60, 10]]))
+    assert mesh.plan_areas().sum() == pytest.approx(100 * 110, rel=1e-4)
