@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -35,22 +36,44 @@ def side_by_side(jobs, rounds):
     return np.median(times_s[1:], axis=0)
 
 
-def peak_mb(code, *arguments):
-    """Run Python code in a process of its own, and return its peak resident memory in MB.
+@dataclass(frozen=True)
+class Run:
+    """What a process printed and cost. `peak_mb` is resident memory, and NaN if it was killed."""
+
+    status: int
+    output: str
+    errors: str
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+
+
+def run_measured(code, *arguments):
+    """Run Python code in a process of its own, and return a `Run`.
 
     The code can import the benchmarks, and finds `arguments` in `sys.argv[1:]`.
     """
+    start = os.times()
     result = subprocess.run(
         [sys.executable, "-c", _PRINT_STATUS_AT_EXIT + code, *map(str, arguments)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
+        capture_output=True,
         text=True,
-        check=True,
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[:2]))},
     )
-    _, _, after_label = result.stderr.partition("VmHWM:")  # the high-water mark
-    peak_kib = int(after_label.split()[0])
-    return peak_kib * _MB_PER_KIB
+    _, _, user_s, system_s, wall_s = np.subtract(os.times(), start)
+    errors, _, account = result.stderr.partition("Name:\t")  # the account's first line
+    _, _, after_label = account.partition("VmHWM:")  # the high-water mark
+    peak_kib = int(after_label.split()[0]) if after_label else np.nan
+    cpu_s = user_s + system_s
+    return Run(result.returncode, result.stdout, errors, wall_s, cpu_s, peak_kib * _MB_PER_KIB)
+
+
+def peak_mb(code, *arguments):
+    """Run Python code as `run_measured` does, and return its peak resident memory in MB."""
+    run = run_measured(code, *arguments)
+    if run.status:
+        raise RuntimeError(run.errors)
+    return run.peak_mb
 
 
 def table(*headings):
