@@ -19,7 +19,7 @@ from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.volumes.comparison import check_crs_agree, outline_error
 from mmw_radar_perception.volumes.hidden_ground import krige_mean_height
 from mmw_radar_perception.volumes.pile_cells import PileCells
-from mmw_radar_perception.volumes.toe import Surroundings, Toe, interpolate_tin
+from mmw_radar_perception.volumes.toe import Surroundings, Toe, interpolate_tin, sample_to_edge
 
 Base: TypeAlias = Literal["toe", "lowest"] | float
 
@@ -134,7 +134,7 @@ def _measure_pile(surface: Surface, outline: Outline, base: Base) -> Stockpile:
     if base == "toe":
         floor = _fit_toe_base(cells, toe, surface, outline)
     elif base == "lowest":
-        floor = _find_lowest_base(cells, toe)
+        floor = _find_lowest_base(cells, toe, surface)
     else:
         floor = _check_given_base(cells, toe, base)
 
@@ -192,8 +192,8 @@ def _fit_toe_base(cells: PileCells, toe: Toe, surface: Surface, outline: Outline
     problems = []
     if around.flank_share > _NOTABLE_LENGTH:
         problems.append(
-            f"{around.flank_share:.0%} of its outline cuts through the pile, which lifts the base: "
-            "redraw it on the ground"
+            f"{around.flank_share:.0%} of its outline crosses a steep slope: if it cuts through "
+            "the pile, the base is too high, so redraw it on the ground"
         )
     if around.wall_share > _NOTABLE_LENGTH:
         problems.append(
@@ -204,17 +204,20 @@ def _fit_toe_base(cells: PileCells, toe: Toe, surface: Surface, outline: Outline
     return _BaseSurface(height_m, sigma_m, tuple(problems))
 
 
-def _find_lowest_base(cells: PileCells, toe: Toe) -> _BaseSurface:
+def _find_lowest_base(cells: PileCells, toe: Toe, surface: Surface) -> _BaseSurface:
     """Put a level base through the toe's lowest point.
 
-    The least of many noisy heights lies below the floor that they measure. That bias, which the
-    heights near the least show, is the base's error.
+    The least of many noisy heights lies below the floor that they measure, by as much as the
+    heights near the least show. Where the ground bends, the grid also rounds it.
     """
     toe_m = toe.seen_m[:, 2]
+    lowest_m = toe.seen_m[toe_m.argmin()]
     noise_m, _ = toe.estimate_noise()
-    floor_m = np.median(toe_m[toe_m <= toe_m.min() + _FLOOR_SIGMAS * noise_m])
-    sigma_m = math.hypot(floor_m - toe_m.min(), noise_m)
-    return _BaseSurface(np.full(len(cells.area_m2), toe_m.min()), sigma_m)
+    floor_m = np.median(toe_m[toe_m <= lowest_m[2] + _FLOOR_SIGMAS * noise_m])
+    beside_m = lowest_m[:2] + surface.cell_m / 2 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+    rounded_m = np.nanmean(sample_to_edge(surface, beside_m))
+    bias_m = max(floor_m - lowest_m[2], abs(rounded_m - lowest_m[2]))
+    return _BaseSurface(np.full(len(cells.area_m2), lowest_m[2]), math.hypot(bias_m, noise_m))
 
 
 def _check_given_base(cells: PileCells, toe: Toe, base_m: float) -> _BaseSurface:

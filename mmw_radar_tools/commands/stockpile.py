@@ -1,7 +1,6 @@
 """The `stockpile` command: measure each pile of an outline file on one surface."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +8,7 @@ from typer import Argument, Option
 
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_perception.formats.outlines import Outline, read_outline
+from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.terrain.surface_files import read_together
 from mmw_radar_perception.volumes.quantities import Material
 from mmw_radar_perception.volumes.stockpile import (
@@ -19,7 +18,12 @@ from mmw_radar_perception.volumes.stockpile import (
     parse_base,
 )
 from mmw_radar_tools.commands import options, survey_options
-from mmw_radar_tools.commands.survey_options import RockState, to_material, to_read_options
+from mmw_radar_tools.commands.survey_options import (
+    RockState,
+    read_outline_beside,
+    to_material,
+    to_read_options,
+)
 from mmw_radar_tools.pictures.terrain import draw_stockpiles
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.spreadsheet import write_csv
@@ -80,7 +84,7 @@ def stockpile(
     of_outline = to_read_options(layers=outline_layer, plan_unit=outline_unit, crs=outline_crs)
 
     (surface,), site = read_together([(file, of_surface)])
-    outline = read_outline(outline_file, replace(of_outline, beside=site))
+    outline = read_outline_beside(outline_file, of_outline, site)
     piles = measure_stockpiles(surface, outline, chosen_base)
 
     rows = [_to_row(pile, material) for pile in piles]

@@ -1,6 +1,7 @@
 """Options of the commands that read surveys and measure volumes, and what they stand for."""
 
 import math
+import warnings
 from dataclasses import replace
 from enum import Enum
 from pathlib import Path
@@ -9,7 +10,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from mmw_radar_core.errors import InputError
+from mmw_radar_perception.formats.outlines import Outline, read_outline
 from mmw_radar_perception.formats.read_options import AS_STATED, ReadOptions
+from mmw_radar_perception.formats.site import Site
 from mmw_radar_perception.volumes.quantities import Material, State, parse_swell
 
 
@@ -94,6 +97,25 @@ def to_read_options(
         "cell_m": cell_m,
     }
     return replace(otherwise, **{name: value for name, value in said.items() if value})
+
+
+def read_outline_beside(path: Path, options: ReadOptions, site: Site) -> Outline:
+    """Read an outline into a site's coordinates.
+
+    The readers of drawings advise `--layer`, which for an outline is called `--outline-layer`.
+    """
+
+    def reword(message: object) -> str:
+        return str(message).replace(" --layer", " --outline-layer")
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            outline = read_outline(path, replace(options, beside=site))
+    except InputError as error:
+        raise InputError(reword(error)) from error
+    for warning in caught:
+        warnings.warn(reword(warning.message), warning.category, stacklevel=2)
+    return outline
 
 
 def to_material(swell: str | None, density_t_m3: float | None, density_of: RockState) -> Material:

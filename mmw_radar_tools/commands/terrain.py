@@ -19,7 +19,7 @@ from typer import Argument, Option
 
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, warn
-from mmw_radar_core.records import known, reported
+from mmw_radar_core.records import known, reported, to_plain
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_perception.alignment.status import PoseStatus
 from mmw_radar_perception.dragline.report import ObjectReport
@@ -63,6 +63,7 @@ _METHOD_HELP = (
     "By default it is mapped, unless it is too sparse."
 )
 _REFERENCE_HELP = "An earlier survey, against whose unchanged ground the poses are corrected."
+_OF_MAPS_ONLY = ("points", "poses", "objects")
 
 # A cloud is a surveyor's pick-up if its map has fewer points than this to a cell, and covers less
 # than this share of its TIN. Both are empirical.
@@ -155,7 +156,10 @@ def terrain(
         _write(output, ground, config)
     if plot:
         draw_map(plot, ground.surface)
-    show(_summarise(ground, outputs), as_json)
+    summary = to_plain(_summarise(ground, outputs))
+    if ground.survey is None and not as_json:
+        summary = {key: summary[key] for key in summary if key not in _OF_MAPS_ONLY}
+    show(summary, as_json)
 
 
 def _convert(file: Path, said: ReadOptions, every_point: bool) -> _Ground | None:

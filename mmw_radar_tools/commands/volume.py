@@ -4,7 +4,6 @@ Each surface is a height grid, a mesh, strings, a point cloud or a saved map. Cu
 second lies lower than the first, and fill where it lies higher.
 """
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +11,6 @@ from typer import Argument, Option
 
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_perception.formats.outlines import read_outline
 from mmw_radar_perception.formats.rasters import GEOTIFF, write_geotiff
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.surface_files import read_together
@@ -20,7 +18,12 @@ from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_perception.volumes.quantities import Material
 from mmw_radar_perception.volumes.results import Volumes
 from mmw_radar_tools.commands import options, survey_options
-from mmw_radar_tools.commands.survey_options import RockState, to_material, to_read_options
+from mmw_radar_tools.commands.survey_options import (
+    RockState,
+    read_outline_beside,
+    to_material,
+    to_read_options,
+)
 from mmw_radar_tools.pictures.terrain import draw_volumes
 from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.spreadsheet import write_csv
@@ -117,7 +120,7 @@ def volume(
     of_outline = to_read_options(layers=outline_layer, plan_unit=outline_unit, crs=outline_crs)
 
     (earlier, later), site = read_together([(before, of_before), (after, of_after)])
-    outline = read_outline(outline_file, replace(of_outline, beside=site)) if outline_file else None
+    outline = read_outline_beside(outline_file, of_outline, site) if outline_file else None
     comparison = compare(earlier, later, outline, design=design, align=align)
     del earlier, later  # large grids need not stay while the outputs are made
 

@@ -71,6 +71,17 @@ def test_a_toe_of_two_arcs_is_followed(cli):
     assert 20_000 < cli.json("volume", "flat.tif", "arcs.dxf")["cut_m3"] < 30_000
 
 
+def test_degrees_are_refused_until_a_projection_is_named(cli):
+    copy("las-units")
+    refusal = cli.refuses("terrain", "degrees_a.laz", "-o", "a.tif")
+    assert "longitude and latitude" in refusal
+    zone = refusal.split()[-1]
+    by_crs = cli.json("terrain", "degrees_a.laz", "--crs", zone, "-o", "a.tif")
+    assert by_crs == cli.json("terrain", "degrees_a.laz", "--to-crs", zone, "-o", "a.tif")
+    assert by_crs["known_m2"] > 1000
+    assert cli.json("volume", "degrees_a.laz", "degrees_b.laz", "--to-crs", zone)["fill_m3"] > 500
+
+
 def test_a_laz_that_panics_its_decoder_is_read_or_refused_in_a_line(cli):
     copy("laz-panic")
     code, _, errors = cli("volume", "old.laz", "old.laz")

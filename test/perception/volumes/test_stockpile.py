@@ -75,9 +75,10 @@ def test_a_survey_that_ends_at_the_toe():
     assert pile.volume_m3 == pytest.approx(cone_m3(15), rel=0.005)
 
 
-def test_an_outline_on_the_very_toe_has_a_sigma_that_covers_the_rounded_corner():
-    pile = measure(heap, disc(15), cell_m=1)
-    assert 10 < cone_m3(15) - pile.volume_m3 < 2 * pile.sigma_m3 < 0.06 * cone_m3(15)
+@pytest.mark.parametrize("base", ["toe", "lowest"])
+def test_an_outline_on_the_very_toe_has_a_sigma_that_covers_the_rounded_corner(base):
+    pile = measure(heap, disc(15), base, cell_m=1)
+    assert 1 < cone_m3(15) - pile.volume_m3 < 2 * pile.sigma_m3 < 0.08 * cone_m3(15)
 
 
 @pytest.mark.parametrize("gap", [(0, 0, 3), (8, 0, 3), (20, 0, 4)], ids=["top", "flank", "toe"])
@@ -130,7 +131,7 @@ def test_overlapping_piles_are_each_measured_whole():
 
 
 def test_an_outline_up_the_flank_is_warned_of_and_its_sigma_covers_the_lost_layer():
-    with pytest.warns(InputWarning, match="100% of its outline cuts through the pile"):
+    with pytest.warns(InputWarning, match="100% of its outline crosses a steep slope"):
         pile = measure(heap, disc(12))
     assert pile.volume_m3 == pytest.approx(cone_m3(12), rel=0.005)
     assert pile.sigma_m3 == pytest.approx(pile.area_m2 * 3 * SLOPE, rel=0.1)

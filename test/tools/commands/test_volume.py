@@ -15,6 +15,7 @@ import mmw_radar_perception as perception
 from mmw_radar_core.records import to_plain
 from mmw_radar_perception.volumes.results import Comparison
 from mmw_radar_tools.pictures.terrain import draw_volumes
+from support import ROOT
 from support.piles import SOUTH_M, WEST_M, cone, cone_m3, disc, outline, yard
 
 HEAP_M3, PIT_M3 = cone_m3(12), cone_m3(9)
@@ -159,6 +160,14 @@ def test_one_files_option_wins_over_that_for_both(cli):
     assert found["fill_m3"] == approx(78**2, rel=0.02)
     surface = perception.read_surface("b.txt", columns="x,z,y", unit="ft")
     assert surface.sample([WEST_M], [SOUTH_M]) == approx([100])
+
+
+def test_advice_on_an_outlines_layers_names_its_own_option(cli):
+    folder = ROOT / "test/faults/survey/outlines"
+    command = "stockpile", folder / "flat.tif", "--outline", folder / "frozen.dxf"
+    cli.json(*command)
+    assert "--outline-layer can choose" in cli.warned
+    assert "give --outline-layer" in cli.refuses(*command, "--outline-layer", "none")
 
 
 def test_the_picture_of_a_huge_grid_needs_little_memory():
