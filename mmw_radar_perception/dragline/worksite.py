@@ -61,7 +61,8 @@ class Worksite:
         on_site = ReadOptions(settings.cell_m, target_crs=settings.crs)
         self.design = read_surface(design_file, on_site) if design_file else None
         outline_file = _optional_path(settings.outline)
-        outline = read_outline(outline_file) if outline_file else None
+        in_site_frame = ReadOptions(target_crs=settings.crs)
+        outline = read_outline(outline_file, in_site_frame) if outline_file else None
 
         file = stored_path(settings.file)
         self.saver = MapSaver(file, heights) if file else None

@@ -51,9 +51,9 @@ class Comparison:
 
     Attributes:
         volumes: Cut and fill, with their uncertainty.
-        change: The later surface's height minus the earlier one's. Its layer `counted` is -1 where
-            the change counts as cut, +1 where it counts as fill, 0 where noise or wrong poses can
-            explain it or it is outside the outline, and NaN where it is unknown.
+        change: The later surface's height minus the earlier one's, as float32. Its layer `counted`
+            is -1 where the change counts as cut, +1 where it counts as fill, 0 where the surveys'
+            errors can explain it or it is outside the outline, and NaN where it is unknown.
         parts: The volumes inside each part of the outline, in its order.
     """
 

@@ -1,11 +1,10 @@
-"""Keep a comparison up to date as the map changes, by measuring again only the blocks that did.
+"""Keep a comparison up to date as the map changes, by measuring again only the sectors that did.
 
-The site is cut into square *blocks* of tiles. Each is measured with a *margin* of the ground round
+The site is cut into square *sectors* of tiles. Each is measured with a *margin* of the ground round
 it, so that change which crosses its edge is still recognised, but only its own cells are summed.
 
-This file knows nothing of how change is detected. It asks four things of `cut_fill`: a sample of a
-block's noise, one noise level from all the samples, a block's sums at that level, and the volumes
-from all the sums. Only the two steps that pool are global, and they read a few numbers a block.
+The steps are those of `comparison.compare`. Only two are global, and they read a few numbers a
+sector: fitting one model of the errors to all the sectors' samples, and adding up their sums.
 """
 
 import math
@@ -18,42 +17,63 @@ from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.fitted_surface import to_surface
 from mmw_radar_perception.terrain.tiles import TILE_WIDTH, TileKey, Tiles, Window, changed_keys
-from mmw_radar_perception.volumes import comparison, cut_fill
+from mmw_radar_perception.volumes import change, comparability, cut_fill
+from mmw_radar_perception.volumes.comparison import known_area_m2
+from mmw_radar_perception.volumes.difference import (
+    Difference,
+    do_overlap,
+    find_resolution_m,
+    subtract,
+)
+from mmw_radar_perception.volumes.regions import integrate
 from mmw_radar_perception.volumes.results import Volumes
+from mmw_radar_perception.volumes.sums import Sums
 
-_MARGINS_PER_BLOCK = 4  # a choice between the margins' extra work and that of a small change
-_NOISE_TOLERANCE = 0.02  # a block is summed again once the noise level has moved by this share
+_MARGINS_PER_SECTOR = 4  # a choice between the margins' extra work and that of a small change
+_ERROR_TOLERANCE = 0.03  # a sector is summed again once the errors have moved by this share
 
-_BlockKey = tuple[int, int]  # a block's row and column among the blocks
+_SectorKey = tuple[int, int]  # a sector's row and column among the sectors
 
 
 @dataclass(frozen=True, eq=False)
-class _Block:
-    """What is kept of a block in which both surfaces have ground.
+class _Sector:
+    """What is kept of a sector in which both surfaces have ground.
 
     Attributes:
         overlap_m2: The area of that ground, whatever the outline.
-        noise_level: That at which `sums` were found. It is None until they are.
+        sample: What it shows of the errors. None against a design.
+        errors: The model with which `sums` were found, if any.
     """
 
     overlap_m2: float
-    misfits: comparison.HeightMisfits
-    noise: cut_fill.NoiseSample
-    noise_level: cut_fill.NoiseLevel | None = None
-    sums: cut_fill.Sums | None = None
+    misfits: comparability.HeightMisfits
+    sample: change.ErrorSample | None
+    errors: change.ErrorModel | None = None
+    sums: Sums | None = None
+
+    def is_summed(self, errors: change.ErrorModel | None) -> bool:
+        """Tell whether the sums hold for this model of the errors."""
+        if errors is None or self.errors is None:
+            return self.sums is not None
+        return self.errors.is_close(errors, _ERROR_TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False)
-class _BlockDifference:
-    """The later heights minus the earlier, on a grid that covers a block and its margin.
+class _SectorDifference:
+    """The later heights minus the earlier, on a grid that covers a sector and its margin.
 
     Attributes:
-        is_own: [rows, columns] Mask of the cells that lie in the block itself.
+        is_own_cell: A mask of the cells that lie in the sector itself.
     """
 
-    before_m: Array
-    difference: Surface
-    is_own: Array
+    difference: Difference
+    is_own_cell: Array
+
+    @property
+    def is_own_block(self) -> Array:
+        """A mask of the blocks whose first cell does."""
+        step = self.difference.block_cells
+        return self.is_own_cell[::step, ::step]
 
 
 class RunningComparison:
@@ -69,24 +89,25 @@ class RunningComparison:
 
         Args:
             cell_m: The width of the tiles' cells.
-            design: If given, it is the later surface.
+            design: If given, it is the later surface, and every cell counts.
         """
         self._cell_m, self._crs = cell_m, crs
         self._outline = outline
         self._design = design
-        self._design_m2 = 0.0 if design is None else comparison.known_area_m2(design)
+        self._design_m2 = 0.0 if design is None else known_area_m2(design)
         design_cell_m = cell_m if design is None else design.cell_m
-        correlation_m = comparison.correlation_length_m(cell_m, design_cell_m, has_sigma=True)
-        self._grain = correlation_m / min(cell_m, design_cell_m)
-        reach_m = cut_fill.REACH_GRAINS * correlation_m
+        reach_m = change.RADAR_REACH_BLOCKS * find_resolution_m(
+            cell_m, design_cell_m, is_radar=True
+        )
         self._margin_tiles = math.ceil(reach_m / (TILE_WIDTH * cell_m))
-        self._block_tiles = _MARGINS_PER_BLOCK * self._margin_tiles
+        self._sector_tiles = _MARGINS_PER_SECTOR * self._margin_tiles
+        self._block_m = cell_m  # until a sector shows it
 
         self._before: Tiles = {}
         self._after: Tiles = {}
         self._known_cells = 0  # in both of those together
-        self._blocks: dict[_BlockKey, _Block] = {}
-        self._outdated: set[_BlockKey] = set()
+        self._sectors: dict[_SectorKey, _Sector] = {}
+        self._outdated: set[_SectorKey] = set()
 
     def update(self, before: Tiles, after: Tiles) -> Volumes:
         """Measure from one snapshot of tiles to another, which is empty if there is a design.
@@ -95,78 +116,75 @@ class RunningComparison:
             InputError: As for `comparison.compare`.
         """
         design_crs = self._crs if self._design is None else self._design.crs
-        comparison.check_crs_agree(self._crs, design_crs, self._outline)
+        comparability.check_crs_agree(self._crs, design_crs, self._outline)
         self._note_changes(self._before, before)
         self._note_changes(self._after, after)
         self._before, self._after = before, after
 
-        differences = {key: self._sample_block(key) for key in self._outdated}
+        differences = {key: self._sample_sector(key) for key in self._outdated}
         self._outdated.clear()
-        comparison.check_heights([block.misfits for block in self._blocks.values()])
-        noise_level = cut_fill.pool_noise([block.noise for block in self._blocks.values()])
-        for key, block in self._blocks.items():
-            if not (
-                block.noise_level and block.noise_level.is_close(noise_level, _NOISE_TOLERANCE)
-            ):
-                sums = self._sum_block(
-                    differences.pop(key, None) or self._subtract(key), noise_level
-                )
-                self._blocks[key] = replace(block, noise_level=noise_level, sums=sums)
+        comparability.check_heights([sector.misfits for sector in self._sectors.values()])
+        samples = [sector.sample for sector in self._sectors.values() if sector.sample]
+        errors = change.fit_errors(samples, is_radar=True) if samples else None
+        for key, sector in self._sectors.items():
+            if not sector.is_summed(errors):
+                sums = self._sum_sector(differences.pop(key, None) or self._subtract(key), errors)
+                self._sectors[key] = replace(sector, errors=errors, sums=sums)
 
-        all_sums = [block.sums for block in self._blocks.values() if block.sums is not None]
-        volumes = cut_fill.pool_sums(all_sums, self._whole_m2())
-        if self._outline is not None and not volumes.compared_m2:
-            raise comparison.outline_error(self._outline)
-        return volumes
+        total = Sums.of_all([sector.sums for sector in self._sectors.values() if sector.sums])
+        if self._outline is not None and not total.compared_m2:
+            raise comparability.outline_error(self._outline)
+        return total.to_volumes(self._whole_m2(), errors, self._block_m)
 
     def _note_changes(self, old: Tiles, new: Tiles) -> None:
-        """Mark the blocks that a changed tile lies in or beside, and count the known cells."""
-        margin, width = self._margin_tiles, self._block_tiles
+        """Mark the sectors that a changed tile lies in or beside, and count the known cells."""
+        margin, width = self._margin_tiles, self._sector_tiles
         for key in changed_keys(old, new):
             self._known_cells += _count_known(new, key) - _count_known(old, key)
             rows, columns = ({(n - margin) // width, (n + margin) // width} for n in key)
             self._outdated.update((row, column) for row in rows for column in columns)
 
-    def _sample_block(self, key: _BlockKey) -> _BlockDifference | None:
-        """Renew all that is kept of a block but its sums. Forget it if nothing there compares."""
-        self._blocks.pop(key, None)
+    def _sample_sector(self, key: _SectorKey) -> _SectorDifference | None:
+        """Renew all that is kept of a sector but its sums. Forget it if nothing there compares."""
+        self._sectors.pop(key, None)
         part = self._subtract(key)
         if part is None:
             return None
-        change_m = part.difference.height_m
-        compared = part.is_own & np.isfinite(change_m)
-        before_m = part.before_m[compared]
-        self._blocks[key] = _Block(
-            overlap_m2=len(before_m) * part.difference.cell_m**2,
-            misfits=comparison.HeightMisfits.of(before_m, before_m + change_m[compared]),
-            noise=cut_fill.sample_noise(part.difference, part.is_own, self._grain),
+        difference, cells = part.difference, part.difference.cells
+        compared_cells = np.count_nonzero(np.isfinite(cells.height_m) & part.is_own_cell)
+        if not compared_cells:
+            return None
+        self._block_m = difference.block_m
+        self._sectors[key] = _Sector(
+            overlap_m2=compared_cells * cells.cell_m**2,
+            misfits=comparability.HeightMisfits.of(difference, part.is_own_block),
+            sample=None if self._design else change.sample_errors(difference, part.is_own_block),
         )
         return part
 
-    def _sum_block(
-        self, part: _BlockDifference | None, noise_level: cut_fill.NoiseLevel
-    ) -> cut_fill.Sums:
-        assert part is not None  # a block is kept only while it has a difference
-        share = comparison.counted_fraction(self._outline, part.difference)
-        sums, _ = cut_fill.sum_change(part.difference, share, part.is_own, self._grain, noise_level)
-        return sums
+    def _sum_sector(self, part: _SectorDifference | None, errors: change.ErrorModel | None) -> Sums:
+        assert part is not None  # a sector is kept only while it has a difference
+        region = integrate(part.difference, self._outline, part.is_own_cell)
+        if errors is None:
+            return cut_fill.EveryCell(part.difference).sum(region)
+        meter = cut_fill.SignificantChange(part.difference, errors, is_own=part.is_own_block)
+        return meter.sum(region)
 
-    def _subtract(self, key: _BlockKey) -> _BlockDifference | None:
-        """Subtract the surfaces round a block, or return None if they do not overlap there."""
-        width = self._block_tiles * TILE_WIDTH
+    def _subtract(self, key: _SectorKey) -> _SectorDifference | None:
+        """Subtract the surfaces round a sector, or return None if they do not overlap there."""
+        width = self._sector_tiles * TILE_WIDTH
         window = Window(key[0] * width, key[1] * width, width, width)
         if not any(_count_known(self._before, own) for own in window.tile_keys()):
             return None
         keys = window.padded(self._margin_tiles * TILE_WIDTH).tile_keys()
         before = self._join(self._before, keys)
         after = self._join(self._after, keys) if self._design is None else self._design_at(before)
-        if after is None or not comparison.do_overlap(before, after):
+        if after is None or not do_overlap(before, after):
             return None
-        before_m, difference = comparison.subtract(before, after, self._crs)
+        difference = subtract(before, after)
 
-        column, row = (np.floor(place_m / self._cell_m) for place_m in difference.centres())
-        is_own = (row // width == key[0]) & (column // width == key[1])
-        return _BlockDifference(before_m, difference, is_own)
+        column, row = (np.floor(place_m / self._cell_m) for place_m in difference.cells.centres())
+        return _SectorDifference(difference, (row // width == key[0]) & (column // width == key[1]))
 
     def _join(self, tiles: Tiles, keys: list[TileKey]) -> Surface:
         chosen = {key: tiles[key] for key in keys if key in tiles}
@@ -175,24 +193,18 @@ class RunningComparison:
     def _design_at(self, other: Surface) -> Surface | None:
         """Cut out the part of the design that is needed to sample it all over another surface."""
         design = self._design
-        if design is None or not comparison.do_overlap(design, other):
+        if design is None or not do_overlap(design, other):
             return None
         west_m, south_m, east_m, north_m = other.bounds
         rows = _cells_between(design.north_m - north_m, design.north_m - south_m, design.cell_m)
         columns = _cells_between(west_m - design.west_m, east_m - design.west_m, design.cell_m)
-        return replace(
-            design,
-            height_m=design.height_m[rows, columns],
-            west_m=design.west_m + columns.start * design.cell_m,
-            north_m=design.north_m - rows.start * design.cell_m,
-            layers={name: layer[rows, columns] for name, layer in design.layers.items()},
-        )
+        return design.window(rows, columns)
 
     def _whole_m2(self) -> float:
         """Return the outline's area, or else that of all the ground that either surface covers."""
         if self._outline is not None:
             return self._outline.area_m2
-        overlap_m2 = sum(block.overlap_m2 for block in self._blocks.values())
+        overlap_m2 = sum(sector.overlap_m2 for sector in self._sectors.values())
         return self._known_cells * self._cell_m**2 + self._design_m2 - overlap_m2
 
 

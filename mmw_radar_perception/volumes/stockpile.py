@@ -16,7 +16,7 @@ from mmw_radar_core.errors import InputError, require, warn
 from mmw_radar_core.records import reported
 from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.volumes.comparison import check_crs_agree, outline_error
+from mmw_radar_perception.volumes.comparability import check_crs_agree, outline_error
 from mmw_radar_perception.volumes.hidden_ground import krige_mean_height
 from mmw_radar_perception.volumes.pile_cells import PileCells
 from mmw_radar_perception.volumes.toe import Surroundings, Toe, interpolate_tin, sample_to_edge

@@ -49,7 +49,8 @@ def test_with_no_evidence_everything_is_unknown():
     empty = report(site, 0)
     assert list(to_plain(empty)) == [
         *("time_s", "cut_m3", "fill_m3", "cut_sigma_m3", "fill_sigma_m3", "compared_fraction"),
-        *("compared_m2", "offset_m", "problem", "design", "bucket", "age_s", "objects"),
+        *("compared_m2", "offset_m", "raw_cut_m3", "raw_fill_m3", "noise_m", "correlation_m"),
+        *("shift_m", "problem", "design", "bucket", "age_s", "objects"),
     ]
     assert empty.cut_m3 is None and "set_reference" in empty.problem and empty.design is None
     assert empty.bucket.lost and empty.bucket.position_m is None

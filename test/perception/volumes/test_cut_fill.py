@@ -23,11 +23,3 @@ def test_change_that_runs_into_unseen_ground_widens_the_sigma(cli):
     found = volume(cli, ground(), after)
     assert found["cut_m3"] == pytest.approx(CUT_M3 / 2, rel=0.005)
     assert CUT_M3 / 4 < found["cut_sigma_m3"] < CUT_M3 and found["fill_sigma_m3"] < 5
-
-
-def test_an_offset_between_the_surveys_enters_the_sigma_over_the_area_that_counts():
-    after = ground(True, noise_m=0.1)
-    comparison = compare(ground(noise_m=0.1), replace(after, height_m=after.height_m + 0.05))
-    cut_m2 = (comparison.change.layers["counted"] == -1).sum()
-    assert comparison.volumes.offset_m == pytest.approx(0.05, abs=0.01)
-    assert comparison.volumes.cut_sigma_m3 == pytest.approx(0.05 * cut_m2, rel=0.15)

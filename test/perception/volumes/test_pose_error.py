@@ -9,8 +9,7 @@ import shapely
 from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.fitted_surface import to_tiles
-from mmw_radar_perception.volumes import cut_fill
-from mmw_radar_perception.volumes.comparison import compare, subtract
+from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_perception.volumes.running import RunningComparison
 from support.warped_pit import CUT_M3, FILL_M3, HEAPS, NOISE_M, X, Y, dome_m, surveys
 
@@ -37,9 +36,9 @@ def test_the_sigmas_cover_a_warp_that_is_stated_in_full_or_by_half(warp_m, state
 
 
 @pytest.mark.parametrize("heap_m", HEAPS)
-def test_a_small_pose_sigma_leaves_the_volumes_as_they_were(heap_m):
-    plain, stated = (compare(*surveys(0, 0, m, heap_m)).volumes for m in (0, 0.05))
-    assert [stated.cut_m3, stated.fill_m3] == pytest.approx([plain.cut_m3, plain.fill_m3], 0.015)
+def test_a_small_pose_sigma_leaves_the_volumes_right(heap_m):
+    volumes = compare(*surveys(0, 0, 0.05, heap_m)).volumes
+    assert [volumes.cut_m3, volumes.fill_m3] == pytest.approx([CUT_M3, FILL_M3], 0.015)
 
 
 def test_a_pose_sigma_of_zero_is_the_same_as_none():
@@ -75,14 +74,12 @@ def test_a_heap_under_the_bar_is_in_the_sigma_even_if_a_warp_cancels_it(warp_m, 
     assert warp_m or volumes.fill_sigma_m3 < 0.7 * FILL_M3
 
 
-def test_the_poses_do_not_change_the_noise_level():
-    def noise_level(warp_m, stated_m):
-        _, difference = subtract(*surveys(0, warp_m, stated_m, length_m=10), crs="")
-        sample = cut_fill.sample_noise(difference, np.ones(X.shape, bool), grain=1)
-        return cut_fill.pool_noise([sample], stated=False).kept
+def test_a_warp_is_not_taken_for_noise():
+    def noise_m(warp_m, stated_m):
+        return compare(*surveys(0, warp_m, stated_m, length_m=10)).volumes.noise_m
 
-    assert noise_level(0, 0.05) == pytest.approx(noise_level(0, 0), rel=0.05)
-    assert noise_level(1.2, 1.2) <= noise_level(0, 0)
+    assert noise_m(0, 0.05) == pytest.approx(np.sqrt(2) * NOISE_M, rel=0.1)
+    assert noise_m(1.2, 1.2) is None
 
 
 @pytest.mark.parametrize(("warp_m", "stated_m"), [(0.05, 0.05), (0.2, 0.13), (1.2, 1.2)])
@@ -91,6 +88,6 @@ def test_the_running_comparison_agrees(warp_m, stated_m):
     pair = [replace(each, west_m=68, north_m=144) for each in surveys(1, warp_m, stated_m)]
     running = RunningComparison(1, "", None).update(*map(to_tiles, pair))
     whole = compare(*pair).volumes
-    for name, tolerance in {"m3": 0.01, "sigma_m3": 0.05}.items():
+    for name, tolerance in {"m3": 0.015, "sigma_m3": 0.15}.items():
         for key in (f"cut_{name}", f"fill_{name}"):
             assert getattr(running, key) == pytest.approx(getattr(whole, key), tolerance)

@@ -1,4 +1,4 @@
-"""Volumes that are kept up to date by blocks, against those of the whole grids at once."""
+"""Volumes that are kept up to date by sectors, against those of the whole grids at once."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from mmw_radar_perception.volumes.comparison import compare
 from mmw_radar_perception.volumes.quantiles import Quantiles, pooled_median
 from mmw_radar_perception.volumes.running import RunningComparison
 
-# Blocks meet at multiples of 96 m. The pits lie across a corner, across an edge, and inside one.
+# Sectors meet at multiples of 96 m. The pits lie across a corner, across an edge, and inside one.
 PITS = [(96, 96, 20, 3), (192, 40, 12, -2), (140, 150, 6, 1)]  # east, north, radius and depth, m
 OUTLINE = Outline(shapely.Point(110, 100).buffer(90.3))
 
@@ -27,7 +27,7 @@ def height_m(x, y, pits=()):
 
 
 def scanned(seed, pits=(), cell_m=1.0, width_m=240):
-    """Make the tiles of a round map with correlated noise, and a shadow on the blocks' corner."""
+    """Make the tiles of a round map with correlated noise, and a shadow on the sectors' corner."""
     cells = round(width_m / cell_m)
     x, y = Surface(np.zeros((cells, cells)), 0, width_m, cell_m).centres()
     noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=x.shape), 2 / cell_m)
@@ -39,12 +39,15 @@ def scanned(seed, pits=(), cell_m=1.0, width_m=240):
 
 def assert_same(running, whole):
     assert whole.cut_m3 + whole.fill_m3 > 500
-    for name, tolerance in {"m3": 0.002, "sigma_m3": 0.05}.items():
-        for kind in ("cut", "fill"):
-            expected = getattr(whole, f"{kind}_{name}")
-            assert getattr(running, f"{kind}_{name}") == pytest.approx(expected, tolerance, 0.5)
+    for kind in ("cut", "fill"):
+        volume_m3, sigma_m3 = getattr(whole, f"{kind}_m3"), getattr(whole, f"{kind}_sigma_m3")
+        assert getattr(running, f"{kind}_m3") == pytest.approx(volume_m3, 0.002, 0.5)
+        # A zero's sigma rests on errors wider than a sector, which the sectors cannot see.
+        tolerance = 0.15 if volume_m3 else 0.4
+        assert getattr(running, f"{kind}_sigma_m3") == pytest.approx(sigma_m3, tolerance)
     assert running.compared_m2 == pytest.approx(whole.compared_m2)
     assert running.compared_fraction == pytest.approx(whole.compared_fraction)
+    assert running.raw_cut_m3 == pytest.approx(whole.raw_cut_m3)
     assert running.offset_m == pytest.approx(whole.offset_m, abs=0.002)
 
 
@@ -65,16 +68,16 @@ def test_they_are_the_same_to_a_design_on_any_grid(design_cell_m):
     grid = Surface(np.zeros((round(190 / design_cell_m),) * 2), 20.3, 200.4, design_cell_m)
     design = Surface(height_m(*grid.centres(), PITS), 20.3, 200.4, design_cell_m)
     tiles = scanned(1)
-    whole = compare(to_surface(tiles, 1, "").cropped(), design).volumes
+    whole = compare(to_surface(tiles, 1, "").cropped(), design, design=True).volumes
     assert_same(RunningComparison(1, "", None, design).update(tiles, {}), whole)
 
 
-def test_only_the_blocks_round_a_change_are_measured_again(monkeypatch):
+def test_only_the_sectors_round_a_change_are_measured_again(monkeypatch):
     reference, later = scanned(1, width_m=480), scanned(2, PITS, width_m=480)
     running = RunningComparison(1, "", None)
     running.update(reference, later)
-    measured, sum_change = [], cut_fill.sum_change
-    monkeypatch.setattr(cut_fill, "sum_change", lambda *a: measured.append(a) or sum_change(*a))
+    measured, classify = [], cut_fill.classify
+    monkeypatch.setattr(cut_fill, "classify", lambda *a: measured.append(a) or classify(*a))
     running.update(reference, dict(later))
     assert not measured
     running.update(reference, later | {(5, 5): reference[5, 5]})

@@ -1,0 +1,84 @@
+"""What change does where it meets ground that the surveys did not both see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import RBFInterpolator
+
+from mmw_radar_core.arrays import Array
+from mmw_radar_perception.volumes.block_sigma import gradient
+from mmw_radar_perception.volumes.regions import Region
+
+_SHADOW_BLOCKS = 4  # a gap is bridged if it is within this many blocks of ground on all sides
+_RIM_BLOCKS = 2  # of ground round a gap, from which it is interpolated
+_NEIGHBOURS, _SMOOTHING = 40, 0.5  # of that interpolation
+# The sigma of a bridged height: a length, and a share of the height. Both are empirical.
+_BRIDGE_SIGMA_M, _BRIDGE_SIGMA_SHARE = 0.3, 0.1
+_FADING_SLOPE = 0.35  # at which change is taken to fade out in unseen ground: half that of repose
+
+
+@dataclass(frozen=True, eq=False)
+class Bridges:
+    """The small shadows that a hole or a heap casts on itself in a radar's map, interpolated.
+
+    Attributes:
+        signs: -1 in a shadow of cut, +1 in one of fill, and 0 elsewhere.
+        change_m: The height differences, with those in the shadows filled in.
+    """
+
+    signs: Array
+    change_m: Array
+
+    def sigma_m(self, window: tuple[slice, slice]) -> Array:
+        """Return the sigma of the differences in a window, if they are interpolated."""
+        return _BRIDGE_SIGMA_M + _BRIDGE_SIGMA_SHARE * np.abs(np.nan_to_num(self.change_m[window]))
+
+
+def no_bridges(change_m: Array) -> Bridges:
+    """Leave every gap open."""
+    return Bridges(np.zeros(change_m.shape, np.int8), change_m)
+
+
+def bridge_shadows(change_m: Array, counted: Array) -> Bridges:
+    """Interpolate over the narrow gaps that touch counted change.
+
+    Args:
+        change_m: The height differences, NaN in the gaps.
+        counted: -1 in cut and +1 in fill, with the rings round them, which reach into gaps.
+    """
+    is_compared = np.isfinite(change_m)
+    if is_compared.all() or not counted.any():
+        return no_bridges(change_m)
+    # A morphological closing.
+    is_near = np.pad(ndimage.distance_transform_edt(~is_compared) <= _SHADOW_BLOCKS, 1)
+    is_enclosed = ndimage.distance_transform_edt(is_near)[1:-1, 1:-1] > _SHADOW_BLOCKS
+    gaps, _ = ndimage.label(is_enclosed & ~is_compared)
+    is_shadow = np.isin(gaps, gaps[(counted != 0) & (gaps > 0)])
+    if not is_shadow.any():
+        return no_bridges(change_m)
+
+    distance, nearest = ndimage.distance_transform_edt(counted == 0, return_indices=True)
+    signs = counted[tuple(nearest)] * (is_shadow & (distance <= 2 * _SHADOW_BLOCKS))
+    is_rim = ndimage.binary_dilation(is_shadow, iterations=_RIM_BLOCKS) & is_compared
+    spline = RBFInterpolator(
+        np.argwhere(is_rim), change_m[is_rim], _NEIGHBOURS, _SMOOTHING, "linear"
+    )
+    filled_m = change_m.copy()
+    filled_m[is_shadow] = spline(np.argwhere(is_shadow))
+    return Bridges(signs, filled_m)
+
+
+def unseen_m3(change_m: Array, inside_m2: Array, region: Region, block_m: float) -> float:
+    """Estimate what lies beyond, where change runs on into a gap or off the grid, as a wedge.
+
+    Args:
+        change_m: The height differences in the region's window.
+        inside_m2: The area of each of those blocks that is counted.
+    """
+    is_gap = np.pad(np.isnan(change_m) & (region.unseen_m2 > 0), 1, constant_values=True)
+    is_edge = (inside_m2 > 0) & ndimage.binary_dilation(is_gap)[1:-1, 1:-1]
+    edge_length_m = inside_m2[is_edge] / block_m
+    slope = np.hypot(*gradient(change_m, block_m))
+    depth_m = np.maximum(np.abs(change_m) - slope * block_m / 2, 0)  # at the block's shallow side
+    return float(depth_m[is_edge] ** 2 / (2 * _FADING_SLOPE) @ edge_length_m)
