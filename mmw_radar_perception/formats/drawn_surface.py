@@ -83,6 +83,7 @@ def _drop_drill_holes(drawing: Drawing) -> None:
     if not steep:
         return
     met = Counter(place for line in drawing.lines for place in set(map(tuple, line.vertices)))
+    met.update(place for xyz in drawing.points.values() for place in map(tuple, xyz))
     holes = {
         line for line in steep if met[feet[line]] < 2 or _span(line.vertices) < _NARROWEST_LINE
     }

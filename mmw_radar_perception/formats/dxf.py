@@ -7,6 +7,7 @@ entities) put in their places.
 import codecs
 import io
 import logging
+import mmap
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -43,6 +44,8 @@ _SAME_PLACE = 0.5  # drawing units, between GEODATA's two statements of one poin
 _WIDEST_SYMBOL = 5.0  # drawing units; that of a survey point is about a metre
 _COMMON_SYMBOL = 10  # a level block that is inserted this often is a symbol, however wide
 _MOST_INSERTED = 10_000_000  # entities, since nested blocks multiply
+_MOST_ENTITIES = 3_000_000  # ezdxf holds 1.6 kB for each 3D face
+_ENTITY_START = re.compile(rb"\n *0\r?\n[A-Z3]{2}|\0(?:3DFACE|VERTEX|POINT)\0")  # as text or binary
 _DEEPEST_NESTING = 32
 
 
@@ -255,13 +258,22 @@ def _quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
+def _check_size(path: Path) -> None:
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        count = sum(1 for _ in _ENTITY_START.finditer(data))
+    if count > _MOST_ENTITIES:
+        raise InputError(
+            f"it has {count:,} entities and vertices, and the limit is {_MOST_ENTITIES:,}; export "
+            "it as LandXML, or as a grid"
+        )
+
+
 def _open(path: Path, remarks: Remarks) -> Any:
     """Open a drawing, repairing its structure if need be, but never guessing at a coordinate."""
     ezdxf = require("ezdxf")
+    _check_size(path)
     try:
         return ezdxf.readfile(path)
-    except (PermissionError, IsADirectoryError):
-        raise
     except Exception:  # a damaged file can raise almost anything
         data = path.read_bytes()
     data = read_text(path).encode() if 0 in data[:4] else data.removeprefix(codecs.BOM_UTF8)

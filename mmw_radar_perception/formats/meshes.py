@@ -20,6 +20,7 @@ from mmw_radar_perception.formats.stated import StatedCoordinates
 from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.mesh import Mesh, join
 from mmw_radar_perception.geometry.tin import triangulate
+from mmw_radar_perception.geometry.tin_edges import weld
 
 _DRAWINGS = {
     ".dxf": ("DXF", dxf.read_drawing),
@@ -79,8 +80,6 @@ def read_mesh(path: Path) -> Mesh | None:
     with reading(path, kind):
         is_dxf = suffix == ".dxf"
         drawing = dxf.read_drawing(path, has_symbols=False) if is_dxf else read_drawing(path, ())
-        if is_dxf and not drawing.faces:
-            drawing = read_drawing(path, ())
         drawing.check_finite()
         faces = drawing.faces.values()
         mesh = join(*faces) if faces else triangulate(choose_ground(drawing))
@@ -99,7 +98,7 @@ def write_features(path: Path, features: Features, crs: str = "", binary: bool =
     """Write features in metres atomically, to a millimetre or better, by the path's suffix.
 
     Strings and points are triangulated for a format that needs triangles. A Surpac string file
-    holds only the vertices of a mesh.
+    holds a mesh as its vertices and the edges that define it.
 
     Args:
         path: Ends in one of `WRITABLE`.
@@ -117,9 +116,9 @@ def write_features(path: Path, features: Features, crs: str = "", binary: bool =
     elif suffix == ".str":
         surpac.write_strings(path, features, binary)
     elif suffix == ".dtm":
-        surpac.write_dtm(path, triangulate(features))
+        surpac.write_dtm(path, weld(triangulate(features)))
     elif suffix in landxml.SUFFIXES:
-        landxml.write(path, replace(features, mesh=triangulate(features)), crs)
+        landxml.write(path, replace(features, mesh=weld(triangulate(features))), crs)
     else:
         write = _write_obj if suffix == ".obj" else _write_ply
         with atomic(path) as scratch:

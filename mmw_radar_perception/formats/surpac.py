@@ -25,6 +25,7 @@ from mmw_radar_core.text import read_text
 from mmw_radar_perception.formats.drawing import Drawing, Line, choose_layers, find_beside
 from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.mesh import Mesh
+from mmw_radar_perception.geometry.tin_edges import defining_edges, weld
 
 _BINARY_RECORD = struct.Struct(">i3d")  # followed by the descriptions and a zero byte
 _BINARY_LEAD = bytes(5)  # between the axis record and the first point
@@ -94,7 +95,10 @@ def read_dtm(path: Path, layers: Sequence[str] = ()) -> Drawing:
 
 
 def write_strings(path: Path, features: Features, binary: bool = False) -> None:
-    """Write strings and points atomically. Of a mesh, only the vertices can be written."""
+    """Write strings and points atomically. A mesh becomes its vertices and defining edges."""
+    if features.mesh is not None:
+        mesh = weld(features.mesh)
+        features = Features(mesh.vertices, tuple(defining_edges(mesh)))
     dtm = find_beside(path, f"{path.stem}.dtm")
     with atomic(path) as scratch:
         _write_records(scratch, features, binary)
@@ -117,7 +121,7 @@ def write_dtm(path: Path, mesh: Mesh) -> None:
     numbers = np.arange(1, len(mesh.triangles) + 1)
     table = np.column_stack([numbers, mesh.triangles + 1, np.zeros_like(mesh.triangles)])
     with atomic(path) as dtm_scratch, atomic(string_file) as string_scratch:
-        _write_records(string_scratch, Features(mesh=mesh), binary=False)
+        _write_records(string_scratch, Features(mesh.vertices), binary=False)
         with dtm_scratch.open("w", encoding="utf-8") as file:
             file.write(f"{string_file.name},\n{_END_SEGMENT} END\nOBJECT, 1,\n")
             file.write("TRISOLATION, 1, neighbours=no,validated=false,closed=no\n")
@@ -248,11 +252,9 @@ def _number_records(records: _Records, corners: Array, string_file: Path) -> Arr
 
 
 def _write_records(path: Path, features: Features, binary: bool) -> None:
-    segments = [(_LINE_STRING, string) for string in features.strings]
-    if features.mesh is not None:
-        segments.append((_VERTEX_STRING, features.mesh.vertices))
-    if len(features.points):
-        segments.append((_VERTEX_STRING, features.points))
+    """Write the points, which come first so that a DTM can number them, and the strings."""
+    segments = [(_VERTEX_STRING, features.points)] if len(features.points) else []
+    segments += [(_LINE_STRING, string) for string in features.strings]
     today = date.today()
     title = f"{path.stem.replace(',', ' ')},{today:%d}-{_MONTHS[today.month - 1]}-{today:%y}"
     header = f"{title},{_MAKER},\n{_END_SEGMENT} 0.000, 0.000, 0.000\n"

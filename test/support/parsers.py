@@ -22,6 +22,7 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Sweeps
 from mmw_radar_perception.formats.clouds import read_cloud_file
+from mmw_radar_perception.formats.meshes import read_features
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.guard.zones import Zone
 from mmw_radar_perception.shovel.tally import Tally
@@ -86,6 +87,15 @@ PARSERS = {
     ),
     "poses": (_file("a.tum", read_poses), b"# t x y z\n0 1 2 3 0 0 0 1\n1 1,5 2 3 0 0 0 1\n"),
     "points": (_file("a.csv", read_cloud_file), b"Easting;Northing;RL\n1;2;3\n4;5;6,5\n"),
+    "surpac": (
+        _file("a.str", read_features),
+        b"a,,,\n0, 0, 0, 0\n1, 0, 0, 5, x\n1, 0, 9, 5\n1, 9, 0, 6\n0, 0, 0, 0, END\n",
+    ),
+    "landxml": (
+        _file("a.xml", read_features),
+        b"<LandXML><Surface><Pnts><P>0 0 5</P><P>0 9 5</P><P>9 0 6</P></Pnts>"
+        b"<Faces><F>1 2 3</F></Faces></Surface></LandXML>",
+    ),
     "log": (
         _file("a.jsonl", lambda path: Tally(str(path)).latest),
         b'{"version": 1, "log": "load", "event": "pass", "status": "load", '

@@ -199,3 +199,16 @@ def test_no_coordinate_is_guessed(layered, spoil, cause):
     layered.write_text(spoil(layered.read_text()))
     with pytest.raises(InputError, match=cause):
         read_features(layered)
+
+
+@pytest.mark.parametrize("form", ["asc", "bin"])
+def test_more_entities_than_memory_holds_are_refused(tmp_path, monkeypatch, form):
+    monkeypatch.setattr("mmw_radar_perception.formats.dxf._MOST_ENTITIES", 400)
+    document, space = new()
+    for _ in range(2):
+        for _ in range(250):
+            space.add_point(at(0, 0, 200))
+        document.saveas(tmp_path / f"{len(space)}.dxf", fmt=form)
+    assert len(ground(tmp_path / "250.dxf")[0].points) == 250
+    with pytest.raises(InputError, match="the limit is 400"):
+        read_features(tmp_path / "500.dxf")

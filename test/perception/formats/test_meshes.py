@@ -5,6 +5,7 @@ import pytest
 
 from mmw_radar_perception.formats.meshes import WRITABLE, read_mesh, write_features
 from mmw_radar_perception.geometry.features import Features
+from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.tin import triangulate
 from support.drawings import PIT_M3, at, ground, square, volume_below
 
@@ -29,3 +30,13 @@ def test_strings_stay_strings(tmp_path, name, binary):
     assert np.array_equal(features.strings, PIT.strings)
     assert np.array_equal(features.points, PIT.points)
     assert (b"\0" in (tmp_path / name).read_bytes()) == binary
+
+
+@pytest.mark.parametrize("suffix", [".str", ".dtm", ".xml"])
+def test_loose_triangles_keep_a_ridge_that_delaunay_would_cut(tmp_path, suffix):
+    west, east, south, north = at(-20, 0, 106), at(20, 0, 106), at(0, -5, 100), at(0, 5, 100)
+    mesh = Mesh(np.array([west, south, east, west, east, north]), np.arange(6).reshape(2, 3))
+    write_features(tmp_path / f"a{suffix}", Features(mesh=mesh))
+    features, _ = ground(tmp_path / f"a{suffix}")
+    assert volume_below(features, 100) == pytest.approx(-200 * 4)
+    assert len(features.points if features.mesh is None else features.mesh.vertices) == 4
