@@ -116,7 +116,7 @@ def write_features(path: Path, features: Features, crs: str = "", binary: bool =
     elif suffix == ".str":
         surpac.write_strings(path, features, binary)
     elif suffix == ".dtm":
-        surpac.write_dtm(path, weld(triangulate(features)))
+        surpac.write_dtm(path, weld(triangulate(features)), features.strings)
     elif suffix in landxml.SUFFIXES:
         landxml.write(path, replace(features, mesh=weld(triangulate(features))), crs)
     else:

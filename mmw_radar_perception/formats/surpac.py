@@ -106,8 +106,8 @@ def write_strings(path: Path, features: Features, binary: bool = False) -> None:
         warn(f"{dtm} takes its points from {path.name}, which is new; write the DTM again")
 
 
-def write_dtm(path: Path, mesh: Mesh) -> None:
-    """Write a mesh as a text DTM, and its vertices as the string file of the same name.
+def write_dtm(path: Path, mesh: Mesh, strings: tuple[Array, ...] = ()) -> None:
+    """Write a mesh as a text DTM, and its vertices and strings as the .str of the same name.
 
     Neither file is replaced until both are whole.
 
@@ -121,7 +121,7 @@ def write_dtm(path: Path, mesh: Mesh) -> None:
     numbers = np.arange(1, len(mesh.triangles) + 1)
     table = np.column_stack([numbers, mesh.triangles + 1, np.zeros_like(mesh.triangles)])
     with atomic(path) as dtm_scratch, atomic(string_file) as string_scratch:
-        _write_records(string_scratch, Features(mesh.vertices), binary=False)
+        _write_records(string_scratch, Features(mesh.vertices, strings), binary=False)
         with dtm_scratch.open("w", encoding="utf-8") as file:
             file.write(f"{string_file.name},\n{_END_SEGMENT} END\nOBJECT, 1,\n")
             file.write("TRISOLATION, 1, neighbours=no,validated=false,closed=no\n")

@@ -40,3 +40,9 @@ def test_loose_triangles_keep_a_ridge_that_delaunay_would_cut(tmp_path, suffix):
     features, _ = ground(tmp_path / f"a{suffix}")
     assert volume_below(features, 100) == pytest.approx(-200 * 4)
     assert len(features.points if features.mesh is None else features.mesh.vertices) == 4
+
+
+def test_a_dtm_keeps_its_strings_beside_it(tmp_path):
+    for name in ("a.str", "a.dtm"):
+        write_features(tmp_path / name, PIT)
+    assert np.array_equal(ground(tmp_path / "a.str")[0].strings, PIT.strings)
