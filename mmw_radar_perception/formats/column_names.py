@@ -12,7 +12,7 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.text import TextTable
 
 # For each coordinate, the names that mean it: a line for each rank, the surest first. RL is
-# "reduced level". H may be an instrument's height, and N a point's number.
+# "reduced level". H or HT may be an instrument's height, and N a point's number.
 _COORDINATES = {
     "x": (
         "x east easting eastings este leste ost rechtswert",
@@ -24,8 +24,8 @@ _COORDINATES = {
     ),
     "z": (
         "z rl reducedlevel elev elevation elevacion elevacao cota orthoheight orthometricheight",
-        "height heights ht level altitude alt el hohe hoehe",
-        "h",
+        "height heights level altitude alt el hohe hoehe",
+        "h ht",
         "ellipsoidalheight ellipsoidheight heightellipsoidal ellheight ellht hae",
     ),
     "lon": ("lon long lng longitude",),
@@ -52,6 +52,7 @@ _UNITS = {
 }
 _METRES_PREFIX = re.compile(r"\bm(?=(e|n|rl|ahd)\b)")  # as in mE, mN and mRL
 _METRES_SUFFIX = re.compile(r"[\s_]*[(\[]?(?<![a-z])m[)\]]?$")  # as in "range_m" or "range (m)"
+_NOT_SECONDS = re.compile(r"\b([mnuμ]s(ec)?|(milli|micro|nano)(sec(ond)?)?s)\b")
 _QUATERNION = re.compile(r"(?:q|quat|quaternion|orientation) ?([xyzw])|(w)")
 
 
@@ -106,7 +107,7 @@ def pose_column_names(table: TextTable) -> list[str]:
         A name for each column, or an empty list if there is no header.
 
     Raises:
-        InputError: The header gives another unit than metres, or degrees of latitude; or it puts
+        InputError: The header gives other units than metres and seconds; or it puts
             Northing before Easting but cannot be matched to the columns.
     """
     if not table.headers:
@@ -118,6 +119,8 @@ def pose_column_names(table: TextTable) -> list[str]:
         names = [parse_name(cell) for cell in line]
         if any(name.unit not in ("", "m") or name.axis in ("lon", "lat") for name in names):
             raise InputError(f"the header {line} is not in metres; convert the file to metres")
+        if any(_NOT_SECONDS.search(_to_words(cell)) for cell in line):
+            raise InputError(f"the header {line} is not in seconds; convert the times to seconds")
     return [_pose_name(cell) or cell for cell in header]
 
 

@@ -18,7 +18,13 @@ _MAX_HEIGHT = 30_000  # above Everest in feet, and above any mine datum in metre
 _MAX_PLAN = 1e8  # above any easting with its zone's number in front, and below a Unix time
 _MIN_SERIAL_ROWS = 3
 _LETTERS = re.compile(r"[pnezxyhdci]{3,}", re.IGNORECASE)  # as in PNEZD
-_AXIS_WORDS = {"x": "easting", "y": "northing", "z": "height"}
+_AXIS_WORDS = {
+    "x": "easting",
+    "y": "northing",
+    "z": "height",
+    "lon": "longitude",
+    "lat": "latitude",
+}
 
 
 @dataclass(frozen=True)
@@ -100,9 +106,13 @@ def order_by_names(
             f"give --columns EASTING,NORTHING,HEIGHT from {_list_columns(columns)}"
         )
     xyz = tuple(_choose_surest(axis, candidates[axis], columns) for axis in axes)
-    others = [f"'{columns[place].name.text}'" for place in candidates["z"][1:]]
-    note = f"heights are read from '{columns[xyz[2]].name.text}', not {' or '.join(others)}"
-    return ColumnOrder(xyz, in_degrees, f"{note}; --columns z=NAME chooses" if others else "")
+    notes = [
+        f"the {_AXIS_WORDS[axis]} is read from {_quote(candidates[axis][:1], columns)}, "
+        f"not {_quote(candidates[axis][1:], columns)} (--columns {axis}=NAME chooses)"
+        for axis in axes
+        if len(candidates[axis]) > 1
+    ]
+    return ColumnOrder(xyz, in_degrees, "; ".join(notes))
 
 
 def order_by_values(columns: Sequence[SampleColumn]) -> ColumnOrder:
@@ -190,9 +200,8 @@ def _choose_surest(axis: str, places: list[int], columns: Sequence[SampleColumn]
         and not np.array_equal(columns[place].values, best.values, equal_nan=True)
     ]
     if rivals:
-        names = [f"'{columns[place].name.text}'" for place in [places[0], *rivals]]
         raise InputError(
-            f"{' and '.join(names)} could each be the {_AXIS_WORDS.get(axis, axis)}; give "
+            f"{_quote([places[0], *rivals], columns)} could each be the {_AXIS_WORDS[axis]}; give "
             f"--columns {axis}=NAME, or EASTING,NORTHING,HEIGHT, from {_list_columns(columns)}"
         )
     return places[0]
@@ -213,6 +222,8 @@ def _is_point_number(columns: Sequence[SampleColumn]) -> bool:
     three columns with decimals.
     """
     first = columns[0]
+    if first.has_decimals and np.ptp(_known(columns[1])) == 0:  # x along the first row of a grid
+        return False
     if _is_serial(first) or (first.has_words and not first.has_decimals):
         return True
     is_whole = not first.has_decimals and all(column.has_decimals for column in columns[1:4])
@@ -248,6 +259,10 @@ def _known(column: SampleColumn) -> Array:
 
 def _spell_order(start: int, axes: str = "x,y,z") -> str:
     return ",".join([*["id", *["skip"] * start][:start], axes])
+
+
+def _quote(places: Sequence[int], columns: Sequence[SampleColumn]) -> str:
+    return " and ".join(f"'{columns[place].name.text}'" for place in places)
 
 
 def _list_columns(columns: Sequence[SampleColumn]) -> str:

@@ -7,7 +7,6 @@ anything. A row is refused, by its line, if a coordinate is no number or may be 
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -24,6 +23,8 @@ from mmw_radar_perception.formats.column_order import (
     order_by_names,
     order_by_values,
 )
+from mmw_radar_perception.formats.crs import LONGITUDE_LATITUDE
+from mmw_radar_perception.formats.point_fields import field_names
 from mmw_radar_perception.formats.stated import StatedCoordinates
 from mmw_radar_perception.formats.table_layout import TableLayout, find_layout
 
@@ -31,9 +32,9 @@ _SAMPLE_LINES = 5000
 _SAMPLE_CHARACTERS = 300_000
 _MAX_LINE_CHARACTERS = 10_000
 _CHUNK_LINES = 20_000
-_LONGITUDE_LATITUDE = "EPSG:4326"
 _NULL_HEIGHTS = (-9999, -32767, -32768, -99999, -999999)  # as survey and GIS programs write
 _LEAST_NULL_MAGNITUDE = 1e30  # and those that write the greatest float32, or Surfer's 1.7e38
+_RADAR_FIELDS = {*field_names(in_site_frame=True), *field_names(in_site_frame=False)}
 _MISSING = ("", "null", "<null>", "na", "n/a", "?")
 _SUMMARY = re.compile(r"\W*((grand |sub)?totals?|sum|mean|average|min|max)\b", re.IGNORECASE)
 
@@ -91,7 +92,8 @@ def _choose_order(layout: TableLayout, given_columns: str) -> ColumnOrder:
     if layout.has_names:
         return order_by_names(layout.columns)
     axes = [name.axis for name in map(parse_name, layout.header) if name.axis]
-    if layout.header and axes != list(XYZ):  # without it, they would be read in that order
+    names_plan = {"x", "y"} <= set(axes) or {"lon", "lat"} <= set(axes)
+    if names_plan and axes != list(XYZ):  # without it, they would be read in that order
         raise InputError(
             "the header does not line up with the columns; give each one name, "
             "or give their order, such as --columns id,y,x,z"
@@ -100,18 +102,18 @@ def _choose_order(layout: TableLayout, given_columns: str) -> ColumnOrder:
 
 
 def _stated_coordinates(layout: TableLayout, order: ColumnOrder) -> StatedCoordinates:
-    """Take the units from the coordinates' own names, or else from the lines above the table."""
+    """Take the units from the coordinates' own names, or else from the table's remarks."""
     x_unit, y_unit, z_unit = (layout.columns[place].name.unit for place in order.xyz)
     if not layout.has_names:
         units = {name.axis: name.unit for name in map(parse_name, layout.header)}
         x_unit, y_unit, z_unit = (units.get(axis, "") for axis in XYZ)
     if x_unit and y_unit and x_unit != y_unit:
         raise InputError(f"its header gives x in {x_unit} but y in {y_unit}; correct it")
-    title_plan_unit, title_height_unit = layout.title_units()
-    height_unit = z_unit or title_height_unit or title_plan_unit
+    remarked = layout.remarked_coordinates()
+    height_unit = z_unit or remarked.height_unit or remarked.plan_unit
     if order.in_degrees:
-        return StatedCoordinates(_LONGITUDE_LATITUDE, height_unit=height_unit)
-    return StatedCoordinates("", x_unit or y_unit or title_plan_unit, height_unit)
+        return StatedCoordinates(LONGITUDE_LATITUDE, height_unit=height_unit)
+    return StatedCoordinates(remarked.crs, x_unit or y_unit or remarked.plan_unit, height_unit)
 
 
 def _is_null(heights: Array) -> Array:
@@ -139,6 +141,12 @@ class _RowParser:
         self._centre = [np.median(each[np.isfinite(each)].tolist() or 0) for each in samples]
         self._ends_in_label = layout.columns[-1].has_words or len(layout.header) > layout.width
         self._ends_in_label |= not layout.columns[layout.width - 1].is_numeric
+        # The column of words that follows the coordinates, if an id with a space could move them.
+        after = max(xyz) + 1
+        may_move = layout.delimiter is None and min(xyz) > 0 and after < layout.width
+        self._label_place = after if may_move and not layout.columns[after].is_numeric else 0
+        names = [column.name.field for column in layout.columns]
+        self._strict = {*xyz, *(place for place in places if names[place] in _RADAR_FIELDS)}
 
         title = [line for line in layout.title if not is_blank(line)]
         self.row_count = 0
@@ -172,23 +180,33 @@ class _RowParser:
         if numbers.has_decimal_commas and not numbers.has_point_groups and delimiter != ",":
             lines = [line.replace(",", ".") for line in lines]
         if delimiter is None:
-            widths = {len(line.split()) for line in lines}
+            if self._label_place and any(
+                self._has_number_for_label(line.split()) for line in lines
+            ):
+                return None
+            widths = set(map(len, map(str.split, lines)))
         else:
             widths = {line.count(delimiter) + 1 for line in lines}
         if widths != {self._layout.width} or numbers.has_point_groups:
             return None
         if 0 not in self._xyz and any(is_comment(line) or _SUMMARY.match(line) for line in lines):
             return None
-        with suppress(ValueError):
-            return np.loadtxt(
+        quote = '"' if delimiter else None  # as `split_cells` has it
+        try:
+            values = np.loadtxt(
                 lines,
                 delimiter=delimiter,
                 usecols=self._places,
                 comments=None,
-                quotechar='"',
+                quotechar=quote,
                 ndmin=2,
             )
-        return None
+        except ValueError:
+            return None
+        return values if len(values) == len(lines) else None  # an open quote swallows lines
+
+    def _has_number_for_label(self, cells: list[str]) -> bool:
+        return 0 < self._label_place < len(cells) and is_number(cells[self._label_place])
 
     def _parse_line(self, line: str, number: int) -> list[float]:
         """Parse a point's row, or return nothing for a line that holds none."""
@@ -207,13 +225,13 @@ class _RowParser:
         if _SUMMARY.fullmatch(cells[0].rstrip(":")):
             self._skipped[f"headed '{cells[0]}'"] += 1
             return []
-        if len(cells) != self._layout.width:
+        if len(cells) != self._layout.width or self._has_number_for_label(cells):
             self._check_irregular(cells, number)
         return [self._parse_cell(cells, place, number) for place in self._places]
 
     def _parse_cell(self, cells: list[str], place: int, number: int) -> float:
         cell = cells[place] if place < len(cells) else ""
-        if place not in self._xyz or cell.lower() in _MISSING:
+        if place not in self._strict or cell.lower() in _MISSING:
             return self._layout.numbers.parse_or_nan(cell)
         try:
             return self._layout.numbers.parse(cell)
@@ -230,16 +248,22 @@ class _RowParser:
         excess = len(cells) - width
         has_stray_number = any(map(is_number, cells[width:])) and not self._ends_in_label
         if len(cells) > max(self._xyz) and not has_stray_number:
-            shifts = range(max(min(excess, 0), -min(self._xyz)), max(excess, 0) + 1)
-            if self._distance(cells, 0) <= min(self._distance(cells, shift) for shift in shifts):
+            furthest = max(excess, self._has_number_for_label(cells))
+            shifts = [*range(max(excess, -min(self._xyz)), 0), *range(1, furthest + 1)]
+            distances = [self._distance(cells, shift) for shift in shifts]
+            nearest = min(distances, default=np.inf)
+            if nearest == np.inf or self._distance(cells, 0) <= nearest:
                 return
+        if not excess:
+            raise InputError(f"line {number} seems to have a space in its id; correct it")
         raise InputError(
             f"line {number} has {len(cells)} values where most have {width}; complete or remove it"
         )
 
     def _distance(self, cells: list[str], shift: int) -> float:
         """Return how far a row lies from the middle of the points, if read some columns on."""
-        if max(self._xyz) + shift >= len(cells):
+        last = max(self._xyz) + shift
+        if last >= len(cells) or not is_number(cells[last]):
             return np.inf
         xyz = [self._layout.numbers.parse_or_nan(cells[place + shift]) for place in self._xyz]
         distance = sum(abs(value - middle) for value, middle in zip(xyz, self._centre, strict=True))

@@ -25,6 +25,7 @@ from mmw_radar_perception.positioning.transform_tree import tf_mount_frame
 _TUM_HEADER = "time x y z qx qy qz qw"
 _TUM_COLUMNS = _TUM_HEADER.split()
 _QUATERNION = slice(4, 8)
+_MAX_TIME_S = 1e11  # a Unix time in the year 5138, or in milliseconds one in 1973
 
 
 def read_poses(path: Path, topic: str = "odom") -> Trajectory:
@@ -135,4 +136,10 @@ def _read_text_rows(path: Path) -> Array:
     ]
     if len(set(order)) < len(order):
         raise InputError(f"the header {names} is unclear; name the columns {_TUM_HEADER}")
-    return rows[:, order]
+    rows = rows[:, order]
+    is_too_late = np.isfinite(rows[:, 0]) & (rows[:, 0] > _MAX_TIME_S)
+    if is_too_late.any() and (rows[:, 1:] != rows[0, 1:]).any():  # a fixed pose needs no time
+        raise InputError(
+            f"the time {rows[is_too_late, 0][0]:.0f} must be in milliseconds or less; give seconds"
+        )
+    return rows

@@ -15,15 +15,20 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.text import NumberFormat, is_blank, is_comment, is_number, split_cells
 from mmw_radar_perception.formats.column_names import ColumnName, find_unit, parse_name
 from mmw_radar_perception.formats.column_order import SampleColumn
+from mmw_radar_perception.formats.stated import StatedCoordinates
 
 _DELIMITERS = (";", "\t", "|", None, ",")  # in order of preference; None is for spaces
 _DELIMITER_LINES = 50
 _MAX_TITLE_LINES = 200
 _COMMENT_MARKS = "#%/ \t"
 _POINT_NAME = re.compile(r"\b(point|pt) (id|no|num|number|name|code)\b", re.IGNORECASE)
-_UNITS_LINE = re.compile(
-    r"\bunits?\b|\b(coordinates|heights|elevations)( are)? in\b", re.IGNORECASE
+_SYSTEM = r"crs|cs name|epsg|projection|coordinate system"
+_REMARK = re.compile(
+    rf"\b({_SYSTEM}|units|unit(?= *[:=,;])|(coordinates|heights|elevations)( are)? in)\b",
+    re.IGNORECASE,
 )
+_REMARK_COLUMN = re.compile(rf"{_SYSTEM}|units?", re.IGNORECASE)
+_EPSG_CODE = re.compile(r"\bepsg\W{0,3}(\d{4,5})\b", re.IGNORECASE)
 _OF_HEIGHTS = re.compile(r"vertical|height|elevation", re.IGNORECASE)
 _OF_PLAN = re.compile(r"horizontal|coordinates", re.IGNORECASE)
 
@@ -35,6 +40,7 @@ class TableLayout:
     Attributes:
         title: The lines above the points, with the header and any blank ones.
         header: The header's cells, or none. The columns have their names only if they line up.
+        remarks: The title's lines, and columns' first cells, that speak of units or a system.
         width: The number of cells in most rows.
     """
 
@@ -42,6 +48,7 @@ class TableLayout:
     numbers: NumberFormat
     title: list[str]
     header: list[str]
+    remarks: list[str]
     width: int
     columns: list[SampleColumn]
 
@@ -49,22 +56,21 @@ class TableLayout:
     def has_names(self) -> bool:
         return any(column.name.text for column in self.columns)
 
-    def title_units(self) -> tuple[str, str]:
-        """Return the units in plan and of height that lines such as "Units: feet" give."""
-        plan_unit = height_unit = ""
-        for line in filter(_UNITS_LINE.search, self.title):
-            unit, of_plan, of_heights = (
-                find_unit(line),
-                _OF_PLAN.search(line),
-                _OF_HEIGHTS.search(line),
-            )
-            if split_cells(line, self.delimiter) == self.header:
-                continue
-            if of_plan or not of_heights:
-                plan_unit = plan_unit or unit
+    def remarked_coordinates(self) -> StatedCoordinates:
+        """Read remarks such as "Units: feet", "CRS: EPSG:32755" or a GNSS receiver's CS name."""
+        crs = plan_unit = height_unit = ""
+        for remark in self.remarks:
+            plan, plus, vertical = remark.partition(" + ")  # as the EPSG names a compound system
+            of_heights = _OF_HEIGHTS.search(plan)
             if of_heights:
-                height_unit = height_unit or unit
-        return plan_unit, height_unit
+                height_unit = height_unit or find_unit(plan)
+            elif plus:
+                height_unit = height_unit or find_unit(vertical) or "m"
+            if not of_heights or _OF_PLAN.search(plan):
+                plan_unit = plan_unit or find_unit(plan)
+                if code := _EPSG_CODE.search(plan):
+                    crs = crs or f"EPSG:{code[1]}"
+        return StatedCoordinates(crs, plan_unit, height_unit)
 
 
 def find_layout(lines: Sequence[str]) -> TableLayout:
@@ -92,7 +98,16 @@ def find_layout(lines: Sequence[str]) -> TableLayout:
         under = [_split_header(line, delimiter, width) for line in lines[header_line + 1 : start]]
         for place, name in enumerate(_parse_header(header, under)[: len(columns)]):
             columns[place] = replace(columns[place], name=name)
-    return TableLayout(delimiter, numbers, list(lines[:start]), header, width, columns)
+    title = list(lines[:start])
+    remarks = [
+        line for place, line in enumerate(title) if place != header_line and _REMARK.search(line)
+    ]
+    remarks += [
+        f"{column.name.text}: {cell}"
+        for column, cell in zip(columns, rows[0], strict=False)
+        if _REMARK_COLUMN.fullmatch(column.name.text)
+    ]
+    return TableLayout(delimiter, numbers, title, header, remarks, width, columns)
 
 
 def _has_content(line: str) -> bool:
@@ -113,15 +128,17 @@ def _is_row(line: str, delimiter: str | None) -> bool:
     """Tell whether a line is a point's, even a damaged one, and not a title."""
     if not _has_content(line):
         return False
-    cells = split_cells(line.strip(), delimiter)
-    count = sum(map(is_number, cells))
-    return count >= 3 or (count == 2 and (delimiter is not None or len(cells) <= 3))
+    cells = [cell for cell in split_cells(line.strip(), delimiter) if cell]
+    numbers = [cell for cell in cells if is_number(cell)]
+    if len(numbers) > max(len(cells) / 2, 1) or sum(not cell.isdecimal() for cell in numbers) >= 2:
+        return True
+    return any(all(map(is_number, cells[first : first + 3])) for first in range(len(cells) - 2))
 
 
 def _find_named_header(lines: Sequence[str], delimiter: str | None) -> int | None:
     """Find the line that names the most coordinates, and at least two; the last, if several do.
 
-    It may be a comment. Below the first rows of numbers, only a whole header counts: those are
+    It may be a comment, if no other line is. Below the first rows of numbers, only a whole header counts: those are
     then a base station's position or the like, unless the header is one that is repeated.
     """
     best, most_axes, row_count = None, 2, 0
@@ -133,7 +150,10 @@ def _find_named_header(lines: Sequence[str], delimiter: str | None) -> int | Non
             continue
         cells = _split_header(line, delimiter)
         axes = min(len({parse_name(cell).axis for cell in cells} - {""}), 3)
-        if axes >= (3 if row_count else most_axes) and not (row_count and is_comment(line)):
+        is_outranked = is_comment(line) and (
+            row_count or (best is not None and axes == most_axes and not is_comment(lines[best]))
+        )
+        if axes >= (3 if row_count else most_axes) and not is_outranked:
             best, most_axes = place, axes
     return best
 

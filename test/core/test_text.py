@@ -130,3 +130,11 @@ def test_poses_whose_header_cannot_be_followed_are_refused(tmp_path):
     (tmp_path / "a.csv").write_text("t,x,y,z,w,i,j,k\n5,1,2,3,0.8,0,0,0.6\n")
     with pytest.raises(InputError, match=r"header .* is unclear"):
         read_poses(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(("name", "time"), [("time", 1790000000500), ("time_ms", 500)])
+def test_poses_in_milliseconds_are_refused(tmp_path, name, time):
+    rows = f"{time},1,2,3,0,0,0,1\n{time + 100},2,2,3,0,0,0,1\n"
+    (tmp_path / "a.csv").write_text(f"{name},x,y,z,qx,qy,qz,qw\n{rows}")
+    with pytest.raises(InputError, match="seconds"):
+        read_poses(tmp_path / "a.csv")

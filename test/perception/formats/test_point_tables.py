@@ -49,6 +49,9 @@ def read(tmp_path):
         ("4", "{x} {y} {z} -1613 52 70 64"),
         ("", "170000000{i}.5,{x},{y},{z}"),
         ("# x y z in metres", "{x} {y} {z}"),
+        ("East pit level survey of 12 March 2024 at 14 h", "{x} {y} {z}"),
+        ("Pit,4,bench,120", "{x},{y},{z}"),
+        ("x,y,z\n# north,east,level", "{x},{y},{z}"),
         ("//X,Y,Z,R,G,B", "{x},{y},{z},1,2,3"),
         ("x,y,z", "{i},{x},{y},{z}"),  # as R writes, with no name for the row's number
         (",x,y,z", "{i},{x},{y},{z}"),
@@ -65,6 +68,8 @@ def read(tmp_path):
         ("Latitude,Longitude,Easting,Northing,RL", "-27.1,147.2,{x},{y},{z}"),
         ("x,y,z,azimuth,elevation", "{x},{y},{z},0.1,0.2"),
         ("Job,Pit 4\nBase,500000,7000000,200\nId,N,E,RL", "{i},{y},{x},{z}"),
+        ("", '"STN {i}" {x} {y} {z} 12'),
+        ("E,N,RL,Note", '{x},{y},{z},"6 inch pipe'),
         ("E,N,RL", '"{x:,}","{y:,}",{z}'),
     ],
 )
@@ -75,6 +80,7 @@ def test_the_coordinates_are_found(read, header, row, points):
 def test_a_grid_of_whole_numbers_has_no_point_numbers(read):
     points = [[x, y, 0.5 * x] for y in range(3) for x in range(9)]
     assert read(table("", "{x} {y} {z} 17", points)) == points
+    assert read(table("", "{x:.1f} {y} {z} 17", points[:9])) == points[:9]
 
 
 @pytest.mark.parametrize(
@@ -101,6 +107,7 @@ def test_the_user_settles_the_columns(read, header, row, columns):
         ("E,N,RL,Elevation", "{x},{y},{z},7", "'RL' and 'Elevation'"),
         ("X,Y,Z,Easting,Northing", "1,2,{z},{x},{y}", "'X' and 'Easting'"),
         ("E,N,Target height", "{x},{y},2", "1 'E', 2 'N', 3 'Target height'"),
+        ("E,N,H,HT", "{x},{y},{z},2", "'H' and 'HT'"),
         ("a,b,c", "{x},{y},{z}", "1 'a', 2 'b', 3 'c'"),
         ("", "12,{x},{y},{z}", "x,y,z or id,x,y,z"),
         ("", "{i},{x},{y},GND", "only two coordinates"),
@@ -124,10 +131,17 @@ def test_descriptions_may_be_long_or_missing(read):
     assert read(text) == [*MAP, [1.5, 2.5, 3.5], [4.5, 5.5, 6.5]]
 
 
-@pytest.mark.parametrize("row", ["STN 1 1010.5 2020.5 200.5 12", "1010.5 2020.5 200.5 12"])
-def test_a_row_whose_coordinates_have_moved_along_is_refused(read, row):
+@pytest.mark.parametrize(
+    ("code", "row"),
+    [
+        ("12", "STN 1 1010.5 2020.5 200.5 12"),
+        ("12", "1010.5 2020.5 200.5 12"),
+        ("GND", "STN 1 1010.5 2020.5 200.5"),
+    ],
+)
+def test_a_row_whose_coordinates_have_moved_along_is_refused(read, code, row):
     with pytest.raises(InputError, match="line 6"):
-        read(table("Id E N RL Code", "{i} {x} {y} {z} 12", LOCAL) + row)
+        read(table("Id E N RL Code", "{i} {x} {y} {z} " + code, LOCAL) + row)
 
 
 @pytest.mark.parametrize(
@@ -157,12 +171,23 @@ def test_an_assumed_order_is_said(read):
         ("E (US survey feet),N (ftUS),Elev (usft)", ("", "us-ft", "us-ft")),
         ("# Units: US Survey Feet\nE,N,Z", ("", "us-ft", "us-ft")),
         ("Vertical units: feet\nE,N,Z", ("", "", "ft")),
+        ("# CRS: EPSG:32755\nE,N,Z", ("EPSG:32755", "", "")),
+        ("Unit 5 stockpile, 3 km north\nE,N,Z", ("", "", "")),
         ("Longitude,Latitude,Altitude (ft)", ("EPSG:4326", "", "ft")),
     ],
 )
 def test_units_are_stated_and_not_converted(read, header, stated):
     assert read(table(header, "{x},{y},{z}")) == MAP
     assert read.stated == StatedCoordinates(*stated)
+
+
+def test_a_gnss_receivers_export_gives_its_units_in_a_column(read):
+    header = "Name,Code,Easting,Northing,Elevation,Longitude,Latitude,Ellipsoidal height,CS name"
+    system = "NAD83 / Illinois West (ftUS) + NAVD88 height"
+    assert read(table(header, "P{i},,{x},{y},{z},-89.6,40.7,9," + system)) == MAP
+    assert read.stated == StatedCoordinates("", "us-ft", "m")
+    assert read(table(header, "P{i},,,,,{x},{y},{z},")) == MAP  # it was given no projection
+    assert read.stated == StatedCoordinates("EPSG:4326")
 
 
 def test_the_counts_of_a_pts_file_are_checked(read):
