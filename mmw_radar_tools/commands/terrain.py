@@ -17,6 +17,7 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Option
 
+from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, warn
 from mmw_radar_core.records import known, reported, to_plain
@@ -65,10 +66,11 @@ _METHOD_HELP = (
 _REFERENCE_HELP = "An earlier survey, against whose unchanged ground the poses are corrected."
 _OF_MAPS_ONLY = ("points", "poses", "objects")
 
-# A cloud is a surveyor's pick-up if its map has fewer points than this to a cell, and covers less
-# than this share of its TIN. Both are empirical.
-_SPARSE_POINTS_PER_CELL = 3
+# A cloud is a surveyor's pick-up if its map covers too small a share of its TIN: under the first
+# share if it has few points to a cell, and under the second if it has dense parts. All empirical.
 _SPARSE_COVERAGE = 0.8
+_PARTLY_DENSE_COVERAGE = 0.25
+_SPARSE_POINTS_PER_CELL = 3
 
 
 class Method(str, Enum):
@@ -199,24 +201,34 @@ def _map_site_cloud(
     said = replace(said, crs=config.get(Terrain).crs)
     columns, crs = clouds.read_cloud_with_crs(file, said)
     config = config.updated({"terrain.crs": crs})
-    survey = survey_cloud_file(columns, crs, None, config)
-    is_radars = point_fields.has_beam_directions(columns) or point_fields.is_in_radar_frame(columns)
-    ground = _fit(survey, file, config)
+    ground = _fit(survey_cloud_file(columns, crs, None, config), file, config)
     mapped_m2 = _known_m2(ground.surface)
-    is_sparse = len(columns["x"]) < _SPARSE_POINTS_PER_CELL * mapped_m2 / ground.surface.cell_m**2
-    if may_triangulate and is_sparse and not is_radars and not survey.counts.stray:
-        try:
-            tin = _triangulate_cloud(file, said)
-        except InputError:  # its points span no area, as those of one profile
-            return ground
-        share = mapped_m2 / max(_known_m2(tin.surface), mapped_m2)
-        if share < _SPARSE_COVERAGE:
-            warn(
-                f"{file}: a map of so few points would cover only {share:.0%} of their ground, so "
-                "they are joined into a TIN, which has no sigma; to map them, give --method map"
-            )
-            return tin
-    return ground
+    least_share = _least_coverage(columns, ground) if may_triangulate else 0
+    if mapped_m2 >= least_share * np.ptp(columns["x"]) * np.ptp(columns["y"]):
+        return ground  # no TIN could cover much more
+    try:
+        tin = _triangulate_cloud(file, said)
+    except InputError:  # its points span no area, as those of one profile
+        return ground
+    tin_m2 = _known_m2(tin.surface)
+    if mapped_m2 >= least_share * tin_m2:
+        return ground
+    warn(
+        f"{file}: a map of these points would cover only {mapped_m2 / tin_m2:.0%} of their ground, "
+        "so they are joined into a TIN, which has no sigma; to map them, give --method map"
+    )
+    return tin
+
+
+def _least_coverage(columns: dict[str, Array], mapped: _Ground) -> float:
+    """Return the share of a cloud's TIN that its map must cover. For a sensor's scan it is zero."""
+    is_radars = point_fields.has_beam_directions(columns) or point_fields.is_in_radar_frame(columns)
+    if is_radars or (mapped.survey and mapped.survey.counts.stray):
+        return 0.0
+    if len(columns["x"]) < _SPARSE_POINTS_PER_CELL * np.isfinite(mapped.surface.height_m).sum():
+        return _SPARSE_COVERAGE
+    is_timed = "time" in columns and np.ptp(columns["time"]) != 0
+    return 0.0 if is_timed else _PARTLY_DENSE_COVERAGE
 
 
 def _map_radar_file(
@@ -236,9 +248,8 @@ def _map_radar_file(
     if store.is_map(file):
         return _fit(_restore_saved_map(file, config), file, config)
     pose_file = pose_file or find_pose_file(file, config)
-    return _fit(
-        survey_scans(read_sensor_scans(file, variable, config), pose_file, config), file, config
-    )
+    scans = read_sensor_scans(file, variable, config)
+    return _fit(survey_scans(scans, pose_file, config), file, config)
 
 
 def _check_site_frame(said: ReadOptions, config: Config) -> None:

@@ -80,6 +80,13 @@ def test_a_sparse_pick_up_is_triangulated_and_a_dense_cloud_is_mapped(cli, grid)
     assert cli.json("terrain", "dense.csv", "--method=tin", "-oa.tif")["median_sigma_m"] is None
 
 
+def test_a_pick_up_keeps_its_ground_beside_a_dense_scan(cli):
+    random = np.random.default_rng(0)
+    x, y = np.r_[random.uniform(0, 10, (2000, 2)), random.uniform(-40, 40, (100, 2))].T
+    np.savetxt("a.xyz", np.column_stack([WEST_M + x, SOUTH_M + y, slope(x, y)]))
+    assert cli.json("terrain", "a.xyz", "-o", "a.tif")["known_m2"] > 5000
+
+
 def test_trees_stay_out_of_the_map_of_a_classed_cloud(cli):
     found = cli.json("terrain", FAULTS / "las-classes/trees.laz", "-o", "a.tif")
     assert found["highest_m"] - found["lowest_m"] < 0.05 and found["median_sigma_m"] > 0
