@@ -7,12 +7,12 @@ from typing import TypeAlias
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
 from mmw_radar_perception.formats.stated import StatedCoordinates
+from mmw_radar_perception.geometry.tin import MAX_POINTS
 
 Columns: TypeAlias = dict[str, Array]  # an array [points] for each field, by the field's name
 
 XYZ = ("x", "y", "z")
 CHUNK_POINTS = 1 << 17
-MAX_POINTS = 50_000_000
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,13 @@
 A cloud is returned as *columns*: an array [points] for each field, by the field's name.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_core.errors import InputError, InputWarning, reading, warn
+from mmw_radar_core.errors import InputError, reading, warn
 from mmw_radar_driver.recordings.containers import array_shapes
 from mmw_radar_perception.formats.cloud_source import (
     CHUNK_POINTS,
@@ -97,18 +96,6 @@ def read_cloud_with_crs(path: Path, options: ReadOptions = AS_STATED) -> tuple[C
 def read_cloud_file(path: Path, options: ReadOptions = AS_STATED) -> Columns:
     """Read only the columns that `read_cloud_with_crs` does."""
     return read_cloud_with_crs(path, options)[0]
-
-
-def read_cloud_crs(path: Path, options: ReadOptions = AS_STATED) -> str:
-    """Read only the coordinate system that `read_cloud_with_crs` does, without its warnings.
-
-    If there is one, that takes as long: which it is can depend on where the points lie.
-    """
-    with reading(path, _KIND), warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        if _open(path, options).stated.crs or options != AS_STATED:
-            return read_cloud_with_crs(path, options)[1]
-    return ""
 
 
 def read_survey(path: Path, options: ReadOptions = AS_STATED) -> tuple[Features, StatedCoordinates]:

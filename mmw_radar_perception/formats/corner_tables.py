@@ -56,7 +56,7 @@ def read_corners(path: Path, options: ReadOptions) -> Drawing:
 
     names = _find_names(rows, layout) or [path.stem] * len(rows)
     chosen = choose_layers(options.layers, names)
-    unit = layout.columns[order.xyz[0]].name.unit or layout.title_units()[0]
+    unit = layout.columns[order.xyz[0]].name.unit or layout.remarked_coordinates().plan_unit
     drawing = Drawing(has_islands=False, stated=StatedCoordinates(plan_unit=unit))
     if order.in_degrees:
         drawing.stated = StatedCoordinates(LONGITUDE_LATITUDE)

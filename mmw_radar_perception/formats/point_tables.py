@@ -75,7 +75,8 @@ def names_coordinates(path: Path) -> bool:
 
 
 def _read_layout(path: Path) -> TableLayout:
-    lines, size = [], 0
+    lines: list[str] = []
+    size = 0
     for line in islice(read_lines(path), _SAMPLE_LINES):
         if len(line) > _MAX_LINE_CHARACTERS:
             raise InputError(f"line {len(lines) + 1} is too long for a point; give one on a line")

@@ -132,14 +132,16 @@ def _is_row(line: str, delimiter: str | None) -> bool:
     numbers = [cell for cell in cells if is_number(cell)]
     if len(numbers) > max(len(cells) / 2, 1) or sum(not cell.isdecimal() for cell in numbers) >= 2:
         return True
-    return any(all(map(is_number, cells[first : first + 3])) for first in range(len(cells) - 2))
+    run = 3 if delimiter is None else 2  # of numbers side by side, which prose seldom has
+    starts = range(len(cells) - run + 1)
+    return any(all(map(is_number, cells[start : start + run])) for start in starts)
 
 
 def _find_named_header(lines: Sequence[str], delimiter: str | None) -> int | None:
     """Find the line that names the most coordinates, and at least two; the last, if several do.
 
-    It may be a comment, if no other line is. Below the first rows of numbers, only a whole header counts: those are
-    then a base station's position or the like, unless the header is one that is repeated.
+    It may be a comment, if no other line will do. Below one or two rows of numbers, such as a base
+    station's position, only a line that names all three counts.
     """
     best, most_axes, row_count = None, 2, 0
     for place, line in enumerate(lines):
