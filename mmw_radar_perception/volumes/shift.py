@@ -45,6 +45,7 @@ _NOISY_SLOPE_RATIO = 0.85  # a stencil twice as wide gives 0.5 of the slope of n
 _MIN_CORRELATION = 0.6  # of the two surveys' slopes in a direction, for it to be observable
 _MIN_RELIEF_RATIO = 0.04  # gridding gives a straight bench up to half of this along itself
 _MENDED_PER_SPOILT = 4
+_MIN_MENDED_SHARE = 0.1
 # Its uncertainty:
 _MIN_SIGMA_CELLS = 0.015  # how well a grid places all of its slopes together
 _MIN_STIFFNESS = 0.1
@@ -257,9 +258,8 @@ class _Surveys:
             if not differences_m.size:
                 break
             offsets_m, noises_m = _shortest_half(differences_m)
-            loss = np.log1p(((differences_m - offsets_m[:, None]) / noises_m.min()) ** 2).sum(
-                axis=1
-            )
+            residuals = (differences_m - offsets_m[:, None]) / noises_m.min()
+            loss = np.log1p(residuals**2).sum(axis=1)
             shift_m, step_m = trials_m[loss.argmin()], step_m / 2
         return shift_m
 
@@ -332,13 +332,18 @@ def _shortest_half(values: Array) -> tuple[Array, Array]:
 
 
 def _fits_better(rival: _Match, best: _Match) -> bool:
-    """Tell whether another shift mends the fit of far more points than it spoils."""
+    """Tell whether another shift mends the fit of many slopes, and spoils far fewer points.
+
+    On regular benches, a shift by one bench fits as well, and may chance to step round a heap.
+    """
     is_known = np.isfinite(rival.residual + best.residual)
     tolerance_m = _MISFIT_SIGMAS * np.minimum(best.sigma_m, rival.sigma_m)[is_known]
     old, new = (each.misfit_m[is_known] / tolerance_m for each in (best, rival))
-    mended = np.sum((new < 1) & (old > new + 1))
-    spoilt = np.sum((old < 1) & (new > old + 1))
-    return bool(mended > _MENDED_PER_SPOILT * (spoilt + 1))
+    is_mended = (new < 1) & (old > new + 1)
+    is_spoilt = (old < 1) & (new > old + 1)
+    relief = np.prod(rival.slopes, axis=0).sum(axis=0)[is_known]
+    mends_many = relief[is_mended].sum() > _MIN_MENDED_SHARE * relief[new < 1].sum()
+    return bool(mends_many and is_mended.sum() > _MENDED_PER_SPOILT * (is_spoilt.sum() + 1))
 
 
 def _could_be_earthworks(match: _Match, directions: Array) -> bool:

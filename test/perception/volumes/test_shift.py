@@ -134,6 +134,16 @@ def test_a_straight_bench_shows_only_the_shift_across_it():
     assert_found(estimate_shift(*surveys(bench, None, along_m + across_m)), tuple(across_m), 0.08)
 
 
+def test_regular_benches_are_not_matched_one_bench_off():
+    def benches(x, y):
+        return 5 * (x // 18) + np.maximum(x % 18 - 13, 0)
+
+    def with_heap(x, y):
+        return benches(x, y) + cone(east=8, radius=8)(x, y)
+
+    assert_found(estimate_shift(*surveys(benches, with_heap)), (0, 0), 0.05)
+
+
 @pytest.mark.parametrize("noise", [NO_NOISE, NOISE, Noise("gaussian", 0, 0.1, 20)])
 @pytest.mark.parametrize("grade", [0, 0.3])
 def test_a_plane_shows_nothing(grade, noise):
