@@ -64,6 +64,7 @@ _MAX_COVER_POINTS = 2_000_000  # they only show where the ground is hidden
 # The start of LASzip's record: the compressor, and 10 bytes on, the points in a chunk.
 _LASZIP_RECORD = struct.Struct("<H10sI")
 _UNCHUNKED_COMPRESSOR = 1
+_CHUNK_TABLE = struct.Struct("<II")
 # In the file's header: the offset of the points, and the number of variable-length records (VLR).
 _HEADER_SIZES = struct.Struct("<4s92xII")
 _VLR_HEADER_BYTES = 54
@@ -196,9 +197,15 @@ def _list_classes(classes: set[int], counts: Array) -> str:
 
 def _read_records(path: Path) -> Iterator[Any]:
     """Yield laspy's point records, a chunk at a time."""
-    with require("laspy").open(path) as file:
+    laspy = require("laspy")
+    # The parallel decompressor allocates whatever a damaged table of chunks says, and aborts.
+    with laspy.open(path, laz_backend=laspy.LazBackend.Lazrs) as file:
         stated_count = file.header.point_count
-        _mend_unchunked(file)
+        for record in file.header.vlrs.get("LasZipVlr"):
+            if _LASZIP_RECORD.unpack_from(record.record_data)[0] == _UNCHUNKED_COMPRESSOR:
+                _mend_unchunked(record, stated_count)
+            else:
+                _check_chunk_table(path, file.header)
         count = 0
         while count < stated_count:
             with _without_panic_report():
@@ -210,17 +217,33 @@ def _read_records(path: Path) -> Iterator[Any]:
     check_complete(count, stated_count)
 
 
-def _mend_unchunked(file: Any) -> None:
-    """Have a file of the first LASzip read as one chunk.
+def _mend_unchunked(record: Any, point_count: int) -> None:
+    """Change the record of a file of the first LASzip, so that it is read as one chunk.
 
     It has no chunks, and says that their size varies, for which lazrs wants a table of them.
     """
-    for record in file.header.vlrs.get("LasZipVlr"):
-        compressor, between, _ = _LASZIP_RECORD.unpack_from(record.record_data)
-        if compressor == _UNCHUNKED_COMPRESSOR:
-            start = _LASZIP_RECORD.pack(compressor, between, file.header.point_count)
-            record.record_data = start + record.record_data[len(start) :]
-            file.laz_backend = require("laspy").LazBackend.Lazrs  # the one that is not parallel
+    compressor, between, _ = _LASZIP_RECORD.unpack_from(record.record_data)
+    start = _LASZIP_RECORD.pack(compressor, between, point_count)
+    record.record_data = start + record.record_data[len(start) :]
+
+
+def _check_chunk_table(path: Path, header: Any) -> None:
+    """Refuse a table of more chunks than the file has bytes, on which lazrs aborts the process.
+
+    The points start with the table's offset, and the table with its version and its length.
+    """
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(header.offset_to_point_data)
+        offset = int.from_bytes(file.read(8), "little", signed=True)
+        if offset <= header.offset_to_point_data:  # a writer that could not seek puts it last
+            file.seek(size - 8)
+            offset = int.from_bytes(file.read(8), "little", signed=True)
+        if 0 < offset <= size - _CHUNK_TABLE.size:
+            file.seek(offset)
+            _, chunk_count = _CHUNK_TABLE.unpack(file.read(_CHUNK_TABLE.size))
+            if chunk_count > size:
+                raise InputError("its table of chunks is damaged; copy it again")
 
 
 @contextmanager

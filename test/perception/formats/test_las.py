@@ -123,7 +123,18 @@ def test_a_file_of_the_first_laszip_is_read():
 
 
 def test_a_panic_of_the_decompressor_is_one_line(monkeypatch, capfd):
-    monkeypatch.setattr(las, "_mend_unchunked", lambda file: None)
+    monkeypatch.setattr(las, "_mend_unchunked", lambda record, point_count: None)
     with pytest.raises(InputError, match="no chunk table"):
         read_survey_points(UNCHUNKED)
     assert capfd.readouterr().err == ""
+
+
+def test_counts_that_would_exhaust_memory_are_refused(tmp_path):
+    path = write(tmp_path / "a.laz")
+    data = path.read_bytes()
+    (points_offset,) = struct.unpack_from("<I", data, 96)
+    (table_offset,) = struct.unpack_from("<q", data, points_offset)
+    for place, cause in ((100, "header"), (table_offset + 4, "table of chunks")):
+        path.write_bytes(data[:place] + b"\xff" * 4 + data[place + 4 :])
+        with pytest.raises(InputError, match=f"{cause} is damaged"):
+            read_survey_points(path)
