@@ -30,7 +30,6 @@ from mmw_radar_perception.formats import clouds, point_fields, pose_files
 from mmw_radar_perception.formats.crs import check_crs
 from mmw_radar_perception.formats.outlines import Outline, read_outline
 from mmw_radar_perception.formats.read_options import ReadOptions
-from mmw_radar_perception.formats.reprojection import reproject
 from mmw_radar_perception.formats.scan_files import ScanReader
 from mmw_radar_perception.formats.site import Site
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
@@ -195,9 +194,8 @@ def compare_surfaces(
         design: Count every cell, and take no difference for noise or for an offset.
         align: First remove any horizontal shift between the two.
     """
-    after = reproject(after, before.crs)
-    on = replace(before, crs=before.crs or after.crs)
-    boundary = None if outline is None else _read_outline_on(on, outline)
+    ground = replace(before, crs=before.crs or after.crs)
+    boundary = None if outline is None else _read_outline_on(ground, outline)
     return compare(before, after, boundary, design=design, align=align).volumes
 
 

@@ -53,6 +53,7 @@ from mmw_radar_tools.sections import choose_config
 from mmw_radar_tools.terminal import show
 
 _SAVED_MAP_SUFFIX = ".npz"
+_STRINGS_SUFFIX = ".str"
 _OUTPUT_HELP = (
     "A .tif grid; a .las, .laz, .pcd or .csv cloud; a .ply, .obj, .dxf, LandXML .xml, or Surpac "
     ".str or .dtm; or an .npz map. May be repeated."
@@ -115,6 +116,7 @@ def terrain(
     columns: survey_options.Columns = None,
     unit: survey_options.Unit = None,
     plan_unit: survey_options.PlanUnit = None,
+    binary: Annotated[bool, Option("--binary", help="Write a Surpac .str as binary.")] = False,
     variable: options.Variable = None,
     plot: options.Plot = None,
     profile: options.Profile = None,
@@ -128,6 +130,7 @@ def terrain(
     for output in outputs:
         check_output(output, (*surface_files.WRITABLE, _SAVED_MAP_SUFFIX), file, poses, reference)
     check_output(plot, [".png"], file)
+    to_write = _without_strings_of_dtms(outputs, file, binary)
     said = to_read_options(
         layers=layer,
         columns=columns,
@@ -154,14 +157,30 @@ def terrain(
             raise InputError(f"{file}: a saved map has no poses to correct; leave out --reference")
         ground = _map_radar_file(file, said, variable, poses, config)
 
-    for output in outputs:
-        _write(output, ground, config)
+    for output in to_write:
+        _write(output, ground, binary, config)
     if plot:
         draw_map(plot, ground.surface)
     summary = to_plain(_summarise(ground, outputs))
     if ground.survey is None and not as_json:
         summary = {key: summary[key] for key in summary if key not in _OF_MAPS_ONLY}
     show(summary, as_json)
+
+
+def _without_strings_of_dtms(outputs: list[Path], file: Path, binary: bool) -> list[Path]:
+    """Leave out each .str that is written with its .dtm, whose triangles number its records.
+
+    Raises:
+        InputError: Such a .str is the input, or `binary` applies to no other.
+    """
+    dtms = [output for output in outputs if output.suffix.lower() == ".dtm"]
+    of_dtms = [dtm.with_suffix(_STRINGS_SUFFIX).resolve() for dtm in dtms]
+    if file.resolve() in of_dtms:
+        raise InputError(f"{file} would be replaced by the DTM's points; choose another name")
+    others = [output for output in outputs if output.resolve() not in of_dtms]
+    if binary and not any(output.suffix.lower() == _STRINGS_SUFFIX for output in others):
+        raise InputError("--binary is for strings without a DTM; end an output's name in .str")
+    return others
 
 
 def _convert(file: Path, said: ReadOptions, every_point: bool) -> _Ground | None:
@@ -272,14 +291,15 @@ def _restore_saved_map(file: Path, config: Config) -> Survey:
     return survey
 
 
-def _write(output: Path, ground: _Ground, config: Config) -> None:
+def _write(output: Path, ground: _Ground, binary: bool, config: Config) -> None:
     """Write the ground, keeping its own triangles and strings in a format that can hold them."""
     suffix = output.suffix.lower()
     if suffix == _SAVED_MAP_SUFFIX:
         survey = ground.survey or _survey_cells(ground.surface, config)
         store.write_map(output, SavedMap.of(survey.map))
-    elif ground.features and suffix in meshes.WRITABLE:
-        meshes.write_features(output, ground.features, ground.surface.crs)
+    elif suffix in meshes.WRITABLE:
+        features = ground.features or Features(mesh=ground.surface.mesh())
+        meshes.write_features(output, features, ground.surface.crs, binary)
     else:
         surface_files.write_surface(output, ground.surface)
 

@@ -18,6 +18,13 @@ ROUGH_CUT, ROUGH_FILL = approx(2103, rel=0.005), approx(1875, rel=0.005)
 
 # The folder and the arguments of `volume`; the right values; and words that a warning must have.
 CASES = [
+    (
+        "heap-vanishes before.tif after.tif",
+        {"fill_m3": approx(1178, rel=0.03), "raw_fill_m3": approx(1900, rel=0.05)},
+        "",
+    ),
+    ("heap-vanishes before.tif after_no_offset.tif", {"fill_m3": approx(1178, rel=0.03)}, ""),
+    ("thin-layer before.tif after.tif", {"fill_m3": approx(504, rel=0.05)}, ""),
     ("rough-floor asdug.tif design.tif", {"raw_cut_m3": ROUGH_CUT, "raw_fill_m3": ROUGH_FILL}, ""),
     ("rough-floor asdug.tif design.tif --design", {"cut_m3": ROUGH_CUT, "fill_m3": ROUGH_FILL}, ""),
     ("dxf-breaklines flat.tif pit.dxf", {"cut_m3": approx(29_833, rel=0.005)}, ""),
@@ -58,6 +65,14 @@ def test_the_volume_is_right(cli, case, right, warning):
     found = cli.json("volume", *arguments)
     assert {key: found[key] for key in right} == right
     assert warning in cli.warned
+
+
+@pytest.mark.parametrize(("folder", "fill_m3"), [("heap-vanishes", 1178), ("thin-layer", 504)])
+def test_the_sigmas_of_noisy_surveys_cover_the_truth_and_are_never_zero(cli, folder, fill_m3):
+    copy(folder)
+    found = cli.json("volume", "before.tif", "after.tif")
+    assert abs(found["fill_m3"] - fill_m3) < 3 * found["fill_sigma_m3"] < 0.3 * fill_m3
+    assert found["cut_m3"] < 3 * found["cut_sigma_m3"]
 
 
 def test_the_heap_is_a_stockpile_too(cli):

@@ -48,6 +48,20 @@ def test_a_design_keeps_its_own_vertices(cli, suffix):
     assert np.unique(written, axis=0) == approx(np.unique(drawn, axis=0), abs=0.001, rel=0)
 
 
+def test_strings_are_written_as_binary_on_request(cli, grid):
+    cli.json("terrain", grid, "-o", "a.str", "--binary")
+    assert b"\0" in Path("a.str").read_bytes()
+    assert height_at("a.str", 3, -4) == approx(slope(3, -4), abs=0.005)
+    assert "name in .str" in cli.refuses("terrain", grid, "-o", "a.dtm", "--binary")
+
+
+def test_the_string_file_of_a_dtm_is_its_own(cli):
+    cli.json("terrain", FAULTS / "dxf-breaklines/pit.dxf", "-o", "a.dtm", "-o", "a.str")
+    found = cli.json("volume", FAULTS / "dxf-breaklines/flat.tif", "a.dtm")
+    assert found["cut_m3"] == approx(29_833, rel=0.005)
+    assert "would be replaced" in cli.refuses("terrain", "a.str", "-o", "a.dtm")
+
+
 def test_a_grid_is_resampled_or_reprojected_on_request(cli, grid):
     found = cli.json("terrain", grid, "--cell", 4, "-o", "a.tif", "--plot", "a.png")
     assert (found["cell_m"], found["known_m2"], found["median_sigma_m"]) == (4, 256, None)

@@ -162,6 +162,22 @@ def test_one_files_option_wins_over_that_for_both(cli):
     assert surface.sample([WEST_M], [SOUTH_M]) == approx([100])
 
 
+def test_a_shift_is_reported_and_removed(cli):
+    def hills(x, y):
+        noise_m = np.random.default_rng(round(x[0, 0] * 10) % 99).normal(0, 0.01, x.shape)
+        return 100 + 2 * np.sin(x / 5) + 2 * np.cos(y / 7) + noise_m
+
+    perception.write_surface("before.tif", yard(hills))
+    perception.write_surface("after.tif", yard(lambda x, y: hills(x - 0.6, y + 0.4)))
+    as_found = cli.json(*VOLUME[:3], "--csv", "a.csv")
+    assert "--align" in cli.warned
+    assert float(read_csv("a.csv")[0]["shift_north_m"]) == approx(-0.4, abs=0.05)
+    aligned = cli.json(*VOLUME[:3], "--align")
+    assert aligned["raw_fill_m3"] < 0.2 * as_found["raw_fill_m3"]
+    surfaces = map(perception.read_surface, VOLUME[1:3])
+    assert perception.compare_surfaces(*surfaces, align=True).raw_fill_m3 == aligned["raw_fill_m3"]
+
+
 def test_advice_on_an_outlines_layers_names_its_own_option(cli):
     folder = ROOT / "test/faults/survey/outlines"
     command = "stockpile", folder / "flat.tif", "--outline", folder / "frozen.dxf"
