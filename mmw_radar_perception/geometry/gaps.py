@@ -80,7 +80,7 @@ def _spacing_m(xy: Array, long_triangles: Array, reach_m: float) -> Array:
         # Principal components: the neighbours' variance across their main axis, and along it.
         offsets = xy[neighbours] - xy[neighbours].mean(axis=1, keepdims=True)
         variances, axes = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets)
-        on_line = (variances[:, 0] < _MAX_LINE_WIDTH**2 * variances[:, 1]) & ~is_remote[chunk]
+        on_line = variances[:, 0] < _MAX_LINE_WIDTH**2 * variances[:, 1]
         line = chunk[on_line]
         across_m = _distance_across_m(tree, xy[line], axes[on_line, :, 0], distance_m[on_line, -1])
         spacing_m[line] = np.maximum(spacing_m[line], across_m)

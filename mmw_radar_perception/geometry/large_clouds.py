@@ -138,7 +138,7 @@ def _bin_numbers(surface: Surface, xyz: Array) -> tuple[Array, int]:
         place = np.array([surface.north_m - xyz[chunk, 1], xyz[chunk, 0] - surface.west_m]) / bin_m
         is_on_grid = ((place > -1) & (place < bin_counts + 1)).all(axis=0)
         bins[:, chunk] = np.where(is_on_grid, np.clip(place, 0, bin_counts - 1), _OFF_GRID)
-    return bins, np.count_nonzero(bins[0] == _OFF_GRID)
+    return bins, int(np.count_nonzero(bins[0] == _OFF_GRID))
 
 
 def _tiles(

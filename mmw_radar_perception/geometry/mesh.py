@@ -32,7 +32,7 @@ class Mesh:
         Returns:
             The mesh. If rows run southward and columns eastward, its triangles face up.
         """
-        is_known = np.isfinite(xyz).all(axis=-1)
+        is_known = np.isfinite(xyz.sum(axis=-1))
         return cls(xyz[is_known], grid_triangles(is_known))
 
     @classmethod

@@ -155,7 +155,8 @@ def _rests_on_spots(mesh: Mesh, lines: Breaklines, twin: Array) -> Array:
     is_spot = np.ones(len(mesh.vertices), bool)
     is_spot[lines.edges] = False
     is_outer_spot = is_spot & np.isin(np.arange(len(is_spot)), mesh.triangles.ravel()[twin == HULL])
-    return is_spot[mesh.triangles].all(axis=1) | is_outer_spot[mesh.triangles].any(axis=1)
+    joins_spots = is_spot[mesh.triangles].all(axis=1)
+    return np.asarray(joins_spots | is_outer_spot[mesh.triangles].any(axis=1))
 
 
 def _is_between_level_strings(

@@ -76,6 +76,11 @@ def test_profiles_keep_the_ground_between_them(either_way, along_m, wobble, with
     assert known(3, 1, 77, 59) == 1
 
 
+def test_sparse_profiles_keep_their_ground_beside_a_far_denser_scan(either_way):
+    known, _ = survey(lattice(0, 0, 120, 120, 2, 40), lattice(-8, 0, -3, 5, 0.1), cell_m=0.25)
+    assert known(3, 1, 117, 119) == 1
+
+
 def test_a_lake_is_unknown_and_its_area_is_said(either_way):
     xy = np.random.default_rng(0).uniform(-30, 30, (14_000, 2))
     known, said = survey(xy[np.hypot(*xy.T) > 15], [[1, 2]])
