@@ -18,7 +18,9 @@ from mmw_radar_perception.geometry.mesh import Mesh
 MAX_EDGE_RATIO = 8
 
 _SPACING_NEIGHBOUR = 4  # the spacing is the distance to this neighbour, which repeats do not upset
-_SHAPE_NEIGHBOURS = 24  # enough to tell a line from a patch, through a walker's wobble
+# A line is told from a patch by either count: the first keeps clear of the next line, and the
+# second sees through a walker's wobble.
+_SHAPE_NEIGHBOURS = (14, 28)
 _MAX_LINE_WIDTH = 0.25  # of the length, both as standard deviations; a patch's edge gives 0.5
 _PROBE_RADIUS = 0.7  # of the probe's distance from a line: it then looks 45 degrees to each side
 _MIN_PICK_UP_POINTS = 5  # fewer far-flung points are strays, such as a base station and backsight
@@ -73,17 +75,16 @@ def _spacing_m(xy: Array, long_triangles: Array, reach_m: float) -> Array:
     is_remote = np.zeros(len(xy), bool)
     for start in range(0, len(corners), _POINTS_AT_ONCE):
         chunk = corners[start : start + _POINTS_AT_ONCE]
-        distance_m, neighbours = tree.query(xy[chunk], min(_SHAPE_NEIGHBOURS + 1, len(xy)))
+        distance_m, neighbours = tree.query(xy[chunk], min(max(_SHAPE_NEIGHBOURS) + 1, len(xy)))
         spacing_m[chunk] = distance_m[:, min(_SPACING_NEIGHBOUR, len(xy) - 1)]
         is_remote[chunk] = spacing_m[chunk] > reach_m
 
-        # Principal components: the neighbours' variance across their main axis, and along it.
-        offsets = xy[neighbours] - xy[neighbours].mean(axis=1, keepdims=True)
-        variances, axes = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets)
-        on_line = variances[:, 0] < _MAX_LINE_WIDTH**2 * variances[:, 1]
-        line = chunk[on_line]
-        across_m = _distance_across_m(tree, xy[line], axes[on_line, :, 0], distance_m[on_line, -1])
-        spacing_m[line] = np.maximum(spacing_m[line], across_m)
+        for count in _SHAPE_NEIGHBOURS:
+            on_line, normals = _fit_lines(xy[neighbours[:, : count + 1]])
+            line, radius_m = chunk[on_line], distance_m[on_line, : count + 1].max(axis=1)
+            across_m = _distance_across_m(tree, xy[line], normals[on_line], radius_m)
+            spacing_m[line] = np.maximum(spacing_m[line], across_m)
+            chunk, distance_m, neighbours = (a[~on_line] for a in (chunk, distance_m, neighbours))
 
     # A remote point belongs to a pick-up only if enough points of like spacing are joined to it.
     first, second = sides(long_triangles).T
@@ -93,6 +94,13 @@ def _spacing_m(xy: Array, long_triangles: Array, reach_m: float) -> Array:
     group = components(len(xy), first[is_link], second[is_link])
     spacing_m[is_remote & (np.bincount(group)[group] < _MIN_PICK_UP_POINTS)] = 0
     return spacing_m
+
+
+def _fit_lines(groups: Array) -> tuple[Array, Array]:
+    """Mark the groups [n, points, 2] that lie along a line, and give each one's normal [n, 2]."""
+    offsets = groups - groups.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets)  # across, then along
+    return variances[:, 0] < _MAX_LINE_WIDTH**2 * variances[:, 1], axes[:, :, 0]
 
 
 def _distance_across_m(tree: KDTree, xy: Array, normals: Array, radius_m: Array) -> Array:

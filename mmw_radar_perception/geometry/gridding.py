@@ -17,6 +17,7 @@ _MAX_UNTILED_POINTS = 250_000
 _MAX_DEFAULT_CELLS = 25e6  # two such grids are compared in 2 GB
 _CELLS_PER_VERTEX = 16  # more are not spent on resolving the triangles of a small mesh
 _MIN_CELL_BUDGET = 4e6
+_MAX_REFINED_CLOUD_CELLS = 1e6  # the edge of a survey is only where it happened to stop
 _MAX_SAMPLING_ERROR = 0.0005  # so that two placings of a mesh on the grid agree within 0.1 %
 _MAX_ROUNDING_M = 0.005  # of creases, as a mean over the surface: well below a survey's error
 _MAX_SLOPE = 10  # a steeper face is a step, which no affordable cell resolves
@@ -97,7 +98,8 @@ def _faithful_cell_m(mesh: Mesh, features: Features) -> float:
     cell_m = resolving_cell_m(float(np.median(mesh.longest_edges())), extent_m, budget)
     sharp_m = np.inf if _is_cloud(features) else _crease_cell_m(mesh)
     triangles = np.ascontiguousarray(mesh.triangles, int)
-    while np.prod(extent_m / (cell_m / 2) + 1) <= _MAX_DEFAULT_CELLS:
+    max_cells = _MAX_REFINED_CLOUD_CELLS if _is_cloud(features) else _MAX_DEFAULT_CELLS
+    while np.prod(extent_m / (cell_m / 2) + 1) <= max_cells:
         column_row_height = mesh.vertices / [cell_m, -cell_m, 1] - [0.5, 0.5, 0]
         if (
             cell_m <= sharp_m
