@@ -1,11 +1,9 @@
 """Turn spot heights, strings or triangles into a grid of heights."""
 
 import math
-import warnings
 
 import numpy as np
 
-from mmw_radar_core.errors import InputWarning
 from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.large_clouds import draw_cloud, measure_cloud
 from mmw_radar_perception.geometry.mesh import Mesh
@@ -34,7 +32,8 @@ def grid_features(
 
     Args:
         features: In metres.
-        cell_m: The side of a cell, or None for `default_cell_m`.
+        cell_m: The side of a cell. The default is a power of two that resolves the median
+            triangle and keeps the TIN's volume, as far as 25 million cells can.
         bounds: The grid's west, south, east and north, to which the features are clipped. By
             default it covers them, with its edges on multiples of the cell.
 
@@ -48,19 +47,6 @@ def grid_features(
     surface = Surface.unknown(bounds or aligned_bounds(*mesh.plan_bounds(), cell_m), cell_m)
     surface.draw(mesh)
     return surface
-
-
-def default_cell_m(features: Features) -> float:
-    """Choose a power of two that resolves the median triangle and keeps the TIN's volume.
-
-    It gives at most about 25 million cells.
-    """
-    if _is_large_cloud(features):
-        edge_m, low_m, high_m = measure_cloud(features)
-        return resolving_cell_m(edge_m, high_m - low_m, _MAX_DEFAULT_CELLS)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)  # gridding gives them
-        return _faithful_cell_m(triangulate(features), features)
 
 
 def _is_cloud(features: Features) -> bool:

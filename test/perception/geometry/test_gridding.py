@@ -139,7 +139,7 @@ def test_points_that_share_a_cell_are_averaged(monkeypatch):
 def test_the_default_cell_resolves_the_dense_part(either_way):
     xy = np.vstack([lattice(40, 40, 60, 60, 0.2), lattice(0, 0, 200, 200, 20)])
     features = Features(on_slope(xy))
-    assert grid_features(features).cell_m == gridding.default_cell_m(features) <= 0.25
+    assert grid_features(features).cell_m <= 0.25
 
 
 def test_a_survey_is_clipped_to_bounds(either_way):
