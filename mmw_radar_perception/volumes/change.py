@@ -23,10 +23,11 @@ from mmw_radar_perception.volumes.quantiles import Quantiles, densest
 MAX_OFFSET_M = 0.15
 _FIRST_GUESS_SIGMAS = 3.5
 _FIRST_GUESS_MAX_NOISES = 3  # a wider spread than this many short-range noises is change
-_MIN_UNCHANGED_SHARE = 0.03
+_COARSE_GUESS_M = 0.03  # the noise of an ordinary survey
+# With less unchanged ground than the first share there is no model, and than the second a weak one.
+_MIN_UNCHANGED_SHARE, AMPLE_UNCHANGED_SHARE = 0.03, 0.2
 _TURNS = 2  # of fitting the errors and finding the change, before the last
 _SCALES_ACROSS = 10  # the largest scale of smoothing fits this many times across the ground
-_FIRST_RING_SHARE = 1 / 4  # of the correlation length
 
 # A map and its own earlier copy share echoes, so their unchanged ground understates the noise in
 # what was mapped anew. It is taken to be at least this. Empirical, as are the next four.
@@ -110,12 +111,12 @@ def sample_errors(
 ) -> ErrorSample:
     """Find a grid's unchanged ground, and sum up its errors in the blocks of a mask."""
     sigma_m = block_sigma_m(difference)
-    is_evidence = _guess_unchanged(difference, sigma_m, max_offset_m)
-    for _ in range(_TURNS):
-        errors = fit_errors([_sample(difference, sigma_m, is_evidence, True)], difference.is_radar)
-        if errors is None:
-            break
-        is_evidence = classify(difference, errors, sigma_m).is_evidence
+    is_evidence = _find_unchanged(difference, sigma_m, max_offset_m, least_m=0)
+    ample = AMPLE_UNCHANGED_SHARE * _is_surveyed_twice(difference).sum()
+    if is_evidence.sum() < ample and not difference.is_radar:
+        # A guess that was too fine can leave so little ground that the noise is never learnt.
+        coarser = _find_unchanged(difference, sigma_m, max_offset_m, _COARSE_GUESS_M)
+        is_evidence = max(is_evidence, coarser, key=np.count_nonzero)
     return _sample(difference, sigma_m, is_evidence, is_own)
 
 
@@ -153,17 +154,35 @@ def classify(difference: Difference, errors: ErrorModel, sigma_m: Array | None =
         return max(errors.covariance.smoothed_sigma(scale), least)
 
     found = detection.detect(score, _scales(difference), noise, detection.DETECTION_SIGMAS)
-    first_ring = max(errors.covariance.correlation_length * _FIRST_RING_SHARE, 1)
     found = detection.confirm(found, score, errors.covariance, least)
-    apparent = detection.grow(found.signs, score, errors.covariance, first_ring)
+    apparent = detection.grow(found.signs, score, errors.covariance)
     pose_m = errors.pose_scale * difference.pose_sigma_m
     counted = pose_error.confirm_change(apparent, residual_m, sigma_m, pose_m)
     is_evidence = _keep_evidence(difference, sigma_m, apparent == 0)
     return Change(sigma_m, offset_m, apparent, counted, is_evidence, found.doubts)
 
 
-def _guess_unchanged(difference: Difference, sigma_m: Array, max_offset_m: float) -> Array:
-    """Mark the blocks that are surely unchanged, with no model of the errors yet."""
+def _find_unchanged(
+    difference: Difference, sigma_m: Array, max_offset_m: float, least_m: float
+) -> Array:
+    """Guess the unchanged blocks, and refine them by turns. See `_guess_unchanged`."""
+    is_evidence = _guess_unchanged(difference, sigma_m, max_offset_m, least_m)
+    for _ in range(_TURNS):
+        errors = fit_errors([_sample(difference, sigma_m, is_evidence, True)], difference.is_radar)
+        if errors is None:
+            break
+        is_evidence = classify(difference, errors, sigma_m).is_evidence
+    return is_evidence
+
+
+def _guess_unchanged(
+    difference: Difference, sigma_m: Array, max_offset_m: float, least_m: float
+) -> Array:
+    """Mark the blocks that are surely unchanged, with no model of the errors yet.
+
+    Args:
+        least_m: The noise is taken to be at least this, at every scale.
+    """
     is_usable = _is_surveyed_twice(difference)
     noise_m = short_range_noise_m(difference)
     weights = _rim_weights(is_usable)
@@ -175,8 +194,9 @@ def _guess_unchanged(difference: Difference, sigma_m: Array, max_offset_m: float
         return np.zeros(is_usable.shape, bool)
     offset_m, _ = densest(smooth_m[is_near_zero], weights[is_near_zero])
 
-    least = _least_noise(difference, sigma_m)
-    most = max(MAX_OFFSET_M, _FIRST_GUESS_MAX_NOISES * noise_m) / np.median(sigma_m[is_usable])
+    typical_m = np.median(sigma_m[is_usable])
+    least = max(_least_noise(difference, sigma_m), least_m / typical_m)
+    most = max(MAX_OFFSET_M, _FIRST_GUESS_MAX_NOISES * noise_m) / typical_m
 
     def noise(_: float, smooth: Array) -> float:
         is_open = np.isfinite(smooth)
@@ -186,7 +206,7 @@ def _guess_unchanged(difference: Difference, sigma_m: Array, max_offset_m: float
     score = np.where(is_usable, (difference.change_m - offset_m) / sigma_m, np.nan)
     found = detection.detect(score, _scales(difference), noise, _FIRST_GUESS_SIGMAS)
     white = Covariance.of_one_range(noise(0, score) ** 2, 0)
-    apparent = detection.grow(found.signs, score, white, 1)
+    apparent = detection.grow(found.signs, score, white)
     return _keep_evidence(difference, sigma_m, apparent == 0)
 
 

@@ -16,8 +16,8 @@ from mmw_radar_perception.volumes.regions import Region, integrate
 from mmw_radar_perception.volumes.results import Comparison, Volumes
 from mmw_radar_perception.volumes.shift import estimate_shift
 
-# An offset of more than this is only believed if this much of the ground shows it.
-_USUAL_OFFSET_M, _AMPLE_UNCHANGED_SHARE = 0.05, 0.2
+# Two surveys usually differ by up to this. More is only believed if ample ground shows it.
+_USUAL_OFFSET_M = 0.05
 _SUSPECT_NOISE_M = 0.25  # few surveys of a mine are as rough as this
 
 
@@ -113,23 +113,25 @@ def _detect_change(
     max_offset_m = math.inf if align else change.MAX_OFFSET_M
     sample = change.sample_errors(difference, max_offset_m=max_offset_m)
     errors = change.fit_errors([sample], difference.is_radar)
-    if errors is None:
+    meter = None if errors is None else cut_fill.SignificantChange(difference, errors, shift_m)
+    if meter is not None and difference.is_radar:  # which states its own errors
+        return meter
+    if meter is None or not meter.unchanged_share:
         warn(
             "no unchanged ground was found, so every cell counts and the surveys' datums are not "
             "checked; give --design for a design, or --align if they differ only by their datums"
         )
-        return cut_fill.EveryCell(difference)
+        return cut_fill.EveryCell(difference, _USUAL_OFFSET_M)
 
-    offset_m = errors.offset_m or 0.0
-    unchanged_share = sample.variogram.count / difference.is_compared.sum()
-    is_doubtful = unchanged_share < _AMPLE_UNCHANGED_SHARE and abs(offset_m) > _USUAL_OFFSET_M
-    if is_doubtful and not (align or difference.is_radar):
+    offset_m = meter.errors.offset_m or 0.0
+    is_scant = meter.unchanged_share < change.AMPLE_UNCHANGED_SHARE
+    if is_scant and abs(offset_m) > _USUAL_OFFSET_M and not align:
         warn(
-            f"only {unchanged_share:.0%} of the ground may be unchanged, and it differs by "
+            f"only {meter.unchanged_share:.0%} of the ground may be unchanged, and it differs by "
             f"{offset_m:+.2f} m, so every cell counts; give --align if that is the surveys' offset"
         )
         return cut_fill.EveryCell(difference, offset_m)
-    return cut_fill.SignificantChange(difference, errors, shift_m)
+    return meter
 
 
 def _map_change(difference: Difference, meter: cut_fill.Meter, region: Region) -> Surface:

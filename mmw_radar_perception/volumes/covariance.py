@@ -43,11 +43,6 @@ class Variogram:
     semivariance: Array
     white: Array
 
-    @property
-    def count(self) -> float:
-        """About how many values it is of: each has a neighbour along its row and its column."""
-        return float(self.pairs[0, 0]) / 2
-
     @classmethod
     def of(cls, values: Array, is_used: Array) -> "Variogram":
         """Measure it on the cells of a mask, along the rows and the columns."""
@@ -134,10 +129,11 @@ class Covariance:
         shortfall = max(1 - (self.smoothed_sigma(1) / least.smoothed_sigma(1)) ** 2, 0)
         return Covariance(self.variances + shortfall * least.variances)
 
-    def variance_of_strips(self, counts: Array, width: float) -> Array:
+    def variance_of_strips(self, counts: Array, widths: Array | float) -> Array:
         """Return roughly the variances of sums over long strips, of these numbers of values."""
         along = np.maximum(math.sqrt(2 * math.pi) * RANGES, 1)  # values that share an error
-        shared = np.minimum(along * np.minimum(along, width), counts[..., None])
+        across = np.minimum(along, np.expand_dims(widths, -1))
+        shared = np.minimum(along * across, counts[..., None])
         return counts * (shared @ self.variances)
 
     def with_sum(self, weights: Array) -> Array:

@@ -14,12 +14,8 @@ from mmw_radar_perception.volumes.change import ErrorModel, classify
 from mmw_radar_perception.volumes.detection import SIGNS
 from mmw_radar_perception.volumes.difference import Difference
 from mmw_radar_perception.volumes.regions import Region
+from mmw_radar_perception.volumes.steps import step_variance_m6
 from mmw_radar_perception.volumes.sums import Evidence, Sums, Terms
-
-_THIRD_DIFFERENCE_GAIN = 20  # on the variance of white noise: 1 + 9 + 9 + 1
-_JUMP_SIGMAS = 3
-# A step's place in a cell has a variance of 1/12. The squares of its third differences sum to 6.
-_STEP_VARIANCE = 1 / 12 / 6
 
 
 class EveryCell:
@@ -62,6 +58,7 @@ class SignificantChange:
 
     Attributes:
         signs: -1 in the blocks that count as cut, and +1 in those that count as fill.
+        unchanged_share: Of the compared ground, that which shows the surveys' errors.
     """
 
     def __init__(
@@ -82,6 +79,7 @@ class SignificantChange:
         self._change = change = classify(difference, errors)
         self._is_others = difference.is_compared & np.logical_not(is_own)
         self.signs = change.counted
+        self.unchanged_share = float(change.is_evidence.sum() / difference.is_compared.sum())
 
         self._residual_m = difference.change_m - change.offset_m
         self._bridges = gaps.no_bridges(self._residual_m)
@@ -125,6 +123,9 @@ class SignificantChange:
         noise_m3 = counted_m2 * sigma_m + bridged_m2 * self._bridges.sigma_m(window)
         others_m3 = (is_counted & self._is_others[window]) * block_m**2 * sigma_m
         noise_m6 = self.errors.covariance.variance_of_sum(noise_m3, others_m3)
+        noise_m = self.errors.covariance.sigma * sigma_m
+        steps_m6 = step_variance_m6(self._residual_m[window], noise_m, counted_m2)
+        steps_m6 *= (self._difference.resolution_m / block_m) ** 2  # a block may hold many cells
         doubted_m3 = change.doubts[sign][window] * sigma_m * block_m**2
 
         # A warp may have made it look shallower, so it is taken to be at least one sigma deep.
@@ -135,30 +136,13 @@ class SignificantChange:
             volume_m3=float(volume_m3),
             raw_m3=region.raw_m3(sign),
             area_m2=float(inside_m2.sum()),
-            random_m6=noise_m6 + self._sampling_variance_m6(window, counted_m2),
+            random_m6=noise_m6 + steps_m6,
             with_evidence_m2=float(np.sum(noise_m3 * self._with_evidence_per_m[window])),
             doubt_m6=max(float(np.sum(doubted_m3 * moved_m3)), 0.0),
             shared_m3=float(np.sum(shared_m * inside_m2)),
             unseen_m3=gaps.unseen_m3(bridged_m, inside_m2, region, block_m),
             unconfirmed_m3=float(unconfirmed_m3.sum()),
         )
-
-    def _sampling_variance_m6(self, window: tuple[slice, slice], counted_m2: Array) -> float:
-        """Estimate the error of summing cells: a step in the ground may lie anywhere within one.
-
-        This is the error of Cavalieri's method. It follows from jumps between the volumes of
-        neighbouring rows, and of columns, which third differences tell from smooth ground.
-        """
-        noise_m = self.errors.covariance.sigma * self._change.sigma_m[window]
-        grids = np.array([self._residual_m[window], noise_m, counted_m2])
-        variance_m6 = 0.0
-        for change_m, sigma_m, area_m2 in (grids, grids.transpose(0, 2, 1)):
-            weights_m2 = np.minimum(area_m2[1:-2], area_m2[2:-1])
-            jumps_m3 = np.nansum(np.diff(change_m, 3, axis=0) * weights_m2, axis=1)
-            noise_m6 = _THIRD_DIFFERENCE_GAIN * np.sum((sigma_m[1:-2] * weights_m2) ** 2, axis=1)
-            is_step = jumps_m3**2 > _JUMP_SIGMAS**2 * noise_m6
-            variance_m6 += _STEP_VARIANCE * float(np.sum(jumps_m3[is_step] ** 2))
-        return variance_m6 * (self._difference.resolution_m / self._difference.block_m) ** 2
 
 
 Meter = EveryCell | SignificantChange

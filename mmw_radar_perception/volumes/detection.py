@@ -28,7 +28,9 @@ _EDGE_SIGMAS = 2.0
 # doubt is greatest at the level of detection. These three are set on simulated surveys.
 _SUSPECT_SIGMAS, _SURE_SIGMAS, _MOST_DOUBT = 3.0, 12.0, 0.3
 _RING_SIGMAS = 1.0
-_RING_EDGES = np.array([1, 2, 3, 5, 8])  # from the patch, in widths of the first ring
+# The first ring's width, as a share of the noise's correlation length or of the patch's radius.
+_FIRST_RING_CORRELATIONS, _FIRST_RING_RADII = 0.25, 0.04
+_RING_EDGES = np.array([1, 2, 4, 8])  # from the patch, in widths of the first ring
 _FINEST_DECIMATED_SCALE = 2  # a coarser smoothing is done at this scale, on the means of squares
 SIGNS = -1, 1  # of cut and of fill
 
@@ -101,11 +103,11 @@ def confirm(found: Detection, score: Array, covariance: Covariance, least: float
     return Detection(found.signs * ((in_sigmas > DETECTION_SIGMAS)[labels] | is_sure), doubts)
 
 
-def grow(signs: Array, score: Array, covariance: Covariance, first_width: float) -> Array:
+def grow(signs: Array, score: Array, covariance: Covariance) -> Array:
     """Add rings to each patch, up to and with the first whose sum is not significant.
 
     The first ring is never the last. A patch ends where the noise happens to oppose it, which makes
-    that ring's sum too low. It should be as wide as the noise is correlated.
+    that ring's sum too low.
     """
     if not signs.any():
         return signs
@@ -113,23 +115,23 @@ def grow(signs: Array, score: Array, covariance: Covariance, first_width: float)
     distance, nearest = ndimage.distance_transform_edt(signs == 0, return_indices=True)
     patch, sign = labels[tuple(nearest)], signs[tuple(nearest)]
 
-    edges = first_width * _RING_EDGES
-    is_near = (signs == 0) & (distance <= edges[-1]) & np.isfinite(score)
-    ring = np.searchsorted(edges, distance[is_near])
-    shape = labels.max() + 1, len(edges)
-    index = np.ravel_multi_index((patch[is_near], ring), shape)
+    radii = np.sqrt(np.bincount(labels.ravel()) / math.pi)
+    least_width = max(_FIRST_RING_CORRELATIONS * covariance.correlation_length, 1)
+    first_widths = np.maximum(_FIRST_RING_RADII * radii, least_width)
+    ring = np.searchsorted(_RING_EDGES, distance / first_widths[patch])
+
+    is_in_ring = (signs == 0) & (ring < len(_RING_EDGES)) & np.isfinite(score)
+    shape = len(radii), len(_RING_EDGES)
+    index = np.ravel_multi_index((patch[is_in_ring], ring[is_in_ring]), shape)
     counts, sums = (
         np.bincount(index, values, math.prod(shape)).reshape(shape)
-        for values in (None, (sign * score)[is_near])
+        for values in (None, (sign * score)[is_in_ring])
     )
-    widths = np.diff(edges, prepend=0)
-    variances = [
-        covariance.variance_of_strips(*each) for each in zip(counts.T, widths, strict=True)
-    ]
-    is_significant = sums > _RING_SIGMAS * np.sqrt(variances).T
+    widths = np.outer(first_widths, np.diff(_RING_EDGES, prepend=0))
+    is_significant = sums > _RING_SIGMAS * np.sqrt(covariance.variance_of_strips(counts, widths))
     is_significant[:, 0] = True
     last_ring = np.cumprod(is_significant[:, :-1], axis=1).sum(axis=1)
-    return np.where(distance <= edges[last_ring][patch], sign, 0).astype(np.int8)
+    return np.where(ring <= last_ring[patch], sign, 0).astype(np.int8)
 
 
 def smoothed(values: Array, scale: int) -> Array:

@@ -12,9 +12,9 @@ from mmw_radar_perception.volumes import pose_error
 from mmw_radar_perception.volumes.change import ErrorModel
 from mmw_radar_perception.volumes.results import Volumes
 
-# Change may hide in the noise of the uncounted ground, so a volume is no surer than the sum of that
-# noise. The term fades, and is gone from a volume of this many times its size.
-_UNDETECTED_FADES_BY = 3
+# Change may hide in the noise of the uncounted ground, so a zero has this many times the sigma of
+# that noise's sum. The term shrinks by this share of any volume that is found. Both are empirical.
+_UNDETECTED_SIGMAS, _UNDETECTED_FADING = 1.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,8 @@ class Sums:
             factor_m4 = terms.area_m2 / self.evidence.weight_per_m2
             noise_m6 += factor_m4**2 * self.evidence.variance_per_m2
             noise_m6 -= 2 * factor_m4 * terms.with_evidence_m2
-        undetected_m3 = math.sqrt(self.uncounted_m6) - terms.volume_m3 / _UNDETECTED_FADES_BY
+        undetected_m3 = _UNDETECTED_SIGMAS * math.sqrt(self.uncounted_m6)
+        undetected_m3 -= _UNDETECTED_FADING * max(terms.volume_m3, 0)
         sigmas_m3 = (
             math.sqrt(max(noise_m6, 0)),
             math.sqrt(terms.doubt_m6),
