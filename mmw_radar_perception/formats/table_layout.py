@@ -85,6 +85,9 @@ def find_layout(lines: Sequence[str]) -> TableLayout:
     start = next((place for place in below if _is_row(lines[place], delimiter)), None)
     if start is None:
         raise InputError("no rows of numbers found; check that this is the right file")
+    if header_line is not None:  # under a header, a row may be too damaged to look like one
+        damaged = (n for n in range(header_line + 1, start) if _has_a_number(lines[n], delimiter))
+        start = next(damaged, start)
 
     rows = [split_cells(line.strip(" "), delimiter) for line in lines[start:] if _has_content(line)]
     numbers = NumberFormat.of(cell for row in rows for cell in row)
@@ -135,6 +138,12 @@ def _is_row(line: str, delimiter: str | None) -> bool:
     run = 3 if delimiter is None else 2  # of numbers side by side, which prose seldom has
     starts = range(len(cells) - run + 1)
     return any(all(map(is_number, cells[start : start + run])) for start in starts)
+
+
+def _has_a_number(line: str, delimiter: str | None) -> bool:
+    """Tell whether a line has cells enough for a point, and a number among them."""
+    cells = split_cells(line.strip(), delimiter)
+    return _has_content(line) and len(cells) >= 3 and any(map(is_number, cells))
 
 
 def _find_named_header(lines: Sequence[str], delimiter: str | None) -> int | None:

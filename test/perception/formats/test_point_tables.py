@@ -158,6 +158,11 @@ def test_what_is_left_out_is_said(read, row, said):
         assert read(table("Id,E,N,RL", "{i},{x},{y},{z}") + row) == MAP
 
 
+def test_a_damaged_first_row_is_not_taken_for_a_title(read):
+    with pytest.raises(InputError, match="line 2: '#REF!'"):
+        read(table("Id,E,N,RL\nP0,#REF!,#REF!,200", "P{i},{x},{y},{z}"))
+
+
 def test_an_assumed_order_is_said(read):
     with pytest.warns(InputWarning, match="read as id,x,y,z.*--columns id,y,x,z"):
         read(table("", "{i},{x},{y},{z}"))
