@@ -15,7 +15,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
 from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
 
-_MAX_BLOCKS = 1 << 21
+_MAX_BLOCKS = 1 << 20
 _STRIP_CELLS = 1 << 20
 # A radar map's errors are alike over at least this length, however small its cells. Empirical.
 _RADAR_RESOLUTION_M = 1.0

@@ -12,8 +12,10 @@ from mmw_radar_core.arrays import Array
 
 _UNIFORM_VARIANCE = 1 / 12  # of a place within a cell, in cells squared
 _STEP_CELLS = 3  # over which interpolation may have spread a step
+_BESIDE = np.array([1, 0, 0, 0, 0, 0, 1], bool)
 _STEP_SIGMAS = 3
-_NOISE_GAIN = 6  # about the variance of a step that white noise of unit variance feigns
+_MIN_STEP_TO_BESIDE = 10
+_NOISE_GAIN = 2  # a step is the difference of two rows
 
 
 def step_variance_m6(change_m: Array, noise_m: Array, area_m2: Array) -> float:
@@ -31,9 +33,10 @@ def step_variance_m6(change_m: Array, noise_m: Array, area_m2: Array) -> float:
 def _between_rows_m6(change_m: Array, noise_m: Array, area_m2: Array) -> float:
     weights_m2 = np.minimum(area_m2[:-1], area_m2[1:])
     rises_m3 = np.nansum(np.diff(change_m, axis=0) * weights_m2, axis=1)
-    # A running median follows slopes and kinks, but not steps.
-    spikes_m3 = rises_m3 - ndimage.median_filter(rises_m3, 2 * _STEP_CELLS + 1)
-    steps_m3 = ndimage.convolve1d(spikes_m3, np.ones(_STEP_CELLS))
+    steps_m3 = ndimage.convolve1d(rises_m3, np.ones(_STEP_CELLS))
+    # A slope or a curved edge goes on rising in the rows beside these. A straight step does not.
+    beside_m3 = ndimage.maximum_filter(np.abs(rises_m3), footprint=_BESIDE)
     noise_m6 = _NOISE_GAIN * np.sum((noise_m[1:] * weights_m2) ** 2, axis=1)
     is_step = steps_m3**2 > _STEP_SIGMAS**2 * noise_m6
+    is_step &= np.abs(steps_m3) > _MIN_STEP_TO_BESIDE * beside_m3
     return _UNIFORM_VARIANCE * float(np.sum(steps_m3[is_step] ** 2)) / _STEP_CELLS
