@@ -95,7 +95,7 @@ class Change:
         apparent: -1 where it stands out from the noise as cut, +1 as fill, and 0 elsewhere.
         counted: The same, but 0 also where wrong poses can explain it.
         is_evidence: Whether it is unchanged ground that shows the surveys' errors.
-        doubts: See `Detection`.
+        doubts: See `Detection`, as for `chances`.
     """
 
     sigma_m: Array
@@ -104,6 +104,7 @@ class Change:
     counted: Array
     is_evidence: Array
     doubts: dict[int, Array]
+    chances: Array
 
 
 def sample_errors(
@@ -148,18 +149,18 @@ def classify(difference: Difference, errors: ErrorModel, sigma_m: Array | None =
     offset_m = (errors.offset_m or 0.0) * _is_surveyed_twice(difference)
     residual_m = difference.change_m - offset_m
     score = residual_m / sigma_m
-    least = _least_noise(difference, sigma_m)
+    covariance, least = errors.covariance, _least_noise(difference, sigma_m)
 
     def noise(scale: float, _: Array) -> float:
-        return max(errors.covariance.smoothed_sigma(scale), least)
+        return max(float(covariance.for_tails(covariance.smoothed_sigma(scale))), least)
 
     found = detection.detect(score, _scales(difference), noise, detection.DETECTION_SIGMAS)
-    found = detection.confirm(found, score, errors.covariance, least)
-    apparent = detection.grow(found.signs, score, errors.covariance)
+    found = detection.confirm(found, score, covariance, least)
+    apparent = detection.grow(found.signs, score, covariance)
     pose_m = errors.pose_scale * difference.pose_sigma_m
     counted = pose_error.confirm_change(apparent, residual_m, sigma_m, pose_m)
     is_evidence = _keep_evidence(difference, sigma_m, apparent == 0)
-    return Change(sigma_m, offset_m, apparent, counted, is_evidence, found.doubts)
+    return Change(sigma_m, offset_m, apparent, counted, is_evidence, found.doubts, found.chances)
 
 
 def _find_unchanged(

@@ -10,7 +10,7 @@ Lengths are in the grid's own spacing.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -27,6 +27,8 @@ _MIN_FILLED = 0.5  # the share of a square that must be known
 _MIN_PAIRS = 4
 _MODEL_TOLERANCE = 0.1  # no semivariance is expected to fit more closely than by this share
 _REWEIGHTINGS = 4
+_TAIL_SIGMAS = 5  # where the tails matter
+_MAX_EXCESS_KURTOSIS = 1.0  # which about doubles the quantile there; the expansion fails beyond
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +39,24 @@ class Variogram:
         pairs: How many there are.
         semivariance: Half the squared difference of the two means.
         white: What that is expected to be for white noise of unit variance.
+        squared: The semivariance's square, which shows how heavy the errors' tails are.
     """
 
     pairs: Array
     semivariance: Array
     white: Array
+    squared: Array
+
+    @property
+    def excess_kurtosis(self) -> float:
+        """That of the differences between neighbouring values. It is 0 for normal errors."""
+        variance = self.semivariance[0, 0]
+        return float(self.pairs[0, 0] * self.squared[0, 0] / variance**2 - 3) if variance else 0.0
 
     @classmethod
     def of(cls, values: Array, is_used: Array) -> "Variogram":
         """Measure it on the cells of a mask, along the rows and the columns."""
-        sums = np.zeros((3, len(_WIDTHS), len(_LAGS)))
+        sums = np.zeros((4, len(_WIDTHS), len(_LAGS)))
         total, count = np.where(is_used, values, 0), is_used.astype(float)
         for level, width in enumerate(_WIDTHS):
             usable_count = np.where(count >= _MIN_FILLED * width**2, count, np.nan)
@@ -56,22 +66,28 @@ class Variogram:
                     step = means[lag:] - means[:-lag]
                     is_pair = np.isfinite(step)
                     expected = (whites[lag:] + whites[:-lag])[is_pair].sum() / 2
-                    sums[:, level, index] += is_pair.sum(), (step[is_pair] ** 2).sum() / 2, expected
+                    halves = step[is_pair] ** 2 / 2
+                    sums[:, level, index] += len(halves), halves.sum(), expected, halves @ halves
             total, count = block_sums(total, 2), block_sums(count, 2)
         return cls(*sums)
 
     @classmethod
     def pooled(cls, parts: Iterable["Variogram"]) -> "Variogram":
         """Add up those of several parts of a site."""
-        nothing = np.zeros((3, len(_WIDTHS), len(_LAGS)))
-        return cls(*sum((np.array([p.pairs, p.semivariance, p.white]) for p in parts), nothing))
+        nothing = np.zeros((4, len(_WIDTHS), len(_LAGS)))
+        return cls(*sum((np.array(astuple(p)) for p in parts), nothing))
 
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """A stationary error, as the variance of each of the components in `RANGES`."""
+    """A stationary error, as the variance of each of the components in `RANGES`.
+
+    Attributes:
+        excess_kurtosis: How much heavier than normal its tails are.
+    """
 
     variances: Array
+    excess_kurtosis: float = 0.0
 
     @classmethod
     def of_one_range(cls, variance: float, least_range: float) -> "Covariance":
@@ -102,7 +118,7 @@ class Covariance:
             error = relative_error * np.maximum(fitted, 1e-9 * measured.max())
             variances, _ = nnls(design / error[:, None], measured / error, maxiter=1000)
             fitted = design @ variances
-        return cls(variances)
+        return cls(variances, min(max(variogram.excess_kurtosis, 0), _MAX_EXCESS_KURTOSIS))
 
     @property
     def sigma(self) -> float:
@@ -124,10 +140,18 @@ class Covariance:
         overlap = np.exp(-(distances**2) / (4 * scale**2))  # of the kernel with itself
         return math.sqrt(self.variances @ (_correlations(distances) @ overlap / overlap.sum()) ** 2)
 
+    def for_tails(self, sigma: Array | float) -> Array:
+        """Raise the sigma of a mean, so that heavy tails pass five of them no oftener than normal.
+
+        This is the Cornish-Fisher expansion. Averaging thins the tails as it lessens the variance.
+        """
+        kurtosis = self.excess_kurtosis * np.square(sigma) / (self.variances.sum() or 1)
+        return sigma * (1 + kurtosis * (_TAIL_SIGMAS**2 - 3) / 24)
+
     def raised_to(self, least: "Covariance") -> "Covariance":
         """Add as much of another error as makes this one as large, after a little smoothing."""
         shortfall = max(1 - (self.smoothed_sigma(1) / least.smoothed_sigma(1)) ** 2, 0)
-        return Covariance(self.variances + shortfall * least.variances)
+        return replace(self, variances=self.variances + shortfall * least.variances)
 
     def variance_of_strips(self, counts: Array, widths: Array | float) -> Array:
         """Return roughly the variances of sums over long strips, of these numbers of values."""

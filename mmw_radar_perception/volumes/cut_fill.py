@@ -139,6 +139,7 @@ class SignificantChange:
             random_m6=noise_m6 + steps_m6,
             with_evidence_m2=float(np.sum(noise_m3 * self._with_evidence_per_m[window])),
             doubt_m6=max(float(np.sum(doubted_m3 * moved_m3)), 0.0),
+            false_m3=float(np.sum((change.chances[window] * moved_m3)[is_counted])),
             shared_m3=float(np.sum(shared_m * inside_m2)),
             unseen_m3=gaps.unseen_m3(bridged_m, inside_m2, region, block_m),
             unconfirmed_m3=float(unconfirmed_m3.sum()),

@@ -47,10 +47,12 @@ class Detection:
         signs: -1 in cut, +1 in fill and 0 elsewhere.
         doubts: For each sign, the patches near the level of detection, on either side. Each holds
             the sum of its scores, times the chance that it is wrongly counted or wrongly left out.
+        chances: In the patches that count, the chance that they are noise.
     """
 
     signs: Array
     doubts: dict[int, Array]
+    chances: Array
 
 
 def list_scales(largest: float) -> list[int]:
@@ -75,7 +77,7 @@ def detect(score: Array, scales: list[int], noise: NoiseAtScale, level: float) -
                 doubt = np.where(peaks > level, 0, _doubt(peaks, _SUSPECT_SIGMAS, level))
                 sums = np.abs(np.bincount(labels.ravel(), np.nan_to_num(score).ravel()))
                 np.maximum(doubts[sign], (doubt * sums)[labels], out=doubts[sign])
-    return Detection(signs, doubts)
+    return Detection(signs, doubts, np.zeros(score.shape))
 
 
 def confirm(found: Detection, score: Array, covariance: Covariance, least: float) -> Detection:
@@ -92,15 +94,18 @@ def confirm(found: Detection, score: Array, covariance: Covariance, least: float
         np.bincount(labels[is_inside], values, labels.max() + 1)
         for values in (None, (found.signs * score)[is_inside])
     )
-    sigmas = np.maximum(np.sqrt(covariance.variance_of_strips(counts, math.inf)), least * counts)
-    in_sigmas = sums / np.where(counts > 0, sigmas, np.inf)
+    counts[0] = 1  # which is no patch
+    mean_sigmas = np.sqrt(covariance.variance_of_strips(counts, math.inf)) / counts
+    in_sigmas = sums / counts / np.maximum(covariance.for_tails(mean_sigmas), least)
 
-    doubted_sums = (_doubt(in_sigmas, _SURE_SIGMAS, DETECTION_SIGMAS) * sums)[labels]
+    chances = _doubt(in_sigmas, _SURE_SIGMAS, DETECTION_SIGMAS)
+    doubted_sums = (chances * sums)[labels]
     doubts = {
         sign: np.where(found.signs == sign, doubted_sums, found.doubts[sign]) for sign in SIGNS
     }
-    is_sure = np.abs(score) > _SURE_SIGMAS * max(covariance.sigma, least)
-    return Detection(found.signs * ((in_sigmas > DETECTION_SIGMAS)[labels] | is_sure), doubts)
+    is_sure = np.abs(score) > _SURE_SIGMAS * max(covariance.for_tails(covariance.sigma), least)
+    signs = found.signs * ((in_sigmas > DETECTION_SIGMAS)[labels] | is_sure)
+    return Detection(signs, doubts, chances[labels] * (signs != 0))
 
 
 def grow(signs: Array, score: Array, covariance: Covariance) -> Array:

@@ -27,6 +27,7 @@ class Terms:
         random_m6: The variance from the surveys' noise, and from sampling the ground in cells.
         with_evidence_m2: The noise's covariance with the weighted sum of `Evidence`.
         doubt_m6: The variance from patches near the level of detection.
+        false_m3: What those that count are expected to hold of noise, all of one sign.
         shared_m3: The sigma from errors that are taken to be the same all over the area.
         unseen_m3: What may lie in ground that was not compared.
         unconfirmed_m3: The change that is left out because wrong poses could explain it.
@@ -38,6 +39,7 @@ class Terms:
     random_m6: float = 0.0
     with_evidence_m2: float = 0.0
     doubt_m6: float = 0.0
+    false_m3: float = 0.0
     shared_m3: float = 0.0
     unseen_m3: float = 0.0
     unconfirmed_m3: float = 0.0
@@ -123,6 +125,7 @@ class Sums:
             math.sqrt(max(noise_m6, 0)),
             math.sqrt(terms.doubt_m6),
             max(undetected_m3, 0),
+            terms.false_m3,
             terms.shared_m3,
             terms.unseen_m3,
             pose_error.hidden_sigma_m3(self.cut.unconfirmed_m3, self.fill.unconfirmed_m3),
