@@ -7,6 +7,7 @@ from scipy.spatial import Delaunay, QhullError
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
+from mmw_radar_perception.geometry.scan_conversion import heights_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,14 @@ class Mesh:
         is_used = np.zeros(len(self.vertices), bool)
         is_used[corners] = True
         return Mesh(self.vertices[is_used], (np.cumsum(is_used) - 1)[corners])
+
+    def heights_at(self, xy: Array) -> Array:
+        """Return the height of the highest triangle over each place [n, 2], or else NaN."""
+        order = np.argsort(xy[:, 1])
+        triangles = np.ascontiguousarray(self.triangles, int)
+        height_m = np.empty(len(xy))
+        height_m[order] = heights_at(np.asarray(self.vertices, float), triangles, xy[order])
+        return height_m
 
     def plan_bounds(self) -> tuple[Array, Array]:
         """Return the least x and y [2] of the vertices, and the greatest."""

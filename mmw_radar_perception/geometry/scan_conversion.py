@@ -5,6 +5,7 @@ Vertices are given as column, row and height, where whole numbers are the centre
 
 import math
 
+import numpy as np
 from numba import njit
 
 from mmw_radar_core.arrays import Array
@@ -37,6 +38,29 @@ def rasterise(vertices: Array, triangles: Array, height_m: Array) -> None:
                 z = _height_in_span(left, right, column)
                 if not z < height_m[row, column]:  # which also holds for NaN
                     height_m[row, column] = z
+
+
+@njit(cache=True)
+def heights_at(vertices: Array, triangles: Array, places: Array) -> Array:
+    """Return the height of the highest triangle over each place, or NaN where there is none.
+
+    Args:
+        vertices: [n, 3] column, row and height.
+        triangles: [m, 3] rows of `vertices`.
+        places: [k, 2] columns and rows, which need not be whole, in order of row.
+    """
+    rows = places[:, 1].copy()
+    heights = np.full(len(places), np.nan)
+    for triangle in triangles:
+        top, middle, bottom = _corners_by_row(vertices, triangle)
+        if abs(_twice_area(top, middle, bottom)) < _DEGENERATE_AREA:
+            continue
+        first = np.searchsorted(rows, top[1] - _EDGE_TOLERANCE)
+        for i in range(first, np.searchsorted(rows, bottom[1] + _EDGE_TOLERANCE)):
+            left, right = _span(top, middle, bottom, rows[i])
+            if left[0] - _EDGE_TOLERANCE <= places[i, 0] <= right[0] + _EDGE_TOLERANCE:
+                heights[i] = np.fmax(heights[i], _height_in_span(left, right, places[i, 0]))
+    return heights
 
 
 @njit(cache=True)
@@ -98,7 +122,7 @@ def _twice_area(a: _Corner, b: _Corner, c: _Corner) -> float:
 
 
 @njit(cache=True)
-def _span(top: _Corner, middle: _Corner, bottom: _Corner, row: int) -> tuple[_Corner, _Corner]:
+def _span(top: _Corner, middle: _Corner, bottom: _Corner, row: float) -> tuple[_Corner, _Corner]:
     """Return the left and the right point at which a row meets a triangle's edges."""
     on_long_edge = _on_edge(top, bottom, row)
     on_short_edge = _on_edge(middle, top if row < middle[1] else bottom, row)
@@ -108,7 +132,7 @@ def _span(top: _Corner, middle: _Corner, bottom: _Corner, row: int) -> tuple[_Co
 
 
 @njit(cache=True)
-def _on_edge(start: _Corner, end: _Corner, row: int) -> _Corner:
+def _on_edge(start: _Corner, end: _Corner, row: float) -> _Corner:
     """Return the point of an edge that is nearest to a row; `start` if it runs along the row."""
     if abs(end[1] - start[1]) < _EDGE_TOLERANCE:
         return start

@@ -36,6 +36,8 @@ class Surface:
         cell_m: The side of a cell.
         crs: The coordinate reference system, such as "EPSG:32755". Empty if none is stated.
         layers: More grids of the same shape, by name, such as "sigma_m".
+        tin: The triangles from which the heights were gridded, if any. They keep the creases that
+            cells round off.
     """
 
     height_m: Array
@@ -44,6 +46,7 @@ class Surface:
     cell_m: float
     crs: str = ""
     layers: Mapping[str, Array] = field(default_factory=dict)
+    tin: Mesh | None = field(default=None, repr=False)
 
     @classmethod
     def from_mesh(cls, mesh: Mesh, cell_m: float | None = None) -> "Surface":

@@ -13,7 +13,7 @@ from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.volumes.toe import Toe, group_means, interpolate_tin, robust_sigma
 
 # Of a larger window, every second or third cell is taken. The volume changes by parts in a million.
-_MAX_WINDOW_CELLS = 2_000_000
+MAX_WINDOW_CELLS = 2_000_000
 _REPOSE_SLOPE = 0.75  # loose rock stands at up to about 37°
 _RADAR_CORRELATION_M = 1.0  # a map's stated errors are alike over at least this. Empirical.
 
@@ -36,7 +36,7 @@ class PileCells:
         west_m, south_m, east_m, north_m = outline.bounds
         cell_m = surface.cell_m
         cells = (east_m - west_m) * (north_m - south_m) / cell_m**2
-        stride = math.ceil(math.sqrt(cells / _MAX_WINDOW_CELLS))
+        stride = math.ceil(math.sqrt(cells / MAX_WINDOW_CELLS))
 
         def span(low_m: float, high_m: float) -> Array:
             first, last = math.floor(low_m / cell_m), math.floor(high_m / cell_m)

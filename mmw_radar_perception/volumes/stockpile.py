@@ -5,7 +5,7 @@ heights along the outline. A TIN is a triangulated irregular network.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Literal, TypeAlias
 
@@ -15,11 +15,17 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, require, warn
 from mmw_radar_core.records import reported
 from mmw_radar_perception.formats.outlines import Outline
-from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.geometry.surface import Surface, aligned_bounds
 from mmw_radar_perception.volumes.comparability import check_crs_agree, outline_error
 from mmw_radar_perception.volumes.hidden_ground import krige_mean_height
-from mmw_radar_perception.volumes.pile_cells import PileCells
-from mmw_radar_perception.volumes.toe import Surroundings, Toe, interpolate_tin, sample_to_edge
+from mmw_radar_perception.volumes.pile_cells import MAX_WINDOW_CELLS, PileCells
+from mmw_radar_perception.volumes.toe import (
+    Surroundings,
+    Toe,
+    interpolate_tin,
+    profile_length_m,
+    sample_to_edge,
+)
 
 Base: TypeAlias = Literal["toe", "lowest"] | float
 
@@ -40,6 +46,8 @@ _NOTABLE_OVERLAP = 0.01
 _FEET_MIN_MISS_M = 5
 _FEET_MIN_IMPROVEMENT = 10
 
+_CELLS_ACROSS_PILE = 50  # at least, where a TIN allows: a cone's volume is then within 0.05 %
+_FINEST_CELL_M = 0.05
 _AREA_BLOCKS = 120  # for kriging; more change nothing
 _APRON = 0.3  # how far outside a pile the ground still tells of its pad, in radii. Empirical.
 _FLOOR_SIGMAS = 6  # the span from the least to the greatest of some hundreds of noisy heights
@@ -119,6 +127,7 @@ def _measure_pile(surface: Surface, outline: Outline, base: Base) -> Stockpile:
 
     if not _is_on_grid(outline, surface):
         return unknown(0.0, "it lies off the surface")
+    surface = _resolve_pile(surface, outline)
     cells = PileCells.under(outline, surface)
     coverage = cells.coverage
     if outline.area_m2 < _MIN_CELLS * surface.cell_m**2:
@@ -162,6 +171,20 @@ def _measure_pile(surface: Surface, outline: Outline, base: Base) -> Stockpile:
         height_m=float(thickness_m.max()),
         problem="; ".join(problems),
     )
+
+
+def _resolve_pile(surface: Surface, outline: Outline) -> Surface:
+    """Grid a TIN again round a pile, if the cells that suit the whole of it are too coarse."""
+    cell_m = max(math.sqrt(outline.area_m2) / _CELLS_ACROSS_PILE, _FINEST_CELL_M)
+    if surface.tin is None or surface.cell_m <= cell_m:
+        return surface
+    low_m, high_m = np.reshape(outline.bounds, (2, 2))
+    if np.prod((high_m - low_m) / cell_m) > MAX_WINDOW_CELLS:  # as for parts that lie far apart
+        return surface
+    margin_m = profile_length_m(cell_m)
+    finer = Surface.unknown(aligned_bounds(low_m - margin_m, high_m + margin_m, cell_m), cell_m)
+    finer.draw(surface.tin)
+    return replace(finer, tin=surface.tin)
 
 
 @dataclass(frozen=True, eq=False)

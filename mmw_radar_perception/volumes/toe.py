@@ -120,6 +120,7 @@ class Surroundings:
         offset_m = step_m * np.arange(-1, _MAX_STEPS + 1)  # from one step inside
         xy_m = toe.seen_m[:, None, :2] + offset_m[:, None] * toe.outward[toe.is_seen, None, :]
         profile_m = sample_to_edge(surface, xy_m.reshape(-1, 2)).reshape(xy_m.shape[:2])
+        profile_m[:, 1] = toe.seen_m[:, 2]  # which may be known where no cell is
         fall_m = np.diff(xy_m, axis=1) @ toe.gradient - np.diff(profile_m)  # [points, steps]
         inside_m, outside_m = fall_m[:, 0], fall_m[:, 1:]
 
@@ -142,6 +143,11 @@ class Surroundings:
         inner_m = run_means(to_foot, ~is_leaning)
         outer_m = run_means(np.full(len(run), to_apron), is_open[:, to_apron - 1])
         return cls(float(is_flank.mean()), float(is_wall.mean()), np.vstack([inner_m, outer_m]))
+
+
+def profile_length_m(cell_m: float) -> float:
+    """Return how far outside an outline `Surroundings` examines a surface."""
+    return (_MAX_STEPS + 1) * max(cell_m, _MIN_STEP_M)
 
 
 def robust_sigma(values: Array) -> float:
@@ -197,14 +203,27 @@ def sample_to_edge(surface: Surface, xy_m: Array) -> Array:
 def _sample_ring(loop_m: Array, surface: Surface) -> tuple[Array, Array, Array]:
     """Make a `Toe`'s first three fields for a closed loop [n + 1, 2] that has the pile on its left."""
     xy_m = loop_m[:-1]
-    height_m = sample_to_edge(surface, xy_m)
+    east_m, north_m = (loop_m[1:] - np.roll(xy_m, 1, axis=0)).T
+    outward = np.column_stack([north_m, -east_m]) / np.hypot(east_m, north_m)[:, None]
+    height_m = np.full(len(xy_m), np.nan) if surface.tin is None else surface.tin.heights_at(xy_m)
+    off_tin = np.isnan(height_m)
+    height_m[off_tin] = sample_to_edge(surface, xy_m[off_tin])
+    beyond = np.isnan(height_m)
+    height_m[beyond] = _extrapolate_outward(surface, xy_m[beyond], outward[beyond])
     is_seen = np.isfinite(height_m)
     if is_seen.any():
         along_m = np.cumsum(np.linalg.norm(xy_m - np.roll(xy_m, 1, axis=0), axis=1))
         height_m = np.interp(along_m, along_m[is_seen], height_m[is_seen], period=along_m[-1])
-    east_m, north_m = (loop_m[1:] - np.roll(xy_m, 1, axis=0)).T
-    outward = np.column_stack([north_m, -east_m]) / np.hypot(east_m, north_m)[:, None]
     return np.column_stack([xy_m, height_m]), is_seen, outward
+
+
+def _extrapolate_outward(surface: Surface, xy_m: Array, outward: Array) -> Array:
+    """Continue the slope that lies one to two steps inside some places [n, 2] out to them.
+
+    A cloud that was cut out along the outline ends short of it, by about its points' spacing.
+    """
+    near_m, far_m = (surface.sample(*(xy_m - steps * _MIN_STEP_M * outward).T) for steps in (1, 2))
+    return 2 * near_m - far_m
 
 
 def _gather_cells(grid: Array, row: Array, column: Array, reach: int) -> tuple[Array, Array, Array]:

@@ -8,6 +8,9 @@ import pytest
 import shapely
 
 from mmw_radar_core.errors import InputError, InputWarning
+from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.geometry.features import Features
+from mmw_radar_perception.geometry.gridding import grid_features
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.volumes import pile_cells
 from mmw_radar_perception.volumes.stockpile import measure_stockpiles, parse_base
@@ -50,6 +53,30 @@ def test_a_cone_on_a_sloping_pad(shape):
 def test_a_level_base_counts_the_ground_over_it(base, under_m):
     pile = measure(lambda x, y: heap(x, y) + 0.05 * x, base=base)
     assert pile.volume_m3 == pytest.approx(cone_m3(15) + 1600 * under_m, abs=1)
+
+
+@pytest.mark.parametrize("base", ["toe", "lowest"])
+@pytest.mark.parametrize("yard_m", [12, 900])
+def test_an_outline_on_the_toe_shots_of_a_pick_up_loses_nothing(yard_m, base):
+    corners = np.array([[1, 0.2], [-0.2, 1], [-1, -0.2], [0.2, -1]])
+    ground = [[*xy, 100] for xy in np.vstack([5 * corners, yard_m * corners])]
+    points = np.array([*ground, [0, 0, 103]]) + np.array([WEST_M, SOUTH_M, 0])
+    surface = grid_features(
+        Features(strings=(points[[4, 5, 6, 7, 4]],), points=points), yard_m / 50
+    )
+    toe = Outline(shapely.Polygon(points[:4, :2]))
+    (pile,) = measure_stockpiles(surface, toe, base)
+    assert pile.volume_m3 == pytest.approx(toe.area_m2 * 3 / 3, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:pile")
+def test_a_cloud_that_was_cut_out_along_the_outline_has_a_toe():
+    xy = np.random.default_rng(0).uniform(-10, 10, (1500, 2))
+    xy = xy[np.hypot(*xy.T) < 10]
+    surface = grid_features(Features(np.column_stack([xy, cone(*xy.T, 10)])), 0.0625)
+    (pile,) = measure_stockpiles(surface, Outline(shapely.Point(0, 0).buffer(10)))
+    assert pile.volume_m3 == pytest.approx(cone_m3(10), rel=0.01)
+    assert 0 < pile.sigma_m3 < 0.1 * pile.volume_m3
 
 
 def test_the_volume_is_net():
@@ -205,6 +232,6 @@ def test_only_a_piles_window_of_a_huge_grid_is_touched():
 
 
 def test_a_huge_pile_is_measured_on_every_few_cells(monkeypatch):
-    monkeypatch.setattr(pile_cells, "_MAX_WINDOW_CELLS", 2000)
+    monkeypatch.setattr(pile_cells, "MAX_WINDOW_CELLS", 2000)
     pile = measure(lambda x, y: heap(x, y) + x / 10, base=90.0, cell_m=0.25)
     assert pile.volume_m3 == pytest.approx(cone_m3(15) + 16_000, abs=2)
