@@ -28,11 +28,13 @@ class Line:
         layer: The layer that it is on.
         vertices: [n, 3] east, north and up. A closed line ends with its first vertex again.
         name: Its own name, where the format gives it one.
+        entity: What it was drawn as, such as "CIRCLE", where the format has several kinds of line.
     """
 
     layer: str
     vertices: Array
     name: str = ""
+    entity: str = ""
 
     @property
     def is_closed(self) -> bool:

@@ -17,6 +17,7 @@ _SAME_END_SHARE = 0.002  # but at most this share of the drawing's width, whose 
 _WIDEST_GAP = 0.1  # of the way round, as between the first and last shots of a walk round a pile
 _LARGEST_SLIVER = 0.001  # of a polygon's area: what a loop or an overshoot at a corner may enclose
 _SAME_LEVEL = 1.0  # drawing units: an island lies no further above or below its surround
+_WIDEST_MARK = 2.5  # drawing units: a smaller circle marks a point, and is no area
 _ISLAND_OVERHANG = 1e-6  # of an island's area, which rounding may put outside its surround
 
 
@@ -44,6 +45,7 @@ def find_areas(drawing: Drawing) -> list[Area]:
     remarks.leave_out("point(s)", sum(map(len, drawing.points.values())))
     remarks.leave_out("triangle(s)", sum(len(mesh.triangles) for mesh in drawing.faces.values()))
     rings = _drop_repeats(_find_rings(drawing.lines, remarks), remarks)
+    rings = _drop_marks(rings, drawing.lines, remarks)
     if drawing.has_islands:
         rings = _cut_islands(_drop_contours(rings, drawing.lines, remarks), remarks)
     return [Area(_name(ring, drawing), ring.polygon) for ring in rings]
@@ -163,6 +165,17 @@ def _drop_repeats(rings: list[_Ring], remarks: Remarks) -> list[_Ring]:
     repeats = {max(pair) for pair in pairs if pair[::-1] in pairs}
     remarks.leave_out("repeated outline(s)", len(repeats))
     return [ring for index, ring in enumerate(rings) if index not in repeats]
+
+
+def _drop_marks(rings: list[_Ring], lines: list[Line], remarks: Remarks) -> list[_Ring]:
+    """Drop the small circles that mark drill collars and pegs, unless there is nothing else."""
+    areas = [
+        ring
+        for ring in rings
+        if lines[ring.first_line].entity != "CIRCLE" or ring.polygon.length > np.pi * _WIDEST_MARK
+    ] or rings
+    remarks.leave_out("small circle(s), such as drill collars", len(rings) - len(areas))
+    return areas
 
 
 def _drop_contours(rings: list[_Ring], lines: list[Line], remarks: Remarks) -> list[_Ring]:

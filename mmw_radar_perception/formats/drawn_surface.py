@@ -155,14 +155,18 @@ def _keep_ground_at_zero(drawing: Drawing, levelled: Array) -> None:
     if is_ground.any() and not drawing.faces and np.ptp(np.sign(levelled[:, 2])) == 0:
         drawing.remarks.notes.append(f"took {counted(is_ground.sum(), 'line(s)')} at 0 as ground")
 
-    # A spot height fits if the slope from the nearest other ground is at most one in one.
+    # A spot height fits if the slope from the nearest other ground is at most one in one. Among
+    # strings that need none, it must also have company.
+    has_spots = not all(_is_zero(xyz).all() for xyz in drawing.points.values())
+    spot_count = sum(map(len, drawing.points.values()))
+    are_expected = has_spots or len(drawing.lines) < 2 or spot_count >= _FEWEST_LISTED_POINTS
     ground = np.concatenate([levelled, *(line.vertices for line in drawing.lines)])
     tree = KDTree(ground[:, :2])
     for layer, xyz in drawing.points.items():
         distance, nearest = tree.query(xyz[:, :2])
         rise = np.abs(ground[nearest, 2])
         is_near = distance <= _FARTHEST_POINT_SPANS * np.maximum(_span(ground), rise)
-        fits = ~_is_zero(xyz) | (is_near & (rise <= distance))
+        fits = ~_is_zero(xyz) | (is_near & (rise <= (distance if are_expected else _ZERO)))
         drawing.remarks.leave_out("point(s) at height 0", np.count_nonzero(~fits))
         drawing.points[layer] = xyz[fits]
 
@@ -170,8 +174,9 @@ def _keep_ground_at_zero(drawing: Drawing, levelled: Array) -> None:
 def _fit_as_contours(flat: list[Line], others: list[Line], levelled: Array) -> Array:
     """Tell which lines at height 0 are a floor, a toe or a contour.
 
-    Joined end to end, such a line is neither small beside the `levelled` vertices [n, 3] nor far
-    outside them, or else it meets another line at 0. And it passes under or over no other.
+    Joined end to end, such a line is drawn as the `others` are, and is neither small beside the
+    `levelled` vertices [n, 3] nor far outside them; or else it meets another line at 0. And it
+    passes under or over no other.
     """
     if not flat:
         return np.zeros(0, bool)
@@ -183,16 +188,36 @@ def _fit_as_contours(flat: list[Line], others: list[Line], levelled: Array) -> A
     fits = np.hypot(east - west, north - south) >= least_share * _span(levelled)
     hull = shapely.multipoints(levelled[:, :2]).convex_hull
     fits &= shapely.distance(chains, hull) <= _WIDEST_BATTER * np.abs(levelled[:, 2]).min()
-
     tree = shapely.STRtree(chains)
+    piece, chain = tree.query(pieces, "covered_by")
+    if others:
+        entities = {line.entity for line in others}
+        is_like = np.array([line.entity in entities for line in flat])
+        fits &= _is_drawn_alike(chains, np.bincount(chain, is_like[piece], len(chains)) > 0, others)
+
     for line in others:
         at_zero = shapely.points(np.round(line.vertices[_is_zero(line.vertices), :2], 3))
         fits[tree.query(at_zero, "intersects")[1]] = True
     for line in others:
         if (line.vertices[:, 2] > _ZERO).all() or (line.vertices[:, 2] < -_ZERO).all():
             fits[tree.query(shapely.LineString(line.vertices[:, :2]), "crosses")] = False
-    piece, chain = tree.query(pieces, "covered_by")
     return np.bincount(piece, fits[chain], len(flat)) > 0
+
+
+def _is_drawn_alike(chains: Array, is_like_entity: Array, others: list[Line]) -> Array:
+    """Tell which chains at height 0 are drawn in the manner of the lines that have heights.
+
+    Those are of the same type of entity, and are open only if some of the others are. A lone line
+    is no surface, so failing those it takes a ring of any entity, or else any line like itself.
+    """
+    shapely = require("shapely")
+    plans = [np.round(line.vertices[:, :2], 3) for line in others]
+    joined = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(plans)))
+    is_ring = shapely.is_closed(chains)
+    is_alike = is_like_entity & (is_ring | ~shapely.is_closed(joined).all())
+    if len(joined) > 1 or is_alike.any():
+        return np.asarray(is_alike)
+    return np.asarray(is_ring if is_ring.any() else is_like_entity)
 
 
 def _drop_symbol_faces(drawing: Drawing) -> None:

@@ -162,7 +162,7 @@ class _Collector:
             return
         xyz = _transform(geometry.vertices, matrix)
         if geometry.kind == "line":
-            self._drawing.lines.append(Line(layer, xyz))
+            self._drawing.lines.append(Line(layer, xyz, entity=geometry.text))
         elif geometry.kind == "triangles":
             self._corners[layer].append(xyz)
         elif geometry.kind == "point":

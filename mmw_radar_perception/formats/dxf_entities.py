@@ -32,7 +32,8 @@ class Geometry:
 
     Attributes:
         vertices: [n, 3]. Triangles have three each.
-        text: What a text says. For the kind "other", what the entity is called in a message.
+        text: What a text says, or the type of a line's entity. For the kind "other", what the
+            entity is called in a message.
     """
 
     kind: Literal["line", "triangles", "point", "text", "other"]
@@ -46,7 +47,7 @@ def read_entity(entity: Any) -> Geometry:
     if name == "POINT":
         return Geometry("point", _array([entity.dxf.location]))
     if name == "LINE":
-        return _line(_array([entity.dxf.start, entity.dxf.end]))
+        return _line(_array([entity.dxf.start, entity.dxf.end]), name)
     if name == "3DFACE":
         return _triangles([entity.wcs_vertices()])
     if name == "MESH":
@@ -55,9 +56,9 @@ def read_entity(entity: Any) -> Geometry:
         mesh = require("ezdxf.render").MeshBuilder.from_polyface(entity)
         return _triangles(mesh.faces_as_vertices())
     if name in ("POLYLINE", "LWPOLYLINE"):
-        return _line(_polyline_vertices(entity))
+        return _line(_polyline_vertices(entity), name)
     if name in _CURVES:
-        return _line(_flatten(entity))
+        return _line(_flatten(entity), name)
     if name == "MTEXT":
         return _text(entity, entity.dxf.insert)
     if name in ("TEXT", "ATTRIB"):
@@ -73,12 +74,12 @@ def _text(entity: Any, place: Any) -> Geometry:
     return Geometry("text", _array([place]), " ".join(entity.plain_text().split()))
 
 
-def _line(vertices: Array) -> Geometry:
+def _line(vertices: Array, entity_type: str) -> Geometry:
     if len(vertices) == 0:
         return Geometry("other", text="empty line(s)")
-    return (
-        Geometry("point", vertices[:1]) if _is_one_place(vertices) else Geometry("line", vertices)
-    )
+    if _is_one_place(vertices):
+        return Geometry("point", vertices[:1])
+    return Geometry("line", vertices, entity_type)
 
 
 def _is_one_place(vertices: Array) -> bool:

@@ -6,7 +6,7 @@ pick-up is not, even where it reaches to a dense scan.
 """
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import warn
@@ -86,14 +86,29 @@ def _spacing_m(xy: Array, long_triangles: Array, reach_m: float) -> Array:
             spacing_m[line] = np.maximum(spacing_m[line], across_m)
             chunk, distance_m, neighbours = (a[~on_line] for a in (chunk, distance_m, neighbours))
 
-    # A remote point belongs to a pick-up only if enough points of like spacing are joined to it.
+    # A remote point belongs to a pick-up only if enough points of like spacing are joined to it,
+    # or if such points are the corners of the whole site.
     first, second = sides(long_triangles).T
     length_m = np.linalg.norm(xy[first] - xy[second], axis=1)
     mutual_reach_m = MAX_EDGE_RATIO * np.minimum(spacing_m[first], spacing_m[second])
     is_link = length_m <= mutual_reach_m
     group = components(len(xy), first[is_link], second[is_link])
-    spacing_m[is_remote & (np.bincount(group)[group] < _MIN_PICK_UP_POINTS)] = 0
+    is_stray = is_remote & (np.bincount(group)[group] < _MIN_PICK_UP_POINTS)
+    if len(np.unique(group[is_stray])) > 1 or not _encloses(xy[is_stray], xy[~is_stray]):
+        spacing_m[is_stray] = 0
     return spacing_m
+
+
+def _encloses(corners: Array, xy: Array) -> bool:
+    """Tell whether the convex hull of a few points [n, 2] holds all of some others [m, 2]."""
+    if len(corners) < 3:
+        return False
+    try:
+        edges = ConvexHull(corners - corners[0]).equations
+    except QhullError:  # they are in line
+        return False
+    offsets = xy - corners[0]
+    return all((offsets @ edge[:2] + edge[2] <= 0).all() for edge in edges)
 
 
 def _fit_lines(groups: Array) -> tuple[Array, Array]:

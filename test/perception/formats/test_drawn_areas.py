@@ -32,6 +32,16 @@ def test_islands_are_even_odd_and_a_repeated_ring_counts_once(tmp_path):
     assert "1 repeated outline" in warned and "1 island" in warned
 
 
+def test_drill_collars_are_neither_islands_nor_areas(tmp_path):
+    document, space = new()
+    for x in (0, 5, 50):
+        space.add_circle(at(x, 0), 0.5)
+    assert len(areas(document, tmp_path)[0]) == 3
+    add_ring(space, square(10))
+    found, warned = areas(document, tmp_path)
+    assert found == [("0", 400)] and "3 small circles" in warned
+
+
 def test_a_toe_within_a_crest_is_no_island(tmp_path):
     document, space = new()
     add_pit(space)

@@ -65,6 +65,34 @@ def test_a_floor_or_a_crest_at_height_0_is_ground(tmp_path, crest):
     assert "left out 1 line at height 0" in warned
 
 
+@pytest.mark.parametrize("crest", [30, 12, 10, 0, -20])
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda space: space.add_line(at(-18, 0), at(18, 5)),
+        lambda space: space.add_line(at(35, 0), at(80, 60)),
+        lambda space: space.add_polyline3d([at(-18, 0), at(18, 5)]),
+        lambda space: space.add_circle(at(5, 0), 4),
+        lambda space: space.add_lwpolyline([corner[:2] for corner in square(60)], close=True),
+        lambda space: space.add_point(at(1, 0)),
+    ],
+)
+def test_2d_work_is_told_from_ground_near_0_by_how_it_is_drawn(tmp_path, draw, crest):
+    document, space = new()
+    add_pit(space, crest)
+    draw(space)
+    features, warned = ground(save(document, tmp_path))
+    assert volume_below(features, crest) == pytest.approx(PIT_M3)
+    assert len(features.strings) == 2 and " 0" in warned
+
+
+def test_a_lone_ring_may_slope_to_a_line_at_0(tmp_path):
+    document, space = new()
+    add_ring(space, square(30, 10))
+    space.add_polyline3d([at(-15, 0), at(15, 0)])
+    assert len(ground(save(document, tmp_path))[0].strings) == 2
+
+
 def test_a_floor_at_height_0_may_be_separate_lines_or_faces(tmp_path):
     crest, toe = square(30, 10), square(20)
     lines, faces = new(), new()

@@ -69,12 +69,12 @@ def test_an_outline_on_the_toe_shots_of_a_pick_up_loses_nothing(yard_m, base):
     assert pile.volume_m3 == pytest.approx(toe.area_m2 * 3 / 3, rel=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:pile")
 def test_a_cloud_that_was_cut_out_along_the_outline_has_a_toe():
     xy = np.random.default_rng(0).uniform(-10, 10, (1500, 2))
     xy = xy[np.hypot(*xy.T) < 10]
     surface = grid_features(Features(np.column_stack([xy, cone(*xy.T, 10)])), 0.0625)
-    (pile,) = measure_stockpiles(surface, Outline(shapely.Point(0, 0).buffer(10)))
+    with pytest.warns(InputWarning, match="3% of it was not surveyed"):
+        (pile,) = measure_stockpiles(surface, Outline(shapely.Point(0, 0).buffer(10)))
     assert pile.volume_m3 == pytest.approx(cone_m3(10), rel=0.01)
     assert 0 < pile.sigma_m3 < 0.1 * pile.volume_m3
 
