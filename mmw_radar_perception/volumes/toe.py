@@ -201,7 +201,7 @@ def sample_to_edge(surface: Surface, xy_m: Array) -> Array:
 
 
 def _sample_ring(loop_m: Array, surface: Surface) -> tuple[Array, Array, Array]:
-    """Make a `Toe`'s first three fields for a closed loop [n + 1, 2] that has the pile on its left."""
+    """Make a `Toe`'s first three fields for a closed loop [n + 1, 2], with the pile on its left."""
     xy_m = loop_m[:-1]
     east_m, north_m = (loop_m[1:] - np.roll(xy_m, 1, axis=0)).T
     outward = np.column_stack([north_m, -east_m]) / np.hypot(east_m, north_m)[:, None]

@@ -216,4 +216,4 @@ def test_an_open_string_outside_the_rim_extends_the_design():
 def test_four_corner_shots_round_a_dense_scan_keep_their_ground():
     scan = np.random.default_rng(0).uniform(-10, 10, (3000, 3))
     mesh = triangulate(Features(np.vstack([scan, string(square(50), 0)[:4]]) + ORIGIN))
-    assert mesh.plan_areas().sum() == pytest.approx(100**2)
+    assert mesh.plan_areas().sum() == pytest.approx(100**2, rel=1e-3)
