@@ -189,7 +189,7 @@ def _locate_centres(raster: Raster, conversion: Conversion, x_m: Array, y_m: Arr
 
 @njit(cache=True)
 def _interpolate(source: Array, column: Array, row: Array, result: Array) -> None:
-    """Fill `result` by bilinear interpolation between the known cells of `source`.
+    """Fill `result` by cubic convolution, or bilinearly beside an unknown cell of `source`.
 
     A place is known if the cell that it lies in is, so edges and holes neither grow nor shrink.
     `column` and `row` have the shape of `result`, and are whole at the corners of cells.
@@ -202,6 +202,10 @@ def _interpolate(source: Array, column: Array, row: Array, result: Array) -> Non
                 result[i, j] = np.nan
                 continue
             left, top = int(np.floor(u - 0.5)), int(np.floor(v - 0.5))
+            if 1 <= top < rows - 2 and 1 <= left < columns - 2:
+                result[i, j] = _convolve(source, top, left, v - 0.5 - top, u - 0.5 - left)
+                if not np.isnan(result[i, j]):
+                    continue
             total = weights = 0.0
             for r in range(max(top, 0), min(top + 2, rows)):
                 for c in range(max(left, 0), min(left + 2, columns)):
@@ -210,3 +214,29 @@ def _interpolate(source: Array, column: Array, row: Array, result: Array) -> Non
                         total += weight * source[r, c]
                         weights += weight
             result[i, j] = total / weights
+
+
+@njit(cache=True)
+def _convolve(source: Array, top: int, left: int, down: float, across: float) -> float:
+    """Interpolate among sixteen cells, at fractions of a cell from the one at `top` and `left`.
+
+    This keeps the crests and toes that bilinear interpolation would blur. The result is held to the
+    range of the nearest four cells, so that no wall gains a lip or a ditch.
+    """
+    row_weights, column_weights = _keys_weights(down), _keys_weights(across)
+    first = source[top, left]
+    rise = 0.0  # over the first, so that level ground stays exactly level
+    for r in range(4):
+        for c in range(4):
+            rise += row_weights[r] * column_weights[c] * (source[top + r - 1, left + c - 1] - first)
+    if np.isnan(rise):
+        return np.nan
+    others = source[top, left + 1], source[top + 1, left], source[top + 1, left + 1]
+    return float(min(max(first + rise, min(first, *others)), max(first, *others)))
+
+
+@njit(cache=True)
+def _keys_weights(t: float) -> tuple[float, float, float, float]:
+    """Return Keys's cubic weights of four cells in a row, at a fraction `t` past the second."""
+    s = 1 - t
+    return -t * s * s / 2, 1 + t * t * (1.5 * t - 2.5), 1 + s * s * (1.5 * s - 2.5), -s * t * t / 2

@@ -1,9 +1,10 @@
 """Estimate the mean height of the ground under a pile from the ground round it, by block kriging.
 
 The ground is modelled as a plane, plus a stationary Gaussian field with a Matérn covariance, plus
-white noise. One pile's surroundings are too few to fix that field's length, smoothness and share of noise, so the
-estimate is averaged over a grid of them, each weighted by its restricted likelihood (Handcock and
-Stein's Bayesian kriging). Even ground thus gives a small sigma, and wavy ground a large one.
+white noise. One pile's surroundings are too few to fix that field's length, smoothness and share of
+noise, so the estimate is averaged over a grid of them, each weighted by its restricted likelihood
+(Handcock and Stein's Bayesian kriging). Even ground thus gives a small sigma, and wavy ground a
+large one.
 """
 
 from itertools import product

@@ -254,3 +254,11 @@ def test_strips_join_up(tmp_path, monkeypatch):
     assert again.bounds == surface.bounds
     for grid in (again.height_m, again.layers["count"]):
         assert np.array_equal(grid, surface.height_m, equal_nan=True)
+
+
+def test_resampling_blurs_no_crest_and_gives_no_wall_a_lip(tmp_path):
+    oblong = Affine(1.01, 0, EAST - 50, 0, -0.99, NORTH + 50)
+    assert_is_the_heap(read_surface(write(tmp_path / "a.tif", sampled(oblong), oblong)), 0.004)
+    walled = FLOOR_M + 3 * (sampled(oblong) > FLOOR_M + 1)
+    height_m = read_surface(write(tmp_path / "b.tif", walled, oblong)).height_m
+    assert (np.nanmin(height_m), np.nanmax(height_m)) == pytest.approx((FLOOR_M, FLOOR_M + 3))
