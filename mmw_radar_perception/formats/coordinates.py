@@ -290,11 +290,13 @@ def _fit_to_site(file: _File, box: Array, site: Site, stated_m: float | None) ->
     """Choose the reading that puts most of a file on a site, or None if none puts any there.
 
     Of readings that do equally well, the likeliest is taken: a unit that the file states in
-    earnest, then that of the site's own files, then metres.
+    earnest, then that of the site's own files, then metres. A template's inches or millimetres
+    shrink any drawing on to a site at the origin, so for those the share of the site counts too.
     """
     as_stated = [] if stated_m is None else [Conversion(plan_unit_m=stated_m)]
     as_site = [each if each.moves_plan else Conversion() for each in site.conversions]
-    if stated_m is not None and _is_ground_unit(stated_m):
+    is_template = stated_m is not None and not _is_ground_unit(stated_m)
+    if not is_template:
         readings = [*as_stated, *as_site, Conversion()]
     else:
         readings = [*as_site, Conversion(), *as_stated]
@@ -303,7 +305,8 @@ def _fit_to_site(file: _File, box: Array, site: Site, stated_m: float | None) ->
         in_degrees = Conversion(site.crs, source_crs=LONGITUDE_LATITUDE)
         readings.insert(0 if _looks_like_degrees(box) else len(readings), in_degrees)
 
-    shares = np.array([_share_on_site(each.apply_unchecked(box[:, :2]), site) for each in readings])
+    boxes_m = [each.apply_unchecked(box[:, :2]) for each in readings]
+    shares = np.array([_share_on_site(box_m, site, is_template) for box_m in boxes_m])
     if shares.max() == 0:
         return None
     best = readings[int(np.argmax(shares >= shares.max() * (1 - _SAME_OVERLAP)))]
@@ -317,15 +320,17 @@ def _fit_to_site(file: _File, box: Array, site: Site, stated_m: float | None) ->
     return best
 
 
-def _share_on_site(corners_m: Array, site: Site) -> float:
-    """Return the share of a box [2, 2] that lies within a site's bounds."""
+def _share_on_site(corners_m: Array, site: Site, of_union: bool) -> float:
+    """Return the overlap of a box [2, 2] and a site, as a share of the box or of their union."""
     if not np.isfinite(corners_m).all():
         return 0.0
     low_m, high_m = np.sort(corners_m, axis=0)
     inside_m = np.minimum(high_m, site.bounds[2:]) - np.maximum(low_m, site.bounds[:2])
     if (inside_m <= 0).any():
         return 0.0
-    return float(np.prod(inside_m / (high_m - low_m)))
+    inside_m2, box_m2 = np.prod(inside_m), np.prod(high_m - low_m)
+    rest_of_site_m2 = np.prod(np.subtract(site.bounds[2:], site.bounds[:2])) - inside_m2
+    return float(inside_m2 / (box_m2 + rest_of_site_m2 * of_union))
 
 
 def _drawing_unit_m(file: _File, stated_m: float) -> float:

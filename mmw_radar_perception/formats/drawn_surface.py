@@ -176,7 +176,8 @@ def _fit_as_contours(flat: list[Line], others: list[Line], levelled: Array) -> A
 
     Joined end to end, such a line is drawn as the `others` are, and is neither small beside the
     `levelled` vertices [n, 3] nor far outside them; or else it meets another line at 0. And it
-    passes under or over no other.
+    passes under or over no other. Among spot heights alone, the mean slope to it from the nearest
+    of them is at most one in one.
     """
     if not flat:
         return np.zeros(0, bool)
@@ -194,6 +195,10 @@ def _fit_as_contours(flat: list[Line], others: list[Line], levelled: Array) -> A
         entities = {line.entity for line in others}
         is_like = np.array([line.entity in entities for line in flat])
         fits &= _is_drawn_alike(chains, np.bincount(chain, is_like[piece], len(chains)) > 0, others)
+    elif len(levelled) >= _FEWEST_LISTED_POINTS:
+        xy, of_chain = shapely.get_coordinates(chains, return_index=True)
+        distance, nearest = KDTree(levelled[:, :2]).query(xy)
+        fits &= np.bincount(of_chain, distance - np.abs(levelled[nearest, 2]), len(chains)) >= 0
 
     for line in others:
         at_zero = shapely.points(np.round(line.vertices[_is_zero(line.vertices), :2], 3))

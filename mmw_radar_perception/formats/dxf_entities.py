@@ -8,7 +8,7 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import require
 
-_CURVES = ("ARC", "CIRCLE", "ELLIPSE", "SPLINE")
+_CURVES = ("ELLIPSE", "SPLINE")
 _ANNOTATION = {
     "DIMENSION": "dimension(s)",
     "ARC_DIMENSION": "dimension(s)",
@@ -57,6 +57,8 @@ def read_entity(entity: Any) -> Geometry:
         return _triangles(mesh.faces_as_vertices())
     if name in ("POLYLINE", "LWPOLYLINE"):
         return _line(_polyline_vertices(entity), name)
+    if name in ("ARC", "CIRCLE"):
+        return _line(_arc_vertices(entity), name)
     if name in _CURVES:
         return _line(_flatten(entity), name)
     if name == "MTEXT":
@@ -104,14 +106,36 @@ def _polyline_vertices(polyline: Any) -> Array:
     return np.vstack([vertices, vertices[:1]]) if polyline.is_closed else vertices
 
 
+def _chord_error(size: float) -> float:
+    least, most = (size * share for share in _CHORD_ERROR_SHARES)
+    return min(max(_CHORD_ERROR, least), most)
+
+
+def _arc_vertices(arc: Any) -> Array:
+    """Return the vertices [n, 3] of equal chords along an arc or a circle."""
+    radius = abs(arc.dxf.radius)
+    start, sweep = 0.0, 360.0
+    if arc.dxftype() == "ARC":
+        start = arc.dxf.start_angle
+        sweep = require("ezdxf.math").arc_angle_span_deg(start, arc.dxf.end_angle)
+    if radius == 0 or sweep == 0:
+        return np.empty((0, 3))
+    step = np.degrees(2 * np.arccos(1 - _chord_error(2 * radius) / radius))
+    angle = np.radians(start + np.linspace(0, sweep, int(np.ceil(sweep / step)) + 1))
+    if sweep == 360:
+        angle[-1] = angle[0]  # so that it closes exactly
+    in_plane = radius * np.column_stack([np.cos(angle), np.sin(angle), np.zeros_like(angle)])
+    plane = arc.ocs()
+    return np.asarray((in_plane + arc.dxf.center.xyz) @ _array([plane.ux, plane.uy, plane.uz]))
+
+
 def _flatten(entity: Any) -> Array:
     """Return the vertices [n, 3] of chords along a curved entity."""
     path = require("ezdxf.path").make_path(entity)
     if len(path) == 0:
         return np.empty((0, 3))
     size = np.ptp(_array(path.control_vertices()), axis=0).max()
-    error = np.clip(_CHORD_ERROR, *(size * share for share in _CHORD_ERROR_SHARES))
-    vertices = _array(path.flattening(error) if size > 0 else [path.start])
+    vertices = _array(path.flattening(_chord_error(size)) if size > 0 else [path.start])
     if path.is_closed:
         vertices[-1] = vertices[0]  # exactly
     return vertices

@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,8 @@ def _read_names(shapes_file: Path, count: int, remarks: Remarks) -> list[str | N
     table = find_beside(shapes_file, f"{shapes_file.stem}.dbf")
     if table is None:
         return [""] * count
-    with table.open("rb") as file:
+    with table.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pyshp's, on each record of a table that has no fields
         reader = require("shapefile").Reader(
             dbf=file, encoding=_dbf_encoding(table), encodingErrors="replace"
         )

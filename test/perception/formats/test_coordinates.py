@@ -221,3 +221,14 @@ def test_proj_is_kept_off_the_network():
         assert not pyproj.network.is_network_enabled()
     finally:
         pyproj.network.set_network_enabled(False)
+
+
+@pytest.mark.parametrize("unit", ["in", "mm"])
+def test_a_template_does_not_shrink_a_drawing_on_to_a_site_at_the_origin(unit):
+    site = site_of(np.array([[0.0, 0, 200], [100, 100, 200]]))
+    overhanging = np.array([[-10.0, -10, 190], [110, 110, 200]])
+    stated = "", unit, unit, True
+    conversion, said = choose(overhanging, *stated, beside=site)
+    assert conversion.plan_unit_m == 1 and "taken to be in m" in said
+    truly, _ = choose(overhanging / unit_length_m(unit), *stated, beside=site)
+    assert truly.plan_unit_m == unit_length_m(unit)

@@ -154,3 +154,14 @@ def test_scattered_shots_in_one_string_are_no_breakline(tmp_path, count):
     space.add_polyline3d([at(t * np.cos(t), t * np.sin(t), 100 + t) for t in turn + 9])  # a ramp
     features, _ = ground(save(document, tmp_path))
     assert (len(features.points), len(features.strings)) == (count, 1)
+
+
+@pytest.mark.parametrize(("height", "strings"), [(5, 0), (0.1, 1)])
+def test_a_ring_at_0_among_spot_heights_is_ground_only_if_they_slope_to_it(
+    tmp_path, height, strings
+):
+    document, space = new()
+    for x, y in np.random.default_rng(0).uniform(-10, 10, (200, 2)):
+        space.add_point(at(x, y, height))
+    space.add_circle(at(0, 0), 8)
+    assert len(ground(save(document, tmp_path))[0].strings) == strings
