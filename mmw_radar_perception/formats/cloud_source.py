@@ -25,12 +25,14 @@ class CloudSource:
             whatever it leaves out.
         cover: Positions [n, 3] of some of the points that `read_chunks` has left out as standing on
             the ground, such as trees. It adds them here as it goes.
+        is_filtered: Tells, once the points are read, whether the file holds only classed ground.
     """
 
     fields: Sequence[str]
     read_chunks: Callable[[Sequence[str]], Iterator[Columns]]
     stated: StatedCoordinates = field(default_factory=StatedCoordinates)
     cover: list[Array] = field(default_factory=list)
+    is_filtered: Callable[[], bool] = lambda: False
 
 
 def check_count(count: int) -> None:

@@ -108,7 +108,8 @@ def read_survey(path: Path, options: ReadOptions = AS_STATED) -> tuple[Features,
         source = _open(path, options)
         parts = [_positions(columns) for columns in _read_finite(path, source, XYZ)]
         cover = np.concatenate([np.empty((0, 3)), *source.cover])
-        return Features(np.concatenate(parts), cover=cover), source.stated
+        features = Features(np.concatenate(parts), cover=cover, is_filtered=source.is_filtered())
+        return features, source.stated
 
 
 def read_survey_points(

@@ -134,7 +134,9 @@ def _to_words(text: str) -> str:
     """Put a name in lower case with no accents, and single spaces between words and numbers."""
     letters = unicodedata.normalize("NFKD", text)
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XYZ])(?=Coord)", " ", plain)  # as in GridEasting
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?i:(?<=\b[xyz])(?=coord))", " ", plain
+    )  # as in GridEasting
     return " ".join(re.findall(r"\d+[ns]\b|\d+|[^\W\d_]+", spaced.lower()))
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError
 from mmw_radar_core.text import is_blank, is_comment, is_number, read_text, split_cells
 from mmw_radar_perception.formats.column_names import ColumnName, parse_name
@@ -90,9 +91,14 @@ def _choose_order(layout: TableLayout, given: str) -> ColumnOrder:
     if layout.header:
         raise InputError("the header does not line up with the columns; give each one name")
     numeric = [place for place, column in enumerate(columns) if column.is_numeric]
-    if len(numeric) == 2:
-        return ColumnOrder(tuple(numeric))
+    if len(numeric) == 2 or (len(numeric) == 3 and _counts_corners(columns[numeric[0]].values)):
+        return ColumnOrder(tuple(numeric[-2:]))
     return order_by_values(columns)
+
+
+def _counts_corners(values: Array) -> bool:
+    """Tell whether a column goes up by one in every row, as no x round a ring can."""
+    return len(values) > _FEWEST_CORNERS and bool((np.diff(values) == 1).all())
 
 
 def _check_title(layout: TableLayout) -> None:

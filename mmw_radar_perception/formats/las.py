@@ -89,7 +89,11 @@ def open_las(path: Path, layers: Sequence[str] = ()) -> CloudSource:
     }
     reader = _GroundReader(path, dimensions, _parse_classes(layers), header.point_count)
     return CloudSource(
-        list(dimensions), reader.read_chunks, stated_coordinates(header), reader.cover
+        list(dimensions),
+        reader.read_chunks,
+        stated_coordinates(header),
+        reader.cover,
+        lambda: reader.is_filtered,
     )
 
 
@@ -124,6 +128,7 @@ class _GroundReader:
     asked: set[int]
     point_count: int
     cover: list[Array] = field(default_factory=list)
+    is_filtered: bool = False
 
     def read_chunks(self, fields: Sequence[str]) -> Iterator[Columns]:
         """Yield the points. They are held back until it is known whether any is classed ground."""
@@ -143,6 +148,7 @@ class _GroundReader:
                 check_count(counts.sum())
         yield from self._release(held, present)
 
+        self.is_filtered = bool(present & _GROUND) and present <= _GROUND | _ROAD
         chosen = _choose_classes(present, self.asked)
         if present and not chosen:
             raise InputError(

@@ -19,9 +19,12 @@ class Features:
         mesh: The file's own triangles. If it has any, they are the surface.
         cover: [n, 3] returns from what stands on the ground and hides it, such as trees and
             vehicles. A hole in the points is bridged where these lie; their heights are not used.
+        is_filtered: Whether such things were removed before the file was saved, so that any hole
+            of their size is bridged.
     """
 
     points: Array = field(default_factory=lambda: np.empty((0, 3)))
     strings: tuple[Array, ...] = ()
     mesh: Mesh | None = None
     cover: Array = field(default_factory=lambda: np.empty((0, 3)))
+    is_filtered: bool = False

@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import warn
 from mmw_radar_perception.geometry.delaunay import components, sides
+from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.mesh import Mesh
 
 # Ground is interpolated over this many times the points' spacing. Among a million points at
@@ -25,27 +26,29 @@ _MAX_LINE_WIDTH = 0.25  # of the length, both as standard deviations; a patch's 
 _PROBE_RADIUS = 0.7  # of the probe's distance from a line: it then looks 45 degrees to each side
 _MIN_PICK_UP_POINTS = 5  # fewer far-flung points are strays, such as a base station and backsight
 _MAX_SLIVER_SHARE = 0.02  # of the surveyed area; more is worth a warning, whatever its shape
+_WIDEST_COVER_M = 25  # a tree's crown, a haul truck or a shed
 _POINTS_AT_ONCE = 100_000
 
 
-def find_gaps(mesh: Mesh, reach_m: float, cover: Array) -> Array:
+def find_gaps(mesh: Mesh, reach_m: float, survey: Features) -> Array:
     """Mark the triangles of a TIN that span ground which was not surveyed.
 
     Args:
         mesh: The Delaunay triangulation of a survey.
         reach_m: A triangle with no longer edge is never a gap.
-        cover: [n, 3] returns from things that hide the ground. No gap lies under these.
+        survey: It tells what hid the ground. No gap lies under that.
     """
     longest_m = mesh.longest_edges()
-    is_gap = longest_m > reach_m
+    is_gap = longest_m > max(reach_m, _WIDEST_COVER_M if survey.is_filtered else 0)
     suspects = np.flatnonzero(is_gap)
     if len(suspects):
         triangles = mesh.triangles[suspects]
         spacing_m = _spacing_m(mesh.vertices[:, :2], triangles, reach_m)
         is_gap[suspects] = longest_m[suspects] > MAX_EDGE_RATIO * spacing_m[triangles].max(axis=1)
-    if len(cover) and is_gap.any():
+    if len(survey.cover) and is_gap.any():
         centroids = mesh.vertices[mesh.triangles[is_gap], :2].mean(axis=1)
-        distance_m, _ = _tree(cover[:, :2]).query(centroids, distance_upper_bound=reach_m / 2)
+        cover = _tree(survey.cover[:, :2])
+        distance_m, _ = cover.query(centroids, distance_upper_bound=reach_m / 2)
         is_gap[is_gap] = np.isinf(distance_m)
     return is_gap
 

@@ -59,7 +59,7 @@ def measure_cloud(cloud: Features) -> tuple[float, Array, Array]:
     if not len(mesh.triangles):
         raise InputError(NO_AREA)
     sample_edge_m = float(np.median(mesh.longest_edges()))
-    is_gap = find_gaps(mesh, MAX_EDGE_RATIO * sample_edge_m, np.empty((0, 3)))
+    is_gap = find_gaps(mesh, MAX_EDGE_RATIO * sample_edge_m, Features())
     return sample_edge_m * math.sqrt(len(rows[0]) / len(xyz)), *mesh.part(~is_gap).plan_bounds()
 
 
@@ -91,7 +91,7 @@ def draw_cloud(surface: Surface, cloud: Features, edge_m: float, is_clipped: boo
             )
 
     mesh = delaunay(np.concatenate(borders))
-    is_gap = find_gaps(mesh, reach_m, cloud.cover)
+    is_gap = find_gaps(mesh, reach_m, cloud)
     # The border's triangles also span the dense ground, which keeps the heights that it has.
     surveyed = Mesh(mesh.vertices, mesh.triangles[~is_gap])
     for first_row in range(0, len(surface.height_m), tile_cells):

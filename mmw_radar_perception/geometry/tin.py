@@ -55,7 +55,7 @@ def triangulate(features: Features) -> Mesh:
     check_count(len(features.points), MAX_TRIANGLES // 2, "points for one TIN")
     mesh = delaunay(without_duplicates(features.points))
     reach_m = _reach_m(mesh)
-    return _without_gaps(mesh, find_gaps(mesh, reach_m, features.cover), reach_m)
+    return _without_gaps(mesh, find_gaps(mesh, reach_m, features), reach_m)
 
 
 def check_count(count: int, limit: int, things: str) -> None:
@@ -86,7 +86,7 @@ def _triangulate_strings(features: Features) -> Mesh:
     is_bay = _find_bays(mesh, lines, twin, is_fixed, is_enclosed)
     is_gap = ~is_enclosed & ~is_bay & _rests_on_spots(mesh, lines, twin)
     if is_gap.any():
-        is_gap &= find_gaps(mesh, reach_m, features.cover)
+        is_gap &= find_gaps(mesh, reach_m, features)
 
     is_between_levels = (
         _is_between_level_strings(mesh, lines, walls, twin, region) & ~is_bay & ~is_gap

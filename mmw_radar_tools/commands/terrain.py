@@ -196,7 +196,9 @@ def _convert(file: Path, said: ReadOptions, every_point: bool) -> _Ground | None
 def _triangulate_cloud(file: Path, said: ReadOptions) -> _Ground:
     found, stated = clouds.read_survey(file, said)
     conversion = choose_conversion(stated, said, found.points, file)
-    features = Features(conversion.apply(found.points), cover=conversion.apply(found.cover))
+    features = replace(
+        found, points=conversion.apply(found.points), cover=conversion.apply(found.cover)
+    )
     return _grid(features, conversion.crs, said.cell_m)
 
 

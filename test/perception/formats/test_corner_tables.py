@@ -19,6 +19,8 @@ def table(folder, header, row, corners=CORNERS):
     ("header", "row", "columns", "name"),
     [
         ("", "{x},{y}", "", "pad"),
+        ("", "{n},{x},{y}", "", "pad"),
+        ("xcoord,YCOORD", "{x},{y}", "", "pad"),
         ("", "{y} {x}", "y,x", "pad"),
         ("Point;Northing;Easting", "{n};{y};{x}", "", "pad"),
         ("Pile,E,N,RL", "ROM,{x},{y},20{n}.5", "", "ROM"),

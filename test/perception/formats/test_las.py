@@ -13,6 +13,7 @@ from mmw_radar_perception.formats import las
 from mmw_radar_perception.formats.clouds import read_cloud_with_crs, read_survey, read_survey_points
 from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.formats.stated import StatedCoordinates
+from mmw_radar_perception.terrain.surface_files import read_surface
 
 UNCHUNKED = Path(__file__).parents[2] / "faults/survey/laz-panic/old.laz"
 
@@ -138,3 +139,18 @@ def test_counts_that_would_exhaust_memory_are_refused(tmp_path):
         path.write_bytes(data[:place] + b"\xff" * 4 + data[place + 4 :])
         with pytest.raises(InputError, match=f"{cause} is damaged"):
             read_survey_points(path)
+
+
+@pytest.mark.filterwarnings("ignore:.* in gaps")
+@pytest.mark.parametrize(("number", "is_bridged"), [(2, True), (1, False)])
+def test_a_file_of_ground_alone_is_bridged_under_a_tree_but_not_a_lake(
+    tmp_path, number, is_bridged
+):
+    xy = np.random.default_rng(0).uniform(-40, 40, (12_000, 2))
+    xy = xy[(np.hypot(*(xy + 25).T) > 8) & (np.hypot(*(xy - 15).T) > 20)]
+    cloud = laspy.create(point_format=6)
+    cloud.x, cloud.y, cloud.z = *xy.T, np.ones(len(xy))
+    cloud.classification = np.full(len(xy), number)
+    cloud.write(tmp_path / "a.las")
+    is_known = np.isfinite(read_surface(tmp_path / "a.las").sample([-25, 15], [-25, 15]))
+    assert is_known.tolist() == [is_bridged, False]
