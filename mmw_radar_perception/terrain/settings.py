@@ -62,7 +62,9 @@ class Terrain(Settings):
     reference_survey: str = setting(
         "", "A file with an earlier survey, against whose unchanged ground the poses are corrected"
     )
-    design: str = setting("", "A file with the design surface, which then colours the mesh")
+    design: str = setting(
+        "", "A file with the design surface, to which every cell counts; it colours the mesh"
+    )
     outline: str = setting("", "A file with the outline within which volumes count")
 
     def _check(self) -> None:

@@ -1,8 +1,8 @@
 """How the error of a height difference varies from block to block (its heteroscedasticity).
 
 A radar's map states it. For other surveys it is fitted to the shape of the ground, as xdem fits it
-to slope and curvature: an error in plan shows on slopes, and each survey cuts across crests, toes and
-rough ground in a way of its own.
+to slope and curvature: an error in plan shows on slopes, and each survey cuts across crests, toes
+and rough ground in a way of its own.
 """
 
 import numpy as np

@@ -73,16 +73,12 @@ class ErrorModel:
 
     def is_close(self, other: "ErrorModel", tolerance: float) -> bool:
         """Tell whether the offsets agree, and the errors' sizes do to within this share."""
-        sizes = (
-            (
-                each.pose_scale,
-                each.covariance.sigma,
-                each.covariance.smoothed_sigma(_MAX_RADAR_SCALE),
-            )
-            for each in (self, other)
-        )
         offset_change_m = abs((self.offset_m or 0.0) - (other.offset_m or 0.0))
-        return offset_change_m < EXACT_M / 2 and bool(np.allclose(*sizes, rtol=tolerance))
+        are_sizes_close = np.allclose(self._sizes(), other._sizes(), rtol=tolerance)
+        return offset_change_m < EXACT_M / 2 and bool(are_sizes_close)
+
+    def _sizes(self) -> list[float]:
+        return [self.pose_scale, *map(self.covariance.smoothed_sigma, (0, _MAX_RADAR_SCALE))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,7 +244,7 @@ def _least_noise(difference: Difference, sigma_m: Array) -> float:
 
 def _rim_weights(is_usable: Array) -> Array:
     """Weight each block by its squared distance from the middle: a survey surrounds the works."""
-    rows, columns = np.indices(is_usable.shape, sparse=True)
+    rows, columns = np.indices(is_usable.shape)
     count = max(is_usable.sum(), 1)
     middle_row, middle_column = ((each * is_usable).sum() / count for each in (rows, columns))
     return (rows - middle_row) ** 2 + (columns - middle_column) ** 2 + 1

@@ -70,15 +70,16 @@ def compare(
         volumes = meter.sum(ground).to_volumes(whole_m2, meter.errors, difference.block_m)
         return replace(volumes, shift_m=shift_m)
 
+    parts: tuple[Volumes, ...] = ()
     if outline is None:
         either_m2 = known_area_m2(before) + known_area_m2(after) - region.compared_m2.sum()
-        volumes, parts = measure(region, float(either_m2)), ()
+        volumes = measure(region, float(either_m2))
     else:
         volumes = measure(region, outline.area_m2)
         parts = tuple(measure(integrate(difference, part), part.area_m2) for part in outline.parts)
     if volumes.noise_m and volumes.noise_m > _SUSPECT_NOISE_M:
         warn(
-            f"differences of {volumes.noise_m:.2f} m all over the ground are taken for the surveys' "
+            f"differences of {volumes.noise_m:.2f} m all over the ground are taken for "
             "noise; if they are real, as against a design, give --design"
         )
     return Comparison(volumes, _map_change(difference, meter, region), parts)

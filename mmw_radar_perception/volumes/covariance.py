@@ -67,7 +67,8 @@ class Variogram:
                     is_pair = np.isfinite(step)
                     expected = (whites[lag:] + whites[:-lag])[is_pair].sum() / 2
                     halves = step[is_pair] ** 2 / 2
-                    sums[:, level, index] += len(halves), halves.sum(), expected, halves @ halves
+                    moments = [len(halves), halves.sum(), expected, halves @ halves]
+                    sums[:, level, index] += np.array(moments)
             total, count = block_sums(total, 2), block_sums(count, 2)
         return cls(*sums)
 
@@ -148,6 +149,10 @@ class Covariance:
         kurtosis = self.excess_kurtosis * np.square(sigma) / (self.variances.sum() or 1)
         return sigma * (1 + kurtosis * (_TAIL_SIGMAS**2 - 3) / 24)
 
+    def widened(self, factor: float) -> "Covariance":
+        """Multiply the variance of every component but white noise."""
+        return replace(self, variances=np.append(self.variances[0], factor * self.variances[1:]))
+
     def raised_to(self, least: "Covariance") -> "Covariance":
         """Add as much of another error as makes this one as large, after a little smoothing."""
         shortfall = max(1 - (self.smoothed_sigma(1) / least.smoothed_sigma(1)) ** 2, 0)
@@ -198,5 +203,5 @@ def _expected_semivariances(width: int, lag: int) -> Array:
 
 
 _EXPECTED_SEMIVARIANCES = np.array(
-    [[_expected_semivariances(w, n) for n in _LAGS] for w in _WIDTHS]
+    [[_expected_semivariances(int(w), n) for n in _LAGS] for w in _WIDTHS]
 )

@@ -17,6 +17,10 @@ from mmw_radar_perception.volumes.regions import Region
 from mmw_radar_perception.volumes.steps import step_variance_m6
 from mmw_radar_perception.volumes.sums import Evidence, Sums, Terms
 
+# Whatever stands out is taken for change, so the ground that is left understates wide errors. Where
+# less than this share is left, their variance is raised in proportion. Empirical.
+_UNBIASED_SHARE = 0.85
+
 
 class EveryCell:
     """Sums all of a difference. Nothing checks the surveys' errors, so they count as shared.
@@ -78,13 +82,17 @@ class SignificantChange:
         self._difference = difference
         self._change = change = classify(difference, errors)
         self._is_others = difference.is_compared & np.logical_not(is_own)
-        self.signs = change.counted
         self.unchanged_share = float(change.is_evidence.sum() / difference.is_compared.sum())
+
+        self._covariance = errors.covariance
+        if not difference.is_radar and 0 < self.unchanged_share < _UNBIASED_SHARE:
+            self._covariance = errors.covariance.widened(_UNBIASED_SHARE / self.unchanged_share)
 
         self._residual_m = difference.change_m - change.offset_m
         self._bridges = gaps.no_bridges(self._residual_m)
         if difference.is_radar:
             self._bridges = gaps.bridge_shadows(self._residual_m, change.counted)
+        self.signs = np.where(change.counted, change.counted, self._bridges.signs)
 
         self._shared_m = errors.pose_scale * difference.pose_sigma_m
         if shift_m is not None:
@@ -92,7 +100,7 @@ class SignificantChange:
             self._shared_m = np.hypot(self._shared_m, east * shift_m[0] + north * shift_m[1])
 
         weights_per_m = np.where(change.is_evidence & is_own, 1 / change.sigma_m, 0)
-        self._with_evidence_per_m = errors.covariance.with_sum(weights_per_m)
+        self._with_evidence_per_m = self._covariance.with_sum(weights_per_m)
         self._evidence = Evidence(
             blocks=int(np.count_nonzero(weights_per_m)),
             weight_per_m2=float(np.sum(weights_per_m**2)),
@@ -104,7 +112,7 @@ class SignificantChange:
         cut, fill = (self._sum_sign(region, sign) for sign in SIGNS)
         uncounted_m2 = region.compared_m2 * (self._change.apparent[region.window] == 0)
         noise_m3 = uncounted_m2 * self._change.sigma_m[region.window]
-        uncounted_m6 = self.errors.covariance.variance_of_sum(noise_m3)
+        uncounted_m6 = self._covariance.variance_of_sum(noise_m3)
         return Sums(cut, fill, float(region.compared_m2.sum()), uncounted_m6, self._evidence)
 
     def _sum_sign(self, region: Region, sign: int) -> Terms:
@@ -112,7 +120,7 @@ class SignificantChange:
         sigma_m, shared_m = change.sigma_m[window], self._shared_m[window]
         bridged_m = self._bridges.change_m[window]
 
-        is_counted = change.counted[window] == sign
+        is_counted = self.signs[window] == sign
         counted_m2 = region.compared_m2 * is_counted
         bridged_m2 = region.unseen_m2 * (self._bridges.signs[window] == sign)
         inside_m2 = counted_m2 + bridged_m2
@@ -122,7 +130,7 @@ class SignificantChange:
 
         noise_m3 = counted_m2 * sigma_m + bridged_m2 * self._bridges.sigma_m(window)
         others_m3 = (is_counted & self._is_others[window]) * block_m**2 * sigma_m
-        noise_m6 = self.errors.covariance.variance_of_sum(noise_m3, others_m3)
+        noise_m6 = self._covariance.variance_of_sum(noise_m3, others_m3)
         noise_m = self.errors.covariance.sigma * sigma_m
         steps_m6 = step_variance_m6(self._residual_m[window], noise_m, counted_m2)
         steps_m6 *= (self._difference.resolution_m / block_m) ** 2  # a block may hold many cells

@@ -103,7 +103,9 @@ def confirm(found: Detection, score: Array, covariance: Covariance, least: float
     doubts = {
         sign: np.where(found.signs == sign, doubted_sums, found.doubts[sign]) for sign in SIGNS
     }
-    is_sure = np.abs(score) > _SURE_SIGMAS * max(covariance.for_tails(covariance.sigma), least)
+    is_sure = np.abs(score) > _SURE_SIGMAS * np.maximum(
+        covariance.for_tails(covariance.sigma), least
+    )
     signs = found.signs * ((in_sigmas > DETECTION_SIGMAS)[labels] | is_sure)
     return Detection(signs, doubts, chances[labels] * (signs != 0))
 

@@ -7,7 +7,6 @@ from scipy import ndimage
 from scipy.interpolate import RBFInterpolator
 
 from mmw_radar_core.arrays import Array
-from mmw_radar_perception.volumes.block_sigma import gradient
 from mmw_radar_perception.volumes.regions import Region
 
 _SHADOW_BLOCKS = 4  # a gap is bridged if it is within this many blocks of ground on all sides
@@ -23,7 +22,7 @@ class Bridges:
     """The small shadows that a hole or a heap casts on itself in a radar's map, interpolated.
 
     Attributes:
-        signs: -1 in a shadow of cut, +1 in one of fill, and 0 elsewhere.
+        signs: -1 in and round a shadow of cut, +1 for one of fill, and 0 elsewhere.
         change_m: The height differences, with those in the shadows filled in.
     """
 
@@ -59,8 +58,8 @@ def bridge_shadows(change_m: Array, counted: Array) -> Bridges:
         return no_bridges(change_m)
 
     distance, nearest = ndimage.distance_transform_edt(counted == 0, return_indices=True)
-    signs = counted[tuple(nearest)] * (is_shadow & (distance <= 2 * _SHADOW_BLOCKS))
     is_rim = ndimage.binary_dilation(is_shadow, iterations=_RIM_BLOCKS) & is_compared
+    signs = counted[tuple(nearest)] * ((is_shadow | is_rim) & (distance <= 2 * _SHADOW_BLOCKS))
     spline = RBFInterpolator(
         np.argwhere(is_rim), change_m[is_rim], _NEIGHBOURS, _SMOOTHING, "linear"
     )
@@ -79,6 +78,4 @@ def unseen_m3(change_m: Array, inside_m2: Array, region: Region, block_m: float)
     is_gap = np.pad(np.isnan(change_m) & (region.unseen_m2 > 0), 1, constant_values=True)
     is_edge = (inside_m2 > 0) & ndimage.binary_dilation(is_gap)[1:-1, 1:-1]
     edge_length_m = inside_m2[is_edge] / block_m
-    slope = np.hypot(*gradient(change_m, block_m))
-    depth_m = np.maximum(np.abs(change_m) - slope * block_m / 2, 0)  # at the block's shallow side
-    return float(depth_m[is_edge] ** 2 / (2 * _FADING_SLOPE) @ edge_length_m)
+    return float(change_m[is_edge] ** 2 / (2 * _FADING_SLOPE) @ edge_length_m)

@@ -12,9 +12,9 @@ from mmw_radar_core.arrays import Array
 
 _UNIFORM_VARIANCE = 1 / 12  # of a place within a cell, in cells squared
 _STEP_CELLS = 3  # over which interpolation may have spread a step
-_BESIDE = np.array([1, 0, 0, 0, 0, 0, 1], bool)
+_BESIDE = np.array([1, 1, 0, 0, 0, 1, 1], bool)
 _STEP_SIGMAS = 3
-_MIN_STEP_TO_BESIDE = 10
+_MIN_STEP_TO_BESIDE = 6
 _NOISE_GAIN = 2  # a step is the difference of two rows
 
 
@@ -39,4 +39,5 @@ def _between_rows_m6(change_m: Array, noise_m: Array, area_m2: Array) -> float:
     noise_m6 = _NOISE_GAIN * np.sum((noise_m[1:] * weights_m2) ** 2, axis=1)
     is_step = steps_m3**2 > _STEP_SIGMAS**2 * noise_m6
     is_step &= np.abs(steps_m3) > _MIN_STEP_TO_BESIDE * beside_m3
-    return _UNIFORM_VARIANCE * float(np.sum(steps_m3[is_step] ** 2)) / _STEP_CELLS
+    is_step &= np.abs(rises_m3) == ndimage.maximum_filter(np.abs(rises_m3), _STEP_CELLS)
+    return _UNIFORM_VARIANCE * float(np.sum(steps_m3[is_step] ** 2))

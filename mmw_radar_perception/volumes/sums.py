@@ -13,8 +13,8 @@ from mmw_radar_perception.volumes.change import ErrorModel
 from mmw_radar_perception.volumes.results import Volumes
 
 # Change may hide in the noise of the uncounted ground, so a zero has this many times the sigma of
-# that noise's sum. The term shrinks by this share of any volume that is found. Both are empirical.
-_UNDETECTED_SIGMAS, _UNDETECTED_FADING = 1.5, 0.5
+# that noise's sum. Any volume that is found is taken off that sigma first. Empirical.
+_UNDETECTED_SIGMAS = 1.5
 
 
 @dataclass(frozen=True)
@@ -119,12 +119,11 @@ class Sums:
             factor_m4 = terms.area_m2 / self.evidence.weight_per_m2
             noise_m6 += factor_m4**2 * self.evidence.variance_per_m2
             noise_m6 -= 2 * factor_m4 * terms.with_evidence_m2
-        undetected_m3 = _UNDETECTED_SIGMAS * math.sqrt(self.uncounted_m6)
-        undetected_m3 -= _UNDETECTED_FADING * max(terms.volume_m3, 0)
+        undetected_m3 = math.sqrt(self.uncounted_m6) - max(terms.volume_m3, 0)
         sigmas_m3 = (
             math.sqrt(max(noise_m6, 0)),
             math.sqrt(terms.doubt_m6),
-            max(undetected_m3, 0),
+            _UNDETECTED_SIGMAS * max(undetected_m3, 0),
             terms.false_m3,
             terms.shared_m3,
             terms.unseen_m3,
