@@ -19,6 +19,10 @@ from measuring import row, run_measured, table
 from rasterio.transform import from_origin
 from rasterio.windows import Window
 
+from mmw_radar_perception.formats.dxf import MAX_ENTITIES
+from mmw_radar_perception.formats.meshes import write_features
+from mmw_radar_perception.geometry.features import Features
+from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.surface import MAX_CELLS
 from mmw_radar_perception.geometry.tin import MAX_POINTS, MAX_STRING_VERTICES, MAX_TRIANGLES
 from support.survey_pairs import ORIGIN, Change
@@ -79,6 +83,8 @@ def print_limits(site_of, scratch):
         ("LAZ points", site_of(MAX_POINTS), write_points),
         ("pairs of PLY triangles", site_of(MAX_TRIANGLES / 2), write_mesh),
         ("vertices of Surpac strings", site_of(MAX_STRING_VERTICES), write_strings),
+        ("pairs of DXF faces", site_of(MAX_ENTITIES / 2), write_faces),
+        ("pairs of LandXML faces", site_of(MAX_TRIANGLES / 2), write_landxml),
     ):
         _, cells = measure(*job)
         row(*cells)
@@ -204,6 +210,15 @@ def write_mesh(path, site):
             file.write(faces.tobytes())
 
 
+def write_faces(path, site):
+    """Write the same triangles with our own writer of the path's format."""
+    write_features(path, Features(mesh=Mesh.from_grid(np.concatenate(list(site.strips())))), CRS)
+
+
+def write_landxml(path, site):
+    write_faces(path, site)
+
+
 def write_strings(path, site):
     """Write each row of cells as one string, whose records give northing before easting."""
     with path.open("w") as file:
@@ -230,6 +245,8 @@ SUFFIXES = {
     write_shifted_grid: ".tif",
     write_points: ".laz",
     write_mesh: ".ply",
+    write_faces: ".dxf",
+    write_landxml: ".xml",
     write_strings: ".str",
     write_outline: ".geojson",
 }

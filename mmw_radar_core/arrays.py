@@ -1,6 +1,6 @@
-"""Frozen dataclasses whose arrays are the columns of a table."""
+"""Frozen dataclasses whose arrays are the columns of a table, and strips of a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 _T = TypeVar("_T", bound="Table")
+_STRIP_CELLS = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +40,10 @@ def concatenate(tables: Sequence[_T]) -> _T:
         for name in first._columns()
     }
     return replace(first, **joined)
+
+
+def strips(shape: tuple[int, ...], multiple_of: int = 1) -> Iterator[slice]:
+    """Split a grid's rows into strips of about a million cells, to bound the memory of a pass."""
+    rows, columns = shape
+    step = multiple_of * max(_STRIP_CELLS // (max(columns, 1) * multiple_of), 1)
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))

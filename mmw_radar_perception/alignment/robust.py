@@ -3,8 +3,8 @@
 import numpy as np
 
 from mmw_radar_core.arrays import Array
+from mmw_radar_perception.volumes.quantiles import MEDIAN_ABSOLUTE_SIGMAS
 
-_MEDIAN_DEVIATION = 0.6745  # the median of |x| for a standard normal x
 _QUARTILE_DEVIATION = 0.3186  # its lower quartile
 _TUKEY_SIGMAS = 3.5  # 86 % efficient; lower than the usual 4.685, to leave out shallow digging
 _GEMAN_MCCLURE_SIGMAS = 3.0
@@ -33,7 +33,7 @@ def scale_of_nearest_mode(residuals: Array) -> float:
     scale = sizes[len(sizes) // 4] / _QUARTILE_DEVIATION
     for _ in range(_CLIP_ROUNDS):
         inliers = np.searchsorted(sizes, _CLIP_SIGMAS * scale)
-        scale = sizes[inliers // 2] / _MEDIAN_DEVIATION
+        scale = sizes[inliers // 2] / MEDIAN_ABSOLUTE_SIGMAS
     return float(scale)
 
 
@@ -44,5 +44,5 @@ def scale_by_group(residuals: Array, group: Array, group_count: int) -> Array:
     by_group_then_size = np.argsort(group + sizes / (1 + sizes))
     middle = np.cumsum(count) - (count + 1) // 2
     scale = np.zeros(group_count)
-    scale[count > 0] = sizes[by_group_then_size[middle[count > 0]]] / _MEDIAN_DEVIATION
+    scale[count > 0] = sizes[by_group_then_size[middle[count > 0]]] / MEDIAN_ABSOLUTE_SIGMAS
     return scale

@@ -44,7 +44,7 @@ _SAME_PLACE = 0.5  # drawing units, between GEODATA's two statements of one poin
 _WIDEST_SYMBOL = 5.0  # drawing units; that of a survey point is about a metre
 _COMMON_SYMBOL = 10  # a level block that is inserted this often is a symbol, however wide
 _MOST_INSERTED = 10_000_000  # entities, since nested blocks multiply
-_MOST_ENTITIES = 3_000_000  # ezdxf holds 1.6 kB for each 3D face
+MAX_ENTITIES = 3_000_000  # ezdxf holds 1.6 kB for each 3D face
 _ENTITY_START = re.compile(rb"\n *0\r?\n[A-Z3]{2}|\0(?:3DFACE|VERTEX|POINT)\0")  # as text or binary
 _DEEPEST_NESTING = 32
 
@@ -261,9 +261,9 @@ def _quietly() -> Iterator[None]:
 def _check_size(path: Path) -> None:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         count = sum(1 for _ in _ENTITY_START.finditer(data))
-    if count > _MOST_ENTITIES:
+    if count > MAX_ENTITIES:
         raise InputError(
-            f"it has {count:,} entities and vertices, and the limit is {_MOST_ENTITIES:,}; export "
+            f"it has {count:,} entities and vertices, and the limit is {MAX_ENTITIES:,}; export "
             "it as LandXML, or as a grid"
         )
 

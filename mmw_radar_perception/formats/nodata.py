@@ -10,7 +10,7 @@ import re
 import numpy as np
 from scipy import ndimage
 
-from mmw_radar_core.arrays import Array
+from mmw_radar_core.arrays import Array, strips
 
 _IMPOSSIBLE_CLIFF_M = 1000.0
 _BENCH_M = 20.0
@@ -20,7 +20,6 @@ _BEYOND_ALL_GROUND = 1e9  # in any unit, as the limits of 32-bit numbers are
 _INTEGER_LIMITS = (32766, 32767, 32768, 65535)
 _BLENDED_CELLS = 2  # how far a cubic resampling smears a fill value into the ground
 _MOST_VALUES = 6
-_CELLS_AT_ONCE = 1 << 20
 
 
 def clear_undeclared_nodata(
@@ -98,9 +97,8 @@ def _is_fill(
 def _neighbours(values: Array, value: float) -> Array:
     """Return the other known values that share a cell's side with this one."""
     found = [np.empty(0)]
-    strip_rows = max(_CELLS_AT_ONCE // values.shape[1], 1)
-    for first in range(0, len(values), strip_rows):
-        strip = values[first : first + strip_rows + 1]
+    for rows in strips(values.shape):
+        strip = values[rows.start : rows.stop + 1]
         is_value = strip == value
         if is_value.any():
             beside = strip[ndimage.binary_dilation(is_value) & ~is_value]

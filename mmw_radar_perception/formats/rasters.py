@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_radar_core.arrays import Array
+from mmw_radar_core.arrays import Array, strips
 from mmw_radar_core.errors import InputError, reading, require, warn
 from mmw_radar_core.safe_files import atomic
 from mmw_radar_perception.formats.coordinates import choose_conversion
@@ -32,7 +32,6 @@ _HEIGHT_BAND = 1  # GDAL counts bands from 1
 _NODATA = -9999.0  # written for an unknown cell
 _FLOATING_POINT_PREDICTOR = 3  # TIFF's code for it
 _VERSION_TAG, _FORMAT_VERSION = "MMW_RADAR_VERSION", 1
-_CELLS_AT_ONCE = 1 << 20
 _NO_UNIT = ("", "unknown", "unspecified", "none")
 _COLOUR_BANDS = 3
 _MAX_LATTICE_NODES = 4_000_000  # in a larger one, half a cell round the edge is under 0.1 % of it
@@ -147,11 +146,8 @@ def _check_grid(file: Any) -> None:
 
 def _strips(file: Any) -> Iterator[tuple[slice, Any]]:
     """Yield strips of whole blocks of rows, each as a slice and as rasterio's window."""
-    block_rows = file.block_shapes[0][0]
-    strip_rows = max(_CELLS_AT_ONCE // (file.width * block_rows), 1) * block_rows
-    for first in range(0, file.height, strip_rows):
-        last = min(first + strip_rows, file.height)
-        yield slice(first, last), ((first, last), (0, file.width))
+    for rows in strips(file.shape, multiple_of=file.block_shapes[0][0]):
+        yield rows, ((rows.start, rows.stop), (0, file.width))
 
 
 def _read_band(file: Any, band: int, dtype: type) -> Array:

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from mmw_radar_core.arrays import strips
 from mmw_radar_perception.geometry.surface import Surface, aligned_bounds
-
-_CELLS_AT_ONCE = 1 << 20
 
 
 def resample(surface: Surface, cell_m: float) -> Surface:
@@ -20,10 +19,7 @@ def resample(surface: Surface, cell_m: float) -> Surface:
     south_west_m, north_east_m = np.reshape(surface.bounds, (2, 2))
     grid = Surface.unknown(aligned_bounds(south_west_m, north_east_m, cell_m), cell_m)
     layers = {name: np.empty(grid.height_m.shape, np.float32) for name in surface.layers}
-    rows, columns = grid.height_m.shape
-    strip_rows = max(_CELLS_AT_ONCE // columns, 1)
-    for first in range(0, rows, strip_rows):
-        strip = slice(first, first + strip_rows)
+    for strip in strips(grid.height_m.shape):
         centres = grid.window(strip).centres()
         for name, values in {"": grid.height_m, **layers}.items():
             values[strip] = surface.sample(*centres, name)

@@ -4,13 +4,13 @@ The file's suffix chooses the format. Whatever is not a grid is converted to met
 gridded afterwards.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from mmw_radar_core.arrays import Array
+from mmw_radar_core.arrays import Array, strips
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, reading
 from mmw_radar_perception.formats import cloud_writer, clouds, meshes, point_fields, rasters
@@ -32,7 +32,6 @@ from mmw_radar_perception.terrain.height_map import HeightMap
 
 WRITABLE = (*rasters.GEOTIFF, *meshes.WRITABLE, ".pcd", ".las", ".laz", ".csv")
 
-_CELLS_AT_ONCE = 1 << 20
 _MAX_DESIGN_CELLS = 25e6  # 200 MB
 
 
@@ -49,17 +48,6 @@ def read_surface(path: Path, options: ReadOptions = AS_STATED) -> Surface:
     """
     (surface,), _ = read_together([(path, options)])
     return surface
-
-
-def read_pair(
-    before: Path,
-    after: Path,
-    before_options: ReadOptions = AS_STATED,
-    after_options: ReadOptions = AS_STATED,
-) -> tuple[Surface, Surface]:
-    """Read two files as grids in one coordinate system, as `read_together` does."""
-    (earlier, later), _ = read_together([(before, before_options), (after, after_options)])
-    return earlier, later
 
 
 def read_together(files: Sequence[tuple[Path, ReadOptions]]) -> tuple[list[Surface], Site]:
@@ -104,7 +92,8 @@ def write_surface(path: Path, surface: Surface) -> None:
         meshes.write_features(path, Features(mesh=surface.mesh()), surface.crs)
     else:
         names = ["x", "y", "z", *surface.layers]
-        cloud_writer.write_cloud(path, names, _known_cells_by_strip(surface), surface.crs)
+        chunks = (surface.window(rows).known_cells() for rows in strips(surface.height_m.shape))
+        cloud_writer.write_cloud(path, names, chunks, surface.crs)
 
 
 @dataclass(eq=False)
@@ -225,16 +214,3 @@ def _converted(features: Features, conversion: Conversion) -> Features:
         strings=tuple(conversion.apply(string) for string in features.strings),
         mesh=None if mesh is None else Mesh(conversion.apply(mesh.vertices), mesh.triangles),
     )
-
-
-def _known_cells_by_strip(surface: Surface) -> Iterator[dict[str, Array]]:
-    rows, columns = surface.height_m.shape
-    strip_rows = max(_CELLS_AT_ONCE // columns, 1)
-    for first in range(0, rows, strip_rows):
-        strip = slice(first, first + strip_rows)
-        yield replace(
-            surface,
-            height_m=surface.height_m[strip],
-            north_m=surface.north_m - first * surface.cell_m,
-            layers={name: layer[strip] for name, layer in surface.layers.items()},
-        ).known_cells()

@@ -6,17 +6,15 @@ large grid the blocks are wider still, which bounds the time and memory of all t
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmw_radar_core.arrays import Array
+from mmw_radar_core.arrays import Array, strips
 from mmw_radar_core.errors import InputError
 from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
 
 _MAX_BLOCKS = 1 << 20
-_STRIP_CELLS = 1 << 20
 # A radar map's errors are alike over at least this length, however small its cells. Empirical.
 _RADAR_RESOLUTION_M = 1.0
 # Keeps an edge that lies on a grid line, but for rounding, from adding a row or a column.
@@ -119,13 +117,6 @@ def subtract(before: Surface, after: Surface, shift_m: tuple[float, float] = (0,
 def find_resolution_m(first_cell_m: float, second_cell_m: float, is_radar: bool) -> float:
     """Return the width of the finest detail that two surfaces both show."""
     return max(first_cell_m, second_cell_m, _RADAR_RESOLUTION_M if is_radar else 0.0)
-
-
-def strips(shape: tuple[int, ...], block_cells: int = 1) -> Iterator[slice]:
-    """Split a grid's rows into strips of about a million cells, each a whole number of blocks."""
-    rows, columns = shape
-    step = block_cells * max(_STRIP_CELLS // (max(columns, 1) * block_cells), 1)
-    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
 
 
 def block_sums(values: Array, width: int) -> Array:

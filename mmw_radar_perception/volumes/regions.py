@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmw_radar_core.arrays import Array
+from mmw_radar_core.arrays import Array, strips
 from mmw_radar_perception.formats.outlines import Outline
-from mmw_radar_perception.volumes.difference import Difference, block_sums, strips
+from mmw_radar_perception.volumes.difference import Difference, block_sums
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import require
 from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.volumes.quantiles import MEDIAN_ABSOLUTE_SIGMAS
 
 # Half the slope at which loose rock stands, and far more than a pad's.
 _STEEP_SLOPE = 0.35
@@ -18,7 +19,6 @@ _MIN_STEP_M = 0.5  # slopes are measured over at least this, so that single rock
 _MAX_STEPS = 20  # how far a flank is followed down from the outline
 _NOISE_SIGMAS = 4  # a step in height of fewer than this many sigmas may be noise
 _RUNS = 32  # of the toe, each of which gives kriging one point
-_SIGMAS_PER_MAD = 1.4826  # of a normal distribution
 _NOISE_LAGS = 1, 2, 4, 8, 16, 32
 # Noise has reached its sill if doubling the lag raises it by less than this. Rough ground's
 # differences grow by √2 or more.
@@ -153,7 +153,7 @@ def profile_length_m(cell_m: float) -> float:
 def robust_sigma(values: Array) -> float:
     """Estimate a standard deviation about zero from the finite values. It is zero if none is."""
     sizes = np.abs(values[np.isfinite(values)])
-    return float(_SIGMAS_PER_MAD * np.median(sizes)) if len(sizes) else 0.0
+    return float(np.median(sizes) / MEDIAN_ABSOLUTE_SIGMAS) if len(sizes) else 0.0
 
 
 def group_means(group: Array, values: Array, weights: Array | None = None) -> Array:

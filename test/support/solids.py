@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from mmw_radar_perception.formats.read_options import AS_STATED
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.terrain.surface_files import write_surface
+from mmw_radar_perception.terrain.surface_files import read_together, write_surface
 
 WEST, NORTH = 612_000.0, 7_345_100.0
 CUT_M3, FILL_M3 = np.pi * 14**2 * 6 / 3, np.pi * 12**2 * 7 / 2  # a cone and a paraboloid
@@ -32,3 +33,9 @@ def volume(cli, before, after, *options, name="after.tif"):
     write_surface(Path("before.tif"), before)
     write_surface(Path(name), after)
     return cli.json("volume", "before.tif", name, *options)
+
+
+def read_pair(before, after, after_options=AS_STATED):
+    """Read two files as `volume` does."""
+    surfaces, _ = read_together([(before, AS_STATED), (after, after_options)])
+    return surfaces

@@ -203,7 +203,7 @@ def test_no_coordinate_is_guessed(layered, spoil, cause):
 
 @pytest.mark.parametrize("form", ["asc", "bin"])
 def test_more_entities_than_memory_holds_are_refused(tmp_path, monkeypatch, form):
-    monkeypatch.setattr("mmw_radar_perception.formats.dxf._MOST_ENTITIES", 400)
+    monkeypatch.setattr("mmw_radar_perception.formats.dxf.MAX_ENTITIES", 400)
     document, space = new()
     for _ in range(2):
         for _ in range(250):

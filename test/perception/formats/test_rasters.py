@@ -10,12 +10,14 @@ import rasterio
 import rasterio.shutil
 from rasterio import Affine
 
+from mmw_radar_core import arrays
 from mmw_radar_core.errors import InputError, InputWarning
 from mmw_radar_perception.formats import rasters
 from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.formats.reprojection import reproject
 from mmw_radar_perception.geometry.surface import Surface
-from mmw_radar_perception.terrain.surface_files import read_pair, read_surface, write_surface
+from mmw_radar_perception.terrain.surface_files import read_surface, write_surface
+from support.solids import read_pair
 
 pytestmark = pytest.mark.filterwarnings(
     "error::mmw_radar_core.errors.InputWarning",
@@ -246,7 +248,7 @@ def test_a_grid_with_no_position_is_refused(tmp_path):
 
 
 def test_strips_join_up(tmp_path, monkeypatch):
-    monkeypatch.setattr(rasters, "_CELLS_AT_ONCE", 700)
+    monkeypatch.setattr(arrays, "_STRIP_CELLS", 700)
     surface = Surface(np.round(sampled() * 64) / 64, EAST, NORTH, 0.5, "EPSG:32755")
     surface.height_m[40:60, 7] = np.nan
     rasters.write_geotiff(tmp_path / "a.tif", replace(surface, layers={"count": surface.height_m}))

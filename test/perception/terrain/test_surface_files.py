@@ -4,12 +4,14 @@ import numpy as np
 import pyproj
 import pytest
 
+from mmw_radar_core import arrays
 from mmw_radar_core.errors import InputWarning
 from mmw_radar_perception.alignment.correction import read_reference
 from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain import surface_files
-from mmw_radar_perception.terrain.surface_files import read_features, read_pair, write_surface
+from mmw_radar_perception.terrain.surface_files import read_features, write_surface
+from support.solids import read_pair
 
 WEST, SOUTH = 790_000.13, 7_000_000.27  # near the edge of UTM's zones 55 and 56
 
@@ -66,7 +68,7 @@ def test_a_reference_survey_is_brought_from_the_next_zone(tmp_path):
 
 
 def test_a_cloud_written_in_strips_has_every_cell_in_its_place(tmp_path, monkeypatch):
-    monkeypatch.setattr(surface_files, "_CELLS_AT_ONCE", 30)
+    monkeypatch.setattr(arrays, "_STRIP_CELLS", 30)
     write_surface(
         tmp_path / "a.csv", surface_files.read_surface(write_survey(tmp_path / "a.tif", 10, 10))
     )

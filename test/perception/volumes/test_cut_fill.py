@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
+from mmw_radar_core import arrays
 from mmw_radar_core.errors import InputWarning
 from mmw_radar_perception.formats.outlines import Outline
 from mmw_radar_perception.geometry.features import Features
@@ -157,7 +158,7 @@ def test_strips_and_wider_blocks_give_the_same_volumes(monkeypatch):
     pair = ground(cell_m=0.5, noise_m=0.05), ground(True, cell_m=0.5, noise_m=0.05)
     outline = Outline(shapely.Point(WEST + 40, NORTH - 45).buffer(33.3))
     whole = compare(*pair, outline).volumes
-    monkeypatch.setattr(difference, "_STRIP_CELLS", 3000)
+    monkeypatch.setattr(arrays, "_STRIP_CELLS", 3000)
     monkeypatch.setattr(difference, "_MAX_BLOCKS", 5000)
     pieces = compare(*pair, outline).volumes
     for name in ("raw_cut_m3", "raw_fill_m3", "compared_m2"):
