@@ -5,6 +5,8 @@ it. What had to be assumed is said in a warning. docs/coordinates.md lists the r
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -309,8 +311,13 @@ def _fit_to_site(file: _File, box: Array, site: Site, stated_m: float | None) ->
     shares = np.array([_share_on_site(box_m, site, is_template) for box_m in boxes_m])
     if shares.max() == 0:
         return None
+    is_doubtful = False
+    if stated_m is None:  # near the origin several readings may overlap, and the heights tell
+        is_doubtful = any(each.plan_unit_m != 1 for each in compress(readings, shares > 0))
+        gaps_m = np.array([_height_gap_m(box, site, abs(each.height_unit_m)) for each in readings])
+        shares[gaps_m > gaps_m[shares > 0].min()] = 0
     best = readings[int(np.argmax(shares >= shares.max() * (1 - _SAME_OVERLAP)))]
-    if best.source_crs or not same_unit(best.plan_unit_m, stated_m or 1.0):
+    if is_doubtful or best.source_crs or not same_unit(best.plan_unit_m, stated_m or 1.0):
         says = "it states no unit" if stated_m is None else f"it says '{unit_name(stated_m)}'"
         taken = shorten_crs(best.source_crs) if best.source_crs else unit_name(best.plan_unit_m)
         file.remarks.append(
@@ -394,14 +401,18 @@ def _height_unit_on_site(file: _File, plan_unit_m: float) -> float:
     site = file.options.beside
     if site is None or site.height_range_m is None or file.box is None:
         return plan_unit_m
-    lowest_m, highest_m = site.height_range_m
-    low, high = file.box[:, 2]
     site_units_m = [abs(conversion.height_unit_m) for conversion in site.conversions]
+    units_m = [*site_units_m, plan_unit_m, METRES_PER_UNIT["m"]]
+    return min(units_m, key=partial(_height_gap_m, file.box, site))
 
-    def gap_m(unit_m: float) -> float:
-        return float(max(low * unit_m - highest_m, lowest_m - high * unit_m, 0))
 
-    return min([*site_units_m, plan_unit_m, METRES_PER_UNIT["m"]], key=gap_m)
+def _height_gap_m(box: Array, site: Site, unit_m: float) -> float:
+    """Return how far a box's heights, in some unit, lie above or below a site's. It may be 0."""
+    if site.height_range_m is None or box.shape[1] < 3:
+        return 0.0
+    lowest_m, highest_m = site.height_range_m
+    low_m, high_m = box[:, 2] * unit_m
+    return float(max(low_m - highest_m, lowest_m - high_m, 0))
 
 
 def _stated_length_m(unit: str, option: str) -> float:

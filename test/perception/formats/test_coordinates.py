@@ -232,3 +232,11 @@ def test_a_template_does_not_shrink_a_drawing_on_to_a_site_at_the_origin(unit):
     assert conversion.plan_unit_m == 1 and "taken to be in m" in said
     truly, _ = choose(overhanging / unit_length_m(unit), *stated, beside=site)
     assert truly.plan_unit_m == unit_length_m(unit)
+
+
+@pytest.mark.parametrize(("height", "unit_m"), [(91.0, 1), (300.0, FOOT)])
+def test_heights_tell_a_silent_files_unit_where_both_readings_overlap(height, unit_m):
+    site = site_of(np.array([[0.0, 0, 290], [300, 300, 310]]), "", "ft", "ft")
+    conversion, said = choose(np.array([[10, 10, height], [120, 120, height]]), beside=site)
+    assert "it states no unit" in said
+    assert (conversion.plan_unit_m, conversion.height_unit_m) == (unit_m, unit_m)
