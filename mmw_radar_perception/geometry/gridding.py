@@ -1,7 +1,6 @@
 """Turn spot heights, strings or triangles into a grid of heights."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +46,7 @@ def grid_features(
     cell_m = cell_m or _faithful_cell_m(mesh, features)
     surface = Surface.unknown(bounds or aligned_bounds(*mesh.plan_bounds(), cell_m), cell_m)
     surface.draw(mesh)
-    return replace(surface, tin=mesh)
+    return surface.with_tin(mesh)
 
 
 def _is_cloud(features: Features) -> bool:

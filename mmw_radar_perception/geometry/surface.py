@@ -37,7 +37,7 @@ class Surface:
         crs: The coordinate reference system, such as "EPSG:32755". Empty if none is stated.
         layers: More grids of the same shape, by name, such as "sigma_m".
         tin: The triangles from which the heights were gridded, if any. They keep the creases that
-            cells round off.
+            cells round off. A copy by `replace` has none, since its heights may be others.
     """
 
     height_m: Array
@@ -46,7 +46,7 @@ class Surface:
     cell_m: float
     crs: str = ""
     layers: Mapping[str, Array] = field(default_factory=dict)
-    tin: Mesh | None = field(default=None, repr=False)
+    tin: Mesh | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def from_mesh(cls, mesh: Mesh, cell_m: float | None = None) -> "Surface":
@@ -84,6 +84,12 @@ class Surface:
         if rows * columns > MAX_CELLS:
             raise InputError(f"the surface would have over {MAX_CELLS} cells; use larger cells")
         return cls(np.full((rows, columns), np.nan), west_m, north_m, float(cell_m))
+
+    def with_tin(self, tin: Mesh | None) -> "Surface":
+        """Return a copy that knows the triangles from which its heights were gridded."""
+        surface = replace(self)
+        object.__setattr__(surface, "tin", tin)
+        return surface
 
     def draw(self, mesh: Mesh) -> None:
         """Raise the heights in place to a mesh, where it is higher or they are unknown."""

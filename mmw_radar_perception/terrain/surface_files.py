@@ -136,7 +136,8 @@ class _Source:
                 if features.mesh is not None or features.strings:
                     self.design = triangulate(features)
                     features = Features(mesh=self.design)
-                self.content = replace(grid_features(features, self.options.cell_m), crs=self.crs)
+                surface = grid_features(features, self.options.cell_m)
+                self.content = replace(surface, crs=self.crs).with_tin(surface.tin)
         assert isinstance(self.content, Surface)
         return self.content
 

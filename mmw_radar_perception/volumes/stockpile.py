@@ -5,7 +5,7 @@ heights along the outline. A TIN is a triangulated irregular network.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal, TypeAlias
 
@@ -184,7 +184,7 @@ def _resolve_pile(surface: Surface, outline: Outline) -> Surface:
     margin_m = profile_length_m(cell_m)
     finer = Surface.unknown(aligned_bounds(low_m - margin_m, high_m + margin_m, cell_m), cell_m)
     finer.draw(surface.tin)
-    return replace(finer, tin=surface.tin)
+    return finer.with_tin(surface.tin)
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,6 +69,13 @@ def test_an_outline_on_the_toe_shots_of_a_pick_up_loses_nothing(yard_m, base):
     assert pile.volume_m3 == pytest.approx(toe.area_m2 * 3 / 3, rel=1e-3)
 
 
+def test_new_heights_leave_the_tin_of_the_old_behind():
+    pad = grid_features(Features(np.array([[-30.0, -30, 0], [60, -30, 0], [-30, 60, 0]])), 0.5)
+    heaped = replace(pad, height_m=pad.height_m + cone(*pad.centres(), 5))
+    (pile,) = measure_stockpiles(heaped, Outline(shapely.box(-7, -7, 7, 7)))
+    assert pile.volume_m3 == pytest.approx(cone_m3(5), rel=0.01)
+
+
 def test_a_cloud_that_was_cut_out_along_the_outline_has_a_toe():
     xy = np.random.default_rng(0).uniform(-10, 10, (1500, 2))
     xy = xy[np.hypot(*xy.T) < 10]
