@@ -14,6 +14,7 @@ from mmw_radar_perception.formats.drawing import Drawing, Line, Remarks, counted
 
 _SAME_END = 0.05  # drawing units: ends this near to each other meet,
 _SAME_END_SHARE = 0.002  # but at most this share of the drawing's width, whose unit may be degrees
+_LOOSE_END_FACTOR = 10  # on both of those, if nothing closes otherwise
 _WIDEST_GAP = 0.1  # of the way round, as between the first and last shots of a walk round a pile
 _LARGEST_SLIVER = 0.001  # of a polygon's area: what a loop or an overshoot at a corner may enclose
 _SAME_LEVEL = 1.0  # drawing units: an island lies no further above or below its surround
@@ -79,7 +80,7 @@ def _find_rings(lines: list[Line], remarks: Remarks) -> list[_Ring]:
     tolerance = min(_SAME_END, _SAME_END_SHARE * width)
     rings = []
     pieces = {}
-    for index, xy in enumerate(_snap_ends(lines, tolerance)):
+    for index, xy in enumerate(_snap_ends([line.vertices[:, :2] for line in lines], tolerance)):
         if np.ptp(xy, axis=0).max() <= tolerance:
             remarks.leave_out("line(s) with no length in plan")
         elif (xy[0] != xy[-1]).any():
@@ -92,6 +93,8 @@ def _find_rings(lines: list[Line], remarks: Remarks) -> list[_Ring]:
         widest = max(np.hypot(*(xy[0] - xy[-1])) for _, xy in nearly_closed)
         closed = counted(len(nearly_closed), "line(s)")
         remarks.notes.append(f"closed {closed} across a gap of up to {widest:.3g}")
+    if not rings and not nearly_closed:
+        rings = _take_loose_loops(pieces, _LOOSE_END_FACTOR * tolerance, remarks)
     remarks.leave_out("open line(s)", len(pieces))
 
     found = []
@@ -104,10 +107,10 @@ def _find_rings(lines: list[Line], remarks: Remarks) -> list[_Ring]:
     return found
 
 
-def _snap_ends(lines: list[Line], tolerance: float) -> list[Array]:
-    """Return the lines in plan, with the ends that nearly meet moved to one place."""
-    plans = [line.vertices[:, :2].copy() for line in lines]
-    open_plans = [xy for xy, line in zip(plans, lines, strict=True) if not line.is_closed]
+def _snap_ends(plans: list[Array], tolerance: float) -> list[Array]:
+    """Copy lines [vertices, 2], with the ends that nearly meet moved to one place."""
+    plans = [xy.copy() for xy in plans]
+    open_plans = [xy for xy in plans if (xy[0] != xy[-1]).any()]
     if not open_plans:
         return plans
     ends = np.concatenate([xy[[0, -1]] for xy in open_plans])
@@ -127,6 +130,19 @@ def _take_loops(pieces: dict[int, Any]) -> list[tuple[int, Array]]:
     faces, _, _, twisted = shapely.polygonize_full(list(distinct))
     loops = [face.exterior for face in faces.geoms] + list(twisted.geoms)
     return _take_lines_of(loops, pieces)
+
+
+def _take_loose_loops(
+    pieces: dict[int, Any], tolerance: float, remarks: Remarks
+) -> list[tuple[int, Array]]:
+    """Take from the open lines those that form loops once ends further apart are joined."""
+    shapely = require("shapely")
+    plans = _snap_ends([shapely.get_coordinates(piece) for piece in pieces.values()], tolerance)
+    pieces.update(zip(list(pieces), map(shapely.LineString, plans), strict=True))
+    loops = _take_loops(pieces)
+    if loops:
+        remarks.notes.append(f"joined lines whose ends are up to {tolerance:.2g} apart")
+    return loops
 
 
 def _take_nearly_closed(pieces: dict[int, Any]) -> list[tuple[int, Array]]:

@@ -42,6 +42,15 @@ def test_drill_collars_are_neither_islands_nor_areas(tmp_path):
     assert found == [("0", 400)] and "3 small circles" in warned
 
 
+def test_lines_that_were_drawn_without_snapping_are_joined(tmp_path):
+    document, space = new()
+    corners = square(10)
+    for i in range(4):
+        space.add_line(np.add(corners[i - 1], [0.1, 0.1, 0]), corners[i])
+    [(_, area)], warned = areas(document, tmp_path)
+    assert area == pytest.approx(400, rel=0.01) and "joined lines whose ends" in warned
+
+
 def test_a_toe_within_a_crest_is_no_island(tmp_path):
     document, space = new()
     add_pit(space)
