@@ -8,6 +8,7 @@ them. The errors are then fitted to the ground that is left, and the change is f
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -21,18 +22,23 @@ from mmw_radar_perception.volumes.quantiles import Quantiles, densest
 # Two surveys may differ by this much throughout, or by their noise if that is more, with no ground
 # moved. A greater difference is change.
 MAX_OFFSET_M = 0.15
+USUAL_OFFSET_M = 0.05  # more than this is only believed if ample ground shows it
 _FIRST_GUESS_SIGMAS = 3.5
 _FIRST_GUESS_MAX_NOISES = 3  # a wider spread than this many short-range noises is change
+_RIVAL_SHARE = 0.35  # of the ground, on which a level nearer zero is preferred to the commonest
 _COARSE_GUESS_M = 0.03  # the noise of an ordinary survey
 # With less unchanged ground than the first share there is no model, and than the second a weak one.
-_MIN_UNCHANGED_SHARE, AMPLE_UNCHANGED_SHARE = 0.03, 0.2
+MIN_UNCHANGED_SHARE, AMPLE_UNCHANGED_SHARE = 0.03, 0.2
 _TURNS = 2  # of fitting the errors and finding the change, before the last
+# Shallow change counts, but is doubted up to 5 cm, since surveys may be tilted or domed by that much.
+# In a radar's map it is doubted only just over its level. Both are multiples of the least noise.
+_SURVEY_DOUBTED, _RADAR_DOUBTED = 2.0, 0.5
 _SCALES_ACROSS = 10  # the largest scale of smoothing fits this many times across the ground
 
 # A map and its own earlier copy share echoes, so their unchanged ground understates the noise in
 # what was mapped anew. It is taken to be at least this. Empirical, as are the next four.
 _LEAST_RADAR_NOISE = Covariance.of_one_range(variance=0.5, least_range=1.4)
-_RADAR_BIAS_SIGMAS = 0.6  # the share of a map's sigma that comes from the beam's width, and stays
+_RADAR_BIAS_SIGMAS = 0.45  # the share of a map's sigma that comes from the beam's width, and stays
 _MAX_RADAR_SCALE = 2  # in blocks; more smoothing leaves only that bias
 _MAX_RADAR_LAG = 32  # in blocks; errors of longer range are those of the poses
 _MAX_POSE_TO_NOISE = 2.0  # where the poses' sigma is greater, their warp would pass for noise
@@ -104,16 +110,23 @@ class Change:
 
 
 def sample_errors(
-    difference: Difference, is_own: Array | bool = True, max_offset_m: float = MAX_OFFSET_M
+    difference: Difference, is_own: Array | bool = True, any_offset: bool = False
 ) -> ErrorSample:
-    """Find a grid's unchanged ground, and sum up its errors in the blocks of a mask."""
+    """Find a grid's unchanged ground, and sum up its errors in the blocks of a mask.
+
+    Args:
+        any_offset: Whether the offset may exceed `MAX_OFFSET_M`, if too little ground is within it.
+    """
     sigma_m = block_sigma_m(difference)
-    is_evidence = _find_unchanged(difference, sigma_m, max_offset_m, least_m=0)
-    ample = AMPLE_UNCHANGED_SHARE * _is_surveyed_twice(difference).sum()
-    if is_evidence.sum() < ample and not difference.is_radar:
-        # A guess that was too fine can leave so little ground that the noise is never learnt.
-        coarser = _find_unchanged(difference, sigma_m, max_offset_m, _COARSE_GUESS_M)
-        is_evidence = max(is_evidence, coarser, key=np.count_nonzero)
+    max_offsets_m = (MAX_OFFSET_M, math.inf) if any_offset else (MAX_OFFSET_M,)
+    # A guess that is too fine can leave so little ground that the noise is never learnt.
+    least_noises_m = (0.0,) if difference.is_radar else (_rounding_m(difference), _COARSE_GUESS_M)
+    is_evidence = np.zeros(sigma_m.shape, bool)
+    for max_offset_m, least_m in product(max_offsets_m, least_noises_m):
+        found = _find_unchanged(difference, sigma_m, max_offset_m, least_m)
+        is_evidence = max(is_evidence, found, key=np.count_nonzero)
+        if is_evidence.sum() >= AMPLE_UNCHANGED_SHARE * difference.is_resurveyed.sum():
+            break
     return _sample(difference, sigma_m, is_evidence, is_own)
 
 
@@ -142,7 +155,7 @@ def classify(difference: Difference, errors: ErrorModel, sigma_m: Array | None =
     """
     if sigma_m is None:
         sigma_m = block_sigma_m(difference)
-    offset_m = (errors.offset_m or 0.0) * _is_surveyed_twice(difference)
+    offset_m = (errors.offset_m or 0.0) * difference.is_resurveyed
     residual_m = difference.change_m - offset_m
     score = residual_m / sigma_m
     covariance, least = errors.covariance, _least_noise(difference, sigma_m)
@@ -151,7 +164,8 @@ def classify(difference: Difference, errors: ErrorModel, sigma_m: Array | None =
         return max(float(covariance.for_tails(covariance.smoothed_sigma(scale))), least)
 
     found = detection.detect(score, _scales(difference), noise, detection.DETECTION_SIGMAS)
-    found = detection.confirm(found, score, covariance, least)
+    doubted = least * (_RADAR_DOUBTED if difference.is_radar else _SURVEY_DOUBTED)
+    found = detection.confirm(found, score, covariance, least, doubted)
     apparent = detection.grow(found.signs, score, covariance)
     pose_m = errors.pose_scale * difference.pose_sigma_m
     counted = pose_error.confirm_change(apparent, residual_m, sigma_m, pose_m)
@@ -180,16 +194,16 @@ def _guess_unchanged(
     Args:
         least_m: The noise is taken to be at least this, at every scale.
     """
-    is_usable = _is_surveyed_twice(difference)
+    is_usable = difference.is_resurveyed
     noise_m = short_range_noise_m(difference)
     weights = _rim_weights(is_usable)
     coverage = detection.smoothed(is_usable.astype(float), 1)
     smooth_m = detection.smoothed(np.where(is_usable, difference.change_m, 0), 1)
     smooth_m /= np.where(is_usable, coverage, np.nan)
     is_near_zero = np.abs(smooth_m) <= max(max_offset_m, noise_m)
-    if is_near_zero.sum() <= _MIN_UNCHANGED_SHARE * is_usable.sum():
+    if is_near_zero.sum() <= MIN_UNCHANGED_SHARE * is_usable.sum():
         return np.zeros(is_usable.shape, bool)
-    offset_m, _ = densest(smooth_m[is_near_zero], weights[is_near_zero])
+    offset_m = _guess_offset_m(smooth_m[is_near_zero], weights[is_near_zero])
 
     typical_m = np.median(sigma_m[is_usable])
     least = max(_least_noise(difference, sigma_m), least_m / typical_m)
@@ -207,12 +221,31 @@ def _guess_unchanged(
     return _keep_evidence(difference, sigma_m, apparent == 0)
 
 
+def _guess_offset_m(change_m: Array, weights: Array) -> float:
+    """Return the commonest of some differences [n], or a rival that is distinct and nearer zero."""
+    offset_m, spread_m = densest(change_m, weights)
+    is_nearer = np.abs(change_m) < abs(offset_m) / 2
+    if weights[is_nearer].sum() > _RIVAL_SHARE * weights.sum():
+        rival_m, rival_spread_m = densest(change_m[is_nearer], weights[is_nearer])
+        if abs(offset_m - rival_m) > _FIRST_GUESS_SIGMAS * (spread_m + rival_spread_m):
+            return rival_m
+    return offset_m
+
+
+def _rounding_m(difference: Difference) -> float:
+    """Return the sigma of a difference of rounded heights, where most of their noise rounds to 0."""
+    if difference.is_resurveyed.sum() == difference.is_compared.sum():
+        return 0.0
+    sizes_m = np.abs(difference.change_m[difference.is_resurveyed])
+    return float(sizes_m[sizes_m > 0].min()) / math.sqrt(6)  # that of two uniform errors
+
+
 def _keep_evidence(difference: Difference, sigma_m: Array, is_unchanged: Array) -> Array:
     """Keep the unchanged blocks that show the surveys' noise, or none if they are too few."""
-    is_usable = _is_surveyed_twice(difference)
+    is_usable = difference.is_resurveyed
     is_evidence = is_unchanged & is_usable
     is_evidence &= difference.pose_sigma_m <= _MAX_POSE_TO_NOISE * sigma_m
-    return is_evidence & (is_evidence.sum() > _MIN_UNCHANGED_SHARE * is_usable.sum())
+    return is_evidence & (is_evidence.sum() > MIN_UNCHANGED_SHARE * is_usable.sum())
 
 
 def _sample(
@@ -223,16 +256,9 @@ def _sample(
     weight_per_m2, weighted_per_m = float(weights.sum()), float(weights @ change_m)
     offset_m = weighted_per_m / weight_per_m2 if weight_per_m2 else 0.0
     variogram = Variogram.of((difference.change_m - offset_m) / sigma_m, is_used)
-    is_posed = _is_surveyed_twice(difference) & is_own
+    is_posed = difference.is_resurveyed & is_own
     misfit = pose_error.sample_misfit(difference.change_m, difference.pose_sigma_m, is_posed)
     return ErrorSample(weight_per_m2, weighted_per_m, variogram, misfit)
-
-
-def _is_surveyed_twice(difference: Difference) -> Array:
-    """Mark the compared blocks, but those that a radar has not seen since its reference."""
-    if not difference.is_radar:
-        return difference.is_compared
-    return difference.is_compared & (difference.change_m != 0)
 
 
 def _least_noise(difference: Difference, sigma_m: Array) -> float:

@@ -74,7 +74,8 @@ def check_heights(parts: Sequence[HeightMisfits]) -> None:
                 f"feet; give --{name}-unit ft"
             )
     offset_m = abs(pooled_median(part.offset for part in parts))
-    if offset_m > _SUSPECT_OFFSET_M:
+    closest_m = min(part.as_metres.values[0] for part in parts if part.as_metres.count)
+    if offset_m > _SUSPECT_OFFSET_M and closest_m > _SUSPECT_OFFSET_M / 2:  # a pit meets its rim
         warn(f"the surfaces lie {offset_m:.0f} m apart; check their height units and datums")
 
 
@@ -95,7 +96,7 @@ def _choose_common_crs(first: str, second: str, subject: str) -> str:
     if first and second and not same_crs(first, second):
         raise InputError(
             f"{subject} are in different coordinate systems ({shorten_crs(first)} and "
-            f"{shorten_crs(second)}); convert one, such as with gdalwarp or ogr2ogr"
+            f"{shorten_crs(second)}); convert one to the other's"
         )
     crs = first if first else second
     if bool(first) != bool(second):

@@ -1,6 +1,5 @@
 """Measure cut and fill between two surfaces. `compare` lists the steps."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,9 +16,7 @@ from mmw_radar_perception.volumes.regions import Region, integrate
 from mmw_radar_perception.volumes.results import Comparison, Volumes
 from mmw_radar_perception.volumes.shift import estimate_shift
 
-# Two surveys usually differ by up to this. More is only believed if ample ground shows it.
-_USUAL_OFFSET_M = 0.05
-_SUSPECT_NOISE_M = 0.25  # few surveys of a mine are as rough as this
+_SUSPECT_NOISE_M = 0.15  # few surveys of a mine are as rough as this
 
 
 def compare(
@@ -40,8 +37,8 @@ def compare(
         after: The later surface, or a design. It is reprojected if its coordinate system differs.
         outline: If given, only the ground inside it counts.
         design: Whether every cell counts, and not only the change that stands out from the errors.
-        align: Whether a horizontal shift between the two is removed first. A vertical offset of
-            any size is then taken for an error of the surveys too.
+        align: Whether a horizontal shift between the two is removed first. Unless `design` is
+            set, a vertical offset may then be of any size.
 
     Raises:
         InputError: The coordinate systems cannot be joined, one surface's heights seem to be feet,
@@ -68,6 +65,8 @@ def compare(
         meter = _detect_change(difference, align, None if align else shift_m)
 
     def measure(ground: Region, whole_m2: float) -> Volumes:
+        if not ground.compared_m2.any():
+            return Volumes(None, None, None, None, 0.0, 0.0, None)
         volumes = meter.sum(ground).to_volumes(whole_m2, meter.errors, difference.block_m)
         return replace(volumes, shift_m=shift_m)
 
@@ -78,11 +77,7 @@ def compare(
     else:
         volumes = measure(region, outline.area_m2)
         parts = tuple(measure(integrate(difference, part), part.area_m2) for part in outline.parts)
-    if volumes.noise_m and volumes.noise_m > _SUSPECT_NOISE_M:
-        warn(
-            f"differences of {volumes.noise_m:.2f} m all over the ground are taken for "
-            "noise; if they are real, as against a design, give --design"
-        )
+    _warn_of_what_is_uncounted(volumes)
     return Comparison(volumes, _map_change(difference, meter, region), parts)
 
 
@@ -100,11 +95,11 @@ def _find_shift(before: Surface, after: Surface, align: bool) -> tuple[float, fl
         if align and shift is None:
             warn("the ground has too little relief to show a horizontal shift; none is removed")
         return None
-    if not align:
-        warn(
-            f"the later surface seems to lie {shift.east_m:.2f} m east and {shift.north_m:.2f} m "
-            "north of the earlier, which makes false cut and fill on slopes; --align removes that"
-        )
+    seems = (
+        f"the later surface seems to lie {shift.east_m:.2f} m east and {shift.north_m:.2f} m north"
+    )
+    outcome = "it is moved back" if align else "--align moves it back"
+    warn(f"{seems} of the earlier; {outcome}, which is wrong if a wall has really moved")
     return shift.east_m, shift.north_m
 
 
@@ -112,28 +107,44 @@ def _detect_change(
     difference: Difference, align: bool, shift_m: tuple[float, float] | None
 ) -> cut_fill.Meter:
     """Fit the errors to the unchanged ground, and find the change. With none, all is change."""
-    max_offset_m = math.inf if align else change.MAX_OFFSET_M
-    sample = change.sample_errors(difference, max_offset_m=max_offset_m)
+    sample = change.sample_errors(difference, any_offset=align)
     errors = change.fit_errors([sample], difference.is_radar)
     meter = None if errors is None else cut_fill.SignificantChange(difference, errors, shift_m)
     if meter is not None and difference.is_radar:  # which states its own errors
-        return meter
+        uncounted_share = np.mean(meter.signs[difference.is_compared] == 0)
+        if uncounted_share > change.MIN_UNCHANGED_SHARE:
+            return meter
     if meter is None or not meter.unchanged_share:
         warn(
             "no unchanged ground was found, so every cell counts and the surveys' datums are not "
             "checked; give --design for a design, or --align if they differ only by their datums"
         )
-        return cut_fill.EveryCell(difference, _USUAL_OFFSET_M)
+        return cut_fill.EveryCell(difference, change.USUAL_OFFSET_M)
 
     offset_m = meter.errors.offset_m or 0.0
     is_scant = meter.unchanged_share < change.AMPLE_UNCHANGED_SHARE
-    if is_scant and abs(offset_m) > _USUAL_OFFSET_M and not align:
+    if is_scant and abs(offset_m) > change.USUAL_OFFSET_M and not align:
         warn(
             f"only {meter.unchanged_share:.0%} of the ground may be unchanged, and it differs by "
             f"{offset_m:+.2f} m, so every cell counts; give --align if that is the surveys' offset"
         )
         return cut_fill.EveryCell(difference, offset_m)
     return meter
+
+
+def _warn_of_what_is_uncounted(volumes: Volumes) -> None:
+    """Warn of an offset or a noise that is so large that it may be real change."""
+    if volumes.offset_m and volumes.compared_m2 and abs(volumes.offset_m) > change.USUAL_OFFSET_M:
+        warn(
+            f"a difference of {volumes.offset_m:+.2f} m, which is "
+            f"{abs(volumes.offset_m) * volumes.compared_m2:,.0f} m³, is taken for the surveys' "
+            "offset; if it is a real layer, give --design"
+        )
+    if volumes.noise_m and volumes.noise_m > _SUSPECT_NOISE_M:
+        warn(
+            f"differences of {volumes.noise_m:.2f} m all over the ground are taken for noise; if "
+            "they are real, as against a design, give --design"
+        )
 
 
 def _map_change(difference: Difference, meter: cut_fill.Meter, region: Region) -> Surface:

@@ -10,7 +10,7 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.volumes import gaps
 from mmw_radar_perception.volumes.block_sigma import EXACT_M, gradient, short_range_noise_m
-from mmw_radar_perception.volumes.change import ErrorModel, classify
+from mmw_radar_perception.volumes.change import USUAL_OFFSET_M, ErrorModel, classify
 from mmw_radar_perception.volumes.detection import SIGNS
 from mmw_radar_perception.volumes.difference import Difference
 from mmw_radar_perception.volumes.regions import Region
@@ -35,7 +35,9 @@ class EveryCell:
         """Take the errors from the difference, with any offset that may be one too."""
         self._difference = difference
         stated_m = difference.stated_noise_m
-        noise_m = short_range_noise_m(difference) if stated_m is None else stated_m
+        noise_m = (
+            min(short_range_noise_m(difference), USUAL_OFFSET_M) if stated_m is None else stated_m
+        )
         variance_m2 = noise_m**2 + difference.pose_sigma_m**2 + doubted_offset_m**2
         self._sigma_m = np.maximum(np.sqrt(variance_m2), EXACT_M)
         self.signs = np.sign(np.nan_to_num(difference.change_m)).astype(np.int8)

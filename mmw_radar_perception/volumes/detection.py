@@ -80,13 +80,16 @@ def detect(score: Array, scales: list[int], noise: NoiseAtScale, level: float) -
     return Detection(signs, doubts, np.zeros(score.shape))
 
 
-def confirm(found: Detection, score: Array, covariance: Covariance, least: float) -> Detection:
+def confirm(
+    found: Detection, score: Array, covariance: Covariance, least: float, doubted: float
+) -> Detection:
     """Test each patch by its whole sum. Drop it if that is not significant, and doubt it if barely.
 
     Of a patch that is dropped, the scores that are sure by themselves stay.
 
     Args:
         least: The sigma that a mean has at the least, however many scores it is of.
+        doubted: The same, for how far a patch that counts is doubted.
     """
     labels = _label(found.signs)
     is_inside = labels > 0
@@ -96,9 +99,10 @@ def confirm(found: Detection, score: Array, covariance: Covariance, least: float
     )
     counts[0] = 1  # which is no patch
     mean_sigmas = np.sqrt(covariance.variance_of_strips(counts, math.inf)) / counts
-    in_sigmas = sums / counts / np.maximum(covariance.for_tails(mean_sigmas), least)
+    means, mean_sigmas = sums / counts, covariance.for_tails(mean_sigmas)
+    is_significant = means > DETECTION_SIGMAS * np.maximum(mean_sigmas, least)
 
-    chances = _doubt(in_sigmas, _SURE_SIGMAS, DETECTION_SIGMAS)
+    chances = _doubt(means / np.maximum(mean_sigmas, doubted), _SURE_SIGMAS, DETECTION_SIGMAS)
     doubted_sums = (chances * sums)[labels]
     doubts = {
         sign: np.where(found.signs == sign, doubted_sums, found.doubts[sign]) for sign in SIGNS
@@ -106,7 +110,7 @@ def confirm(found: Detection, score: Array, covariance: Covariance, least: float
     is_sure = np.abs(score) > _SURE_SIGMAS * np.maximum(
         covariance.for_tails(covariance.sigma), least
     )
-    signs = found.signs * ((in_sigmas > DETECTION_SIGMAS)[labels] | is_sure)
+    signs = found.signs * (is_significant[labels] | is_sure)
     return Detection(signs, doubts, chances[labels] * (signs != 0))
 
 

@@ -7,8 +7,10 @@ large grid the blocks are wider still, which bounds the time and memory of all t
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from mmw_radar_core.arrays import Array, strips
 from mmw_radar_core.errors import InputError
@@ -17,6 +19,9 @@ from mmw_radar_perception.geometry.surface import MAX_CELLS, Surface
 _MAX_BLOCKS = 1 << 20
 # A radar map's errors are alike over at least this length, however small its cells. Empirical.
 _RADAR_RESOLUTION_M = 1.0
+# Noise makes at least this many small peaks and pits, and a design fewer. Empirical.
+_NOISY_EXTREMES, _SMALL_EXTREME_M = 20, 1.0
+_ROUNDING_M = 1e-4  # of a height in float32
 # Keeps an edge that lies on a grid line, but for rounding, from adding a row or a column.
 _ROUNDING_CELLS = 1e-6
 
@@ -59,6 +64,20 @@ class Difference:
     def is_radar(self) -> bool:
         """Whether a surface states its sigmas, as only a radar's map does."""
         return self.stated_noise_m is not None
+
+    @cached_property
+    def is_resurveyed(self) -> Array:
+        """A mask of the compared blocks, but those where the later surface copies the earlier.
+
+        A radar's map copies its reference where it has not looked again, and a site's model is
+        often renewed only in part. Exact surfaces agree exactly too, but have no noise elsewhere.
+        """
+        is_same = self.change_m == 0
+        if self.is_radar:
+            return self.is_compared & ~is_same
+        is_copy = ndimage.binary_opening(is_same, np.ones((3, 3)))
+        is_noisy = is_copy.any() and _count_small_extremes(self.change_m) >= _NOISY_EXTREMES
+        return self.is_compared & ~(is_copy & is_noisy)
 
     def to_cells(self, blocks: Array) -> Array:
         """Give each cell the value of its block."""
@@ -144,6 +163,14 @@ def describe_bounds(bounds: tuple[float, float, float, float]) -> str:
     """Word a rectangle's west, south, east and north edges for a message."""
     west, south, east, north = bounds
     return f"x {west:.0f} to {east:.0f}, y {south:.0f} to {north:.0f}"
+
+
+def _count_small_extremes(change_m: Array) -> int:
+    """Count the blocks near zero that are higher, or lower, than their four neighbours."""
+    middle_m = change_m[1:-1, 1:-1]
+    beside_m = change_m[:-2, 1:-1], change_m[2:, 1:-1], change_m[1:-1, :-2], change_m[1:-1, 2:]
+    prominence_m = np.maximum(middle_m - np.max(beside_m, 0), np.min(beside_m, 0) - middle_m)
+    return int(np.sum((prominence_m > _ROUNDING_M) & (np.abs(middle_m) <= _SMALL_EXTREME_M)))
 
 
 def _make_overlap_grid(before: Surface, after: Surface) -> Surface:

@@ -69,13 +69,17 @@ def bridge_shadows(change_m: Array, counted: Array) -> Bridges:
 
 
 def unseen_m3(change_m: Array, inside_m2: Array, region: Region, block_m: float) -> float:
-    """Estimate what lies beyond, where change runs on into a gap or off the grid, as a wedge.
+    """Estimate what lies in the gaps into which change runs, as a wedge that fades out.
 
     Args:
         change_m: The height differences in the region's window.
         inside_m2: The area of each of those blocks that is counted.
     """
-    is_gap = np.pad(np.isnan(change_m) & (region.unseen_m2 > 0), 1, constant_values=True)
-    is_edge = (inside_m2 > 0) & ndimage.binary_dilation(is_gap)[1:-1, 1:-1]
-    edge_length_m = inside_m2[is_edge] / block_m
-    return float(change_m[is_edge] ** 2 / (2 * _FADING_SLOPE) @ edge_length_m)
+    is_gap = np.isnan(change_m) & (region.unseen_m2 > 0)
+    if not is_gap.any() or not inside_m2.any():
+        return 0.0
+    distance, nearest = ndimage.distance_transform_edt(np.isnan(change_m), return_indices=True)
+    at_edge_m = (np.abs(change_m) * (inside_m2 > 0))[tuple(nearest)]
+    from_edge_m = (distance - 1 / 2) * block_m
+    depth_m = np.maximum(at_edge_m - _FADING_SLOPE * from_edge_m, 0)
+    return float(depth_m[is_gap] @ region.unseen_m2[is_gap])
