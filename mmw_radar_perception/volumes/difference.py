@@ -21,7 +21,7 @@ _MAX_BLOCKS = 1 << 20
 _RADAR_RESOLUTION_M = 1.0
 # Noise makes at least this many small peaks and pits, and a design fewer. Empirical.
 _NOISY_EXTREMES, _SMALL_EXTREME_M = 20, 1.0
-_ROUNDING_M = 1e-4  # of a height in float32
+_ROUNDING_M = 6e-4  # of a difference of float32 heights up to 4,000 m
 # Keeps an edge that lies on a grid line, but for rounding, from adding a row or a column.
 _ROUNDING_CELLS = 1e-6
 

@@ -43,6 +43,7 @@ _NEIGHBOURHOOD_SQUARES = 5
 _STENCIL_POINTS = 8
 _NOISY_SLOPE_RATIO = 0.85  # a stencil twice as wide gives 0.5 of the slope of noise, 1 of relief
 _MIN_CORRELATION = 0.6  # of the two surveys' slopes in a direction, for it to be observable
+_MIN_RELIEF_SLOPE = 1e-3  # the slopes of an exact plane vary by less, from rounding
 _MIN_RELIEF_RATIO = 0.04  # gridding gives a straight bench up to half of this along itself
 _MENDED_PER_SPOILT = 4
 _MIN_MENDED_SHARE = 0.1
@@ -142,7 +143,8 @@ class _Match:
         relief, vectors = np.linalg.eigh(self.slope_products(0, 1))
         own = [np.diag(vectors.T @ self.slope_products(i, i) @ vectors) for i in (0, 1)]
         is_common = relief > _MIN_CORRELATION * np.sqrt(np.abs(own[0] * own[1]))
-        is_observable = is_common & (relief > _MIN_RELIEF_RATIO * relief.max())
+        of_a_plane = _MIN_RELIEF_SLOPE**2 * np.sum(self.weight / self.sigma_m**2)
+        is_observable = is_common & (relief > max(_MIN_RELIEF_RATIO * relief.max(), of_a_plane))
         return relief[is_observable], vectors.T[is_observable]
 
 

@@ -181,3 +181,51 @@ def test_two_halves_of_a_real_survey_show_little_change_along_its_crests(data):
     volumes = compare(*halves).volumes
     assert volumes.cut_m3 + volumes.fill_m3 < 0.1 * (volumes.raw_cut_m3 + volumes.raw_fill_m3)
     assert_covers(volumes, 0, 0)
+
+
+def test_an_exact_plane_shows_no_shift_and_the_level_nearer_zero_is_unchanged():
+    plane_m = 100 + 0.02 * X + 0.01 * Y
+    volumes = compare(*(Surface(plane_m + h * (X < 60), 0, 100, 1) for h in (0, 0.1))).volumes
+    assert volumes.shift_m is None and (volumes.cut_m3, volumes.fill_m3) == pytest.approx((0, 600))
+
+
+def test_ground_that_is_copied_from_the_earlier_survey_says_nothing_of_the_noise():
+    before, anew = level(0), level(1, 0.04 + 2.0 * disc(8))
+    renewed_m = np.where(disc(30), anew.height_m, before.height_m)
+    volumes = compare(before, replace(before, height_m=renewed_m)).volumes
+    assert volumes.offset_m == pytest.approx(0.04, abs=0.003)
+    assert_covers(volumes, 0, 2 * disc(8).sum())
+
+
+def test_heights_in_whole_metres_are_noisy_and_not_changed():
+    slope_m = 0.11 * X + 3 * np.sin(Y / 15)
+    pair = [Surface(level(seed, slope_m, 0.05).height_m.round(), 0, 100, 1) for seed in (0, 1)]
+    with pytest.warns(InputWarning, match="taken for noise"):
+        volumes = compare(*pair).volumes
+    assert volumes.cut_m3 == volumes.fill_m3 == 0 and volumes.raw_cut_m3 > 200
+
+
+def test_small_gaps_add_no_more_to_the_sigma_than_they_could_hold():
+    after = level(1, -10.0 * disc(30))
+    after.height_m[np.random.default_rng(0).random(X.shape) < 0.05] = np.nan
+    volumes = compare(level(0), after).volumes
+    assert volumes.cut_sigma_m3 == pytest.approx(10 * disc(30).sum() - volumes.cut_m3, rel=0.1)
+
+
+def test_a_part_of_the_outline_that_is_off_the_ground_is_unknown():
+    parts = Outline(shapely.box(20, 20, 80, 80)), Outline(shapely.box(500, 0, 510, 10))
+    outline = Outline(shapely.union_all([part.shape for part in parts]), parts=parts)
+    on, off = compare(level(0), level(1, 2.0 * disc(10)), outline).parts
+    assert_covers(on, 0, 2 * disc(10).sum())
+    assert off.fill_m3 is None and off.fill_sigma_m3 is None and off.compared_fraction == 0
+
+
+def test_a_radar_map_shows_a_thin_scrape_and_warns_of_another_datum():
+    def mapped(seed, change_m):
+        return replace(level(seed, change_m, 0.04), layers={"sigma_m": 0.05 + 0 * X})
+
+    volumes = compare(mapped(0, 0), mapped(1, -0.2 * disc(25))).volumes
+    assert volumes.cut_m3 == pytest.approx(0.2 * disc(25).sum(), rel=0.03)
+    assert volumes.cut_sigma_m3 < 25
+    with pytest.warns(InputWarning, match="no unchanged ground"):
+        compare(level(0), mapped(1, 0.5))
