@@ -24,8 +24,8 @@ from measuring import row, span, table
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_driver import Config
 from mmw_radar_perception.dragline.survey import Survey
-from mmw_radar_perception.formats.point_fields import to_radar_points
-from mmw_radar_perception.formats.rasters import read_raster
+from mmw_radar_perception.formats.grids.rasters import read_raster
+from mmw_radar_perception.formats.points.point_fields import to_radar_points
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
 from mmw_radar_sim.imperfections import imperfect
 from mmw_radar_sim.scoring import score_map

@@ -18,7 +18,7 @@ from mmw_radar_core.points import Scan
 from mmw_radar_driver import Config
 from mmw_radar_driver.dsp.pipeline import ScanPipeline
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_perception.formats.meshes import write_mesh
+from mmw_radar_perception.formats.drawings.meshes import write_mesh
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.loads import LoadMeter

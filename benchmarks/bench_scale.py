@@ -19,8 +19,8 @@ from measuring import row, run_measured, table
 from rasterio.transform import from_origin
 from rasterio.windows import Window
 
-from mmw_radar_perception.formats.dxf import MAX_ENTITIES
-from mmw_radar_perception.formats.meshes import write_features
+from mmw_radar_perception.formats.drawings.dxf import MAX_ENTITIES
+from mmw_radar_perception.formats.drawings.meshes import write_features
 from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.surface import MAX_CELLS

@@ -10,10 +10,10 @@ import shapely
 from measuring import row, table
 
 from mmw_radar_core.errors import InputWarning
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.terrain.surface_files import read_surface
-from mmw_radar_perception.volumes.stockpile import measure_stockpiles
+from mmw_radar_perception.volumes.piles.stockpile import measure_stockpiles
 from support.piles import PADS, cone, cone_m3, seeded_pile
 
 PILES = 100  # on each kind of ground

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from mmw_radar_perception.orepass.report import LevelReading
     from mmw_radar_perception.shovel.report import LoadSummary
     from mmw_radar_perception.stope.survey import StopeSurvey
+    from mmw_radar_perception.volumes.piles.stockpile import Stockpile
     from mmw_radar_perception.volumes.results import Volumes
-    from mmw_radar_perception.volumes.stockpile import Stockpile
 
 __all__ = [
     "Cloud",
@@ -66,6 +66,6 @@ _HOMES = {
     "mmw_radar_perception.shovel.report": ("LoadSummary",),
     "mmw_radar_perception.stope.survey": ("StopeSurvey",),
     "mmw_radar_perception.volumes.results": ("Volumes",),
-    "mmw_radar_perception.volumes.stockpile": ("Stockpile",),
+    "mmw_radar_perception.volumes.piles.stockpile": ("Stockpile",),
 }
 __getattr__ = lazy_getattr(__name__, _HOMES)

@@ -26,12 +26,13 @@ from mmw_radar_core.safe_files import check_output
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_perception.dragline.survey import fit_heights, survey_cloud_file, survey_scans
-from mmw_radar_perception.formats import clouds, point_fields, pose_files
-from mmw_radar_perception.formats.crs import check_crs
-from mmw_radar_perception.formats.outlines import Outline, read_outline
+from mmw_radar_perception.formats import pose_files
+from mmw_radar_perception.formats.coordinates.crs import check_crs
+from mmw_radar_perception.formats.coordinates.site import Site
+from mmw_radar_perception.formats.drawings.outlines import Outline, read_outline
+from mmw_radar_perception.formats.points import clouds, point_fields
 from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.formats.scan_files import ScanReader
-from mmw_radar_perception.formats.site import Site
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.orepass import gauge
@@ -42,10 +43,10 @@ from mmw_radar_perception.shovel.report import LoadSummary
 from mmw_radar_perception.stope import survey as stope
 from mmw_radar_perception.terrain import surface_files
 from mmw_radar_perception.terrain.settings import Terrain
-from mmw_radar_perception.volumes import stockpile
 from mmw_radar_perception.volumes.comparison import compare
+from mmw_radar_perception.volumes.piles import stockpile
+from mmw_radar_perception.volumes.piles.stockpile import Stockpile
 from mmw_radar_perception.volumes.results import Volumes
-from mmw_radar_perception.volumes.stockpile import Stockpile
 
 FilePath: TypeAlias = str | PathLike[str]
 

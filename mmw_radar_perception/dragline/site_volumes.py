@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from mmw_radar_core.errors import InputError
 from mmw_radar_perception.dragline.report import SiteVolumes, VolumeReport
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.tiles import Tiles

@@ -24,7 +24,7 @@ from mmw_radar_perception.alignment.correction import make_corrector
 from mmw_radar_perception.alignment.status import PoseStatus
 from mmw_radar_perception.dragline.bucket_tracker import BucketTracker
 from mmw_radar_perception.dragline.settings import Machine
-from mmw_radar_perception.formats import point_fields
+from mmw_radar_perception.formats.points import point_fields
 from mmw_radar_perception.geometry.poses import SitePoints, Trajectory, check_posed
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.sensors.mounts import MAIN, Sensor, list_sensors

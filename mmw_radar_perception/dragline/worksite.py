@@ -22,8 +22,8 @@ from mmw_radar_perception.dragline.settings import Machine
 from mmw_radar_perception.dragline.site_volumes import VolumeMeter
 from mmw_radar_perception.dragline.survey import Survey
 from mmw_radar_perception.dragline.vehicles import VehicleList
-from mmw_radar_perception.formats.crs import check_crs
-from mmw_radar_perception.formats.outlines import read_outline
+from mmw_radar_perception.formats.coordinates.crs import check_crs
+from mmw_radar_perception.formats.drawings.outlines import read_outline
 from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.settings import Terrain

@@ -16,7 +16,7 @@ from mmw_radar_core.safe_files import atomic
 from mmw_radar_core.text import read_table
 from mmw_radar_driver.devices.settings import Device
 from mmw_radar_driver.recordings.bag import is_bag
-from mmw_radar_perception.formats.column_names import pose_column_names
+from mmw_radar_perception.formats.points.column_names import pose_column_names
 from mmw_radar_perception.formats.pose_bags import PoseBag
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.positioning.gate import is_unit_quaternion

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmw_radar_perception.formats.site import Site
+from mmw_radar_perception.formats.coordinates.site import Site
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from mmw_radar_driver.recordings.bag import is_bag, read_messages
 from mmw_radar_driver.recordings.polar import polar_pictures
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block
-from mmw_radar_perception.formats import point_fields
-from mmw_radar_perception.formats.clouds import is_named_cloud, read_cloud_file
+from mmw_radar_perception.formats.points import point_fields
+from mmw_radar_perception.formats.points.clouds import is_named_cloud, read_cloud_file
 from mmw_radar_perception.formats.sensor_topics import choose_topics, list_sensor_topics
 from mmw_radar_perception.sensors.mounts import MAIN, list_sensors
 from mmw_radar_perception.validation import read_scan

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from mmw_radar_core.errors import InputError, require
-from mmw_radar_perception.formats.crs import shorten_crs
+from mmw_radar_perception.formats.coordinates.crs import shorten_crs
 
 _WGS_84 = "EPSG:4326"
 _PROBE_M = 10.0  # the steps east and north that show how the grid lies

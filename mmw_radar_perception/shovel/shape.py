@@ -19,7 +19,7 @@ from scipy import ndimage
 
 from mmw_radar_core.arrays import Array, Table
 from mmw_radar_core.errors import InputError, reading
-from mmw_radar_perception.formats.meshes import read_mesh
+from mmw_radar_perception.formats.drawings.meshes import read_mesh
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.geometry.rays import RayCaster
 from mmw_radar_perception.shovel.beams import GOLDEN_RATIO_CONJUGATE

@@ -13,13 +13,19 @@ import numpy as np
 from mmw_radar_core.arrays import Array, strips
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, reading
-from mmw_radar_perception.formats import cloud_writer, clouds, meshes, point_fields, rasters
-from mmw_radar_perception.formats.coordinates import Conversion, choose_conversion, placement_rank
-from mmw_radar_perception.formats.raster_sources import is_raster
+from mmw_radar_perception.formats.coordinates.choice import (
+    Conversion,
+    choose_conversion,
+    placement_rank,
+)
+from mmw_radar_perception.formats.coordinates.site import Site
+from mmw_radar_perception.formats.coordinates.stated import StatedCoordinates
+from mmw_radar_perception.formats.drawings import meshes
+from mmw_radar_perception.formats.grids import rasters
+from mmw_radar_perception.formats.grids.raster_sources import is_raster
+from mmw_radar_perception.formats.grids.reprojection import Raster, to_surface
+from mmw_radar_perception.formats.points import cloud_writer, clouds, point_fields
 from mmw_radar_perception.formats.read_options import AS_STATED, ReadOptions
-from mmw_radar_perception.formats.reprojection import Raster, to_surface
-from mmw_radar_perception.formats.site import Site
-from mmw_radar_perception.formats.stated import StatedCoordinates
 from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.gridding import grid_features
 from mmw_radar_perception.geometry.mesh import Mesh

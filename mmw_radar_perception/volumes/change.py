@@ -30,7 +30,7 @@ _COARSE_GUESS_M = 0.03  # the noise of an ordinary survey
 # With less unchanged ground than the first share there is no model, and than the second a weak one.
 MIN_UNCHANGED_SHARE, AMPLE_UNCHANGED_SHARE = 0.03, 0.2
 _TURNS = 2  # of fitting the errors and finding the change, before the last
-# Shallow change counts, but is doubted up to 5 cm, since surveys may be tilted or domed by that much.
+# Change of under 5 cm counts, but is doubted, since surveys may be tilted or domed by that much.
 # In a radar's map it is doubted only just over its level. Both are multiples of the least noise.
 _SURVEY_DOUBTED, _RADAR_DOUBTED = 2.0, 0.5
 _SCALES_ACROSS = 10  # the largest scale of smoothing fits this many times across the ground
@@ -233,7 +233,7 @@ def _guess_offset_m(change_m: Array, weights: Array) -> float:
 
 
 def _rounding_m(difference: Difference) -> float:
-    """Return the sigma of a difference of rounded heights, where most of their noise rounds to 0."""
+    """Return the sigma of a difference of heights so coarsely rounded that most are equal."""
     if difference.is_resurveyed.sum() == difference.is_compared.sum():
         return 0.0
     sizes_m = np.abs(difference.change_m[difference.is_resurveyed])

@@ -7,8 +7,8 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, warn
-from mmw_radar_perception.formats.crs import same_crs, shorten_crs
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.coordinates.crs import same_crs, shorten_crs
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.volumes.difference import Difference, describe_bounds
 from mmw_radar_perception.volumes.quantiles import Quantiles, pooled_median

@@ -6,9 +6,9 @@ import numpy as np
 
 from mmw_radar_core.arrays import strips
 from mmw_radar_core.errors import warn
-from mmw_radar_perception.formats.crs import same_crs
-from mmw_radar_perception.formats.outlines import Outline
-from mmw_radar_perception.formats.reprojection import reproject
+from mmw_radar_perception.formats.coordinates.crs import same_crs
+from mmw_radar_perception.formats.drawings.outlines import Outline
+from mmw_radar_perception.formats.grids.reprojection import reproject
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.volumes import change, comparability, cut_fill
 from mmw_radar_perception.volumes.difference import Difference, subtract

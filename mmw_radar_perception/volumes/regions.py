@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmw_radar_core.arrays import Array, strips
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.volumes.difference import Difference, block_sums
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError
-from mmw_radar_perception.formats.clouds import read_xyz
-from mmw_radar_perception.formats.meshes import MESHES, read_mesh
-from mmw_radar_perception.formats.rasters import RASTERS, read_raster
+from mmw_radar_perception.formats.drawings.meshes import MESHES, read_mesh
+from mmw_radar_perception.formats.grids.rasters import RASTERS, read_raster
+from mmw_radar_perception.formats.points.clouds import read_xyz
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.orepass.settings import OrePass
 from mmw_radar_perception.shovel.settings import Bucket

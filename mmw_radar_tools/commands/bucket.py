@@ -16,7 +16,7 @@ from mmw_radar_core.config import Config
 from mmw_radar_core.points import Scan
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_perception.formats.meshes import WRITABLE_SOLIDS, write_mesh
+from mmw_radar_perception.formats.drawings.meshes import WRITABLE_SOLIDS, write_mesh
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.shovel.learning import learn_bucket

@@ -18,7 +18,7 @@ from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.bag import is_bag
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Block
-from mmw_radar_perception.formats.clouds import is_named_cloud
+from mmw_radar_perception.formats.points.clouds import is_named_cloud
 from mmw_radar_perception.formats.pose_files import read_machine_poses
 from mmw_radar_perception.formats.scan_files import ScanReader
 from mmw_radar_perception.geometry.poses import Trajectory, radar_trajectory

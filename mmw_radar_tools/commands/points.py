@@ -20,8 +20,8 @@ from mmw_radar_core.records import known, reported
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_driver.recordings.polar import polar_pictures
 from mmw_radar_driver.recordings.recording import Recording
-from mmw_radar_perception.formats import cloud_writer, point_fields
-from mmw_radar_perception.formats.crs import check_crs
+from mmw_radar_perception.formats.coordinates.crs import check_crs
+from mmw_radar_perception.formats.points import cloud_writer, point_fields
 from mmw_radar_perception.formats.scan_files import ScanReader
 from mmw_radar_perception.sensors.mounts import list_sensors
 from mmw_radar_perception.sensors.recorded import of_one_sensor, pair_with_poses, place_clouds

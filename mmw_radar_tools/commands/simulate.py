@@ -18,9 +18,9 @@ from mmw_radar_core.records import reported
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.npz import write_sweeps
-from mmw_radar_perception.formats.meshes import write_mesh
+from mmw_radar_perception.formats.drawings.meshes import write_mesh
+from mmw_radar_perception.formats.grids.rasters import GEOTIFF, write_geotiff
 from mmw_radar_perception.formats.pose_files import write_tum
-from mmw_radar_perception.formats.rasters import GEOTIFF, write_geotiff
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.shovel.settings import Bucket
 from mmw_radar_perception.terrain.settings import Terrain

@@ -8,15 +8,15 @@ from typer import Argument, Option
 
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.terrain.surface_files import read_together
-from mmw_radar_perception.volumes.quantities import Material
-from mmw_radar_perception.volumes.stockpile import (
+from mmw_radar_perception.volumes.piles.stockpile import (
     Stockpile,
     find_overlaps,
     measure_stockpiles,
     parse_base,
 )
+from mmw_radar_perception.volumes.quantities import Material
 from mmw_radar_tools.commands import options, survey_options
 from mmw_radar_tools.commands.survey_options import (
     RockState,

@@ -11,7 +11,7 @@ from typer import Option
 
 from mmw_radar_core.safe_files import check_output
 from mmw_radar_core.storage import claim, stored_path
-from mmw_radar_perception.formats import meshes
+from mmw_radar_perception.formats.drawings import meshes
 from mmw_radar_perception.stope.survey import survey_stope
 from mmw_radar_tools.commands import options
 from mmw_radar_tools.commands.inputs import find_pose_file, read_radar_poses, read_scans

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from mmw_radar_core.errors import InputError
-from mmw_radar_perception.formats.outlines import Outline, read_outline
+from mmw_radar_perception.formats.coordinates.site import Site
+from mmw_radar_perception.formats.drawings.outlines import Outline, read_outline
 from mmw_radar_perception.formats.read_options import AS_STATED, ReadOptions
-from mmw_radar_perception.formats.site import Site
 from mmw_radar_perception.volumes.quantities import Material, State, parse_swell
 
 

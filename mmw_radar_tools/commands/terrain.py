@@ -32,10 +32,11 @@ from mmw_radar_perception.dragline.survey import (
     survey_scans,
 )
 from mmw_radar_perception.dragline.vehicles import VehicleList
-from mmw_radar_perception.formats import clouds, meshes, point_fields
-from mmw_radar_perception.formats.coordinates import choose_conversion
-from mmw_radar_perception.formats.crs import check_crs
-from mmw_radar_perception.formats.raster_sources import is_raster
+from mmw_radar_perception.formats.coordinates.choice import choose_conversion
+from mmw_radar_perception.formats.coordinates.crs import check_crs
+from mmw_radar_perception.formats.drawings import meshes
+from mmw_radar_perception.formats.grids.raster_sources import is_raster
+from mmw_radar_perception.formats.points import clouds, point_fields
 from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.gridding import grid_features

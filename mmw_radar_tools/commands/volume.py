@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from mmw_radar_core.records import to_plain
 from mmw_radar_core.safe_files import check_output
-from mmw_radar_perception.formats.rasters import GEOTIFF, write_geotiff
+from mmw_radar_perception.formats.grids.rasters import GEOTIFF, write_geotiff
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.surface_files import read_together
 from mmw_radar_perception.volumes.comparison import compare

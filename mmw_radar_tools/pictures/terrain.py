@@ -14,10 +14,10 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import require
 from mmw_radar_perception.dragline.report import ObjectReport
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.volumes.piles.stockpile import Stockpile
 from mmw_radar_perception.volumes.results import Comparison, Volumes
-from mmw_radar_perception.volumes.stockpile import Stockpile
 from mmw_radar_sim.scoring import MapScore, TrueVolumes
 from mmw_radar_tools.pictures.canvas import canvas
 

@@ -6,7 +6,7 @@ from mmw_radar_core.errors import InputWarning
 from mmw_radar_core.parameter_files import read_parameters
 from mmw_radar_core.text import NumberFormat, read_text
 from mmw_radar_driver import Config, InputError
-from mmw_radar_perception.formats.clouds import read_xyz
+from mmw_radar_perception.formats.points.clouds import read_xyz
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_tools.config_editing import store_section
 

@@ -5,7 +5,7 @@ import warnings
 import ezdxf
 import numpy as np
 
-from mmw_radar_perception.formats.meshes import read_features
+from mmw_radar_perception.formats.drawings.meshes import read_features
 from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.geometry.tin import triangulate
 

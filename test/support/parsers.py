@@ -21,8 +21,8 @@ from mmw_radar_driver.devices.source import DeviceError, SweepCounts
 from mmw_radar_driver.physics.chirp import Chirp
 from mmw_radar_driver.recordings.recording import Recording
 from mmw_radar_driver.sweeps import Sweeps
-from mmw_radar_perception.formats.clouds import read_cloud_file
-from mmw_radar_perception.formats.meshes import read_features
+from mmw_radar_perception.formats.drawings.meshes import read_features
+from mmw_radar_perception.formats.points.clouds import read_cloud_file
 from mmw_radar_perception.formats.pose_files import read_poses
 from mmw_radar_perception.guard.zones import Zone
 from mmw_radar_perception.shovel.tally import Tally

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
 
 WEST_M, SOUTH_M = 500_000.0, 7_000_000.0

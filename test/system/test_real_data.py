@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mmw_radar_driver import Chirp, Processor, Sweeps
-from mmw_radar_perception.formats.clouds import read_xyz
+from mmw_radar_perception.formats.points.clouds import read_xyz
 from mmw_radar_perception.geometry.mesh import Mesh
 from mmw_radar_perception.terrain.surface_files import read_surface
 from mmw_radar_sim.scenes.bodies import Body

@@ -22,7 +22,7 @@ from mmw_radar_perception.alignment.commissioning import (
 )
 from mmw_radar_perception.alignment.correction import read_reference
 from mmw_radar_perception.alignment.installation import Installation
-from mmw_radar_perception.formats.rasters import write_geotiff
+from mmw_radar_perception.formats.grids.rasters import write_geotiff
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.sensors.mounts import MAIN, list_sensors, settings_to_store
 from mmw_radar_perception.terrain.settings import Terrain

@@ -24,7 +24,7 @@ from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_core.records import reported
 from mmw_radar_core.ros.messages import seconds
 from mmw_radar_perception.dragline.report import ObjectReport
-from mmw_radar_perception.formats.rasters import write_geotiff
+from mmw_radar_perception.formats.grids.rasters import write_geotiff
 from mmw_radar_perception.terrain.fitted_surface import to_surface
 from mmw_radar_perception.terrain.settings import Terrain
 from mmw_radar_perception.terrain.store import read_map

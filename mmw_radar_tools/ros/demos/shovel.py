@@ -14,7 +14,7 @@ from mmw_radar_core.errors import InputError
 from mmw_radar_core.records import reported
 from mmw_radar_core.ros.messages import PUBLISH
 from mmw_radar_core.safe_files import write_json
-from mmw_radar_perception.formats.meshes import write_mesh
+from mmw_radar_perception.formats.drawings.meshes import write_mesh
 from mmw_radar_perception.geometry.rays import RayCaster
 from mmw_radar_perception.shovel.loads import Load, LoadMeter
 from mmw_radar_perception.shovel.report import LoadReport, parse_load

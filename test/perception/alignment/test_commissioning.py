@@ -9,7 +9,7 @@ import pytest
 from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, InputWarning
 from mmw_radar_perception.alignment.commissioning import VALUE_NAMES, align_installation
-from mmw_radar_perception.formats.point_fields import to_radar_points
+from mmw_radar_perception.formats.points.point_fields import to_radar_points
 from mmw_radar_perception.geometry.poses import Trajectory
 from mmw_radar_perception.geometry.surface import Surface
 from support.pit import PERFECT, Pit, misaligned

@@ -10,7 +10,7 @@ from mmw_radar_core.config import Config
 from mmw_radar_core.errors import InputError, InputWarning
 from mmw_radar_core.pose_settings import PoseSettings
 from mmw_radar_perception.dragline.survey import Survey
-from mmw_radar_perception.formats.point_fields import to_radar_points
+from mmw_radar_perception.formats.points.point_fields import to_radar_points
 from mmw_radar_perception.geometry.poses import Trajectory, apply_mount, place_points
 from mmw_radar_sim.scoring import score_map
 from support.pit import FLEXING, PERFECT, Pit, misaligned

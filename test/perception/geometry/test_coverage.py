@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 
 WEST, NORTH = 612_000.25, 7_345_100.0
 RING = shapely.Point(WEST + 9, NORTH - 8).buffer(11.3) - shapely.Point(WEST + 7, NORTH - 9).buffer(

@@ -8,7 +8,7 @@ import shapely
 
 from mmw_radar_core import arrays
 from mmw_radar_core.errors import InputWarning
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.gridding import grid_features
 from mmw_radar_perception.geometry.surface import Surface

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.fitted_surface import to_tiles
 from mmw_radar_perception.volumes.comparison import compare

@@ -6,7 +6,7 @@ import shapely
 from scipy import ndimage
 
 from mmw_radar_core.errors import InputError
-from mmw_radar_perception.formats.outlines import Outline
+from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.terrain.fitted_surface import to_surface, to_tiles
 from mmw_radar_perception.volumes import cut_fill

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from mmw_radar_core.config import load_config
-from mmw_radar_perception.formats.rasters import read_raster
+from mmw_radar_perception.formats.grids.rasters import read_raster
 from mmw_radar_sim.scoring import score_map
 from support.bags import TYPES, Message, write_clouds
 from support.pit import RADARS, Pit, misaligned, write_points, write_poses

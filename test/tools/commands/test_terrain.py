@@ -9,7 +9,7 @@ from pyproj import Transformer
 from pytest import approx
 
 import mmw_radar_perception as perception
-from mmw_radar_perception.formats import meshes
+from mmw_radar_perception.formats.drawings import meshes
 from support import ROOT
 from support.piles import SOUTH_M, WEST_M, cone, yard
 

@@ -7,7 +7,7 @@ import pytest
 
 from mmw_radar_driver import Config
 from mmw_radar_perception.dragline.survey import survey_clouds
-from mmw_radar_perception.formats.point_fields import to_radar_points
+from mmw_radar_perception.formats.points.point_fields import to_radar_points
 from mmw_radar_perception.geometry.poses import Trajectory
 from support.pit import DOZER, START_S, Pit
 from support.terrain_maps import ground, map_of, site_points, value_at

@@ -1,0 +1,1 @@
+"""Units and coordinate systems, decided in one place for every format: `choice`."""

@@ -1,0 +1,1 @@
+"""Grids of heights, through GDAL: `rasters` reads and writes them."""

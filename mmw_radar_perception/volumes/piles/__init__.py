@@ -1,0 +1,1 @@
+"""The volumes of piles on one survey: `stockpile` measures them."""
