@@ -4,13 +4,16 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from measuring import row, table
+from measuring import data_folder, row, span, table
 
 from mmw_radar_core.errors import InputWarning
+from mmw_radar_perception.geometry.features import Features
+from mmw_radar_perception.geometry.gridding import grid_features
 from mmw_radar_perception.volumes.comparison import compare
-from support.survey_pairs import CHANGES, GROUNDS, NOISES, make_pair
+from support.survey_pairs import CHANGES, GROUNDS, NOISES, Change, make_pair
 
 PAIRS = 200
+QUARRY_PAIRS = 20
 WORST_LISTED = 5
 ROUNDING_M3 = 1e-9  # stands in for a sigma of zero
 
@@ -37,6 +40,31 @@ def main(seed):
     for score in sorted(scores, key=lambda score: -score.sigmas)[:WORST_LISTED]:
         found = f"{score.found_m3:.1f} ± {score.sigma_m3:.1f}"
         row(score.title, f"{score.true_m3:.1f}", found, f"{score.sigmas:.3g}")
+    if data := data_folder():
+        print_quarry(np.load(data / "quarry/samp53.npz")["ground"].astype(float), seed)
+
+
+def print_quarry(points_m, seed):
+    """Compare random halves of a real survey, of which the later gains a cone and an offset."""
+    errors_m3, raw_errors_m3, sigmas = [], [], []
+    for number in range(QUARRY_PAIRS):
+        random = np.random.default_rng(seed + number)
+        centre_m = points_m[:, :2].mean(axis=0) + random.uniform(-120, 120, 2)
+        cone = Change("cone", centre_m, random.uniform(20, 50), random.uniform(2, 10))
+        is_earlier = random.random(len(points_m)) < 0.5
+        earlier_m, later_m = points_m[is_earlier], points_m[~is_earlier]
+        later_m[:, 2] += cone.rise_m(*later_m[:, :2].T) + random.uniform(-0.1, 0.1)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            found = compare(*(grid_features(Features(m)) for m in (earlier_m, later_m))).volumes
+        error_m3 = np.array([found.cut_m3, found.fill_m3 - cone.volume_m3])
+        errors_m3.extend(error_m3)
+        raw_errors_m3 += [found.raw_cut_m3, found.raw_fill_m3 - cone.volume_m3]
+        sigmas.extend(np.abs(error_m3) / [found.cut_sigma_m3, found.fill_sigma_m3])
+    table("Halves of the quarry", "Within 2 sigmas", "Worst, sigmas", "Error, m³", "Raw error, m³")
+    within = f"{np.mean(np.less_equal(sigmas, 2)):.0%}"
+    errors = (span(each, ",.0f") for each in (errors_m3, raw_errors_m3))
+    row(f"{QUARRY_PAIRS} pairs", within, f"{max(sigmas):.1f}", *errors)
 
 
 def score_pair(seed):
