@@ -12,9 +12,15 @@ from mmw_radar_perception.formats.grids.reprojection import reproject
 from mmw_radar_perception.geometry.surface import Surface
 from mmw_radar_perception.volumes import change, comparability, cut_fill
 from mmw_radar_perception.volumes.difference import Difference, subtract
+from mmw_radar_perception.volumes.error_model import fit_errors
 from mmw_radar_perception.volumes.regions import Region, integrate
 from mmw_radar_perception.volumes.results import Comparison, Volumes
 from mmw_radar_perception.volumes.shift import estimate_shift
+from mmw_radar_perception.volumes.unchanged import (
+    AMPLE_UNCHANGED_SHARE,
+    USUAL_OFFSET_M,
+    sample_errors,
+)
 
 _SUSPECT_NOISE_M = 0.15  # few surveys of a mine are as rough as this
 
@@ -95,11 +101,11 @@ def _find_shift(before: Surface, after: Surface, align: bool) -> tuple[float, fl
         if align and shift is None:
             warn("the ground has too little relief to show a horizontal shift; none is removed")
         return None
-    seems = (
-        f"the later surface seems to lie {shift.east_m:.2f} m east and {shift.north_m:.2f} m north"
-    )
     outcome = "it is moved back" if align else "--align moves it back"
-    warn(f"{seems} of the earlier; {outcome}, which is wrong if a wall has really moved")
+    warn(
+        f"the later surface seems to lie {shift.east_m:.2f} m east and {shift.north_m:.2f} m north "
+        f"of the earlier; {outcome}, which is wrong if a wall has really moved"
+    )
     return shift.east_m, shift.north_m
 
 
@@ -107,8 +113,8 @@ def _detect_change(
     difference: Difference, align: bool, shift_m: tuple[float, float] | None
 ) -> cut_fill.Meter:
     """Fit the errors to the unchanged ground, and find the change. With none, all is change."""
-    sample = change.sample_errors(difference, any_offset=align)
-    errors = change.fit_errors([sample], difference.is_radar)
+    sample = sample_errors(difference, any_offset=align)
+    errors = fit_errors([sample], difference.is_radar)
     meter = None if errors is None else cut_fill.SignificantChange(difference, errors, shift_m)
     if meter is not None and difference.is_radar:  # which states its own errors
         uncounted_share = np.mean(meter.signs[difference.is_compared] == 0)
@@ -119,11 +125,11 @@ def _detect_change(
             "no unchanged ground was found, so every cell counts and the surveys' datums are not "
             "checked; give --design for a design, or --align if they differ only by their datums"
         )
-        return cut_fill.EveryCell(difference, change.USUAL_OFFSET_M)
+        return cut_fill.EveryCell(difference, USUAL_OFFSET_M)
 
     offset_m = meter.errors.offset_m or 0.0
-    is_scant = meter.unchanged_share < change.AMPLE_UNCHANGED_SHARE
-    if is_scant and abs(offset_m) > change.USUAL_OFFSET_M and not align:
+    is_scant = meter.unchanged_share < AMPLE_UNCHANGED_SHARE
+    if is_scant and abs(offset_m) > USUAL_OFFSET_M and not align:
         warn(
             f"only {meter.unchanged_share:.0%} of the ground may be unchanged, and it differs by "
             f"{offset_m:+.2f} m, so every cell counts; give --align if that is the surveys' offset"
@@ -134,7 +140,7 @@ def _detect_change(
 
 def _warn_of_what_is_uncounted(volumes: Volumes) -> None:
     """Warn of an offset or a noise that is so large that it may be real change."""
-    if volumes.offset_m and volumes.compared_m2 and abs(volumes.offset_m) > change.USUAL_OFFSET_M:
+    if volumes.offset_m and volumes.compared_m2 and abs(volumes.offset_m) > USUAL_OFFSET_M:
         warn(
             f"a difference of {volumes.offset_m:+.2f} m, which is "
             f"{abs(volumes.offset_m) * volumes.compared_m2:,.0f} m³, is taken for the surveys' "

@@ -10,12 +10,14 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.volumes import gaps
 from mmw_radar_perception.volumes.block_sigma import EXACT_M, gradient, short_range_noise_m
-from mmw_radar_perception.volumes.change import USUAL_OFFSET_M, ErrorModel, classify
+from mmw_radar_perception.volumes.change import classify
 from mmw_radar_perception.volumes.detection import SIGNS
 from mmw_radar_perception.volumes.difference import Difference
+from mmw_radar_perception.volumes.error_model import ErrorModel
 from mmw_radar_perception.volumes.regions import Region
 from mmw_radar_perception.volumes.steps import step_variance_m6
 from mmw_radar_perception.volumes.sums import Evidence, Sums, Terms
+from mmw_radar_perception.volumes.unchanged import USUAL_OFFSET_M
 
 # Whatever stands out is taken for change, so the ground that is left understates wide errors. Where
 # less than this share is left, their variance is raised in proportion. Empirical.
@@ -64,7 +66,7 @@ class SignificantChange:
 
     Attributes:
         signs: -1 in the blocks that count as cut, and +1 in those that count as fill.
-        unchanged_share: Of the compared ground, that which shows the surveys' errors.
+        unchanged_share: Of the resurveyed ground, that which shows the surveys' errors.
     """
 
     def __init__(
@@ -84,7 +86,9 @@ class SignificantChange:
         self._difference = difference
         self._change = change = classify(difference, errors)
         self._is_others = difference.is_compared & np.logical_not(is_own)
-        self.unchanged_share = float(change.is_evidence.sum() / difference.is_compared.sum())
+        self.unchanged_share = float(
+            change.is_evidence.sum() / max(difference.is_resurveyed.sum(), 1)
+        )
 
         self._covariance = errors.covariance
         if not difference.is_radar and 0 < self.unchanged_share < _UNBIASED_SHARE:

@@ -21,8 +21,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.volumes.covariance import Covariance
 from mmw_radar_perception.volumes.difference import block_sums
 
-# The level of detection. Noise passes it in about one of a thousand surveys of 10⁴ cells.
-DETECTION_SIGMAS = 5.0
+DETECTION_SIGMAS = 5.0  # the level of detection, which one normal value in 1.7 million passes
 _EDGE_SIGMAS = 2.0
 # Under the first of these a patch is noise, and over the second it is change, with no doubt. The
 # doubt is greatest at the level of detection. These three are set on simulated surveys.
@@ -107,9 +106,8 @@ def confirm(
     doubts = {
         sign: np.where(found.signs == sign, doubted_sums, found.doubts[sign]) for sign in SIGNS
     }
-    is_sure = np.abs(score) > _SURE_SIGMAS * np.maximum(
-        covariance.for_tails(covariance.sigma), least
-    )
+    score_sigma = max(float(covariance.for_tails(covariance.sigma)), least)
+    is_sure = np.abs(score) > _SURE_SIGMAS * score_sigma
     signs = found.signs * (is_significant[labels] | is_sure)
     return Detection(signs, doubts, chances[labels] * (signs != 0))
 

@@ -25,9 +25,11 @@ from mmw_radar_perception.volumes.difference import (
     find_resolution_m,
     subtract,
 )
+from mmw_radar_perception.volumes.error_model import ErrorModel, ErrorSample, fit_errors
 from mmw_radar_perception.volumes.regions import integrate
 from mmw_radar_perception.volumes.results import Volumes
 from mmw_radar_perception.volumes.sums import Sums
+from mmw_radar_perception.volumes.unchanged import sample_errors
 
 _MARGINS_PER_SECTOR = 4  # a choice between the margins' extra work and that of a small change
 _ERROR_TOLERANCE = 0.03  # a sector is summed again once the errors have moved by this share
@@ -47,11 +49,11 @@ class _Sector:
 
     overlap_m2: float
     misfits: comparability.HeightMisfits
-    sample: change.ErrorSample | None
-    errors: change.ErrorModel | None = None
+    sample: ErrorSample | None
+    errors: ErrorModel | None = None
     sums: Sums | None = None
 
-    def is_summed(self, errors: change.ErrorModel | None) -> bool:
+    def is_summed(self, errors: ErrorModel | None) -> bool:
         """Tell whether the sums hold for this model of the errors."""
         if errors is None or self.errors is None:
             return self.sums is not None
@@ -125,7 +127,7 @@ class RunningComparison:
         self._outdated.clear()
         comparability.check_heights([sector.misfits for sector in self._sectors.values()])
         samples = [sector.sample for sector in self._sectors.values() if sector.sample]
-        errors = change.fit_errors(samples, is_radar=True) if samples else None
+        errors = fit_errors(samples, is_radar=True) if samples else None
         for key, sector in self._sectors.items():
             if not sector.is_summed(errors):
                 sums = self._sum_sector(differences.pop(key, None) or self._subtract(key), errors)
@@ -158,11 +160,11 @@ class RunningComparison:
         self._sectors[key] = _Sector(
             overlap_m2=compared_cells * cells.cell_m**2,
             misfits=comparability.HeightMisfits.of(difference, part.is_own_block),
-            sample=None if self._design else change.sample_errors(difference, part.is_own_block),
+            sample=None if self._design else sample_errors(difference, part.is_own_block),
         )
         return part
 
-    def _sum_sector(self, part: _SectorDifference | None, errors: change.ErrorModel | None) -> Sums:
+    def _sum_sector(self, part: _SectorDifference | None, errors: ErrorModel | None) -> Sums:
         assert part is not None  # a sector is kept only while it has a difference
         region = integrate(part.difference, self._outline, part.is_own_cell)
         if errors is None:

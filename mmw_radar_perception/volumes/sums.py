@@ -9,7 +9,7 @@ import numpy as np
 
 from mmw_radar_core.records import known
 from mmw_radar_perception.volumes import pose_error
-from mmw_radar_perception.volumes.change import ErrorModel
+from mmw_radar_perception.volumes.error_model import ErrorModel
 from mmw_radar_perception.volumes.results import Volumes
 
 # Change may hide in the noise of the uncounted ground, so a zero has this many times the sigma of
