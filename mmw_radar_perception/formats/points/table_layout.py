@@ -118,11 +118,16 @@ def _has_content(line: str) -> bool:
 
 
 def _find_delimiter(lines: list[str]) -> str | None:
-    """Return the delimiter that gives the most numbers, counting up to three on a line."""
+    """Return the delimiter that gives the most numbers, counting up to three on a line.
 
-    def count_numbers(delimiter: str | None) -> int:
+    A description may hold as many, so a tie goes to the one that gives more with decimals.
+    """
+
+    def count_numbers(delimiter: str | None) -> tuple[int, int]:
         rows = [split_cells(line.strip(), delimiter) for line in lines]
-        return sum(min(sum(map(is_number, row)), 3) for row in rows if len(row) > 1)
+        numbers = [list(filter(is_number, row)) for row in rows if len(row) > 1]
+        with_decimals = sum(not cell.isdecimal() for row in numbers for cell in row)
+        return sum(min(len(row), 3) for row in numbers), with_decimals
 
     return max(_DELIMITERS, key=count_numbers)
 
