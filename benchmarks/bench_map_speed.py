@@ -130,7 +130,7 @@ def compare_with_offline(site):
     surface, live = site.survey.map.surface(), site.volumes()
     start_s = time.thread_time()
     moved = compare(to_surface(site.reference, 1.0, "").cropped(), surface).volumes
-    to_design = compare(surface, site.design).volumes
+    to_design = compare(surface, site.design, design=True).volumes
     return {
         "The same volumes from the whole grids, ms": f"{1e3 * (time.thread_time() - start_s):.0f}",
         "Cut, running / whole, m³": f"{live.cut_m3:.0f} / {moved.cut_m3:.0f}",

@@ -10,10 +10,11 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.volumes import gaps
 from mmw_radar_perception.volumes.block_sigma import EXACT_M, gradient, short_range_noise_m
-from mmw_radar_perception.volumes.change import classify
+from mmw_radar_perception.volumes.change import classify, list_scales
 from mmw_radar_perception.volumes.detection import SIGNS
 from mmw_radar_perception.volumes.difference import Difference
 from mmw_radar_perception.volumes.error_model import ErrorModel
+from mmw_radar_perception.volumes.missed_layers import doubt_missed_layers
 from mmw_radar_perception.volumes.regions import Region
 from mmw_radar_perception.volumes.steps import step_variance_m6
 from mmw_radar_perception.volumes.sums import Evidence, Sums, Terms
@@ -100,6 +101,12 @@ class SignificantChange:
             self._bridges = gaps.bridge_shadows(self._residual_m, change.counted)
         self.signs = np.where(change.counted, change.counted, self._bridges.signs)
 
+        self._doubts = change.doubts
+        if not difference.is_radar:  # in which nothing so faint counts
+            score = self._residual_m / change.sigma_m
+            missed = doubt_missed_layers(score, change.is_evidence, list_scales(difference))
+            self._doubts = {sign: np.maximum(change.doubts[sign], missed[sign]) for sign in SIGNS}
+
         self._shared_m = errors.pose_scale * difference.pose_sigma_m
         if shift_m is not None:
             east, north = gradient(difference.before_m, difference.block_m)
@@ -140,7 +147,7 @@ class SignificantChange:
         noise_m = self.errors.covariance.sigma * sigma_m
         steps_m6 = step_variance_m6(self._residual_m[window], noise_m, counted_m2)
         steps_m6 *= (self._difference.resolution_m / block_m) ** 2  # a block may hold many cells
-        doubted_m3 = change.doubts[sign][window] * sigma_m * block_m**2
+        doubted_m3 = self._doubts[sign][window] * sigma_m * block_m**2
 
         # A warp may have made it look shallower, so it is taken to be at least one sigma deep.
         is_unconfirmed = (change.apparent[window] == sign) & ~is_counted

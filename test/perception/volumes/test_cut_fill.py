@@ -229,3 +229,12 @@ def test_a_radar_map_shows_a_thin_scrape_and_warns_of_another_datum():
     assert volumes.cut_sigma_m3 < 25
     with pytest.warns(InputWarning, match="no unchanged ground"):
         compare(level(0), mapped(1, 0.5))
+
+
+@pytest.mark.parametrize("seed", [9192, 10181])
+def test_a_layer_that_is_lost_in_the_noise_is_in_the_sigma_of_what_is_found(seed):
+    pair = make_pair(seed)
+    volumes = compare(pair.before, pair.after).volumes
+    assert volumes.cut_m3 + volumes.fill_m3 < pair.cut_m3 + pair.fill_m3 - 100
+    assert abs(volumes.cut_m3 - pair.cut_m3) < 4 * volumes.cut_sigma_m3
+    assert abs(volumes.fill_m3 - pair.fill_m3) < 4 * volumes.fill_sigma_m3
