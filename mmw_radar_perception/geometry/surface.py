@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from mmw_radar_core.arrays import Array
+from mmw_radar_core.arrays import Array, strips
 from mmw_radar_core.errors import InputError
 from mmw_radar_perception.geometry.mesh import Mesh, grid_triangles
 from mmw_radar_perception.geometry.scan_conversion import rasterise
@@ -184,6 +184,13 @@ class Surface:
         is_known = np.isfinite(self.height_m)
         vertices = np.column_stack([grid[is_known] for grid in (*self.centres(), self.height_m)])
         return Mesh(vertices, grid_triangles(is_known))
+
+
+def known_area_m2(surface: Surface) -> float:
+    """Return the area of the cells that have a height."""
+    height_m = surface.height_m
+    cells = sum(np.count_nonzero(np.isfinite(height_m[rows])) for rows in strips(height_m.shape))
+    return float(cells * surface.cell_m**2)
 
 
 def aligned_bounds(low_m: Array, high_m: Array, cell_m: float) -> tuple[float, float, float, float]:

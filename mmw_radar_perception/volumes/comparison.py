@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmw_radar_core.arrays import strips
 from mmw_radar_core.errors import warn
 from mmw_radar_perception.formats.coordinates.crs import same_crs
 from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.formats.grids.reprojection import reproject
-from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.geometry.surface import Surface, known_area_m2
 from mmw_radar_perception.volumes import change, comparability, cut_fill
 from mmw_radar_perception.volumes.difference import Difference, subtract
 from mmw_radar_perception.volumes.error_model import fit_errors
@@ -82,16 +81,14 @@ def compare(
         volumes = measure(region, float(either_m2))
     else:
         volumes = measure(region, outline.area_m2)
-        parts = tuple(measure(integrate(difference, part), part.area_m2) for part in outline.parts)
+        if len(outline.parts) == 1:  # which is the whole
+            parts = (volumes,)
+        else:
+            parts = tuple(
+                measure(integrate(difference, each), each.area_m2) for each in outline.parts
+            )
     _warn_of_what_is_uncounted(volumes)
     return Comparison(volumes, _map_change(difference, meter, region), parts)
-
-
-def known_area_m2(surface: Surface) -> float:
-    """Return the area of the cells that have a height."""
-    height_m = surface.height_m
-    cells = sum(np.count_nonzero(np.isfinite(height_m[rows])) for rows in strips(height_m.shape))
-    return cells * surface.cell_m**2
 
 
 def _find_shift(before: Surface, after: Surface, align: bool) -> tuple[float, float] | None:

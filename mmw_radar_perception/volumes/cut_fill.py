@@ -11,6 +11,7 @@ from mmw_radar_core.arrays import Array
 from mmw_radar_perception.volumes import gaps
 from mmw_radar_perception.volumes.block_sigma import EXACT_M, gradient, short_range_noise_m
 from mmw_radar_perception.volumes.change import classify, list_scales
+from mmw_radar_perception.volumes.covariance import Covariance
 from mmw_radar_perception.volumes.detection import SIGNS
 from mmw_radar_perception.volumes.difference import Difference
 from mmw_radar_perception.volumes.error_model import ErrorModel
@@ -37,10 +38,9 @@ class EveryCell:
     def __init__(self, difference: Difference, doubted_offset_m: float = 0.0) -> None:
         """Take the errors from the difference, with any offset that may be one too."""
         self._difference = difference
-        stated_m = difference.stated_noise_m
-        noise_m = (
-            min(short_range_noise_m(difference), USUAL_OFFSET_M) if stated_m is None else stated_m
-        )
+        noise_m: Array | float | None = difference.stated_noise_m
+        if noise_m is None:  # greater roughness than a usual offset is not shared by all cells
+            noise_m = min(short_range_noise_m(difference), USUAL_OFFSET_M)
         variance_m2 = noise_m**2 + difference.pose_sigma_m**2 + doubted_offset_m**2
         self._sigma_m = np.maximum(np.sqrt(variance_m2), EXACT_M)
         self.signs = np.sign(np.nan_to_num(difference.change_m)).astype(np.int8)
@@ -86,31 +86,16 @@ class SignificantChange:
         self.errors = errors
         self._difference = difference
         self._change = change = classify(difference, errors)
-        self._is_others = difference.is_compared & np.logical_not(is_own)
-        self.unchanged_share = float(
-            change.is_evidence.sum() / max(difference.is_resurveyed.sum(), 1)
-        )
-
-        self._covariance = errors.covariance
-        if not difference.is_radar and 0 < self.unchanged_share < _UNBIASED_SHARE:
-            self._covariance = errors.covariance.widened(_UNBIASED_SHARE / self.unchanged_share)
-
+        self._is_margin = difference.is_compared & np.logical_not(is_own)
+        resurveyed_blocks = max(difference.is_resurveyed.sum(), 1)
+        self.unchanged_share = float(change.is_evidence.sum() / resurveyed_blocks)
         self._residual_m = difference.change_m - change.offset_m
-        self._bridges = gaps.no_bridges(self._residual_m)
-        if difference.is_radar:
-            self._bridges = gaps.bridge_shadows(self._residual_m, change.counted)
+
+        self._bridges = self._bridge_shadows()
         self.signs = np.where(change.counted, change.counted, self._bridges.signs)
-
-        self._doubts = change.doubts
-        if not difference.is_radar:  # in which nothing so faint counts
-            score = self._residual_m / change.sigma_m
-            missed = doubt_missed_layers(score, change.is_evidence, list_scales(difference))
-            self._doubts = {sign: np.maximum(change.doubts[sign], missed[sign]) for sign in SIGNS}
-
-        self._shared_m = errors.pose_scale * difference.pose_sigma_m
-        if shift_m is not None:
-            east, north = gradient(difference.before_m, difference.block_m)
-            self._shared_m = np.hypot(self._shared_m, east * shift_m[0] + north * shift_m[1])
+        self._covariance = self._correct_for_selection(errors.covariance)
+        self._doubts = self._add_missed_layers(change.doubts)
+        self._shared_m = self._find_shared_error_m(shift_m)
 
         weights_per_m = np.where(change.is_evidence & is_own, 1 / change.sigma_m, 0)
         self._with_evidence_per_m = self._covariance.with_sum(weights_per_m)
@@ -128,6 +113,34 @@ class SignificantChange:
         uncounted_m6 = self._covariance.variance_of_sum(noise_m3)
         return Sums(cut, fill, float(region.compared_m2.sum()), uncounted_m6, self._evidence)
 
+    def _bridge_shadows(self) -> gaps.Bridges:
+        """Interpolate over a radar's shadows. The gaps of other surveys stay open."""
+        if self._difference.is_radar:
+            return gaps.bridge_shadows(self._residual_m, self._change.counted)
+        return gaps.no_bridges(self._residual_m)
+
+    def _correct_for_selection(self, covariance: Covariance) -> Covariance:
+        """Widen errors that were fitted to little of the ground. See `_UNBIASED_SHARE`."""
+        if self._difference.is_radar or not 0 < self.unchanged_share < _UNBIASED_SHARE:
+            return covariance
+        return covariance.widened(_UNBIASED_SHARE / self.unchanged_share)
+
+    def _add_missed_layers(self, doubts: dict[int, Array]) -> dict[int, Array]:
+        """Also doubt a layer that was fitted as noise. In a radar's map none so faint counts."""
+        if self._difference.is_radar:
+            return doubts
+        score = self._residual_m / self._change.sigma_m
+        missed = doubt_missed_layers(score, self._change.is_evidence, list_scales(self._difference))
+        return {sign: np.maximum(doubts[sign], missed[sign]) for sign in SIGNS}
+
+    def _find_shared_error_m(self, shift_m: tuple[float, float] | None) -> Array:
+        """Return each block's error that no sum lessens: from wrong poses, and from a shift."""
+        pose_m = self.errors.pose_scale * self._difference.pose_sigma_m
+        if shift_m is None:
+            return pose_m
+        east, north = gradient(self._difference.before_m, self._difference.block_m)
+        return np.hypot(pose_m, east * shift_m[0] + north * shift_m[1])
+
     def _sum_sign(self, region: Region, sign: int) -> Terms:
         change, window, block_m = self._change, region.window, self._difference.block_m
         sigma_m, shared_m = change.sigma_m[window], self._shared_m[window]
@@ -142,8 +155,8 @@ class SignificantChange:
         volume_m3 = moved_m3[is_counted].sum() + sign * np.nansum(bridged_m * bridged_m2)
 
         noise_m3 = counted_m2 * sigma_m + bridged_m2 * self._bridges.sigma_m(window)
-        others_m3 = (is_counted & self._is_others[window]) * block_m**2 * sigma_m
-        noise_m6 = self._covariance.variance_of_sum(noise_m3, others_m3)
+        in_margin_m3 = (is_counted & self._is_margin[window]) * block_m**2 * sigma_m
+        noise_m6 = self._covariance.variance_of_sum(noise_m3, in_margin_m3)
         noise_m = self.errors.covariance.sigma * sigma_m
         steps_m6 = step_variance_m6(self._residual_m[window], noise_m, counted_m2)
         steps_m6 *= (self._difference.resolution_m / block_m) ** 2  # a block may hold many cells

@@ -14,11 +14,10 @@ import numpy as np
 
 from mmw_radar_core.arrays import Array
 from mmw_radar_perception.formats.drawings.outlines import Outline
-from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.geometry.surface import Surface, known_area_m2
 from mmw_radar_perception.terrain.fitted_surface import to_surface
 from mmw_radar_perception.terrain.tiles import TILE_WIDTH, TileKey, Tiles, Window, changed_keys
 from mmw_radar_perception.volumes import change, comparability, cut_fill
-from mmw_radar_perception.volumes.comparison import known_area_m2
 from mmw_radar_perception.volumes.difference import (
     Difference,
     do_overlap,
@@ -98,9 +97,8 @@ class RunningComparison:
         self._design = design
         self._design_m2 = 0.0 if design is None else known_area_m2(design)
         design_cell_m = cell_m if design is None else design.cell_m
-        reach_m = change.RADAR_REACH_BLOCKS * find_resolution_m(
-            cell_m, design_cell_m, is_radar=True
-        )
+        resolution_m = find_resolution_m(cell_m, design_cell_m, is_radar=True)
+        reach_m = change.RADAR_REACH_BLOCKS * resolution_m
         self._margin_tiles = math.ceil(reach_m / (TILE_WIDTH * cell_m))
         self._sector_tiles = _MARGINS_PER_SECTOR * self._margin_tiles
         self._block_m = cell_m  # until a sector shows it

@@ -40,7 +40,7 @@ from mmw_radar_perception.formats.points import clouds, point_fields
 from mmw_radar_perception.formats.read_options import ReadOptions
 from mmw_radar_perception.geometry.features import Features
 from mmw_radar_perception.geometry.gridding import grid_features
-from mmw_radar_perception.geometry.surface import Surface
+from mmw_radar_perception.geometry.surface import Surface, known_area_m2
 from mmw_radar_perception.terrain import store, surface_files
 from mmw_radar_perception.terrain.resampling import resample
 from mmw_radar_perception.terrain.saved_map import SavedMap
@@ -148,7 +148,7 @@ def terrain(
     elif converted := _convert(file, said, every_point=is_cloud and method is Method.TIN):
         if poses or reference:
             raise InputError(f"{file}: a surface has no poses; leave out --poses and --reference")
-        if not _known_m2(converted.surface):
+        if not known_area_m2(converted.surface):
             raise InputError(f"{file}: no cell has a height; check the file, and --cell")
         ground = converted
     elif is_cloud:
@@ -224,7 +224,7 @@ def _map_site_cloud(
     columns, crs = clouds.read_cloud_with_crs(file, said)
     config = config.updated({"terrain.crs": crs})
     ground = _fit(survey_cloud_file(columns, crs, None, config), file, config)
-    mapped_m2 = _known_m2(ground.surface)
+    mapped_m2 = known_area_m2(ground.surface)
     least_share = _least_coverage(columns, ground) if may_triangulate else 0
     if mapped_m2 >= least_share * np.ptp(columns["x"]) * np.ptp(columns["y"]):
         return ground  # no TIN could cover much more
@@ -232,7 +232,7 @@ def _map_site_cloud(
         tin = _triangulate_cloud(file, said)
     except InputError:  # its points span no area, as those of one profile
         return ground
-    tin_m2 = _known_m2(tin.surface)
+    tin_m2 = known_area_m2(tin.surface)
     if mapped_m2 >= least_share * tin_m2:
         return ground
     warn(
@@ -313,17 +313,13 @@ def _survey_cells(surface: Surface, config: Config) -> Survey:
     return survey_cloud_file(cells, "", None, config.updated({"terrain.crs": surface.crs}))
 
 
-def _known_m2(surface: Surface) -> float:
-    return float(np.isfinite(surface.height_m).sum() * surface.cell_m**2)
-
-
 def _summarise(ground: _Ground, outputs: list[Path]) -> MapSummary:
     surface, survey = ground.surface, ground.survey or Survey(Config())
     sigma_m = surface.layers.get("sigma_m")
     return MapSummary(
         outputs=[str(output) for output in outputs],
         cell_m=surface.cell_m,
-        known_m2=_known_m2(surface),
+        known_m2=known_area_m2(surface),
         lowest_m=float(np.nanmin(surface.height_m)),
         highest_m=float(np.nanmax(surface.height_m)),
         median_sigma_m=None if sigma_m is None else known(np.nanmedian(sigma_m)),

@@ -5,6 +5,7 @@ it. What had to be assumed is said in a warning. docs/coordinates.md lists the r
 """
 
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from functools import partial
 from itertools import compress
 from pathlib import Path
@@ -69,23 +70,32 @@ def choose_conversion(
     return conversion
 
 
-def placement_rank(stated: StatedCoordinates, options: ReadOptions = AS_STATED) -> int:
-    """Rank how well a file's place is known, so that the best of several can be read first.
+class Placement(IntEnum):
+    """How well a file's place is known, from worst to best."""
 
-    Returns:
-        4 for a map projection, 3 for a system that needs reprojecting, 2 for a local one, 1 for
-        only a unit, 0 for nothing, and -1 for a unit that is in doubt.
-    """
+    DOUBTFUL_UNIT = -1
+    NOTHING = 0
+    UNIT = 1
+    LOCAL_SYSTEM = 2
+    SYSTEM_TO_REPROJECT = 3
+    MAP_PROJECTION = 4
+
+
+def placement_rank(stated: StatedCoordinates, options: ReadOptions = AS_STATED) -> Placement:
+    """Rank how well a file's place is known, so that the best of several can be read first."""
     crs = options.crs or stated.crs
     if crs and systems.has_plan(crs):
         if systems.is_local(crs):
-            return 2
-        return 3 if systems.is_geographic(crs) or systems.is_mercator(crs) else 4
+            return Placement.LOCAL_SYSTEM
+        if systems.is_geographic(crs) or systems.is_mercator(crs):
+            return Placement.SYSTEM_TO_REPROJECT
+        return Placement.MAP_PROJECTION
     if options.plan_unit:
-        return 1
+        return Placement.UNIT
     if stated.plan_unit and stated.unit_may_be_default:
-        return 1 if _is_ground_unit(_stated_length_m(stated.plan_unit, "--plan-unit")) else -1
-    return 1 if stated.plan_unit else 0
+        is_likely = _is_ground_unit(_stated_length_m(stated.plan_unit, "--plan-unit"))
+        return Placement.UNIT if is_likely else Placement.DOUBTFUL_UNIT
+    return Placement.UNIT if stated.plan_unit else Placement.NOTHING
 
 
 @dataclass
@@ -298,10 +308,10 @@ def _fit_to_site(file: _File, box: Array, site: Site, stated_m: float | None) ->
     as_stated = [] if stated_m is None else [Conversion(plan_unit_m=stated_m)]
     as_site = [each if each.moves_plan else Conversion() for each in site.conversions]
     is_template = stated_m is not None and not _is_ground_unit(stated_m)
-    if not is_template:
-        readings = [*as_stated, *as_site, Conversion()]
-    else:
+    if is_template:
         readings = [*as_site, Conversion(), *as_stated]
+    else:
+        readings = [*as_stated, *as_site, Conversion()]
     may_be_degrees = _within_degrees(box) and np.ptp(box[:, :2], axis=0).max() <= _WIDEST_TILE_DEG
     if may_be_degrees and site.crs and not systems.is_local(site.crs):
         in_degrees = Conversion(site.crs, source_crs=LONGITUDE_LATITUDE)

@@ -14,6 +14,7 @@ import numpy as np
 from mmw_radar_core.arrays import Array
 from mmw_radar_core.errors import InputError, require, warn
 from mmw_radar_core.records import reported
+from mmw_radar_perception.formats.coordinates.units import METRES_PER_UNIT
 from mmw_radar_perception.formats.drawings.outlines import Outline
 from mmw_radar_perception.geometry.surface import Surface, aligned_bounds
 from mmw_radar_perception.volumes.comparability import check_crs_agree, outline_error
@@ -29,7 +30,7 @@ from mmw_radar_perception.volumes.piles.toe import (
 
 Base: TypeAlias = Literal["toe", "lowest"] | float
 
-_METRES_PER_UNIT = {"us-ft": 1200 / 3937, "ft": 0.3048, "m": 1.0}  # the longest ending first
+_BASE_UNITS = "us-ft", "ft", "m"  # the longest ending first
 
 # What is too little evidence for a volume. These are choices.
 _MIN_CELLS = 4
@@ -75,9 +76,9 @@ def parse_base(base: str | float) -> Base:
         return "toe"
     if text == "lowest":
         return "lowest"
-    unit = next((unit for unit in _METRES_PER_UNIT if text.endswith(unit)), "m")
+    unit = next((unit for unit in _BASE_UNITS if text.endswith(unit)), "m")
     try:
-        height_m = float(text.removesuffix(unit)) * _METRES_PER_UNIT[unit]
+        height_m = float(text.removesuffix(unit)) * METRES_PER_UNIT[unit]
     except ValueError:
         height_m = math.nan
     if not math.isfinite(height_m):
@@ -254,7 +255,7 @@ def _check_given_base(cells: PileCells, toe: Toe, base_m: float) -> _BaseSurface
     height_m = cells.window.height_m[cells.is_inside]
     lowest_m, highest_m = np.nanmin(height_m), np.nanmax(height_m)
     miss_m = max(base_m - highest_m, lowest_m - base_m)
-    miss_as_feet_m = abs(base_m * _METRES_PER_UNIT["ft"] - lowest_m)
+    miss_as_feet_m = abs(base_m * METRES_PER_UNIT["ft"] - lowest_m)
     if miss_m > max(_FEET_MIN_MISS_M, _FEET_MIN_IMPROVEMENT * miss_as_feet_m):
         raise InputError(
             f"the base, {base_m:g} m, is far from the ground at {lowest_m:.1f} m, as if in feet; "
@@ -267,7 +268,7 @@ def _check_given_base(cells: PileCells, toe: Toe, base_m: float) -> _BaseSurface
         noise_m, alike_m = toe.estimate_noise()
         patches = max(cells.area_m2.sum() / alike_m**2, 1)
         sigma_m = math.hypot(sigma_m, noise_m / math.sqrt(patches))
-    return _BaseSurface(np.full(len(height_m), base_m), sigma_m, (problem,) * bool(is_above))
+    return _BaseSurface(np.full(len(height_m), base_m), sigma_m, (problem,) if is_above else ())
 
 
 def _is_on_grid(outline: Outline, surface: Surface) -> bool:
